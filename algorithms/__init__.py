@@ -1,0 +1,22 @@
+"""Max Coverage, Max Unique Coverage and Set Cover over streams of sets.
+
+The names below are the public API. The modules behind them may change.
+"""
+
+from algorithms.api import SetStream, set_cover
+from algorithms.errors import SpecError, StateError, StreamError
+from algorithms.cover import Cover
+from algorithms.solvers.solution import ChosenSet, Solution
+from algorithms.spec import Spec
+
+__all__ = [
+    "ChosenSet",
+    "Cover",
+    "SetStream",
+    "Solution",
+    "Spec",
+    "SpecError",
+    "StateError",
+    "StreamError",
+    "set_cover",
+]

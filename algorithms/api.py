@@ -1,0 +1,105 @@
+"""The library's public face, in plain Python values."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Self
+
+from algorithms import serial
+from algorithms.batch import Batch, Element, Event, make_event
+from algorithms.errors import StreamError
+from algorithms.kernels import Kernel, create_kernel
+from algorithms.cover import Cover, CoverSearch
+from algorithms.solvers.solution import Solution, Solver
+from algorithms.spec import DEFAULT_SEED, Spec
+
+_BATCH_EVENTS = 4096
+_BATCH_ELEMENTS = 200_000
+
+
+class SetStream:
+    """A kernel and its solver: feed it sets, and ask for the best k at any time. Not thread-safe.
+
+    A call that raises for its arguments leaves the stream as it was.
+    """
+
+    def __init__(self, spec: Spec | None = None) -> None:
+        self._spec = spec or Spec()
+        self._kernel = create_kernel(self._spec)
+        self._solver = Solver(self._spec)
+        self._events: list[Event] = []
+        self._elements = 0
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Open what `to_bytes` returned. Raises StateError if it is damaged or too new."""
+        state = serial.decode(data)
+        with serial.reading():
+            stream = cls(Spec(**state["spec"]))
+        stream._kernel.load(state)
+        return stream
+
+    def to_bytes(self) -> bytes:
+        return b"".join(serial.encode(self._flushed().state()))
+
+    @property
+    def spec(self) -> Spec:
+        return self._spec
+
+    @property
+    def state_bytes(self) -> int:
+        return self._flushed().nbytes
+
+    def insert(self, set_id: str | int, elements: Iterable[Element]) -> None:
+        self._add(make_event(1, set_id, elements))
+
+    def delete(self, set_id: str | int, elements: Iterable[Element]) -> None:
+        """Cancel one insert of this id and these elements, which may also come later."""
+        if not self._spec.deletes:
+            raise StreamError(f"set {set_id!r} cannot be deleted: the spec has deletes=False")
+        self._add(make_event(-1, set_id, elements))
+
+    def merge(self, other: "SetStream") -> None:
+        """Take in another stream's events. Raises StateError if its kernel has another shape."""
+        self._flushed().merge(other._flushed().copy())
+
+    def solve(self, seconds: float = 1.0) -> Solution:
+        return self._solver.solve(self._flushed().candidates(), seconds)
+
+    def _add(self, event: Event) -> None:
+        _, name, elements = event
+        if len(elements) > self._spec.size_limit and len(set(elements)) > self._spec.size_limit:
+            raise StreamError(
+                f"set {name.decode()!r} has {len(set(elements))} elements, above max_set_size "
+                f"{self._spec.size_limit}; raise it, or leave the set out"
+            )
+        self._events.append(event)
+        self._elements += len(elements)
+        if len(self._events) >= _BATCH_EVENTS or self._elements >= _BATCH_ELEMENTS:
+            self._flushed()
+
+    def _flushed(self) -> Kernel:
+        self._kernel.update(Batch.of(self._events, self._spec.seed))
+        self._events, self._elements = [], 0
+        return self._kernel
+
+
+def set_cover(
+    sets: Callable[[], Iterable[tuple[str | int, Iterable[Element]]]],
+    k: int,
+    delta: float = 0.5,
+    *,
+    seed: int = DEFAULT_SEED,
+    seconds: float = 1.0,
+) -> Cover:
+    """Cover every element, or prove that k sets cannot.
+
+    `sets` is called once for each pass, and returns the same (id, elements) pairs each time.
+    `seconds` is the solver's time for one pass.
+    """
+
+    def batches(purpose: str) -> Iterator[Batch]:
+        events = (make_event(1, set_id, elements) for set_id, elements in sets())
+        while chunk := list(islice(events, 256)):
+            yield Batch.of(chunk, seed)
+
+    return CoverSearch(batches, k=k, delta=delta, deletes=False, seed=seed, seconds=seconds).run()

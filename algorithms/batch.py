@@ -1,0 +1,87 @@
+"""Events in columns: what a kernel is fed."""
+
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from algorithms.compiled import Bytes, Ints, Word, Words, compiled
+from algorithms.hashing import hash_text, salt_of
+from algorithms.ragged import Ragged, offsets_of
+from algorithms.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
+from algorithms.sorting import sorted_distinct
+
+Element: TypeAlias = str | bytes | int
+Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]
+"""A sign (+1 inserts, -1 deletes), a UTF-8 id, and each element's text."""
+
+
+def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Event:
+    """Check Python values against the limits, and turn them into an event."""
+    if isinstance(elements, str | bytes):
+        raise TypeError(f"the elements of set {set_id!r} are one string; pass a list of them")
+    name = _text(set_id)
+    name.decode()
+    texts = [_text(element) for element in elements]
+    if len(name) > MAX_ID_BYTES:
+        raise ValueError(f"an id has {len(name)} bytes, and the limit is {MAX_ID_BYTES}")
+    if len(texts) > MAX_SET_SIZE:
+        raise ValueError(f"set {set_id!r} has {len(texts):,} elements, above {MAX_SET_SIZE:,}")
+    return sign, name, texts
+
+
+def _text(value: Element) -> bytes:
+    if isinstance(value, str):
+        return value.encode()
+    if isinstance(value, bytes):
+        return value
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{value!r} is not text, bytes or an integer")
+    return b"%d" % operator.index(value)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Events in stream order. A row's fingerprints are as sent: unordered, perhaps repeated."""
+
+    signs: Ints
+    ids: Ragged
+    elements: Ragged
+
+    @classmethod
+    def of(cls, events: Sequence[Event], seed: int) -> Self:
+        texts = Ragged.of_bytes([text for _, _, elements in events for text in elements])
+        fingerprints = np.empty(len(texts), np.uint64)
+        _fingerprint(texts.data, texts.offsets, salt_of(seed), fingerprints)
+        lengths = np.array([len(elements) for _, _, elements in events], np.int64)
+        return cls(
+            np.array([sign for sign, _, _ in events], np.int64),
+            Ragged.of_bytes([name for _, name, _ in events]),
+            Ragged(fingerprints, offsets_of(lengths)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.signs)
+
+    def take(self, rows: Ints) -> "Batch":
+        return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows))
+
+    def at_least(self, size: int) -> "Batch":
+        """Drop the rows too short to hold `size` elements, which takes no sorting or hashing."""
+        rows = np.flatnonzero(self.elements.lengths >= size)
+        return self if len(rows) == len(self) else self.take(rows)
+
+    @cached_property
+    def sets(self) -> Sets:
+        """The same rows, each sorted and without repeats."""
+        elements = sorted_distinct(self.elements)
+        return Sets(self.signs, elements.lengths, self.ids, elements)
+
+
+@compiled
+def _fingerprint(data: Bytes, offsets: Ints, salt: Word, out: Words) -> None:
+    for at in range(len(out)):
+        out[at] = hash_text(data, offsets[at], offsets[at + 1], salt)

@@ -1,0 +1,58 @@
+"""How hot loops are compiled, and the array types they share.
+
+A compiled function allocates nothing: its Python caller hands it every array. That spares Numba's
+reference counting and keeps compilation short. Indices are not checked, so arrays that come from
+outside the process are validated before they get here.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes: TypeAlias = NDArray[np.uint8]
+Flags: TypeAlias = NDArray[np.bool_]
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int32]
+Ints: TypeAlias = NDArray[np.int64]
+Words: TypeAlias = NDArray[np.uint64]
+
+# Machine scalars inside compiled code. Numba turns a mix of signed and unsigned into a float, so
+# every constant that meets a Word is wrapped in u64.
+Word: TypeAlias = Any
+Int: TypeAlias = Any
+Bool: TypeAlias = Any
+u64: Any = np.uint64
+i64: Any = np.int64
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    common = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    try:
+        return cast(_Function, numba.njit(cache=True, **common)(function))
+    except RuntimeError:  # No writable directory for the cache: compile in every process.
+        return cast(_Function, numba.njit(**common)(function))
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a short loop. It keeps the GIL, which would take longer to win back than it runs."""
+    return _compile(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a helper that becomes part of the compiled functions that call it."""
+    return _compile(function, forceinline=True)
+
+
+def pasted(function: _Function) -> _Function:
+    """Paste a helper into its compiled callers before typing, which lets it return a slice."""
+    return _compile(function, inline="always")
+
+
+def released(function: _Function) -> _Function:
+    """Compile a long loop. It releases the GIL, so other threads run beside it."""
+    return _compile(function, nogil=True)

@@ -1,0 +1,149 @@
+"""Parameterized Set Cover in several passes: the paper's application of (B2).
+
+Rule: the first pass finds the universe and r. Each later one runs `largest` with ε = n^(−δ/3) on
+what is still uncovered, and adds its k sets to the cover.
+Guarantee: if k sets cover the universe, each round leaves an ε part of what it found, so there are
+O(1/δ) passes and O(k/δ) sets.
+Space: Õ(rk²n^δ + n).
+Departures: the paper answers "impossible" when the passes run out, which is right only if every
+round is solved exactly. Here it takes an upper bound that proves no k sets cover the remainder;
+without one the rounds go on to a cover. A last pass checks the cover and drops redundant sets.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from algorithms.batch import Batch
+from algorithms.compiled import Ints, Words
+from algorithms.errors import SpecError, StreamError
+from algorithms.kernels import create_kernel
+from algorithms.ragged import Ragged
+from algorithms.sets import Sets
+from algorithms.sketches.tallies import Tally
+from algorithms.solvers.solution import Solver
+from algorithms.spec import Spec
+
+Passes = Callable[[str], Iterable[Batch]]
+"""Called with a pass's purpose; returns the same events every time."""
+
+_HELD_PER_ELEMENT = 32
+"""The cover's sets are held in memory, which saves a pass, while they are this small against n."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cover:
+    outcome: Literal["cover", "impossible"]
+    sets: tuple[str, ...]
+    passes: int
+    universe: int
+    remaining: int | None = None
+    upper_bound: int | None = None
+    """The proof of "impossible": of `remaining` elements, k sets cover no more than this."""
+
+
+class CoverSearch:
+    def __init__(
+        self, passes: Passes, *, k: int, delta: float, deletes: bool, seed: int, seconds: float
+    ) -> None:
+        if not 0 < delta <= 1:
+            raise SpecError(f"delta is {delta!r}; use a number above 0 and at most 1")
+        Spec(k=k, seed=seed)
+        self._source, self._passes = passes, 0
+        self._k, self._delta, self._deletes = k, delta, deletes
+        self._seed, self._seconds = seed, seconds
+
+    def run(self) -> Cover:
+        universe, multiplicity = self._survey()
+        spec = Spec(
+            k=self._k,
+            deletes=self._deletes,
+            epsilon=min(0.999, max(0.001, max(1, len(universe)) ** (-self._delta / 3))),
+            max_multiplicity=multiplicity,
+            seed=self._seed,
+        )
+        uncovered, chosen = universe, np.empty(0, np.uint64)
+        while len(uncovered):
+            picks, bound = self._round(spec, uncovered)
+            if bound < len(uncovered):
+                return Cover(
+                    outcome="impossible",
+                    sets=(),
+                    passes=self._passes,
+                    universe=len(universe),
+                    remaining=len(uncovered),
+                    upper_bound=bound,
+                )
+            keys = picks.ids.data.view(np.uint64)
+            chosen = np.append(chosen, keys)
+            whole = (picks.elements.lengths == picks.sizes).all()
+            for sets in [picks] if whole else self._fetch(keys, "reading the chosen sets"):
+                uncovered = np.setdiff1d(uncovered, sets.elements.data)
+        names = self._check_and_prune(chosen, universe) if len(chosen) else ()
+        return Cover(outcome="cover", sets=names, passes=self._passes, universe=len(universe))
+
+    def _read(self, purpose: str) -> Iterator[Sets]:
+        self._passes += 1
+        return (batch.sets for batch in self._source(f"pass {self._passes}: {purpose}"))
+
+    def _survey(self) -> tuple[Words, int]:
+        """Return the elements of the live sets in order, and r."""
+        tally = Tally()
+        for sets in self._read("finding the universe"):
+            tally.add(sets.elements, sets.counts, sets.keys())
+        elements, counts = tally.items()
+        if (counts <= 0).any():
+            raise StreamError(
+                "some deletes match no insert, so the universe is not known; a delete must repeat "
+                "its set's id and elements, or use the upsert stream to delete by id"
+            )
+        return np.sort(elements), int(counts.max(initial=1))
+
+    def _round(self, spec: Spec, uncovered: Words) -> tuple[Sets, int]:
+        """Choose k sets for what is left, and prove a bound. Their ids are the whole sets' keys."""
+        kernel, largest = create_kernel(spec), 0
+        for sets in self._read(f"{len(uncovered):,} elements left"):
+            places = _places(uncovered, sets.elements.data)
+            elements = sets.elements.where(uncovered[places] == sets.elements.data)
+            keys = Ragged.of_matrix(sets.keys().view(np.uint8).reshape(-1, 8))
+            kernel.update(Batch(sets.counts, keys, elements))
+            largest = int(elements.lengths.max(initial=largest))
+        solver = Solver(spec)
+        solution = solver.solve(kernel.candidates(), self._seconds)
+        if not solution.sets:
+            raise StreamError("no live set was recovered for what is left; try another seed")
+        # An estimated bound holds only with high probability, and "impossible" must be certain.
+        return solver.chosen, self._k * largest if solution.estimated else solution.upper_bound
+
+    def _fetch(self, keys: Words, purpose: str) -> Iterator[Sets]:
+        """Yield each of the sets with these keys once, whole."""
+        for sets in self._read(purpose):
+            found = sets.select(np.isin(sets.keys(), keys)).distinct()
+            keys = np.setdiff1d(keys, found.keys())
+            yield found
+
+    def _check_and_prune(self, keys: Words, universe: Words) -> tuple[str, ...]:
+        covers, held, total = np.zeros(len(universe), np.int64), [], 0
+        for sets in self._fetch(keys, "checking the cover"):
+            np.add.at(covers, _places(universe, sets.elements.data), 1)
+            total += len(sets.elements.data)
+            if total <= _HELD_PER_ELEMENT * len(universe):
+                held.append(sets)
+        if not covers.all():
+            raise StreamError("the input changed between passes; run again on one that stays still")
+        fits = total <= _HELD_PER_ELEMENT * len(universe)
+        names = []
+        for sets in [Sets.concat(held)] if fits else self._fetch(keys, "dropping redundant sets"):
+            for row in np.argsort(sets.sizes, kind="stable").tolist():
+                places = _places(universe, sets.elements[row])
+                if covers[places].min() > 1:
+                    covers[places] -= 1
+                else:
+                    names.append(sets.id(row))
+        return tuple(sorted(names, key=lambda name: (len(name), name)))
+
+
+def _places(ordered: Words, words: Words) -> Ints:
+    return np.minimum(np.searchsorted(ordered, words), len(ordered) - 1)

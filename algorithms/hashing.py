@@ -1,0 +1,94 @@
+"""Seeded 64-bit fingerprints. Stored state holds them, so they must never change.
+
+The integer 7, the text "7" and the bytes b"7" share a fingerprint. The hashes are statistical, not
+cryptographic: the probabilities in the docs assume input chosen without knowledge of the seed.
+"""
+
+from algorithms.compiled import Bool, Bytes, Int, Word, Words, compiled, inlined, u64
+
+PRIME = u64(2**64 - 59)
+"""Fingerprints stay below this, so that sketches can sum them in its field."""
+
+GOLDEN = u64(0x9E3779B97F4A7C15)
+_NEGATIVE = u64(0xD6E8FEB86659FD93)
+_TENTH = u64((2**64 - 1) // 10)
+_SIGN_BIT = u64(2**63)
+_MINUS, _ZERO, _NINE = b"-09"
+
+
+@inlined
+def mix(word: Word) -> Word:
+    """Scramble a word one-to-one, with the constants of SplitMix64."""
+    word = (word ^ (word >> u64(30))) * u64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> u64(27))) * u64(0x94D049BB133111EB)
+    return word ^ (word >> u64(31))
+
+
+def salt_of(seed: int) -> Word:
+    """Spread a seed over a word, so that neighbouring seeds give unrelated hashes."""
+    return u64(mix(u64((seed + int(GOLDEN)) % 2**64)))
+
+
+@inlined
+def hash_integer(magnitude: Word, negative: Bool, salt: Word) -> Word:
+    """Fingerprint an integer, given as its absolute value and sign."""
+    return min(mix(mix(magnitude ^ salt) + (_NEGATIVE if negative else GOLDEN)), PRIME - u64(1))
+
+
+@inlined
+def hash_bytes(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
+    """Fingerprint data[start:end], eight bytes at a time."""
+    state = mix(salt + u64(end - start) * GOLDEN)
+    word = shift = u64(0)
+    for at in range(start, end):
+        word |= u64(data[u64(at)]) << shift
+        shift += u64(8)
+        if shift == u64(64):
+            state = mix(state ^ word)
+            word = shift = u64(0)
+    return min(mix(state ^ word), PRIME - u64(1))
+
+
+@inlined
+def read_decimal(data: Bytes, start: Int, end: Int) -> tuple[Int, Word, Bool]:
+    """Read a 64-bit integer written as `str(int)` writes it.
+
+    Returns where it ends, its absolute value and its sign; the end is -1 if there is none.
+    """
+    negative = start < end and data[u64(start)] == _MINUS
+    first = at = start + 1 if negative else start
+    value = u64(0)
+    while at < end and _ZERO <= data[u64(at)] <= _NINE:
+        digit = u64(data[u64(at)]) - u64(_ZERO)
+        if value >= _TENTH and (value > _TENTH or digit > u64(5)):
+            return -1, value, negative
+        value = value * u64(10) + digit
+        at += 1
+    if at == first or (data[u64(first)] == _ZERO and (negative or at > first + 1)):
+        return -1, value, negative
+    return (-1 if negative and value > _SIGN_BIT else at), value, negative
+
+
+@inlined
+def hash_text(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
+    """Fingerprint an element given as text or bytes."""
+    stop, magnitude, negative = read_decimal(data, start, end)
+    if stop == end:
+        return hash_integer(magnitude, negative, salt)
+    return hash_bytes(data, start, end, salt)
+
+
+@inlined
+def geometric_level(word: Word) -> Int:
+    """Return j with probability 2^-(j+1), for a uniform word."""
+    level = 0
+    while level < 63 and not (word >> u64(level)) & u64(1):
+        level += 1
+    return level
+
+
+@compiled
+def mix_all(words: Words, salt: Word, out: Words) -> None:
+    """Hash each word again, independently for each salt."""
+    for at in range(len(words)):
+        out[at] = mix(words[at] ^ salt)

@@ -1,0 +1,158 @@
+"""What every kernel can do."""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import asdict, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from algorithms.batch import Batch
+from algorithms.candidates import Candidates
+from algorithms.errors import SpecError, StateError
+from algorithms.hashing import salt_of
+from algorithms.serial import expect, expect_count, reading
+from algorithms.sketches.tallies import FEW_ELEMENTS, Tally
+from algorithms.spec import Spec
+
+
+class Kernel(ABC):
+    """A summary of a stream of sets. One thread at a time may use it; `copy` is for the others.
+
+    This class counts live sets, and elements while they are few. Subclasses choose the sets.
+    """
+
+    shaped_by: ClassVar[tuple[str, ...]] = ()
+    """The fields of Spec that the stored state depends on, beyond those common to all kernels."""
+    merges: ClassVar[bool] = True
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.live_sets = 0
+        """Inserts minus deletes."""
+        self._longest = 0
+        self._elements: Tally | None = Tally()
+
+    def update(self, batch: Batch) -> None:
+        """Apply events whose fingerprints were made with this kernel's seed.
+
+        The caller has refused sets above `max_set_size`, and deletes where the spec has none.
+        """
+        if not len(batch):
+            return
+        self.live_sets += int(batch.signs.sum())
+        self._longest = max(self._longest, int(batch.elements.lengths.max()))
+        if self._elements is not None:
+            sets = batch.sets
+            if not self._elements.add(sets.elements, sets.counts, sets.keys(), FEW_ELEMENTS):
+                self._elements = None
+        self._update(batch)
+
+    def merge(self, other: Self) -> None:
+        """Take in a kernel of another stream, as if its events had been applied here."""
+        self.require_merging()
+        self._require_same_shape(other.spec, other._longest)
+        self.live_sets += other.live_sets
+        self._longest = max(self._longest, other._longest)
+        if self._elements is not None and other._elements is not None:
+            self._elements.merge(other._elements)
+            if len(self._elements.items()[0]) > FEW_ELEMENTS:
+                self._elements = None
+        else:
+            self._elements = None
+        self._merge(other)
+
+    def require_merging(self) -> None:
+        if not self.merges:
+            raise SpecError(
+                f"the {self.spec.kernel} kernel cannot be combined, because its guarantee rests on "
+                "seeing the whole stream; use the largest, exact or all kernel"
+            )
+
+    def candidates(self) -> Candidates:
+        found = self._extract()
+        live = max(self.live_sets + found.unmatched_deletes, int(found.sets.counts.sum()))
+        found = replace(
+            found,
+            live_sets=live,
+            unmatched_deletes=live - self.live_sets,
+            guarantee=None if found.recovery_failed else self.guarantee,
+        )
+        if self._elements is None:
+            return found
+        elements, counts = self._elements.items()
+        return replace(found, universe=len(elements), multiplicity=int(np.max(counts, initial=0)))
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes of the arrays that the kernel holds, spare room included."""
+        return self._nbytes() + (self._elements.nbytes if self._elements else 0)
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self)
+
+    def state(self) -> dict[str, Any]:
+        """Return a tree for `serial.encode`. It holds the kernel's own arrays, not copies."""
+        return {
+            "spec": asdict(self.spec),
+            "seed_fingerprint": int(salt_of(self.spec.seed)),
+            "live_sets": self.live_sets,
+            "longest": self._longest,
+            "elements": self._elements.state() if self._elements else None,
+            "sets": self._state(),
+        }
+
+    def load(self, state: Any) -> None:
+        """Fill a new kernel from `state`. Raises StateError if it is damaged or does not fit."""
+        with reading():
+            longest = expect_count(state["longest"])
+            self._require_same_shape(Spec(**state["spec"]), longest)
+            expect(state["seed_fingerprint"] == int(salt_of(self.spec.seed)), "seed fingerprint")
+            self._longest = longest
+            self.live_sets = expect_count(state["live_sets"], least=-(2**62))
+            elements = state["elements"]
+            self._elements = None if elements is None else Tally.from_state(elements)
+            self._load(state["sets"])
+
+    def _require_same_shape(self, other: Spec, longest: int) -> None:
+        names = ["kernel", "deletes", "seed", "max_set_size", *self.shaped_by]
+        sample_sizes = {other.sample_size, self.spec.sample_size}
+        if self.samples and len(sample_sizes) > 1 and longest > min(sample_sizes):
+            names += ["k", "epsilon"]
+        differences = [
+            f"{'capacity' if name == 'kept_sets' else name} {getattr(other, name)}, "
+            f"not {getattr(self.spec, name)}"
+            for name in dict.fromkeys(names)
+            if getattr(other, name) != getattr(self.spec, name)
+        ]
+        if differences:
+            raise StateError(f"it was made with other kernel settings: {'; '.join(differences)}")
+
+    @property
+    def samples(self) -> bool:
+        """Whether sets above `Spec.sample_size` are stored in part."""
+        return self.spec.kernel != "exact"
+
+    @property
+    @abstractmethod
+    def guarantee(self) -> str | None:
+        """The paper's factor, if the spec declares what it needs."""
+
+    @abstractmethod
+    def _update(self, batch: Batch) -> None: ...
+
+    def _merge(self, other: Self) -> None:
+        """Kernels with `merges` set override this."""
+        raise TypeError(f"{type(self).__name__} does not merge")
+
+    @abstractmethod
+    def _extract(self) -> Candidates: ...
+
+    @abstractmethod
+    def _nbytes(self) -> int: ...
+
+    @abstractmethod
+    def _state(self) -> Any: ...
+
+    @abstractmethod
+    def _load(self, state: Any) -> None: ...

@@ -1,0 +1,58 @@
+"""Every set, subsampled: the paper's Õ(mk/ε²) algorithm, and the `all` kernel.
+
+Rule: keep each set's elements within the sample of the smallest guess that no set has outgrown.
+Guarantee: 1+ε of both objectives, and exact while no set is above the bound.
+Space: Õ(mk/ε²), which the paper shows is needed, up to a factor of k, when r and d are free.
+Departures: the guesses' samples are nested, so only the smallest live one is stored, and it is
+thinned when it is outgrown. With deletes nothing is sampled, because a guess could never be revived.
+"""
+
+from dataclasses import replace
+from typing import Any, Self
+
+from algorithms.batch import Batch
+from algorithms.candidates import Candidates
+from algorithms.kernels.base import Kernel
+from algorithms.serial import expect_count
+from algorithms.set_log import NettedLog
+from algorithms.sets import Sets
+from algorithms.sketches import subsampling
+from algorithms.spec import Spec
+
+
+class Everything(Kernel):
+    guarantee = "1+ε"
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self._level = 0
+        self._sets = NettedLog()
+
+    @property
+    def samples(self) -> bool:
+        return not self.spec.deletes
+
+    def _update(self, batch: Batch) -> None:
+        sets, bound = batch.sets, subsampling.size_bound(self.spec)
+        self._add(sets, subsampling.first_level_within(sets, bound) if self.samples else 0)
+
+    def _merge(self, other: Self) -> None:
+        self._add(other._sets.whole(), other._level)
+
+    def _add(self, sets: Sets, level: int) -> None:
+        if level > self._level:
+            self._level, self._sets = level, NettedLog(subsampling.sample(self._sets.whole(), level))
+        self._sets.append(subsampling.sample(sets, self._level))
+
+    def _extract(self) -> Candidates:
+        found = Candidates.of_signed(self._sets.netted(), complete=self._level == 0)
+        return replace(found, rate=0.5**self._level)
+
+    def _nbytes(self) -> int:
+        return self._sets.nbytes
+
+    def _state(self) -> Any:
+        return {"level": self._level, "sets": self._sets.netted().state()}
+
+    def _load(self, state: Any) -> None:
+        self._add(Sets.from_state(state["sets"]), expect_count(state["level"], most=63))

@@ -1,0 +1,135 @@
+"""An optimum of both objectives from an insert-only stream of small sets: the paper's result (A).
+
+Rule: with b = d(k − 1), keep a set S of size a unless some T ⊆ S already lies in (b+1)^(a−|T|) kept
+sets of that size. One of those then avoids everything else in any solution, and can take S's place.
+Guarantee: exact, and deterministic but for collisions of 64-bit hashes.
+Space: Õ(d^(d+1) k^d), with 2^d work for each set.
+Departures: the paper's rule has the exponent d − |T|, but its lemma needs only a − |T|. The lower
+one keeps fewer sets, and drops duplicates.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.batch import Batch
+from algorithms.candidates import Candidates
+from algorithms.compiled import Flags, Int, Ints, Words, compiled, inlined, u64
+from algorithms.errors import SpecError
+from algorithms.hashing import GOLDEN, mix
+from algorithms.kernels.base import Kernel
+from algorithms.serial import expect
+from algorithms.set_log import SetLog
+from algorithms.sets import Sets
+from algorithms.sketches.keyed import KeyedCells, Table, claim, find, free_rows
+from algorithms.spec import Spec
+
+_LARGEST_D = 12
+_HOPELESS = 10**12
+
+
+def require_feasible(spec: Spec, worst_case: int | None) -> None:
+    """Refuse a spec whose kernel could take `worst_case` entries; None stands for past counting."""
+    remedy = "use the largest kernel, which takes any size and still proves its answer"
+    if spec.max_set_size is None:
+        raise SpecError(f"the exact kernel needs max_set_size, such as 2 or 3; or {remedy}")
+    if worst_case is None or worst_case > _HOPELESS:
+        raise SpecError(
+            f"the exact kernel cannot work with max_set_size {spec.max_set_size} and k {spec.k}: "
+            f"it does 2^d work a set and may keep (dk)^d sets; lower them, or {remedy}"
+        )
+
+
+def countable(spec: Spec) -> bool:
+    return spec.size_limit <= _LARGEST_D
+
+
+def most_kept(spec: Spec, size: int) -> int:
+    """(b+1)^size: the most sets of one size that the rule keeps."""
+    return int((spec.size_limit * (spec.k - 1) + 1) ** size)
+
+
+class Exact(Kernel):
+    shaped_by = ("k",)
+    guarantee = "exact"
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        require_feasible(spec, most_kept(spec, spec.size_limit) if countable(spec) else None)
+        self._limits = np.array([most_kept(spec, free) for free in range(spec.size_limit + 1)])
+        self._kept = SetLog()
+        self._supersets = KeyedCells()
+        """For a size and a subset T, how many kept sets of that size hold T."""
+
+    def _update(self, batch: Batch) -> None:
+        self._offer(batch.at_least(1).sets)
+
+    def _merge(self, other: Self) -> None:
+        self._offer(other._kept.whole())
+
+    def _offer(self, sets: Sets) -> None:
+        expect(sets.sizes.max(initial=0) <= self.spec.size_limit, "set size")
+        subsets = 2**self.spec.size_limit
+        rows = sets.elements.data, sets.elements.offsets
+        scratch = np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64)
+        keep, done = np.zeros(len(sets), bool), 0
+        while (done := _admit(self._supersets.table, rows, self._limits, scratch, keep, done)) < len(sets):
+            self._supersets.grow(extra=subsets)
+        self._kept.append(sets.select(keep))
+
+    def _extract(self) -> Candidates:
+        kept = self._kept.whole()
+        return Candidates(sets=kept, complete=len(kept) == self.live_sets)
+
+    def _nbytes(self) -> int:
+        return self._kept.nbytes + self._supersets.nbytes
+
+    def _state(self) -> Any:
+        return self._kept.whole().state()
+
+    def _load(self, state: Any) -> None:
+        self._offer(Sets.from_state(state))  # In the same order, the rule keeps them all again.
+
+
+@inlined
+def _list_subsets(members: Words, sums: Words, missing: Ints) -> None:
+    """For each subset, sum its fingerprints and the set's size, and count the members it lacks."""
+    sums[0], missing[0] = u64(len(members)) * GOLDEN, len(members)
+    for at in range(len(members)):
+        for subset in range(1 << at):
+            sums[(1 << at) + subset] = sums[subset] + members[at]
+            missing[(1 << at) + subset] = missing[subset] - 1
+
+
+@inlined
+def _saturated(table: Table, sums: Words, missing: Ints, limits: Ints) -> bool:
+    for subset in range(len(sums)):
+        row = find(table, mix(sums[subset]))
+        if row >= 0 and table[1][row, 0] >= u64(limits[missing[subset]]):
+            return True
+    return False
+
+
+@compiled
+def _admit(
+    table: Table,
+    rows: tuple[Words, Ints],
+    limits: Ints,
+    scratch: tuple[Words, Ints],
+    keep: Flags,
+    start: Int,
+) -> Int:
+    """Apply the rule from row `start`; return the row at which the table must grow, or the end."""
+    elements, offsets = rows
+    for row in range(start, len(keep)):
+        members = elements[offsets[row] : offsets[row + 1]]
+        sums, missing = scratch[0][: 1 << len(members)], scratch[1]
+        _list_subsets(members, sums, missing)
+        if _saturated(table, sums, missing, limits):
+            continue
+        if free_rows(table) < len(sums):
+            return row
+        keep[row] = True
+        for total in sums:
+            table[1][claim(table, mix(total)), 0] += u64(1)
+    return len(keep)

@@ -1,0 +1,136 @@
+"""An optimum of both objectives from a stream of small sets with deletes: colour coding.
+
+Rule: colour the elements with c = 10d²k colours, and keep an ℓ0 sampler for each combination of
+colours that a set can have. A set of an optimum whose colours clash with nothing else in that
+optimum can be replaced by whatever its sampler returns. Repeat with independent colourings.
+Guarantee: exact, but for a probability of `FAILURE`. In one colouring a set clashes with probability
+at most 1/10 and its sampler fails with at most 1/3, so it is left unreplaced with at most 0.4. The
+repetitions are the fewest R with k · 0.4^R ≤ `FAILURE`.
+Space: Õ(d^(2d) k^d).
+Departures: samplers are allocated when a set first reaches them, and the sets are held plainly until
+the samplers would be smaller. The plain form is put through the samplers when it is read, so both
+forms give the same candidates.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.batch import Batch
+from algorithms.candidates import Candidates
+from algorithms.compiled import Int, Ints, Word, Words, compiled, u64
+from algorithms.hashing import mix, salt_of
+from algorithms.kernels.base import Kernel
+from algorithms.kernels.exact import countable, require_feasible
+from algorithms.serial import expect
+from algorithms.set_log import NettedLog
+from algorithms.sets import Sets
+from algorithms.sketches import cells
+from algorithms.sketches.l0_sampler import SAMPLER_FAILURE, L0Samplers
+from algorithms.spec import Spec
+
+FAILURE = 1e-4
+_CLASH = 1 / 10
+
+
+def colours(spec: Spec) -> int:
+    return 10 * spec.size_limit**2 * spec.k
+
+
+def repetitions(spec: Spec) -> int:
+    unreplaced = 1 - (1 - _CLASH) * (1 - SAMPLER_FAILURE)
+    return math.ceil(math.log(FAILURE / spec.k) / math.log(unreplaced))
+
+
+def sampler_count(spec: Spec) -> int:
+    """How many multisets of at most d colours there are."""
+    return math.comb(colours(spec) + spec.size_limit, spec.size_limit) - 1
+
+
+def sketch_bytes(spec: Spec, sets: int, id_bytes: float) -> float:
+    """About what the samplers take for that many sets, which occupy log2 levels of each."""
+    levels = min(sets, sampler_count(spec) * math.log2(1 + 1.26 * sets / sampler_count(spec)))
+    words = cells.HEADER + spec.size_limit + math.ceil(id_bytes / 8) + 2
+    return 1.2 * repetitions(spec) * levels * words * 8
+
+
+class ExactSketch(Kernel):
+    shaped_by = ("k",)
+    guarantee = "exact"
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        require_feasible(spec, sampler_count(spec) if countable(spec) else None)
+        first = int(salt_of(spec.seed))
+        self._salts = [salt_of(first + repetition) for repetition in range(repetitions(spec))]
+        self._plain = NettedLog()
+        self._samplers: list[L0Samplers] = []
+        """One family for each colouring; none while the sets are held plainly."""
+
+    def _update(self, batch: Batch) -> None:
+        self._add(batch.at_least(1).sets)
+
+    def _add(self, sets: Sets) -> None:
+        if self._samplers:
+            for _ in self._fill(self._samplers, sets):
+                pass
+            return
+        self._plain.append(sets)
+        if len(sets):
+            id_bytes = sets.ids.lengths.max()
+            if self._plain.nbytes > sketch_bytes(self.spec, len(self._plain), id_bytes):
+                self.convert()
+
+    def convert(self) -> None:
+        """Change to the sketch now."""
+        if not self._samplers:
+            plain, self._plain = self._plain.netted(), NettedLog()
+            self._samplers = list(self._fill(map(L0Samplers, self._salts), plain))
+
+    def _fill(self, families: Iterable[L0Samplers], sets: Sets) -> Iterable[L0Samplers]:
+        """Add the sets to each family in turn, and yield it."""
+        keys = sets.keys()
+        packed = cells.pack(sets, keys, np.arange(len(sets)))
+        palettes = np.empty_like(keys)
+        for family, salt in zip(families, self._salts, strict=True):
+            _colour(sets.elements.data, sets.elements.offsets, colours(self.spec), salt, palettes)
+            family.add(palettes, keys, packed)
+            yield family
+
+    def _merge(self, other: Self) -> None:
+        self._add(other._plain.whole())
+        if other._samplers:
+            self.convert()
+            for mine, theirs in zip(self._samplers, other._samplers, strict=True):
+                mine.merge(theirs)
+
+    def _extract(self) -> Candidates:
+        families = self._samplers or self._fill(map(L0Samplers, self._salts), self._plain.netted())
+        found = Sets.concat()
+        for family in families:
+            found = Sets.concat([found, family.samples()]).distinct()
+        return Candidates.of_signed(found, complete=int(found.counts.sum()) == self.live_sets)
+
+    def _nbytes(self) -> int:
+        return self._plain.nbytes + sum(family.nbytes for family in self._samplers)
+
+    def _state(self) -> Any:
+        samplers = [family.state() for family in self._samplers]
+        return {"plain": self._plain.netted().state(), "samplers": samplers}
+
+    def _load(self, state: Any) -> None:
+        expect(len(state["samplers"]) in (0, len(self._salts)), "number of colourings")
+        self._samplers = list(map(L0Samplers.from_state, self._salts, state["samplers"]))
+        self._add(Sets.from_state(state["plain"]))
+
+
+@compiled
+def _colour(elements: Words, offsets: Ints, count: Int, salt: Word, palettes: Words) -> None:
+    """Hash each set's colours, in any order, to the name of its sampler."""
+    for row in range(len(palettes)):
+        palette = u64(0)
+        for element in elements[offsets[row] : offsets[row + 1]]:
+            palette += mix(mix(element ^ salt) % u64(count) + salt)
+        palettes[row] = palette

@@ -1,0 +1,103 @@
+"""The largest sets of an insert-only stream: the paper's result (B2).
+
+Rule: keep the `capacity` largest sets, each as an F0 sketch once it is above the sample size.
+Guarantee: with capacity ⌈rk/ε⌉, some k of them are within 1+ε of the best coverage and within 2+ε
+of the best unique coverage.
+Space: Õ(k²r/ε³).
+Departures: it runs without r, since the solver's bound then says what was lost. Sets with equal
+contents share one slot, under the first of their ids in order. Equal sizes are ranked by a hash of
+the contents, so the kept sets do not depend on the order of the stream.
+"""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.batch import Batch
+from algorithms.candidates import Candidates
+from algorithms.kernels.base import Kernel
+from algorithms.serial import expect_count
+from algorithms.sets import Sets
+from algorithms.sketches import bottom_k
+from algorithms.spec import Spec
+
+
+def largest_guarantee(spec: Spec) -> str | None:
+    needed = spec.guaranteed_capacity
+    if needed is None or spec.kept_sets < needed:
+        return None
+    return "1+ε" if spec.objective == "coverage" else "2+ε"
+
+
+class Largest(Kernel):
+    shaped_by = ("kept_sets",)
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self._kept = Sets.concat()
+        """Best first: by falling size, then by rising digest."""
+        self._waiting: list[Sets] = []
+        """Sets that beat the last kept one, to be ranked once they are worth a sort."""
+        self._dropped_size = 0
+
+    @property
+    def guarantee(self) -> str | None:
+        return largest_guarantee(self.spec)
+
+    def _update(self, batch: Batch) -> None:
+        # A set no larger than one already dropped changes nothing, unless it ties with a kept one.
+        full = len(self._kept) == self.spec.kept_sets
+        floor = min(int(self._kept.sizes[-1]), self._dropped_size + 1) if full else 1
+        self._offer(bottom_k.sketch(batch.at_least(floor).sets, self.spec.sample_size))
+
+    def _merge(self, other: Self) -> None:
+        self._dropped_size = max(self._dropped_size, other._dropped_size)
+        self._offer(Sets.concat([other._kept, *other._waiting]))
+
+    def _offer(self, sets: Sets) -> None:
+        if len(self._kept) == self.spec.kept_sets:
+            last = self._kept.take(np.array([len(self._kept) - 1]))
+            tied = (sets.sizes == last.sizes) & (sets.digests() <= last.digests())
+            sets = self._keep(sets, np.flatnonzero((sets.sizes > last.sizes) | tied))
+        if len(sets):
+            self._waiting.append(sets)
+        if 8 * sum(map(len, self._waiting)) > len(self._kept) or len(self._waiting) > 64:
+            self._rank()
+
+    def _keep(self, sets: Sets, rows: Any) -> Sets:
+        """Take the given rows, and remember the largest size among the others."""
+        self._dropped_size = int(np.delete(sets.sizes, rows).max(initial=self._dropped_size))
+        return sets.take(rows)
+
+    def _rank(self) -> None:
+        if not self._waiting:
+            return
+        sets = Sets.concat([self._kept, *self._waiting]).netted()
+        digests = sets.digests()
+        order = np.lexsort((sets.id_ranks(), digests, -sets.sizes))
+        first = np.concatenate(([True], digests[order[1:]] != digests[order[:-1]]))
+        distinct = sets.take(order[first[: len(order)]])
+        self._kept = self._keep(distinct, np.arange(min(len(distinct), self.spec.kept_sets)))
+        self._waiting = []
+
+    def _extract(self) -> Candidates:
+        self._rank()
+        sets, rate = bottom_k.align(self._kept)
+        return Candidates(
+            sets=sets,
+            rate=rate,
+            dropped_size=math.ceil(self._dropped_size * rate),
+            complete=int(sets.counts.sum()) == self.live_sets,
+        )
+
+    def _nbytes(self) -> int:
+        return self._kept.nbytes + sum(sets.nbytes for sets in self._waiting)
+
+    def _state(self) -> Any:
+        self._rank()
+        return {"kept": self._kept.state(), "dropped_size": self._dropped_size}
+
+    def _load(self, state: Any) -> None:
+        self._dropped_size = expect_count(state["dropped_size"], most=self.spec.size_limit)
+        self._offer(Sets.from_state(state["kept"]))

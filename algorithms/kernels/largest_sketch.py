@@ -1,0 +1,127 @@
+"""The largest sets of a stream with deletes: the paper's extension of (B2).
+
+Rule: split the sets into size classes of ratio 1+ε, and each class into levels that get a half, a
+quarter, an eighth ... of its sets, by a hash of id and contents. Each level is a sparse recovery
+sketch. The candidates are the sets of every level that is within its capacity: all of a small
+class, and a uniform sample of at least `capacity` sets from a large one.
+Guarantee: as for `largest` without deletes, with sizes known to within 1+ε.
+Space: Õ(k²r/ε³) for each of the log(d)/ε classes; it grows with log m.
+Departures: the paper recovers sets from a CountMin sketch over all 2^B possible sets, which cannot
+be decoded in feasible time; an invertible table can. Its size thresholds run the wrong way, and up
+to m rather than d. Every class is extracted, not only the top ones: that costs no memory, and saves
+the answer when near-copies flood the top class.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.batch import Batch
+from algorithms.candidates import Candidates
+from algorithms.compiled import Ints, Words, compiled
+from algorithms.hashing import geometric_level, mix
+from algorithms.kernels.base import Kernel
+from algorithms.kernels.largest import largest_guarantee
+from algorithms.ragged import Ragged
+from algorithms.serial import expect_count
+from algorithms.sets import MAX_SET_SIZE
+from algorithms.sketches import bottom_k, cells
+from algorithms.sketches.sparse_recovery import SparseRecovery
+from algorithms.sketches.tallies import Tally
+from algorithms.spec import Spec
+
+_LEVELS = 64
+
+
+@cache
+def class_floors(epsilon: float) -> Ints:
+    """Return the smallest size of each class."""
+    floors = [1]
+    while floors[-1] <= MAX_SET_SIZE:
+        floors.append(math.floor(floors[-1] * (1 + epsilon)) + 1)
+    return np.array(floors)
+
+
+def level_capacity(capacity: int) -> int:
+    """The levels past a full one hold as many sets on average; add three standard deviations."""
+    return capacity + math.ceil(3 * math.sqrt(2 * capacity))
+
+
+class LargestSketch(Kernel):
+    shaped_by = ("kept_sets", "epsilon")
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(spec)
+        self._capacity = level_capacity(spec.kept_sets)
+        self._levels: dict[int, SparseRecovery] = {}
+        """By class × 64 + level, made on first use."""
+        self._sizes = Tally()
+
+    @property
+    def guarantee(self) -> str | None:
+        return largest_guarantee(self.spec)
+
+    def _update(self, batch: Batch) -> None:
+        sets = bottom_k.sketch(batch.at_least(1).sets, self.spec.sample_size)
+        if not len(sets):
+            return
+        keys = sets.keys()
+        self._sizes.add_sizes(sets, keys)
+        numbers = np.searchsorted(class_floors(self.spec.epsilon), sets.sizes, "right") * _LEVELS
+        _add_levels(keys, numbers)
+        order = np.argsort(numbers)
+        packed, keys, numbers = cells.pack(sets, keys, order), keys[order], numbers[order]
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        widths = np.maximum.reduceat(packed.lengths, starts).tolist()
+        spans = pairwise([*starts.tolist(), len(order)])
+        for number, span, width in zip(numbers[starts].tolist(), spans, widths, strict=True):
+            self._level(number).add(keys, packed, *span, width)
+
+    def _level(self, number: int) -> SparseRecovery:
+        if number not in self._levels:
+            self._levels[number] = SparseRecovery(self._capacity)
+        return self._levels[number]
+
+    def _merge(self, other: Self) -> None:
+        self._sizes.merge(other._sizes)
+        for number, level in other._levels.items():
+            self._level(number).merge(level)
+
+    def _extract(self) -> Candidates:
+        results = [level.recover() for level in self._levels.values()]
+        found = [rows for rows, _ in results if rows is not None]
+        recovered = cells.unpack(Ragged.concat(found, np.uint64))
+        dropped_size = self._sizes.largest_without(recovered)
+        live = Candidates.of_signed(recovered, complete=dropped_size == 0)
+        sets, rate = bottom_k.align(live.sets)
+        return replace(
+            live,
+            sets=sets,
+            rate=rate,
+            dropped_size=math.ceil(dropped_size * rate),
+            recovery_failed=any(failed for _, failed in results),
+        )
+
+    def _nbytes(self) -> int:
+        return self._sizes.nbytes + sum(level.nbytes for level in self._levels.values())
+
+    def _state(self) -> Any:
+        levels = {number: level.state() for number, level in self._levels.items()}
+        return {"sizes": self._sizes.state(), "levels": levels}
+
+    def _load(self, state: Any) -> None:
+        self._sizes = Tally.from_state(state["sizes"])
+        self._levels = {
+            expect_count(number): SparseRecovery.from_state(self._capacity, level)
+            for number, level in state["levels"].items()
+        }
+
+
+@compiled
+def _add_levels(keys: Words, numbers: Ints) -> None:
+    for row in range(len(keys)):
+        numbers[row] += geometric_level(mix(keys[row]))

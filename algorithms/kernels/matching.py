@@ -1,0 +1,109 @@
+"""Matchings and the sets that meet them, from an insert-only stream: the paper's result (B1).
+
+Rule: for each size, grow a matching (a family of disjoint sets) greedily, and keep every set of that
+size which meets it. A matching is full at d(k − 1) + 1 sets: one of them then avoids the rest of any
+solution, so it can replace any set that is no larger.
+Guarantee: an optimum of both objectives on the sampled universe, and so 1+ε on the whole one.
+Space: Õ(k³r/ε⁴), since subsampling bounds d by Õ(k/ε²); Õ(d⁴kr) for a declared d below that.
+Departures: the paper fills a matching to k + dk, which the argument above does not need. Once one is
+full, the smaller sets go, and so do the sets that meet it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from algorithms.candidates import Candidates
+from algorithms.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.hashing import GOLDEN, mix
+from algorithms.kernels.guesses import Subsampled
+from algorithms.set_log import SetLog
+from algorithms.sets import Sets
+from algorithms.sketches import subsampling
+from algorithms.sketches.keyed import KeyedCells, Table, claim, find, free_rows
+from algorithms.spec import Spec
+
+
+def full_matching(spec: Spec) -> int:
+    return min(spec.size_limit, subsampling.size_bound(spec)) * (spec.k - 1) + 1
+
+
+class Matching(Subsampled):
+    guarantee = "1+ε"
+
+    def _start(self) -> "_Matchings":
+        return _Matchings(min(full_matching(self.spec), 2**62))
+
+
+class _Matchings:
+    def __init__(self, full: int) -> None:
+        self._full = full
+        self._floor = np.zeros(1, np.int64)
+        """The largest size whose matching is full."""
+        self._kept = SetLog()
+        self._matched = KeyedCells()
+        """Has a key for each size and matched element, and counts each size's matching."""
+
+    @property
+    def smallest_wanted(self) -> int:
+        return int(self._floor[0]) + 1
+
+    @property
+    def nbytes(self) -> int:
+        return self._kept.nbytes + self._matched.nbytes
+
+    def offer(self, sets: Sets) -> None:
+        before = self._floor[0]
+        self._admit(sets)
+        if self._floor[0] > before:  # Go through what is kept again, to free the smaller sizes.
+            kept = self._kept.whole()
+            kept = kept.select(kept.elements.lengths >= self._floor[0])
+            self._kept, self._matched, self._floor[0] = SetLog(), KeyedCells(), 0
+            self._admit(kept)
+
+    def _admit(self, sets: Sets) -> None:
+        rows, lengths = (sets.elements.data, sets.elements.offsets), sets.elements.lengths
+        joined, done = np.zeros(len(sets), bool), 0
+        while (done := _match(self._matched.table, rows, self._full, self._floor, joined, done)) < len(sets):
+            self._matched.grow(extra=int(lengths[done]) + 1)
+        self._kept.append(sets.select(joined | (lengths > self._floor[0])))
+
+    def extract(self) -> Candidates:
+        return Candidates(sets=self._kept.whole())
+
+    def state(self) -> Any:
+        return self._kept.whole().state()
+
+    def load(self, state: Any) -> None:
+        self.offer(Sets.from_state(state))  # In the same order, they form the same matchings.
+
+
+@inlined
+def _meets(table: Table, members: Words, salt: Word) -> Bool:
+    for element in members:  # noqa: SIM110
+        if find(table, element ^ salt) >= 0:
+            return True
+    return False
+
+
+@compiled
+def _match(
+    table: Table, rows: tuple[Words, Ints], full: Int, floor: Ints, joined: Flags, start: Int
+) -> Int:
+    """Flag the rows that join a matching; return the row at which the table must grow, or the end."""
+    elements, offsets = rows
+    for row in range(start, len(joined)):
+        members = elements[offsets[row] : offsets[row + 1]]
+        salt = mix(u64(len(members)) * GOLDEN)
+        if len(members) <= floor[0] or _meets(table, members, salt):
+            continue
+        if free_rows(table) <= len(members):
+            return row
+        joined[row] = True
+        for element in members:
+            table[1][claim(table, element ^ salt), 0] = 1
+        counter = table[1][claim(table, salt)]
+        counter[0] += u64(1)
+        if counter[0] == u64(full):
+            floor[0] = len(members)
+    return len(joined)

@@ -1,0 +1,141 @@
+"""The threshold sieve, from an insert-only stream: the paper's O(log min(k, r)) algorithm.
+
+Rule: run a sieve for each target v = (1+ε/2)^i between the largest size seen and 2k times that. A
+sieve takes a set whose gain is at least (v/2 − its coverage) / (the picks it has left).
+Guarantee: the sieve whose target is just below the optimum reaches half of it, which is 2+ε for
+coverage. Rounding its sets (`solvers/rounding.py`) gives O(log min(k, r)) for unique coverage.
+Space: Õ(k²/ε³) with subsampling, whatever r and d are.
+Departures: the solver gets the sets of all the sieves, and starts from the best one. The 2+ε is
+also used the other way, as an upper bound.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from algorithms.candidates import Candidates
+from algorithms.compiled import Int, Ints, Word, Words, compiled, inlined
+from algorithms.kernels.guesses import Subsampled
+from algorithms.serial import expect, expect_array
+from algorithms.sets import MAX_SET_SIZE, Sets
+from algorithms.spec import Spec
+
+
+def sieve_count(spec: Spec) -> int:
+    return math.ceil(math.log(2 * spec.k, 1 + spec.epsilon / 2)) + 2
+
+
+class Sieve(Subsampled):
+    @property
+    def guarantee(self) -> str:
+        return "2+ε" if self.spec.objective == "coverage" else "O(log min(k, r))"
+
+    def _start(self) -> "_Sieves":
+        return _Sieves(self.spec)
+
+
+class _OneSieve:
+    def __init__(self, target: float, k: int, picks: Sets) -> None:
+        self._target, self._k = target, k
+        self.picks = picks
+        self.covered: Words = np.unique(picks.elements.data)
+
+    def needed(self) -> int:
+        """The gain that the next set must bring."""
+        left = self._k - len(self.picks)
+        if left <= 0:
+            return MAX_SET_SIZE + 1
+        return max(1, math.ceil((self._target / 2 - len(self.covered)) / left))
+
+    def offer(self, sets: Sets) -> None:
+        data, offsets, row = sets.elements.data, sets.elements.offsets, 0
+        while len(self.picks) < self._k:
+            row = _next_pick(data, offsets, row, self.covered, self.needed())
+            if row == len(sets):
+                return
+            self.picks = Sets.concat([self.picks, sets.take(np.array([row]))])
+            self.covered = np.union1d(self.covered, sets.elements[row])
+
+
+class _Sieves:
+    def __init__(self, spec: Spec) -> None:
+        self._spec, self._ratio = spec, 1 + spec.epsilon / 2
+        self._sieves: dict[int, _OneSieve] = {}
+        self._top_sizes: Ints = np.zeros(1, np.int64)
+        """The largest sizes seen, falling: more of them than the sieves can hold sets."""
+
+    @property
+    def smallest_wanted(self) -> int:
+        for_bound = int(self._top_sizes[-1]) + 1
+        return min([for_bound, *(sieve.needed() for sieve in self._sieves.values())])
+
+    @property
+    def nbytes(self) -> int:
+        held = sum(sieve.picks.nbytes + sieve.covered.nbytes for sieve in self._sieves.values())
+        return held + self._top_sizes.nbytes
+
+    def offer(self, sets: Sets) -> None:
+        if not len(sets):
+            return
+        sizes = np.concatenate([self._top_sizes, sets.elements.lengths])
+        self._top_sizes = -np.sort(-sizes)[: self._spec.k * sieve_count(self._spec) + 1]
+        # Opening a sieve early in the batch is harmless: the sets before its time are too small.
+        self._sieves = {step: self._sieves.get(step) or self._open(step) for step in self._steps()}
+        for sieve in self._sieves.values():
+            sieve.offer(sets)
+
+    def _steps(self) -> range:
+        largest = int(self._top_sizes[0])
+        if not largest:
+            return range(0)
+        low, high = (math.log(size, self._ratio) for size in (largest, 2 * self._spec.k * largest))
+        return range(max(0, math.floor(low - 1e-9)), math.floor(high + 1e-9) + 1)
+
+    def _open(self, step: int, picks: Sets | None = None) -> _OneSieve:
+        return _OneSieve(self._ratio**step, self._spec.k, picks or Sets.concat())
+
+    def extract(self) -> Candidates:
+        sets = Sets.concat([sieve.picks for sieve in self._sieves.values()]).distinct()
+        best = max(self._sieves.values(), key=lambda s: len(s.covered), default=self._open(0))
+        kept = np.append(-np.sort(-sets.elements.lengths), 0)[: len(self._top_sizes)]
+        top = self._top_sizes[: len(kept)]
+        return Candidates(
+            sets=sets,
+            dropped_size=int(top[top != kept].max(initial=0)),
+            ceiling=math.floor(2 * self._ratio * len(best.covered) + 1e-6),
+            start=tuple(np.flatnonzero(np.isin(sets.keys(), best.picks.keys())).tolist()),
+        )
+
+    def state(self) -> Any:
+        picks = {step: sieve.picks.state() for step, sieve in self._sieves.items()}
+        return {"top_sizes": self._top_sizes, "picks": picks}
+
+    def load(self, state: Any) -> None:
+        sizes = self._top_sizes = expect_array(state["top_sizes"], np.int64, (None,))
+        expect(len(sizes) and sizes.min() >= 0 and sizes.max() <= MAX_SET_SIZE, "sizes")
+        picks = state["picks"]
+        self._sieves = {at: self._open(at, Sets.from_state(picks[at])) for at in self._steps()}
+
+
+@inlined
+def _holds(ordered: Words, word: Word) -> bool:
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] < word else (low, middle)
+    return bool(low < len(ordered) and ordered[low] == word)
+
+
+@compiled
+def _next_pick(elements: Words, offsets: Ints, start: Int, covered: Words, needed: Int) -> Int:
+    """Return the first row from `start` with that many uncovered elements, or the end."""
+    for row in range(start, len(offsets) - 1):
+        spare = offsets[row + 1] - offsets[row] - needed
+        for element in elements[offsets[row] : offsets[row + 1]]:
+            if spare < 0:
+                break
+            spare -= _holds(covered, element)
+        if spare >= 0:
+            return row
+    return len(offsets) - 1

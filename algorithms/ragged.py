@@ -1,0 +1,98 @@
+"""Rows of unequal length in one flat array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from algorithms.compiled import Flags, Ints, compiled
+from algorithms.serial import expect, expect_array
+
+
+def offsets_of(lengths: Ints) -> Ints:
+    """Return where each row starts, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def join(arrays: Sequence[Any], dtype: DTypeLike) -> NDArray[Any]:
+    """Concatenate contiguous buffers without giving up the GIL once for each, as NumPy would."""
+    return np.frombuffer(bytearray().join(arrays), dtype)
+
+
+@dataclass(frozen=True)
+class Ragged:
+    """Row i is `data[offsets[i]:offsets[i + 1]]`. Nobody writes to the arrays once it is built."""
+
+    data: NDArray[Any]
+    offsets: Ints
+
+    @classmethod
+    def of_bytes(cls, rows: Sequence[bytes], dtype: DTypeLike = np.uint8) -> Self:
+        lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+        return cls(join(rows, dtype), offsets_of(lengths) // np.dtype(dtype).itemsize)
+
+    @classmethod
+    def of_matrix(cls, matrix: NDArray[Any]) -> Self:
+        rows, width = matrix.shape
+        return cls(matrix.reshape(-1), np.arange(rows + 1) * width)
+
+    @classmethod
+    def concat(cls, parts: Sequence["Ragged"], dtype: DTypeLike) -> Self:
+        lengths = join([part.lengths for part in parts], np.int64)
+        return cls(join([part.data for part in parts], dtype), offsets_of(lengths))
+
+    @classmethod
+    def from_state(cls, state: Any, dtype: DTypeLike, rows: int) -> Self:
+        data = expect_array(state["data"], dtype, (None,))
+        offsets = expect_array(state["offsets"], np.int64, (rows + 1,))
+        ordered = bool((offsets[:-1] <= offsets[1:]).all())
+        expect(ordered and offsets[0] == 0 and offsets[-1] == len(data), "row offsets")
+        return cls(data, offsets)
+
+    def state(self) -> dict[str, Any]:
+        return {"data": self.data, "offsets": self.offsets}
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, row: int) -> NDArray[Any]:
+        return self.data[self.offsets[row] : self.offsets[row + 1]]
+
+    @property
+    def lengths(self) -> Ints:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def nbytes(self) -> int:
+        return self.data.nbytes + self.offsets.nbytes
+
+    def to_bytes(self) -> list[bytes]:
+        """Return each row's raw bytes."""
+        raw, edges = self.data.tobytes(), (self.offsets * self.data.itemsize).tolist()
+        return [raw[start:end] for start, end in pairwise(edges)]
+
+    def take(self, rows: Ints, most: int | None = None) -> "Ragged":
+        """Copy the given rows, each cut to its first `most` items."""
+        starts = self.offsets[rows]
+        lengths = self.offsets[rows + 1] - starts
+        offsets = offsets_of(lengths if most is None else np.minimum(lengths, most))
+        data = np.empty(offsets[-1], self.data.dtype)
+        _gather(self.data, starts, offsets, data)
+        return Ragged(data, offsets)
+
+    def where(self, keep: Flags) -> "Ragged":
+        """Keep every row, but only the items flagged in `keep`."""
+        return Ragged(self.data[keep], offsets_of(keep.astype(np.int64))[self.offsets])
+
+
+@compiled
+def _gather(source: NDArray[Any], starts: Ints, offsets: Ints, out: NDArray[Any]) -> None:
+    for row in range(len(starts)):
+        old, new = source[starts[row] :], out[offsets[row] : offsets[row + 1]]
+        for at in range(len(new)):
+            new[at] = old[at]

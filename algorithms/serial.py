@@ -1,0 +1,128 @@
+"""The container for stored state: a MessagePack tree with its arrays laid out behind it.
+
+    magic "CVST" | version u32 | tree bytes u64 | array bytes u64 | tree | arrays | SHA-256
+
+Numbers are little-endian. The tree and each array are padded to eight bytes. In the tree, an array
+is an extension value of type 1 that holds [dtype, shape, position among the array bytes].
+"""
+
+import hashlib
+import math
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from algorithms.errors import StateError
+
+FORMAT_VERSION = 1
+_MAGIC = b"CVST"
+_HEADER = struct.Struct("<4sIQQ")
+_DIGEST_BYTES = 32
+_ARRAY = 1
+_DTYPES = ("|u1", "<i8", "<u8")
+
+
+def encode(tree: Any) -> list[memoryview]:
+    """Return the container in pieces, which are views of the tree's arrays and not copies."""
+    arrays: list[memoryview] = []
+    position = 0
+
+    def place(array: NDArray[Any]) -> Any:
+        nonlocal position
+        reference = msgpack.packb([array.dtype.str, array.shape, position])
+        padding = bytes(-array.nbytes % 8)
+        arrays.extend((array.reshape(-1).view(np.uint8).data, memoryview(padding)))
+        position += array.nbytes + len(padding)
+        return msgpack.ExtType(_ARRAY, reference)
+
+    packed = msgpack.packb(tree, default=place)
+    header = _HEADER.pack(_MAGIC, FORMAT_VERSION, len(packed), position)
+    pieces = [memoryview(header + packed + bytes(-len(packed) % 8)), *filter(len, arrays)]
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(piece)
+    return [*pieces, memoryview(digest.digest())]
+
+
+def decode(data: bytes | bytearray) -> Any:
+    """Return the tree, with arrays of its own. Raises StateError unless the container is whole."""
+    view = memoryview(data)
+    tree_bytes, arrays_at = _check(view)
+    arrays = view[arrays_at:-_DIGEST_BYTES]
+    unread = len(arrays)
+
+    def load(code: int, reference: bytes) -> NDArray[Any]:
+        nonlocal unread
+        dtype, shape, position = msgpack.unpackb(reference)
+        expect(code == _ARRAY and dtype in _DTYPES and len(shape) <= 2, "array type")
+        count = math.prod(expect_count(side) for side in shape)
+        unread -= count * np.dtype(dtype).itemsize
+        expect(unread >= 0, "array size")
+        return np.frombuffer(arrays, dtype, count, position).reshape(shape).copy()
+
+    with reading():
+        packed = view[_HEADER.size : _HEADER.size + tree_bytes]
+        return msgpack.unpackb(packed, ext_hook=load, strict_map_key=False)
+
+
+def _check(view: memoryview) -> tuple[int, int]:
+    """Verify the frame; return the tree's length and where the arrays start."""
+    if not _MAGIC.startswith(bytes(view[:4])):
+        raise StateError("it is damaged, or is not coverstream state: the first bytes are wrong")
+    if len(view) < _HEADER.size + _DIGEST_BYTES:
+        raise StateError(f"it is truncated: only {len(view)} bytes are left")
+    _, version, tree_bytes, array_bytes = _HEADER.unpack_from(view)
+    if version > FORMAT_VERSION:
+        raise StateError(
+            f"it has the newer format {version}, and this release reads up to {FORMAT_VERSION}; "
+            "upgrade coverstream"
+        )
+    arrays_at = _HEADER.size + tree_bytes + -tree_bytes % 8
+    expected = arrays_at + array_bytes + _DIGEST_BYTES
+    if len(view) < expected:
+        raise StateError(f"it is truncated: {len(view):,} of {expected:,} bytes are there")
+    if hashlib.sha256(view[:-_DIGEST_BYTES]).digest() != view[-_DIGEST_BYTES:]:
+        raise StateError("it is damaged: the checksum does not match")
+    return tree_bytes, arrays_at
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Report a tree of the wrong shape as damaged state."""
+    try:
+        yield
+    except StateError:
+        raise
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        msgpack.UnpackException,
+    ) as error:
+        raise StateError(f"it is damaged: its contents are malformed ({error!r:.80})") from error
+
+
+def expect(condition: object, what: str) -> None:
+    if not condition:
+        raise StateError(f"it is damaged: wrong {what}")
+
+
+def expect_count(value: Any, least: int = 0, most: int = 2**62) -> int:
+    expect(type(value) is int and least <= value <= most, "number")
+    return int(value)
+
+
+def expect_array(value: Any, dtype: DTypeLike, shape: tuple[int | None, ...]) -> NDArray[Any]:
+    """Check an array's type and shape; None stands for any length."""
+    expect(isinstance(value, np.ndarray) and value.dtype == dtype, "array type")
+    array: NDArray[Any] = value
+    expect(array.ndim == len(shape), "array shape")
+    expect(all(want in (None, got) for want, got in zip(shape, array.shape, strict=True)), "size")
+    return array

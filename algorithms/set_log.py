@@ -1,0 +1,50 @@
+"""A collection of sets that grows batch by batch."""
+
+from algorithms.sets import Sets
+
+
+class SetLog:
+    """Keeps rows in order, in a few immutable parts, so that appending and copying are cheap."""
+
+    def __init__(self, *parts: Sets) -> None:
+        self._parts = list(parts)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._parts))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in self._parts)
+
+    def append(self, sets: Sets) -> None:
+        if not len(sets):
+            return
+        while self._parts and len(self._parts[-1]) <= len(sets):
+            sets = Sets.concat([self._parts.pop(), sets])
+        self._parts.append(sets)
+        if len(self._parts) > 64:
+            self.whole()
+
+    def whole(self) -> Sets:
+        if len(self._parts) != 1:
+            self._parts = [Sets.concat(self._parts)]
+        return self._parts[0]
+
+
+class NettedLog(SetLog):
+    """Inserts and deletes that cancel each other, whenever the log has grown by half."""
+
+    def __init__(self, *parts: Sets) -> None:
+        super().__init__(*parts)
+        self._netted_rows = 0
+
+    def append(self, sets: Sets) -> None:
+        super().append(sets)
+        if 2 * len(self) > 3 * self._netted_rows + 64:
+            self.netted()
+
+    def netted(self) -> Sets:
+        if len(self) != self._netted_rows:
+            self._parts = [self.whole().netted()]
+            self._netted_rows = len(self)
+        return self.whole()

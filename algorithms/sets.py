@@ -1,0 +1,147 @@
+"""An immutable table of sets: what kernels store and solvers read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.compiled import Bytes, Flags, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.hashing import GOLDEN, hash_bytes, mix
+from algorithms.ragged import Ragged, join
+from algorithms.serial import expect, expect_array
+
+MAX_SET_SIZE = 1_000_000
+MAX_ID_BYTES = 256
+
+
+@dataclass(frozen=True)
+class Sets:
+    counts: Ints
+    """Inserts minus deletes of each row."""
+    sizes: Ints
+    """Each set's true size. A sampled set stores fewer elements than this."""
+    ids: Ragged
+    """UTF-8 bytes."""
+    elements: Ragged
+    """Fingerprints, ascending and distinct within a row."""
+
+    @classmethod
+    def concat(cls, parts: Sequence["Sets"] = ()) -> Self:
+        return cls(
+            join([part.counts for part in parts], np.int64),
+            join([part.sizes for part in parts], np.int64),
+            Ragged.concat([part.ids for part in parts], np.uint8),
+            Ragged.concat([part.elements for part in parts], np.uint64),
+        )
+
+    @classmethod
+    def from_state(cls, state: Any) -> Self:
+        counts = expect_array(state["counts"], np.int64, (None,))
+        sizes = expect_array(state["sizes"], np.int64, (len(counts),))
+        ids = Ragged.from_state(state["ids"], np.uint8, len(counts))
+        elements = Ragged.from_state(state["elements"], np.uint64, len(counts))
+        expect(((elements.lengths <= sizes) & (sizes <= MAX_SET_SIZE)).all(), "set sizes")
+        expect(elements.lengths.all() and (ids.lengths <= MAX_ID_BYTES).all(), "row lengths")
+        return cls(counts, sizes, ids, elements)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "counts": self.counts,
+            "sizes": self.sizes,
+            "ids": self.ids.state(),
+            "elements": self.elements.state(),
+        }
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    @property
+    def nbytes(self) -> int:
+        return self.counts.nbytes + self.sizes.nbytes + self.ids.nbytes + self.elements.nbytes
+
+    def id(self, row: int) -> str:
+        return self.ids[row].tobytes().decode(errors="replace")
+
+    def take(self, rows: Ints, most: int | None = None) -> "Sets":
+        """Copy the given rows, each cut to its `most` smallest fingerprints."""
+        elements = self.elements.take(rows, most)
+        return Sets(self.counts[rows], self.sizes[rows], self.ids.take(rows), elements)
+
+    def select(self, keep: Flags) -> "Sets":
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def nonempty(self) -> "Sets":
+        return self.select(self.elements.lengths > 0)
+
+    def with_counts(self, counts: Ints) -> "Sets":
+        return Sets(counts, self.sizes, self.ids, self.elements)
+
+    def digests(self) -> Words:
+        """Hash each row's contents."""
+        out = np.empty(len(self), np.uint64)
+        _digests(self.elements.data, self.elements.offsets, self.sizes, out)
+        return out
+
+    def keys(self) -> Words:
+        """Hash each row's id and contents: what a delete shares with its insert."""
+        out = self.digests()
+        _add_ids(self.ids.data, self.ids.offsets, out)
+        return out
+
+    def id_ranks(self) -> Ints:
+        """Number the distinct ids in order: shorter first, then byte by byte."""
+        if not len(self):
+            return np.empty(0, np.int64)
+        lengths = self.ids.lengths
+        columns = np.zeros((-(-int(lengths.max()) // 8) + 1, len(self)), np.uint64)
+        _id_columns(self.ids.data, self.ids.offsets, columns)
+        order = np.lexsort(columns[::-1])
+        ordered = columns[:, order]
+        ranks = np.zeros(len(self), np.int64)
+        ranks[order[1:]] = np.cumsum((ordered[:, 1:] != ordered[:, :-1]).any(axis=0))
+        return ranks
+
+    def distinct(self) -> "Sets":
+        """Keep one of the rows that share an id and contents."""
+        return self.take(np.unique(self.keys(), return_index=True)[1])
+
+    def netted(self) -> "Sets":
+        """Sum the counts of rows with one id and contents, and drop those that come to zero."""
+        _, first, group = np.unique(self.keys(), return_index=True, return_inverse=True)
+        totals = np.zeros(len(first), np.int64)
+        np.add.at(totals, group, self.counts)
+        return self.take(first[totals != 0]).with_counts(totals[totals != 0])
+
+
+@inlined
+def digest(elements: Words, size: Int) -> Word:
+    total = u64(size) * GOLDEN
+    for element in elements:
+        total += element
+    return mix(total)
+
+
+@compiled
+def _digests(elements: Words, offsets: Ints, sizes: Ints, out: Words) -> None:
+    for row in range(len(out)):
+        out[row] = digest(elements[offsets[row] : offsets[row + 1]], sizes[row])
+
+
+@compiled
+def _add_ids(ids: Bytes, offsets: Ints, hashes: Words) -> None:
+    for row in range(len(hashes)):
+        hashes[row] = hash_bytes(ids, offsets[row], offsets[row + 1], hashes[row])
+
+
+@compiled
+def _id_columns(ids: Bytes, offsets: Ints, columns: Words) -> None:
+    """Write each id's length, then its bytes as big-endian words."""
+    for row in range(len(offsets) - 1):
+        name = ids[offsets[row] : offsets[row + 1]]
+        columns[0, row] = len(name)
+        for at in range(len(name)):
+            columns[1 + at // 8, row] |= u64(name[at]) << u64(56 - 8 * (at % 8))

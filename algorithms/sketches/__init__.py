@@ -1,0 +1,1 @@
+"""Summaries that kernels are built from."""

@@ -1,0 +1,34 @@
+"""The F0 sketch: a large set is kept as its smallest fingerprints.
+
+Fingerprints are uniform, so those below a threshold are a uniform sample of the universe, and the
+same one for every set. Below the lowest threshold among some sets, each of them is known in full:
+any union, and any count of uniquely covered elements, can be measured there and scaled up.
+"""
+
+import numpy as np
+
+from algorithms.sets import Sets
+
+
+def sketch(sets: Sets, sample_size: int) -> Sets:
+    """Cut each set to its `sample_size` smallest fingerprints. Smaller sets stay whole."""
+    if sets.sizes.max(initial=0) <= sample_size:
+        return sets
+    return sets.take(np.arange(len(sets)), most=sample_size)
+
+
+def below(sets: Sets, threshold: int) -> Sets:
+    """Keep the elements whose fingerprint is below the threshold, and the sets that have any."""
+    if threshold >= 2**64:
+        return sets.nonempty()
+    elements = sets.elements.where(sets.elements.data < np.uint64(threshold))
+    return Sets(sets.counts, sets.sizes, sets.ids, elements).nonempty()
+
+
+def align(sets: Sets) -> tuple[Sets, float]:
+    """Bring sketches to their common threshold; return them with the share of elements sampled."""
+    cut = sets.elements.lengths < sets.sizes
+    if not cut.any():
+        return sets, 1.0
+    threshold = max(1, int(sets.elements.data[sets.elements.offsets[1:][cut] - 1].min()))
+    return below(sets, threshold), threshold / 2**64

@@ -1,0 +1,132 @@
+"""A set as a vector that can be summed with others, and recognised again when it is alone.
+
+    count | key | shape | fingerprints ... | id, eight bytes a word ... | zeros ...
+
+Every word is multiplied by the count. The key hashes id and contents and so serves as the checksum.
+No word of UTF-8 reaches the prime, because UTF-8 has no byte 0xFF.
+"""
+
+import numpy as np
+
+from algorithms.compiled import Bool, Bytes, Int, Ints, Word, Words, compiled, i64, inlined, u64
+from algorithms.hashing import hash_bytes
+from algorithms.ragged import Ragged, offsets_of
+from algorithms.sets import MAX_SET_SIZE, Sets, digest
+from algorithms.sketches.field import all_signed, from_signed, invert, scale
+
+COUNT, KEY, SHAPE, HEADER = 0, 1, 2, 3
+ID_SCRATCH = 4096
+"""Bytes that hold any id whose length fits the shape word."""
+_SIZE_SHIFT, _STORED_SHIFT = u64(38), u64(12)
+_STORED_MASK, _ID_MASK = u64(2**26 - 1), u64(ID_SCRATCH - 1)
+
+
+def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
+    """Return a cell for each row named in `order`."""
+    widths = HEADER + sets.elements.lengths + (sets.ids.lengths + 7) // 8
+    offsets = offsets_of(widths[order])
+    cells = np.empty(offsets[-1], np.uint64)
+    ids, elements = sets.ids, sets.elements
+    _pack(
+        (sets.counts, sets.sizes, keys),
+        (ids.data, ids.offsets, elements.data, elements.offsets),
+        order,
+        cells,
+        offsets,
+    )
+    return Ragged(cells, offsets)
+
+
+def unpack(cells: Ragged) -> Sets:
+    """Read back cells that `isolate` has accepted."""
+    starts = cells.offsets[:-1]
+    sizes, stored, id_bytes = np.array(_split(cells.data[starts + SHAPE]), np.int64)
+    elements = Ragged(np.empty(stored.sum(), np.uint64), offsets_of(stored))
+    ids = Ragged(np.empty(id_bytes.sum(), np.uint8), offsets_of(id_bytes))
+    _unpack(cells.data, starts, ids.data, ids.offsets, elements.data, elements.offsets)
+    return Sets(all_signed(cells.data[starts + COUNT]), sizes, ids, elements)
+
+
+def isolate_all(cells: Words) -> Ragged:
+    """Return those rows of a matrix that hold copies of a single set, ready for `unpack`."""
+    out = np.empty_like(cells)
+    return Ragged.of_matrix(out[: _isolate_all(cells, out, np.empty(ID_SCRATCH, np.uint8))])
+
+
+def _split(shape: Word) -> tuple[Word, Word, Word]:
+    """Return the true size, the stored elements and the id's bytes."""
+    return shape >> _SIZE_SHIFT, (shape >> _STORED_SHIFT) & _STORED_MASK, shape & _ID_MASK
+
+
+_split_shape = inlined(_split)
+
+
+@inlined
+def _read_id(words: Words, name: Bytes) -> None:
+    for at in range(len(name)):
+        name[at] = (words[at >> 3] >> u64(8 * (at & 7))) & u64(255)
+
+
+@compiled
+def _pack(
+    columns: tuple[Ints, Ints, Words],
+    rows: tuple[Bytes, Ints, Words, Ints],
+    order: Ints,
+    cells: Words,
+    offsets: Ints,
+) -> None:
+    counts, sizes, keys = columns
+    ids, id_offsets, elements, element_offsets = rows
+    for place in range(len(order)):
+        row, cell = order[place], cells[offsets[place] : offsets[place + 1]]
+        members = elements[element_offsets[row] : element_offsets[row + 1]]
+        name = ids[id_offsets[row] : id_offsets[row + 1]]
+        cell[COUNT], cell[KEY] = 1, keys[row]
+        shape = u64(sizes[row]) << _SIZE_SHIFT | u64(len(members)) << _STORED_SHIFT
+        cell[SHAPE] = shape | u64(len(name))
+        body, tail = cell[HEADER:], cell[HEADER + len(members) :]
+        for at in range(len(members)):
+            body[at] = members[at]
+        for at in range(len(tail)):
+            word = u64(0)
+            for byte in range(min(8, len(name) - 8 * at)):
+                word |= u64(name[u64(8 * at + byte)]) << u64(8 * byte)
+            tail[at] = word
+        scale(cell, from_signed(counts[row]))
+
+
+@compiled
+def _unpack(
+    cells: Words, starts: Ints, ids: Bytes, id_offsets: Ints, elements: Words, offsets: Ints
+) -> None:
+    for row in range(len(starts)):
+        body, members = cells[starts[row] + HEADER :], elements[offsets[row] : offsets[row + 1]]
+        for at in range(len(members)):
+            members[at] = body[at]
+        _read_id(body[len(members) :], ids[id_offsets[row] : id_offsets[row + 1]])
+
+
+@compiled
+def isolate(cell: Words, out: Words, scratch: Bytes) -> Bool:
+    """Tell whether the cell holds one set alone. If so, `out` is its count and then one copy."""
+    if not cell[COUNT]:
+        return False
+    inverse = invert(cell[COUNT])
+    for at in range(len(cell)):
+        out[at] = cell[at]
+    scale(out[KEY:HEADER], inverse)
+    size, stored, id_bytes = _split_shape(out[SHAPE])
+    end = HEADER + i64(stored)
+    if not u64(0) < stored <= size <= u64(MAX_SET_SIZE) or end + (i64(id_bytes) + 7) // 8 > len(out):
+        return False
+    scale(out[HEADER:], inverse)
+    _read_id(out[end:], scratch[: i64(id_bytes)])
+    return hash_bytes(scratch, 0, i64(id_bytes), digest(out[HEADER:end], size)) == out[KEY]
+
+
+@compiled
+def _isolate_all(cells: Words, out: Words, scratch: Bytes) -> Int:
+    found = 0
+    for row in range(len(cells)):
+        found += isolate(cells[row], out[found], scratch)
+    return found

@@ -1,0 +1,97 @@
+"""Arithmetic modulo the prime 2^64 - 59.
+
+Sums modulo 2^64 would lose a bit of every word each time a set's count doubled. In a field, a cell
+that holds c copies of a set can always be divided by c.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from algorithms.compiled import Int, Ints, Word, Words, compiled, i64, inlined, u64
+from algorithms.hashing import PRIME
+
+_EXCESS = u64(59)  # 2^64 modulo the prime
+_HALF = u64(int(PRIME) // 2)
+
+
+def _type_high_product(context: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), emit
+
+
+_high_product = intrinsic(_type_high_product)
+
+
+@inlined
+def subtract(left: Word, right: Word) -> Word:
+    return left - right + (PRIME if left < right else u64(0))
+
+
+@inlined
+def add(left: Word, right: Word) -> Word:
+    return subtract(left, PRIME - right)
+
+
+@inlined
+def multiply(left: Word, right: Word) -> Word:
+    high = _high_product(left, right)
+    carried = _high_product(high, _EXCESS) * _EXCESS
+    return add(add(left * right % PRIME, high * _EXCESS % PRIME), carried)
+
+
+@compiled
+def invert(value: Word) -> Word:
+    """Invert by p = q·v + r, so 1/v = −q/r. It takes a step or two for the small counts we meet."""
+    negative = value > _HALF
+    value = PRIME - value if negative else value
+    inverse = PRIME - u64(1) if negative else u64(1)
+    while value > u64(1):
+        inverse = multiply(inverse, PRIME - PRIME // value)
+        value = PRIME % value
+    return inverse
+
+
+@inlined
+def from_signed(count: Int) -> Word:
+    return PRIME - u64(-count) if count < 0 else u64(count)
+
+
+@inlined
+def to_signed(word: Word) -> Int:
+    return -i64(PRIME - word) if word > _HALF else i64(word)
+
+
+def all_signed(words: Words) -> Ints:
+    return np.where(words > _HALF, words + _EXCESS, words).view(np.int64)
+
+
+@inlined
+def add_into(target: Words, source: Words) -> None:
+    for at in range(len(source)):
+        target[at] = add(target[at], source[at])
+
+
+@inlined
+def scale(words: Words, factor: Word) -> None:
+    if factor == PRIME - u64(1):
+        for at in range(len(words)):
+            words[at] = subtract(u64(0), words[at])
+    elif factor != u64(1):
+        for at in range(len(words)):
+            words[at] = multiply(words[at], factor)
+
+
+@inlined
+def is_zero(words: Words) -> bool:
+    for word in words:  # noqa: SIM110 (Numba compiles no generator expressions)
+        if word:
+            return False
+    return True

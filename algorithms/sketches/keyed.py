@@ -1,0 +1,161 @@
+"""A hash table from 64-bit keys to vectors that are summed in the field."""
+
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from algorithms.compiled import Indices, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.hashing import GOLDEN
+from algorithms.ragged import Ragged
+from algorithms.serial import expect, expect_array
+from algorithms.sketches.field import add_into, is_zero
+
+Table: TypeAlias = tuple[Words, Words, Indices, Ints]
+"""For compiled code: keys, their cells, an open-addressed index of rows, and [rows in use]."""
+
+_GROWTH = 1.4
+_FULL = 0.85  # Grow if dropping zero cells leaves the table fuller than this.
+
+
+class KeyedCells:
+    """Rows are dense and allocated on first use; a row that sums to zero is reclaimed."""
+
+    def __init__(self, width: int = 1) -> None:
+        self.table: Table = _empty(1, width)
+
+    @classmethod
+    def from_state(cls, state: Any, least_width: int = 1) -> Self:
+        keys = expect_array(state["keys"], np.uint64, (None,))
+        cells = expect_array(state["cells"], np.uint64, (len(keys), None))
+        expect(cells.shape[1] >= least_width and len(np.unique(keys)) == len(keys), "table")
+        restored = cls(least_width)
+        if len(keys):
+            restored._rebuild(keys, cells, len(keys), cells.shape[1])
+        return restored
+
+    def state(self) -> dict[str, Any]:
+        keys, cells = self.items()
+        return {"keys": keys, "cells": cells}
+
+    @property
+    def room(self) -> int:
+        return len(self.table[0])
+
+    @property
+    def width(self) -> int:
+        return int(self.table[1].shape[1])
+
+    @property
+    def nbytes(self) -> int:
+        keys, cells, index, _ = self.table
+        return keys.nbytes + cells.nbytes + index.nbytes
+
+    def items(self) -> tuple[Words, Words]:
+        """Return views of the keys and cells that are not zero."""
+        used = _compact(self.table)
+        return self.table[0][:used], self.table[1][:used]
+
+    def add(
+        self, keys: Words, cells: Ragged, start: int, end: int, width: int, most: int = 2**31
+    ) -> int:
+        """Add rows start to end, none wider than `width`, and return the first row not added.
+
+        It stops early rather than grow past `most` rows.
+        """
+        if width > self.width:
+            self._rebuild(*self.items(), self.room, width)
+        while (start := _add(self.table, keys, cells.data, cells.offsets, start, end)) < end:
+            if self.room >= most:
+                break
+            self.grow(most=most)
+        return start
+
+    def add_all(self, keys: Words, cells: Words) -> None:
+        self.add(keys, Ragged.of_matrix(cells), 0, len(keys), cells.shape[1])
+
+    def grow(self, extra: int = 1, most: int = 2**31) -> None:
+        room = min(most, int(self.room * _GROWTH) + extra)
+        self._rebuild(*self.items(), room, self.width)
+
+    def _rebuild(self, keys: Words, cells: Words, room: int, width: int) -> None:
+        table = _empty(room, width)
+        table[0][: len(keys)] = keys
+        table[1][: len(keys), : cells.shape[1]] = cells
+        table[3][0] = len(keys)
+        _index(table)
+        self.table = table
+
+
+def _empty(room: int, width: int) -> Table:
+    index = np.full(2 * room, -1, np.int32)
+    return np.zeros(room, np.uint64), np.zeros((room, width), np.uint64), index, np.zeros(1, int)
+
+
+@inlined
+def _probe(keys: Words, index: Indices, key: Word) -> Word:
+    """Return the key's place in the index, or the free place where it belongs."""
+    place = ((key * GOLDEN) >> u64(32)) * u64(len(index)) >> u64(32)
+    while index[place] >= 0 and keys[u64(index[place])] != key:
+        place = place + u64(1) if place + u64(1) < u64(len(index)) else u64(0)
+    return place
+
+
+@inlined
+def find(table: Table, key: Word) -> Int:
+    """Return the key's row, or -1."""
+    return table[2][_probe(table[0], table[2], key)]
+
+
+@inlined
+def claim(table: Table, key: Word) -> Int:
+    """Return the key's row, taking a new one if need be; -1 if the table is full."""
+    keys, _, index, used = table
+    place = _probe(keys, index, key)
+    if index[place] < 0 and used[0] < len(keys):
+        index[place], keys[used[0]] = used[0], key
+        used[0] += 1
+    return index[place]
+
+
+@inlined
+def free_rows(table: Table) -> Int:
+    return len(table[0]) - table[3][0]
+
+
+@compiled
+def _index(table: Table) -> None:
+    keys, _, index, used = table
+    for place in range(len(index)):
+        index[place] = -1
+    for row in range(used[0]):
+        index[_probe(keys, index, keys[row])] = row
+
+
+@compiled
+def _compact(table: Table) -> Int:
+    keys, cells, _, used = table
+    kept = 0
+    for row in range(used[0]):
+        if is_zero(cells[row]):
+            continue
+        if kept < row:
+            keys[kept] = keys[row]
+            for at in range(cells.shape[1]):
+                cells[kept, at], cells[row, at] = cells[row, at], 0
+        kept += 1
+    if kept < used[0]:
+        used[0] = kept
+        _index(table)
+    return kept
+
+
+@compiled
+def _add(table: Table, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int) -> Int:
+    for at in range(start, end):
+        row = claim(table, keys[at])
+        if row < 0:
+            if _compact(table) > _FULL * len(table[0]):
+                return at
+            row = claim(table, keys[at])
+        add_into(table[1][row], cells[offsets[at] : offsets[at + 1]])
+    return end

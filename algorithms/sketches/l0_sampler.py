@@ -1,0 +1,59 @@
+"""ℓ0 samplers: each returns a uniform choice among its live sets, whatever was deleted on the way.
+
+A sampler sends half its sets to level 0, a quarter to level 1, and so on. Each level is one cell
+that sums its sets, and a cell that holds a single set decodes. Some level does with probability at
+least 2/3; two sets are the worst case.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.compiled import Word, Words, compiled, u64
+from algorithms.hashing import GOLDEN, geometric_level, mix
+from algorithms.ragged import Ragged
+from algorithms.sets import Sets
+from algorithms.sketches import cells
+from algorithms.sketches.keyed import KeyedCells
+
+SAMPLER_FAILURE = 1 / 3
+
+
+class L0Samplers:
+    """Any number of samplers, named by 64-bit words. A level is allocated when a set reaches it."""
+
+    def __init__(self, salt: Word) -> None:
+        self._salt = salt
+        self._levels = KeyedCells(cells.HEADER)
+
+    @classmethod
+    def from_state(cls, salt: Word, state: Any) -> Self:
+        restored = cls(salt)
+        restored._levels = KeyedCells.from_state(state, cells.HEADER)
+        return restored
+
+    def state(self) -> dict[str, Any]:
+        return self._levels.state()
+
+    @property
+    def nbytes(self) -> int:
+        return self._levels.nbytes
+
+    def add(self, samplers: Words, keys: Words, packed: Ragged) -> None:
+        """Give each packed set, which has that key, to its sampler."""
+        places = np.empty_like(keys)
+        _place(samplers, keys, self._salt, places)
+        self._levels.add(places, packed, 0, len(keys), int(packed.lengths.max(initial=0)))
+
+    def merge(self, other: "L0Samplers") -> None:
+        self._levels.add_all(*other._levels.items())
+
+    def samples(self) -> Sets:
+        """Decode every level that holds one set, which may give a sampler more than one sample."""
+        return cells.unpack(cells.isolate_all(self._levels.items()[1]))
+
+
+@compiled
+def _place(samplers: Words, keys: Words, salt: Word, out: Words) -> None:
+    for row in range(len(keys)):
+        out[row] = mix(samplers[row] + u64(geometric_level(mix(keys[row] ^ salt))) * GOLDEN)

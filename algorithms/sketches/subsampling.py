@@ -1,0 +1,39 @@
+"""The paper's subsampling of the universe, at rates 1, 1/2, 1/4 ...
+
+Guessing the optimum v means sampling at the rate `sample_size`/v, so each level stands for a guess.
+A guess is too low once one set alone has well over twice the sample size in it. The next level then
+still holds `sample_size` elements of that set, and so of the optimum, which is what the estimate
+needs. A delete could bring the optimum down again, so giving up a guess is sound only without them.
+"""
+
+import math
+
+import numpy as np
+
+from algorithms.sets import Sets
+from algorithms.sketches.bottom_k import below
+from algorithms.spec import Spec
+
+
+def size_bound(spec: Spec) -> int:
+    """The most sampled elements that a set may have before its level is given up."""
+    return math.ceil(2.5 * spec.sample_size)
+
+
+def level_count(spec: Spec) -> int:
+    """Enough levels that the largest possible set is far inside the bound of the last."""
+    if spec.size_limit <= size_bound(spec):
+        return 1
+    return 1 + math.ceil(math.log2(spec.size_limit / (2 * spec.sample_size)))
+
+
+def sample(sets: Sets, level: int) -> Sets:
+    return below(sets, 2**64 >> level)
+
+
+def first_level_within(sets: Sets, bound: int) -> int:
+    """Return the first level at which no set has more than `bound` elements."""
+    starts = sets.elements.offsets[np.flatnonzero(sets.elements.lengths > bound)]
+    if not len(starts):
+        return 0
+    return 65 - int(sets.elements.data[starts + bound].min()).bit_length()

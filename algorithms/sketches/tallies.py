@@ -1,0 +1,86 @@
+"""Exact linear counts that keep the upper bound true and tight.
+
+Beside each count stands a sum of set keys. An unmatched delete can cancel another set's count, but
+not its key, so an entry is zero only if no set is behind it.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.compiled import Int, Ints, Words, compiled
+from algorithms.ragged import Ragged
+from algorithms.serial import expect
+from algorithms.sets import Sets
+from algorithms.sketches.field import add, all_signed, from_signed, scale
+from algorithms.sketches.keyed import KeyedCells, Table, claim
+
+FEW_ELEMENTS = 4096
+
+
+class Tally:
+    """How many live sets carry each label, where a label is a size or an element."""
+
+    def __init__(self) -> None:
+        self._cells = KeyedCells(2)
+
+    @classmethod
+    def from_state(cls, state: Any) -> Self:
+        restored = cls()
+        restored._cells = KeyedCells.from_state(state, 2)
+        expect(restored._cells.width == 2, "tally")
+        return restored
+
+    def state(self) -> dict[str, Any]:
+        return self._cells.state()
+
+    @property
+    def nbytes(self) -> int:
+        return self._cells.nbytes
+
+    def add(self, labels: Ragged, counts: Ints, keys: Words, most: int = 2**31) -> bool:
+        """Count each set under its labels. Returns False, half done, if that takes over `most`."""
+        done, weight = 0, np.empty(2, np.uint64)
+        rows = labels.data, labels.offsets, counts, keys
+        while (done := _add(self._cells.table, rows, done, weight)) < len(labels.data):
+            used = len(self._cells.items()[0])
+            if used > most:
+                return False
+            if 2 * used > self._cells.room:
+                self._cells.grow(extra=64)
+        return len(self._cells.items()[0]) <= most
+
+    def add_sizes(self, sets: Sets, keys: Words) -> None:
+        self.add(Ragged.of_matrix(sets.sizes.view(np.uint64)[:, None]), sets.counts, keys)
+
+    def merge(self, other: "Tally") -> None:
+        self._cells.add_all(*other._cells.items())
+
+    def items(self) -> tuple[Words, Ints]:
+        """Return the labels that some set carries, and their counts."""
+        labels, cells = self._cells.items()
+        return labels.copy(), all_signed(cells[:, 0])
+
+    def largest_without(self, sets: Sets) -> int:
+        """For a tally of sizes: the largest size that is left once `sets` are taken out."""
+        rest = Tally()
+        rest.merge(self)
+        rest.add_sizes(sets.with_counts(-sets.counts), sets.keys())
+        return int(rest.items()[0].max(initial=0))
+
+
+@compiled
+def _add(table: Table, rows: tuple[Words, Ints, Ints, Words], start: Int, weight: Words) -> Int:
+    """Count labels from position `start`; return where the table filled up, or the end."""
+    labels, offsets, counts, keys = rows
+    cells = table[1]
+    for row in range(len(counts)):
+        weight[0], weight[1] = 1, keys[row]
+        scale(weight, from_signed(counts[row]))
+        for at in range(max(start, offsets[row]), offsets[row + 1]):
+            slot = claim(table, labels[at])
+            if slot < 0:
+                return at
+            cells[slot, 0] = add(cells[slot, 0], weight[0])
+            cells[slot, 1] = add(cells[slot, 1], weight[1])
+    return len(labels)

@@ -1,0 +1,145 @@
+"""An upper bound on the optimum that accounts for the sets the kernel dropped.
+
+Give each element of the candidates a weight y in [0, 1]. A covered element counts for at most
+(1 − y) plus y for each chosen set that holds it, and a dropped set adds at most τ, its size. So
+
+    optimum ≤ Σ (1 − y_e) + the sum of the k largest among { y(S) } and k copies of τ.
+
+Any weights are valid; subgradient steps look for good ones. Unique coverage is at most coverage, so
+the bound serves both.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.compiled import Floats, Indices, Int, Ints, i64, inlined, released, u64
+from algorithms.solvers.budget import Budget
+from algorithms.solvers.instance import Instance, members_of
+
+TOLERANCE = 1e-6
+"""Added before a bound is rounded down, so that rounding error never makes it too low."""
+_STEPS = 400
+_SLICE = 20_000_000
+_BOUND, _STEP_SIZE, _STALLED = range(3)
+
+
+@dataclass(frozen=True)
+class Bound:
+    value: float
+    with_set: Floats
+    """For each set larger than τ, a bound on the solutions that hold it."""
+
+    @property
+    def rounded(self) -> int:
+        return math.floor(self.value + TOLERANCE)
+
+    def survivors(self, incumbent: int) -> Ints:
+        """Return the sets that a better solution could hold, the most promising first."""
+        rows = np.flatnonzero(self.with_set + TOLERANCE >= incumbent + 1)
+        return rows[np.argsort(-self.with_set[rows], kind="stable")]
+
+
+def upper_bound(instance: Instance, k: int, dropped: int, incumbent: int, budget: Budget) -> Bound:
+    """Bound any k live sets, where `dropped` is τ. One step is taken even if time is up."""
+    count = int((instance.sizes > dropped).sum())  # A stand-in is worth as much as any other set.
+    elements = int(instance.members[: instance.offsets[count]].max(initial=-1)) + 1
+    weights, best = np.ones(elements), np.ones(elements)
+    scores, top = np.zeros(count), np.zeros(min(k, count), np.int64)
+    arrays = weights, best, np.zeros(elements), scores, top, np.zeros(elements, np.int32)
+    search = np.array([math.inf, 1.0, 0.0])
+    steps = min(_STEPS, 1 + _SLICE // (1 + int(instance.offsets[count])))
+    for _ in range(0, _STEPS, steps):
+        _descend(instance, arrays, search, (k, dropped, incumbent, steps))
+        if search[_BOUND] + TOLERANCE < incumbent + 1 or budget.spent():
+            break
+    _score(instance, best, scores)
+    kth = max(dropped, np.partition(scores, -k)[-k]) if count >= k else dropped
+    return Bound(search[_BOUND], search[_BOUND] - np.maximum(0, kth - scores))
+
+
+@released
+def _score(instance: Instance, weights: Floats, scores: Floats) -> None:
+    for row in range(len(scores)):
+        total = 0.0
+        for element in members_of(instance, row):
+            total += weights[u64(element)]
+        scores[row] = total
+
+
+@inlined
+def _sift(scores: Floats, heap: Ints, at: Int) -> None:
+    while 2 * at + 1 < len(heap):
+        child = 2 * at + 1
+        if child + 1 < len(heap) and scores[heap[child + 1]] < scores[heap[child]]:
+            child += 1
+        if scores[heap[at]] <= scores[heap[child]]:
+            return
+        heap[at], heap[child], at = heap[child], heap[at], child
+
+
+@inlined
+def _find_top(scores: Floats, heap: Ints) -> None:
+    for at in range(len(heap) - 1, -1, -1):
+        heap[at] = at
+        _sift(scores, heap, at)
+    for row in range(len(heap), len(scores)):
+        if scores[row] > scores[heap[0]]:
+            heap[0] = row
+            _sift(scores, heap, i64(0))
+
+
+@inlined
+def _evaluate(
+    instance: Instance, weights: Floats, scores: Floats, top: Ints, covers: Indices, k: Int, tau: Int
+) -> float:
+    """Return the bound for these weights; `covers` counts the top sets that hold each element."""
+    _score(instance, weights, scores)
+    _find_top(scores, top)
+    value = float(k * tau)
+    for element in range(len(weights)):
+        value += 1 - weights[element]
+        covers[element] = 0
+    for row in top:
+        if scores[row] > tau:
+            value += scores[row] - tau
+            for element in members_of(instance, row):
+                covers[element] += 1
+    return value
+
+
+@inlined
+def _step(weights: Floats, direction: Floats, covers: Indices, length: float) -> None:
+    """Raise the weights of uncovered elements and lower those covered twice, with momentum."""
+    norm = 1e-9
+    for element in range(len(weights)):
+        slope = 0.7 * direction[element] + 0.3 * (1 - covers[element])
+        blocked = weights[element] >= 1 if slope > 0 else weights[element] <= 0
+        direction[element] = slope
+        norm += 0.0 if blocked else slope * slope
+    for element in range(len(weights)):
+        weights[element] = min(1.0, max(0.0, weights[element] + length / norm * direction[element]))
+
+
+@released
+def _descend(
+    instance: Instance,
+    arrays: tuple[Floats, Floats, Floats, Floats, Ints, Indices],
+    search: Floats,
+    given: tuple[Int, Int, Int, Int],
+) -> None:
+    weights, best, direction, scores, top, covers = arrays
+    k, tau, incumbent, steps = given
+    for _ in range(steps):
+        value = _evaluate(instance, weights, scores, top, covers, k, tau)
+        search[_STALLED] += 1
+        if value < search[_BOUND]:
+            search[_BOUND], search[_STALLED] = value, 0
+            for element in range(len(weights)):
+                best[element] = weights[element]
+        if value + TOLERANCE < incumbent + 1:
+            return
+        if search[_STALLED] >= 15:
+            search[_STEP_SIZE], search[_STALLED] = search[_STEP_SIZE] / 2, 0
+        _step(weights, direction, covers, search[_STEP_SIZE] * (value - incumbent))

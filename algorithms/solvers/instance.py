@@ -1,0 +1,76 @@
+"""The candidates in the form that search needs: small integers, indexed both ways."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from algorithms.compiled import Indices, Int, Ints, Words, pasted, released, u64
+from algorithms.hashing import GOLDEN
+from algorithms.ragged import offsets_of
+from algorithms.sets import Sets
+
+
+class Instance(NamedTuple):
+    """Sets are numbered in tie-break order: larger first, then by id. Memory follows the sets."""
+
+    offsets: Ints
+    members: Indices
+    """Set s holds the elements `members[offsets[s]:offsets[s + 1]]`."""
+    owner_offsets: Ints
+    owners: Indices
+    """Element e is in the sets `owners[owner_offsets[e]:owner_offsets[e + 1]]`."""
+    names: Ints
+    """Equal for sets with one id, of which a solution holds at most one."""
+    k: int
+    unique: bool
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def element_count(self) -> int:
+        return len(self.owner_offsets) - 1
+
+
+def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
+    """Return the instance, and for each of its sets the row in `sets`."""
+    names = sets.id_ranks()
+    order = np.lexsort((sets.digests(), names, -sets.elements.lengths))
+    elements = sets.elements.take(order)
+    members = np.empty(len(elements.data), np.int32)
+    count = _number(elements.data, members, np.zeros(2 * len(members), np.int32))
+    owner_offsets = offsets_of(np.bincount(members, minlength=count))
+    owners = np.empty_like(members)
+    _invert(elements.offsets, members, owner_offsets.copy(), owners)
+    k = min(k, len(sets))
+    return Instance(elements.offsets, members, owner_offsets, owners, names[order], k, unique), order
+
+
+@pasted
+def members_of(instance: Instance, chosen: Int) -> Indices:
+    return instance.members[instance.offsets[chosen] : instance.offsets[chosen + 1]]
+
+
+@released
+def _number(elements: Words, members: Indices, first_seen: Indices) -> Int:
+    """Number the fingerprints in order of appearance. `first_seen` holds positions plus one."""
+    count, slots = 0, u64(len(first_seen))
+    for at in range(len(elements)):
+        place = ((elements[at] * GOLDEN) >> u64(32)) * slots >> u64(32)
+        while first_seen[place] and elements[first_seen[place] - 1] != elements[at]:
+            place = (place + u64(1)) % slots
+        if first_seen[place]:
+            members[at] = members[first_seen[place] - 1]
+        else:
+            first_seen[place], members[at] = at + 1, count
+            count += 1
+    return count
+
+
+@released
+def _invert(offsets: Ints, members: Indices, cursors: Ints, owners: Indices) -> None:
+    for row in range(len(offsets) - 1):
+        for element in members[offsets[row] : offsets[row + 1]]:
+            owners[cursors[element]] = row
+            cursors[element] += 1

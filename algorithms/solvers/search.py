@@ -1,0 +1,109 @@
+"""The order of the solver's steps: greedy, swaps, the bound, tabu search, the integer program.
+
+Each step runs only while a gap is left. Ties go to the solution found first, and greedy and swaps
+prefer the larger set, then the shorter id, then the id that is first byte by byte. Nothing depends
+on the clock until it runs out, so a search that finishes gives the same answer on every run.
+"""
+
+import numpy as np
+
+from algorithms.candidates import Candidates
+from algorithms.compiled import Ints
+from algorithms.solvers.bound import Bound, upper_bound
+from algorithms.solvers.budget import Budget
+from algorithms.solvers.greedy import greedy, swap_search
+from algorithms.solvers.instance import Instance
+from algorithms.solvers.integer_program import solve_exactly
+from algorithms.solvers.rounding import round_to_unique
+from algorithms.solvers.selection import Selection, select
+from algorithms.solvers.tabu import WORK_PER_SECOND, tabu_search
+
+_TABU_SHARE = 0.4
+_ENTRIES_PER_SECOND = 25_000
+"""HiGHS cannot be interrupted while it sets up, so a program's size follows the time allowed."""
+
+
+class Search:
+    """One run of the solver. `best` and `bound` are valid after every step."""
+
+    def __init__(self, instance: Instance, candidates: Candidates, k: int, budget: Budget) -> None:
+        self._instance, self._k, self._budget = instance, k, budget
+        self._dropped = candidates.dropped_size
+        # A dropped set may be the same as a kept one under a name that is still free. A program that
+        # must keep names apart then proves nothing about it.
+        self._program_proves = candidates.complete or not has_repeated_names(instance)
+        limits = [candidates.ceiling, candidates.universe]
+        self.bound = min((limit for limit in limits if limit is not None), default=2**62)
+        self.best = self._improved([])
+
+    def run(self, start: list[int], previous: list[int]) -> None:
+        """Search from greedy and from `start`. `previous` wins only if it ends strictly better."""
+        instance, budget = self._instance, self._budget
+        if instance.unique:
+            covering = instance._replace(unique=False)
+            self._offer(round_to_unique(instance, start or _greedy_from(covering, []).sets))
+        elif start:
+            self._offer(start)
+        carried = self._improved(previous) if previous else self.best
+        bound = upper_bound(instance, self._k, self._dropped, self.best.value, budget.share(0.4))
+        self.bound = min(self.bound, bound.rounded)
+        if self._open():
+            work = _TABU_SHARE * budget.seconds * WORK_PER_SECOND
+            walker = select(instance, self.best.sets)
+            self._offer(tabu_search(instance, walker, self.bound, work, budget.share(0.8)))
+        if self._open():
+            self._prove(bound)
+        if self._open() and self._dropped:
+            self._solve_among_candidates()
+        if carried.value > self.best.value:
+            self.best = carried
+
+    def _open(self) -> bool:
+        return self.best.value < self.bound and self._instance.k > 0 and not self._budget.spent()
+
+    def _improved(self, sets: list[int]) -> Selection:
+        selection = _greedy_from(self._instance, sets)
+        swap_search(self._instance, selection, self._budget.share(0.25))
+        return selection
+
+    def _offer(self, sets: list[int]) -> None:
+        selection = self._improved(sets)
+        if selection.value > self.best.value:
+            self.best = selection
+
+    def _prove(self, bound: Bound) -> None:
+        """Lower the bound, with stand-ins for the dropped sets."""
+        incumbent = self.best.value
+        proved = self._run_program(bound.survivors(incumbent), self._dropped)
+        if self._program_proves:
+            self.bound = int(min(self.bound, max(incumbent, proved)))
+
+    def _solve_among_candidates(self) -> None:
+        """Stand-ins cannot be published, so use what time is left to search without them."""
+        bound = upper_bound(self._instance, self._k, 0, self.best.value, self._budget.share(0.5))
+        if bound.rounded > self.best.value and self._open():
+            self._run_program(bound.survivors(self.best.value), 0)
+
+    def _run_program(self, sets: Ints, dropped: int) -> float:
+        """Offer the program's solution, and return its bound if it held all of `sets`."""
+        if not len(sets):
+            return self._k * dropped
+        entries = np.cumsum(self._instance.sizes[sets])
+        fitting = sets[entries <= _ENTRIES_PER_SECOND * max(1, self._budget.seconds)]
+        if not len(fitting):
+            return np.inf
+        rows = np.union1d(fitting, np.array(self.best.sets, np.int64))
+        budget = self._budget.share(0.9)
+        outcome = solve_exactly(self._instance, rows, self._k, dropped, self.best.sets, budget)
+        self._offer(outcome.sets)
+        return outcome.bound if len(fitting) == len(sets) else np.inf
+
+
+def has_repeated_names(instance: Instance) -> bool:
+    return int(instance.names.max(initial=-1)) + 1 < len(instance.names)
+
+
+def _greedy_from(instance: Instance, sets: list[int]) -> Selection:
+    selection = select(instance, sets)
+    greedy(instance, selection)
+    return selection

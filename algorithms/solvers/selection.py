@@ -1,0 +1,91 @@
+"""A choice of sets, with the effect of every possible move kept up to date."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from algorithms.compiled import Bool, Flags, Indices, Int, Ints, compiled, inlined, u64
+from algorithms.solvers.instance import Instance, members_of
+
+VALUE, PICKED, WORK = range(3)
+
+
+class Selection(NamedTuple):
+    covers: Indices
+    """For each element, how many chosen sets hold it."""
+    change: Indices
+    """For each set, what the value gains if it is flipped: added if out, dropped if in."""
+    chosen: Flags
+    name_taken: Flags
+    picks: Ints
+    """The chosen sets, in the first `totals[PICKED]` places."""
+    totals: Ints
+    """VALUE, PICKED, and WORK: a count of inner steps that serves as a repeatable clock."""
+
+    @property
+    def value(self) -> int:
+        return int(self.totals[VALUE])
+
+    @property
+    def sets(self) -> list[int]:
+        return sorted(self.picks[: self.totals[PICKED]].tolist())
+
+
+def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
+    """Choose the given sets, as far as k and their names allow."""
+    count = len(instance.names)
+    selection = Selection(
+        np.zeros(instance.element_count, np.int32),
+        instance.sizes.astype(np.int32),
+        np.zeros(count, bool),
+        np.zeros(count, bool),
+        np.zeros(instance.k, np.int64),
+        np.zeros(3, np.int64),
+    )
+    _add_all(instance, selection, np.fromiter(sets, np.int64))
+    return selection
+
+
+@inlined
+def worth(covers: Int, unique: Bool) -> Int:
+    """What an element counts for when that many chosen sets hold it."""
+    return 1 if covers == 1 or (covers > 1 and not unique) else 0
+
+
+@compiled
+def flip(instance: Instance, selection: Selection, target: Int) -> None:
+    """Add or drop a set. It costs a step for each set that shares a thinly covered element."""
+    covers, change, chosen, name_taken, picks, totals = selection
+    step, gained, unique = -1 if chosen[target] else 1, change[target], instance.unique
+    for element in members_of(instance, target):
+        old, new = covers[element], covers[element] + step
+        covers[element] = new
+        shift = worth(old, unique) - worth(new, unique)
+        if_out = worth(new + 1, unique) - worth(old + 1, unique) + shift
+        if_in = worth(new - 1, unique) - worth(old - 1, unique) + shift
+        if if_out or if_in:
+            start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
+            for owner in instance.owners[start:end]:
+                change[u64(owner)] += if_in if chosen[u64(owner)] else if_out
+            totals[WORK] += end - start
+        totals[WORK] += 8
+    change[target] = -gained
+    chosen[target] = name_taken[instance.names[target]] = step > 0
+    totals[VALUE] += gained
+    place = totals[PICKED]
+    totals[PICKED] += step
+    if step > 0:
+        picks[place] = target
+    else:
+        for at in range(place):
+            if picks[at] == target:
+                picks[at] = picks[place - 1]
+
+
+@compiled
+def _add_all(instance: Instance, selection: Selection, sets: Ints) -> None:
+    for target in sets:
+        taken = selection.name_taken[instance.names[target]]
+        if not taken and selection.totals[PICKED] < instance.k:
+            flip(instance, selection, target)

@@ -1,0 +1,158 @@
+"""Solves a kernel's candidates, and says what the answer is worth."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from algorithms.batch import Batch, make_event
+from algorithms.candidates import Candidates
+from algorithms.compiled import Ints
+from algorithms.sets import Sets
+from algorithms.solvers.bound import upper_bound
+from algorithms.solvers.budget import Budget, never
+from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
+from algorithms.solvers.instance import Instance, build_instance
+from algorithms.solvers.search import Search, has_repeated_names
+from algorithms.solvers.selection import select
+from algorithms.solvers.tabu import tabu_search
+from algorithms.spec import SAMPLING_FAILURE, Spec
+
+
+@dataclass(frozen=True)
+class ChosenSet:
+    id: str
+    size: int
+    gain: int
+    """What the set adds to those before it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    sets: tuple[ChosenSet, ...]
+    value: int
+    upper_bound: int
+    """No k live sets do better, including those that the kernel dropped."""
+    estimated: bool
+    guarantee: str | None
+    live_sets: int
+    kernel_sets: int
+    warnings: dict[str, str]
+    """A message for each thing that weakens the answer, by code."""
+
+    @property
+    def optimal(self) -> bool:
+        return self.value == self.upper_bound and not self.estimated
+
+
+class Solver:
+    """Solves one stream again and again, each time also starting from its last answer."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self.chosen = Sets.concat()
+        """The sets of the last answer."""
+
+    def solve(
+        self, candidates: Candidates, seconds: float, cancelled: Callable[[], bool] = never
+    ) -> Solution:
+        """Block for about `seconds` at most. Greedy and a first bound always run to their end."""
+        _compile()
+        budget, spec, sets = Budget(seconds, cancelled), self._spec, candidates.sets
+        instance, rows = build_instance(sets, spec.k, spec.objective == "unique")
+        sampled = candidates if candidates.rate == 1 else replace(candidates, universe=None)
+        search = Search(instance, sampled, spec.k, budget)
+        previous = np.isin(sets.keys()[rows], self.chosen.keys()) if len(self.chosen) else []
+        search.run(_places(rows, candidates.start), np.flatnonzero(previous).tolist())
+
+        ordered = in_order_of_gain(instance, search.best.sets)
+        self.chosen = sets.take(rows[[place for place, _ in ordered]])
+        bound = _scale_bound(search.bound, candidates)
+        gains = _scale_gains([gain for _, gain in ordered], candidates.rate, bound)
+        warnings = _warnings(candidates, instance, sets.counts[rows], spec)
+        return Solution(
+            sets=tuple(
+                ChosenSet(self.chosen.id(row), int(self.chosen.sizes[row]), gain)
+                for row, gain in enumerate(gains)
+            ),
+            value=sum(gains),
+            upper_bound=bound,
+            estimated=candidates.rate < 1,
+            guarantee=None if "multiplicity_exceeded" in warnings else candidates.guarantee,
+            live_sets=candidates.live_sets,
+            kernel_sets=len(sets),
+            warnings=warnings,
+        )
+
+
+def _places(rows: Ints, wanted: Collection[int]) -> list[int]:
+    places: list[int] = np.flatnonzero(np.isin(rows, list(wanted))).tolist()
+    return places
+
+
+def _scale_bound(sampled: int, candidates: Candidates) -> int:
+    """Turn a bound on the sample into one on the stream.
+
+    The optimum's sampled count X falls below its mean μ by more than √(2μL) with probability at
+    most e^−L. Solving for μ gives the line below. L has a thousandfold margin, because the rate is
+    itself read from the sample.
+    """
+    if candidates.rate == 1:
+        return sampled
+    exponent = math.log(1000 / SAMPLING_FAILURE)
+    mean = sampled + exponent + math.sqrt(exponent**2 + 2 * sampled * exponent)
+    return min(math.ceil(mean / candidates.rate), candidates.universe or 2**62)
+
+
+def _scale_gains(gains: list[int], rate: float, bound: int) -> list[int]:
+    """Scale the running total and not each gain, so that the gains still sum to the value."""
+    if rate == 1 or not gains:
+        return gains
+    totals = np.cumsum([0, *gains]) * min(1 / rate, bound / sum(gains))
+    scaled: list[int] = np.diff(np.round(totals).astype(np.int64)).tolist()
+    return scaled
+
+
+def _warnings(
+    candidates: Candidates, instance: Instance, copies: Ints, spec: Spec
+) -> dict[str, str]:
+    warnings = {}
+    if candidates.unmatched_deletes:
+        warnings["unmatched_deletes"] = (
+            f"at least {candidates.unmatched_deletes:,} deletes match no insert so far; a delete "
+            "must repeat its set's id and elements, or use the upsert stream to delete by id"
+        )
+    if has_repeated_names(instance) or (copies > 1).any():
+        warnings["repeated_ids"] = (
+            "an id was inserted again while it was live, which makes a second set of that name; "
+            "use the upsert stream to replace sets"
+        )
+    if spec.max_multiplicity is not None:
+        shared = np.bincount(instance.members, np.repeat(copies, instance.sizes))
+        seen = int(shared.max(initial=candidates.multiplicity))
+        if seen > spec.max_multiplicity:
+            warnings["multiplicity_exceeded"] = (
+                f"an element is in at least {seen:,} live sets, above the declared "
+                f"{spec.max_multiplicity:,}; the guarantee is withdrawn, and the bound still holds"
+            )
+    if candidates.recovery_failed:
+        warnings["recovery_failed"] = (
+            "a sketch did not decode, so some sets are missing from the candidates; the bound "
+            "accounts for them, and further events usually clear it"
+        )
+    return warnings
+
+
+@cache
+def _compile() -> None:
+    """Load or compile the loops, so that this never comes out of a search's time."""
+    sets = Batch.of([make_event(1, 0, [0])], 0).sets
+    instance, _ = build_instance(sets, 1, False)
+    selection, budget = select(instance), Budget(math.inf)
+    greedy(instance, selection)
+    swap_search(instance, selection, budget)
+    tabu_search(instance, selection, 1, 1, budget)
+    upper_bound(instance, 1, 0, 1, budget)
+    in_order_of_gain(instance, selection.sets)

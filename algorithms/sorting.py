@@ -1,0 +1,80 @@
+"""Sorts each set's fingerprints, in linear time because fingerprints are uniform."""
+
+import numpy as np
+
+from algorithms.compiled import Indices, Int, Ints, Words, inlined, released, u64
+from algorithms.ragged import Ragged
+
+_SHORT = 48  # Up to here, counting ranks with vector instructions beats distributing.
+_LONG = 4096  # From here NumPy's sort is worth a call, and bounds the work on crafted input.
+
+
+def sorted_distinct(rows: Ragged) -> Ragged:
+    """Return the rows sorted and without repeats."""
+    data = np.empty_like(rows.data)
+    offsets = np.zeros_like(rows.offsets)
+    for row in np.flatnonzero(rows.lengths >= _LONG).tolist():
+        data[rows.offsets[row] : rows.offsets[row + 1]] = np.sort(rows[row])
+    _sort_rows(rows.data, rows.offsets, data, offsets, np.empty(2 * _LONG + 1, np.int32))
+    return Ragged(data[: offsets[-1]], offsets)
+
+
+@released
+def _sort_rows(data: Words, offsets: Ints, out: Words, ends: Ints, buckets: Indices) -> None:
+    kept = 0
+    for row in range(len(offsets) - 1):
+        start, end = offsets[row], offsets[row + 1]
+        source, target = data[start:end], out[start:end]
+        if len(source) <= _SHORT:
+            _rank_sort(source, target)
+        elif len(source) < _LONG:
+            _bucket_sort(source, target, buckets)
+        kept += _copy_distinct(target, out[kept:])
+        ends[row + 1] = kept
+
+
+@inlined
+def _rank_sort(source: Words, target: Words) -> None:
+    """Place each word by how many are smaller. Repeats leave gaps, which their value then fills."""
+    for at in range(len(source)):
+        target[at] = 0
+    for at in range(len(source)):
+        word, rank = source[at], u64(0)
+        for other in range(len(source)):
+            rank += u64(source[other] < word)
+        target[rank] = word
+    for at in range(1, len(source)):
+        target[at] = max(target[at], target[at - 1])
+
+
+@inlined
+def _bucket_sort(source: Words, target: Words, buckets: Indices) -> None:
+    """Distribute by the leading bits, then mend the few words that share a bucket."""
+    count = u64(2 * len(source))
+    for at in range(2 * len(source) + 1):
+        buckets[at] = 0
+    for word in source:
+        buckets[((word >> u64(32)) * count >> u64(32)) + u64(1)] += 1
+    for at in range(2 * len(source)):
+        buckets[at + 1] += buckets[at]
+    for word in source:
+        bucket = (word >> u64(32)) * count >> u64(32)
+        place = u64(buckets[bucket])
+        buckets[bucket] += 1
+        target[place] = word
+    for at in range(1, len(target)):
+        word, hole = target[at], u64(at)
+        while hole > u64(0) and target[hole - u64(1)] > word:
+            target[hole] = target[hole - u64(1)]
+            hole -= u64(1)
+        target[hole] = word
+
+
+@inlined
+def _copy_distinct(ordered: Words, out: Words) -> Int:
+    kept, last = 0, u64(2**64 - 1)
+    for word in ordered:
+        out[u64(kept)] = word
+        kept += word != last
+        last = word
+    return kept

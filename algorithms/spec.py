@@ -1,0 +1,77 @@
+"""The question asked and the kernel that answers it, with the sizes that follow."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, TypeAlias, get_args
+
+from algorithms.errors import SpecError
+from algorithms.sets import MAX_SET_SIZE
+
+Objective: TypeAlias = Literal["coverage", "unique"]
+KernelName: TypeAlias = Literal["largest", "exact", "matching", "sieve", "all"]
+
+APPEND_ONLY: tuple[KernelName, ...] = ("matching", "sieve")
+DEFAULT_SEED = 2021
+SAMPLING_FAILURE = 1e-6
+"""The most probability that an estimate, or a bound made from one, is wrong."""
+_MOST_SETS = 2**32
+"""The m in the sample size's log m: a stream does not say how long it will be."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    k: int = 10
+    objective: Objective = "coverage"
+    kernel: KernelName = "largest"
+    deletes: bool = True
+    epsilon: float = 0.1
+    max_set_size: int | None = None
+    max_multiplicity: int | None = None
+    capacity: int | None = None
+    seed: int = DEFAULT_SEED
+
+    def __post_init__(self) -> None:
+        for name, choices in ("objective", get_args(Objective)), ("kernel", get_args(KernelName)):
+            if getattr(self, name) not in choices:
+                raise SpecError(f"{name} is {getattr(self, name)!r}; use one of {choices}")
+        for name in "k", "max_set_size", "max_multiplicity", "capacity":
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int) and 1 <= value < 2**40):
+                raise SpecError(f"{name} is {value!r}; use a whole number from 1 to 2^40")
+        if not 0.001 <= self.epsilon < 1:
+            raise SpecError(f"epsilon is {self.epsilon!r}; use a number from 0.001 to below 1")
+        if not 0 <= self.seed < 2**64:
+            raise SpecError(f"seed is {self.seed!r}; use a whole number from 0 to 2^64 - 1")
+        if self.deletes and self.kernel in APPEND_ONLY:
+            raise SpecError(
+                f"the {self.kernel} kernel cannot take deletes; "
+                "use an append stream, or the largest kernel"
+            )
+
+    @property
+    def size_limit(self) -> int:
+        """No set in the stream is larger."""
+        return min(self.max_set_size or MAX_SET_SIZE, MAX_SET_SIZE)
+
+    @property
+    def guaranteed_capacity(self) -> int | None:
+        """The paper's ⌈rk/ε⌉, where r is declared."""
+        if self.max_multiplicity is None:
+            return None
+        return math.ceil(self.max_multiplicity * self.k / Fraction(str(self.epsilon)))
+
+    @property
+    def kept_sets(self) -> int:
+        """How many of the largest sets `largest` must be able to recover."""
+        return self.capacity or self.guaranteed_capacity or max(1024, 20 * self.k)
+
+    @property
+    def sample_size(self) -> int:
+        """The paper's Θ(k log m / ε²).
+
+        By Chernoff's bound and a union over all m^k choices: once the optimum has this many sampled
+        elements, every choice's estimate is within ε times the optimum.
+        """
+        exponent = self.k * math.log(_MOST_SETS) + math.log(2 / SAMPLING_FAILURE)
+        return min(MAX_SET_SIZE, math.ceil(3 * exponent / self.epsilon**2))
