@@ -10,6 +10,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -56,3 +59,17 @@ def pasted(function: _Function) -> _Function:
 def released(function: _Function) -> _Function:
     """Compile a long loop. It releases the GIL, so other threads run beside it."""
     return _compile(function, nogil=True)
+
+
+def _type_big_endian_word(context: Any, data: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        address = builder.gep(array.data, [arguments[1]])
+        word = builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+        return builder.bswap(word)
+
+    return types.uint64(data, types.int64), emit
+
+
+big_endian_word = intrinsic(_type_big_endian_word)
+"""In compiled code on a little-endian machine: data[at:at + 8] as one word. All must exist."""

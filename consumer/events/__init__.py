@@ -1,0 +1,1 @@
+"""Turns records into batches of events."""

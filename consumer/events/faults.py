@@ -1,0 +1,96 @@
+"""The limits on a record, and what is said about each way to break the rules."""
+
+from dataclasses import asdict, dataclass
+
+from algorithms.sets import MAX_ID_BYTES, MAX_SET_SIZE
+from consumer.events.layout import Layout
+from consumer.events.tokens import KIND_NAMES
+
+MAX_RECORD_BYTES = 16 * 2**20
+MAX_DEPTH = 32
+
+(
+    VALID,
+    NULL_VALUE,
+    EMPTY_VALUE,
+    MALFORMED,
+    NOT_A_MAP,
+    OP_TYPE,
+    ID_TYPE,
+    ELEMENTS_TYPE,
+    ELEMENT_TYPE,
+    ID_NOT_TEXT,
+    NO_OP,
+    UNKNOWN_OP,
+    NO_ID,
+    NO_ELEMENTS,
+    RECORD_TOO_LARGE,
+    TOO_DEEP,
+    TOO_MANY_ELEMENTS,
+    ID_TOO_LONG,
+    ABOVE_MAX_SET_SIZE,
+    DELETE_IN_APPEND,
+    DELETE_WITHOUT_ELEMENTS,
+) = range(21)
+
+_SEND_MAP = "send a MessagePack map or a JSON object"
+_MESSAGES: dict[str, dict[int, str]] = {
+    "undecodable": {
+        EMPTY_VALUE: f"the value is empty; {_SEND_MAP}",
+        MALFORMED: f"the value is neither MessagePack nor JSON from byte {{number}}; {_SEND_MAP}",
+    },
+    "wrong_type": {
+        NOT_A_MAP: f"the value is {{kind}}; {_SEND_MAP}",
+        OP_TYPE: "{op_field!r} is {kind}; use {insert_op!r} or {delete_op!r}",
+        UNKNOWN_OP: "{op_field!r} is {text!r}; use {insert_op!r} or {delete_op!r}, "
+        "or name your own words with --insert-op and --delete-op",
+        ID_TYPE: "{id_field!r} is {kind}; use text or a 64-bit integer",
+        ID_NOT_TEXT: "the id is not UTF-8; use text or a 64-bit integer",
+        ELEMENTS_TYPE: "{elements_field!r} is {kind}; use a list",
+        ELEMENT_TYPE: "element {place} is {kind}; use text, bytes or 64-bit integers",
+    },
+    "missing_field": {
+        NO_OP: "there is no {op_field!r}; add it, or name its field with --op-field",
+        NO_ID: "there is no {id_field!r} and no key; add one, or name its field with --id-field",
+        NO_ELEMENTS: "the insert has no {elements_field!r}; add the list, "
+        "or name its field with --elements-field",
+    },
+    "past_limit": {
+        RECORD_TOO_LARGE: "the record has {number:,} bytes, and the limit is 16 MiB; split the set",
+        TOO_DEEP: f"the value is nested more than {MAX_DEPTH} levels deep; flatten it",
+        TOO_MANY_ELEMENTS: f"the set has more than {MAX_SET_SIZE:,} elements; split it",
+        ID_TOO_LONG: f"the id has {{number:,}} bytes, and the limit is {MAX_ID_BYTES}; shorten it",
+        ABOVE_MAX_SET_SIZE: "the set has {number:,} elements, above --max-set-size; raise that, "
+        "or leave the set out",
+    },
+    "wrong_stream": {
+        NULL_VALUE: "the value is null, which deletes its key only with --stream upsert",
+        DELETE_IN_APPEND: "an append stream takes no deletes; use --stream retract or upsert",
+        DELETE_WITHOUT_ELEMENTS: "the delete has no {elements_field!r}; repeat the set's elements, "
+        "or use --stream upsert to delete by id",
+    },
+}
+REASONS = tuple(_MESSAGES)
+_BY_FAULT = {
+    fault: (reason, text) for reason, group in _MESSAGES.items() for fault, text in group.items()
+}
+
+
+@dataclass(frozen=True)
+class Rejection:
+    index: int
+    """The record's place in its batch."""
+    reason: str
+    message: str
+
+
+class Explainer:
+    def __init__(self, layout: Layout) -> None:
+        self._names = asdict(layout)
+
+    def reject(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
+        """`number` is a token kind, a size or a position, as the fault's message needs."""
+        reason, template = _BY_FAULT[fault]
+        kind = KIND_NAMES[number] if "{kind}" in template else ""
+        details = {"number": number, "kind": kind, "place": place, "text": text}
+        return Rejection(index, reason, template.format(**details, **self._names))

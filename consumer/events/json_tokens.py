@@ -1,0 +1,150 @@
+"""Reads JSON one token at a time, without making Python objects.
+
+The buffer must end in a zero byte. Escapes are undone in place, which never makes a string longer.
+"""
+
+import numpy as np
+
+from algorithms.compiled import Bool, Bytes, Int, compiled, i64, inlined, u64
+from algorithms.hashing import read_decimal
+from consumer.events import tokens
+from consumer.events.tokens import BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
+
+_QUOTE, _BACKSLASH, _COMMA, _COLON, _DOT, _MINUS, _PLUS, _ZERO, _NINE, _E, _U = b'"\\,:.-+09eu'
+_OPEN_MAP, _CLOSE_MAP, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
+_LOWER = 0x20
+_TRUE, _FALSE, _NULL, _MARK = (
+    np.frombuffer(word, np.uint8) for word in (b"true", b"false", b"null", b"\xef\xbb\xbf")
+)
+_ESCAPES = np.zeros(256, np.uint8)
+_ESCAPES[list(b'"\\/bfnrt')] = list(b'"\\/\b\f\n\r\t')
+_HEX = np.full(256, -(2**20))
+_HEX[list(b"0123456789abcdefABCDEF")] = [*range(16), *range(10, 16)]
+
+
+@inlined
+def skip_space(data: Bytes, at: Int, end: Int) -> Int:
+    while at < end and data[u64(at)] <= 0x20 and (0x100002600 >> data[u64(at)]) & 1:
+        at += 1
+    return at
+
+
+@inlined
+def skip_mark(data: Bytes, at: Int, end: Int) -> Int:
+    """Pass a byte-order mark."""
+    return at + 3 if _spells(data, at, end, _MARK) else at
+
+
+@inlined
+def token(data: Bytes, at: Int, end: Int) -> Token:
+    at = skip_space(data, at, end)
+    first = data[u64(at)] if at < end else 0
+    if first == _QUOTE:
+        stop = at + 1
+        while 0x20 <= data[u64(stop)] < 0x80 and data[u64(stop)] != _BACKSLASH and stop < end:
+            if data[u64(stop)] == _QUOTE:
+                return TEXT, stop + 1, at + 1, u64(stop - at - 1)
+            stop += 1
+        return _unusual_string(data, at + 1, end)
+    if first == _OPEN_MAP or first == _OPEN_ARRAY:  # noqa: SIM109
+        return tokens.MAP if first == _OPEN_MAP else tokens.ARRAY, at + 1, at, u64(0)
+    stop, magnitude, negative = read_decimal(data, at, end)
+    if stop == end or (stop >= 0 and data[u64(stop)] != _DOT and data[u64(stop)] | _LOWER != _E):
+        return NEGATIVE if negative else POSITIVE, stop, at, magnitude
+    return _unusual_scalar(data, at, end)
+
+
+@inlined
+def next_item(data: Bytes, at: Int, end: Int, in_map: Bool, first: Bool) -> tuple[Int, Int]:
+    """Pass a comma or a closing bracket. Returns 1 for an item, 0 for the end or -1; and where."""
+    at = skip_space(data, at, end)
+    if at == end:
+        return -1, at
+    if data[u64(at)] == (_CLOSE_MAP if in_map else _CLOSE_ARRAY):
+        return 0, at + 1
+    if first:
+        return 1, at
+    return (1, at + 1) if data[u64(at)] == _COMMA else (-1, at)
+
+
+@inlined
+def after_colon(data: Bytes, at: Int, end: Int) -> Int:
+    at = skip_space(data, at, end)
+    return at + 1 if at < end and data[u64(at)] == _COLON else -1
+
+
+@inlined
+def _spells(data: Bytes, at: Int, end: Int, word: Bytes) -> Bool:
+    for place in range(len(word)):
+        if at + place >= end or data[at + place] != word[place]:
+            return False
+    return True
+
+
+@inlined
+def _digits(data: Bytes, at: Int, end: Int) -> Int:
+    """Pass one digit or more; -1 if there is none."""
+    start = at
+    while at < end and _ZERO <= data[at] <= _NINE:
+        at += 1
+    return at if at > start else -1
+
+
+@compiled
+def _unusual_scalar(data: Bytes, start: Int, end: Int) -> Token:
+    for word, kind in (_TRUE, tokens.BOOLEAN), (_FALSE, tokens.BOOLEAN), (_NULL, tokens.NULL):
+        if _spells(data, start, end, word):
+            return kind, start + len(word), start, u64(0)
+    first = start + (data[start] == _MINUS)
+    zero = first < end and data[first] == _ZERO
+    at = whole = first + 1 if zero else _digits(data, first, end)
+    if 0 <= at < end and data[at] == _DOT:
+        at = _digits(data, at + 1, end)
+    if 0 <= at < end and data[at] | _LOWER == _E:
+        at = _digits(data, at + 1 + (data[at + 1] == _PLUS or data[at + 1] == _MINUS), end)
+    if at < 0:
+        return BROKEN, start, start, u64(0)
+    return tokens.FLOAT if at > whole else POSITIVE if zero else tokens.HUGE, at, start, u64(0)
+
+
+@inlined
+def _code_unit(data: Bytes, at: Int, end: Int) -> Int:
+    """Read a backslash, a u and four hex digits; negative if they are not there."""
+    if at + 6 > end or data[at] != _BACKSLASH or data[at + 1] != _U:
+        return -1
+    unit = 0
+    for place in range(at + 2, at + 6):
+        unit = unit * 16 + _HEX[data[place]]
+    return unit
+
+
+@inlined
+def _write_utf8(data: Bytes, at: Int, point: Int) -> Int:
+    tail = 0 if point < 0x80 else 1 if point < 0x800 else 2 if point < 0x10000 else 3
+    data[at] = (0xFF80 >> tail & 0xFF if tail else 0) | point >> 6 * tail
+    for place in range(1, tail + 1):
+        data[at + place] = 0x80 | (point >> 6 * (tail - place)) & 0x3F
+    return at + tail + 1
+
+
+@compiled
+def _unusual_string(data: Bytes, start: Int, end: Int) -> Token:
+    """Read a string with escapes or characters beyond ASCII."""
+    at = out = start
+    while at < end and data[at] >= 0x20:
+        if data[at] == _QUOTE:
+            if not is_utf8(data, start, out):  # This also refuses half a surrogate pair.
+                break
+            return TEXT, at + 1, start, u64(out - start)
+        if data[at] != _BACKSLASH:
+            data[out], at, out = data[at], at + 1, out + 1
+        elif _ESCAPES[data[at + 1]]:
+            data[out], at, out = _ESCAPES[data[at + 1]], at + 2, out + 1
+        else:
+            point, low = _code_unit(data, at, end), _code_unit(data, at + 6, end)
+            if point < 0:
+                break
+            if 0xD800 <= point < 0xDC00 and 0xDC00 <= low < 0xE000:
+                point, at = 0x10000 + (point - 0xD800 << 10) + low - 0xDC00, at + 6
+            at, out = at + 6, _write_utf8(data, out, i64(point))
+    return BROKEN, min(at, end), start, u64(0)

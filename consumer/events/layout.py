@@ -1,0 +1,41 @@
+"""Where an event keeps its op, id and elements."""
+
+from dataclasses import dataclass
+
+from consumer.errors import BadInput
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Fields are paths, with a dot between the levels of nesting."""
+
+    op_field: str = "op"
+    id_field: str = "id"
+    elements_field: str = "elements"
+    insert_op: str = "insert"
+    delete_op: str = "delete"
+    """Either op may be several words, separated by commas. Letter case is ignored."""
+
+    def __post_init__(self) -> None:
+        paths = self.paths
+        for first, path in enumerate(paths):
+            if not all(path) or any(path == p[: len(path)] for p in paths[:first] + paths[first + 1 :]):
+                raise BadInput(
+                    f"the field {'.'.join(path)!r} is empty, or holds another; give --op-field, "
+                    "--id-field and --elements-field three separate paths, such as payload.id"
+                )
+        if set(_words(self.insert_op)) & set(_words(self.delete_op)):
+            raise BadInput("--insert-op and --delete-op share a word; give each its own")
+
+    @property
+    def paths(self) -> list[list[str]]:
+        return [field.split(".") for field in (self.op_field, self.id_field, self.elements_field)]
+
+    @property
+    def signs(self) -> dict[str, int]:
+        """Each op in lower case, with +1 for an insert and -1 for a delete."""
+        return dict.fromkeys(_words(self.insert_op), 1) | dict.fromkeys(_words(self.delete_op), -1)
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip().encode().lower().decode() for word in text.split(",")]

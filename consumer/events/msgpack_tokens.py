@@ -1,0 +1,63 @@
+"""Reads MessagePack one token at a time, without making Python objects."""
+
+import numpy as np
+
+from algorithms.compiled import Bool, Bytes, Int, big_endian_word, i64, inlined, u64
+from consumer.events import tokens
+from consumer.events.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
+
+
+def _formats() -> Bytes:
+    """For each first byte: the kind, the width of the number after it, and a number to add."""
+    table = np.zeros((256, 4), np.uint8)
+    for first, count, kind in (
+        (0x00, 128, POSITIVE),
+        (0x80, 16, tokens.MAP),
+        (0x90, 16, tokens.ARRAY),
+        (0xA0, 32, TEXT),
+    ):
+        table[first : first + count, :3] = [(kind, 0, number) for number in range(count)]
+    table[0xE0:, :3] = [(NEGATIVE, 0, number) for number in range(32, 0, -1)]
+    for first, kind, widths, extra in (
+        (0xC0, tokens.NULL, [0], 0),
+        (0xC1, BROKEN, [0], 0),
+        (0xC2, tokens.BOOLEAN, [0, 0], 0),
+        (0xC4, BINARY, [1, 2, 4], 0),
+        (0xC7, tokens.OTHER, [1, 2, 4], 1),
+        (0xCA, tokens.FLOAT, [4, 8], 0),
+        (0xCC, POSITIVE, [1, 2, 4, 8], 0),
+        (0xD0, NEGATIVE, [1, 2, 4, 8], 0),
+        (0xD9, TEXT, [1, 2, 4], 0),
+        (0xDC, tokens.ARRAY, [2, 4], 0),
+        (0xDE, tokens.MAP, [2, 4], 0),
+    ):
+        table[first : first + len(widths), :3] = [(kind, width, extra) for width in widths]
+    table[0xD4:0xD9, :3] = [(tokens.OTHER, 0, 1 + 2**power) for power in range(5)]
+    return table
+
+
+_FORMATS = _formats()
+PADDING = 16
+"""Spare bytes that must follow the last record, since a number is read as a whole word."""
+
+
+@inlined
+def starts_container(first: Int) -> Bool:
+    return 0x80 <= first <= 0x9F or 0xDC <= first <= 0xDF
+
+
+@inlined
+def token(data: Bytes, at: Int, end: Int) -> Token:
+    first = data[u64(at)]
+    kind, width = i64(_FORMATS[first, 0]), i64(_FORMATS[first, 1])
+    half_shift = u64(32 - 4 * width)  # In two steps, because a shift by 64 is undefined.
+    number = (big_endian_word(data, at + 1) >> half_shift >> half_shift) + u64(_FORMATS[first, 2])
+    start = after = at + 1 + width
+    if kind == NEGATIVE and width:
+        signed = i64(number << u64(64 - 8 * width)) >> (64 - 8 * width)
+        kind, number = (NEGATIVE, u64(0) - u64(signed)) if signed < 0 else (POSITIVE, number)
+    elif kind == TEXT or kind == BINARY or kind == tokens.OTHER:  # noqa: SIM109
+        after += i64(number)
+    if after > end or kind == BROKEN or (kind == TEXT and not is_utf8(data, start, after)):
+        return BROKEN, at, at, u64(0)
+    return kind, after, start, number

@@ -1,0 +1,46 @@
+"""What the MessagePack and JSON tokenizers have in common."""
+
+from typing import TypeAlias
+
+from algorithms.compiled import Bool, Bytes, Int, Word, compiled, inlined, u64
+
+Token: TypeAlias = tuple[Int, Int, Int, Word]
+"""A kind, the position after the token, where its bytes start, and a number.
+
+The number is an integer's absolute value, a string's length, or a MessagePack container's items.
+"""
+
+POSITIVE, NEGATIVE, TEXT, BINARY, MAP, ARRAY, NULL, BOOLEAN, FLOAT, HUGE, OTHER, BROKEN = range(12)
+KIND_NAMES = (
+    *("an integer", "an integer", "text", "bytes", "a map", "a list", "null", "a boolean"),
+    *("a floating-point number", "an integer beyond 64 bits", "an extension value"),
+)
+
+
+@inlined
+def is_utf8(data: Bytes, start: Int, end: Int) -> Bool:
+    bits = 0
+    for at in range(start, end):
+        bits |= data[u64(at)]
+    return bits < 0x80 or _is_wide_utf8(data, start, end)
+
+
+@compiled
+def _is_wide_utf8(data: Bytes, start: Int, end: Int) -> Bool:
+    at = start
+    while at < end:
+        lead = data[at]
+        at += 1
+        if lead < 0x80:
+            continue
+        tail = 1 if lead < 0xE0 else 2 if lead < 0xF0 else 3
+        if not 0xC2 <= lead <= 0xF4 or at + tail > end:
+            return False
+        # These limits on the second byte rule out overlong forms, surrogates and U+110000 up.
+        low = 0xA0 if lead == 0xE0 else 0x90 if lead == 0xF0 else 0x80
+        high = 0x9F if lead == 0xED else 0x8F if lead == 0xF4 else 0xBF
+        for _ in range(tail):
+            if not low <= data[at] <= high:
+                return False
+            at, low, high = at + 1, 0x80, 0xBF
+    return True

@@ -1,0 +1,67 @@
+"""Logs on standard error, one line each, as text or JSON."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from consumer.text import printable, redacted
+
+log = logging.getLogger("coverstream")
+client_log = logging.getLogger("librdkafka")
+
+
+def utc_text(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+class _Handler(logging.Handler):
+    """Looks standard error up for each line, because a progress bar redirects it."""
+
+    def __init__(self, style: str) -> None:
+        super().__init__()
+        self._style = style
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level, message = record.levelname.lower(), redacted(self.format(record))
+        if self._style == "json":
+            line = json.dumps({"time": utc_text(record.created), "level": level, "message": message})
+        elif self._style == "timed":
+            line = f"{utc_text(record.created)} {level}: {printable(message)}"
+        else:
+            line = printable(message if level == "info" else f"{level}: {message}")
+        try:
+            sys.stderr.write(line + "\n")
+        except OSError:  # A closed or full log must not stop the job.
+            self.handleError(record)
+
+
+def configure(log_format: str = "text", level: str = "info", *, timed: bool = False) -> None:
+    handler = _Handler("timed" if timed and log_format == "text" else log_format)
+    for logger in log, client_log:
+        logger.handlers, logger.propagate = [handler], False
+    log.setLevel(level.upper())
+    # The client reports each error through a callback too, which is rate-limited.
+    client_log.setLevel(logging.DEBUG if level == "debug" else logging.CRITICAL)
+
+
+class RateLimitedLog:
+    """Passes a few warnings in each period, and says how many it held back."""
+
+    def __init__(
+        self, burst: int = 5, period: float = 10, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._burst, self._period, self._clock = burst, period, clock
+        self._started, self._passed, self._held = clock(), 0, 0
+
+    def warn(self, message: str) -> None:
+        if self._clock() - self._started >= self._period:
+            self._started, self._passed = self._clock(), 0
+        if self._passed >= self._burst:
+            self._held += 1
+            return
+        held = f" ({self._held:,} more like this were not logged)" if self._held else ""
+        self._passed, self._held = self._passed + 1, 0
+        log.warning("%s%s", message, held)

@@ -1,0 +1,1 @@
+"""The long-running roles: the job itself, and the workers that combine for it."""

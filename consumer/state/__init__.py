@@ -1,0 +1,1 @@
+"""What a job knows, and where that is stored."""

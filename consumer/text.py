@@ -1,0 +1,31 @@
+"""Makes text safe to show, and numbers easy to read."""
+
+_SHORTEST_SECRET = 4
+_secrets: set[str] = set()
+
+
+def keep_secret(value: str) -> None:
+    """Have `redacted` hide this value from now on."""
+    if len(value) >= _SHORTEST_SECRET:
+        _secrets.add(value)
+
+
+def redacted(text: str) -> str:
+    for secret in sorted(_secrets, key=len, reverse=True):
+        text = text.replace(secret, "[secret]")
+    return text
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that users' text cannot steer a terminal or forge a line."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def size_text(count: float) -> str:
+    for unit in "B", "KiB", "MiB", "GiB", "TiB":
+        if count < 1024 or unit == "TiB":
+            break
+        count /= 1024
+    return f"{count:,.0f} B" if unit == "B" else f"{count:,.1f} {unit}"
