@@ -4,8 +4,8 @@ The names below are the public API. The modules behind them may change.
 """
 
 from algorithms.api import SetStream, set_cover
-from algorithms.errors import SpecError, StateError, StreamError
 from algorithms.cover import Cover
+from algorithms.errors import SpecError, StateError, StreamError
 from algorithms.solvers.solution import ChosenSet, Solution
 from algorithms.spec import Spec
 

@@ -6,9 +6,9 @@ from typing import Self
 
 from algorithms import serial
 from algorithms.batch import Batch, Element, Event, make_event
+from algorithms.cover import Cover, CoverSearch
 from algorithms.errors import StreamError
 from algorithms.kernels import Kernel, create_kernel
-from algorithms.cover import Cover, CoverSearch
 from algorithms.solvers.solution import Solution, Solver
 from algorithms.spec import DEFAULT_SEED, Spec
 

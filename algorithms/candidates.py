@@ -39,4 +39,6 @@ class Candidates:
     def of_signed(cls, sets: Sets, complete: bool) -> Self:
         """A negative count is a delete without an insert: it is counted, and is no candidate."""
         unmatched = -int(sets.counts[sets.counts < 0].sum())
-        return cls(sets=sets.select(sets.counts > 0), complete=complete, unmatched_deletes=unmatched)
+        return cls(
+            sets=sets.select(sets.counts > 0), complete=complete, unmatched_deletes=unmatched
+        )

@@ -31,10 +31,11 @@ u64: Any = np.uint64
 i64: Any = np.int64
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    common = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    common = _COMMON | options
     try:
         return cast(_Function, numba.njit(cache=True, **common)(function))
     except RuntimeError:  # No writable directory for the cache: compile in every process.
@@ -47,8 +48,10 @@ def compiled(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a helper that becomes part of the compiled functions that call it."""
-    return _compile(function, forceinline=True)
+    """Compile a helper that becomes part of its compiled callers. Python cannot call it."""
+    return cast(
+        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_COMMON)(function)
+    )
 
 
 def pasted(function: _Function) -> _Function:

@@ -4,6 +4,8 @@ The integer 7, the text "7" and the bytes b"7" share a fingerprint. The hashes a
 cryptographic: the probabilities in the docs assume input chosen without knowledge of the seed.
 """
 
+import numpy as np
+
 from algorithms.compiled import Bool, Bytes, Int, Word, Words, compiled, inlined, u64
 
 PRIME = u64(2**64 - 59)
@@ -26,7 +28,9 @@ def mix(word: Word) -> Word:
 
 def salt_of(seed: int) -> Word:
     """Spread a seed over a word, so that neighbouring seeds give unrelated hashes."""
-    return u64(mix(u64((seed + int(GOLDEN)) % 2**64)))
+    words = np.array([(seed + int(GOLDEN)) % 2**64], np.uint64)
+    mix_all(words, u64(0), words)
+    return words[0]
 
 
 @inlined

@@ -14,6 +14,7 @@ from algorithms.sketches.tallies import FEW_ELEMENTS
 from algorithms.spec import KernelName, Spec
 
 _ROW = 32  # A stored set's count, size and two offsets
+_SMALL = 16 * 2**20
 _SLACK = 1.2  # Growing tables are this much larger than their contents, on average
 
 
@@ -53,6 +54,20 @@ class Estimate:
     """Why the kernel cannot run, if it cannot."""
 
 
+def spread_sizes(sets: int, largest: int, mean: float) -> dict[int, int]:
+    """Guess a profile's sizes: the least committal, or geometric, spread with that mean."""
+    sizes = np.unique(np.geomspace(1, largest, 2000).round())
+    widths, low, high = np.diff(sizes, prepend=0), -50.0, 50.0
+    for _ in range(100):
+        slope = (low + high) / 2
+        weights = widths * np.exp(slope * (sizes - (largest if slope > 0 else 1)))
+        weights /= weights.sum()
+        low, high = (slope, high) if weights @ sizes < mean else (low, slope)
+    counts = np.diff(np.round(np.cumsum(weights) * (sets - 1)), prepend=0)
+    counts[-1] += 1
+    return {int(size): int(count) for size, count in zip(sizes, counts, strict=True) if count}
+
+
 def estimate(spec: Spec, profile: Profile) -> Estimate:
     try:
         guarantee = create_kernel(spec).guarantee
@@ -64,9 +79,11 @@ def estimate(spec: Spec, profile: Profile) -> Estimate:
 
 
 def estimate_all(spec: Spec, profile: Profile) -> Iterator[Estimate]:
+    """Estimate every kernel. `exact` gets the profile's d if the spec declares none."""
     for name in _MODELS:
+        limit = spec.max_set_size or (profile.max_set_size or None if name == "exact" else None)
         try:
-            yield estimate(replace(spec, kernel=name), profile)
+            yield estimate(replace(spec, kernel=name, max_set_size=limit), profile)
         except SpecError as error:
             yield Estimate(kernel=name, refusal=str(error))
 
@@ -132,7 +149,9 @@ def _sieve(spec: Spec, profile: Profile) -> float:
     mean = sum(size * count for size, count in profile.falling()) / max(1, profile.sets)
     picks = min(spec.k, profile.sets) * sieve.sieve_count(spec)
     typical = min(profile.max_set_size, 1.5 * mean)  # Sieves with high targets take larger sets.
-    return sum(picks * (8 + profile.row_bytes(2 * typical * rate)) for rate in _rates(spec, profile))
+    return sum(
+        picks * (8 + profile.row_bytes(2 * typical * rate)) for rate in _rates(spec, profile)
+    )
 
 
 def _everything(spec: Spec, profile: Profile) -> float:
@@ -146,3 +165,26 @@ _MODELS: dict[KernelName, Callable[[Spec, Profile], float]] = {
     "sieve": _sieve,
     "all": _everything,
 }
+
+
+def recommend(
+    spec: Spec, profile: Profile, estimates: list[Estimate], limit: int
+) -> tuple[KernelName, str]:
+    """Choose among `estimate_all`'s results for a limit in bytes, and say why."""
+    sizes = {item.kernel: item.state_bytes for item in estimates if item.state_bytes is not None}
+    allowance = min(limit, max(2 * sizes["largest"], _SMALL))
+    if sizes.get("exact", math.inf) <= min(allowance, profile.plain_bytes() / 2):
+        return "exact", "it always keeps an optimum, and is small for these sizes"
+    if sizes["all"] <= allowance and (
+        spec.objective == "unique" or sizes["all"] <= sizes["largest"]
+    ):
+        return "all", "the stream is small enough to keep, so no useful set is dropped"
+    if sizes["largest"] <= limit:
+        return (
+            "largest",
+            "it is the fastest, needs no promise about the data, and proves its answer",
+        )
+    smallest = min(sizes, key=sizes.__getitem__)
+    if sizes[smallest] <= limit:
+        return smallest, "it fits the memory limit, and the largest kernel does not"
+    return smallest, "it is the smallest, but none fits; lower k or the capacity, or raise ε"

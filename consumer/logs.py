@@ -27,7 +27,9 @@ class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         level, message = record.levelname.lower(), redacted(self.format(record))
         if self._style == "json":
-            line = json.dumps({"time": utc_text(record.created), "level": level, "message": message})
+            line = json.dumps(
+                {"time": utc_text(record.created), "level": level, "message": message}
+            )
         elif self._style == "timed":
             line = f"{utc_text(record.created)} {level}: {printable(message)}"
         else:

@@ -51,7 +51,7 @@ class Kernel(ABC):
     def merge(self, other: Self) -> None:
         """Take in a kernel of another stream, as if its events had been applied here."""
         self.require_merging()
-        self._require_same_shape(other.spec, other._longest)
+        self.require_same_shape(other.spec, other._longest)
         self.live_sets += other.live_sets
         self._longest = max(self._longest, other._longest)
         if self._elements is not None and other._elements is not None:
@@ -106,7 +106,7 @@ class Kernel(ABC):
         """Fill a new kernel from `state`. Raises StateError if it is damaged or does not fit."""
         with reading():
             longest = expect_count(state["longest"])
-            self._require_same_shape(Spec(**state["spec"]), longest)
+            self.require_same_shape(Spec(**state["spec"]), longest)
             expect(state["seed_fingerprint"] == int(salt_of(self.spec.seed)), "seed fingerprint")
             self._longest = longest
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))
@@ -114,7 +114,8 @@ class Kernel(ABC):
             self._elements = None if elements is None else Tally.from_state(elements)
             self._load(state["sets"])
 
-    def _require_same_shape(self, other: Spec, longest: int) -> None:
+    def require_same_shape(self, other: Spec, longest: int = 0) -> None:
+        """Raise StateError unless state made with `other`, from sets that long at most, fits."""
         names = ["kernel", "deletes", "seed", "max_set_size", *self.shaped_by]
         sample_sizes = {other.sample_size, self.spec.sample_size}
         if self.samples and len(sample_sizes) > 1 and longest > min(sample_sizes):

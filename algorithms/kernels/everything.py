@@ -4,7 +4,8 @@ Rule: keep each set's elements within the sample of the smallest guess that no s
 Guarantee: 1+ε of both objectives, and exact while no set is above the bound.
 Space: Õ(mk/ε²), which the paper shows is needed, up to a factor of k, when r and d are free.
 Departures: the guesses' samples are nested, so only the smallest live one is stored, and it is
-thinned when it is outgrown. With deletes nothing is sampled, because a guess could never be revived.
+thinned when it is outgrown. With deletes nothing is sampled, because a guess could never be
+revived.
 """
 
 from dataclasses import replace
@@ -41,7 +42,10 @@ class Everything(Kernel):
 
     def _add(self, sets: Sets, level: int) -> None:
         if level > self._level:
-            self._level, self._sets = level, NettedLog(subsampling.sample(self._sets.whole(), level))
+            self._level, self._sets = (
+                level,
+                NettedLog(subsampling.sample(self._sets.whole(), level)),
+            )
         self._sets.append(subsampling.sample(sets, self._level))
 
     def _extract(self) -> Candidates:

@@ -73,7 +73,9 @@ class Exact(Kernel):
         rows = sets.elements.data, sets.elements.offsets
         scratch = np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64)
         keep, done = np.zeros(len(sets), bool), 0
-        while (done := _admit(self._supersets.table, rows, self._limits, scratch, keep, done)) < len(sets):
+        while (
+            done := _admit(self._supersets.table, rows, self._limits, scratch, keep, done)
+        ) < len(sets):
             self._supersets.grow(extra=subsets)
         self._kept.append(sets.select(keep))
 

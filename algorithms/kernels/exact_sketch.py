@@ -3,13 +3,13 @@
 Rule: colour the elements with c = 10d²k colours, and keep an ℓ0 sampler for each combination of
 colours that a set can have. A set of an optimum whose colours clash with nothing else in that
 optimum can be replaced by whatever its sampler returns. Repeat with independent colourings.
-Guarantee: exact, but for a probability of `FAILURE`. In one colouring a set clashes with probability
-at most 1/10 and its sampler fails with at most 1/3, so it is left unreplaced with at most 0.4. The
-repetitions are the fewest R with k · 0.4^R ≤ `FAILURE`.
+Guarantee: exact, but for a probability of `FAILURE`. In one colouring a set clashes with
+probability at most 1/10 and its sampler fails with at most 1/3, so it is left unreplaced with at
+most 0.4. The repetitions are the fewest R with k · 0.4^R ≤ `FAILURE`.
 Space: Õ(d^(2d) k^d).
-Departures: samplers are allocated when a set first reaches them, and the sets are held plainly until
-the samplers would be smaller. The plain form is put through the samplers when it is read, so both
-forms give the same candidates.
+Departures: samplers are allocated when a set first reaches them, and the sets are held plainly
+until the samplers would be smaller. The plain form is put through the samplers when it is read, so
+both forms give the same candidates.
 """
 
 import math

@@ -1,12 +1,12 @@
 """Matchings and the sets that meet them, from an insert-only stream: the paper's result (B1).
 
-Rule: for each size, grow a matching (a family of disjoint sets) greedily, and keep every set of that
-size which meets it. A matching is full at d(k − 1) + 1 sets: one of them then avoids the rest of any
-solution, so it can replace any set that is no larger.
+Rule: for each size, grow a matching (a family of disjoint sets) greedily, and keep every set of
+that size which meets it. A matching is full at d(k − 1) + 1 sets: one of them then avoids the rest
+of any solution, so it can replace any set that is no larger.
 Guarantee: an optimum of both objectives on the sampled universe, and so 1+ε on the whole one.
 Space: Õ(k³r/ε⁴), since subsampling bounds d by Õ(k/ε²); Õ(d⁴kr) for a declared d below that.
-Departures: the paper fills a matching to k + dk, which the argument above does not need. Once one is
-full, the smaller sets go, and so do the sets that meet it.
+Departures: the paper fills a matching to k + dk, which the argument above does not need. Once one
+is full, the smaller sets go, and so do the sets that meet it.
 """
 
 from typing import Any
@@ -64,7 +64,9 @@ class _Matchings:
     def _admit(self, sets: Sets) -> None:
         rows, lengths = (sets.elements.data, sets.elements.offsets), sets.elements.lengths
         joined, done = np.zeros(len(sets), bool), 0
-        while (done := _match(self._matched.table, rows, self._full, self._floor, joined, done)) < len(sets):
+        while (
+            done := _match(self._matched.table, rows, self._full, self._floor, joined, done)
+        ) < len(sets):
             self._matched.grow(extra=int(lengths[done]) + 1)
         self._kept.append(sets.select(joined | (lengths > self._floor[0])))
 
@@ -90,7 +92,7 @@ def _meets(table: Table, members: Words, salt: Word) -> Bool:
 def _match(
     table: Table, rows: tuple[Words, Ints], full: Int, floor: Ints, joined: Flags, start: Int
 ) -> Int:
-    """Flag the rows that join a matching; return the row at which the table must grow, or the end."""
+    """Flag the rows that join a matching; return the row where the table must grow, or the end."""
     elements, offsets = rows
     for row in range(start, len(joined)):
         members = elements[offsets[row] : offsets[row + 1]]

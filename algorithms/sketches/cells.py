@@ -117,7 +117,9 @@ def isolate(cell: Words, out: Words, scratch: Bytes) -> Bool:
     scale(out[KEY:HEADER], inverse)
     size, stored, id_bytes = _split_shape(out[SHAPE])
     end = HEADER + i64(stored)
-    if not u64(0) < stored <= size <= u64(MAX_SET_SIZE) or end + (i64(id_bytes) + 7) // 8 > len(out):
+    if not u64(0) < stored <= size <= u64(MAX_SET_SIZE) or end + (i64(id_bytes) + 7) // 8 > len(
+        out
+    ):
         return False
     scale(out[HEADER:], inverse)
     _read_id(out[end:], scratch[: i64(id_bytes)])

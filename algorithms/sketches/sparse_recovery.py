@@ -83,7 +83,7 @@ class SparseRecovery:
             _add_table(self._table(other._store.shape[1]), other._store)
 
     def recover(self) -> tuple[Ragged | None, bool]:
-        """Return the cells for `unpack`, or None; and whether None is a failure, not an overflow."""
+        """Return the cells for `unpack`, or None; and whether None is a failure."""
         store = self._store
         if isinstance(store, KeyedCells):
             _, cells = store.items()
@@ -115,7 +115,9 @@ class SparseRecovery:
 @inlined
 def _place(key: Word, part: Int, cells: Int) -> Int:
     length = cells // _PARTS
-    return part * length + i64((mix(key + u64(part + 1) * GOLDEN) >> u64(32)) * u64(length) >> u64(32))
+    return part * length + i64(
+        (mix(key + u64(part + 1) * GOLDEN) >> u64(32)) * u64(length) >> u64(32)
+    )
 
 
 @compiled
@@ -160,7 +162,7 @@ def _remove(table: Words, row: Int, key: Word, changed: Flags) -> None:
 
 @compiled
 def _peel(source: Words, out: Words, table: Words, changed: Flags, scratch: Bytes) -> Int:
-    """Decode a copy of `source` into `out`; return how many sets it held, or why that is unknown."""
+    """Decode a copy of `source` into `out`; return how many sets it held, or why it cannot."""
     for row in range(len(source)):
         changed[row] = True
         for at in range(source.shape[1]):
@@ -170,7 +172,11 @@ def _peel(source: Words, out: Words, table: Words, changed: Flags, scratch: Byte
         before = found
         for row in range(len(table)):
             worth_trying, changed[row] = changed[row], False
-            if worth_trying and _could_be_alone(table, row) and isolate(table[row], out[found], scratch):
+            if (
+                worth_trying
+                and _could_be_alone(table, row)
+                and isolate(table[row], out[found], scratch)
+            ):
                 _remove(table, row, out[found, KEY], changed)
                 found += 1
                 if found == len(out):

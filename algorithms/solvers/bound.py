@@ -92,7 +92,13 @@ def _find_top(scores: Floats, heap: Ints) -> None:
 
 @inlined
 def _evaluate(
-    instance: Instance, weights: Floats, scores: Floats, top: Ints, covers: Indices, k: Int, tau: Int
+    instance: Instance,
+    weights: Floats,
+    scores: Floats,
+    top: Ints,
+    covers: Indices,
+    k: Int,
+    tau: Int,
 ) -> float:
     """Return the bound for these weights; `covers` counts the top sets that hold each element."""
     _score(instance, weights, scores)

@@ -20,7 +20,7 @@ def swap_search(instance: Instance, selection: Selection, budget: Budget) -> Non
 
 
 def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int]]:
-    """Order a solution so that each set adds the most to those before it; pair it with that gain."""
+    """Order a solution so that each set adds the most to those before it, with that gain."""
     order, gains = np.array(sorted(sets), np.int64), np.zeros(len(sets), np.int64)
     _order(instance, order, gains, np.zeros(instance.element_count, np.int32))
     return list(zip(order.tolist(), gains.tolist(), strict=True))
@@ -28,7 +28,7 @@ def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int
 
 @compiled
 def _best_addition(instance: Instance, selection: Selection, to_beat: Int) -> Int:
-    """Return the set that gains most, if above `to_beat`, or -1. Lazy: no set gains above its size."""
+    """Return the best set that gains above `to_beat`, or -1. Lazy: none gains above its size."""
     best = -1
     for row in range(len(instance.names)):
         if instance.offsets[row + 1] - instance.offsets[row] <= to_beat:

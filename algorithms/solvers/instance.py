@@ -44,7 +44,9 @@ def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
     owners = np.empty_like(members)
     _invert(elements.offsets, members, owner_offsets.copy(), owners)
     k = min(k, len(sets))
-    return Instance(elements.offsets, members, owner_offsets, owners, names[order], k, unique), order
+    return Instance(
+        elements.offsets, members, owner_offsets, owners, names[order], k, unique
+    ), order
 
 
 @pasted

@@ -85,9 +85,11 @@ def solve_exactly(
 
     info, statuses = highs.getInfo(), highspy.HighsModelStatus
     sound = highs.getModelStatus() in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt)
-    proved = sound and info.valid and info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
+    proved = (
+        sound and info.valid and info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
+    )
     solution = highs.getSolution()
-    found = np.array(solution.col_value[: len(sets)]) > 0.5 if solution.value_valid else []
+    found: Any = np.array(solution.col_value[: len(sets)]) > 0.5 if solution.value_valid else []
     bound = math.floor(info.mip_dual_bound * (1 + TOLERANCE) + 0.001) if proved else math.inf
     return Outcome(sorted(sets[found].tolist()), bound)
 

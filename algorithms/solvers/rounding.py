@@ -7,7 +7,8 @@ log2 min(k, r) + 1 classes, so the expected unique coverage is at least
 
     coverage / (e² (log2 min(k, r) + 1)).
 
-Deciding the sets one by one, each time the way that leaves the higher expectation, never does worse.
+Deciding the sets one by one, each time the way that leaves the higher expectation, never does
+worse.
 """
 
 import numpy as np

@@ -29,8 +29,8 @@ class Search:
     def __init__(self, instance: Instance, candidates: Candidates, k: int, budget: Budget) -> None:
         self._instance, self._k, self._budget = instance, k, budget
         self._dropped = candidates.dropped_size
-        # A dropped set may be the same as a kept one under a name that is still free. A program that
-        # must keep names apart then proves nothing about it.
+        # A dropped set may be the same as a kept one under a name that is still free. A program
+        # that must keep names apart then proves nothing about it.
         self._program_proves = candidates.complete or not has_repeated_names(instance)
         limits = [candidates.ceiling, candidates.universe]
         self.bound = min((limit for limit in limits if limit is not None), default=2**62)

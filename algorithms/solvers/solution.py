@@ -64,7 +64,7 @@ class Solver:
         instance, rows = build_instance(sets, spec.k, spec.objective == "unique")
         sampled = candidates if candidates.rate == 1 else replace(candidates, universe=None)
         search = Search(instance, sampled, spec.k, budget)
-        previous = np.isin(sets.keys()[rows], self.chosen.keys()) if len(self.chosen) else []
+        previous = np.isin(sets.keys()[rows], self.chosen.keys())
         search.run(_places(rows, candidates.start), np.flatnonzero(previous).tolist())
 
         ordered = in_order_of_gain(instance, search.best.sets)

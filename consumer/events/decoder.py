@@ -69,9 +69,13 @@ class Decoder:
         rejections = [self._explain(buffer, *row) for row in found.tolist()]
         return self._within_size(Decoded(batch, rejections, len(buffer.data) - PADDING))
 
-    def _explain(self, buffer: Buffer, index: int, fault: int, number: int, place: int) -> Rejection:
+    def _explain(
+        self, buffer: Buffer, index: int, fault: int, number: int, place: int
+    ) -> Rejection:
         op = buffer.data[place : place + min(number, 40)] if fault == faults.UNKNOWN_OP else b""
-        return self._explainer.reject(index, fault, number, place, bytes(op).decode(errors="replace"))
+        return self._explainer.reject(
+            index, fault, number, place, bytes(op).decode(errors="replace")
+        )
 
     def _within_size(self, decoded: Decoded) -> Decoded:
         """Reject sets above the declared size, where repeated elements count once."""

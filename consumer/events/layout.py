@@ -19,7 +19,9 @@ class Layout:
     def __post_init__(self) -> None:
         paths = self.paths
         for first, path in enumerate(paths):
-            if not all(path) or any(path == p[: len(path)] for p in paths[:first] + paths[first + 1 :]):
+            if not all(path) or any(
+                path == p[: len(path)] for p in paths[:first] + paths[first + 1 :]
+            ):
                 raise BadInput(
                     f"the field {'.'.join(path)!r} is empty, or holds another; give --op-field, "
                     "--id-field and --elements-field three separate paths, such as payload.id"

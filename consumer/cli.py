@@ -1,0 +1,227 @@
+"""The command line: each command's settings, and how a failure becomes an exit status."""
+
+import importlib
+import os
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from consumer import logs
+from consumer.errors import Failure, Stopped
+from consumer.logs import log
+from consumer.settings.catalogue import CATALOGUE, flag_of
+from consumer.settings.sources import gather
+from consumer.settings.values import nearest
+
+_BROKER = "bootstrap_servers input_topic"
+_SHAPE = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
+_FIELDS = "op_field id_field elements_field insert_op delete_op"
+_FILE = f"format id_column element_column graph header delimiter encoding {_FIELDS}"
+_ROLE = f"{_BROKER} job {_SHAPE} snapshot_interval until_end on_invalid memory_limit"
+_RUNNING = f"metrics_address delivery_timeout {_FIELDS}"
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.commands and not ctx.resilient_parsing:
+            guess = nearest(cmd_name, self.commands)
+            ctx.fail(f"There is no command {cmd_name!r}; did you mean {guess!r}?")
+        return super().get_command(ctx, cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="coverstream")
+def cli() -> None:
+    """Find the k sets that cover the most, in a stream too big to store.
+
+    Every answer comes with a bound that no k live sets can beat.
+
+    \b
+    See it work:       coverstream demo
+    Try your own file: coverstream solve baskets.csv --k 5
+    Run it on Kafka:   coverstream run --input-topic sets
+
+    A flag beats the variable COVERSTREAM_<NAME>, which beats the TOML file given by --config.
+    """
+
+
+def _option(name: str, defaults: dict[str, Any]) -> click.Option:
+    entry, flag = CATALOGUE[name], flag_of(name)
+    shown = defaults.get(name, entry["shown"])
+    text = entry["help"] + (f"  [default: {shown}]" if shown else "")
+    if entry["kind"] is bool:
+        both = f"{flag}/--no-{name}" if name == "header" else flag
+        return click.Option([both], is_flag=True, default=None, help=text)
+    # A range would add its limits to the help, which is noise for most of them.
+    kind = click.types.convert_type(entry["kind"])
+    ranged = isinstance(kind, click.IntRange)
+    checked = (lambda text: kind.convert(text, None, None)) if ranged else kind
+    flags = [flag, "-k"] if name == "k" else [flag]
+    return click.Option(flags, type=checked, metavar=entry["metavar"], help=text)
+
+
+def _command(name: str, settings: str, text: str, file: str | None = None, **defaults: Any) -> None:
+    """Add a command whose work is `main` in the module of its name. `file` is FILE or [FILE]."""
+    names = [*dict.fromkeys(settings.split()), "log_format", "log_level"]
+    params: list[click.Parameter] = [_option(setting, defaults) for setting in names]
+    if "bootstrap_servers" in names:
+        about = "Any librdkafka property, as in kcat. KEY.file=PATH reads the value from a file."
+        params.insert(
+            1, click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=about)
+        )
+    params.append(click.Option(["--config"], metavar="FILE", help="A TOML file of settings."))
+    if file:
+        params.append(click.Argument(["file"], required=file == "FILE"))
+
+    def invoke(**flags: Any) -> None:
+        timed = name in ("run", "combine")
+        logs.configure(flags["log_format"] or "text", timed=timed)
+        chosen = gather(flags, names, os.environ, defaults)
+        logs.configure(chosen.log_format, chosen.log_level, timed=timed)
+        module = importlib.import_module(f"consumer.commands.{name.replace('-', '_')}")
+        module.main(chosen, *([flags["file"]] if file else []))
+
+    cli.add_command(click.Command(name, callback=invoke, params=params, help=text))
+
+
+_command(
+    "demo",
+    f"{_SHAPE} solve_time keep_running metrics_address json {_FILE}",
+    """Watch the service work on an embedded broker.
+
+    With no FILE, channels start and stop broadcasting. With one, its sets are inserted, and then
+    the chosen ones are deleted. It needs no Java or Docker, and ends within a minute.""",
+    "[FILE]",
+    k=5,
+    solve_time=0.3,
+)
+_command(
+    "solve",
+    f"{_SHAPE} solve_time on_invalid memory_limit json {_FILE}",
+    """Print the best k sets of a file, with no broker.
+
+    FILE may be gzipped, or - for standard input. It is streamed, so it may exceed memory.
+
+    \b
+    coverstream solve baskets.csv --k 5
+    coverstream solve sales.csv --id-column order --element-column product
+    coverstream solve edges.txt --graph incident --objective unique --k 400""",
+    "FILE",
+)
+_command(
+    "run",
+    f"{_ROLE} output_topic output_format solve_time checkpoint_interval state_dir combined "
+    + _RUNNING,
+    """Consume events, and publish the best k sets.
+
+    A restart goes on from the last checkpoint. A second run of the same job stands by.
+
+    \b
+    coverstream run --input-topic channels --k 10
+    coverstream run --input-topic channels --stream upsert --state-dir state""",
+)
+_command(
+    "send",
+    f"{_BROKER} delete partitions output_format on_invalid delivery_timeout json {_FILE}",
+    """Produce a file's sets or events to the input topic.
+
+    Records are keyed by id, and partitioned as a Java producer would.
+
+    \b
+    coverstream send baskets.csv --input-topic sets""",
+    "FILE",
+)
+_command(
+    "watch",
+    f"{_BROKER} job output_topic once json",
+    """Show a job's snapshots as they come.
+
+    Name the job by --input-topic, --job or --output-topic.
+
+    \b
+    coverstream watch --input-topic channels --once --json""",
+)
+_command(
+    "set-cover",
+    f"k delta stream seed solve_time on_invalid json {_FILE} {_BROKER}",
+    """Cover every element, or prove that k sets cannot.
+
+    It makes several passes over FILE, or over the input topic as it stands at the start. A cover
+    may hold more than k sets: O(k/δ), if k are enough.
+
+    \b
+    coverstream set-cover baskets.csv --k 40""",
+    "[FILE]",
+)
+_command(
+    "plan",
+    f"sets mean_set_size {_SHAPE} memory_limit on_invalid json {_FILE}",
+    """Compare the kernels' memory and guarantees.
+
+    Sizes are measured from FILE, or given. With both, the file is a sample of a larger stream.
+
+    \b
+    coverstream plan baskets.csv --k 10
+    coverstream plan --sets 100000000 --max-set-size 80 --mean-set-size 10""",
+    "[FILE]",
+)
+_command(
+    "combine",
+    f"{_ROLE} {_RUNNING}",
+    """Fold a share of the input for `run --combined`.
+
+    Start any number of workers, with the job's kernel settings.
+
+    \b
+    coverstream combine --input-topic channels
+    coverstream run --input-topic channels --combined""",
+)
+_command(
+    "reset",
+    f"{_BROKER} job output_topic state_dir yes delivery_timeout",
+    """Discard a job's state, so that it starts afresh.
+
+    Stop the job and its workers first. The input topic is not touched.""",
+)
+
+
+def main() -> NoReturn:
+    logs.configure()
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = _run()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    finally:
+        os._exit(status)  # Threads that wait for an absent broker must not delay the exit.
+
+
+def _run() -> int:
+    try:
+        return int(cli.main(prog_name="coverstream", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        log.error("interrupted")
+        return 1
+    except Stopped:
+        return 0
+    except Failure as error:
+        log.error("%s", error)
+        return error.exit_status
+    except (MemoryError, OSError) as error:
+        log.error("%s", str(error) or "out of memory; lower --capacity, or see `coverstream plan`")
+        return 1
+    except ValueError as error:
+        from algorithms.errors import SpecError, StreamError  # Too slow to load for --help.
+        from consumer.settings.question import in_flags
+
+        if not isinstance(error, SpecError | StreamError):
+            raise
+        log.error("%s", in_flags(str(error)))
+        return 2

@@ -1,0 +1,9 @@
+"""`coverstream combine`."""
+
+from consumer.commands.run import serve
+from consumer.service.worker import Worker
+from consumer.settings.catalogue import Settings
+
+
+def main(settings: Settings) -> None:
+    serve(Worker(settings), settings)

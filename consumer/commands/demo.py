@@ -1,0 +1,111 @@
+"""`coverstream demo`."""
+
+import logging
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from rich.console import Console, RenderableType
+from rich.live import Live
+
+from consumer import display
+from consumer.demo import scripts
+from consumer.demo.stage import Stage
+from consumer.errors import Stopped
+from consumer.files.intake import Intake
+from consumer.files.source import open_source
+from consumer.logs import log
+from consumer.service.status import Status
+from consumer.settings.catalogue import Settings
+from consumer.settings.question import Question
+from consumer.tasks import Interval, run_until_signal
+from consumer.text import size_text
+from consumer.web.server import serving
+
+_SECONDS = 45
+"""Sending stops by then, compilation included, which leaves time to end within a minute."""
+_ACT_SECONDS = 5
+_READING_SECONDS = 2
+
+
+def main(settings: Settings, path: str | None) -> None:
+    deadline = time.monotonic() + (float("inf") if settings.keep_running else _SECONDS)
+    question = Question.of(settings)
+    deletes, forever = question.spec.deletes, settings.keep_running
+    with ExitStack() as closing:
+        source = path and closing.enter_context(open_source(path, settings, progress=False))
+        directory = Path(closing.enter_context(tempfile.TemporaryDirectory()))
+        standard = {name: getattr(Settings, name) for name in vars(question.layout)}
+        stage = Stage(replace(settings, **standard), directory)
+        status = stage.service.status
+        closing.enter_context(serving(settings.metrics_address, status))
+        if source:
+            intake = Intake(source, question, "reject")
+            acts = scripts.of_file(source, intake, lambda: _chosen(status), deletes, forever)
+        else:
+            log.info("the question: which %d live channels reach the most people?", settings.k)
+            acts = scripts.channels(deletes, forever)
+        log.info("starting the service; the first start compiles it, which takes a while")
+        if log.level == logging.INFO:
+            log.setLevel(logging.WARNING)
+        closing.callback(stage.close)
+        run_until_signal(
+            lambda: _perform(stage, acts, deadline, settings), stage.service.stop, lambda: False
+        )
+
+
+def _chosen(status: Status) -> list[str]:
+    return [chosen["id"] for chosen in (status.snapshot or {}).get("sets", ())]
+
+
+def _perform(
+    stage: Stage, acts: Iterator[scripts.Act], deadline: float, settings: Settings
+) -> None:
+    status, console, redraw = stage.service.status, Console(), Interval(0.2)
+    with suppress(Stopped):
+        stage.start()
+        for number, act in enumerate(acts, 1):
+            if number > 1:
+                stage.pause(min(deadline, time.monotonic() + _READING_SECONDS))
+            view = _View(status, f"{number}. {act.caption}")
+            with ExitStack() as closing:
+                if console.is_terminal and not settings.json:
+                    live = Live(console=console, auto_refresh=False, transient=True)
+                    closing.enter_context(live)
+                    stage.refresh = partial(view.draw, live, redraw)
+                    closing.callback(setattr, stage, "refresh", lambda: None)
+                if not stage.play(
+                    act, min(_ACT_SECONDS, (deadline - time.monotonic()) / 4), deadline
+                ):
+                    log.warning("the rest was left out, to end in time; --keep-running plays all")
+            display.show(status.snapshot, view.render, settings.json)
+        if settings.keep_running:
+            stage.wait(lambda: False)
+
+
+class _View:
+    """One act: its caption, the latest answer, and the rate since the act began."""
+
+    def __init__(self, status: Status, caption: str) -> None:
+        self._status, self._caption = status, caption
+        self._events, self._started = status.metrics.total("events_total"), time.monotonic()
+
+    def draw(self, live: Live, interval: Interval) -> None:
+        if interval.take():
+            live.update(self.render(), refresh=True)
+
+    def render(self) -> RenderableType:
+        report = self._status.report()
+        rate = (report["events"] - self._events) / (time.monotonic() - self._started)
+        paced = f", at a paced {rate:,.0f} a second" if rate >= 100 else ""
+        return display.lines(
+            [
+                display.snapshot_view(report["snapshot"], most_rows=12, title=self._caption),
+                f"Seen: {report['events']:,.0f} events in {size_text(report['input_bytes'])}"
+                f"{paced}. State: {size_text(report['state_bytes'])}.",
+            ]
+        )

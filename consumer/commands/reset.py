@@ -1,0 +1,66 @@
+"""`coverstream reset`."""
+
+import sys
+
+import click
+from confluent_kafka import KafkaError, KafkaException
+
+from consumer.errors import Failure
+from consumer.kafka import topics
+from consumer.kafka.cluster import CALL_SECONDS, Cluster, refuse_if_final
+from consumer.kafka.groups import Election
+from consumer.kafka.writer import Transactions
+from consumer.logs import log
+from consumer.service.runner import TRANSACTION_SECONDS, open_store
+from consumer.settings.catalogue import Settings
+from consumer.state import checkpoint
+from consumer.state.directory_store import DirectoryStore
+from consumer.state.ledger_files import remove_ledgers
+
+
+def main(settings: Settings) -> None:
+    job, cluster = settings.job_name, Cluster(settings)
+    cluster.connect()
+    own = [settings.snapshots_topic, settings.own("state"), settings.own("partials")]
+    found = {name: topic for name in own if (topic := topics.find(cluster, name))}
+    if settings.snapshots_topic not in found:
+        raise Failure(f"job {job} has no topic {own[0]}; check --job and --output-topic")
+    if not settings.state_dir and settings.own("state") not in found:
+        topics.ensure(cluster, {settings.own("state"): topics.STATE})
+    if not settings.yes and sys.stdin.isatty():
+        click.confirm(f"Discard all that job {job} has counted?", abort=True, err=True)
+    with Election(cluster) as election:
+        if not election.outcome():
+            raise Failure(f"job {job} is running; stop every `run` of it, and reset again")
+        transactions = Transactions(cluster, job, own, TRANSACTION_SECONDS)
+        partials = found.get(settings.own("partials"))
+        offset = _reset_workers(cluster, transactions, partials) if partials else 0
+        store = open_store(cluster, transactions)
+        store.claim()
+        mark = checkpoint.Checkpoint(
+            kernel=None, progress=checkpoint.Progress(partials_offset=offset)
+        )
+        store.save(checkpoint.encode(mark, checkpoint.Identity(settings.input_topic, "", False)))
+        if isinstance(store, DirectoryStore):
+            remove_ledgers(store)
+    log.info("reset %s; job %s will read its input from the start", store.place, job)
+
+
+def _reset_workers(cluster: Cluster, transactions: Transactions, partials: topics.Topic) -> int:
+    """Forget the workers' offsets, and return where their new output will start."""
+    group = cluster.settings.own("combine")
+    try:
+        cluster.admin.delete_consumer_groups([group], request_timeout=CALL_SECONDS)[group].result()
+    except KafkaException as failure:
+        error = failure.args[0]
+        refuse_if_final(error, f"delete the group {group}")
+        if error.code() != KafkaError.GROUP_ID_NOT_FOUND:
+            raise Failure(
+                f"cannot delete the group {group}: {error.str()}; stop every `combine` worker of "
+                "the job, and reset again"
+            ) from None
+    transactions.commit(
+        f"mark the reset in {partials.name}",
+        lambda sender: sender.send(partials.name, None, b"reset", partition=0),
+    )
+    return topics.ends(cluster, partials, committed=False)[0]

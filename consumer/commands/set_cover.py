@@ -1,0 +1,109 @@
+"""`coverstream set-cover`."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+from algorithms.batch import Batch
+from algorithms.cover import Cover, CoverSearch, Passes
+from consumer import display
+from consumer.errors import BadInput, Failure
+from consumer.files.intake import Intake, as_retractions
+from consumer.files.opening import progress_bar
+from consumer.files.source import name_of, open_source
+from consumer.logs import RateLimitedLog, log
+from consumer.settings.catalogue import Settings
+from consumer.settings.question import Question
+
+
+def main(settings: Settings, path: str | None) -> None:
+    if path is None and not settings.input_topic:
+        raise BadInput("there is nothing to read; give a FILE or --input-topic")
+    with ExitStack() as closing:
+        question, passes = _of_file(settings, path, closing) if path else _of_topic(settings)
+        cover = CoverSearch(
+            passes,
+            k=settings.k,
+            delta=settings.delta,
+            deletes=question.spec.deletes,
+            seed=settings.seed,
+            seconds=settings.solve_time,
+        ).run()
+    result = {name: value for name, value in asdict(cover).items() if value is not None}
+    display.show(result, lambda: display.lines(_describe(cover, settings.k)), settings.json)
+
+
+def _describe(cover: Cover, k: int) -> list[str]:
+    if cover.outcome == "impossible":
+        return [
+            f"Impossible: no {k:,} sets cover all {cover.universe:,} elements.",
+            f"Proof: of {cover.remaining:,} of them, any {k:,} sets cover at most "
+            f"{cover.upper_bound:,}. It took {cover.passes} passes.",
+        ]
+    found = f"{len(cover.sets):,} sets cover all {cover.universe:,} elements"
+    return [*cover.sets, "", f"These {found}. It took {cover.passes} passes."]
+
+
+def _of_file(settings: Settings, path: str, closing: ExitStack) -> tuple[Question, Passes]:
+    name = name_of(path)
+    if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
+        spool = closing.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+        with sys.stdin.buffer if path == "-" else open(path, "rb") as pipe:
+            shutil.copyfileobj(pipe, spool)  # A pipe can be read only once.
+        spool.flush()
+        path = spool.name
+    with open_source(path, settings, name=name) as source:
+        question = Question.of(settings, may_delete=source.reading.may_delete)
+    done = 0
+
+    def passes(purpose: str) -> Iterator[Batch]:
+        nonlocal done
+        log.info("%s", purpose)
+        with open_source(path, settings, name=name, announce=False) as source:
+            yield from Intake(source, question, settings.on_invalid, quiet=done > 0).batches()
+        done += 1
+
+    return question, passes
+
+
+def _of_topic(settings: Settings) -> tuple[Question, Passes]:
+    """Every pass reads the same range: the one that the topic holds now."""
+    from consumer.kafka import topics  # Not needed for a file, and slow to load.
+    from consumer.kafka.cluster import Cluster
+    from consumer.kafka.reader import Reader, decode_messages, place_of, warn_of_late_start
+
+    question, cluster = Question.of(settings), Cluster(settings)
+    cluster.connect()
+    topic = topics.require(cluster, settings.input_topic, "correct --input-topic")
+    starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic)
+    warn_of_late_start(topic, starts)
+    decoder, rejected = question.new_decoder(), RateLimitedLog(period=3600)
+
+    def decode(messages: list[Any]) -> Batch:
+        decoded = decode_messages(decoder, messages)
+        for rejection in decoded.rejections:
+            problem = f"{place_of(messages[rejection.index])}: {rejection.message}"
+            if settings.on_invalid == "stop":
+                raise Failure(f"{problem}. To go on without it, use --on-invalid reject")
+            rejected.warn(f"rejected {problem}")
+        return decoded.batch
+
+    def events(purpose: str) -> Iterator[Batch]:
+        log.info("%s", purpose)
+        with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
+            for partition in sorted(starts):  # In one order, so that upserts resolve alike.
+                with Reader(cluster, topic.name, ends) as reader:
+                    reader.follow({partition: starts[partition]})
+                    for messages in reader.batches():
+                        yield decode(messages)
+                        if advance:
+                            advance(len(messages))
+
+    if question.stream == "upsert":
+        return question, lambda purpose: as_retractions(events(purpose))
+    return question, events

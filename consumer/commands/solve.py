@@ -1,0 +1,32 @@
+"""`coverstream solve`."""
+
+from algorithms.solvers.solution import Solver
+from consumer import display
+from consumer.files.intake import Intake
+from consumer.files.source import open_source
+from consumer.settings.catalogue import Settings
+from consumer.settings.question import Question
+from consumer.snapshots import make_snapshot
+from consumer.state.job import MemoryLimit
+
+
+def main(settings: Settings, path: str) -> None:
+    memory = MemoryLimit(settings.memory_limit)
+    with open_source(path, settings) as source:
+        question = Question.of(settings, may_delete=source.reading.may_delete)
+        kernel, intake = question.new_kernel(), Intake(source, question, settings.on_invalid)
+        for batch in intake.batches():
+            kernel.update(batch)
+            memory.check(kernel.nbytes)
+    solution = Solver(question.spec).solve(kernel.candidates(), settings.solve_time)
+    snapshot = make_snapshot(
+        question,
+        solution,
+        job="solve",
+        sequence=1,
+        state_bytes=kernel.nbytes,
+        rejected=intake.rejected,
+        offsets={},
+        rejects_place="standard error",
+    )
+    display.show(snapshot, lambda: display.snapshot_view(snapshot), settings.json)

@@ -1,0 +1,1 @@
+"""What `coverstream demo` plays, and the stage that it plays on."""

@@ -1,0 +1,106 @@
+"""The demo's two scripts: one of live channels, and one for a user's file."""
+
+import random
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import msgpack
+
+from consumer.files.intake import Intake
+from consumer.files.source import Source
+
+Keyed = tuple[bytes | None, bytes]
+_PEOPLE = 50_000
+_SMALL_CHANNELS = 400_000
+_MOST_KEPT_BYTES = 200 * 2**20
+_AUDIENCES = {
+    "Football final": range(1000),
+    "Football radio": range(100, 950),
+    "Evening news": range(900, 1650),
+    "News in brief": range(1000, 1600),
+    "Cooking show": range(1600, 2100),
+    "Cartoons": range(2100, 2520),
+    "Jazz concert": range(2500, 2800),
+    "Chess match": range(2800, 3000),
+    "Night talk": range(3000, 3120),
+    "Star gazing": range(3100, 3190),
+}
+
+
+@dataclass(frozen=True)
+class Act:
+    caption: str
+    records: Iterable[Keyed]
+    count: int = 0
+    """How many records there are, where it is known and they should be spread over time."""
+
+
+def _event(op: str, name: str, elements: Iterable[int]) -> Keyed:
+    return name.encode(), msgpack.packb({"op": op, "id": name, "elements": list(elements)})
+
+
+def _small_channels(op: str, count: int) -> Iterator[Keyed]:
+    draw = random.Random(1).random
+    for number in range(count):
+        viewers = [int(draw() * _PEOPLE) for _ in range(5 + number % 4)]
+        yield _event(op, f"home stream {number}", viewers)
+
+
+def _named(op: str, *names: str) -> list[Keyed]:
+    return [_event(op, name, _AUDIENCES[name]) for name in names]
+
+
+def channels(deletes: bool, forever: bool) -> Iterator[Act]:
+    yield Act(
+        f"{_SMALL_CHANNELS + len(_AUDIENCES):,} channels go live. Football radio is the second "
+        "largest, but its listeners already watch the final.",
+        chain(_named("insert", *_AUDIENCES), _small_channels("insert", _SMALL_CHANNELS)),
+        _SMALL_CHANNELS,
+    )
+    leaving, night = _SMALL_CHANNELS // 4, ("Evening news", "Cooking show", "Cartoons")
+    while deletes:
+        yield Act(
+            "The final ends: one delete. Now Football radio is the way to reach its fans.",
+            _named("delete", "Football final"),
+        )
+        yield Act(
+            f"Night falls, and {leaving + len(night):,} channels go off the air.",
+            chain(_named("delete", *night), _small_channels("delete", leaving)),
+            leaving,
+        )
+        if not forever:
+            return
+        yield Act(
+            "A new day: they all come back.",
+            chain(_named("insert", "Football final", *night), _small_channels("insert", leaving)),
+            leaving,
+        )
+
+
+def of_file(
+    source: Source, intake: Intake, chosen: Callable[[], list[str]], deletes: bool, forever: bool
+) -> Iterator[Act]:
+    """`chosen` returns the ids in the latest snapshot."""
+    sent: dict[bytes | None, bytes] = {}
+
+    def play() -> Iterator[Keyed]:
+        kept = 0
+        for chunk in source.chunks():
+            for key, value in zip(intake.keys(chunk), chunk.values, strict=True):
+                if (kept := kept + len(value) + 150) < _MOST_KEPT_BYTES:
+                    sent[key] = value
+                yield key, value
+
+    def again(op: str, keys: list[bytes]) -> list[Keyed]:
+        return [(key, msgpack.packb(msgpack.unpackb(sent[key]) | {"op": op})) for key in keys]
+
+    yield Act(f"The sets of {source.name} arrive.", play())
+    while deletes:
+        keys = [key for name in chosen() if (key := name.encode()) in sent]
+        yield Act(
+            f"The {len(keys)} chosen sets are deleted, and others step in.", again("delete", keys)
+        )
+        if not forever:
+            return
+        yield Act("They are inserted again.", again("insert", keys))

@@ -1,0 +1,94 @@
+"""The real service on librdkafka's embedded broker, and a producer that keeps pace with it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from confluent_kafka import Producer
+
+from consumer.demo.scripts import Act
+from consumer.errors import Stopped
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.kafka.writer import Sender
+from consumer.logs import client_log
+from consumer.service.runner import Service
+from consumer.settings.catalogue import Settings
+from consumer.tasks import Task
+
+_TOPIC = "sets"
+_MOST_UNREAD = 2 * 2**20
+"""The embedded broker keeps 5 MiB a partition, and drops what is older, read or not."""
+_RECORD_OVERHEAD = 60
+
+
+class Stage:
+    def __init__(self, settings: Settings, directory: Path) -> None:
+        self._broker = Producer({"test.mock.num.brokers": 1, "logger": client_log})
+        broker = next(iter(self._broker.list_topics(timeout=10).brokers.values()))
+        settings = replace(
+            settings,
+            bootstrap_servers=f"{broker.host}:{broker.port}",
+            kafka={"fetch.wait.max.ms": "20"},
+            input_topic=_TOPIC,
+            job="demo",
+            state_dir=directory,
+            snapshot_interval=0.5,
+        )
+        self.service = Service(settings)
+        cluster = Cluster(settings)
+        cluster.connect()
+        topics.ensure(cluster, {_TOPIC: {}})
+        self._sender = Sender(cluster, [_TOPIC], {})
+        self._task = Task("service")
+        self._sent = 0
+        self.refresh: Callable[[], None] = lambda: None
+        """Called whenever the stage waits."""
+
+    def start(self) -> None:
+        self._task.start(self.service.run)
+        self.wait(lambda: self.service.status.snapshot is not None)
+
+    def close(self) -> None:
+        self.service.stop.set()
+        self._task.join(5)
+
+    def wait(self, done: Callable[[], bool]) -> None:
+        while not done():
+            self._task.check()
+            self.refresh()
+            if self.service.stop.wait(0.02):
+                raise Stopped
+
+    def pause(self, until: float) -> None:
+        self.wait(lambda: time.monotonic() >= until)
+
+    def play(self, act: Act, seconds: float, deadline: float) -> bool:
+        """Send the records over about that long, and wait for their snapshot.
+
+        Returns False if the deadline cut the act short.
+        """
+        started, unread, whole = time.monotonic(), 0, True
+        for number, (key, value) in enumerate(act.records):
+            self._sender.send(_TOPIC, value, key)
+            self._sent += 1
+            unread += len(value) + _RECORD_OVERHEAD
+            if unread > _MOST_UNREAD / 2:
+                self._catch_up()
+                self.pause(started + (seconds * number / act.count if act.count else 0))
+                unread = 0
+                if not (whole := time.monotonic() < deadline):
+                    break
+        self._catch_up()
+        self.wait(self._published)
+        return whole
+
+    def _catch_up(self) -> None:
+        self._sender.flush()
+        total = self.service.status.metrics.total
+        self.wait(lambda: total("events_total") + total("rejected_events_total") >= self._sent)
+
+    def _published(self) -> bool:
+        snapshot = self.service.status.snapshot
+        return snapshot is not None and sum(snapshot["offsets"].values()) >= self._sent

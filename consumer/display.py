@@ -1,0 +1,84 @@
+"""Results on a terminal. Users' text is shown as text, never as markup or control codes."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from consumer.snapshots import Snapshot
+from consumer.text import printable, size_text
+
+_BAR = 24
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(printable(str(text)), style)
+
+
+def table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Table:
+    """A heading that starts with > aligns its column to the right."""
+    view = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        right = heading.startswith(">")
+        view.add_column(heading.lstrip(">"), justify="right" if right else "left", overflow="fold")
+    for row in rows:
+        view.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))
+    return view
+
+
+def verdict(snapshot: Snapshot) -> str:
+    value, bound = snapshot["value"], snapshot["upper_bound"]
+    about = "about " if snapshot["estimated"] else ""
+    once = " exactly once" if snapshot["objective"] == "unique" else ""
+    covered = f"Covered{once}: {about}{value:,} elements."
+    if snapshot["optimal"]:
+        return f"{covered} That is optimal."
+    share = 1000 * value // max(1, bound) / 10
+    return f"{covered} The optimum is at most {bound:,}, so this is {share}% of it or more."
+
+
+def lines(parts: Iterable[RenderableType]) -> RenderableType:
+    return Group(*(plain(part) if isinstance(part, str) else part for part in parts))
+
+
+def snapshot_view(
+    snapshot: Snapshot, most_rows: int | None = None, title: str | None = None
+) -> RenderableType:
+    sets = snapshot["sets"]
+    top = max([1, *(chosen["gain"] for chosen in sets)])
+    rows = [
+        (
+            rank,
+            chosen["id"] or plain("(empty id)", "dim"),
+            f"{chosen['size']:,}",
+            f"{chosen['gain']:,}",
+            Text("■" * round(_BAR * chosen["gain"] / top), "cyan"),
+        )
+        for rank, chosen in enumerate(sets[:most_rows], 1)
+    ]
+    guarantee = f" Guarantee: {snapshot['guarantee']}." if snapshot["guarantee"] else ""
+    kept = (
+        f"The {snapshot['kernel']} kernel offers {snapshot['kernel_sets']:,} of "
+        f"{snapshot['live_sets']:,} live sets, in {size_text(snapshot['state_bytes'])}.{guarantee}"
+    )
+    return Group(
+        *([plain(""), plain(title, "bold")] if title else []),
+        table((">#", "set", ">size", ">gain", ""), rows) if rows else plain("No sets yet."),
+        plain(f"... and {len(sets) - len(rows):,} more" if len(rows) < len(sets) else ""),
+        plain(verdict(snapshot), "bold"),
+        plain(kept),
+        *(plain(f"{w['code']}: {w['message']}", "yellow") for w in snapshot["warnings"]),
+    )
+
+
+def show(result: Any, view: Callable[[], RenderableType], as_json: bool) -> None:
+    """Print a result on standard output."""
+    if as_json:
+        print(json.dumps(result), flush=True)
+    else:
+        Console(width=None if sys.stdout.isatty() else 400).print(view())

@@ -1,0 +1,148 @@
+"""Files of events: JSON Lines, a JSON array, or MessagePack maps end to end."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import IO, Any
+
+import msgpack
+
+from consumer.errors import BadInput
+from consumer.events.faults import MAX_RECORD_BYTES
+from consumer.events.layout import Layout
+from consumer.files.opening import Text
+from consumer.files.records import Reading, Record
+
+_STARTS_JSON = re.compile(r'\s*(\{\s*(["}]|$)|\[\s*([][{"\d-]|$))')
+_BETWEEN = re.compile(r"[\s,\ufeff]*")
+_CHUNK = 2**16
+_ABSENT = object()
+
+
+def is_msgpack(head: bytes) -> bool:
+    if not head or not (0x81 <= head[0] <= 0x8F or head[0] in (0xDE, 0xDF)):
+        return False
+    unpacker = msgpack.Unpacker()
+    unpacker.feed(head)
+    with suppress(ValueError, msgpack.UnpackException):
+        return bool(unpacker.read_map_header() and isinstance(unpacker.unpack(), str))
+    return False
+
+
+def is_json(text: Text) -> bool:
+    return bool(_STARTS_JSON.match(next(filter(str.strip, text.sample), "")))
+
+
+def read_msgpack(name: str, stream: IO[bytes], layout: Layout) -> Reading:
+    return Reading("MessagePack events", _unpacked(name, stream, _Standard(layout)), True, "event")
+
+
+def read_json(text: Text, layout: Layout) -> Reading:
+    first, second = [*(line.strip() for line in text.sample if line.strip()), "", ""][:2]
+    standard = _Standard(layout)
+    if first.startswith("[") and not (second.startswith("[") and _parses(first)):
+        return Reading("a JSON array of events", _items(text, standard, True), True, "item")
+    if first == "{" or (second.startswith('"') and not _parses(first)):
+        return Reading("JSON events", _items(text, standard, False), True, "item")
+    return Reading("JSON Lines events", _lines(text, standard), True)
+
+
+def _parses(text: str) -> bool:
+    try:
+        json.loads(text)
+    except (RecursionError, ValueError):
+        return False
+    return True
+
+
+class _Standard:
+    """Gives an event the standard names. In a file, a missing op inserts and case is ignored."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._paths = dict(zip(("op", "id", "elements"), layout.paths, strict=True))
+        self._plain = layout == Layout()
+        self._ops = {op: "insert" if sign > 0 else "delete" for op, sign in layout.signs.items()}
+
+    def __call__(self, number: int, value: Any) -> Record:
+        if isinstance(value, list):
+            return number, {"op": "insert", "id": number, "elements": value}
+        if not isinstance(value, dict):
+            return number, json.dumps(value, default=repr).encode()
+        found = ((name, _follow(value, path)) for name, path in self._paths.items())
+        event = (value if self._plain else {}) | {n: v for n, v in found if v is not _ABSENT}
+        op = event.setdefault("op", "insert")
+        if isinstance(op, str):
+            event["op"] = self._ops.get(op.strip().lower(), op)
+        if event.get("id") is None and event["op"] == "insert":
+            event["id"] = number
+        return number, event
+
+
+def _follow(value: Any, path: list[str]) -> Any:
+    for name in path:
+        if not isinstance(value, dict):
+            return _ABSENT
+        if name not in value:
+            wanted = name.casefold()
+            name = next((key for key in value if str(key).strip().casefold() == wanted), name)
+        value = value.get(name, _ABSENT)
+    return value
+
+
+def _lines(text: Text, standard: _Standard) -> Iterator[Record]:
+    for number, line in enumerate(text.lines(), 1):
+        if line := line.strip():
+            try:
+                yield standard(number, json.loads(line))
+            except (RecursionError, ValueError):
+                yield number, line.encode()
+
+
+def _items(text: Text, standard: _Standard, in_array: bool) -> Iterator[Record]:
+    """Yield the items of an array, or values one after another, holding one at a time."""
+    decode, held, at, number = json.JSONDecoder().raw_decode, "", 0, 0
+    opening, closing = in_array, in_array
+    while True:
+        at = _BETWEEN.match(held, at).end()  # type: ignore[union-attr]
+        if at < len(held) and (opening or (closing and held[at] == "]")):
+            at, opening, closing = at + 1, False, opening
+            continue
+        try:
+            value, end = decode(held, at)
+            cause = "the file ends too soon" if end == len(held) and closing else None
+        except (RecursionError, ValueError) as error:
+            cause = getattr(error, "msg", "it is nested too deeply, or a number is too long")
+        if cause is None:
+            at, number = end, number + 1
+            yield standard(number, value)
+        elif len(held) - at <= MAX_RECORD_BYTES and (
+            more := text.read(max(_CHUNK, len(held) - at))
+        ):
+            held, at = held[at:] + more, 0
+        elif at == len(held) and not closing:
+            return
+        else:
+            raise BadInput(
+                f"{text.name} item {number + 1} is not JSON of at most 16 MiB: {cause}, in "
+                f"{held[at : at + 60]!r}; mend it, or save the events as JSON Lines"
+            )
+
+
+def _unpacked(name: str, stream: IO[bytes], standard: _Standard) -> Iterator[Record]:
+    unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
+    number = fed = whole = 0
+    try:
+        while chunk := stream.read(_CHUNK):
+            unpacker.feed(chunk)
+            fed += len(chunk)
+            for value in unpacker:
+                number, whole = number + 1, unpacker.tell()
+                yield standard(number, value)
+    except (TypeError, ValueError, msgpack.UnpackException):
+        whole = -1
+    if whole != fed:
+        raise BadInput(
+            f"{name} event {number + 1} is cut short, above 16 MiB, or not MessagePack; "
+            "write the file again"
+        )

@@ -1,0 +1,97 @@
+"""Finds the row that names a table's columns, and what the names say."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+from consumer.files.rows import Row
+
+_ID = (
+    "id|key|name|set|basket|cart|transaction|trans|txn|tid|order|invoice|receipt|bill|session|"
+    "channel|store|group|list|document|doc"
+)
+_ELEMENT = "element|item|product|article|good|sku|stockcode|tag|term|word|value|viewer|description"
+_PERSON = "user|customer|member|person|people|client|subscriber|follower"
+_OTHER = (
+    "op|date|time|datetime|timestamp|quantity|qty|price|amount|count|weight|country|col|column|v|x"
+)
+_SUFFIX = "(id|no|nr|num|number|name|code|description)?"
+_PATTERNS = {
+    "id": re.compile(f"({_ID}){_SUFFIX}"),
+    "element": re.compile(f"({_ELEMENT})s?{_SUFFIX}"),
+    "person": re.compile(f"({_PERSON})s?{_SUFFIX}"),
+    "numbered": re.compile(rf"({_ELEMENT}|{_PERSON}|{_OTHER})s?\d+"),
+    "other": re.compile(_OTHER),
+}
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_SEARCHED_ROWS = 8
+
+
+def folded(name: str) -> str:
+    return re.sub(r"[\s_#.-]", "", name).casefold()
+
+
+def meaning(name: str) -> str | None:
+    """Return id, element, person (which may be either), numbered or other; None if unknown."""
+    return next((kind for kind, known in _PATTERNS.items() if known.fullmatch(folded(name))), None)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int | None:
+    """Return the header's index. Rows above it are a title. `wanted` are names given in flags."""
+    table = [cells for _, cells in rows]
+    uses = Counter(cell for cells in table for cell in set(cells))
+    names = set(map(folded, wanted))
+    for index, cells in enumerate(table[:_SEARCHED_ROWS]):
+        if names and names <= set(map(folded, cells)):
+            return index
+    for index, cells in enumerate(table[:_SEARCHED_ROWS]):
+        below = table[index + 1 :]
+        if _is_named(cells, below) and not any(uses[cell] > 2 for cell in filter(None, cells)):
+            return index
+        if sum(uses[cell] > 1 for cell in filter(None, cells)) > 1:  # The data has begun.
+            break
+    index = next((at for at, cells in enumerate(table[:_SEARCHED_ROWS]) if len(cells) > 1), 0)
+    if table and (forced or _stands_out(table[index], table[index + 1 :], uses)):
+        return index
+    return None
+
+
+def _known_share(cells: list[str]) -> float:
+    filled = list(filter(None, cells))
+    return sum(meaning(cell) is not None for cell in filled) / len(filled)
+
+
+def _is_named(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether the cells are usual column names, which the rows below are not."""
+    if len(cells) == 1 and any(len(row) > 1 and _known_share(row) > 0.5 for row in below[:4]):
+        return False  # A title such as "Products"
+    if any(is_number(cell) for cell in cells) or _known_share(cells) <= 0.5:
+        return False
+    if not below:
+        return len(cells) > 1
+    if all(meaning(cell) == "numbered" for cell in filter(None, cells)):
+        # The elements themselves may be called item1, item2 and so on.
+        return not any(meaning(cell) == "numbered" for row in below[:20] for cell in row[1:])
+    return {meaning(cell) for cell in cells} != {meaning(cell) for cell in below[0]}
+
+
+def _stands_out(cells: list[str], below: list[list[str]], uses: Counter[str]) -> bool:
+    """Whether the row is unlike those below, whatever its names."""
+    if not below or len(cells) < max(map(len, below)):
+        return False
+    numbering = list(filter(None, cells))
+    if len(numbering) > 2 and numbering == list(map(str, range(len(numbering)))):
+        return not any(is_number(cell) for row in below[:20] for cell in row[1:])  # From pandas
+    if any(is_number(cell) or uses[cell] > 1 for cell in numbering):
+        return False
+    if len(below) > 1 and any(
+        all(len(row) > column and is_number(row[column]) for row in below)
+        for column in range(len(cells))
+    ):
+        return True
+    alone = sum(all(uses[cell] == 1 for cell in row) for row in below)
+    return len(below) >= 5 and alone <= len(below) / 100 and len(set(map(len, below))) == 1

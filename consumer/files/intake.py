@@ -1,0 +1,63 @@
+"""Decodes a file's records by the same rules as a topic's."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from algorithms.batch import Batch
+from consumer.errors import BadInput
+from consumer.events.decoder import Decoded
+from consumer.events.layout import Layout
+from consumer.files.source import Chunk, Source
+from consumer.logs import RateLimitedLog
+from consumer.settings.question import Question
+from consumer.state.ledger import Ledger
+
+
+class Intake:
+    """Counts the records of one file, and deals with the invalid ones."""
+
+    def __init__(
+        self, source: Source, question: Question, on_invalid: str, quiet: bool = False
+    ) -> None:
+        self._source, self._stops, self._quiet = source, on_invalid == "stop", quiet
+        self._decoder = replace(question, layout=Layout()).new_decoder()
+        self._upsert = question.stream == "upsert"
+        self._log = RateLimitedLog()
+        self.records = self.rejected = 0
+
+    def decode(self, chunk: Chunk) -> Decoded:
+        decoded = self._decoder.decode(chunk.values, lambda: [None] * len(chunk.values))
+        for rejection in decoded.rejections:
+            problem = f"{self._source.place(chunk.lines[rejection.index])}: {rejection.message}"
+            if self._stops:
+                raise BadInput(f"{problem}. To go on without it, use --on-invalid reject")
+            if not self._quiet:
+                self._log.warn(f"rejected {problem}")
+        self.records += len(chunk.values)
+        self.rejected += len(decoded.rejections)
+        return decoded
+
+    def keys(self, chunk: Chunk) -> list[bytes | None]:
+        """Return each record's id, and None for an invalid record."""
+        decoded = self.decode(chunk)
+        ids, invalid = iter(decoded.batch.ids.to_bytes()), {r.index for r in decoded.rejections}
+        return [None if index in invalid else next(ids) for index in range(len(chunk.values))]
+
+    def batches(self) -> Iterator[Batch]:
+        """Yield inserts and deletes for a kernel. Raises BadInput if every record is invalid."""
+        events = (self.decode(chunk).batch for chunk in self._source.chunks())
+        yield from as_retractions(events) if self._upsert else events
+        if self.rejected == self.records > 0:
+            raise BadInput(
+                f"no record of {self._source.name} is valid, for the reasons above; "
+                "mend them, or check --format"
+            )
+
+
+def as_retractions(upserts: Iterator[Batch]) -> Iterator[Batch]:
+    """Put upserts through a temporary ledger."""
+    ledger = Ledger()
+    try:
+        yield from map(ledger.apply, upserts)
+    finally:
+        ledger.close()

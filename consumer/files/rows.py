@@ -1,0 +1,71 @@
+"""Splits lines into cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+from consumer.errors import BadInput
+from consumer.events.faults import MAX_RECORD_BYTES
+
+Row: TypeAlias = tuple[int, list[str]]
+"""The line it starts on, and its cells without spaces around them or empty ones at the end."""
+
+NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_QUOTED = re.compile(r'"[^"]*"')
+_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+"""The first line of a file that is meant for Excel."""
+_COMMENT = re.compile(r"[#%](\s|%|$)")
+
+
+def delimiter_of(name: str, sample: list[str]) -> str | None:
+    """Return the delimiter that most lines hold, or None if lines seem split by spaces alone."""
+    if hint := _HINT.fullmatch(sample[0]):
+        return hint[1]
+    kept = "\n".join(line for line in sample[:2000] if not _COMMENT.match(line))
+    lines = [line for line in _QUOTED.sub("q", kept).split("\n") if line.strip()]
+    shares = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
+    best = max(shares, key=shares.__getitem__)
+    if not shares[best] or shares[best] < 0.1 * len(lines):
+        return None
+    rivals = [mark for mark in shares if shares[mark] >= 0.9 * shares[best]]
+    if "\t" in rivals and any("\t" in line.strip() for line in lines):
+        return "\t"
+    rivals = [mark for mark in rivals if mark != "\t"] or rivals
+    in_first = [mark for mark in rivals if mark in lines[0]]
+    if len(rivals) == 1 or (len(in_first) == 1 and shares[in_first[0]] == len(lines)):
+        return rivals[0] if len(rivals) == 1 else in_first[0]
+    raise BadInput(
+        f"{name} is ambiguous: its lines hold both {NAMES[rivals[0]]} and {NAMES[rivals[1]]}; "
+        f"say which separates the cells with --delimiter '{rivals[0]}' or '{rivals[1]}'"
+    )
+
+
+def spaced_rows(lines: Iterable[str]) -> Iterator[Row]:
+    for number, line in enumerate(lines, 1):
+        if (cells := line.split()) and not _COMMENT.match(line):
+            yield number, cells
+
+
+def delimited_rows(name: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    csv.field_size_limit(MAX_RECORD_BYTES)
+    ended = False
+
+    def source() -> Iterator[str]:
+        nonlocal ended
+        yield from lines
+        ended = True
+
+    reader, start = csv.reader(source(), delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for raw in reader:
+            if ended:
+                raise csv.Error("a quote is opened and never closed")
+            cells = [cell.strip() for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not (start == 1 and _HINT.fullmatch(delimiter.join(raw))):
+                yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise BadInput(f"{name} line {start}: {error}; close the quote, or remove it") from None

@@ -1,0 +1,167 @@
+"""Decides from a table's first rows whether it holds baskets or pairs, and in which columns."""
+
+import re
+from dataclasses import dataclass
+
+from consumer.errors import BadInput
+from consumer.files.headers import find_header, folded, is_number, meaning
+from consumer.files.rows import Row
+from consumer.settings.catalogue import Settings
+from consumer.settings.values import nearest
+
+_ENOUGH_ROWS = 20
+_MOMENT = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Columns count from 0. With an element column the rows are pairs, and otherwise baskets."""
+
+    header_line: int
+    """0 if there is none."""
+    names: list[str]
+    id_column: int | None
+    element_column: int | None
+    op_column: int | None
+
+    def label(self, column: int) -> str:
+        return f"column {column + 1}" + "".join(f" ({name})" for name in self.names[column:][:1])
+
+
+def shape_of(name: str, rows: list[Row], settings: Settings) -> Shape:
+    """Raises BadInput, naming the flag that settles it, where the table can be read two ways."""
+    given = settings.id_column, settings.element_column
+    wanted = [flag for flag in given if flag and not flag.isdecimal() and flag != "none"]
+    index = None if settings.header is False else find_header(rows, wanted, bool(settings.header))
+    line, names = (0, []) if index is None else rows[index]
+    table = _Table(name, names, [cells for at, cells in rows if at > line])
+    op = next((at for at, cell in enumerate(names) if folded(cell) == "op"), None)
+    ids = table.column(settings.id_column, "--id-column")
+    elements = table.column(settings.element_column, "--element-column")
+    no_ids = settings.id_column == "none"
+    if elements is not None or settings.format == "pairs":
+        ids, elements = table.pair(ids, elements, op)
+    elif settings.format == "baskets" or no_ids or not table.holds_pairs(ids):
+        ids = ids if settings.id_column else table.basket_ids(settled=bool(settings.format))
+    else:
+        ids, elements = table.pair(ids, None, op)
+    return Shape(line, names, ids, elements, op)
+
+
+class _Table:
+    def __init__(self, name: str, names: list[str], rows: list[list[str]]) -> None:
+        self._name, self._names, self._rows = name, names, rows
+        self._meanings = [meaning(cell) for cell in names]
+        self._width = max([len(names), *map(len, rows)])
+        full = sum(len(row) == self._width for row in rows)
+        self._rectangular = full >= 0.95 * len(rows)
+
+    def column(self, flag: str | None, option: str) -> int | None:
+        if flag in (None, "none"):
+            return None
+        assert flag is not None
+        if flag.isdecimal() and 1 <= int(flag) <= max(self._width, 2):
+            return int(flag) - 1
+        if not flag.isdecimal() and folded(flag) in (known := list(map(folded, self._names))):
+            return known.index(folded(flag))
+        guess = f"did you mean {nearest(flag, self._names)!r}? Or " if self._names else ""
+        raise BadInput(
+            f"{self._name} has no column {flag!r} for {option}; {guess}give a number from 1 to "
+            f"{self._width}"
+        )
+
+    def holds_pairs(self, ids: int | None) -> bool:
+        if self._width < 2 or "numbered" in self._meanings or 0 < len(self._names) < self._width:
+            return False
+        if {"element", "person"} & set(self._meanings):
+            return True
+        if not self._rectangular or not self._rows:
+            return False
+        if self._width == 2 and (self._names or ids is not None or self._columns_apart()):
+            return True
+        if self._width == 2:
+            raise self._ambiguous(
+                "each row has two cells of the same kind",
+                "--format pairs (an id and an element), --format baskets (two elements) or --graph",
+            )
+        keys = self._values(ids or 0)
+        repeats = len(set(keys)) < len(keys) or (ids is None and not self._first_holds_ids())
+        return repeats and len(self._rows) >= 5 and self._columns_apart() and self._any_repeats()
+
+    def pair(self, ids: int | None, elements: int | None, op: int | None) -> tuple[int, int]:
+        free = [at for at in range(max(2, self._width)) if at not in (ids, elements, op)]
+        if elements is None:
+            elements = self._only(free, "element")
+        if ids is None:
+            ids = self._only([at for at in free if at != elements], "id", "person")
+        if elements is None and ids is not None:
+            elements = self._only([at for at in free if at != ids], "person")
+        rest = [at for at in free if at not in (ids, elements)]
+        if len(rest) == (ids, elements).count(None):
+            ids = rest.pop(0) if ids is None else ids
+            elements = rest.pop(0) if elements is None else elements
+        if ids is None or elements is None or ids == elements:
+            plain = [at + 1 for at in free if not all(map(_MOMENT.fullmatch, self._values(at)))]
+            first, last = (plain[0], plain[-1]) if len(plain) > 1 else (1, 2)
+            raise self._ambiguous(
+                f"it has {self._width} columns, and which holds the sets' ids and which their "
+                "elements is not clear",
+                f"--id-column and --element-column, perhaps --id-column {first} --element-column "
+                f"{last}; or with --format baskets if each row is a set",
+            )
+        return ids, elements
+
+    def basket_ids(self, settled: bool) -> int | None:
+        """`settled` means that doubt is no error."""
+        if self._names:
+            named = [at for at, kind in enumerate(self._meanings) if kind == "id"]
+            leads = self._meanings[0] == "person" or not self._names[0]
+            numbered = self._meanings[0] is None and self._meanings[1:2] == ["numbered"]
+            if named or (self._width > 1 and (leads or numbered)):
+                return named[0] if named else 0
+        if self._first_holds_ids():
+            return 0
+        first = self._values(0)
+        counting = len(first) >= _ENOUGH_ROWS and first[0] in ("0", "1") and self._width > 1
+        if (
+            counting
+            and not settled
+            and first == [str(int(first[0]) + n) for n in range(len(first))]
+        ):
+            raise self._ambiguous(
+                "column 1 counts the rows, but the elements are numbers too",
+                "--id-column 1 or --id-column none",
+            )
+        return None
+
+    def _first_holds_ids(self) -> bool:
+        first, rest = self._values(0), [cell for row in self._rows for cell in row[1:] if cell]
+        if not rest or len(first) < 2 or len(set(first)) < len(first) or set(first) & set(rest):
+            return False
+        stems = {re.sub(r"\d+", "0", cell) for cell in first}
+        if len(stems) == 1 and not stems & {re.sub(r"\d+", "0", cell) for cell in rest}:
+            return True
+        return len(first) >= _ENOUGH_ROWS and len(set(rest)) < 0.8 * len(rest)
+
+    def _values(self, column: int) -> list[str]:
+        return [row[column] for row in self._rows if len(row) > column and row[column]]
+
+    def _columns_apart(self) -> bool:
+        """Whether each column has values of its own. Numbers of different meaning may coincide."""
+        columns = [set(self._values(at)) for at in range(self._width)]
+        words = [values for values in columns if not all(map(is_number, values))]
+        compared = words or columns
+        return sum(map(len, compared)) == len(set().union(*compared))
+
+    def _any_repeats(self) -> bool:
+        return any(len(set(self._values(at))) < len(self._rows) for at in range(self._width))
+
+    def _only(self, columns: list[int], *kinds: str) -> int | None:
+        """Return the one column whose name is of the first kind that any name is of."""
+        for kind in kinds:
+            if found := [at for at in columns if self._meanings[at : at + 1] == [kind]]:
+                return found[0] if len(found) == 1 else None
+        return None
+
+    def _ambiguous(self, cause: str, flags: str) -> BadInput:
+        return BadInput(f"{self._name} is ambiguous: {cause}; settle it with {flags}")

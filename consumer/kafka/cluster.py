@@ -1,0 +1,118 @@
+"""Makes Kafka clients, and turns their errors into causes that a user can act on."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from consumer.errors import Failure, Stopped
+from consumer.kafka import properties
+from consumer.logs import RateLimitedLog, client_log
+from consumer.settings.catalogue import Settings
+
+_Result = TypeVar("_Result")
+CALL_SECONDS = 5
+"""The time for one request. `Cluster.patiently` repeats it."""
+_CONNECT_SECONDS = 15
+_ACLS = "grant the ACLs listed in docs/security.md"
+_LOGIN = "check sasl.mechanism, sasl.username and sasl.password"
+_REFUSALS = {
+    KafkaError._AUTHENTICATION: _LOGIN,
+    KafkaError.SASL_AUTHENTICATION_FAILED: _LOGIN,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.GROUP_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.INVALID_SESSION_TIMEOUT: "set -X session.timeout.ms within the broker's limits",
+    KafkaError.INVALID_TRANSACTION_TIMEOUT: "set -X transaction.timeout.ms to the broker's limit",
+}
+
+
+def refuse_if_final(error: KafkaError, doing: str) -> None:
+    """Raise for an error that waiting cannot cure."""
+    if error.code() in _REFUSALS:
+        raise Failure(f"cannot {doing}: {error.str()}; {_REFUSALS[error.code()]}")
+
+
+class Cluster:
+    """Any thread may use it."""
+
+    def __init__(self, settings: Settings, stop: threading.Event | None = None) -> None:
+        self.settings = settings
+        self.stop = stop or threading.Event()
+        self._common = properties.common(settings)
+        self._last_error: KafkaError | None = None
+        self._connected = False
+        self._log = RateLimitedLog(burst=1, period=30)
+        self.admin: AdminClient = self._client(AdminClient, {"allow.auto.create.topics": False})
+        self.has_admin = False
+        """False for librdkafka's embedded broker, which has no controller."""
+
+    def consumer(self, defaults: dict[str, Any]) -> Consumer:
+        consumer: Consumer = self._client(Consumer, defaults)
+        return consumer
+
+    def producer(self, defaults: dict[str, Any]) -> Producer:
+        producer: Producer = self._client(Producer, properties.WRITER | defaults)
+        return producer
+
+    def connect(self) -> None:
+        """Wait for a broker's first answer. Raises Failure with the real cause if none comes."""
+        doing = f"reach Kafka at {self.settings.bootstrap_servers}"
+        metadata = self.patiently(doing, self._probe, _CONNECT_SECONDS)
+        self.has_admin = metadata.controller_id in metadata.brokers
+        self._connected, self._last_error = True, None
+
+    def _probe(self) -> Any:
+        self.admin.poll(0)
+        if self._last_error:
+            refuse_if_final(self._last_error, f"log in to {self.settings.bootstrap_servers}")
+        # A slow link may need more than a second, but a known error is better reported soon.
+        return self.admin.list_topics(timeout=1 if self._last_error else 3)
+
+    def patiently(
+        self, doing: str, call: Callable[[], _Result], seconds: float | None = None
+    ) -> _Result:
+        """Repeat a call through passing errors, until a deadline or a request to stop."""
+        deadline = time.monotonic() + (seconds or self.settings.delivery_timeout)
+        while True:
+            try:
+                return call()
+            except KafkaException as failure:
+                error: KafkaError = failure.args[0]
+                refuse_if_final(error, doing)
+                if time.monotonic() > deadline:
+                    raise self.gave_up(doing, error) from None
+            if self.stop.wait(0.2):
+                raise Stopped
+
+    def gave_up(self, doing: str, error: KafkaError) -> Failure:
+        self.admin.poll(0)
+        vague = error.code() in (KafkaError._TIMED_OUT, KafkaError._TRANSPORT)
+        cause = self._last_error if vague and self._last_error else error
+        remedy = "check that the brokers are up, --bootstrap-servers, and security.protocol"
+        if cause.code() == KafkaError._SSL:
+            remedy = "check ssl.ca.location, the broker's host name, and security.protocol"
+        return Failure(f"cannot {doing}: {cause.str()}; {remedy}")
+
+    def _client(self, kind: Any, defaults: dict[str, Any]) -> Any:
+        hooks = {"error_cb": self._on_error, "logger": client_log}
+        try:
+            return kind(self._common | defaults | self.settings.kafka | hooks)
+        except KafkaException as failure:
+            cause = failure.args[0].str()
+            if cause.startswith("Failed to create") and "ssl" in cause.lower():
+                raise Failure(f"{cause}; check that the TLS files are there, in PEM") from None
+            raise properties.refusal(cause) from None
+        except (TypeError, ValueError) as error:
+            raise properties.refusal(str(error)) from None
+
+    def _on_error(self, error: KafkaError) -> None:
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:  # It follows the real cause.
+            return
+        self._last_error = error
+        if self._connected:
+            self._log.warn(f"Kafka: {error.str()}")

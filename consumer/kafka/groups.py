@@ -1,0 +1,131 @@
+"""Membership of a consumer group, apart from reading.
+
+A member fetches nothing. Since the records come through another client, partitions change hands
+only when the member is polled, and so never in the middle of a batch.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any, Self
+
+from confluent_kafka import OFFSET_END, TopicPartition
+
+from consumer.errors import Fenced, Stopped
+from consumer.kafka import properties
+from consumer.kafka.cluster import CALL_SECONDS, Cluster, refuse_if_final
+from consumer.logs import RateLimitedLog
+from consumer.tasks import Task
+
+Listener = Callable[[set[int]], None]
+
+
+class Member:
+    """Listeners run inside `poll` and `close`, and what they raise comes out there."""
+
+    def __init__(self, cluster: Cluster, group: str, topic: str, *, sticky: bool) -> None:
+        self._cluster, self._group, self._topic, self._sticky = cluster, group, topic, sticky
+        strategy = "cooperative-sticky" if sticky else "range"
+        defaults = {"group.id": group, "partition.assignment.strategy": strategy}
+        self.consumer = cluster.consumer(properties.MEMBER | defaults)
+        self._log = RateLimitedLog(burst=1, period=30)
+        self._raised: Exception | None = None
+
+    def join(self, *, assigned: Listener, revoked: Listener, lost: Listener) -> None:
+        def on_assign(consumer: Any, places: list[TopicPartition]) -> None:
+            places = [TopicPartition(place.topic, place.partition, OFFSET_END) for place in places]
+            (consumer.incremental_assign if self._sticky else consumer.assign)(places)
+            consumer.pause(places)
+            self._calling(assigned)(consumer, places)
+
+        hooks = {"on_revoke": self._calling(revoked), "on_lost": self._calling(lost)}
+        self.consumer.subscribe([self._topic], on_assign=on_assign, **hooks)
+
+    def poll(self, seconds: float) -> None:
+        message = self.consumer.poll(seconds)
+        if self._raised:
+            raise self._raised
+        if message is not None and (error := message.error()):
+            refuse_if_final(error, f"join the group {self._group}")
+            self._log.warn(f"group {self._group}: {error.str()}")
+
+    def committed(self, partitions: set[int]) -> dict[int, int]:
+        """Return the group's offsets, where it has any, once open transactions have settled."""
+        places = [TopicPartition(self._topic, partition) for partition in partitions]
+        found = self._cluster.patiently(
+            f"fetch the offsets of the group {self._group}",
+            lambda: self.consumer.committed(places, CALL_SECONDS) if places else [],
+        )
+        return {place.partition: place.offset for place in found if place.offset >= 0}
+
+    def close(self) -> None:
+        """Leave the group without calling the listeners."""
+        self._raised = self._raised or Stopped()
+        self.consumer.close()
+
+    def _calling(self, listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
+        def call(_: Any, places: list[TopicPartition]) -> None:
+            try:
+                if not self._raised:
+                    listener({place.partition for place in places})
+            except Exception as error:  # The client would be left in mid-rebalance.
+                self._raised = error
+
+        return call
+
+
+class Election:
+    """The member that is given partition 0 of the output topic leads. A thread of its own polls.
+
+    A leader that loses touch with the coordinator works on until it hears that another leads. That
+    is safe, because the other fences it, and it saves a restore after each broker outage.
+    """
+
+    def __init__(self, cluster: Cluster) -> None:
+        settings = cluster.settings
+        self._stop = cluster.stop
+        self._member = Member(
+            cluster, settings.own("leader"), settings.snapshots_topic, sticky=True
+        )
+        self._holds = False
+        self._leads: bool | None = None
+        self._over = threading.Event()
+        self._task = Task("election")
+
+    def __enter__(self) -> Self:
+        self._member.join(assigned=self._assigned, revoked=self._revoked, lost=self._lost)
+        self._task.start(self._poll)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._over.set()
+        self._task.join(1)  # Leaving spares the next leader a session timeout, but may hang.
+
+    def outcome(self) -> bool:
+        """Wait until the group has spoken, and return whether this instance leads."""
+        while True:
+            self._task.check()
+            if self._stop.wait(0.05):
+                raise Stopped
+            if self._leads is not None:
+                return self._leads
+
+    def require_leading(self) -> None:
+        self._task.check()
+        if not self._leads:
+            raise Fenced("another instance was elected")
+
+    def _poll(self) -> None:
+        try:
+            while not self._over.is_set():
+                self._member.poll(0.2)
+        finally:
+            self._member.close()
+
+    def _assigned(self, partitions: set[int]) -> None:
+        self._leads = self._holds = self._holds or 0 in partitions
+
+    def _revoked(self, partitions: set[int]) -> None:
+        self._holds = self._holds and 0 not in partitions
+
+    def _lost(self, partitions: set[int]) -> None:
+        self._holds = False

@@ -1,0 +1,76 @@
+"""The librdkafka properties that coverstream chooses, and those that a user may not change."""
+
+from typing import Any
+
+from consumer.errors import BadInput
+from consumer.settings.catalogue import Settings
+from consumer.settings.values import nearest
+
+_OURS = "coverstream manages offsets itself"
+_FIXED = {
+    "group.id": "name the group with --job",
+    "group.instance.id": "a standby needs dynamic membership",
+    "group.protocol": "the election needs the classic protocol",
+    "partition.assignment.strategy": "the election and the workers depend on theirs",
+    "transactional.id": "it is made from --job, and fences old instances",
+    "enable.idempotence": "without it a retry could count twice",
+    "isolation.level": "aborted records must never count",
+    "auto.offset.reset": "a new job reads from the start, and a gap stops it",
+    "enable.auto.commit": _OURS,
+    "enable.auto.offset.store": _OURS,
+    "enable.partition.eof": _OURS,
+    "delivery.report.only.error": "every delivery is checked",
+}
+_COMMON_NAMES = (
+    "client.id client.rack compression.type debug fetch.max.bytes fetch.wait.max.ms linger.ms "
+    "heartbeat.interval.ms max.partition.fetch.bytes message.max.bytes queued.min.messages "
+    "queued.max.messages.kbytes sasl.kerberos.service.name sasl.mechanism sasl.password "
+    "sasl.oauthbearer.client.id sasl.oauthbearer.client.secret sasl.oauthbearer.method "
+    "sasl.username security.protocol session.timeout.ms socket.timeout.ms ssl.ca.location "
+    "ssl.certificate.location ssl.endpoint.identification.algorithm ssl.key.location "
+    "ssl.key.password transaction.timeout.ms"
+)
+
+READER: dict[str, Any] = {
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "enable.partition.eof": True,
+    "isolation.level": "read_committed",
+    "auto.offset.reset": "error",
+    # Prefetch is capped, and resumes at once: the default pause of a second would stall a backlog.
+    "queued.max.messages.kbytes": 32 * 1024,
+    "fetch.max.bytes": 4 * 2**20,
+    "fetch.queue.backoff.ms": 5,
+    "fetch.wait.max.ms": 250,
+}
+MEMBER: dict[str, Any] = {
+    "enable.auto.commit": False,
+    "session.timeout.ms": 6000,
+    "heartbeat.interval.ms": 500,
+}
+WRITER: dict[str, Any] = {
+    "enable.idempotence": True,
+    "partitioner": "murmur2_random",
+    "compression.type": "lz4",
+    "message.max.bytes": 100_000_000,
+    "queue.buffering.max.kbytes": 100 * 1024,
+}
+
+
+def common(settings: Settings) -> dict[str, Any]:
+    """Return the properties that every client of this process starts from."""
+    for key in settings.kafka.keys() & _FIXED.keys():
+        raise BadInput(f"the Kafka property {key} cannot be set: {_FIXED[key]}; remove it")
+    return {
+        "bootstrap.servers": settings.bootstrap_servers,
+        "client.id": "coverstream",
+        "reconnect.backoff.max.ms": 2000,
+    }
+
+
+def refusal(cause: str) -> BadInput:
+    """Explain a property that librdkafka does not take."""
+    if "No such configuration property" in cause:
+        guess = nearest(cause.split('"')[1], _COMMON_NAMES.split())
+        return BadInput(f"{cause}; did you mean {guess}?")
+    return BadInput(f"{cause}; check the -X settings against librdkafka's CONFIGURATION.md")

@@ -1,0 +1,164 @@
+"""Reads a topic from offsets that the caller owns, and never skips a record silently."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+from confluent_kafka import KafkaError, Message, TopicPartition
+
+from consumer.errors import Failure, Stopped
+from consumer.kafka import properties, topics
+from consumer.kafka.cluster import Cluster, refuse_if_final
+from consumer.logs import RateLimitedLog, log
+
+if TYPE_CHECKING:  # `watch` reads without the compiler.
+    from consumer.events.decoder import Decoded, Decoder
+
+_BATCH_BYTES = 8 * 2**20
+_BATCH_RECORDS = 20_000
+_WAIT_SECONDS = 0.1
+_UNREADABLE = (
+    KafkaError._BAD_MSG,
+    KafkaError._BAD_COMPRESSION,
+    KafkaError._NOT_IMPLEMENTED,
+    KafkaError.INVALID_MSG,
+    KafkaError.MSG_SIZE_TOO_LARGE,
+)
+RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
+
+
+class Reader:
+    """One thread at a time may use it. It joins no group, and commits nothing."""
+
+    def __init__(self, cluster: Cluster, topic: str, ends: Mapping[int, int] | None = None) -> None:
+        self.positions: dict[int, int] = {}
+        """For each partition, the offset after everything that `read` has passed."""
+        self._cluster, self._topic, self._ends = cluster, topic, ends
+        # The client demands a group, and asks for its coordinator, but never joins it.
+        settings = cluster.settings
+        group = settings.job_name if settings.job or settings.input_topic else "coverstream"
+        self.consumer = cluster.consumer(properties.READER | {"group.id": group})
+        self.group = self.consumer.consumer_group_metadata()
+        self._batch_records = 1000
+        self._log = RateLimitedLog(burst=1, period=30)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.consumer.close()
+
+    @property
+    def at_end(self) -> bool:
+        ends = self._ends
+        return ends is not None and all(at >= ends.get(p, 0) for p, at in self.positions.items())
+
+    def follow(self, offsets: Mapping[int, int]) -> None:
+        """Start on these partitions too."""
+        self.positions |= offsets
+        ends = self._ends
+        unread = {p: at for p, at in offsets.items() if ends is None or at < ends.get(p, 0)}
+        self.consumer.incremental_assign([TopicPartition(self._topic, *u) for u in unread.items()])
+
+    def read(self) -> list[Message]:
+        """Return the next committed records, after waiting a tenth of a second at most."""
+        wait = _WAIT_SECONDS if self._ends is None else _WAIT_SECONDS / 4
+        messages = self.consumer.consume(self._batch_records, wait)
+        if any(map(Message.error, messages)):
+            messages = [message for message in messages if self._is_record(message)]
+        # The position also passes transaction markers and aborted records.
+        for place in self.consumer.position(self.consumer.assignment()):
+            self._advance(place.partition, place.offset)
+        if messages:
+            sample = messages[:: len(messages) // 16 + 1]
+            fitting = _BATCH_BYTES * len(sample) // (1 + sum(map(len, sample)))
+            self._batch_records = min(_BATCH_RECORDS, 1 + fitting)
+        return messages if self._ends is None else self._before_ends(messages, self._ends)
+
+    def batches(self) -> Iterator[list[Message]]:
+        """Read to the ends. Raises Failure if the broker stays silent for the delivery timeout."""
+        patience = self._cluster.settings.delivery_timeout
+        deadline = time.monotonic() + patience
+        while not self.at_end:
+            before = dict(self.positions)
+            if messages := self.read():
+                yield messages
+            if self._cluster.stop.is_set():
+                raise Stopped
+            if self.positions != before:
+                deadline = time.monotonic() + patience
+            elif time.monotonic() > deadline:
+                raise self._cluster.gave_up(
+                    f"read {self._topic}", KafkaError(KafkaError._TIMED_OUT)
+                )
+
+    def _advance(self, partition: int, offset: int) -> None:
+        if partition in self.positions:
+            self.positions[partition] = max(self.positions[partition], offset)
+
+    def _before_ends(self, messages: list[Any], ends: Mapping[int, int]) -> list[Message]:
+        beyond = [p for p, at in self.positions.items() if at > ends.get(p, at)]
+        if not beyond:
+            return messages
+        self.consumer.incremental_unassign([TopicPartition(self._topic, p) for p in beyond])
+        self.positions |= {partition: ends[partition] for partition in beyond}
+        return [message for message in messages if message.offset() < ends[message.partition()]]
+
+    def _is_record(self, message: Any) -> bool:
+        error = message.error()
+        if error is None:
+            return True
+        doing = f"read {self._topic}"
+        if error.code() == KafkaError._PARTITION_EOF:
+            self._advance(message.partition(), message.offset())
+        elif error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError._LOG_TRUNCATION):
+            topic = topics.require(self._cluster, self._topic, f"restore it, or {RESET_ADVICE}")
+            require_offsets(self._cluster, topic, {message.partition(): message.offset()})
+            raise Failure(
+                f"cannot {doing}: {error.str()}; if the broker lost records, {RESET_ADVICE}"
+            )
+        elif error.fatal() or error.code() in _UNREADABLE:
+            raise Failure(
+                f"cannot {doing}: {error.str()}; nothing was skipped, so repair it and retry"
+            )
+        elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
+            refuse_if_final(error, doing)
+            self._log.warn(f"cannot {doing} for now: {error.str()}")
+        return False
+
+
+def require_offsets(
+    cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], *, unread: bool = True
+) -> None:
+    """Raise Failure unless the topic reaches these offsets and, if `unread`, holds the rest."""
+    starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
+    for partition, offset in sorted(offsets.items()):
+        place = f"{topic.name} partition {partition}"
+        if offset > ends.get(partition, 0):
+            raise Failure(
+                f"{place} ends at offset {ends.get(partition, 0)}, before the stored offset "
+                f"{offset}, so it was truncated or recreated; {RESET_ADVICE}"
+            )
+        if unread and 0 <= offset < starts.get(partition, 0):
+            raise Failure(
+                f"{place}: retention removed offsets {offset} to {starts[partition] - 1} before "
+                f"they were read; lengthen the topic's retention, and {RESET_ADVICE}"
+            )
+
+
+def warn_of_late_start(topic: topics.Topic, starts: Mapping[int, int]) -> None:
+    if late := [f"partition {p} offsets 0 to {at - 1}" for p, at in sorted(starts.items()) if at]:
+        log.warning(
+            "retention has removed %s of %s, so the work starts without them; send the live sets "
+            "again if it needs them",
+            *(", ".join(late), topic.name),
+        )
+
+
+def place_of(message: Any) -> str:
+    return f"{message.topic()} partition {message.partition()} offset {message.offset()}"
+
+
+def decode_messages(decoder: "Decoder", messages: list[Message]) -> "Decoded":
+    values = list(map(Message.value, messages))
+    return decoder.decode(values, lambda: list(map(Message.key, messages)))

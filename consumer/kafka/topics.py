@@ -1,0 +1,160 @@
+"""Looks topics up, and creates the job's own."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from confluent_kafka import (
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
+from confluent_kafka.cimpl import NewTopic
+
+from consumer.errors import Failure
+from consumer.kafka.cluster import CALL_SECONDS, Cluster
+from consumer.logs import log
+
+DEFAULT_RECORD_LIMIT = 1_000_000
+_SMALL_SEGMENTS = {"segment.bytes": str(128 * 2**20), "min.cleanable.dirty.ratio": "0.1"}
+COMPACTED = {"cleanup.policy": "compact"}
+STATE = COMPACTED | _SMALL_SEGMENTS
+KEPT = {"cleanup.policy": "delete"}
+ROOMY = KEPT | {"max.message.bytes": "100000000"}
+"""For rejected records, which may be large, and may have come compressed."""
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    id: str | None
+    """Changes when the topic is recreated. None where the broker has no topic ids."""
+    partitions: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A topic's configuration, with Kafka's defaults where we may not read it."""
+
+    config: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def record_limit(self) -> int:
+        return int(self.config.get("max.message.bytes", DEFAULT_RECORD_LIMIT))
+
+    @property
+    def compacted(self) -> bool:
+        return "compact" in self.config.get("cleanup.policy", "")
+
+    @property
+    def only_compacted(self) -> bool:
+        return self.config.get("cleanup.policy") == "compact"
+
+
+def look_up(cluster: Cluster, name: str) -> Topic | None:
+    """Ask once; None if the topic does not exist. Raises KafkaException."""
+    admin = cluster.admin
+    try:
+        if not cluster.has_admin:
+            metadata = admin.list_topics(name, timeout=CALL_SECONDS).topics[name]
+            if metadata.error:
+                raise KafkaException(metadata.error)
+            return Topic(name, None, tuple(sorted(metadata.partitions)))
+        answers = admin.describe_topics(TopicCollection([name]), request_timeout=CALL_SECONDS)
+        found = answers[name].result()
+    except KafkaException as failure:
+        if failure.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+            return None
+        raise
+    uuid = found.topic_id
+    known = uuid.get_most_significant_bits() or uuid.get_least_significant_bits()
+    return Topic(name, str(uuid) if known else None, tuple(part.id for part in found.partitions))
+
+
+def find(cluster: Cluster, name: str) -> Topic | None:
+    return cluster.patiently(f"look up the topic {name}", lambda: look_up(cluster, name))
+
+
+def require(cluster: Cluster, name: str, remedy: str) -> Topic:
+    topic = find(cluster, name)
+    if topic is None:
+        raise Failure(f"the topic {name} does not exist; {remedy}")
+    return topic
+
+
+def ends_now(cluster: Cluster, topic: Topic) -> dict[int, int]:
+    """Ask once for the committed ends. Raises KafkaException."""
+    return _list_offsets(cluster, topic, OffsetSpec.latest(), committed=True)
+
+
+def _list_offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) -> dict[int, int]:
+    level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
+    wanted = {TopicPartition(topic.name, partition): spec for partition in topic.partitions}
+    answers = cluster.admin.list_offsets(
+        wanted, isolation_level=level, request_timeout=CALL_SECONDS
+    )
+    return {place.partition: answer.result().offset for place, answer in answers.items()}
+
+
+def starts(cluster: Cluster, topic: Topic) -> dict[int, int]:
+    return _offsets(cluster, topic, OffsetSpec.earliest(), False)
+
+
+def ends(cluster: Cluster, topic: Topic, *, committed: bool = True) -> dict[int, int]:
+    """With `committed`, an end stops short of the first open transaction."""
+    return _offsets(cluster, topic, OffsetSpec.latest(), committed)
+
+
+def _offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) -> dict[int, int]:
+    doing = f"list the offsets of {topic.name}"
+    return cluster.patiently(doing, lambda: _list_offsets(cluster, topic, spec, committed))
+
+
+def policy(cluster: Cluster, name: str) -> Policy:
+    if not cluster.has_admin:
+        return Policy()
+    resource = ConfigResource(ResourceType.TOPIC, name)
+    try:
+        answers = cluster.admin.describe_configs([resource], request_timeout=CALL_SECONDS)
+        return Policy({key: entry.value for key, entry in answers[resource].result().items()})
+    except KafkaException:
+        return Policy()
+
+
+def ensure(cluster: Cluster, wanted: dict[str, dict[str, str]], partitions: int = 1) -> None:
+    """Create the missing topics, with these configs, or say which to create."""
+    refused = {}
+    for name, config in wanted.items():
+        if find(cluster, name) is None and (cause := _create(cluster, name, config, partitions)):
+            refused[name] = cause
+    if refused:
+        count = "1 partition" if partitions == 1 else "any number of partitions"
+        described = ", ".join(
+            f"{name} ({' '.join([f'{count}', *map('='.join, wanted[name].items())])})"
+            for name in refused
+        )
+        cause = next(iter(refused.values()))
+        raise Failure(f"cannot create topics: {cause}; have an administrator create {described}")
+
+
+def _create(cluster: Cluster, name: str, config: dict[str, str], partitions: int) -> str | None:
+    """Return why the topic could not be created, if so."""
+    if not cluster.has_admin:  # Such a broker creates a topic when a producer asks about it.
+        cluster.producer({}).list_topics(name, timeout=CALL_SECONDS)
+    else:
+        try:
+            request = NewTopic(name, partitions, config=config)
+            cluster.admin.create_topics([request], request_timeout=3 * CALL_SECONDS)[name].result()
+            log.info("created the topic %s", name)
+        except KafkaException as failure:
+            if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                return str(failure.args[0].str())
+
+    def visible() -> None:
+        if look_up(cluster, name) is None:
+            raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART))
+
+    cluster.patiently(f"find the new topic {name}", visible, 3 * CALL_SECONDS)
+    return None

@@ -1,0 +1,74 @@
+"""Keeps an eye on a topic: whether it is still the same one, its partitions, and where they end."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Self
+
+from confluent_kafka import KafkaException
+
+from consumer.errors import Failure
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.kafka.reader import RESET_ADVICE
+from consumer.logs import RateLimitedLog
+from consumer.tasks import Task
+
+_PERIOD = 1.0
+_SILENCE = 8.0
+
+
+def require_same(topic: topics.Topic, known_id: str | None) -> None:
+    if topic.id and known_id and topic.id != known_id:
+        raise Failure(
+            f"the topic {topic.name} was deleted and recreated (its id is {topic.id}, and the "
+            f"job's state is of {known_id}); {RESET_ADVICE}"
+        )
+
+
+class Watcher:
+    """Asks on a thread of its own, so a silent broker never holds the loop up."""
+
+    def __init__(
+        self, cluster: Cluster, topic: topics.Topic, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.ends = topics.ends(cluster, topic)
+        """Replaced whole, never changed."""
+        self._cluster, self._topic, self._clock = cluster, topic, clock
+        self._answered, self._missing = clock(), False
+        self._over = threading.Event()
+        self._task = Task("watcher")
+        self._log = RateLimitedLog(burst=1, period=60)
+
+    def __enter__(self) -> Self:
+        self._task.start(self._watch)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._over.set()
+
+    def problem(self) -> str | None:
+        """Say why the topic cannot be read now, if so. Raises Failure if it has been recreated."""
+        self._task.check()
+        if self._missing:
+            return f"the topic {self._topic.name} has been deleted"
+        return "the broker does not answer" if self._clock() - self._answered > _SILENCE else None
+
+    def _watch(self) -> None:
+        while not self._over.wait(_PERIOD):
+            try:
+                self._look()
+            except KafkaException as failure:
+                self._log.warn(f"cannot look up {self._topic.name}: {failure.args[0].str()}")
+
+    def _look(self) -> None:
+        self._cluster.admin.poll(0)
+        topic = topics.look_up(self._cluster, self._topic.name)
+        self._missing = topic is None
+        if topic is None:
+            self.ends = {}
+            self._log.warn(f"the topic {self._topic.name} has been deleted; the job is not ready")
+            return
+        require_same(topic, self._topic.id)
+        self.ends = topics.ends_now(self._cluster, topic)
+        self._answered = self._clock()

@@ -1,0 +1,62 @@
+"""Stores copies of the job off the loop's thread."""
+
+from collections.abc import Callable
+
+from algorithms.kernels import Kernel
+from consumer.service.status import Status
+from consumer.settings.catalogue import Settings
+from consumer.state.checkpoint import Checkpoint, Progress
+from consumer.state.job import Job
+from consumer.state.keeper import Keeper
+from consumer.tasks import Interval, Task
+
+
+class Checkpointer:
+    """The loop's thread calls it. `deliver_rejects` runs before anything is stored."""
+
+    def __init__(
+        self,
+        keeper: Keeper,
+        deliver_rejects: Callable[[], None],
+        settings: Settings,
+        status: Status,
+    ) -> None:
+        self._keeper, self._deliver_rejects, self._metrics = keeper, deliver_rejects, status.metrics
+        self._interval, self._task = Interval(settings.checkpoint_interval), Task("checkpoint")
+        self._stored: Progress | None = None
+
+    def restored(self, progress: Progress) -> None:
+        self._stored = progress
+        self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
+
+    def begin(self, job: Job, sequence: int) -> None:
+        """A new job stores its settings, topic and first offsets before it publishes anything."""
+        if self._stored is None:
+            self.finish(job, sequence)
+
+    def offer(self, job: Job, sequence: int) -> None:
+        """Start on a checkpoint if one is due. It never waits for the last one."""
+        self._task.check()
+        if not self._task.busy and job.progress != self._stored and self._interval.take():
+            self._start(job, job.kernel.copy(), sequence)
+
+    def finish(self, job: Job, sequence: int) -> None:
+        """Return once the job is stored as it stands."""
+        self._task.wait()
+        if job.progress != self._stored:
+            self._start(job, job.kernel, sequence)
+            self._task.wait()
+
+    def _start(self, job: Job, kernel: Kernel, sequence: int) -> None:
+        if job.ledger:
+            self._deliver_rejects()
+            self._keeper.commit_ledger(job)
+        self._stored = job.progress
+        checkpoint = Checkpoint(kernel=kernel, progress=job.progress, sequence=sequence)
+        self._task.start(lambda: self._save(checkpoint))
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        with self._metrics.checkpoint_seconds.time():
+            self._deliver_rejects()
+            self._keeper.save(checkpoint)
+        self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()

@@ -1,0 +1,131 @@
+"""The two ways to advance a job: by the input's events, or by its workers' partial kernels."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Protocol
+
+from consumer.errors import Failure
+from consumer.events.decoder import Decoded
+from consumer.kafka.reader import RESET_ADVICE, Reader, decode_messages, place_of
+from consumer.logs import log
+from consumer.service.rejects import Rejects
+from consumer.settings.question import Question
+from consumer.state import partials
+from consumer.state.job import Halt, Job
+from consumer.state.keeper import refusing
+from consumer.web.metrics import Metrics
+
+_WORKER_SILENCE = 30
+
+
+class Feed(Protocol):
+    def step(self, job: Job) -> None:
+        """Apply what has arrived. It waits briefly if nothing has."""
+
+    def discover(self, job: Job, ends: Mapping[int, int]) -> None:
+        """Take note of the input's partitions, which may have grown in number."""
+
+    def finished(self, job: Job) -> bool: ...
+
+
+class EventFeed:
+    def __init__(
+        self, reader: Reader, question: Question, rejects: Rejects | None, metrics: Metrics
+    ) -> None:
+        """Without `rejects`, an invalid record halts the job just before it."""
+        self._reader, self._rejects, self._metrics = reader, rejects, metrics
+        self._decoder = question.new_decoder()
+
+    def step(self, job: Job) -> None:
+        messages: list[Any] = self._reader.read()
+        offsets = dict(self._reader.positions)
+        if not messages:
+            job.progress = job.progress.advanced(offsets)
+            return
+        with self._metrics.batch_seconds.time():
+            decoded = decode_messages(self._decoder, messages)
+            if self._rejects is None and decoded.rejections:
+                first = decoded.rejections[0]
+                unread = {m.partition(): m.offset() for m in reversed(messages[first.index :])}
+                before = decode_messages(self._decoder, messages[: first.index])
+                self._apply(job, before, offsets | unread)
+                raise Halt(
+                    f"stopped before the invalid record at {place_of(messages[first.index])}: "
+                    f"{first.message}. To set it aside and go on, use --on-invalid reject"
+                )
+            self._apply(job, decoded, offsets)
+            for rejection in decoded.rejections:
+                assert self._rejects is not None
+                self._rejects.add(messages[rejection.index], rejection)
+
+    def discover(self, job: Job, ends: Mapping[int, int]) -> None:
+        if added := ends.keys() - self._reader.positions.keys():
+            log.info("reading the new partitions %s from their start", sorted(added))
+            self._reader.follow(dict.fromkeys(added, 0))
+
+    def finished(self, job: Job) -> bool:
+        return self._reader.at_end
+
+    def _apply(self, job: Job, decoded: Decoded, offsets: dict[int, int]) -> None:
+        job.apply(decoded.batch)
+        job.progress = job.progress.advanced(offsets, len(decoded.rejections))
+        deletes = int((decoded.batch.signs < 0).sum())
+        self._metrics.events.labels("insert").inc(len(decoded.batch) - deletes)
+        self._metrics.events.labels("delete").inc(deletes)
+        self._metrics.input_bytes.inc(decoded.nbytes)
+
+
+class PartialFeed:
+    """Each partial names the input it covers, so a repeat is skipped and a gap is refused."""
+
+    def __init__(
+        self, reader: Reader, question: Question, ends: Mapping[int, int] | None, metrics: Metrics
+    ) -> None:
+        self._reader, self._question, self._ends, self._metrics = reader, question, ends, metrics
+        self._assembler = partials.Assembler()
+        self._heard = time.monotonic()
+
+    def step(self, job: Job) -> None:
+        for message in self._reader.read():
+            self._heard = time.monotonic()
+            place = place_of(message)
+            with refusing(f"the partial kernel at {place}"):
+                if data := self._assembler.add(message):
+                    with self._metrics.batch_seconds.time():
+                        self._merge(job, partials.decode(data, self._question.new_kernel()), place)
+        resume = self._assembler.resume_offset(self._reader.positions[0])
+        job.progress = replace(job.progress, partials_offset=resume)
+
+    def discover(self, job: Job, ends: Mapping[int, int]) -> None:
+        job.progress = job.progress.advanced(dict.fromkeys(ends.keys() - job.progress.offsets, 0))
+
+    def finished(self, job: Job) -> bool:
+        if self._ends is None:
+            return False
+        if all(job.progress.offsets.get(p, 0) >= end for p, end in self._ends.items()):
+            return True
+        if time.monotonic() - self._heard > _WORKER_SILENCE:
+            raise Halt(
+                f"no worker has written for {_WORKER_SILENCE} s, and the end of the input is not "
+                "reached; start `coverstream combine` with the job's settings"
+            )
+        return False
+
+    def _merge(self, job: Job, partial: partials.Partial, place: str) -> None:
+        reached, covered = job.progress.offsets, partial.progress
+        if covered.topic_id and job.progress.topic_id not in (None, covered.topic_id):
+            raise Failure(
+                f"the partial kernel at {place} is of another input topic; {RESET_ADVICE}"
+            )
+        if all(end <= reached.get(p, 0) for p, end in covered.offsets.items()):
+            return
+        for partition, start in partial.starts.items():
+            if start != reached.get(partition, 0):
+                raise Failure(
+                    f"the partial kernel at {place} starts at offset {start} of input partition "
+                    f"{partition}, but the job has reached {reached.get(partition, 0)}, so the "
+                    f"workers' offsets were changed or partial kernels were lost; {RESET_ADVICE}"
+                )
+        job.kernel.merge(partial.kernel)
+        job.progress = job.progress.advanced(covered.offsets, covered.rejected)

@@ -1,0 +1,89 @@
+"""What happens once, before a job or a worker takes up work."""
+
+from dataclasses import replace
+
+import msgpack
+
+from algorithms.solvers.solution import Solver
+from consumer.errors import BadInput, Stopped
+from consumer.events.layout import Layout
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.logs import log
+from consumer.service.status import Status
+from consumer.settings.catalogue import Settings
+from consumer.settings.question import Question
+from consumer.state.job import warn_of_worst_case
+
+
+def checked_question(settings: Settings, *, combined: bool) -> Question:
+    """Refuse settings that cannot work, before any broker is asked."""
+    question = Question.of(settings)
+    kernel = question.new_kernel()
+    own = {settings.own(name) for name in ("state", "rejected", "partials")}
+    if (
+        settings.required_input_topic in own | {settings.snapshots_topic}
+        or settings.output_topic in own
+    ):
+        raise BadInput("the job would read what it writes; give --output-topic a name of its own")
+    if combined:
+        kernel.require_merging()
+        if question.stream == "upsert":
+            raise BadInput(
+                "an upsert stream cannot be combined, because each event depends on the ledger; "
+                "use --stream retract, or a single `run`"
+            )
+    elif question.stream == "upsert" and settings.state_dir is None:
+        raise BadInput("--stream upsert keeps the live sets on disk; say where with --state-dir")
+    warn_of_worst_case(question.spec, settings.memory_limit)
+    return question
+
+
+def warm_up(question: Question) -> None:
+    """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
+    toy = replace(question, spec=replace(question.spec, capacity=1), layout=Layout())
+    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(400)]
+    kernel = toy.new_kernel()
+    kernel.update(toy.new_decoder().decode(values, list).batch)
+    Solver(toy.spec).solve(kernel.candidates(), 0)
+
+
+def wait_for_input(cluster: Cluster, status: Status, question: Question) -> topics.Topic:
+    name = cluster.settings.input_topic
+    remedy = "create it, send to it, or correct --input-topic"
+    if cluster.settings.until_end:
+        topics.require(cluster, name, remedy)
+    while (topic := topics.find(cluster, name)) is None:
+        if status.phase != "waiting":
+            log.warning("waiting, because the topic %s does not exist; %s", name, remedy)
+            status.enter("waiting", f"the topic {name} does not exist")
+        if cluster.stop.wait(0.5):
+            raise Stopped
+    if topics.policy(cluster, name).compacted and question.stream != "upsert":
+        log.warning(
+            "%s is compacted, which can remove an insert before it is read and leave its delete; "
+            "use --stream upsert, or cleanup.policy=delete",
+            name,
+        )
+    return topic
+
+
+def create_topics(cluster: Cluster, *, publishes: bool, stores: bool, combines: bool) -> list[str]:
+    """Create the topics that this role writes or reads, and return their names."""
+    settings = cluster.settings
+    rejects = settings.on_invalid == "reject" and not settings.combined
+    roles = [
+        (publishes, settings.snapshots_topic, topics.COMPACTED),
+        (stores, settings.own("state"), topics.STATE),
+        (combines, settings.own("partials"), topics.KEPT),
+        (rejects, settings.own("rejected"), topics.ROOMY),
+    ]
+    wanted = {name: config for needed, name, config in roles if needed}
+    topics.ensure(cluster, wanted)
+    state = topics.policy(cluster, settings.own("state")) if stores else topics.Policy()
+    if state.config and not state.only_compacted:
+        log.warning(
+            "retention can delete the checkpoint in %s; set its cleanup.policy to compact",
+            settings.own("state"),
+        )
+    return list(wanted)

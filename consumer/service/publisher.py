@@ -1,0 +1,119 @@
+"""Solves copies of the kernel off the loop's thread, and publishes the snapshots."""
+
+import time
+from collections.abc import Callable
+
+from algorithms.kernels import Kernel
+from algorithms.solvers.solution import Solution, Solver
+from consumer import snapshots
+from consumer.kafka.cluster import Cluster
+from consumer.kafka.writer import Offsets, Transactions
+from consumer.service.rejects import Rejects
+from consumer.service.status import Status
+from consumer.settings.question import Question
+from consumer.snapshots import Snapshot
+from consumer.state.checkpoint import Progress
+from consumer.state.job import Job
+from consumer.tasks import Interval, Task
+
+_LAST_SOLVE_SECONDS = 2
+"""What the solver gets once a signal has come."""
+
+
+class Publisher:
+    """The loop's thread calls it."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        question: Question,
+        status: Status,
+        transactions: Transactions,
+        rejects: Rejects,
+        group_offsets: Callable[[Progress], Offsets],
+    ) -> None:
+        self._settings, self._stop = cluster.settings, cluster.stop
+        self._question, self._status = question, status
+        self._transactions, self._rejects, self._group_offsets = (
+            transactions,
+            rejects,
+            group_offsets,
+        )
+        self._solver, self._task = Solver(question.spec), Task("solver")
+        self._interval = Interval(self._settings.snapshot_interval, started=False)
+        self._cancelled = False
+        self._offered: Progress | None = None
+        self._solved: tuple[Progress, Solution] | None = None
+        self._floor: dict[int, int] = {}
+        self._next = 1
+        self.sequence = 0
+        """Of the last snapshot that the job's state is known to include."""
+
+    def follow(self, last: Snapshot | None, sequence: int) -> dict[int, int]:
+        """Go on from the topic's last snapshot. Returns the offsets to reach before the next."""
+        self.sequence = sequence
+        self._next = 1 + max(sequence, last["sequence"] if last else 0)
+        if last and last["sequence"] > sequence:
+            self._floor = {int(partition): at for partition, at in last["offsets"].items()}
+        return self._floor
+
+    def offer(self, job: Job) -> None:
+        """Start on a snapshot if one is due. It never waits for the solver."""
+        self._task.check()
+        if self._task.busy or job.progress == self._offered or self._behind(job):
+            return
+        if self._interval.take():
+            kernel, progress = job.kernel.copy(), job.progress
+            self._offered, sequence = progress, self._take_sequence()
+            self._task.start(lambda: self._publish(kernel, progress, sequence, self._is_cancelled))
+
+    def cancel(self) -> None:
+        self._cancelled = True
+
+    def finish(self, job: Job) -> None:
+        """Publish the last snapshot, on this thread."""
+        self._task.wait()
+        if not self._behind(job):
+            self._cancelled, end = False, time.monotonic() + _LAST_SOLVE_SECONDS
+            hurried = lambda: self._stop.is_set() and time.monotonic() > end  # noqa: E731
+            self._publish(job.kernel, job.progress, self._take_sequence(), hurried)
+
+    def _is_cancelled(self) -> bool:
+        return self._cancelled
+
+    def _behind(self, job: Job) -> bool:
+        return any(job.progress.offsets.get(p, 0) < at for p, at in self._floor.items())
+
+    def _take_sequence(self) -> int:
+        self.sequence, self._next = self._next, self._next + 1
+        return self.sequence
+
+    def _publish(
+        self, kernel: Kernel, progress: Progress, sequence: int, hurried: Callable[[], bool]
+    ) -> None:
+        settings, state_bytes = self._settings, kernel.nbytes
+        if self._solved and self._solved[0] == progress:
+            solution = self._solved[1]
+        else:
+            with self._status.metrics.solve_seconds.time():
+                solution = self._solver.solve(kernel.candidates(), settings.solve_time, hurried)
+            self._solved = None if self._cancelled else (progress, solution)
+        snapshot = snapshots.make_snapshot(
+            self._question,
+            solution,
+            job=settings.job_name,
+            sequence=sequence,
+            state_bytes=state_bytes,
+            rejected=progress.rejected,
+            offsets=progress.offsets,
+            rejects_place=f"the topic {settings.own('rejected')}",
+        )
+        topic, key = settings.snapshots_topic, settings.job_name.encode()
+        value = snapshots.encode(snapshot, settings.output_format)
+        self._rejects.deliver(self._transactions)
+        self._transactions.commit(
+            f"publish a snapshot to {topic}",
+            lambda sender: sender.send(topic, value, key),
+            self._group_offsets(progress),
+        )
+        self._status.published(snapshot)

@@ -1,0 +1,60 @@
+"""Carries invalid records, byte for byte, to the rejected topic."""
+
+import threading
+from typing import Any
+
+from consumer.events.faults import Rejection
+from consumer.kafka.reader import place_of
+from consumer.kafka.writer import Sender, Transactions
+from consumer.logs import RateLimitedLog
+from consumer.web.metrics import Metrics
+
+_MOST_BYTES = 8 * 2**20
+
+
+class Rejects:
+    """The loop adds records, and any thread may deliver them.
+
+    Whatever counts a record, be it a snapshot or a checkpoint, is written after `deliver`.
+    """
+
+    def __init__(self, topic: str, metrics: Metrics) -> None:
+        self._topic, self._metrics = topic, metrics
+        self._waiting: list[tuple[Any, Rejection]] = []
+        self._delivering = threading.Lock()
+        self._log = RateLimitedLog()
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def full(self) -> bool:
+        return sum(len(message) + 500 for message, _ in self._waiting[:]) > _MOST_BYTES
+
+    def add(self, message: Any, rejection: Rejection) -> None:
+        self._waiting.append((message, rejection))
+        self._metrics.rejected.labels(rejection.reason).inc()
+        self._log.warn(f"rejected {place_of(message)}: {rejection.message}")
+
+    def write(self, sender: Sender, count: int | None = None) -> None:
+        """Send the waiting records within a transaction, and keep them for another try."""
+        for message, rejection in self._waiting[:count]:
+            headers = [
+                *(message.headers() or ()),
+                ("reason", rejection.reason),
+                ("message", rejection.message),
+                ("topic", message.topic()),
+                ("partition", str(message.partition())),
+                ("offset", str(message.offset())),
+            ]
+            sender.send(self._topic, message.value(), message.key(), headers=headers)
+
+    def clear(self) -> None:
+        self._waiting.clear()
+
+    def deliver(self, transactions: Transactions) -> None:
+        with self._delivering:
+            if count := len(self._waiting):
+                doing = f"write to {self._topic}"
+                transactions.commit(doing, lambda sender: self.write(sender, count))
+                del self._waiting[:count]

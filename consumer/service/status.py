@@ -1,0 +1,77 @@
+"""What the service says about itself: written by its threads, read by the HTTP server."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from consumer.settings.catalogue import Settings
+from consumer.snapshots import Snapshot
+from consumer.web.metrics import Metrics
+
+_STUCK_SECONDS = 30
+_HISTORY = 360
+
+
+class Status:
+    """Each field is replaced whole, so a reader needs no lock."""
+
+    def __init__(
+        self, settings: Settings, role: str = "job", clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.metrics = Metrics()
+        self.metrics.memory_limit_bytes.set(settings.memory_limit)
+        self.phase = "starting"
+        """starting, waiting, standby, restoring, active or stopping."""
+        self.problem: str | None = "it is starting"
+        """Why it is not ready."""
+        self.snapshot: Snapshot | None = None
+        self._job, self._role, self._clock = settings.job_name, role, clock
+        self._turned = clock()
+        self._history: deque[tuple[float, int, int]] = deque(maxlen=_HISTORY)
+
+    @property
+    def healthy(self) -> bool:
+        """Only the loop can be stuck: every other wait ends at a deadline, or is meant to last."""
+        return self.phase != "active" or self._clock() - self._turned < _STUCK_SECONDS
+
+    def enter(self, phase: str, problem: str | None) -> None:
+        self._turned, self.phase, self.problem = self._clock(), phase, problem
+        self.metrics.active.set(phase == "active")
+        if phase not in ("active", "stopping"):
+            self.snapshot = None
+            self.metrics.forget_state()
+
+    def turn(self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int) -> None:
+        self._turned, self.problem = self._clock(), problem
+        self.metrics.lag = lag
+        self.metrics.state_bytes.set(state_bytes)
+        self.metrics.live_sets.set(max(0, live))
+
+    def published(self, snapshot: Snapshot) -> None:
+        metrics = self.metrics
+        metrics.kernel_sets.set(snapshot["kernel_sets"])
+        metrics.solution_value.set(snapshot["value"])
+        metrics.solution_upper_bound.set(snapshot["upper_bound"])
+        metrics.last_snapshot_timestamp_seconds.set_to_current_time()
+        metrics.snapshots.inc()
+        self._history.append((time.time(), snapshot["value"], snapshot["upper_bound"]))
+        self.snapshot = snapshot
+
+    def report(self) -> dict[str, Any]:
+        """Return what the status page and the demo show."""
+        total = self.metrics.total
+        return {
+            "job": self._job,
+            "role": self._role,
+            "phase": self.phase,
+            "problem": self.problem,
+            "time": time.time(),
+            "events": total("events_total"),
+            "input_bytes": total("input_bytes_total"),
+            "lag": total("consumer_lag"),
+            "state_bytes": total("state_bytes"),
+            "memory_limit": total("memory_limit_bytes"),
+            "history": list(self._history),
+            "snapshot": self.snapshot,
+        }

@@ -1,0 +1,174 @@
+"""One instance's time as the active one: restore, consume, publish, checkpoint."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+
+from consumer.errors import Failure, Stopped
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.kafka.groups import Election
+from consumer.kafka.history import last_snapshot
+from consumer.kafka.reader import RESET_ADVICE, Reader, require_offsets, warn_of_late_start
+from consumer.kafka.watcher import Watcher, require_same
+from consumer.kafka.writer import Offsets, Transactions
+from consumer.logs import log
+from consumer.service.checkpointer import Checkpointer
+from consumer.service.feeds import EventFeed, Feed, PartialFeed
+from consumer.service.publisher import Publisher
+from consumer.service.rejects import Rejects
+from consumer.service.status import Status
+from consumer.settings.question import Question
+from consumer.state.checkpoint import Progress
+from consumer.state.job import Halt, MemoryLimit
+from consumer.state.keeper import Keeper
+from consumer.tasks import Task
+
+
+class Term:
+    """Making one restores the job. `closing` releases what it opens."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        question: Question,
+        status: Status,
+        transactions: Transactions,
+        keeper: Keeper,
+        closing: ExitStack,
+    ) -> None:
+        self._cluster, self._settings, self._question = cluster, cluster.settings, question
+        self._status, self._transactions = status, transactions
+        self._memory = MemoryLimit(self._settings.memory_limit)
+        self._rejects, self._rejecting = (
+            Rejects(self._settings.own("rejected"), status.metrics),
+            Task("rejects"),
+        )
+        self._publisher = Publisher(
+            cluster, question, status, transactions, self._rejects, self._group_offsets
+        )
+        closing.callback(self._publisher.cancel)
+        self._checkpointer = Checkpointer(keeper, self._deliver_rejects, self._settings, status)
+
+        started = time.monotonic()
+        self._job = keeper.restore(self._require_running)
+        if self._job.ledger:
+            closing.callback(self._job.ledger.close)
+        topic = topics.require(cluster, self._settings.input_topic, "create it again")
+        self._take_up(topic, keeper)
+        self._watcher = closing.enter_context(Watcher(cluster, topic))
+        self._feed = self._open_feed(topic, closing)
+        self._checkpointer.begin(self._job, self._publisher.sequence)
+        log.info(
+            "job %s is active with %s live sets, after %.1f s of restoring",
+            *(
+                self._settings.job_name,
+                f"{self._job.kernel.live_sets:,}",
+                time.monotonic() - started,
+            ),
+        )
+
+    def serve(self, election: Election) -> None:
+        """Work until asked to stop. Raises Fenced if another instance takes over."""
+        self._status.enter("active", None)
+        try:
+            self._loop(election)
+        except Halt:
+            self._finish()
+            raise
+        self._finish()
+
+    def _loop(self, election: Election) -> None:
+        job = self._job
+        while not (self._cluster.stop.is_set() or self._feed.finished(job)):
+            election.require_leading()
+            self._look_around()
+            self._publisher.offer(job)
+            self._checkpointer.offer(job, self._publisher.sequence)
+            self._feed.step(job)
+            self._pass_on_rejects()
+
+    def _finish(self) -> None:
+        self._publisher.cancel()
+        self._checkpointer.finish(self._job, self._publisher.sequence)
+        self._status.enter("stopping", "it is stopping")
+        self._publisher.finish(self._job)
+        log.info("stopped after snapshot %d, with the state stored", self._publisher.sequence)
+
+    def _look_around(self) -> None:
+        job, ends, used = self._job, self._watcher.ends, self._job.kernel.nbytes
+        lag = {p: max(0, end - job.progress.offsets.get(p, 0)) for p, end in ends.items()}
+        self._status.turn(self._watcher.problem(), lag, used, job.kernel.live_sets)
+        self._memory.check(used)
+        self._feed.discover(job, ends)
+
+    def _pass_on_rejects(self) -> None:
+        self._rejecting.check()
+        if self._rejects.full:
+            self._deliver_rejects()
+        elif self._rejects and not self._rejecting.busy:
+            self._rejecting.start(self._deliver_rejects)
+
+    def _deliver_rejects(self) -> None:
+        self._rejects.deliver(self._transactions)
+
+    def _require_running(self) -> None:
+        if self._cluster.stop.is_set():
+            raise Stopped
+
+    def _take_up(self, topic: topics.Topic, keeper: Keeper) -> None:
+        """Settle where to read from, and which snapshot to follow."""
+        cluster, job, settings = self._cluster, self._job, self._settings
+        output = topics.require(cluster, settings.snapshots_topic, "start again to create it")
+        ends = topics.ends(cluster, output, committed=False)
+        last = last_snapshot(cluster, output, ends, settings.job_name)
+        sequence = last["sequence"] if last and keeper.was_reset else keeper.sequence
+        floor = self._publisher.follow(last, sequence)
+        require_same(topic, job.progress.topic_id)
+        if job.progress.offsets:
+            self._checkpointer.restored(job.progress)
+        elif not settings.combined:
+            starts = topics.starts(cluster, topic)
+            if floor:
+                self._require_whole(topic, starts)
+            warn_of_late_start(topic, starts)
+            job.progress = job.progress.advanced(starts)
+        offsets = dict.fromkeys(topic.partitions, 0) | job.progress.offsets
+        job.progress = replace(job.progress, offsets=offsets, topic_id=topic.id)
+        require_offsets(cluster, topic, offsets, unread=not settings.combined)
+        require_offsets(cluster, topic, floor, unread=False)
+
+    def _require_whole(self, topic: topics.Topic, starts: dict[int, int]) -> None:
+        """The job has published before, so its state was lost. Check that it can be rebuilt."""
+        compacted = topics.policy(self._cluster, topic.name).compacted
+        if any(starts.values()):
+            partition = max(starts, key=starts.__getitem__)
+            cause = (
+                f"retention removed offsets 0 to {starts[partition] - 1} of partition {partition}"
+            )
+        elif compacted and self._question.stream != "upsert":
+            cause = "it is compacted, which only an upsert stream survives"
+        else:
+            log.warning("the job's state is missing; rebuilding it from %s", topic.name)
+            return
+        raise Failure(
+            f"the job's state is missing, and cannot be rebuilt from {topic.name}: {cause}; "
+            f"bring the state back and check --state-dir, or {RESET_ADVICE}"
+        )
+
+    def _open_feed(self, topic: topics.Topic, closing: ExitStack) -> Feed:
+        cluster, settings, progress = self._cluster, self._settings, self._job.progress
+        metrics, ends = self._status.metrics, self._watcher.ends if settings.until_end else None
+        if settings.combined:
+            partials = topics.require(cluster, settings.own("partials"), RESET_ADVICE)
+            require_offsets(cluster, partials, {0: progress.partials_offset})
+            self._reader = closing.enter_context(Reader(cluster, partials.name))
+            self._reader.follow({0: progress.partials_offset})
+            return PartialFeed(self._reader, self._question, ends, metrics)
+        self._reader = closing.enter_context(Reader(cluster, topic.name, ends))
+        self._reader.follow(progress.offsets)
+        rejects = self._rejects if settings.on_invalid == "reject" else None
+        return EventFeed(self._reader, self._question, rejects, metrics)
+
+    def _group_offsets(self, progress: Progress) -> Offsets:
+        return Offsets(self._reader.group, self._settings.input_topic, progress.offsets)

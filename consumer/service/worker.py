@@ -1,0 +1,184 @@
+"""A `combine` worker: folds its share of the input into an empty kernel, and commits that.
+
+The partial kernel, the rejected records and the group's offsets go in one transaction. The broker
+refuses it if the partitions have changed hands, so nothing is counted twice, and a worker holds
+nothing that a rebalance would have to move.
+"""
+
+import threading
+import uuid
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+
+from consumer.errors import Fenced, Stopped
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.kafka.groups import Member
+from consumer.kafka.history import last_records
+from consumer.kafka.reader import Reader, require_offsets, warn_of_late_start
+from consumer.kafka.watcher import Watcher
+from consumer.kafka.writer import Offsets, Sender, Transactions
+from consumer.logs import log
+from consumer.service import preparation
+from consumer.service.feeds import EventFeed
+from consumer.service.rejects import Rejects
+from consumer.service.status import Status
+from consumer.settings.catalogue import Settings
+from consumer.settings.question import Question
+from consumer.state import partials
+from consumer.state.checkpoint import Progress
+from consumer.state.job import Halt, Job
+from consumer.state.keeper import refusing
+from consumer.tasks import Interval
+
+_TRANSACTION_SECONDS = 15
+"""A dead worker's open transaction holds up the job, and its successors, for this long."""
+
+
+class Worker:
+    """Making one checks the settings. `run` blocks until `stop` is set, or the input's end."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._question = preparation.checked_question(settings, combined=True)
+        self.stop = threading.Event()
+        self.status = Status(settings, "worker")
+        self._cluster = Cluster(settings, self.stop)
+
+    def run(self) -> None:
+        cluster = self._cluster
+        with suppress(Stopped):
+            cluster.connect()
+            topic = preparation.wait_for_input(cluster, self.status, self._question)
+            names = preparation.create_topics(cluster, publishes=False, stores=False, combines=True)
+            self._require_same_settings()
+            preparation.warm_up(self._question)
+            with Watcher(cluster, topic) as watcher:
+                ends = watcher.ends if cluster.settings.until_end else None
+                while True:
+                    try:
+                        with ExitStack() as closing:
+                            shift = _Shift(cluster, self._question, self.status, topic, ends, names)
+                            return shift.work(watcher, closing)
+                    except Fenced as cause:
+                        log.warning("discarding uncommitted work and joining again: %s", cause)
+                        self.status.enter("starting", "it is joining its group")
+
+    def _require_same_settings(self) -> None:
+        """One partial kernel of another shape would stop the job, so compare with the last one."""
+        cluster = self._cluster
+        topic = topics.require(cluster, cluster.settings.own("partials"), "start again")
+        with refusing(f"the other workers' output in {topic.name}"):
+            for record in last_records(cluster, topic, topics.ends(cluster, topic)).values():
+                if spec := partials.spec_of(record):
+                    self._question.new_kernel().require_same_shape(spec)
+
+
+class _Shift:
+    """One membership of the group, which ends when the worker is fenced."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        question: Question,
+        status: Status,
+        topic: topics.Topic,
+        ends: dict[int, int] | None,
+        topic_names: list[str],
+    ) -> None:
+        self._cluster, self._settings, self._question = cluster, cluster.settings, question
+        self._status, self._topic, self._ends = status, topic, ends
+        group = self._settings.own("combine")
+        name = f"{group}.{uuid.uuid4().hex}"
+        self._transactions = Transactions(cluster, name, topic_names, _TRANSACTION_SECONDS)
+        self._member = Member(cluster, group, topic.name, sticky=False)
+        self._rejects = Rejects(self._settings.own("rejected"), status.metrics)
+        self._reading = ExitStack()
+        self._feed: EventFeed | None = None
+        self._begin({})
+
+    def work(self, watcher: Watcher, closing: ExitStack) -> None:
+        closing.callback(self._member.close)
+        closing.enter_context(self._reading)
+        self._member.join(assigned=self._assigned, revoked=self._revoked, lost=self._lost)
+        self._status.enter("active", "it is joining its group")
+        interval = Interval(self._settings.snapshot_interval / 2)
+        try:
+            while not (self._cluster.stop.is_set() or self._finished()):
+                self._member.poll(0 if self._feed else 0.1)
+                if self._feed:
+                    self._feed.step(self._job)
+                used = self._report(watcher)
+                if interval.take() or used > self._settings.memory_limit / 2:
+                    self._commit()
+        except Halt:
+            self._commit()
+            raise
+        self._commit()
+
+    def _report(self, watcher: Watcher) -> int:
+        kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
+        lag = {p: max(0, ends[p] - offsets[p]) for p in offsets.keys() & ends.keys()}
+        joining = None if self._feed else "it is joining its group"
+        self._status.turn(watcher.problem() or joining, lag, used := kernel.nbytes, 0)
+        return used
+
+    def _finished(self) -> bool:
+        """With --until-end, stay until the whole group is through: another worker may yet die."""
+        if self._ends is None or not (self._feed and self._feed.finished(self._job)):
+            return False
+        self._commit()
+        committed = self._member.committed(set(self._ends))
+        return all(committed.get(partition, 0) >= end for partition, end in self._ends.items())
+
+    def _begin(self, starts: dict[int, int]) -> None:
+        self._starts = starts
+        progress = Progress(offsets=starts, topic_id=self._topic.id)
+        self._job = Job(self._question.new_kernel(), progress)
+
+    def _assigned(self, partitions: set[int]) -> None:
+        cluster = self._cluster
+        # Taken now, because after a loss the client's metadata would pass as no member's at all.
+        self._generation = self._member.consumer.consumer_group_metadata()
+        topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
+        committed, starts = self._member.committed(partitions), topics.starts(cluster, topic)
+        require_offsets(cluster, topic, committed)
+        unread = {partition: starts[partition] for partition in partitions - committed.keys()}
+        warn_of_late_start(topic, unread)
+        self._begin(dict.fromkeys(unread, 0) | committed)
+        reader = self._reading.enter_context(Reader(cluster, topic.name, self._ends))
+        reader.follow(unread | committed)
+        rejects = self._rejects if self._settings.on_invalid == "reject" else None
+        self._feed = EventFeed(reader, self._question, rejects, self._status.metrics)
+        if self._ends is not None:  # A partition may be at its end before any record is read.
+            self._job.progress = self._job.progress.advanced(unread)
+        log.info("working on partitions %s of %s", sorted(partitions), topic.name)
+
+    def _revoked(self, partitions: set[int]) -> None:
+        self._commit()
+        self._reading.close()
+        self._feed = None
+        self._begin({})
+
+    def _lost(self, partitions: set[int]) -> None:
+        raise Fenced("the group has given this worker's partitions to others")
+
+    def _commit(self) -> None:
+        progress, starts = self._job.progress, self._starts
+        moved = {p: at for p, at in progress.offsets.items() if at != starts[p]}
+        if not moved:
+            return
+        covered = replace(progress, offsets=moved)
+        partial = partials.Partial(self._job.kernel, {p: starts[p] for p in moved}, covered)
+        name, metrics = self._settings.own("partials"), self._status.metrics
+
+        def write(sender: Sender) -> None:
+            self._rejects.write(sender)
+            for value, key, headers in partials.to_records(partial, sender.chunk_bytes):
+                sender.send(name, value, key, partition=0, headers=headers)
+
+        with metrics.checkpoint_seconds.time():
+            offsets = Offsets(self._generation, self._topic.name, moved)
+            self._transactions.commit(f"commit a partial kernel to {name}", write, offsets)
+        metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
+        self._rejects.clear()
+        self._begin(progress.offsets)

@@ -1,0 +1,49 @@
+"""Turns settings into what the kernel and the decoder need."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+from algorithms.errors import SpecError
+from algorithms.kernels import Kernel, create_kernel
+from algorithms.spec import APPEND_ONLY, Spec
+from consumer.events.decoder import Decoder
+from consumer.events.layout import Layout
+from consumer.settings.catalogue import Settings, flag_of
+
+
+@dataclass(frozen=True)
+class Question:
+    spec: Spec
+    stream: str
+    layout: Layout
+
+    @classmethod
+    def of(cls, settings: Settings, *, may_delete: bool = True) -> Self:
+        """`may_delete` is false for input that cannot hold a delete."""
+        default = "retract" if may_delete and settings.kernel not in APPEND_ONLY else "append"
+        stream = settings.stream or default
+        given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
+        return cls(Spec(deletes=stream != "append", **given), stream, layout_of(settings))
+
+    def new_kernel(self) -> Kernel:
+        return create_kernel(self.spec)
+
+    def new_decoder(self) -> Decoder:
+        return Decoder(self.spec, self.stream, self.layout)
+
+
+def layout_of(settings: Settings) -> Layout:
+    return Layout(**{item.name: getattr(settings, item.name) for item in fields(Layout)})
+
+
+def in_flags(error: SpecError | str) -> str:
+    """Reword a message of the library, which names arguments, for the command line."""
+    text = str(error)
+    for name in "max_set_size", "max_multiplicity":
+        text = text.replace(name, flag_of(name))
+    return (
+        text.replace("an append stream", "--stream append")
+        .replace("the largest kernel", "--kernel largest")
+        .replace("deletes True, not False", "--stream retract or upsert, not append")
+        .replace("deletes False, not True", "--stream append")
+    )

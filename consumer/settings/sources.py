@@ -1,0 +1,129 @@
+"""Gathers settings: a flag beats the environment, which beats the TOML file."""
+
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from consumer.errors import BadInput
+from consumer.settings.catalogue import CATALOGUE, Settings
+from consumer.settings.values import nearest
+from consumer.text import keep_secret
+
+_PREFIX = "COVERSTREAM_"
+_KAFKA_PREFIX = "COVERSTREAM_KAFKA_"
+_FROM_KUBERNETES = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_\w+)?)")
+"""Kubernetes sets these for each Service whose name starts like ours."""
+_SECRET = re.compile(r"password|secret|passphrase|token$|key\.pem|jaas|oauthbearer\.config")
+
+
+def gather(
+    flags: dict[str, Any],
+    names: Collection[str],
+    environ: Mapping[str, str],
+    defaults: dict[str, Any],
+) -> Settings:
+    """Resolve the settings in `names`. Those of other commands are accepted and ignored."""
+    path = flags.get("config") or environ.get(_PREFIX + "CONFIG")
+    table = _read_toml(path) if path else {}
+    stored = table.pop("kafka", {})
+    if not isinstance(stored, dict):
+        raise BadInput(f"{path}: kafka is not a table; put the properties under a [kafka] line")
+    chosen = defaults | {
+        name: _convert(name, value, place)
+        for name, value, place in [*_from_table(table, path), *_from_environment(environ)]
+        if name in names and flags.get(name) is None
+    }
+    chosen |= {name: flags[name] for name in names if flags.get(name) is not None}
+    if "bootstrap_servers" not in names:
+        return Settings(**chosen)
+    layers = _flattened(stored), _environment_properties(environ), _pairs(flags.get("kafka", ()))
+    kafka = dict(_with_secret(key, value) for layer in layers for key, value in layer)
+    if "bootstrap.servers" in kafka:
+        chosen.setdefault("bootstrap_servers", kafka.pop("bootstrap.servers"))
+    return Settings(kafka=kafka, **chosen)
+
+
+def _read_toml(path: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise BadInput(
+            f"cannot read the settings {path}: {error.strerror}; check --config"
+        ) from None
+    except ValueError as error:
+        raise BadInput(f"{path} is not TOML in UTF-8: {error}; put text in double quotes") from None
+
+
+def _from_table(table: dict[str, Any], path: str | None) -> Iterator[tuple[str, Any, str]]:
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if name not in CATALOGUE:
+            guess = nearest(name, CATALOGUE).replace("_", "-")
+            raise BadInput(f"{path}: there is no setting {key!r}; did you mean {guess!r}?")
+        yield name, value, f"{key} in {path}"
+
+
+def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, Any, str]]:
+    for key, value in environ.items():
+        name = key.removeprefix(_PREFIX).lower()
+        if not key.startswith(_PREFIX) or key.startswith(_KAFKA_PREFIX) or name == "config":
+            continue
+        if name in CATALOGUE and value:
+            yield name, value, key
+        elif name not in CATALOGUE and not _FROM_KUBERNETES.fullmatch(key):
+            guess = _PREFIX + nearest(name, CATALOGUE).upper()
+            raise BadInput(f"there is no setting {key} for the environment; did you mean {guess}?")
+
+
+def _convert(name: str, value: Any, place: str) -> Any:
+    try:
+        return click.types.convert_type(CATALOGUE[name]["kind"]).convert(_text(value), None, None)
+    except click.BadParameter as error:
+        raise BadInput(f"{place}: {error.message}") from None
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(map(_text, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """TOML reads a dotted key without quotes as nested tables."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, _text(value)
+
+
+def _environment_properties(environ: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    for key, value in environ.items():
+        if key.startswith(_KAFKA_PREFIX) and value and not _FROM_KUBERNETES.fullmatch(key):
+            yield key.removeprefix(_KAFKA_PREFIX).lower().replace("_", "."), value
+
+
+def _pairs(arguments: Collection[str]) -> Iterator[tuple[str, str]]:
+    for place, argument in enumerate(arguments, 1):
+        key, equals, value = argument.partition("=")
+        if not equals:  # It is not quoted here, since it may hold a secret.
+            raise BadInput(f"-X number {place} has no equals sign; write -X key=value")
+        yield key.strip(), value
+
+
+def _with_secret(key: str, value: str) -> tuple[str, str]:
+    """Read `<property>.file` from that file, and keep secrets out of every message."""
+    if key.endswith(".file"):
+        key = key.removesuffix(".file")
+        try:
+            value = Path(value).read_text().rstrip("\r\n")
+        except (OSError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not text"
+            raise BadInput(f"cannot read the file for {key}: {cause}; check its path") from None
+    if _SECRET.search(key):
+        keep_secret(value)
+    return key, value

@@ -1,0 +1,104 @@
+"""A checkpoint: the kernel, and exactly how far into the input it reaches."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Protocol, Self
+
+from algorithms import serial
+from algorithms.errors import StateError
+from algorithms.kernels import Kernel
+from algorithms.serial import expect, expect_count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """Replaced whole with each batch, so that other threads may hold it."""
+
+    offsets: dict[int, int] = field(default_factory=dict)
+    """For each partition of the input, the next offset."""
+    rejected: int = 0
+    topic_id: str | None = None
+    partials_offset: int = 0
+    """Where a combined job goes on reading its workers' output."""
+
+    @classmethod
+    def from_state(cls, state: Any) -> Self:
+        expect(isinstance(state["topic_id"], str | None), "topic id")
+        return cls(
+            offsets=offsets_from_state(state["offsets"]),
+            rejected=expect_count(state["rejected"]),
+            topic_id=state["topic_id"],
+            partials_offset=expect_count(state["partials_offset"]),
+        )
+
+    def advanced(self, offsets: dict[int, int], rejected: int = 0) -> Self:
+        return replace(self, offsets=self.offsets | offsets, rejected=self.rejected + rejected)
+
+
+def offsets_from_state(state: Any) -> dict[int, int]:
+    return {expect_count(p, most=2**31 - 1): expect_count(at) for p, at in state.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checkpoint:
+    kernel: Kernel | None
+    """None marks a job that has been reset."""
+    progress: Progress
+    sequence: int = 0
+    """Of the last snapshot."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The settings outside the kernel that give a checkpoint its meaning."""
+
+    input_topic: str
+    stream: str
+    combined: bool
+
+
+class Store(Protocol):
+    """Holds one checkpoint, and replaces it whole or not at all."""
+
+    @property
+    def place(self) -> str: ...
+
+    def load(self) -> bytes | bytearray | None:
+        """Changes nothing. Raises StateError if what is there is not whole."""
+
+    def claim(self) -> None:
+        """Fence earlier instances. It comes before the first `save`."""
+
+    def save(self, pieces: list[memoryview]) -> None:
+        """Raises Fenced if another instance has claimed the store since."""
+
+
+def encode(checkpoint: Checkpoint, identity: Identity) -> list[memoryview]:
+    return serial.encode(
+        {
+            "identity": asdict(identity),
+            "kernel": checkpoint.kernel.state() if checkpoint.kernel else None,
+            "progress": asdict(checkpoint.progress),
+            "sequence": checkpoint.sequence,
+        }
+    )
+
+
+def decode(data: bytes | bytearray, identity: Identity, kernel: Kernel) -> Checkpoint:
+    """Fill an empty kernel. Raises StateError if the data is damaged or of another job."""
+    tree = serial.decode(data)
+    with serial.reading():
+        progress, sequence = Progress.from_state(tree["progress"]), expect_count(tree["sequence"])
+        if tree["kernel"] is None:
+            return Checkpoint(kernel=None, progress=progress, sequence=sequence)
+        require_identity(tree["identity"], identity)
+        kernel.load(tree["kernel"])
+    return Checkpoint(kernel=kernel, progress=progress, sequence=sequence)
+
+
+def require_identity(stored: dict[str, Any], identity: Identity) -> None:
+    for name, value in asdict(identity).items():
+        if stored[name] != value:
+            label = name.replace("_", " ")
+            raise StateError(
+                f"it was made with other settings: {label} {stored[name]}, not {value}"
+            )

@@ -1,0 +1,88 @@
+"""Checkpoints in a directory, replaced by an atomic rename.
+
+Instances that share the directory are fenced by a token. A new owner writes its token and then
+removes all unfinished files. A writer creates its file, checks the token, and renames. So an old
+owner that wakes at any step either sees the new token or finds its file gone.
+"""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from consumer.errors import Failure, Fenced
+
+
+class DirectoryStore:
+    def __init__(self, directory: Path, job: str) -> None:
+        self.directory, self.job = directory, job
+        self._path, self._owner = directory / f"{job}.checkpoint", directory / f"{job}.owner"
+        self._token = uuid.uuid4().hex
+        self._unfinished = directory / f"{job}.{self._token}.unfinished"
+
+    @property
+    def place(self) -> str:
+        return str(self._path)
+
+    def load(self) -> bytes | None:
+        with self._reporting("read"):
+            try:
+                return self._path.read_bytes()
+            except FileNotFoundError:
+                return None
+
+    def claim(self) -> None:
+        with self._reporting("write"):
+            self.directory.mkdir(parents=True, exist_ok=True)
+            self._remove_unfinished()  # They may be what fills the disk.
+            self._unfinished.write_text(self._token)
+            self._unfinished.replace(self._owner)
+            self._remove_unfinished()
+
+    def require_ownership(self) -> None:
+        with self._reporting("read"):
+            if self._owner.read_bytes() != self._token.encode():
+                raise Fenced(f"another instance has taken over {self.directory}")
+
+    def save(self, pieces: list[memoryview]) -> None:
+        with self.replacing(self._path) as unfinished, unfinished.open("wb") as file:
+            file.writelines(pieces)
+
+    @contextmanager
+    def replacing(self, path: Path) -> Iterator[Path]:
+        """Yield a file to write, which then takes the place of `path`, durably."""
+        with self._reporting("write"):
+            try:
+                yield self._unfinished
+                _sync(self._unfinished)
+                self.require_ownership()
+                self._unfinished.replace(path)
+            except FileNotFoundError:
+                self.require_ownership()
+                raise
+            finally:
+                self._unfinished.unlink(missing_ok=True)
+            _sync(self.directory)
+
+    def _remove_unfinished(self) -> None:
+        for path in self.directory.glob(f"{self.job}.{'?' * len(self._token)}.unfinished*"):
+            path.unlink(missing_ok=True)
+
+    @contextmanager
+    def _reporting(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise Failure(
+                f"cannot {verb} the state in {self.directory}: {error.strerror}; what was stored "
+                "before is unchanged, so free space or mend the directory, and start again"
+            ) from None
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

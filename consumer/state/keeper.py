@@ -1,0 +1,97 @@
+"""Restores a job, and stores it again."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+
+from algorithms import serial
+from algorithms.errors import StateError
+from consumer.errors import BadInput
+from consumer.logs import log
+from consumer.settings.question import Question, in_flags
+from consumer.state import checkpoint, ledger_files
+from consumer.state.checkpoint import Checkpoint, Identity, Progress, Store
+from consumer.state.directory_store import DirectoryStore
+from consumer.state.job import Job
+from consumer.state.ledger import Ledger
+
+
+@contextmanager
+def refusing(what: str) -> Iterator[None]:
+    """Give a StateError its place and its remedy."""
+    try:
+        yield
+    except StateError as error:
+        cause = in_flags(str(error))
+        first = "go back to those settings" if "made with other" in cause else "restore a backup"
+        remedy = "" if "upgrade" in cause else f"; {first}"
+        raise BadInput(
+            f"cannot use {what}, which is left untouched: {cause}{remedy}, or choose another "
+            "--job, or discard the state with `coverstream reset`"
+        ) from None
+
+
+class Keeper:
+    """With upsert the ledger is the truth, and the checkpoint only spares rebuilding the kernel."""
+
+    def __init__(self, store: Store, question: Question, identity: Identity) -> None:
+        self._store, self._question, self._identity = store, question, identity
+        upsert = question.stream == "upsert"
+        self._ledger_home = store if upsert and isinstance(store, DirectoryStore) else None
+        self.sequence = 0
+        """Of the last snapshot that the restored checkpoint knew."""
+        self.was_reset = False
+
+    def restore(self, tick: Callable[[], None]) -> Job:
+        """Claim the store, and return the job as it was left. `tick` is called during a rebuild."""
+        with refusing(f"the checkpoint in {self._store.place}"):
+            data, kernel = self._store.load(), self._question.new_kernel()
+            stored = None if data is None else checkpoint.decode(data, self._identity, kernel)
+            del data
+        self._store.claim()
+        job = Job(kernel)
+        if stored:
+            job.progress, self.sequence = stored.progress, stored.sequence
+            self.was_reset = stored.kernel is None
+        if self._ledger_home is None:
+            return job
+        if self.was_reset:  # The reset may have been cut short.
+            ledger_files.remove_ledgers(self._ledger_home)
+        with refusing(f"the ledger {ledger_files.current_path(self._ledger_home)}"):
+            job.ledger = ledger_files.open_ledger(self._ledger_home)
+            try:
+                return self._matched(job, job.ledger, tick)
+            except BaseException:
+                job.ledger.close()
+                raise
+
+    def _matched(self, job: Job, ledger: Ledger, tick: Callable[[], None]) -> Job:
+        """Bring the kernel in line with the ledger."""
+        progress = Progress()
+        if header := ledger.header():
+            with serial.reading():
+                progress = Progress.from_state(header["progress"])
+                checkpoint.require_identity(header["identity"], self._identity)
+                if header["seed"] != self._question.spec.seed:
+                    raise StateError(f"it was made with other settings: seed {header['seed']}")
+        if progress == job.progress or self.was_reset:
+            return job
+        log.info("the ledger and the checkpoint differ; rebuilding the kernel from the ledger")
+        self.sequence = 0
+        job = Job(self._question.new_kernel(), progress, ledger)
+        for batch in ledger.live():
+            job.kernel.update(batch)
+            tick()
+        return job
+
+    def commit_ledger(self, job: Job) -> None:
+        """Call it on the loop's thread, before `save` of the same progress."""
+        if job.ledger and self._ledger_home:
+            self._ledger_home.require_ownership()
+            identity, seed = asdict(self._identity), self._question.spec.seed
+            job.ledger.commit(
+                {"identity": identity, "seed": seed, "progress": asdict(job.progress)}
+            )
+
+    def save(self, state: Checkpoint) -> None:
+        self._store.save(checkpoint.encode(state, self._identity))

@@ -1,0 +1,90 @@
+"""Checkpoints in a compacted topic.
+
+One transaction writes the chunks, a tombstone for each chunk that the last checkpoint had beyond
+them, and then a manifest. So the last committed record is always the latest manifest, and it says
+where its chunks start. Restoring reads nothing older.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import msgpack
+
+from algorithms import serial
+from algorithms.errors import StateError
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.kafka.history import last_records
+from consumer.kafka.reader import Reader
+from consumer.kafka.writer import Sender, Transactions
+
+_MANIFEST = b"manifest"
+
+
+def chunks(pieces: Iterable[memoryview], size: int) -> Iterator[bytes]:
+    """Cut the pieces, taken end to end, into chunks of that size and a last shorter one."""
+    held = bytearray()
+    for piece in pieces:
+        for start in range(0, len(piece), size):
+            held += piece[start : start + size]
+            if len(held) >= size:
+                yield bytes(held[:size])
+                del held[:size]
+    if held:
+        yield bytes(held)
+
+
+def _key(number: int) -> bytes:
+    return b"chunk-%d" % number
+
+
+class TopicStore:
+    def __init__(self, cluster: Cluster, transactions: Transactions) -> None:
+        self._cluster, self._transactions = cluster, transactions
+        self._name = cluster.settings.own("state")
+        self._chunks = 0
+
+    @property
+    def place(self) -> str:
+        return f"the topic {self._name}"
+
+    def load(self) -> bytearray | None:
+        cluster = self._cluster
+        topic = topics.require(cluster, self._name, "start again to create it")
+        manifest = last_records(cluster, topic, topics.ends(cluster, topic, committed=False)).get(0)
+        if manifest is None:
+            return None
+        with serial.reading():
+            serial.expect(manifest.key() == _MANIFEST, "last record, which is not a manifest")
+            described = msgpack.unpackb(manifest.value())
+            first = serial.expect_count(described["first_offset"], most=manifest.offset())
+            self._chunks = serial.expect_count(described["chunks"], most=manifest.offset() - first)
+        data, count = bytearray(), 0
+        with Reader(cluster, self._name, {0: first + self._chunks}) as reader:
+            reader.follow({0: max(first, topics.starts(cluster, topic)[0])})
+            for messages in reader.batches():
+                for message in messages:
+                    if message.key() == _key(count):
+                        data += message.value() or b""
+                        count += 1
+        if count < self._chunks:
+            raise StateError(f"it is truncated: chunk {count + 1} of {self._chunks} is missing")
+        return data
+
+    def claim(self) -> None:
+        """The transactional id has fenced earlier instances already."""
+
+    def save(self, pieces: list[memoryview]) -> None:
+        count = 0
+
+        def write(sender: Sender) -> None:
+            nonlocal count
+            for count, chunk in enumerate(chunks(pieces, sender.chunk_bytes), 1):
+                sender.send(self._name, chunk, _key(count - 1), partition=0)
+            for number in range(count, self._chunks):
+                sender.send(self._name, None, _key(number), partition=0)
+            sender.flush()
+            manifest = msgpack.packb({"first_offset": sender.first_offset, "chunks": count})
+            sender.send(self._name, manifest, _MANIFEST, partition=0)
+
+        self._transactions.commit(f"store a checkpoint in {self._name}", write)
+        self._chunks = count

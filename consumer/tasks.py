@@ -1,0 +1,89 @@
+"""Work beside the loop, and an orderly end on a signal."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+from consumer.errors import Failure
+
+GRACE_SECONDS = 8.5
+
+
+class Task:
+    """Runs one function at a time on a daemon thread, and hands its exception to the owner."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._thread: threading.Thread | None = None
+        self._raised: BaseException | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
+
+    def start(self, work: Callable[[], object]) -> None:
+        """Wait for the last function, and start this one."""
+
+        def run() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self._raised = error
+
+        self.wait()
+        self._thread = threading.Thread(target=run, name=self._name, daemon=True)
+        self._thread.start()
+
+    def check(self) -> None:
+        if self._raised:
+            raise self._raised
+
+    def join(self, seconds: float | None = None) -> None:
+        if self._thread:
+            self._thread.join(seconds)
+
+    def wait(self) -> None:
+        self.join()
+        self.check()
+
+
+class Interval:
+    """Says when a period has passed. It is due at once if `started` is false."""
+
+    def __init__(
+        self, seconds: float, *, started: bool = True, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._seconds, self._clock = seconds, clock
+        self._next = clock() + seconds if started else clock()
+
+    def take(self) -> bool:
+        """Return whether it is due, and if so start the next period."""
+        if self._clock() < self._next:
+            return False
+        self._next = self._clock() + self._seconds
+        return True
+
+
+def run_until_signal(
+    work: Callable[[], object], stop: threading.Event, unsaved: Callable[[], bool]
+) -> None:
+    """Run `work`, and set `stop` on SIGTERM or SIGINT. Call it on the main thread.
+
+    After a signal it returns within the grace period, even if `work` is waiting for a broker.
+    """
+    signals: list[float] = []
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: signals.append(time.monotonic()))
+    task = Task("service")
+    task.start(work)
+    while task.busy and not (signals and time.monotonic() > signals[0] + GRACE_SECONDS):
+        if signals:
+            stop.set()
+        task.join(0.2)
+    task.check()
+    if task.busy and unsaved():
+        raise Failure(
+            "stopped before the last state could be stored, since the broker does not answer; "
+            "nothing is lost, and the next start goes on from what was stored before"
+        )

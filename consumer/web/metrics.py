@@ -1,0 +1,77 @@
+"""The catalogue of metrics. Each service has its own registry, and no label holds user data."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+
+from consumer.events.faults import REASONS
+
+_PREFIX = "coverstream"
+_SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        self._own = CollectorRegistry()
+        self.registry.register(self._own)
+        ProcessCollector(registry=self.registry)
+        self.lag: dict[int, int] = {}
+        """Replaced whole, so that a partition that goes away leaves no series behind."""
+        self._own.register(self)
+
+        counter, gauge, histogram = self._counter, self._gauge, self._histogram
+        self.events = counter("events", "Valid events applied.", "op", ("insert", "delete"))
+        self.input_bytes = counter("input_bytes", "Bytes of record values read.")
+        self.rejected = counter("rejected_events", "Invalid records.", "reason", REASONS)
+        self.snapshots = counter("snapshots", "Snapshots published.")
+        self.active = gauge("active", "1 while this instance does the work, 0 while it waits.")
+        self.state_bytes = gauge("state_bytes", "Bytes of the kernel's arrays.")
+        self.memory_limit_bytes = gauge("memory_limit_bytes", "The limit on the kernel's bytes.")
+        self.live_sets = gauge("live_sets", "Sets inserted and not deleted.")
+        self.kernel_sets = gauge("kernel_sets", "Candidates of the last snapshot.")
+        self.solution_value = gauge("solution_value", "The last snapshot's value.")
+        self.solution_upper_bound = gauge("solution_upper_bound", "The last snapshot's bound.")
+        self.last_snapshot_timestamp_seconds = gauge(
+            "last_snapshot_timestamp_seconds", "When the last snapshot was published."
+        )
+        self.last_checkpoint_timestamp_seconds = gauge(
+            "last_checkpoint_timestamp_seconds", "When state was last stored or restored."
+        )
+        self.batch_seconds = histogram("batch_seconds", "Time to decode and apply a batch.")
+        self.solve_seconds = histogram("solve_seconds", "Time to extract and solve.")
+        self.checkpoint_seconds = histogram("checkpoint_seconds", "Time to store the state.")
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        text = "Committed records of the input that have not been applied."
+        family = GaugeMetricFamily(f"{_PREFIX}_consumer_lag", text, labels=["partition"])
+        for partition, lag in sorted(self.lag.items()):
+            family.add_metric([str(partition)], lag)
+        yield family
+
+    def forget_state(self) -> None:
+        """Clear what describes a state that this instance has given up."""
+        self.lag = {}
+        for gauge in self.state_bytes, self.live_sets, self.kernel_sets:
+            gauge.set(0)
+        for gauge in self.solution_value, self.solution_upper_bound:
+            gauge.set(0)
+
+    def total(self, name: str) -> float:
+        samples = (sample for family in self._own.collect() for sample in family.samples)
+        return sum(sample.value for sample in samples if sample.name == f"{_PREFIX}_{name}")
+
+    def _counter(
+        self, name: str, text: str, label: str = "", values: tuple[str, ...] = ()
+    ) -> Counter:
+        counter = Counter(name, text, [label] if label else [], _PREFIX, registry=self._own)
+        for value in values:
+            counter.labels(value)
+        return counter
+
+    def _gauge(self, name: str, text: str) -> Gauge:
+        return Gauge(name, text, namespace=_PREFIX, registry=self._own)
+
+    def _histogram(self, name: str, text: str) -> Histogram:
+        return Histogram(name, text, namespace=_PREFIX, registry=self._own, buckets=_SECONDS)

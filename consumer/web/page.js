@@ -1,0 +1,118 @@
+// Everything from the service is set as textContent, so users' ids are never read as markup.
+"use strict";
+
+const NOTICES = {
+  starting: "Starting: connecting to Kafka and joining the job's group.",
+  standby: "Standing by. Another instance is active for this job; this one takes over if it fails.",
+  restoring: "Restoring the job's state from its last checkpoint.",
+  stopping: "Stopping, after a last checkpoint and snapshot.",
+};
+const element = (id) => document.getElementById(id);
+const put = (id, text) => { element(id).textContent = text; };
+const count = (number) => Math.round(number).toLocaleString("en-US");
+let recent = [];
+let shownSnapshot = null;
+
+function size(bytes) {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
+}
+
+function make(tag, text, className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function notice(report) {
+  if (NOTICES[report.phase]) return NOTICES[report.phase];
+  if (report.problem) return `Not ready: ${report.problem}.`;
+  if (report.role === "worker") return "This is a combine worker. The job that sums the workers shows the answer.";
+  if (!report.snapshot) return "Catching up. A snapshot follows once the job has passed its last one.";
+  return report.snapshot.sets.length ? "" : "No sets yet. Send some with: coverstream send FILE --input-topic TOPIC";
+}
+
+function showSets(sets) {
+  const top = sets.reduce((most, set) => Math.max(most, set.gain), 1);
+  element("sets").replaceChildren(...sets.map((set) => {
+    const [row, cell, bar] = [make("tr", ""), make("td", ""), make("div", "", "bar")];
+    bar.style.width = `${Math.max(0, 100 * set.gain / top)}%`;
+    cell.append(bar);
+    const name = set.id ? make("td", set.id) : make("td", "(empty id)", "note");
+    row.append(name, make("td", count(set.size), "number"), make("td", count(set.gain), "number"), cell);
+    return row;
+  }));
+}
+
+function showSnapshot(snapshot) {
+  const { value, upper_bound: bound } = snapshot;
+  const share = Math.floor(1000 * value / Math.max(1, bound)) / 10;
+  put("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
+  put("value", (snapshot.estimated ? "≈ " : "") + count(value));
+  put("bound", snapshot.optimal ? "proved optimal" : `${share}% of the bound, ${count(bound)}`);
+  put("details", [
+    `Snapshot ${snapshot.sequence} at ${snapshot.time}`, `k = ${snapshot.k}`,
+    `${snapshot.kernel} kernel`, `${snapshot.stream} stream`,
+    `${count(snapshot.kernel_sets)} candidates of ${count(snapshot.live_sets)} live sets`,
+    ...(snapshot.guarantee ? [`guarantee ${snapshot.guarantee}`] : []),
+  ].join(" · "));
+  element("warnings").replaceChildren(...snapshot.warnings.map((w) => make("li", `${w.code}: ${w.message}`)));
+  showSets(snapshot.sets);
+}
+
+function clearSnapshot() {
+  put("value", "–");
+  for (const id of ["bound", "details", "warnings", "sets"]) put(id, "");
+}
+
+// An answer stands until the next one, so the lines are steps.
+function showHistory(history, now) {
+  const start = history[0][0];
+  const top = Math.max(1, ...history.map((point) => point[2]));
+  const x = (time) => 56 + 418 * (time - start) / Math.max(1, now - start);
+  for (const [id, column] of [["value-line", 1], ["bound-line", 2]]) {
+    element(id).setAttribute("points", history.map((point, at) => {
+      const y = 216 - 202 * point[column] / top;
+      return `${x(point[0])},${y} ${x(history[at + 1]?.[0] ?? now)},${y}`;
+    }).join(" "));
+  }
+  put("top", top.toLocaleString("en-US", { notation: top < 1e5 ? "standard" : "compact" }));
+  put("since", new Date(1000 * start).toLocaleTimeString());
+}
+
+function showPhase(phase, text) {
+  put("phase", phase);
+  put("notice", text);
+  element("phase").className = `badge ${phase}`;
+  element("notice").hidden = !text;
+  document.body.className = phase === "unreachable" ? "stale" : "";
+}
+
+function show(report) {
+  const { snapshot } = report;
+  const active = report.phase === "active";
+  showPhase(active && report.problem ? "not ready" : report.phase, notice(report));
+  put("job", report.job);
+  recent = [...recent.filter((old) => old.events <= report.events).slice(-4), report];
+  const seconds = report.time - recent[0].time;
+  put("rate", active && seconds ? count((report.events - recent[0].events) / seconds) : "–");
+  put("events", `${count(report.events)} events, ${size(report.input_bytes)}, since start`);
+  put("lag", active ? count(report.lag) : "–");
+  put("memory", active ? size(report.state_bytes) : "–");
+  put("limit", `of a limit of ${size(report.memory_limit)}`);
+  const identity = snapshot && `${snapshot.sequence} ${snapshot.time}`;
+  if (identity !== shownSnapshot) (snapshot ? showSnapshot : clearSnapshot)(snapshot);
+  shownSnapshot = identity;
+  element("answer").hidden = !snapshot?.sets.length;
+  if (report.history.length) showHistory(report.history, report.time);
+}
+
+async function refresh() {
+  try {
+    const response = await fetch("status", { signal: AbortSignal.timeout(5000) });
+    show(await response.json());
+  } catch {
+    showPhase("unreachable", "The service does not answer. This is the last that it said.");
+  }
+  setTimeout(refresh, 1000);
+}
+
+refresh();

@@ -1,0 +1,139 @@
+"""The read-only HTTP server. Each client has a thread, so a slow one holds up nobody else."""
+
+import json
+import socket
+import socketserver
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler
+from importlib import resources
+from typing import Any
+
+from prometheus_client import disable_created_metrics, generate_latest
+
+from consumer.errors import BadInput
+from consumer.logs import log
+from consumer.service.status import Status
+from consumer.settings.catalogue import DEFAULT_METRICS_ADDRESS
+from consumer.settings.values import host_and_port
+
+_MOST_CLIENTS = 64
+_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
+_FILES = {
+    "/": ("page.html", "text/html; charset=utf-8"),
+    "/page.css": ("page.css", "text/css; charset=utf-8"),
+    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
+}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _answer(path: str, status: Status) -> tuple[int, str, bytes]:
+    if path == "/metrics":
+        kind = "text/plain; version=0.0.4; charset=utf-8"
+        return 200, kind, generate_latest(status.metrics.registry)
+    if path == "/healthz":
+        return (200, _TEXT, b"ok\n") if status.healthy else (503, _TEXT, b"the loop is stuck\n")
+    if path == "/readyz":
+        problem = status.problem
+        return (
+            (503, _TEXT, f"not ready: {problem}\n".encode()) if problem else (200, _TEXT, b"ok\n")
+        )
+    if path == "/snapshot":
+        snapshot = status.snapshot
+        body = snapshot or {"error": "this instance has published no snapshot yet"}
+        return 200 if snapshot else 503, _JSON, json.dumps(body).encode()
+    if path == "/status":
+        return 200, _JSON, json.dumps(status.report()).encode()
+    if path in _FILES:
+        name, kind = _FILES[path]
+        return 200, kind, resources.files("consumer.web").joinpath(name).read_bytes()
+    return 404, _TEXT, b"there are /, /snapshot, /metrics, /healthz and /readyz\n"
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: "_Server"
+    timeout = 10
+
+    def do_GET(self) -> None:
+        self._send(*_answer(self.path.partition("?")[0], self.server.status))
+
+    def _refuse(self) -> None:
+        self._send(405, _TEXT, b"this server is read-only\n")
+
+    do_HEAD = do_GET
+    do_POST = do_PUT = do_PATCH = do_DELETE = _refuse
+
+    def _send(self, code: int, kind: str, body: bytes) -> None:
+        self.send_response_only(code)
+        headers = {"Content-Type": kind, "Content-Length": str(len(body)), "Allow": "GET, HEAD"}
+        for name, value in (_HEADERS | headers).items():
+            self.send_header(name, value)
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        log.debug("http: " + format, *args)
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+    request_queue_size = 128
+
+    def __init__(self, address: str, status: Status) -> None:
+        host, port = host_and_port(address)
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.status = status
+        self._clients: dict[Any, None] = {}
+        super().__init__((host, port), _Handler)
+
+    def process_request(self, request: Any, client_address: Any) -> None:
+        """Past the limit, hang up on the oldest client, so that a probe always gets in."""
+        for oldest in list(self._clients)[:-_MOST_CLIENTS]:
+            with suppress(OSError):
+                oldest.shutdown(socket.SHUT_RDWR)
+        self._clients[request] = None
+        super().process_request(request, client_address)
+
+    def shutdown_request(self, request: Any) -> None:
+        self._clients.pop(request, None)
+        super().shutdown_request(request)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("http: a request failed", exc_info=True)
+
+
+def _bind(address: str, status: Status) -> _Server:
+    try:
+        return _Server(address or DEFAULT_METRICS_ADDRESS, status)
+    except OSError as error:
+        if address:
+            raise BadInput(
+                f"cannot listen on {address}: {error.strerror}; choose another --metrics-address, "
+                "or off"
+            ) from None
+        log.warning("cannot listen on %s, so taking a free port", DEFAULT_METRICS_ADDRESS)
+        return _bind("127.0.0.1:0", status)
+
+
+@contextmanager
+def serving(address: str, status: Status) -> Iterator[str | None]:
+    """Serve for the length of the block, and yield the URL. An empty address is the default one."""
+    if address == "off":
+        yield None
+        return
+    disable_created_metrics()
+    with _bind(address, status) as server:
+        host, port = server.socket.getsockname()[:2]
+        url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+        log.info("status page and metrics at %s", url)
+        threading.Thread(target=server.serve_forever, args=[0.25], name="http", daemon=True).start()
+        try:
+            yield url
+        finally:
+            server.shutdown()
