@@ -1,5 +1,6 @@
 """The command line: each command's settings, and how a failure becomes an exit status."""
 
+import gc
 import importlib
 import os
 import sys
@@ -190,6 +191,7 @@ _command(
 
 
 def main() -> NoReturn:
+    gc.set_threshold(200_000)  # The default collects many times in each batch and each import.
     logs.configure()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = _run()

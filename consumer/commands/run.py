@@ -1,7 +1,5 @@
 """`coverstream run`."""
 
-import gc
-
 from consumer.service.runner import Service
 from consumer.service.worker import Worker
 from consumer.settings.catalogue import Settings
@@ -14,7 +12,5 @@ def main(settings: Settings) -> None:
 
 
 def serve(role: Service | Worker, settings: Settings) -> None:
-    # Each record is a tracked object, so the default threshold would collect many times a batch.
-    gc.set_threshold(100_000)
     with serving(settings.metrics_address, role.status):
         run_until_signal(role.run, role.stop, lambda: role.status.phase == "active")

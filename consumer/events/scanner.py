@@ -113,7 +113,7 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
     """Walk the whole value, and take the fields on the way. Returns a fault."""
     is_json = not msgpack_tokens.starts_container(data[u64(at)])
     at = json_tokens.skip_mark(data, at, end) if is_json else at
-    depth, node, fault = 0, fields.ROOT, VALID
+    depth, node, fault = i64(0), i64(fields.ROOT), i64(VALID)
     while True:
         kind, at, start, number = _token(data, at, end, is_json)
         if kind == BROKEN:
@@ -176,7 +176,7 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
 @released
 def scan(values: Buffer, keys: Buffer, rules: Rules, out: Columns, found: Ints, stack: Ints) -> Int:
     """Fill `out`, and return how many records are valid."""
-    valid = at = key_at = 0
+    valid = at = key_at = i64(0)  # A plain 0 would compile each callee twice.
     for index in range(len(values.lengths)):
         event = Event(found, out.ids[out.id_offsets[valid] :], out.elements[out.offsets[valid] :])
         fault = _read_record(event, values.data, at, values.lengths[index], stack, rules)

@@ -100,8 +100,11 @@ class Cluster:
 
     def _client(self, kind: Any, defaults: dict[str, Any]) -> Any:
         hooks = {"error_cb": self._on_error, "logger": client_log}
+        chosen = self._common | defaults | self.settings.kafka | hooks
+        if kind is Consumer:  # It limits writes, and would force a fetch to be at least as large.
+            chosen.pop("message.max.bytes", None)
         try:
-            return kind(self._common | defaults | self.settings.kafka | hooks)
+            return kind(chosen)
         except KafkaException as failure:
             cause = failure.args[0].str()
             if cause.startswith("Failed to create") and "ssl" in cause.lower():

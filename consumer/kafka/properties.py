@@ -39,7 +39,7 @@ READER: dict[str, Any] = {
     "auto.offset.reset": "error",
     # Prefetch is capped, and resumes at once: the default pause of a second would stall a backlog.
     "queued.max.messages.kbytes": 32 * 1024,
-    "fetch.max.bytes": 4 * 2**20,
+    "fetch.max.bytes": 2**20,
     "fetch.queue.backoff.ms": 5,
     "fetch.wait.max.ms": 250,
 }

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from algorithms.kernels import Kernel
+from consumer.logs import log
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Checkpoint, Progress
@@ -48,6 +49,7 @@ class Checkpointer:
             self._task.wait()
 
     def _start(self, job: Job, kernel: Kernel, sequence: int) -> None:
+        log.debug("storing a checkpoint")
         if job.ledger:
             self._deliver_rejects()
             self._keeper.commit_ledger(job)
@@ -59,4 +61,5 @@ class Checkpointer:
         with self._metrics.checkpoint_seconds.time():
             self._deliver_rejects()
             self._keeper.save(checkpoint)
+        log.debug("stored the checkpoint")
         self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()

@@ -70,6 +70,7 @@ class Service:
             )
             closing.callback(transactions.close)
             self._warming.wait()
+            log.info("elected; restoring the state")
             identity = Identity(settings.input_topic, question.stream, settings.combined)
             keeper = Keeper(open_store(cluster, transactions), question, identity)
             Term(cluster, question, self.status, transactions, keeper, closing).serve(election)

@@ -1,0 +1,153 @@
+"""A job's topics on a real broker, seen through plain clients."""
+
+import json
+import uuid
+from contextlib import ExitStack, closing
+
+import msgpack
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from algorithms import serial
+from algorithms.kernels import create_kernel
+from algorithms.spec import Spec
+from tests.support.processes import Running, coverstream, until
+
+QUICK = {
+    "COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0",
+    "COVERSTREAM_SNAPSHOT_INTERVAL": "0.2",
+    "COVERSTREAM_KAFKA_SESSION_TIMEOUT_MS": "1500",
+    "COVERSTREAM_KAFKA_HEARTBEAT_INTERVAL_MS": "200",
+    "COVERSTREAM_KAFKA_FETCH_WAIT_MAX_MS": "50",
+}
+
+
+def event(op, name, elements=None, as_json=False):
+    """Return a record's key and value."""
+    body = {"op": op, "id": name} | ({} if elements is None else {"elements": list(elements)})
+    return str(name).encode(), json.dumps(body).encode() if as_json else msgpack.packb(body)
+
+
+def inserts(sets):
+    return [event("insert", name, members) for name, members in sets.items()]
+
+
+def deletes(sets):
+    return [event("delete", name, members) for name, members in sets.items()]
+
+
+class KafkaJob:
+    def __init__(self, bootstrap, topic, partitions=4, config=None):
+        self.bootstrap, self.topic, self.name = bootstrap, topic, f"coverstream-{topic}"
+        self._client = {"bootstrap.servers": bootstrap, "log_level": 0}
+        self.admin = AdminClient(self._client)
+        self._closing = ExitStack()
+        if partitions:
+            self.create(topic, partitions, config)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._closing.close()
+
+    def own(self, purpose):
+        return f"{self.name}.{purpose}"
+
+    def exists(self, topic):
+        return topic in self.admin.list_topics(timeout=30).topics
+
+    def create(self, topic, partitions=1, config=None):
+        self.admin.create_topics([NewTopic(topic, partitions, config=config or {})])[topic].result()
+        until(lambda: self.exists(topic))
+
+    def drop(self, topic):
+        self.admin.delete_topics([topic])[topic].result()
+        until(lambda: not self.exists(topic))
+
+    def trim(self, partition, offset, topic=None):
+        """Remove the records before an offset, as retention does."""
+        place = TopicPartition(topic or self.topic, partition, offset)
+        for answer in self.admin.delete_records([place]).values():
+            answer.result()
+
+    def producer(self, **properties):
+        named = {key.replace("_", "."): value for key, value in properties.items()}
+        usual = {"enable.idempotence": True, "message.max.bytes": 10**8, "linger.ms": 10}
+        return Producer(self._client | usual | {"partitioner": "murmur2_random"} | named)
+
+    def send(self, records, topic=None, producer=None, **options):
+        producer, errors = producer if producer is not None else self.producer(), []
+        options["on_delivery"] = lambda error, _: error and errors.append(error)
+        for count, (key, value) in enumerate(records, 1):
+            producer.produce(topic or self.topic, value, key, **options)
+            if count % 50_000 == 0:
+                producer.flush()
+        assert producer.flush(120) == 0 and not errors, errors[:1]
+
+    def consumer(self, group=None):
+        ours = {"group.id": group or uuid.uuid4().hex, "enable.partition.eof": True}
+        quick = {"enable.auto.commit": False, "fetch.wait.max.ms": 20, "fetch.queue.backoff.ms": 5}
+        return closing(Consumer(self._client | ours | quick))
+
+    def places(self, topic=None, offset=-2):
+        topic = topic or self.topic
+        partitions = self.admin.list_topics(topic, timeout=30).topics[topic].partitions
+        return [TopicPartition(topic, partition, offset) for partition in partitions]
+
+    def ends(self, topic=None):
+        """The end offsets, keyed as in a snapshot."""
+        with self.consumer() as consumer:
+            found = consumer.offsets_for_times(self.places(topic, -1), 30)
+        return {str(place.partition): place.offset for place in found}
+
+    def read(self, topic):
+        """Return every committed record."""
+        found, places = [], self.places(topic)
+        with self.consumer() as consumer:
+            consumer.assign(places)
+            unfinished = {place.partition for place in places}
+            while unfinished:
+                for message in consumer.consume(1000, 0.05):
+                    if not message.error():
+                        found.append(message)
+                    elif message.error().code() == KafkaError._PARTITION_EOF:
+                        unfinished.discard(message.partition())
+        return found
+
+    def snapshots(self):
+        return [msgpack.unpackb(message.value()) for message in self.read(self.own("snapshots"))]
+
+    def stored(self, directory=None):
+        """Return the last checkpoint's kernel and progress, read as the docs describe the format."""
+        if directory:
+            data = (directory / f"{self.name}.checkpoint").read_bytes()
+        else:
+            latest = {m.key(): m.value() for m in self.read(self.own("state"))}
+            count = msgpack.unpackb(latest[b"manifest"])["chunks"]
+            data = b"".join(latest[b"chunk-%d" % number] for number in range(count))
+        tree = serial.decode(data)
+        kernel = create_kernel(Spec(**tree["kernel"]["spec"]))
+        kernel.load(tree["kernel"])
+        return kernel, tree["progress"]
+
+    def arguments(self, command):
+        return [command, "--bootstrap-servers", self.bootstrap, "--input-topic", self.topic]
+
+    def command(self, command, *flags, **options):
+        return coverstream(*self.arguments(command), *flags, env=QUICK, **options)
+
+    def start(self, *flags, command="run", env=QUICK, **options):
+        running = Running(*self.arguments(command), *flags, env=env, **options)
+        return self._closing.enter_context(running)
+
+    def run_to_end(self, *flags):
+        """Return the last snapshot."""
+        self.command("run", "--until-end", *flags)
+        return self.snapshots()[-1]
+
+
+def assert_never_backwards(snapshots):
+    for before, after in zip(snapshots, snapshots[1:], strict=False):  # noqa: RUF007
+        assert before["sequence"] < after["sequence"]
+        assert all(after["offsets"][p] >= at for p, at in before["offsets"].items())

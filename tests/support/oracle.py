@@ -1,0 +1,75 @@
+"""Answers by brute force, and streams to ask about. Nothing here uses the code under test."""
+
+import gzip
+import heapq
+import random
+from collections import Counter
+from itertools import combinations
+
+
+def value_of(sets, objective="coverage"):
+    covers = Counter(element for members in sets for element in set(members))
+    return sum(objective == "coverage" or count == 1 for count in covers.values())
+
+
+def optimum(sets, k, objective="coverage"):
+    """`sets` maps ids to elements."""
+    bits = {}
+    masks = {sum(1 << bits.setdefault(e, len(bits)) for e in set(s)) for s in sets.values()}
+    best = 0
+    for size in range(1, k + 1):
+        for choice in combinations(masks, size):
+            once = twice = 0
+            for mask in choice:
+                once, twice = once | mask, twice | once & mask
+            best = max(best, (once if objective == "coverage" else once & ~twice).bit_count())
+    return best
+
+
+def lazy_greedy(sets, k):
+    """Return the chosen ids and their coverage."""
+    heap = [(-len(members), name) for name, members in sets.items()]
+    heapq.heapify(heap)
+    chosen, covered = [], set()
+    while heap and len(chosen) < k:
+        _, name = heapq.heappop(heap)
+        fresh = set(sets[name]) - covered
+        if heap and len(fresh) < -heap[0][0]:
+            heapq.heappush(heap, (-len(fresh), name))
+        elif fresh:
+            chosen.append(name)
+            covered |= fresh
+    return chosen, len(covered)
+
+
+def multiplicity(sets):
+    return max(Counter(e for members in sets.values() for e in set(members)).values(), default=1)
+
+
+def random_sets(seed, count, universe, largest, smallest=0):
+    draw = random.Random(seed)
+    return {
+        f"s{number}": draw.sample(range(universe), draw.randint(smallest, largest))
+        for number in range(count)
+    }
+
+
+def read_lines(path):
+    """Read a file with a set a line; ids are line numbers."""
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
+        return {str(number): set(map(int, line.split())) for number, line in enumerate(file, 1)}
+
+
+def check_answer(answer, live, k, objective="coverage"):
+    """Assert every promise of an exact answer that needs no optimum. `answer` is a snapshot."""
+    ids = [chosen["id"] for chosen in answer["sets"]]
+    assert len(set(ids)) == len(ids) <= k
+    assert set(ids) <= set(live)
+    members = [live[name] for name in ids]
+    assert answer["value"] == value_of(members, objective) <= answer["upper_bound"]
+    for place, chosen in enumerate(answer["sets"]):
+        before, after = members[:place], members[place + 1 :]
+        assert chosen["size"] == len(set(members[place]))
+        assert chosen["gain"] == value_of(members[: place + 1], objective) - value_of(before, objective)
+        assert value_of(before + after, objective) < answer["value"], "a useless set"
+    assert answer["live_sets"] == len(live)

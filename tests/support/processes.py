@@ -1,0 +1,156 @@
+"""Runs the command as a user does."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+from prometheus_client.parser import text_string_to_metric_families
+
+COMMAND = [sys.executable, "-m", "consumer"]
+_ROOT = Path(__file__).resolve().parents[2]
+_LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def environment(extra=None):
+    kept = {key: value for key, value in os.environ.items() if not key.startswith("COVERSTREAM_")}
+    return kept | {"PYTHONPATH": str(_ROOT)} | (extra or {})
+
+
+def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=200):
+    """Run to the end, and assert the exit status and that no traceback was shown."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        env=environment(env),
+        timeout=timeout,
+    )
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def result(*arguments, **options):
+    return json.loads(coverstream(*arguments, "--json", **options).stdout)
+
+
+def fill_cache():
+    sets = b"".join(b"%d %d\n" % (n, n + 1) for n in range(400))
+    coverstream("solve", "-", "--stream", "retract", "--capacity", 1, stdin=sets)
+
+
+def until(condition, seconds=60, pause=0.05):
+    """Return the condition's first true value. The limit only ends a test that would hang."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(pause)
+    return found
+
+
+def fetch(url, method="GET"):
+    try:
+        with _LOOPBACK.open(urllib.request.Request(url, method=method), timeout=20) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def parse_metrics(text):
+    """Map names such as `events_total{insert}` to values."""
+    return {
+        sample.name.removeprefix("coverstream_")
+        + "".join(f"{{{value}}}" for value in sample.labels.values()): sample.value
+        for family in text_string_to_metric_families(text)
+        for sample in family.samples
+    }
+
+
+class Running:
+    """A command in the background, with both its streams in one log."""
+
+    def __init__(self, *arguments, env=None, command=COMMAND, **options):
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [*command, *map(str, arguments)],
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=self._log,
+            env=environment(env),
+            **options,
+        )
+        self._url = None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        print(self.log[-4000:])
+        self._log.close()
+
+    @property
+    def log(self):
+        return Path(self._log.name).read_text(errors="replace")
+
+    @property
+    def alive(self):
+        return self.process.poll() is None
+
+    @property
+    def url(self):
+        self._url = self._url or self.logged(r"at (http://\S+)/")[1]
+        return self._url
+
+    def until(self, condition, seconds=90):
+        def check():
+            alive, found = self.alive, condition()
+            assert found or alive, f"it exited with {self.process.returncode}:\n{self.log}"
+            return found
+
+        return until(check, seconds)
+
+    def logged(self, pattern, seconds=90):
+        return self.until(lambda: re.search(pattern, self.log), seconds)
+
+    def get(self, path):
+        return fetch(self.url + path)
+
+    def metrics(self):
+        return parse_metrics(self.get("/metrics")[1])
+
+    def snapshot(self, condition=lambda snapshot: True, **fields):
+        """Wait for a snapshot that has these fields."""
+
+        def matching():
+            status, body = self.get("/snapshot")
+            found = status == 200 and json.loads(body)
+            return found and fields.items() <= found.items() and condition(found) and found
+
+        return self.until(matching)
+
+    def signal(self, number):
+        self.process.send_signal(number)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def ended(self, status, seconds=90):
+        """Wait for the exit, check its status, and return the log."""
+        assert self.process.wait(seconds) == status, self.log
+        assert "Traceback" not in self.log
+        return self.log
+
+    def stop(self, status=0):
+        self.signal(signal.SIGTERM)
+        return self.ended(status, 10)

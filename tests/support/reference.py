@@ -1,0 +1,79 @@
+"""What a record means, worked out with the json and msgpack libraries instead of the scanner."""
+
+import json
+
+import msgpack
+
+from algorithms.batch import Batch, make_event
+from algorithms.spec import DEFAULT_SEED
+
+INVALID = "invalid"
+
+
+class _Pairs(list):
+    """A map, with repeated keys kept."""
+
+
+def rows_of(batch):
+    return list(zip(batch.signs.tolist(), batch.ids.to_bytes(), batch.elements.to_bytes(), strict=True))
+
+
+def rows_from(events):
+    return rows_of(Batch.of([make_event(*event) for event in events], DEFAULT_SEED))
+
+
+def _parse(value):
+    if 0x80 <= value[0] <= 0x9F or 0xDC <= value[0] <= 0xDF:
+        return msgpack.unpackb(value, object_pairs_hook=_Pairs, strict_map_key=False)
+    tree = json.loads(value.decode("utf-8-sig"), object_pairs_hook=_Pairs, parse_constant=int)
+    json.dumps(tree, ensure_ascii=False).encode()  # Refuses half a surrogate pair.
+    return tree
+
+
+def _is_plain(value):
+    return isinstance(value, str | bytes) or (type(value) is int and -(2**63) <= value < 2**64)
+
+
+def _text(value):
+    return value.encode() if isinstance(value, str) else value
+
+
+def meaning(value, key, stream):
+    """Return (sign, id, elements) or INVALID; None where the libraries leave it open."""
+    try:
+        pairs = _Pairs([("op", "delete")]) if value is None and stream == "upsert" else _parse(value)
+    except (IndexError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        extension = "timestamp" in str(error) or "code must" in str(error) or "nanos" in str(error)
+        return None if extension else INVALID
+    if not isinstance(pairs, _Pairs):
+        return INVALID
+    fields = {_text(name): item for name, item in pairs if _is_plain(name)}
+    if len(fields) < len(pairs) or _has_container_key(pairs):
+        return None
+    op, name, elements = _text(fields.get(b"op")), fields.get(b"id"), fields.get(b"elements")
+    sign = isinstance(op, bytes) and {b"insert": 1, b"delete": -1}.get(op.lower())
+    name = key if name is None else name
+    elements = [] if elements is None and sign == -1 and stream == "upsert" else elements
+    if not sign or (sign < 0 and stream == "append") or type(elements) is not list:
+        return INVALID
+    try:
+        make_event(sign, name, elements)
+    except (TypeError, ValueError):
+        return INVALID
+    return (sign, name, elements) if all(map(_is_plain, [name, *elements])) else INVALID
+
+
+def _has_container_key(tree, depth=0):
+    if depth > 30:
+        return True
+    if isinstance(tree, _Pairs):
+        return any(isinstance(k, list) or _has_container_key(v, depth + 1) for k, v in tree)
+    return isinstance(tree, list) and any(_has_container_key(item, depth + 1) for item in tree)
+
+
+def assert_agrees(decoded, values, keys, stream):
+    rows, rejected = iter(rows_of(decoded.batch)), {r.index for r in decoded.rejections}
+    for index, (value, key) in enumerate(zip(values, keys, strict=True)):
+        found, expected = INVALID if index in rejected else next(rows), meaning(value, key, stream)
+        if expected is not None:
+            assert found == (INVALID if expected == INVALID else rows_from([expected])[0]), value
