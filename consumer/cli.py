@@ -3,6 +3,7 @@
 import gc
 import importlib
 import os
+import signal
 import sys
 from typing import Any, NoReturn
 
@@ -79,7 +80,8 @@ def _command(name: str, settings: str, text: str, file: str | None = None, **def
         params.append(click.Argument(["file"], required=file == "FILE"))
 
     def invoke(**flags: Any) -> None:
-        timed = name in ("run", "combine")
+        if timed := name in ("run", "combine"):  # Until they have loaded, there is nothing to save.
+            signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
         logs.configure(flags["log_format"] or "text", timed=timed)
         chosen = gather(flags, names, os.environ, defaults)
         logs.configure(chosen.log_format, chosen.log_level, timed=timed)

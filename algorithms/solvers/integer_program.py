@@ -10,6 +10,7 @@ The dropped sets are one integer variable: up to k stand-ins of τ fresh element
 """
 
 import math
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,7 +82,8 @@ def solve_exactly(
         known = np.append(np.isin(sets, start), 0).astype(float)
         highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), known)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.spent()))
-    highs.run()
+    if not _run(highs, budget):
+        return Outcome([], math.inf)
 
     info, statuses = highs.getInfo(), highspy.HighsModelStatus
     sound = highs.getModelStatus() in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt)
@@ -92,6 +94,15 @@ def solve_exactly(
     found: Any = np.array(solution.col_value[: len(sets)]) > 0.5 if solution.value_valid else []
     bound = math.floor(info.mip_dual_bound * (1 + TOLERANCE) + 0.001) if proved else math.inf
     return Outcome(sorted(sets[found].tolist()), bound)
+
+
+def _run(highs: Any, budget: Budget) -> bool:
+    """Run HiGHS, but do not wait for it once cancelled: some of its steps cannot be interrupted."""
+    thread = threading.Thread(target=highs.run, name="highs")
+    thread.start()
+    while thread.is_alive() and not budget.cancelled():
+        thread.join(0.1)
+    return not thread.is_alive()
 
 
 def _model(instance: Instance, sets: Ints, k: int, dropped: int) -> tuple[Floats, _Rows]:

@@ -65,6 +65,9 @@ def common(settings: Settings) -> dict[str, Any]:
         "bootstrap.servers": settings.bootstrap_servers,
         "client.id": "coverstream",
         "reconnect.backoff.max.ms": 2000,
+        # By default the client forgets its brokers once all are down. In librdkafka 2.16 a
+        # transactional producer then spins on the forgotten one, and never delivers again.
+        "metadata.recovery.strategy": "none",
     }
 
 
