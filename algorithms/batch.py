@@ -10,7 +10,7 @@ import numpy as np
 
 from algorithms.compiled import Bytes, Ints, Word, Words, compiled
 from algorithms.hashing import hash_text, salt_of
-from algorithms.ragged import Ragged, offsets_of
+from algorithms.ragged import Ragged, join, offsets_of
 from algorithms.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
 from algorithms.sorting import sorted_distinct
 
@@ -61,6 +61,14 @@ class Batch:
             np.array([sign for sign, _, _ in events], np.int64),
             Ragged.of_bytes([name for _, name, _ in events]),
             Ragged(fingerprints, offsets_of(lengths)),
+        )
+
+    @classmethod
+    def concat(cls, parts: Sequence["Batch"]) -> Self:
+        return cls(
+            join([part.signs for part in parts], np.int64),
+            Ragged.concat([part.ids for part in parts], np.uint8),
+            Ragged.concat([part.elements for part in parts], np.uint64),
         )
 
     def __len__(self) -> int:

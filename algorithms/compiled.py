@@ -64,15 +64,30 @@ def released(function: _Function) -> _Function:
     return _compile(function, nogil=True)
 
 
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, bits: int) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(bits).as_pointer())
+
+
 def _type_big_endian_word(context: Any, data: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        address = builder.gep(array.data, [arguments[1]])
-        word = builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
-        return builder.bswap(word)
+        address = _address(context, builder, signature, arguments, 64)
+        return builder.bswap(builder.load(address, align=1))
 
     return types.uint64(data, types.int64), emit
 
 
+def _type_prefetch(context: Any, data: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, flag = _address(context, builder, signature, arguments, 8), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])
+
+    return types.void(data, types.int64), emit
+
+
 big_endian_word = intrinsic(_type_big_endian_word)
 """In compiled code on a little-endian machine: data[at:at + 8] as one word. All must exist."""
+prefetch = intrinsic(_type_prefetch)
+"""In compiled code: start loading data[at] into the cache. It need not exist."""

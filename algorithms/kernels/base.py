@@ -91,6 +91,10 @@ class Kernel(ABC):
     def copy(self) -> Self:
         return copy.deepcopy(self)
 
+    def copy_for_solving(self) -> Self:
+        """Return a copy that may be good for nothing but `candidates`."""
+        return self.copy()
+
     def state(self) -> dict[str, Any]:
         """Return a tree for `serial.encode`. It holds the kernel's own arrays, not copies."""
         return {

@@ -12,6 +12,7 @@ to m rather than d. Every class is extracted, not only the top ones: that costs 
 the answer when near-copies flood the top class.
 """
 
+import copy
 import math
 from dataclasses import replace
 from functools import cache
@@ -64,6 +65,12 @@ class LargestSketch(Kernel):
     @property
     def guarantee(self) -> str | None:
         return largest_guarantee(self.spec)
+
+    def copy_for_solving(self) -> Self:
+        """Leave out the overfull levels, which are most of the state."""
+        part = copy.copy(self)
+        part._levels = {at: level for at, level in self._levels.items() if not level.overfull}
+        return part.copy()
 
     def _update(self, batch: Batch) -> None:
         sets = bottom_k.sketch(batch.at_least(1).sets, self.spec.sample_size)

@@ -22,17 +22,17 @@ _STORED_MASK, _ID_MASK = u64(2**26 - 1), u64(ID_SCRATCH - 1)
 
 
 def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
-    """Return a cell for each row named in `order`."""
+    """Return the rows' cells, in that order."""
     widths = HEADER + sets.elements.lengths + (sets.ids.lengths + 7) // 8
     offsets = offsets_of(widths[order])
-    cells = np.empty(offsets[-1], np.uint64)
+    cells, starts = np.empty(offsets[-1], np.uint64), np.empty_like(order)
+    starts[order] = offsets[:-1]  # Scattered writes cost less than scattered reads.
     ids, elements = sets.ids, sets.elements
     _pack(
         (sets.counts, sets.sizes, keys),
         (ids.data, ids.offsets, elements.data, elements.offsets),
-        order,
+        (starts, widths),
         cells,
-        offsets,
     )
     return Ragged(cells, offsets)
 
@@ -71,14 +71,14 @@ def _read_id(words: Words, name: Bytes) -> None:
 def _pack(
     columns: tuple[Ints, Ints, Words],
     rows: tuple[Bytes, Ints, Words, Ints],
-    order: Ints,
+    places: tuple[Ints, Ints],
     cells: Words,
-    offsets: Ints,
 ) -> None:
     counts, sizes, keys = columns
     ids, id_offsets, elements, element_offsets = rows
-    for place in range(len(order)):
-        row, cell = order[place], cells[offsets[place] : offsets[place + 1]]
+    starts, widths = places
+    for row in range(len(starts)):
+        cell = cells[starts[row] : starts[row] + widths[row]]
         members = elements[element_offsets[row] : element_offsets[row + 1]]
         name = ids[id_offsets[row] : id_offsets[row + 1]]
         cell[COUNT], cell[KEY] = 1, keys[row]

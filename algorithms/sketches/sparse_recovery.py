@@ -11,7 +11,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.compiled import Bytes, Flags, Int, Ints, Word, Words, compiled, i64, inlined, u64
+from algorithms.compiled import (
+    Bytes,
+    Flags,
+    Int,
+    Ints,
+    Word,
+    Words,
+    compiled,
+    i64,
+    inlined,
+    prefetch,
+    u64,
+)
 from algorithms.hashing import GOLDEN, mix
 from algorithms.ragged import Ragged
 from algorithms.serial import expect, expect_array
@@ -22,6 +34,8 @@ from algorithms.sketches.keyed import KeyedCells
 PEELING_FAILURE = 1e-4
 """The most probability that a table filled to its capacity does not decode."""
 _PARTS = 4
+_AHEAD = 4
+"""How many sets early a set's cells are asked for from memory."""
 _STUCK, _OVERFULL = -1, -2
 
 
@@ -57,8 +71,9 @@ class SparseRecovery:
         return store.state() if isinstance(store, KeyedCells) else {"table": store}
 
     @property
-    def sketched(self) -> bool:
-        return not isinstance(self._store, KeyedCells)
+    def overfull(self) -> bool:
+        """A quick test that may miss: a table within its capacity has many empty cells."""
+        return not isinstance(self._store, KeyedCells) and not _has_empty_cell(self._store)
 
     @property
     def nbytes(self) -> int:
@@ -88,7 +103,7 @@ class SparseRecovery:
         if isinstance(store, KeyedCells):
             _, cells = store.items()
             return (isolate_all(cells) if len(cells) <= self._capacity else None), False
-        if not _has_empty_cell(store):
+        if self.overfull:
             return None, False
         out = np.empty((self._capacity + 1, store.shape[1]), np.uint64)
         scratch = np.empty_like(store), np.empty(len(store), bool), np.empty(ID_SCRATCH, np.uint8)
@@ -125,6 +140,9 @@ def _spread(table: Words, keys: Words, cells: Words, offsets: Ints, start: Int, 
     for row in range(start, end):
         cell = cells[offsets[row] : offsets[row + 1]]
         for part in range(_PARTS):
+            later = table[_place(keys[min(row + _AHEAD, end - 1)], part, len(table))]
+            for at in range(0, min(len(later), 32) + 7, 8):
+                prefetch(later, at)
             add_into(table[_place(keys[row], part, len(table))], cell)
 
 
@@ -136,7 +154,6 @@ def _add_table(table: Words, other: Words) -> None:
 
 @compiled
 def _has_empty_cell(table: Words) -> bool:
-    """A table within its capacity has many empty cells, so one without any is not worth peeling."""
     for row in range(len(table)):  # noqa: SIM110
         if not table[row, KEY]:
             return True

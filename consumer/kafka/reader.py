@@ -14,8 +14,8 @@ from consumer.logs import RateLimitedLog, log
 if TYPE_CHECKING:  # `watch` reads without the compiler.
     from consumer.events.decoder import Decoded, Decoder
 
-_BATCH_BYTES = 8 * 2**20
-_BATCH_RECORDS = 20_000
+_BATCH_BYTES = 2**20
+_BATCH_RECORDS = 2000
 _WAIT_SECONDS = 0.1
 _UNREADABLE = (
     KafkaError._BAD_MSG,
@@ -39,7 +39,10 @@ class Reader:
         group = settings.job_name if settings.job or settings.input_topic else "coverstream"
         self.consumer = cluster.consumer(properties.READER | {"group.id": group})
         self.group = self.consumer.consumer_group_metadata()
-        self._batch_records = 1000
+        self.has_backlog = False
+        """Whether the last read was full."""
+        self._assigned: list[TopicPartition] = []
+        self._batch_records = 100
         self._log = RateLimitedLog(burst=1, period=30)
 
     def __enter__(self) -> Self:
@@ -59,15 +62,17 @@ class Reader:
         ends = self._ends
         unread = {p: at for p, at in offsets.items() if ends is None or at < ends.get(p, 0)}
         self.consumer.incremental_assign([TopicPartition(self._topic, *u) for u in unread.items()])
+        self._assigned += [TopicPartition(self._topic, partition) for partition in unread]
 
     def read(self) -> list[Message]:
         """Return the next committed records, after waiting a tenth of a second at most."""
         wait = _WAIT_SECONDS if self._ends is None else _WAIT_SECONDS / 4
         messages = self.consumer.consume(self._batch_records, wait)
+        self.has_backlog = len(messages) == self._batch_records
         if any(map(Message.error, messages)):
             messages = [message for message in messages if self._is_record(message)]
         # The position also passes transaction markers and aborted records.
-        for place in self.consumer.position(self.consumer.assignment()):
+        for place in self.consumer.position(self._assigned):
             self._advance(place.partition, place.offset)
         if messages:
             sample = messages[:: len(messages) // 16 + 1]
@@ -101,6 +106,7 @@ class Reader:
         if not beyond:
             return messages
         self.consumer.incremental_unassign([TopicPartition(self._topic, p) for p in beyond])
+        self._assigned = [place for place in self._assigned if place.partition not in beyond]
         self.positions |= {partition: ends[partition] for partition in beyond}
         return [message for message in messages if message.offset() < ends[message.partition()]]
 

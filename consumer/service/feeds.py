@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
+from algorithms.batch import Batch
 from consumer.errors import Failure
 from consumer.events.decoder import Decoded
 from consumer.kafka.reader import RESET_ADVICE, Reader, decode_messages, place_of
@@ -16,6 +17,8 @@ from consumer.state.job import Halt, Job
 from consumer.state.keeper import refusing
 from consumer.web.metrics import Metrics
 
+_BATCH_READS = 16
+_BATCH_BYTES = 4 * 2**20
 _WORKER_SILENCE = 30
 
 
@@ -36,28 +39,19 @@ class EventFeed:
         """Without `rejects`, an invalid record halts the job just before it."""
         self._reader, self._rejects, self._metrics = reader, rejects, metrics
         self._decoder = question.new_decoder()
+        self._offsets: dict[int, int] = {}
+        self._decoding_seconds = 0.0
 
     def step(self, job: Job) -> None:
-        messages: list[Any] = self._reader.read()
-        offsets = dict(self._reader.positions)
-        if not messages:
-            job.progress = job.progress.advanced(offsets)
-            return
-        with self._metrics.batch_seconds.time():
-            decoded = decode_messages(self._decoder, messages)
-            if self._rejects is None and decoded.rejections:
-                first = decoded.rejections[0]
-                unread = {m.partition(): m.offset() for m in reversed(messages[first.index :])}
-                before = decode_messages(self._decoder, messages[: first.index])
-                self._apply(job, before, offsets | unread)
-                raise Halt(
-                    f"stopped before the invalid record at {place_of(messages[first.index])}: "
-                    f"{first.message}. To set it aside and go on, use --on-invalid reject"
-                )
-            self._apply(job, decoded, offsets)
-            for rejection in decoded.rejections:
-                assert self._rejects is not None
-                self._rejects.add(messages[rejection.index], rejection)
+        """Small reads stay in the processor's cache, and the kernel prefers large batches."""
+        parts: list[Decoded] = []
+        try:
+            while self._read(parts) and _has_room(parts):
+                pass
+        except Halt:
+            self._apply(job, parts)
+            raise
+        self._apply(job, parts)
 
     def discover(self, job: Job, ends: Mapping[int, int]) -> None:
         if added := ends.keys() - self._reader.positions.keys():
@@ -67,13 +61,43 @@ class EventFeed:
     def finished(self, job: Job) -> bool:
         return self._reader.at_end
 
-    def _apply(self, job: Job, decoded: Decoded, offsets: dict[int, int]) -> None:
-        job.apply(decoded.batch)
-        job.progress = job.progress.advanced(offsets, len(decoded.rejections))
-        deletes = int((decoded.batch.signs < 0).sum())
-        self._metrics.events.labels("insert").inc(len(decoded.batch) - deletes)
-        self._metrics.events.labels("delete").inc(deletes)
-        self._metrics.input_bytes.inc(decoded.nbytes)
+    def _read(self, parts: list[Decoded]) -> bool:
+        """Decode one read into `parts`, and return whether more records are waiting."""
+        messages: list[Any] = self._reader.read()
+        self._offsets = dict(self._reader.positions)
+        if not messages:
+            return False
+        started, decoded = time.perf_counter(), decode_messages(self._decoder, messages)
+        for rejection in decoded.rejections:
+            if self._rejects is None:
+                unread = reversed(messages[rejection.index :])
+                self._offsets |= {message.partition(): message.offset() for message in unread}
+                parts.append(decode_messages(self._decoder, messages[: rejection.index]))
+                raise Halt(
+                    f"stopped before the invalid record at {place_of(messages[rejection.index])}: "
+                    f"{rejection.message}. To set it aside and go on, use --on-invalid reject"
+                )
+            self._rejects.add(messages[rejection.index], rejection)
+        parts.append(decoded)
+        self._decoding_seconds += time.perf_counter() - started
+        return self._reader.has_backlog
+
+    def _apply(self, job: Job, parts: list[Decoded]) -> None:
+        if parts:
+            started, metrics = time.perf_counter(), self._metrics
+            batch = Batch.concat([part.batch for part in parts])
+            job.apply(batch)
+            deletes = int((batch.signs < 0).sum())
+            metrics.events.labels("insert").inc(len(batch) - deletes)
+            metrics.events.labels("delete").inc(deletes)
+            metrics.input_bytes.inc(sum(part.nbytes for part in parts))
+            metrics.batch_seconds.observe(self._decoding_seconds + time.perf_counter() - started)
+            self._decoding_seconds = 0.0
+        job.progress = job.progress.advanced(self._offsets, sum(len(p.rejections) for p in parts))
+
+
+def _has_room(parts: list[Decoded]) -> bool:
+    return len(parts) < _BATCH_READS and sum(part.nbytes for part in parts) < _BATCH_BYTES
 
 
 class PartialFeed:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 from algorithms.kernels import Kernel
 from algorithms.solvers.solution import Solution, Solver
@@ -63,9 +64,8 @@ class Publisher:
         if self._task.busy or job.progress == self._offered or self._behind(job):
             return
         if self._interval.take():
-            kernel, progress = job.kernel.copy(), job.progress
-            self._offered, sequence = progress, self._take_sequence()
-            self._task.start(lambda: self._publish(kernel, progress, sequence, self._is_cancelled))
+            self._offered = job.progress
+            self._task.start(self._prepare(job, lambda: self._cancelled))
 
     def cancel(self) -> None:
         self._cancelled = True
@@ -74,24 +74,27 @@ class Publisher:
         """Publish the last snapshot, on this thread."""
         self._task.wait()
         if not self._behind(job):
-            self._cancelled, end = False, time.monotonic() + _LAST_SOLVE_SECONDS
-            hurried = lambda: self._stop.is_set() and time.monotonic() > end  # noqa: E731
-            self._publish(job.kernel, job.progress, self._take_sequence(), hurried)
-
-    def _is_cancelled(self) -> bool:
-        return self._cancelled
+            end = time.monotonic() + _LAST_SOLVE_SECONDS
+            self._prepare(job, lambda: self._stop.is_set() and time.monotonic() > end)()
 
     def _behind(self, job: Job) -> bool:
         return any(job.progress.offsets.get(p, 0) < at for p, at in self._floor.items())
 
-    def _take_sequence(self) -> int:
+    def _prepare(self, job: Job, hurried: Callable[[], bool]) -> Callable[[], None]:
+        """Take from the job all that a snapshot needs; return what solves and publishes it."""
         self.sequence, self._next = self._next, self._next + 1
-        return self.sequence
+        kernel, state_bytes = job.kernel.copy_for_solving(), job.kernel.nbytes
+        return partial(self._publish, kernel, state_bytes, job.progress, self.sequence, hurried)
 
     def _publish(
-        self, kernel: Kernel, progress: Progress, sequence: int, hurried: Callable[[], bool]
+        self,
+        kernel: Kernel,
+        state_bytes: int,
+        progress: Progress,
+        sequence: int,
+        hurried: Callable[[], bool],
     ) -> None:
-        settings, state_bytes = self._settings, kernel.nbytes
+        settings = self._settings
         if self._solved and self._solved[0] == progress:
             solution = self._solved[1]
         else:

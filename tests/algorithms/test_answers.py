@@ -127,7 +127,9 @@ def test_the_papers_lower_bound_construction(kernel, deletes, objective, yes, k)
     assert best == universe if yes else best < 0.85 * universe
     if objective == "unique" and not yes:
         assert best <= 1.2 * universe * (1 - 1 / k) ** (k - 1)
-    solution = answer(sets, 0.1, k=k, objective=objective, kernel=kernel, deletes=deletes, capacity=2)
+    solution = answer(
+        sets, 0.1, k=k, objective=objective, kernel=kernel, deletes=deletes, capacity=2
+    )
     oracle.check_answer(asdict(solution), sets, k, objective)
     assert solution.value <= best <= solution.upper_bound
 
@@ -146,7 +148,9 @@ def test_the_bookkeeping_of_moves_matches_a_recomputation(objective):
         target = draw.randrange(12)
         flip(instance, selection, target)
         chosen ^= {target}
-        values = [oracle.value_of([members[s] for s in chosen ^ {row}], objective) for row in range(12)]
+        values = [
+            oracle.value_of([members[s] for s in chosen ^ {row}], objective) for row in range(12)
+        ]
         assert selection.value == oracle.value_of([members[s] for s in chosen], objective)
         assert (selection.change + selection.value).tolist() == values
 

@@ -12,19 +12,32 @@ from algorithms import Spec
 from consumer.errors import BadInput
 from consumer.events.decoder import Decoder
 from consumer.events.layout import Layout
-from tests.support.reference import assert_agrees, rows_of, rows_from
+from tests.support.reference import assert_agrees, rows_from, rows_of
 
 GOOD = msgpack.packb({"op": "insert", "id": "good", "elements": [1, "two"]})
 GOOD_ROW = rows_from([(1, "good", [1, "two"])])
 
 integers = st.integers(-(2**63), 2**64 - 1) | st.sampled_from([0, -1, 127, 128, -32, -33, 2**63])
-scalars = integers | st.text() | st.none() | st.booleans() | st.floats(allow_nan=False, allow_infinity=False)
-anything = st.recursive(scalars, lambda x: st.lists(x, max_size=3) | st.dictionaries(st.text(), x, max_size=3))
+scalars = (
+    integers
+    | st.text()
+    | st.none()
+    | st.booleans()
+    | st.floats(allow_nan=False, allow_infinity=False)
+)
+anything = st.recursive(
+    scalars, lambda x: st.lists(x, max_size=3) | st.dictionaries(st.text(), x, max_size=3)
+)
 events = st.fixed_dictionaries(
-    {"op": st.sampled_from(["insert", "delete", "DELETE"]), "elements": st.lists(integers | st.text())},
+    {
+        "op": st.sampled_from(["insert", "delete", "DELETE"]),
+        "elements": st.lists(integers | st.text()),
+    },
     optional={"id": integers | st.text(max_size=30), "other": anything},
 )
-loose_events = st.dictionaries(st.sampled_from(["op", "id", "elements", "x"]), anything | st.just("insert"))
+loose_events = st.dictionaries(
+    st.sampled_from(["op", "id", "elements", "x"]), anything | st.just("insert")
+)
 encoders = st.sampled_from(
     [
         msgpack.packb,
@@ -51,7 +64,9 @@ def decode(values, keys=None, stream="retract", layout=None, **spec):
 
 @settings(max_examples=400)
 @given(
-    st.lists(st.tuples(encoded | damaged() | st.none(), st.none() | st.binary(max_size=3)), max_size=5),
+    st.lists(
+        st.tuples(encoded | damaged() | st.none(), st.none() | st.binary(max_size=3)), max_size=5
+    ),
     st.sampled_from(["append", "retract", "upsert"]),
 )
 def test_it_agrees_with_the_libraries(records, stream):
@@ -60,7 +75,12 @@ def test_it_agrees_with_the_libraries(records, stream):
 
 
 def nested(levels):
-    return b'{"op":"insert","id":1,"elements":[],"x":' + b"[" * (levels - 1) + b"]" * (levels - 1) + b"}"
+    return (
+        b'{"op":"insert","id":1,"elements":[],"x":'
+        + b"[" * (levels - 1)
+        + b"]" * (levels - 1)
+        + b"}"
+    )
 
 
 def packed(**fields):
@@ -136,7 +156,12 @@ def test_k3_the_id_falls_back_to_the_key_and_a_null_deletes_it_under_upsert():
 
 
 def test_a_set_above_the_declared_size_is_invalid_but_repeats_do_not_count():
-    values = [b"?", packed(elements=[1, 2, 3]), packed(elements=[1, "1", b"1", 2]), packed(op="delete")]
+    values = [
+        b"?",
+        packed(elements=[1, 2, 3]),
+        packed(elements=[1, "1", b"1", 2]),
+        packed(op="delete"),
+    ]
     decoded = decode(values, stream="append", max_set_size=2)
     reasons = [(rejection.index, rejection.reason) for rejection in decoded.rejections]
     assert reasons == [(0, "undecodable"), (1, "past_limit"), (3, "wrong_stream")]
@@ -147,13 +172,17 @@ def test_a_set_above_the_declared_size_is_invalid_but_repeats_do_not_count():
 def test_other_field_names_nesting_and_ops(encode):
     layout = Layout("meta.type", "after.channel.id", "after.viewers", "c, r", "D")
     after = {"id": "decoy", "channel": {"x": [{"id": 0}], "id": 7}, "viewers": ["a"]}
-    values = [encode({"id": 1, "after": after, "meta": {"type": op}}) for op in ("r", "d", "insert")]
+    values = [
+        encode({"id": 1, "after": after, "meta": {"type": op}}) for op in ("r", "d", "insert")
+    ]
     decoded = decode(values, layout=layout)
     assert rows_of(decoded.batch) == rows_from([(1, 7, ["a"]), (-1, 7, ["a"])])
     assert "'meta.type' is 'insert'" in decoded.rejections[0].message
 
 
-@pytest.mark.parametrize("fields", [{"id_field": "op"}, {"id_field": "elements.id"}, {"id_field": "a."}])
+@pytest.mark.parametrize(
+    "fields", [{"id_field": "op"}, {"id_field": "elements.id"}, {"id_field": "a."}]
+)
 def test_fields_that_overlap_are_refused(fields):
     with pytest.raises(BadInput, match="separate paths"):
         Layout(**fields)

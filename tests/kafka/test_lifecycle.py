@@ -70,7 +70,12 @@ def test_k11_no_broker():
 @pytest.mark.parametrize("store", ["topic", "directory", "upsert"])
 def test_a_standby_takes_over_and_a_frozen_instance_writes_nothing(job, tmp_path, store):
     flags = [] if store == "topic" else ["--state-dir", tmp_path]
-    flags += ["--checkpoint-interval", 0.2, "--stream", "upsert" if store == "upsert" else "retract"]
+    flags += [
+        "--checkpoint-interval",
+        0.2,
+        "--stream",
+        "upsert" if store == "upsert" else "retract",
+    ]
     sets = oracle.random_sets(0, 400, 500, 8)
     job.send(inserts(sets)[:100])
     first = job.start(*flags, "--k", 1)

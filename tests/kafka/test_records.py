@@ -20,7 +20,10 @@ def test_k3_invalid_records_go_byte_for_byte_to_the_rejected_topic(new_job):
     job = new_job(partitions=1, config={"max.message.bytes": "20000000"})
     huge = msgpack.packb({"x": random.Random(0).randbytes(16 * 2**20)})
     bad = [(b"k", None), (None, b""), (b"k", b"\xc1\x1b[2J"), event("delete", "a"), (None, huge)]
-    job.send([event("insert", "a", [1]), *bad, (None, event("insert", "b", [2])[1])], headers={"own": "x"})
+    job.send(
+        [event("insert", "a", [1]), *bad, (None, event("insert", "b", [2])[1])],
+        headers={"own": "x"},
+    )
     job.send([(None, b"junk")] * 1000)
     service = job.start()
     snapshot = service.snapshot(offsets=job.ends())
@@ -100,14 +103,21 @@ def test_k12_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(jo
     with caplog.at_level(logging.DEBUG, client_log.name), Reader(cluster, job.topic) as reader:
         reader.follow(dict.fromkeys(range(4), 0))
         until(lambda: reader.consumer.consume(1, 0.01) and "Queue full" in caplog.text)
-        until(lambda: reader.read() is None or sum(reader.positions.values()) == len(values), pause=0)
+        until(
+            lambda: reader.read() is None or sum(reader.positions.values()) == len(values), pause=0
+        )
     assert 16 * 2**20 < max(queued) < 80 * 2**20 < 10_000 * len(values) / 3
     assert set(re.findall(r"backoff for (\d+)ms: Local: Queue full", caplog.text)) == {"5"}
 
 
 def test_k14_send_partitions_keys_as_java_does(new_job):
     """The hashes are those that Apache Kafka's UtilsTest.testMurmur2 publishes."""
-    hashes = {"21": -973932308, "foobar": -790332482, "a-little-bit-long-string": -985981536, "abc": 479470107}
+    hashes = {
+        "21": -973932308,
+        "foobar": -790332482,
+        "a-little-bit-long-string": -985981536,
+        "abc": 479470107,
+    }
     job = new_job(partitions=0)
     lines = b"\n".join(event("insert", name, [1], as_json=True)[1] for name in hashes)
     job.command("send", "-", "--partitions", 13, stdin=lines)
@@ -133,7 +143,9 @@ def test_k9_a_full_queue_makes_send_wait(job):
 
 def test_k8_what_exceeds_the_record_size_is_chunked_or_refused_with_both_limits(job):
     for purpose in "state", "snapshots":
-        job.create(job.own(purpose), config={"max.message.bytes": "4000", "cleanup.policy": "compact"})
+        job.create(
+            job.own(purpose), config={"max.message.bytes": "4000", "cleanup.policy": "compact"}
+        )
     draw = random.Random(0)
     job.send(inserts({draw.randbytes(60).hex(): [n] for n in range(500)}))
     assert job.run_to_end()["value"] == 10

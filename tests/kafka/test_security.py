@@ -104,7 +104,9 @@ def test_k11_each_command_works_with_a_login_and_the_documented_acls(secured):
     for command in USERS[:6]:
         grant(job, command, documented_acls(job, command))
     for purpose in "snapshots", "state", "rejected", "partials":
-        job.create(job.own(purpose), config={"cleanup.policy": "compact"} if purpose[0] == "s" else {})
+        job.create(
+            job.own(purpose), config={"cleanup.policy": "compact"} if purpose[0] == "s" else {}
+        )
     secured.command(job, "send", "-", stdin=b"1 2\n3\n")
     job.send([(None, b"junk")])
     secured.command(job, "run", "--until-end", "--log-level", "debug", "-X", "debug=all")
@@ -122,7 +124,9 @@ def test_k11_a_wrong_password(secured):
     assert "Invalid username or password" in said and wrong not in said
 
 
-@pytest.mark.parametrize(("name", "cause"), [("stranger.pem", "certificate verify"), ("none", "ssl.ca")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("stranger.pem", "certificate verify"), ("none", "ssl.ca")]
+)
 def test_k11_a_bad_ca(secured, name, cause):
     flag = f"ssl.ca.location={secured.directory / name}"
     assert cause in secured.command(secured.job(), "run", "-X", flag, status=1).stderr

@@ -9,7 +9,10 @@ from tests.support.jobs import QUICK, KafkaJob, assert_never_backwards, event
 from tests.support.kernels import contents
 
 MODES = "topic", "directory", "upsert", "combine"
-_ENV = QUICK | {"COVERSTREAM_LOG_LEVEL": "debug", "COVERSTREAM_KAFKA_TRANSACTION_TIMEOUT_MS": "4000"}
+_ENV = QUICK | {
+    "COVERSTREAM_LOG_LEVEL": "debug",
+    "COVERSTREAM_KAFKA_TRANSACTION_TIMEOUT_MS": "4000",
+}
 
 
 class FaultRun:

@@ -70,6 +70,8 @@ def check_answer(answer, live, k, objective="coverage"):
     for place, chosen in enumerate(answer["sets"]):
         before, after = members[:place], members[place + 1 :]
         assert chosen["size"] == len(set(members[place]))
-        assert chosen["gain"] == value_of(members[: place + 1], objective) - value_of(before, objective)
+        assert chosen["gain"] == value_of(members[: place + 1], objective) - value_of(
+            before, objective
+        )
         assert value_of(before + after, objective) < answer["value"], "a useless set"
     assert answer["live_sets"] == len(live)

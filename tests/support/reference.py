@@ -15,7 +15,9 @@ class _Pairs(list):
 
 
 def rows_of(batch):
-    return list(zip(batch.signs.tolist(), batch.ids.to_bytes(), batch.elements.to_bytes(), strict=True))
+    return list(
+        zip(batch.signs.tolist(), batch.ids.to_bytes(), batch.elements.to_bytes(), strict=True)
+    )
 
 
 def rows_from(events):
@@ -41,7 +43,9 @@ def _text(value):
 def meaning(value, key, stream):
     """Return (sign, id, elements) or INVALID; None where the libraries leave it open."""
     try:
-        pairs = _Pairs([("op", "delete")]) if value is None and stream == "upsert" else _parse(value)
+        pairs = (
+            _Pairs([("op", "delete")]) if value is None and stream == "upsert" else _parse(value)
+        )
     except (IndexError, TypeError, ValueError, OverflowError, RecursionError) as error:
         extension = "timestamp" in str(error) or "code must" in str(error) or "nanos" in str(error)
         return None if extension else INVALID
