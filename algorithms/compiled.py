@@ -5,7 +5,10 @@ reference counting and keeps compilation short. Indices are not checked, so arra
 outside the process are validated before they get here.
 """
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -34,7 +37,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@cache
+def _digest(directory: Path) -> str:
+    sources = sorted(directory.rglob("*.py"))
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
+    # Numba's cache notices changes to a function's own file only, and would keep old code of the
+    # helpers that it inlined from others. So the cache entry is named after all their sources.
+    own = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_digest(Path(__file__).parent)}{_digest(own)}"
     common = _COMMON | options
     try:
         return cast(_Function, numba.njit(cache=True, **common)(function))

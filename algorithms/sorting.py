@@ -6,15 +6,19 @@ from algorithms.compiled import Indices, Int, Ints, Words, inlined, released, u6
 from algorithms.ragged import Ragged
 
 _SHORT = 48  # Up to here, counting ranks with vector instructions beats distributing.
-_LONG = 4096  # From here NumPy's sort is worth a call, and bounds the work on crafted input.
+_LONG = 400  # From here NumPy's sort is worth a call, and bounds the work on crafted input.
 
 
 def sorted_distinct(rows: Ragged) -> Ragged:
     """Return the rows sorted and without repeats."""
     data = np.empty_like(rows.data)
     offsets = np.zeros_like(rows.offsets)
-    for row in np.flatnonzero(rows.lengths >= _LONG).tolist():
-        data[rows.offsets[row] : rows.offsets[row + 1]] = np.sort(rows[row])
+    long = np.flatnonzero(rows.lengths >= _LONG)
+    for start, end in zip(
+        rows.offsets[long].tolist(), rows.offsets[long + 1].tolist(), strict=True
+    ):
+        data[start:end] = rows.data[start:end]
+        data[start:end].sort()
     _sort_rows(rows.data, rows.offsets, data, offsets, np.empty(2 * _LONG + 1, np.int32))
     return Ragged(data[: offsets[-1]], offsets)
 

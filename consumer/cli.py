@@ -22,6 +22,7 @@ _FIELDS = "op_field id_field elements_field insert_op delete_op"
 _FILE = f"format id_column element_column graph header delimiter encoding {_FIELDS}"
 _ROLE = f"{_BROKER} job {_SHAPE} snapshot_interval until_end on_invalid memory_limit"
 _RUNNING = f"metrics_address delivery_timeout {_FIELDS}"
+_RUN = f"{_ROLE} output_topic output_format solve_time checkpoint_interval state_dir combined"
 
 
 class _Commands(click.Group):
@@ -51,19 +52,19 @@ def cli() -> None:
     """
 
 
-def _option(name: str, defaults: dict[str, Any]) -> click.Option:
+def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.Option:
     entry, flag = CATALOGUE[name], flag_of(name)
     shown = defaults.get(name, entry["shown"])
     text = entry["help"] + (f"  [default: {shown}]" if shown else "")
     if entry["kind"] is bool:
         both = f"{flag}/--no-{name}" if name == "header" else flag
-        return click.Option([both], is_flag=True, default=None, help=text)
+        return click.Option([both], is_flag=True, default=None, help=text, hidden=hidden)
     # A range would add its limits to the help, which is noise for most of them.
     kind = click.types.convert_type(entry["kind"])
     ranged = isinstance(kind, click.IntRange)
     checked = (lambda text: kind.convert(text, None, None)) if ranged else kind
     flags = [flag, "-k"] if name == "k" else [flag]
-    return click.Option(flags, type=checked, metavar=entry["metavar"], help=text)
+    return click.Option(flags, type=checked, metavar=entry["metavar"], help=text, hidden=hidden)
 
 
 def _command(name: str, settings: str, text: str, file: str | None = None, **defaults: Any) -> None:
@@ -76,6 +77,9 @@ def _command(name: str, settings: str, text: str, file: str | None = None, **def
             1, click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=about)
         )
     params.append(click.Option(["--config"], metavar="FILE", help="A TOML file of settings."))
+    # So that the flags of a job's `run` can be given to its other commands as they are
+    spare = [s for s in f"{_RUN} {_RUNNING}".split() if s not in names and "input_topic" in names]
+    params += [_option(setting, defaults, hidden=True) for setting in spare]
     if file:
         params.append(click.Argument(["file"], required=file == "FILE"))
 
@@ -85,6 +89,8 @@ def _command(name: str, settings: str, text: str, file: str | None = None, **def
         logs.configure(flags["log_format"] or "text", timed=timed)
         chosen = gather(flags, names, os.environ, defaults)
         logs.configure(chosen.log_format, chosen.log_level, timed=timed)
+        if unused := [flag_of(setting) for setting in spare if flags[setting] is not None]:
+            log.warning("`%s` has no use for %s", name, ", ".join(unused))
         module = importlib.import_module(f"consumer.commands.{name.replace('-', '_')}")
         module.main(chosen, *([flags["file"]] if file else []))
 
@@ -117,8 +123,7 @@ _command(
 )
 _command(
     "run",
-    f"{_ROLE} output_topic output_format solve_time checkpoint_interval state_dir combined "
-    + _RUNNING,
+    f"{_RUN} {_RUNNING}",
     """Consume events, and publish the best k sets.
 
     A restart goes on from the last checkpoint. A second run of the same job stands by.
@@ -221,11 +226,12 @@ def _run() -> int:
     except (MemoryError, OSError) as error:
         log.error("%s", str(error) or "out of memory; lower --capacity, or see `coverstream plan`")
         return 1
-    except ValueError as error:
-        from algorithms.errors import SpecError, StreamError  # Too slow to load for --help.
+    except Exception as error:
+        from algorithms.errors import SpecError, StateError, StreamError  # Too slow for --help
         from consumer.settings.question import in_flags
 
-        if not isinstance(error, SpecError | StreamError):
-            raise
-        log.error("%s", in_flags(str(error)))
-        return 2
+        if isinstance(error, SpecError | StateError | StreamError):
+            log.error("%s", in_flags(str(error)))
+            return 2
+        log.exception("this is a fault in coverstream; please report it")
+        return 1

@@ -28,13 +28,15 @@ from algorithms.hashing import geometric_level, mix
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.largest import largest_guarantee
 from algorithms.ragged import Ragged
-from algorithms.serial import expect_count
+from algorithms.serial import expect, expect_count
 from algorithms.sets import MAX_SET_SIZE
 from algorithms.sketches import bottom_k, cells
 from algorithms.sketches.sparse_recovery import SparseRecovery
 from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
 
+SHORTFALL = 2e-3
+"""The most probability that a large class yields fewer than `capacity` candidates."""
 _LEVELS = 64
 
 
@@ -122,6 +124,7 @@ class LargestSketch(Kernel):
 
     def _load(self, state: Any) -> None:
         self._sizes = Tally.from_state(state["sizes"])
+        expect(self._sizes.items()[0].max(initial=0) <= MAX_SET_SIZE, "set sizes")
         self._levels = {
             expect_count(number): SparseRecovery.from_state(self._capacity, level)
             for number, level in state["levels"].items()

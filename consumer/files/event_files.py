@@ -31,7 +31,9 @@ def is_msgpack(head: bytes) -> bool:
 
 
 def is_json(text: Text) -> bool:
-    return bool(_STARTS_JSON.match(next(filter(str.strip, text.sample), "")))
+    """The first line may be a broken event, so those after it count too."""
+    first, *others = [*filter(str.strip, text.sample[:20]), ""]
+    return bool(_STARTS_JSON.match(first)) or any(s[:1] == "{" and _parses(s) for s in others)
 
 
 def read_msgpack(name: str, stream: IO[bytes], layout: Layout) -> Reading:

@@ -12,15 +12,13 @@ _ID = (
 )
 _ELEMENT = "element|item|product|article|good|sku|stockcode|tag|term|word|value|viewer|description"
 _PERSON = "user|customer|member|person|people|client|subscriber|follower"
-_OTHER = (
-    "op|date|time|datetime|timestamp|quantity|qty|price|amount|count|weight|country|col|column|v|x"
-)
+_OTHER = "op|date|time|datetime|timestamp|quantity|qty|price|amount|count|weight|country"
 _SUFFIX = "(id|no|nr|num|number|name|code|description)?"
 _PATTERNS = {
     "id": re.compile(f"({_ID}){_SUFFIX}"),
     "element": re.compile(f"({_ELEMENT})s?{_SUFFIX}"),
     "person": re.compile(f"({_PERSON})s?{_SUFFIX}"),
-    "numbered": re.compile(rf"({_ELEMENT}|{_PERSON}|{_OTHER})s?\d+"),
+    "numbered": re.compile(rf"({_ELEMENT}|{_PERSON}|col|column|v|x)s?\d+"),
     "other": re.compile(_OTHER),
 }
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
@@ -50,9 +48,11 @@ def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int |
             return index
     for index, cells in enumerate(table[:_SEARCHED_ROWS]):
         below = table[index + 1 :]
-        if _is_named(cells, below) and not any(uses[cell] > 2 for cell in filter(None, cells)):
+        filled = list(filter(None, cells))
+        may_name = (len(filled) > 1 or index == 0) and all(uses[cell] <= 2 for cell in filled)
+        if may_name and _is_named(cells, below) and (below or index == 0):
             return index
-        if sum(uses[cell] > 1 for cell in filter(None, cells)) > 1:  # The data has begun.
+        if len(filled) > 2 or sum(uses[cell] > 1 for cell in filled) > 1:  # It is no title.
             break
     index = next((at for at, cells in enumerate(table[:_SEARCHED_ROWS]) if len(cells) > 1), 0)
     if table and (forced or _stands_out(table[index], table[index + 1 :], uses)):

@@ -102,7 +102,8 @@ class Reader:
             self.positions[partition] = max(self.positions[partition], offset)
 
     def _before_ends(self, messages: list[Any], ends: Mapping[int, int]) -> list[Message]:
-        beyond = [p for p, at in self.positions.items() if at > ends.get(p, at)]
+        reading = (place.partition for place in self._assigned)
+        beyond = [partition for partition in reading if self.positions[partition] > ends[partition]]
         if not beyond:
             return messages
         self.consumer.incremental_unassign([TopicPartition(self._topic, p) for p in beyond])

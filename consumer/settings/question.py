@@ -3,7 +3,6 @@
 from dataclasses import dataclass, fields
 from typing import Self
 
-from algorithms.errors import SpecError
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.spec import APPEND_ONLY, Spec
 from consumer.events.decoder import Decoder
@@ -36,9 +35,8 @@ def layout_of(settings: Settings) -> Layout:
     return Layout(**{item.name: getattr(settings, item.name) for item in fields(Layout)})
 
 
-def in_flags(error: SpecError | str) -> str:
+def in_flags(text: str) -> str:
     """Reword a message of the library, which names arguments, for the command line."""
-    text = str(error)
     for name in "max_set_size", "max_multiplicity":
         text = text.replace(name, flag_of(name))
     return (

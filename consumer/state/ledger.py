@@ -21,6 +21,8 @@ from consumer.errors import Failure
 
 FORMAT_VERSION = 1
 _CACHE_KIB = 64 * 1024
+_CACHED_EVENTS = 2000
+"""So many events' Python objects stay in the processor's cache."""
 _ROWS = 250
 """Rows in one statement, within the oldest limit of 999 parameters."""
 _SCHEMA = (
@@ -69,6 +71,10 @@ class Ledger:
 
     def apply(self, events: Batch) -> Batch:
         """Record the events, and return their net effect as deletes and inserts."""
+        slices = np.array_split(np.arange(len(events)), 1 + len(events) // _CACHED_EVENTS)
+        return Batch.concat([self._apply(events.take(rows)) for rows in slices])
+
+    def _apply(self, events: Batch) -> Batch:
         contents: list[bytes | None] = list(events.sets.elements.to_bytes())
         for row in np.flatnonzero(events.signs < 0).tolist():
             contents[row] = None
@@ -104,7 +110,8 @@ class Ledger:
         width = marks.count("?")
         found: list[Any] = []
         for start in range(0, len(values), _ROWS * width):
-            part = values[start : start + _ROWS * width]
+            # sqlite3 binds a bytearray directly, but first looks for an adapter for bytes.
+            part = list(map(bytearray, values[start : start + _ROWS * width]))
             found += self._db.execute(
                 statement.format(",".join([marks] * (len(part) // width))), part
             )

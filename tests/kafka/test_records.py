@@ -88,6 +88,9 @@ def test_until_end_stops_at_the_offsets_found_at_start(new_job):
         reader.follow({0: 1})
         assert [m.offset() for batch in reader.batches() for m in batch] == [1, 2, 3]
         assert reader.positions == {0: 4}
+    with Reader(cluster, job.topic, {0: 4}) as reader:
+        reader.follow({0: 6})
+        assert (reader.read(), reader.positions) == ([], {0: 6}), "a position never falls"
 
 
 def test_k12_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(job, caplog):

@@ -43,7 +43,7 @@ def test_other_settings_are_refused_until_a_reset(job, where):
     service.snapshot()
     assert "is running" in job.command("reset", *where[:2], status=1).stderr
     service.stop()
-    job.command("reset", *where[:2])
+    assert "no use for --capacity" in job.command("reset", *where[:2], "--capacity", 7).stderr
     assert job.run_to_end(*where, "--capacity", 7, "--seed", 1)["live_sets"] == 1
     sequences = [snapshot["sequence"] for snapshot in job.snapshots()]
     assert sequences == sorted(set(sequences))

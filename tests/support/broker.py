@@ -20,6 +20,7 @@ ROOT = Path(__file__).resolve().parents[2]
 _POM = Path(__file__).with_name("pom.xml")
 _JARS = ROOT / ".cache" / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:8]}"
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
+CLUSTER_ID = "Y292ZXJzdHJlYW0tdGVzdA"
 SINGLE_NODE = {
     "process.roles": "broker,controller",
     "node.id": 1,
@@ -99,7 +100,7 @@ class Broker:
         self._properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
 
     def __enter__(self):
-        tool = ["kafka.tools.StorageTool", "format", "-t", "Y292ZXJzdHJlYW0tdGVzdA", "-c"]
+        tool = ["kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c"]
         subprocess.run(self._java(*tool), check=True, capture_output=True)
         try:
             self.start()

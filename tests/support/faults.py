@@ -76,7 +76,7 @@ class FaultRun:
             self.counts["events"] += 1
 
     def _await_line(self, process, text, since=0):
-        """Poll far more often than `Running.logged`, to land within a step of a few milliseconds."""
+        """Poll far more often than `Running.logged`, to land within a short step."""
         deadline = time.monotonic() + 120
         while text not in process.log[since:]:
             assert process.alive and time.monotonic() < deadline, process.log

@@ -119,7 +119,7 @@ class KafkaJob:
         return [msgpack.unpackb(message.value()) for message in self.read(self.own("snapshots"))]
 
     def stored(self, directory=None):
-        """Return the last checkpoint's kernel and progress, read as the docs describe the format."""
+        """Return the last checkpoint's kernel and progress, read as the docs describe them."""
         if directory:
             data = (directory / f"{self.name}.checkpoint").read_bytes()
         else:

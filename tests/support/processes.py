@@ -95,7 +95,8 @@ class Running:
 
     def __exit__(self, *_):
         self.kill()
-        print(self.log[-4000:])
+        if "PYTEST_CURRENT_TEST" in os.environ:  # Shown only if the test fails
+            print(self.log[-4000:])
         self._log.close()
 
     @property

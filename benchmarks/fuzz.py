@@ -1,0 +1,92 @@
+"""Fuzzes the event and checkpoint readers: `python -m benchmarks.fuzz [SECONDS] [SEED]`.
+
+Compiled code checks every index here, so that reading past an array is an error and not luck.
+"""
+
+import faulthandler
+import json
+import os
+import random
+import resource
+import sys
+import tempfile
+import time
+
+if __name__ == "__main__":  # Before Numba loads
+    cache = tempfile.TemporaryDirectory()
+    os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=cache.name)
+
+import msgpack
+
+from algorithms import serial
+from benchmarks.harness import heading, question, row
+from tests.support.kernels import KINDS
+from tests.support.mutation import mutated, open_and_use
+from tests.support.reference import assert_agrees
+from tests.support.stored import FIXTURES, identity_of, name_of, spec_of
+
+_EVENT = {
+    "op": "insert",
+    "id": 'é"\\😀',
+    "x": {"y": [1.5e3, None, True, {}]},
+    "elements": [0, -1, 300, 2**64 - 1, -(2**63), "7", "text\n"],
+}
+_SEEDS = [
+    encode(_EVENT | change)
+    for change in ({}, {"op": "delete", "id": 12}, {"elements": []})
+    for encode in (msgpack.packb, lambda body: json.dumps(body).encode())
+]
+_PIECES = [
+    *(bytes([byte]) for byte in b'{}[]",:\\-.e0 '),
+    b"\\u",
+    b"\\ud83d",
+    b"\xdd\0\0\0\2",
+    b"[" * 40,
+]
+
+
+def damaged_record(draw):
+    value = bytearray(draw.choice(_SEEDS))
+    for _ in range(draw.randrange(4)):
+        at = draw.randrange(len(value) + 1)
+        piece = draw.choice(
+            [b"", draw.randbytes(1), draw.choice(_PIECES), value[draw.randrange(99) :][:9]]
+        )
+        value[at : at + draw.choice([0, 1, 1, 2, 999])] = piece
+    return bytes(value)
+
+
+def events(draw):
+    decoder, keys = question().new_decoder(), [b"key"] * 500
+    while True:
+        values = [damaged_record(draw) for _ in keys]
+        decoded = decoder.decode(values, lambda: keys)
+        assert_agrees(decoded, values, keys, "retract")
+        yield len(values), len(decoded.batch)
+
+
+def checkpoints(draw):
+    while True:
+        name, deletes = draw.choice(KINDS)
+        data = (FIXTURES / f"format-{serial.FORMAT_VERSION}" / name_of(name, deletes)).read_bytes()
+        for _ in range(draw.randint(1, 3)):
+            data = mutated(data, draw)
+        yield 1, open_and_use(data, spec_of(name, deletes), identity_of(deletes))
+
+
+def main(seconds=60, seed=0):
+    heading("Fuzzing", "Reader", "Inputs", "Accepted", "Peak memory")
+    for reader in events, checkpoints:
+        total = accepted = 0
+        started = time.monotonic()
+        for inputs, valid in reader(random.Random(seed)):
+            faulthandler.dump_traceback_later(60, exit=True)  # A hang ends the run.
+            total, accepted = total + inputs, accepted + valid
+            if time.monotonic() > started + seconds:
+                break
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        row(reader.__name__, f"{total:,}", f"{accepted:,}", f"{peak:.0f} MiB")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

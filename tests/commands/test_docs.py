@@ -1,0 +1,120 @@
+"""The docs say what the program does, and the README's commands work."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from consumer.cli import cli
+from consumer.events.faults import REASONS
+from consumer.settings.catalogue import CATALOGUE, flag_of
+from consumer.web.metrics import Metrics
+from tests.support.broker import ROOT, free_port, missing_tools
+from tests.support.needs import need
+from tests.support.processes import Running, environment, until
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ON_PATH = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def section(title):
+    return PAGES[0].read_text().split(f"\n## {title}\n")[1].split("\n## ")[0]
+
+
+def shell(script, directory, env=None):
+    env = environment(ON_PATH | (env or {}))
+    done = subprocess.run(
+        ["sh", "-ec", script], cwd=directory, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_every_setting_metric_reason_and_alert_is_documented():
+    for name, entry in CATALOGUE.items():
+        [line] = re.findall(rf"^\| `{flag_of(name)}[ `].*", page("settings"), re.MULTILINE)
+        assert all(
+            entry[part].replace("`", "") in line.replace("`", "") for part in ("help", "shown")
+        )
+    families = (family for family in Metrics().registry.collect() if "coverstream" in family.name)
+    for family in families:
+        name = family.name.removeprefix("coverstream_")
+        assert re.search(rf"\| `{name}(_total)?(\{{\w+\}})?` \| {family.type} \|", page("metrics"))
+    assert all(f"`{reason}`" in page("events") for reason in REASONS)
+    rules = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())["groups"][0][
+        "rules"
+    ]
+    assert re.findall(r"^## (.*)", page("runbook"), re.MULTILINE) == [
+        rule["alert"] for rule in rules
+    ]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere_and_commands_have_their_flags(path):
+    text = path.read_text()
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        linked = path.parent / target if target else path
+        assert linked.exists()
+        titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [title.lower().replace(" ", "-") for title in titles]
+    script = "".join(blocks(text, "sh")).replace("\\\n", " ")
+    for command, rest in re.findall(r"^coverstream (\S+)([^#\n]*)", script, re.MULTILINE):
+        known = {flag for param in cli.commands[command].params for flag in param.opts}
+        assert set(re.findall(r" (--[\w-]+)", rest)) <= known
+
+
+@pytest.mark.parametrize(
+    "text", [section("From Python"), page("library")], ids=["README", "library"]
+)
+def test_the_python_examples(text, capsys):
+    [example] = blocks(text, "python")
+    exec(example, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", example)
+
+
+def test_the_readme_on_a_file(tmp_path, compiled):
+    shown = shell(*blocks(section("Your own file"), "sh"), tmp_path)
+    [expected] = blocks(section("Your own file"), "text")
+    assert shown.split() == expected.split()
+
+
+def test_the_readme_on_a_topic_fed_by_kcat(tmp_path, compiled):
+    need(missing_tools() or (not shutil.which("kcat") and "kcat is not installed"))
+    address = f"127.0.0.1:{free_port()}"
+    env = {"COVERSTREAM_BOOTSTRAP_SERVERS": address, "COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0"}
+    broker, service, feed, watch = blocks(section("Your own topic"), "sh")
+    assert broker.startswith("make kafka")
+    make = [
+        "make",
+        "kafka",
+        f"PORT={address.split(':')[1]}",
+        "--old-file=install",
+        f"BIN={Path(sys.executable).parent}",
+    ]
+    with Running(command=make, cwd=ROOT, start_new_session=True) as kafka:
+        try:
+            kafka.logged(f"Kafka is at {address}")
+            with Running(command=["sh", "-c", f"exec {service}"], env=ON_PATH | env) as running:
+                running.logged("waiting, because the topic")
+                shell(feed.replace("localhost:9092", address), tmp_path)
+                running.snapshot(live_sets=2)
+                until(
+                    lambda: "Covered: 5 elements. That is optimal." in shell(watch, tmp_path, env)
+                )
+        finally:
+            os.killpg(kafka.process.pid, signal.SIGTERM)
+            kafka.process.wait(30)

@@ -1,0 +1,128 @@
+"""`solve`, `set-cover`, `plan` and `demo`, which need no broker."""
+
+import json
+import os
+import pty
+import subprocess
+
+import pytest
+
+from tests.support import oracle
+from tests.support.processes import COMMAND, coverstream, environment, result
+
+pytestmark = pytest.mark.usefixtures("compiled")
+EVENTS = b"""{"op": "insert", "id": "a", "elements": [1, 2, 3]}
+{"op": "insert", "id": "b", "elements": [3, "4"]}
+{"op": "insert", "id": "c", "elements": [1.5]}
+{"op": "delete", "id": "a"}
+"""
+
+
+def test_solve_prints_a_whole_snapshot_and_one_line_about_the_file():
+    done = coverstream("solve", "-", "--k", 1, "--json", stdin=b"1 2\n3\n")
+    snapshot = json.loads(done.stdout)
+    assert snapshot.pop("time").endswith("Z") and snapshot.pop("state_bytes") > 0
+    assert snapshot == {
+        "schema": 1,
+        "job": "solve",
+        "sequence": 1,
+        "objective": "coverage",
+        "kernel": "largest",
+        "stream": "append",
+        "k": 1,
+        "sets": [{"id": "1", "size": 2, "gain": 2}],
+        "value": 2,
+        "upper_bound": 2,
+        "optimal": True,
+        "estimated": False,
+        "guarantee": None,
+        "live_sets": 2,
+        "kernel_sets": 2,
+        "rejected": 0,
+        "offsets": {},
+        "warnings": [],
+    }
+    assert done.stderr == "reading standard input as a set a line, split at spaces, in utf-8\n"
+
+
+@pytest.mark.parametrize(("stream", "value", "rejected"), [("retract", 4, 2), ("upsert", 2, 1)])
+def test_solve_follows_the_stream_mode(stream, value, rejected):
+    snapshot = result("solve", "-", "--stream", stream, stdin=EVENTS)
+    assert (snapshot["value"], snapshot["rejected"]) == (value, rejected)
+
+
+def test_solve_can_stop_at_an_invalid_line_and_refuses_a_file_of_nothing_else():
+    assert (
+        "line 3: element 1"
+        in coverstream("solve", "-", "--on-invalid", "stop", stdin=EVENTS, status=2).stderr
+    )
+    assert "--elements-field" in coverstream("solve", "-", stdin=b'{"items": [1]}', status=2).stderr
+
+
+def test_solve_stops_at_the_memory_limit():
+    said = coverstream("solve", "-", "--memory-limit", "1KiB", stdin=b"1 2 3\n", status=1).stderr
+    assert "raise --memory-limit" in said
+
+
+def test_a_terminal_gets_a_progress_bar_and_the_result_stays_clean(tmp_path):
+    (tmp_path / "sets").write_text("1 2\n")
+    screen, terminal = pty.openpty()
+    command, env = [*COMMAND, "solve", tmp_path / "sets", "--json"], environment({"TERM": "xterm"})
+    out = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=terminal, env=env, check=True
+    ).stdout
+    assert "100%" in os.read(screen, 2**16).decode() and json.loads(out)["value"] == 2
+    for descriptor in screen, terminal:
+        os.close(descriptor)
+
+
+def test_set_cover_reads_a_pipe_in_several_passes():
+    done = coverstream("set-cover", "-", "--k", 2, stdin=b"1 2 3 4\n1 2 5\n3 4 6\n")
+    assert done.stdout.startswith("2\n3\n") and "pass 3" in done.stderr
+    assert "at most 4" in coverstream("set-cover", "-", "--k", 1, stdin=b"1 2 3 4\n5\n").stdout
+
+
+def test_plan_measures_a_file_and_is_within_twice_the_real_state():
+    sets = oracle.random_sets(0, 20_000, 10_000, 12, smallest=1)
+    text = "\n".join(" ".join(map(str, members)) for members in sets.values()).encode()
+    plan = result("plan", "-", stdin=text)
+    measured = plan["sets"], plan["max_set_size"], plan["max_multiplicity"]
+    assert measured == (20_000, 12, oracle.multiplicity(sets))
+    assert plan["recommendation"]["kernel"] == "largest"
+    for entry in plan["kernels"]:
+        if entry["kernel"] == "exact":
+            assert "cannot work" in entry["refusal"]
+        else:
+            real = result(
+                "solve", "-", "--kernel", entry["kernel"], "--solve-time", 0.01, stdin=text
+            )
+            assert 0.5 <= entry["state_bytes"] / real["state_bytes"] <= 2, entry
+
+
+def test_plan_recommends_exact_for_edges():
+    shown = coverstream("plan", "--sets", 10**8, "--max-set-size", 2, "--stream", "append").stdout
+    assert "Use --kernel exact --stream append --max-set-size 2" in shown
+
+
+def demo(*arguments):
+    done = coverstream("demo", *arguments, "--json", "--metrics-address", "127.0.0.1:0")
+    assert "status page and metrics at http://127.0.0.1:" in done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def test_deletes_change_the_answer_of_the_demo():
+    leaders = [[chosen["id"] for chosen in act["sets"][:2]] for act in demo()]
+    assert leaders == [
+        ["Football final", "Evening news"],
+        ["Football radio", "Evening news"],
+        ["Football radio", "News in brief"],
+    ]
+
+
+def test_the_demo_of_a_file_deletes_the_chosen_sets(data):
+    sets = oracle.read_lines(data / "retail.dat.gz")
+    for snapshot in (acts := demo(data / "retail.dat.gz")):
+        oracle.check_answer(snapshot, sets, 5)
+        for chosen in snapshot["sets"]:
+            del sets[chosen["id"]]
+    assert len(acts) == 2

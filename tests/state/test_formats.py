@@ -1,0 +1,102 @@
+"""Stored state of every released format opens, and damaged state never does harm."""
+
+import random
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from algorithms import SetStream, StateError, serial
+from algorithms.batch import Batch
+from algorithms.kernels import create_kernel
+from consumer.errors import BadInput
+from consumer.state import checkpoint, ledger, partials
+from tests.support.kernels import KINDS, candidate_ids, checked, events_of, feed, solve
+from tests.support.mutation import mutated, open_and_use
+from tests.support.stored import (
+    BEST,
+    CROWD,
+    FIXTURES,
+    PROGRESS,
+    UPSERT,
+    identity_of,
+    name_of,
+    spec_of,
+    upsert_keeper,
+)
+
+every_format = pytest.mark.parametrize("version", range(1, serial.FORMAT_VERSION + 1))
+every_kernel = pytest.mark.parametrize(("name", "deletes"), KINDS)
+
+
+def fixture(name, version=serial.FORMAT_VERSION):
+    return (FIXTURES / f"format-{version}" / name).read_bytes()
+
+
+@every_format
+@every_kernel
+def test_a_stored_checkpoint_opens_whole(version, name, deletes):
+    spec, data = spec_of(name, deletes), fixture(name_of(name, deletes), version)
+    stored = checkpoint.decode(data, identity_of(deletes), create_kernel(spec))
+    assert (stored.progress, stored.sequence) == (PROGRESS, 5)
+    assert checked(solve(stored.kernel), BEST | CROWD, spec).value == 4
+    if deletes:  # Today's hashes cancel those of the release that stored it.
+        assert candidate_ids(feed(stored.kernel, events_of(CROWD, -1))) == set(BEST)
+        assert not solve(stored.kernel).warnings
+
+
+@every_format
+def test_a_stored_partial_kernel_and_library_stream_open(version):
+    partial = partials.decode(fixture("worker.partial", version), UPSERT.new_kernel())
+    assert (partial.starts, partial.progress) == ({0: 0, 1: 4}, PROGRESS)
+    assert candidate_ids(partial.kernel) == set(BEST)
+    assert SetStream.from_bytes(fixture("library.bytes", version)).solve().value == 4
+
+
+@pytest.mark.parametrize("version", range(1, ledger.FORMAT_VERSION + 1))
+def test_a_stored_ledger_opens_whole(version, tmp_path):
+    shutil.copytree(FIXTURES / f"ledger-{version}", tmp_path, dirs_exist_ok=True)
+    job = upsert_keeper(tmp_path).restore(lambda: None)
+    assert (job.progress, job.kernel.live_sets) == (PROGRESS, 302)
+    job.apply(Batch.of(events_of(dict.fromkeys(CROWD, ()), -1), UPSERT.spec.seed))
+    assert candidate_ids(job.kernel) == set(BEST)
+    job.ledger.close()
+
+
+def test_a_newer_ledger_is_refused(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "job.ledger-1.sqlite")) as db:
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(BadInput, match=r"newer format 99.*upgrade coverstream"):
+        upsert_keeper(tmp_path).restore(lambda: None)
+
+
+def test_every_truncation_and_flipped_byte_is_refused():
+    data = fixture("library.bytes")
+    for at in range(len(data)):
+        with pytest.raises(StateError, match="truncated"):
+            serial.decode(data[:at])
+        with pytest.raises(StateError):
+            serial.decode(data[:at] + bytes([data[at] ^ 0x40]) + data[at + 1 :])
+
+
+@given(st.binary())
+def test_arbitrary_bytes_are_refused(data):
+    with pytest.raises(StateError):
+        serial.decode(b"CVST\x01\0\0\0" + data)
+
+
+@every_kernel
+def test_damage_behind_a_true_checksum_is_refused_or_harmless(name, deletes):
+    data, opened = fixture(name_of(name, deletes)), set()
+
+    @settings(max_examples=150)
+    @given(st.integers(0, 2**32))
+    def damage(seed):
+        damaged = mutated(data, random.Random(seed))
+        opened.add(open_and_use(damaged, spec_of(name, deletes), identity_of(deletes)))
+
+    damage()
+    assert opened == {True, False}

@@ -1,0 +1,103 @@
+"""Container images for the tests: public ones if they can be pulled, or else local ones."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+import docker
+
+from tests.support.broker import ROOT, kafka_jars
+from tests.support.needs import need
+
+_PUBLIC = {"kafka": "apache/kafka:4.1.0", "base": "python:3.13-slim"}
+_LOCAL = {"kafka": "coverstream-test-kafka", "base": "coverstream-test-base"}
+SERVICE = "coverstream-test"
+_KAFKA_DOCKERFILE = f"""FROM {_LOCAL["base"]}
+RUN apt-get update && apt-get install -y --no-install-recommends openjdk-17-jre-headless
+COPY libs /opt/kafka/libs
+"""
+
+
+def engine():
+    try:
+        client = docker.from_env(timeout=600)
+        client.ping()
+    except (docker.errors.DockerException, OSError) as error:
+        need(f"no container engine answers: {error}")
+    return client
+
+
+def _has(client, name):
+    return bool(client.images.list(name))
+
+
+def _pulled(client):
+    if os.environ.get("BUILD_TEST_IMAGES"):
+        return False
+    try:
+        return all(_has(client, name) or client.images.pull(name) for name in _PUBLIC.values())
+    except docker.errors.APIError:
+        return False
+
+
+def _build(client, context, tag, **arguments):
+    try:
+        client.images.build(
+            path=str(context), tag=tag, network_mode="host", buildargs=arguments, rm=True
+        )
+    except docker.errors.BuildError as error:
+        raise AssertionError("".join(line.get("stream", "") for line in error.build_log)) from error
+
+
+def _build_base(client, work):
+    need(
+        not (shutil.which("debootstrap") and os.geteuid() == 0)
+        and "no image can be pulled, and building one takes debootstrap and root"
+    )
+    root, packages = work / "root", "--include=python3,python3-venv"
+    subprocess.run(
+        ["debootstrap", "--variant=minbase", packages, "bookworm", root],
+        check=True,
+        capture_output=True,
+    )
+    left_out = "--exclude=./var/cache/apt/archives", "--exclude=./usr/share/doc"
+    subprocess.run(["tar", "-C", root, *left_out, "-cf", work / "root.tar", "."], check=True)
+    path = "ENV PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+    client.api.import_image(str(work / "root.tar"), _LOCAL["base"], changes=[path])
+
+
+def _build_kafka(client, work):
+    shutil.copytree(kafka_jars(), work / "kafka" / "libs")
+    (work / "kafka" / "Dockerfile").write_text(_KAFKA_DOCKERFILE)
+    _build(client, work / "kafka", _LOCAL["kafka"])
+
+
+def _download_wheels(directory):
+    """Outside the build, where pip has the machine's settings and certificates."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
+    options = "--quiet --only-binary :all: --python-version 3.11 -c constraints.txt --dest"
+    pip = [sys.executable, "-m", "pip", "download", *options.split(), directory, *wanted]
+    subprocess.run(pip, cwd=ROOT, check=True)
+
+
+def build_images(client):
+    """Build the service's image from the Dockerfile, and return the name of Kafka's."""
+    with tempfile.TemporaryDirectory() as directory:
+        work, context = Path(directory), Path(directory) / "context"
+        shutil.copytree(ROOT, context, ignore=shutil.ignore_patterns(".?*", "__pycache__"))
+        shutil.copy(ROOT / ".dockerignore", context)
+        if _pulled(client):
+            _build(client, context, SERVICE, BASE_IMAGE=_PUBLIC["base"])
+            return _PUBLIC["kafka"]
+        for name, build in ("base", _build_base), ("kafka", _build_kafka):
+            if not _has(client, _LOCAL[name]):
+                build(client, work)
+        _download_wheels(context / "wheels")
+        offline = "--no-index --find-links /src/wheels"
+        _build(client, context, SERVICE, BASE_IMAGE=_LOCAL["base"], PIP_OPTIONS=offline)
+        return _LOCAL["kafka"]

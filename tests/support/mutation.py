@@ -1,0 +1,48 @@
+"""Damages stored state in ways that get past its checksum."""
+
+import numpy as np
+
+from algorithms import StateError, serial
+from algorithms.kernels import create_kernel
+from algorithms.solvers.solution import Solver
+from consumer.state import checkpoint
+from tests.support.kernels import events_of, feed
+
+_ODD = [None, -1, 0, 1, 2**31, 2**62, 2**64 - 1, 1.5, float("nan"), "x", b"x", [], {}, True]
+
+
+def _places(tree):
+    for key in tree if isinstance(tree, dict) else range(len(tree)):
+        yield tree, key
+        if isinstance(tree[key], dict | list):
+            yield from _places(tree[key])
+
+
+def mutated(data, draw):
+    """Change one value of the tree, or one item or the shape of an array."""
+    tree = serial.decode(data)
+    parent, key = draw.choice(list(_places(tree)))
+    value, how = parent[key], draw.random()
+    if isinstance(value, np.ndarray) and value.size and how < 0.7:
+        word = draw.choice(
+            [0, 1, 2**63, 2**64 - 1, 2**64 - 59, draw.getrandbits(draw.choice([8, 64]))]
+        )
+        value.flat[draw.randrange(value.size)] = np.array(word, np.uint64).astype(value.dtype)
+    elif isinstance(value, np.ndarray) and how < 0.9:
+        parent[key] = np.ascontiguousarray(value[..., : draw.randrange(1 + value.shape[-1])])
+    elif how > 0.9:
+        del parent[key]
+    else:
+        parent[key] = draw.choice(_ODD)
+    return b"".join(serial.encode(tree))
+
+
+def open_and_use(data, spec, identity):
+    """Return whether it opened. Anything but StateError is a fault."""
+    try:
+        kernel = checkpoint.decode(data, identity, create_kernel(spec)).kernel
+    except StateError:
+        return False
+    if kernel:
+        Solver(spec).solve(feed(kernel, events_of({"new": [1]})).candidates(), 0)
+    return True

@@ -1,0 +1,82 @@
+"""The stream behind the fixtures. `python -m tests.support.stored` adds those of a new format.
+
+A fixture is never written again: it stands for what a release left on a user's disk.
+"""
+
+import tempfile
+from pathlib import Path
+
+from algorithms import SetStream, Spec, serial
+from algorithms.batch import Batch
+from consumer.events.layout import Layout
+from consumer.settings.question import Question
+from consumer.state import checkpoint, ledger, ledger_files, partials
+from consumer.state.checkpoint import Checkpoint, Identity, Progress
+from consumer.state.directory_store import DirectoryStore
+from consumer.state.keeper import Keeper
+from tests.support.kernels import KINDS, events_of, kernel_of
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+PROGRESS = Progress(offsets={0: 300, 1: 11}, rejected=2, topic_id="topic-id")
+CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
+BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
+UPSERT = Question(Spec(k=2, capacity=2, max_set_size=2), "upsert", Layout())
+
+
+def spec_of(kernel, deletes):
+    return Spec(k=2, kernel=kernel, deletes=deletes, capacity=2, max_set_size=2)
+
+
+def identity_of(deletes):
+    return Identity("sets", "retract" if deletes else "append", False)
+
+
+def name_of(kernel, deletes):
+    return f"{kernel}-{identity_of(deletes).stream}.checkpoint"
+
+
+def upsert_keeper(directory):
+    return Keeper(DirectoryStore(directory, "job"), UPSERT, Identity("sets", "upsert", False))
+
+
+def _checkpoints():
+    for name, deletes in KINDS:
+        kernel = kernel_of(spec_of(name, deletes), events_of(BEST | CROWD))
+        if (name, deletes) == ("exact", True):
+            kernel.convert()
+        stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
+        yield name_of(name, deletes), b"".join(checkpoint.encode(stored, identity_of(deletes)))
+    partial = partials.Partial(kernel_of(UPSERT.spec, events_of(BEST)), {0: 0, 1: 4}, PROGRESS)
+    yield "worker.partial", next(partials.to_records(partial, 2**20))[0]
+    stream = SetStream(UPSERT.spec)
+    for name, members in BEST.items():
+        stream.insert(name, members)
+    yield "library.bytes", stream.to_bytes()
+
+
+def _ledger():
+    with tempfile.TemporaryDirectory() as directory:
+        keeper = upsert_keeper(Path(directory))
+        job = keeper.restore(lambda: None)
+        job.apply(Batch.of(events_of(BEST | CROWD), UPSERT.spec.seed))
+        job.progress = PROGRESS
+        keeper.commit_ledger(job)
+        job.ledger.close()
+        path = ledger_files.current_path(DirectoryStore(Path(directory), "job"))
+        return [(path.name, path.read_bytes())]
+
+
+def main():
+    formats = {
+        f"format-{serial.FORMAT_VERSION}": _checkpoints,
+        f"ledger-{ledger.FORMAT_VERSION}": _ledger,
+    }
+    for name, make in formats.items():
+        if not (FIXTURES / name).exists():
+            (FIXTURES / name).mkdir()
+            for file, data in make():
+                (FIXTURES / name / file).write_bytes(data)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""The status page in a real browser."""
+
+import pytest
+from playwright.sync_api import expect
+
+from consumer.service.status import Status
+from consumer.settings.catalogue import Settings
+from consumer.web.server import serving
+from tests.support.browser import chromium
+from tests.support.jobs import deletes, inserts
+
+HOSTILE = "<img src=x onerror=\"document.title='broken'\">", "</td><script>alert(1)</script>"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def page():
+    with chromium() as browser:
+        yield browser.new_page()
+
+
+def test_it_follows_a_job_and_shows_ids_as_text(page, job):
+    requests, errors = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    service = job.start()
+    page.goto(service.url)
+    expect(page.locator("#notice")).to_contain_text("No sets yet")
+
+    sets = {HOSTILE[0]: range(8), HOSTILE[1]: range(6, 12)}
+    job.send([*inserts(sets), (None, b"<b>")])
+    expect(page.locator("#sets td:first-child")).to_have_text(list(HOSTILE))
+    expect(page.locator("#value")).to_have_text("12")
+    expect(page.locator("#warnings")).to_contain_text("rejected_events")
+    expect(page.locator("#notice")).to_be_hidden()
+    wide, narrow = (bar.bounding_box()["width"] for bar in page.locator(".bar").all())
+    assert narrow == pytest.approx(wide / 2, abs=1)
+    assert page.locator("main img, main script").count() == 0 and page.title() == "coverstream"
+
+    job.send(deletes({HOSTILE[0]: range(8)}))
+    expect(page.locator("#value")).to_have_text("6")
+    heights = {
+        point.split(",")[1] for point in page.locator("#value-line").get_attribute("points").split()
+    }
+    assert len(heights) >= 3
+    service.stop()
+    expect(page.locator("#notice")).to_contain_text("does not answer")
+    assert not errors and all(url.startswith(service.url) for url in requests)
+
+
+def test_it_explains_each_state_without_an_answer(page):
+    status = Status(Settings(job="job"))
+    with serving("127.0.0.1:0", status) as url:
+        page.goto(url)
+        for phase, says in (
+            ("standby", "Standing by"),
+            ("restoring", "Restoring"),
+            ("waiting", "<why>"),
+        ):
+            status.enter(phase, "<why>")
+            expect(page.locator("#notice")).to_contain_text(says)
+            expect(page.locator("#phase")).to_have_text(phase)
+            expect(page.locator("#answer")).to_be_hidden()
