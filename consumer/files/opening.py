@@ -82,9 +82,11 @@ def progress_bar(label: str, total: float | None) -> Iterator[Callable[[int], ob
 
     name = progress.TextColumn("{task.description}", markup=False)
     columns = name, *progress.Progress.get_default_columns()[1:]
-    console = Console(stderr=True)
+    console, label = Console(stderr=True), printable(label)
+    if len(label) > (room := console.width // 2):  # A long path would crowd out the bar.
+        label = "…" + label[len(label) - room :]
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(printable(label), total=total)
+        task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)
 
 

@@ -65,9 +65,10 @@ def test_solve_stops_at_the_memory_limit():
 
 
 def test_a_terminal_gets_a_progress_bar_and_the_result_stays_clean(tmp_path):
-    (tmp_path / "sets").write_text("1 2\n")
+    path = tmp_path / ("long-name-" * 20)
+    path.write_text("1 2\n")
     screen, terminal = pty.openpty()
-    command, env = [*COMMAND, "solve", tmp_path / "sets", "--json"], environment({"TERM": "xterm"})
+    command, env = [*COMMAND, "solve", path, "--json"], environment({"TERM": "xterm"})
     out = subprocess.run(
         command, stdout=subprocess.PIPE, stderr=terminal, env=env, check=True
     ).stdout
