@@ -12,23 +12,20 @@ from tests.support import oracle
 def apricot(sets, k, streaming):
     import numpy as np
     from apricot import MaxCoverageSelection
+    from numba.core.event import install_timer
     from scipy.sparse import csr_matrix
 
-    def select(rows):
-        columns = np.fromiter((element for members in rows for element in members), np.int32)
-        starts = np.cumsum([0, *map(len, rows)])
-        matrix = csr_matrix((np.ones(len(columns)), columns, starts))
-        started, selector = time.perf_counter(), MaxCoverageSelection(k, optimizer="two-stage")
-        if streaming:
-            for start in range(0, len(rows), 10_000):
+    columns = np.fromiter((element for members in sets for element in members), np.int32)
+    matrix = csr_matrix((np.ones(len(columns)), columns, np.cumsum([0, *map(len, sets)])))
+    started, compiling = time.perf_counter(), []
+    with install_timer("numba:compile", compiling.append):
+        selector = MaxCoverageSelection(k, optimizer="two-stage")
+        if streaming:  # It compiles again for each batch, so the batches are large.
+            for start in range(0, len(sets), 10_000):
                 selector.partial_fit(matrix[start : start + 10_000])
         else:
             selector.fit(matrix)
-        return selector.ranking, time.perf_counter() - started
-
-    # It compiles again for each selector, so a tiny input measures the compile time.
-    compiling = [select([[n, n + 1] for n in range(4 * k)])[1] for _ in range(2)][-1]
-    return *select(sets), compiling
+    return selector.ranking, time.perf_counter() - started, sum(compiling)
 
 
 def submodlib(sets, k):

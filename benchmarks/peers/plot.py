@@ -12,7 +12,8 @@ def main(path, title, labels, series, log_y):
     for place, (name, points) in enumerate(series.items()):
         ours = name.startswith("coverstream")
         style = "o-" if ours else "s^vD"[place % 4] + "--" * (len(points) > 1)
-        axes.plot(*zip(*points, strict=True), style, label=name, markersize=5 if ours else 7)
+        marks = {"markersize": 5} if ours else {"markersize": 9, "fillstyle": "none"}
+        axes.plot(*zip(*points, strict=True), style, label=name, **marks)
     axes.set(title=title, xlabel=labels[0], ylabel=labels[1], xscale="log")
     axes.set_yscale("log" if log_y else "linear")
     axes.grid(alpha=0.3)
