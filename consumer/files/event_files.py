@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import IO, Any
 
 import msgpack
@@ -15,7 +16,9 @@ from consumer.files.opening import Text
 from consumer.files.records import Reading, Record
 
 _STARTS_JSON = re.compile(r'\s*(\{\s*(["}]|$)|\[\s*([][{"\d-]|$))')
-_BETWEEN = re.compile(r"[\s,\ufeff]*")
+_COMMENTS = "#", "//"
+_BETWEEN = re.compile(r"(?:[\s,\ufeff]+|(?:#|//|```).*\n|```\Z)*")
+"""What may stand around items: commas, comments and Markdown's fences."""
 _CHUNK = 2**16
 _ABSENT = object()
 
@@ -32,7 +35,7 @@ def is_msgpack(head: bytes) -> bool:
 
 def is_json(text: Text) -> bool:
     """The first line may be a broken event, so those after it count too."""
-    first, *others = [*filter(str.strip, text.sample[:20]), ""]
+    first, *others = [*_first_lines(text), ""]
     return bool(_STARTS_JSON.match(first)) or any(s[:1] == "{" and _parses(s) for s in others)
 
 
@@ -41,13 +44,18 @@ def read_msgpack(name: str, stream: IO[bytes], layout: Layout) -> Reading:
 
 
 def read_json(text: Text, layout: Layout) -> Reading:
-    first, second = [*(line.strip() for line in text.sample if line.strip()), "", ""][:2]
+    first, second = [*_first_lines(text), "", ""][:2]
     standard = _Standard(layout)
     if first.startswith("[") and not (second.startswith("[") and _parses(first)):
         return Reading("a JSON array of events", _items(text, standard, True), True, "item")
     if first == "{" or (second.startswith('"') and not _parses(first)):
         return Reading("JSON events", _items(text, standard, False), True, "item")
     return Reading("JSON Lines events", _lines(text, standard), True)
+
+
+def _first_lines(text: Text) -> Iterator[str]:
+    lines = map(str.strip, text.sample)
+    return islice((line for line in lines if line and not line.startswith(_COMMENTS)), 20)
 
 
 def _parses(text: str) -> bool:
@@ -94,7 +102,7 @@ def _follow(value: Any, path: list[str]) -> Any:
 
 def _lines(text: Text, standard: _Standard) -> Iterator[Record]:
     for number, line in enumerate(text.lines(), 1):
-        if line := line.strip():
+        if (line := line.strip()) and not line.startswith(_COMMENTS):
             try:
                 yield standard(number, json.loads(line))
             except (RecursionError, ValueError):

@@ -1,8 +1,9 @@
-"""Finds the row that names a table's columns, and what the names say."""
+"""Finds a table's title and the row that names its columns, and what the names say."""
 
 import re
 from collections import Counter
 from collections.abc import Collection
+from itertools import takewhile
 
 from consumer.files.rows import Row
 
@@ -58,6 +59,24 @@ def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int |
     if table and (forced or _stands_out(table[index], table[index + 1 :], uses)):
         return index
     return None
+
+
+def title_end(rows: list[Row]) -> int:
+    """Return the last line of a title above rows that have no header, or 0.
+
+    A title is comments, or lone cells that recur nowhere and stand above the only blank line.
+    """
+    if comments := list(takewhile(lambda row: row[1][0].startswith("# "), rows)):
+        return comments[-1][0] if len(comments) < len(rows) else 0
+    gaps = [at for at in range(1, len(rows)) if rows[at][0] > rows[at - 1][0] + 1]
+    if len(gaps) != 1 or gaps[0] > 3:
+        return 0
+    title, below = rows[: gaps[0]], [cells for _, cells in rows[gaps[0] :]]
+    used = set().union(*below)
+    lone = all(
+        len(cells) == 1 and not is_number(cells[0]) and cells[0] not in used for _, cells in title
+    )
+    return title[-1][0] if lone and sum(len(cells) > 1 for cells in below) >= 5 else 0
 
 
 def _known_share(cells: list[str]) -> float:

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import stat
 import sys
 import zlib
@@ -33,6 +34,8 @@ _FOREIGN = {
     b"%PDF-": "a PDF document",
 }
 WINDOWS = "Windows-1252"
+_FENCE = re.compile(r"```\w*\s*")
+"""Around text that was copied from Markdown. It reads as a blank line."""
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -138,6 +141,7 @@ class Text:
         if "\0" in start:
             raise BadInput(f"{name} is not text, as it holds zero bytes; if it is, give --encoding")
         lines = start.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        lines = ["" if _FENCE.fullmatch(line) else line for line in lines]
         self.sample = lines[:-1] if len(head) == HEAD_BYTES and len(lines) > 1 else lines
         """The first lines, to guess the format from."""
 
@@ -150,7 +154,8 @@ class Text:
                         f"{self.name} line {self._line} is longer than 16 MiB, the limit for one "
                         "set; split the set, or check --format"
                     )
-                yield line.lstrip("\ufeff")  # Joined files have marks in the middle.
+                line = line.lstrip("\ufeff")  # Joined files have marks in the middle.
+                yield "\n" if line[:1] == "`" and _FENCE.fullmatch(line) else line
 
     def read(self, count: int) -> str:
         with self._decoding():

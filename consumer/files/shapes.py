@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from consumer.errors import BadInput
-from consumer.files.headers import find_header, folded, is_number, meaning
+from consumer.files.headers import find_header, folded, is_number, meaning, title_end
 from consumer.files.rows import Row
 from consumer.settings.catalogue import Settings
 from consumer.settings.values import nearest
@@ -17,8 +17,8 @@ _MOMENT = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
 class Shape:
     """Columns count from 0. With an element column the rows are pairs, and otherwise baskets."""
 
-    header_line: int
-    """0 if there is none."""
+    heading_end: int
+    """The line of the header, or else the last of a title; 0 if there is neither."""
     names: list[str]
     id_column: int | None
     element_column: int | None
@@ -34,6 +34,8 @@ def shape_of(name: str, rows: list[Row], settings: Settings) -> Shape:
     wanted = [flag for flag in given if flag and not flag.isdecimal() and flag != "none"]
     index = None if settings.header is False else find_header(rows, wanted, bool(settings.header))
     line, names = (0, []) if index is None else rows[index]
+    if not names and settings.header is None:
+        line = title_end(rows)
     table = _Table(name, names, [cells for at, cells in rows if at > line])
     op = next((at for at, cell in enumerate(names) if folded(cell) == "op"), None)
     ids = table.column(settings.id_column, "--id-column")

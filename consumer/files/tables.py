@@ -22,9 +22,11 @@ def read_table(name: str, rows: Iterator[Row], settings: Settings) -> Reading:
             break
     shape = shape_of(name, sample, settings)
     # Files that were joined end to end repeat their header.
-    data = (r for r in chain(sample, rows) if r[0] > shape.header_line and r[1] != shape.names)
+    data = (r for r in chain(sample, rows) if r[0] > shape.heading_end and r[1] != shape.names)
     ids = "line numbers" if shape.id_column is None else shape.label(shape.id_column)
-    header = f"a header on line {shape.header_line}" if shape.header_line else "no header"
+    header = f"a header on line {shape.heading_end}" if shape.names else "no header"
+    if shape.heading_end and not shape.names:
+        header += f" but a title up to line {shape.heading_end} (--no-header keeps it as data)"
     deletes = shape.op_column is not None
     if shape.element_column is None:
         return Reading(f"baskets with {header}, ids from {ids}", _baskets(data, shape), deletes)

@@ -147,6 +147,30 @@ def test_each_file_of_events(read, form):
     assert sets_in(read(EVENT_FILES[form](BASKETS))) == contents(BASKETS)
 
 
+@pytest.mark.parametrize("table", ["ragged", "ids", "header", "pairs", "pairs, header"])
+@pytest.mark.parametrize(
+    "around",
+    ["Weekly sales,,\n,,\n{}", "# Exported: March 4, 2026\n# Shop: 3\n{}", "```csv\n{}```"],
+    ids=["title", "comments", "fence"],
+)
+def test_what_stands_around_a_table_is_no_set(read, table, around):
+    assert sets_in(read(around.format(text_of(TABLES[table](BASKETS))))) == contents(BASKETS)
+
+
+def test_a_lone_first_row_is_a_set_unless_it_is_set_apart(read):
+    rows = text_of(BASKETS)
+    assert len(read(f"caviar\n{rows}")) == len(read(f"whole milk\n\n{rows}")) == 61
+    assert len(read(f"caviar\n\n{rows}", header=False)) == 61
+    assert len(read(f"caviar\n\n{rows}\n{rows}")) == 121
+
+
+@pytest.mark.parametrize("form", ["JSON Lines", "array", "indented array", "indented objects"])
+@pytest.mark.parametrize("around", [b"// exported\n%b\n# end\n", b"```json\n%b\n```"])
+def test_what_stands_around_json_is_no_event(read, form, around):
+    content = EVENT_FILES[form](BASKETS).removeprefix(b"\xef\xbb\xbf")
+    assert sets_in(read(around % content)) == contents(BASKETS)
+
+
 @pytest.fixture(scope="module")
 def groceries(data):
     with (data / "groceries.csv").open() as file:
