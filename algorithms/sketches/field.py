@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from algorithms.compiled import Int, Ints, Word, Words, compiled, i64, inlined, u64
+from algorithms.compiled import Int, Ints, Word, Words, compiled, inlined, u64
 from algorithms.hashing import PRIME
 
 _EXCESS = u64(59)  # 2^64 modulo the prime
@@ -62,11 +62,6 @@ def invert(value: Word) -> Word:
 @inlined
 def from_signed(count: Int) -> Word:
     return PRIME - u64(-count) if count < 0 else u64(count)
-
-
-@inlined
-def to_signed(word: Word) -> Int:
-    return -i64(PRIME - word) if word > _HALF else i64(word)
 
 
 def all_signed(words: Words) -> Ints:

@@ -29,37 +29,37 @@ def ids(solution):
 
 
 @pytest.mark.parametrize("k", [3, 4, 10**9])
-def test_a1_k_is_the_number_of_sets_or_more(k):
+def test_k_is_the_number_of_sets_or_more(k):
     solution = answer({"a": [1], "b": [2], "c": [3]}, k=k, capacity=10)
     assert ids(solution) == ["a", "b", "c"] and solution.optimal
 
 
-def test_a2_no_set_is_chosen_that_adds_nothing():
+def test_no_set_is_chosen_that_adds_nothing():
     assert ids(answer({"part": [1, 2], "all": [1, 2, 3], "rest": [3]}, k=3)) == ["all"]
     greedy_trap = {"big": [1, 2, 3, 4], "left": [1, 2, 5], "right": [3, 4, 6]}
     assert ids(answer(greedy_trap, k=3)) == ["left", "right"]
 
 
-def test_a3_the_answer_beats_greedy():
+def test_the_answer_beats_greedy():
     solution = answer({"a": [0, 1, 2, 3], "b": [0, 1, 4], "c": [2, 3, 5]}, k=2)
     assert (solution.value, solution.optimal) == (6, True)
 
 
 @pytest.mark.parametrize("deletes", [False, True])
-def test_a4_ties_go_to_the_larger_set_then_the_shorter_id_then_the_first(deletes):
+def test_ties_go_to_the_larger_set_then_the_shorter_id_then_the_first(deletes):
     sets = [("10", [1, 2]), ("9", [3, 4]), ("b", [5, 6]), ("a", [7, 8]), ("0", [9])]
     for seed in range(10):
         random.Random(seed).shuffle(sets)
         assert ids(answer(dict(sets), k=3, seed=seed, deletes=deletes)) == ["9", "a", "b"]
 
 
-def test_a5_unusual_ids_and_elements_are_ordinary():
+def test_unusual_ids_and_elements_are_ordinary():
     sets = {0: [0, "", -1], "": [2**53, 2**53 + 1], -5: [2**64 - 1, -(2**63), "07", "-0"]}
     solution = answer(sets | {2**60: ["0", b"", str(2**53 + 1)]}, k=4)
     assert (ids(solution), solution.value) == (["-5", "0", ""], 9)
 
 
-def test_a7_memory_follows_the_sets_not_k_times_the_universe():
+def test_memory_follows_the_sets_not_k_times_the_universe():
     sets = {n: range(n * 10**15, n * 10**15 + 2000) for n in range(5)}
     answer(sets, k=1000)
     tracemalloc.start()
@@ -199,7 +199,7 @@ def test_a_refused_call_leaves_the_stream_as_it_was():
     assert stream.solve().live_sets == 1
 
 
-def test_a9_set_cover_gives_a_checked_cover_or_a_true_proof():
+def test_set_cover_gives_a_checked_cover_or_a_true_proof():
     outcomes = set()
     for seed in range(80):
         sets, k = oracle.random_sets(seed, 12, 14, 6), 1 + seed % 5

@@ -112,7 +112,7 @@ def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes
 
 
 @every_kernel
-def test_a8_batch_borders_do_not_matter(name, deletes):
+def test_batch_borders_do_not_matter(name, deletes):
     for seed in range(1, 30):
         spec, _, events = instance(seed, name, deletes)
         sizes = (1, 7, 10**6) if len(events) < 500 else (100, 10**6)
@@ -168,7 +168,7 @@ def test_state_of_another_shape_is_refused_and_other_settings_may_change(name, d
 @every_kernel
 @both_objectives
 @pytest.mark.parametrize("sets", [{}, {"a": [], "b": []}, {"a": [1], "b": [2], "c": [1]}])
-def test_a6_empty_and_single_sets(name, deletes, objective, sets):
+def test_empty_and_single_sets(name, deletes, objective, sets):
     spec = Spec(k=3, objective=objective, kernel=name, deletes=deletes, max_set_size=2)
     solution = checked(solve(kernel_of(spec, events_of(sets))), sets, spec)
     assert solution.value == oracle.optimum(sets, 3, objective)

@@ -69,7 +69,7 @@ def test_matching_with_the_exact_kernel(data):
 @pytest.mark.parametrize(
     ("name", "best"), [("stn27.dat", 18), ("stn45.dat", 30), ("scp41.dat", 38)]
 )
-def test_a9_set_cover(data, name, best):
+def test_set_cover_nears_the_published_size_and_four_sets_are_impossible(data, name, best):
     sets = oracle.read_lines(data / name)
     cover, none = (result("set-cover", data / name, "--k", k) for k in (best, 4))
     assert cover["outcome"] == "cover" and len(cover["sets"]) <= 1.15 * best

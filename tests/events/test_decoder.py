@@ -148,7 +148,7 @@ def test_a_claimed_length_allocates_nothing(claim):
     assert rejections[0].reason == "undecodable" and peak < 100_000
 
 
-def test_k3_the_id_falls_back_to_the_key_and_a_null_deletes_it_under_upsert():
+def test_the_id_falls_back_to_the_key_and_a_null_deletes_it_under_upsert():
     bare = b'{"op":"insert","elements":[1]}'
     decoded = decode([bare, bare, bare, None, None], [b"key", b"", None, b"gone", None], "upsert")
     assert rows_of(decoded.batch) == rows_from([(1, "key", [1]), (1, "", [1]), (-1, "gone", [])])

@@ -13,7 +13,7 @@ from tests.support.kernels import contents, events_of, kernel_of
 SETS = oracle.random_sets(0, 20_000, 5000, 8)
 
 
-def test_k13_a_worker_commits_on_revoke_and_discards_on_loss(job):
+def test_a_worker_commits_on_revoke_and_discards_on_loss(job):
     records, patient = inserts(SETS), ("--snapshot-interval", 10_000)
     summing = job.start("--combined")
     first = job.start(*patient, command="combine")

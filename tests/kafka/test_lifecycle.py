@@ -17,7 +17,7 @@ HARD = oracle.random_sets(0, 3000, 2000, 30, smallest=30)
 LONG_SOLVE = "--k", 50, "--solve-time", 600
 
 
-def test_k1_polling_goes_on_during_a_long_solve_and_k10_sigterm_ends_it(job):
+def test_polling_goes_on_during_a_long_solve_and_sigterm_ends_it(job):
     service = job.start(*LONG_SOLVE, "-X", "max.poll.interval.ms=1500")
     service.snapshot()
     job.send(inserts(HARD))
@@ -31,7 +31,7 @@ def test_k1_polling_goes_on_during_a_long_solve_and_k10_sigterm_ends_it(job):
     assert job.stored()[0].live_sets == job.snapshots()[-1]["live_sets"] == 3029
 
 
-def test_k9_k10_a_broker_outage(own_broker, tmp_path):
+def test_a_broker_outage(own_broker, tmp_path):
     with KafkaJob(own_broker.address, "sets") as job:
         job.send(inserts({"a": [1]}))
         slow = "--k", 50, "--solve-time", 8  # These two come to publish during the outage.
@@ -60,7 +60,7 @@ def test_k9_k10_a_broker_outage(own_broker, tmp_path):
         assert patient.metrics()["events_total{insert}"] == 3001, "it never had to restore"
 
 
-def test_k11_no_broker():
+def test_no_broker():
     address = f"127.0.0.1:{free_port()}"
     arguments = "--bootstrap-servers", address, "--input-topic", "t", "--metrics-address", "off"
     said = coverstream("run", *arguments, status=1, timeout=30).stderr
@@ -102,7 +102,7 @@ def test_a_standby_takes_over_and_a_frozen_instance_writes_nothing(job, tmp_path
     assert_never_backwards(job.snapshots())
 
 
-def test_k15_two_services_in_one_process_keep_their_metrics_apart(new_job):
+def test_two_services_in_one_process_keep_their_metrics_apart(new_job):
     jobs = new_job(partitions=1), new_job(partitions=2)
     services = [Service(Settings(bootstrap_servers=j.bootstrap, input_topic=j.topic)) for j in jobs]
     threads = [threading.Thread(target=service.run, daemon=True) for service in services]

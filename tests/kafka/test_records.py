@@ -16,7 +16,7 @@ from tests.support.jobs import event, inserts
 from tests.support.processes import until
 
 
-def test_k3_invalid_records_go_byte_for_byte_to_the_rejected_topic(new_job):
+def test_invalid_records_go_byte_for_byte_to_the_rejected_topic(new_job):
     job = new_job(partitions=1, config={"max.message.bytes": "20000000"})
     huge = msgpack.packb({"x": random.Random(0).randbytes(16 * 2**20)})
     bad = [(b"k", None), (None, b""), (b"k", b"\xc1\x1b[2J"), event("delete", "a"), (None, huge)]
@@ -54,7 +54,7 @@ def test_on_invalid_stop_exits_before_the_record(new_job):
     assert job.run_to_end()["value"] == 2
 
 
-def test_k2_markers_aborted_records_and_an_open_transaction(job):
+def test_markers_aborted_records_and_an_open_transaction(job):
     producer = job.producer(transactional_id=job.topic)
     producer.init_transactions(30)
 
@@ -93,7 +93,7 @@ def test_until_end_stops_at_the_offsets_found_at_start(new_job):
         assert (reader.read(), reader.positions) == ([], {0: 6}), "a position never falls"
 
 
-def test_k12_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(job, caplog):
+def test_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(job, caplog):
     draw, queued = random.Random(0), []
     values = [(None, draw.randbytes(500) * 20) for _ in range(30_000)]
     job.send(values, producer=job.producer(compression_type="zstd"))
@@ -113,7 +113,7 @@ def test_k12_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(jo
     assert set(re.findall(r"backoff for (\d+)ms: Local: Queue full", caplog.text)) == {"5"}
 
 
-def test_k14_send_partitions_keys_as_java_does(new_job):
+def test_send_partitions_keys_as_java_does(new_job):
     """The hashes are those that Apache Kafka's UtilsTest.testMurmur2 publishes."""
     hashes = {
         "21": -973932308,
@@ -138,13 +138,13 @@ def test_send_can_delete_and_passes_invalid_lines_on(job, encoding):
     assert (snapshot["value"], snapshot["live_sets"], snapshot["rejected"]) == (1, 1, 2)
 
 
-def test_k9_a_full_queue_makes_send_wait(job):
+def test_a_full_queue_makes_send_wait(job):
     small = "-X", "queue.buffering.max.messages=50"
     job.command("send", "-", *small, stdin=b"1 2 3\n" * 2000)
     assert sum(job.ends().values()) == 2000
 
 
-def test_k8_what_exceeds_the_record_size_is_chunked_or_refused_with_both_limits(job):
+def test_what_exceeds_the_record_size_is_chunked_or_refused_with_both_limits(job):
     for purpose in "state", "snapshots":
         job.create(
             job.own(purpose), config={"max.message.bytes": "4000", "cleanup.policy": "compact"}

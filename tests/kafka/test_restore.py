@@ -79,7 +79,7 @@ def test_a_damaged_state_topic_is_refused_and_left_untouched(job):
     assert job.ends(state) == ends
 
 
-def test_k7_the_state_topic_is_compacted_and_ends_in_an_aborted_checkpoint(job):
+def test_the_state_topic_is_compacted_and_ends_in_an_aborted_checkpoint(job):
     state = job.own("state")
     eager = {"cleanup.policy": "compact", "segment.ms": "100", "min.cleanable.dirty.ratio": "0"}
     job.create(state, config=eager)

@@ -99,7 +99,7 @@ def grant(job, user, acls):
     job.create(f"marker-{uuid.uuid4().hex}")  # Once it shows, the broker has the ACLs too.
 
 
-def test_k11_each_command_works_with_a_login_and_the_documented_acls(secured):
+def test_each_command_works_with_a_login_and_the_documented_acls(secured):
     job = secured.job()
     for command in USERS[:6]:
         grant(job, command, documented_acls(job, command))
@@ -118,7 +118,7 @@ def test_k11_each_command_works_with_a_login_and_the_documented_acls(secured):
     assert until(lambda: job.snapshots()[-1]["value"] == 3)
 
 
-def test_k11_a_wrong_password(secured):
+def test_a_wrong_password(secured):
     wrong = uuid.uuid4().hex
     said = secured.command(secured.job(), "run", "-X", f"sasl.password={wrong}", status=1).stderr
     assert "Invalid username or password" in said and wrong not in said
@@ -127,7 +127,7 @@ def test_k11_a_wrong_password(secured):
 @pytest.mark.parametrize(
     ("name", "cause"), [("stranger.pem", "certificate verify"), ("none", "ssl.ca")]
 )
-def test_k11_a_bad_ca(secured, name, cause):
+def test_a_bad_ca(secured, name, cause):
     flag = f"ssl.ca.location={secured.directory / name}"
     assert cause in secured.command(secured.job(), "run", "-X", flag, status=1).stderr
 
@@ -136,7 +136,7 @@ def test_k11_a_bad_ca(secured, name, cause):
     ("withheld", "says"),
     [("", "Topic authorization"), (".leader", "Group authorization"), ("id", "Transactional Id")],
 )
-def test_k11_a_missing_acl(secured, withheld, says):
+def test_a_missing_acl(secured, withheld, says):
     job = secured.job()
     names = {"": job.topic, ".leader": job.own("leader"), "id": job.name}
     grant(job, "partial", (acl for acl in documented_acls(job, "run") if acl[1] != names[withheld]))

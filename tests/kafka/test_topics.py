@@ -10,7 +10,7 @@ from tests.support.jobs import inserts
 SETS = inserts(oracle.random_sets(0, 10, 50, 3))
 
 
-def test_k4_retention_removed_records_that_were_never_read(new_job):
+def test_retention_removed_records_that_were_never_read(new_job):
     job = new_job(partitions=1)
     job.send(SETS[:3])
     job.run_to_end()
@@ -23,7 +23,7 @@ def test_k4_retention_removed_records_that_were_never_read(new_job):
     assert job.snapshots()[-1]["live_sets"] == 2
 
 
-def test_k4_retention_overtakes_a_running_job(new_job):
+def test_retention_overtakes_a_running_job(new_job):
     job = new_job(partitions=1)
     job.send(SETS[:3])
     service = job.start()
@@ -35,7 +35,7 @@ def test_k4_retention_overtakes_a_running_job(new_job):
     assert "to 99999 before they were read" in service.ended(1)
 
 
-def test_k5_a_missing_then_deleted_then_recreated_topic(new_job):
+def test_a_missing_then_deleted_then_recreated_topic(new_job):
     job = new_job(partitions=0)
     assert "does not exist" in job.command("run", "--until-end", status=1).stderr
     service = job.start()
@@ -47,13 +47,13 @@ def test_k5_a_missing_then_deleted_then_recreated_topic(new_job):
     job.drop(job.topic)
     service.until(lambda: "deleted" in service.get("/readyz")[1])
     assert service.get("/readyz")[0] == 503
-    assert "consumer_lag{1}" not in service.metrics(), "K15: a partition's series goes with it"
+    assert "consumer_lag{1}" not in service.metrics(), "a partition's series goes with it"
     job.create(job.topic, 2)
     assert "deleted and recreated" in service.ended(1)
     assert "deleted and recreated" in job.command("run", status=1).stderr
 
 
-def test_k5_the_topic_ends_before_the_offsets_of_the_job(new_job):
+def test_the_topic_ends_before_the_offsets_of_the_job(new_job):
     job = new_job(partitions=1)
     job.send(SETS)
     job.run_to_end()
@@ -64,7 +64,7 @@ def test_k5_the_topic_ends_before_the_offsets_of_the_job(new_job):
     assert "ends at offset 4, before the stored offset 10" in job.command("run", status=1).stderr
 
 
-def test_k6_added_partitions_are_read_from_their_start(new_job):
+def test_added_partitions_are_read_from_their_start(new_job):
     job = new_job(partitions=1)
     service = job.start()
     service.snapshot()

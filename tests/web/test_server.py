@@ -29,7 +29,7 @@ def url(status):
         yield url
 
 
-def test_k1_a_stuck_loop_fails_the_health_check(url, status, clock):
+def test_a_stuck_loop_fails_the_health_check(url, status, clock):
     status.enter("active", None)
     clock[0] = 31
     assert fetch(url + "healthz") == (503, "the loop is stuck\n")
