@@ -1,5 +1,6 @@
 """`coverstream run`."""
 
+from consumer.service.heap import limit_spare_memory
 from consumer.service.runner import Service
 from consumer.service.worker import Worker
 from consumer.settings.catalogue import Settings
@@ -8,6 +9,7 @@ from consumer.web.server import serving
 
 
 def main(settings: Settings) -> None:
+    limit_spare_memory()
     serve(Service(settings), settings)
 
 

@@ -9,6 +9,7 @@ from algorithms.solvers.solution import Solution, Solver
 from consumer import snapshots
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.writer import Offsets, Transactions
+from consumer.service.heap import release_freed_memory
 from consumer.service.rejects import Rejects
 from consumer.service.status import Status
 from consumer.settings.question import Question
@@ -120,3 +121,4 @@ class Publisher:
             self._group_offsets(progress),
         )
         self._status.published(snapshot)
+        release_freed_memory()
