@@ -6,7 +6,7 @@ from algorithms.compiled import Indices, Int, Ints, Words, inlined, released, u6
 from algorithms.ragged import Ragged
 
 _SHORT = 48  # Up to here, counting ranks with vector instructions beats distributing.
-_LONG = 400  # From here NumPy's sort is worth a call, and bounds the work on crafted input.
+_LONG = 2048  # From here NumPy sorts. It is slower on some processors, but bounds crafted input.
 
 
 def sorted_distinct(rows: Ragged) -> Ragged:

@@ -133,7 +133,7 @@ def test_an_l0_sampler_is_uniform_and_fails_no_more_often_than_stated():
     assert abs(picks / picks.mean() - 1).max() < 0.2
 
 
-@pytest.mark.parametrize("size", [0, 1, 48, 49, 399, 400, 9000])
+@pytest.mark.parametrize("size", [0, 1, 48, 49, 2047, 2048, 9000])
 def test_each_way_of_sorting_agrees_with_numpy(size):
     elements = [n * 7 % (size // 2 + 1) for n in range(size)]
     batch = Batch.of([make_event(1, "a", [1, 1]), make_event(1, "b", elements)], 0)
