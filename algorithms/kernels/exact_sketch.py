@@ -79,7 +79,7 @@ class ExactSketch(Kernel):
             return
         self._plain.append(sets)
         if len(sets):
-            id_bytes = sets.ids.lengths.max()
+            id_bytes = int(sets.ids.lengths.max())
             if self._plain.nbytes > sketch_bytes(self.spec, len(self._plain), id_bytes):
                 self.convert()
 
