@@ -83,7 +83,7 @@ SAVINGS = {
     "Excel hint": lambda rows: ("sep=;\n" + text_of(rows, delimiter=";")).encode(),
     "quoted": lambda rows: text_of(rows, quoting=csv.QUOTE_ALL, lineterminator="\r\n").encode(),
     "old Mac": lambda rows: text_of(rows, lineterminator="\r").encode(),
-    "blank rows": lambda rows: ("\n" + text_of(rows, lineterminator="\n\n,\n")).encode(),
+    "blank rows": lambda rows: ("\n" + text_of(rows).replace("\n", "\n\n,\n")).encode(),
     "stray spaces": lambda rows: text_of([[f" {cell} " for cell in row] for row in rows]).encode(),
     "gzip": lambda rows: gzip.compress(text_of(rows).encode()),
 }

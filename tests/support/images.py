@@ -9,6 +9,7 @@ import tomllib
 from pathlib import Path
 
 import docker
+from packaging.requirements import Requirement
 
 from tests.support.broker import ROOT, kafka_jars
 from tests.support.needs import need
@@ -80,8 +81,24 @@ def _download_wheels(directory):
     """Outside the build, where pip has the machine's settings and certificates."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
-    options = "--quiet --only-binary :all: --python-version 3.11 -c constraints.txt --dest"
-    pip = [sys.executable, "-m", "pip", "download", *options.split(), directory, *wanted]
+    # pip would judge the markers by this interpreter, and not by the image's.
+    image = {"python_version": "3.11", "python_full_version": "3.11.2"}
+    pins = map(Requirement, (ROOT / "constraints.txt").read_text().splitlines())
+    kept = (pin for pin in pins if not pin.marker or pin.marker.evaluate(image))
+    constraints = directory.with_name("image-constraints.txt")
+    constraints.write_text("".join(f"{pin.name}{pin.specifier}\n" for pin in kept))
+    options = "--quiet --only-binary :all: --python-version 3.11 --dest"
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "download",
+        "-c",
+        constraints,
+        *options.split(),
+        directory,
+        *wanted,
+    ]
     subprocess.run(pip, cwd=ROOT, check=True)
 
 
