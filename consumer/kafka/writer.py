@@ -17,6 +17,9 @@ _BATCH_BYTES = 512 * 1024
 _OVERHEAD = 1024
 """Room for a record's key, headers and framing."""
 _QUEUED_BYTES = 16 * 2**20
+_MOST_STALLS = 4
+"""After a broker's restart, librdkafka 2.16 may never reconnect to the transaction coordinator.
+The producer is then given up as if fenced, which is as safe as a crash."""
 _TOO_LARGE = KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE
 _FENCED = (
     KafkaError._FENCED,
@@ -114,7 +117,7 @@ class Transactions:
     """Making one fences every earlier holder of its id. Any thread may commit, one at a time."""
 
     def __init__(self, cluster: Cluster, name: str, names: Sequence[str], timeout: float) -> None:
-        self._cluster = cluster
+        self._cluster, self._probe = cluster, names[0]
         defaults = {"transactional.id": name, "transaction.timeout.ms": int(1000 * timeout)}
         self._sender = Sender(cluster, names, defaults)
         self._lock, self._closed = threading.Lock(), False
@@ -164,13 +167,26 @@ class Transactions:
         self._resume(doing, producer.commit_transaction, deadline)
 
     def _resume(self, doing: str, call: Callable[[float], None], deadline: float) -> None:
+        stalls = 0
         while True:
             try:
                 return call(CALL_SECONDS)
             except KafkaException as failure:
-                if not failure.args[0].retriable():
+                error = failure.args[0]
+                if not error.retriable():
                     raise
-                self._bear(doing, failure.args[0], deadline)
+                self._bear(doing, error, deadline)
+            stalls = stalls + 1 if error.code() == KafkaError._TIMED_OUT and self._answered() else 0
+            if stalls == _MOST_STALLS:
+                self.close()
+                raise Fenced(f"cannot {doing}: the broker answers, but its coordinator does not")
+
+    def _answered(self) -> bool:
+        try:
+            self._cluster.admin.list_topics(self._probe, timeout=1)
+        except KafkaException:
+            return False
+        return True
 
     def _bear(self, doing: str, error: KafkaError, deadline: float) -> None:
         """Return only if it is worth trying again."""
