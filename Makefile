@@ -1,5 +1,6 @@
 PYTHON ?= python3
 PORT ?= 9092
+BROKERS ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 BENCHMARKS ?= throughput scale quality kernels optima failures
@@ -20,7 +21,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 kafka: install
-	@$(BIN)/python -m tests.support.broker $(PORT)
+	@$(BIN)/python -m tests.support.broker $(PORT) $(BROKERS)
 
 bench: install .venv-peers/installed
 	@set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done

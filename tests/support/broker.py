@@ -1,8 +1,9 @@
-"""A real single-node Apache Kafka on loopback. `python -m tests.support.broker [PORT]` runs one."""
+"""Real Apache Kafka on loopback. `python -m tests.support.broker [PORT [BROKERS]]` runs it."""
 
 import fcntl
 import hashlib
 import os
+import random
 import re
 import shutil
 import signal
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from confluent_kafka import KafkaException
@@ -20,6 +22,7 @@ ROOT = Path(__file__).resolve().parents[2]
 _POM = Path(__file__).with_name("pom.xml")
 _JARS = ROOT / ".cache" / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:8]}"
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
+_QUICK_START = "-XX:TieredStopAtLevel=1"
 CLUSTER_ID = "Y292ZXJzdHJlYW0tdGVzdA"
 SINGLE_NODE = {
     "process.roles": "broker,controller",
@@ -39,6 +42,16 @@ SINGLE_NODE = {
     "log.cleaner.backoff.ms": 500,
     "broker.session.timeout.ms": 3000,
     "broker.heartbeat.interval.ms": 500,
+}
+REPLICATED = {
+    "default.replication.factor": 3,
+    "min.insync.replicas": 2,
+    "offsets.topic.replication.factor": 3,
+    "offsets.topic.num.partitions": 3,
+    "transaction.state.log.replication.factor": 3,
+    "transaction.state.log.min.isr": 2,
+    "transaction.state.log.num.partitions": 3,
+    "leader.imbalance.check.interval.seconds": 5,
 }
 
 
@@ -69,10 +82,21 @@ def kafka_jars():
     return _JARS
 
 
-def free_port():
+def is_free(port):
     with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            return False
+    return True
+
+
+def free_port():
+    """Stay below the ports of outgoing connections, which could take a stopped broker's port."""
+    while not is_free(port := random.SystemRandom().randrange(10_000, 32_000)):
+        pass
+    return port
 
 
 def node_config(port, controller, listeners=None):
@@ -89,20 +113,22 @@ def node_config(port, controller, listeners=None):
 
 
 class Broker:
-    def __init__(self, port=None, config=None, listeners=None):
+    """One node, which is both a broker and a controller."""
+
+    def __init__(self, port=None, config=None, listeners=None, classes=None, java_options=()):
+        """`classes` is a folder of plugins."""
         port = port or free_port()
         self.address = f"127.0.0.1:{port}"
         self.directory = Path(tempfile.mkdtemp(prefix="kafka-"))
         self._properties = self.directory / "server.properties"
-        self._process = None
-        settings = node_config(port, free_port(), listeners)
-        settings |= {"log.dirs": self.directory / "data", **(config or {})}
-        self._properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        self._process, self._classes, self._java_options = None, classes, java_options
+        self.settings = node_config(port, free_port(), listeners)
+        self.settings |= {"log.dirs": self.directory / "data", **(config or {})}
+        self.id = self.settings["node.id"]
 
     def __enter__(self):
-        tool = ["kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c"]
-        subprocess.run(self._java(*tool), check=True, capture_output=True)
         try:
+            self.format()
             self.start()
         except BaseException:
             self.__exit__()
@@ -117,23 +143,87 @@ class Broker:
     def pid(self):
         return self._process.pid
 
+    @property
+    def running(self):
+        return self._process is not None and self._process.poll() is None
+
+    def format(self):
+        self._write_settings()
+        self.tool("kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", self._properties)
+
+    def tool(self, *arguments):
+        """Run one of Kafka's own commands."""
+        command = self._java(_QUICK_START, *arguments)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        assert done.returncode == 0, done.stdout + done.stderr
+
     def start(self):
+        self._write_settings()
         log = self.directory / "broker.log"
         with log.open("a") as out:
-            command = self._java("kafka.Kafka")
+            command = self._java(*self._java_options, "kafka.Kafka", self._properties)
             self._process = subprocess.Popen(
                 command, stdout=out, stderr=out, start_new_session=True
             )
-        wait_for_broker(self.address, lambda: self._process.poll() is None, log.read_text)
+        wait_for_broker(self.address, lambda: self.running, log.read_text)
 
     def stop(self, how=signal.SIGTERM):
         if self._process:
             self._process.send_signal(how)
-            self._process.wait(60)
+            self._process.wait(120)
+
+    def signal(self, number):
+        self._process.send_signal(number)
+
+    def move(self):
+        """Take another port for clients at the next start."""
+        old, self.address = self.address, f"127.0.0.1:{free_port()}"
+        for key in "listeners", "advertised.listeners":
+            self.settings[key] = self.settings[key].replace(old, self.address)
+
+    def _write_settings(self):
+        lines = (f"{key}={value}\n" for key, value in self.settings.items())
+        self._properties.write_text("".join(lines))
 
     def _java(self, *arguments):
         options = ["-Xmx1g", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
-        return ["java", *options, "-cp", f"{kafka_jars()}/*", *arguments, str(self._properties)]
+        path = os.pathsep.join(map(str, filter(None, [f"{kafka_jars()}/*", self._classes])))
+        return ["java", *options, "-cp", path, *map(str, arguments)]
+
+
+class ThreeBrokers:
+    """Three nodes in one quorum, with replication 3 and a minimum of 2 in-sync replicas."""
+
+    def __init__(self, first_port=None, config=None):
+        controllers = {number: free_port() for number in (1, 2, 3)}
+        voters = ",".join(f"{number}@127.0.0.1:{at}" for number, at in controllers.items())
+        self.nodes = {}
+        for number, controller in controllers.items():
+            port = first_port + number - 1 if first_port else free_port()
+            own = {"node.id": number, "controller.quorum.voters": voters}
+            settings = node_config(port, controller) | REPLICATED | own | (config or {})
+            self.nodes[number] = Broker(port, settings, java_options=[_QUICK_START])
+        self.address = ",".join(node.address for node in self.nodes.values())
+
+    def __enter__(self):
+        try:
+            self._on_each(Broker.format)
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self._on_each(Broker.__exit__)
+
+    def start(self):
+        """Start the nodes that are down, together, because none answers without a quorum."""
+        self._on_each(lambda node: node.running or node.start())
+
+    def _on_each(self, action):
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(action, self.nodes.values()))
 
 
 def wait_for_broker(address, alive, read_log):
@@ -148,22 +238,22 @@ def wait_for_broker(address, alive, read_log):
     raise RuntimeError(f"Kafka did not start:\n{read_log()[-3000:]}")
 
 
-def main():
+def main(port="9092", count="1"):
     if missing := missing_tools():
         sys.exit(f"Cannot start Kafka: {missing}.")
-    port = int(sys.argv[1]) if len(sys.argv) > 1 else 9092
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind(("127.0.0.1", port))
-        except OSError:
-            sys.exit(f"Port {port} is taken; choose another, as in `make kafka PORT=19092`.")
+    if count not in ("1", "3"):
+        sys.exit(f"Cannot start {count} brokers; use BROKERS=1 or BROKERS=3.")
+    for wanted in range(int(port), int(port) + int(count)):
+        if not is_free(wanted):
+            sys.exit(f"Port {wanted} is taken; choose another, as in `make kafka PORT=19092`.")
     for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
         signal.signal(number, lambda *_: sys.exit())
-    with Broker(port) as broker:
-        print(f"Kafka is at {broker.address}. Ctrl-C stops it and deletes its data.", flush=True)
+    with (Broker if count == "1" else ThreeBrokers)(int(port)) as kafka:
+        for node in kafka.nodes.values() if count == "3" else ():
+            print(f"Broker {node.id} is process {node.pid}, at {node.address}.")
+        print(f"Kafka is at {kafka.address}. Ctrl-C stops it and deletes its data.", flush=True)
         signal.pause()
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
