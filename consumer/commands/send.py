@@ -11,7 +11,7 @@ from consumer.files.intake import Intake
 from consumer.files.source import Chunk, Source, open_source
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.writer import Sender
+from consumer.kafka.sender import Sender
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
 from consumer.settings.question import Question

@@ -11,7 +11,7 @@ from consumer.demo.scripts import Act
 from consumer.errors import Stopped
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.writer import Sender
+from consumer.kafka.sender import Sender
 from consumer.logs import client_log
 from consumer.service.runner import Service
 from consumer.settings.catalogue import Settings

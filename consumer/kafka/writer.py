@@ -1,4 +1,4 @@
-"""Writes records, checks every delivery, and commits them in transactions."""
+"""Commits records in transactions."""
 
 import threading
 import time
@@ -6,21 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
-from consumer.errors import Failure, Fenced
-from consumer.kafka import topics
+from consumer.errors import Fenced
 from consumer.kafka.cluster import CALL_SECONDS, Cluster, refuse_if_final
+from consumer.kafka.sender import Sender
 from consumer.logs import RateLimitedLog
 
-_BATCH_BYTES = 512 * 1024
-_OVERHEAD = 1024
-"""Room for a record's key, headers and framing."""
-_QUEUED_BYTES = 16 * 2**20
 _MOST_STALLS = 4
 """After a broker's restart, librdkafka 2.16 may never reconnect to the transaction coordinator.
 The producer is then given up as if fenced, which is as safe as a crash."""
-_TOO_LARGE = KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE
 _FENCED = (
     KafkaError._FENCED,
     KafkaError.PRODUCER_FENCED,
@@ -28,79 +23,6 @@ _FENCED = (
     KafkaError.ILLEGAL_GENERATION,
     KafkaError.UNKNOWN_MEMBER_ID,
 )
-
-
-class Sender:
-    """A producer for some topics. Delivery errors surface as KafkaException, at the next call."""
-
-    def __init__(self, cluster: Cluster, names: Sequence[str], defaults: dict[str, Any]) -> None:
-        self.cluster = cluster
-        self._limits = {name: topics.policy(cluster, name).record_limit for name in names}
-        self._client_limit = int(cluster.settings.kafka.get("message.max.bytes", 100_000_000))
-        room = min(_BATCH_BYTES, self._client_limit, *self._limits.values())
-        self.chunk_bytes = max(room // 2, room - _OVERHEAD)
-        """A value of this size fits every topic."""
-        self.producer: Producer = cluster.producer({"batch.size": self.chunk_bytes} | defaults)
-        self.first_offset: int | None = None
-        """Of the first record delivered since `restart`."""
-        self.delivered = 0
-        self._error: tuple[KafkaError, str, int] | None = None
-        self._unflushed = 0
-
-    def restart(self) -> None:
-        self.producer.poll(0)
-        self.first_offset, self._error, self._unflushed = None, None, 0
-
-    def send(self, topic: str, value: bytes | None, key: bytes | None, **extra: Any) -> None:
-        """Queue a record. It blocks while the queue is full, until the delivery timeout."""
-        size, deadline = len(value or b""), 0.0
-        while True:
-            try:
-                self.producer.produce(topic, value, key, on_delivery=self._delivered, **extra)
-                break
-            except BufferError:
-                deadline = deadline or time.monotonic() + self.cluster.settings.delivery_timeout
-                self._wait(deadline)
-            except KafkaException as failure:
-                self._error = self._error or (failure.args[0], topic, size)
-                self._raise_error()
-        self._unflushed += size + 200
-        if self._unflushed > _QUEUED_BYTES:
-            self.flush()
-
-    def flush(self) -> None:
-        deadline = time.monotonic() + self.cluster.settings.delivery_timeout
-        while self.producer.flush(0.2):
-            self._wait(deadline)
-        self._unflushed = 0
-        self._raise_error()
-
-    def _wait(self, deadline: float) -> None:
-        self.producer.poll(0.05)
-        self._raise_error()
-        if time.monotonic() > deadline:
-            raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-
-    def _delivered(self, error: KafkaError | None, message: Any) -> None:
-        if error is not None:
-            self._error = self._error or (error, message.topic(), len(message))
-            return
-        self.delivered += 1
-        if self.first_offset is None:
-            self.first_offset = message.offset()
-
-    def _raise_error(self) -> None:
-        if self._error is None:
-            return
-        error, topic, size = self._error
-        if error.code() in _TOO_LARGE:
-            raise Failure(
-                f"a record of {size:,} bytes does not fit {topic}: the topic's max.message.bytes "
-                f"is {self._limits[topic]:,} and the client's message.max.bytes is "
-                f"{self._client_limit:,}; raise the lower limit, or for a snapshot lower --k"
-            )
-        refuse_if_final(error, f"write to {topic}")
-        raise KafkaException(error)
 
 
 @dataclass(frozen=True)

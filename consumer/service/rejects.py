@@ -5,7 +5,8 @@ from typing import Any
 
 from consumer.events.faults import Rejection
 from consumer.kafka.reader import place_of
-from consumer.kafka.writer import Sender, Transactions
+from consumer.kafka.sender import Sender
+from consumer.kafka.writer import Transactions
 from consumer.logs import RateLimitedLog
 from consumer.web.metrics import Metrics
 

@@ -16,8 +16,9 @@ from consumer.kafka.cluster import Cluster
 from consumer.kafka.groups import Member
 from consumer.kafka.history import last_records
 from consumer.kafka.reader import Reader, require_offsets, warn_of_late_start
+from consumer.kafka.sender import Sender
 from consumer.kafka.watcher import Watcher
-from consumer.kafka.writer import Offsets, Sender, Transactions
+from consumer.kafka.writer import Offsets, Transactions
 from consumer.logs import log
 from consumer.service import preparation
 from consumer.service.feeds import EventFeed

@@ -15,7 +15,8 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import last_records
 from consumer.kafka.reader import Reader
-from consumer.kafka.writer import Sender, Transactions
+from consumer.kafka.sender import Sender
+from consumer.kafka.writer import Transactions
 
 _MANIFEST = b"manifest"
 
