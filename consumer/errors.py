@@ -17,5 +17,13 @@ class Fenced(Failure):
     """Another instance has taken over, so this one must discard what it has not committed."""
 
 
+class Stalled(Fenced):
+    """A Kafka client is stuck. It is given up as if fenced, which is as safe as a crash."""
+
+
+class Refused(Failure):
+    """The cluster refuses a request, and waiting will not change that."""
+
+
 class Stopped(Exception):
     """A request to stop arrived while there was nothing to save."""

@@ -7,7 +7,8 @@ from confluent_kafka import KafkaError, KafkaException
 
 from consumer.errors import Failure
 from consumer.kafka import topics
-from consumer.kafka.cluster import CALL_SECONDS, Cluster, refuse_if_final
+from consumer.kafka.calls import CALL_SECONDS, answer_of
+from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.kafka.groups import Election
 from consumer.kafka.writer import Transactions
 from consumer.logs import log
@@ -50,7 +51,8 @@ def _reset_workers(cluster: Cluster, transactions: Transactions, partials: topic
     """Forget the workers' offsets, and return where their new output will start."""
     group = cluster.settings.own("combine")
     try:
-        cluster.admin.delete_consumer_groups([group], request_timeout=CALL_SECONDS)[group].result()
+        answers = cluster.admin.delete_consumer_groups([group], request_timeout=CALL_SECONDS)
+        answer_of(answers[group])
     except KafkaException as failure:
         error = failure.args[0]
         refuse_if_final(error, f"delete the group {group}")

@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
-from consumer.errors import Failure, Stopped
+from consumer.errors import Failure, Refused, Stopped
 from consumer.kafka import properties
+from consumer.kafka.calls import CALL_SECONDS
 from consumer.logs import RateLimitedLog, client_log
 from consumer.settings.catalogue import Settings
+from consumer.tasks import Interval
 
 _Result = TypeVar("_Result")
-CALL_SECONDS = 5
-"""The time for one request. `Cluster.patiently` repeats it."""
 _CONNECT_SECONDS = 15
 _ACLS = "grant the ACLs listed in docs/security.md"
 _LOGIN = "check sasl.mechanism, sasl.username and sasl.password"
@@ -34,7 +34,7 @@ _REFUSALS = {
 def refuse_if_final(error: KafkaError, doing: str) -> None:
     """Raise for an error that waiting cannot cure."""
     if error.code() in _REFUSALS:
-        raise Failure(f"cannot {doing}: {error.str()}; {_REFUSALS[error.code()]}")
+        raise Refused(f"cannot {doing}: {error.str()}; {_REFUSALS[error.code()]}")
 
 
 class Cluster:
@@ -47,7 +47,9 @@ class Cluster:
         self._last_error: KafkaError | None = None
         self._connected = False
         self._log = RateLimitedLog(burst=1, period=30)
-        self.admin: AdminClient = self._client(AdminClient, {"allow.auto.create.topics": False})
+        self.admin = self._new_admin()
+        """A failed request may replace this client, so callers do not keep it."""
+        self._admin_renewal, self._renewing = Interval(CALL_SECONDS), threading.Lock()
         self.has_admin = False
         """False for librdkafka's embedded broker, which has no controller."""
 
@@ -86,8 +88,32 @@ class Cluster:
                 refuse_if_final(error, doing)
                 if time.monotonic() > deadline:
                     raise self.gave_up(doing, error) from None
+                self.renew_admin()
             if self.stop.wait(0.2):
                 raise Stopped
+
+    def renew_admin(self) -> None:
+        """After a failed request, start again from the bootstrap address, every 5 s at most.
+
+        The old client would go on asking a controller or a coordinator that is gone.
+        """
+        with self._renewing:
+            if not (self._connected and self._admin_renewal.take()):
+                return
+            old, self.admin = self.admin, self._new_admin()
+        # Destroying a client can block, so a timer holds it until its other users have let go.
+        holder = threading.Timer(4 * CALL_SECONDS, old.poll, [0])
+        holder.daemon = True
+        holder.start()
+
+    def answers(self, topic: str) -> bool:
+        """Return whether some broker answers a question about the topic within a second."""
+        try:
+            self.admin.list_topics(topic, timeout=1)
+        except KafkaException:
+            self.renew_admin()
+            return False
+        return True
 
     def gave_up(self, doing: str, error: KafkaError) -> Failure:
         self.admin.poll(0)
@@ -97,6 +123,10 @@ class Cluster:
         if cause.code() == KafkaError._SSL:
             remedy = "check ssl.ca.location, the broker's host name, and security.protocol"
         return Failure(f"cannot {doing}: {cause.str()}; {remedy}")
+
+    def _new_admin(self) -> AdminClient:
+        admin: AdminClient = self._client(AdminClient, {"allow.auto.create.topics": False})
+        return admin
 
     def _client(self, kind: Any, defaults: dict[str, Any]) -> Any:
         hooks = {"error_cb": self._on_error, "logger": client_log}

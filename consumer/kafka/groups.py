@@ -12,7 +12,8 @@ from confluent_kafka import OFFSET_END, TopicPartition
 
 from consumer.errors import Fenced, Stopped
 from consumer.kafka import properties
-from consumer.kafka.cluster import CALL_SECONDS, Cluster, refuse_if_final
+from consumer.kafka.calls import CALL_SECONDS, close_client
+from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.logs import RateLimitedLog
 from consumer.tasks import Task
 
@@ -60,7 +61,7 @@ class Member:
     def close(self) -> None:
         """Leave the group without calling the listeners."""
         self._raised = self._raised or Stopped()
-        self.consumer.close()
+        close_client(self.consumer.close)
 
     def _calling(self, listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
         def call(_: Any, places: list[TopicPartition]) -> None:

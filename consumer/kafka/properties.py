@@ -55,6 +55,9 @@ WRITER: dict[str, Any] = {
     "compression.type": "lz4",
     "message.max.bytes": 100_000_000,
     "queue.buffering.max.kbytes": 100 * 1024,
+    # Other clients go back to the bootstrap address once all their brokers are down. In librdkafka
+    # 2.16 a transactional producer then spins on a forgotten broker, so it is replaced instead.
+    "metadata.recovery.strategy": "none",
 }
 
 
@@ -66,9 +69,10 @@ def common(settings: Settings) -> dict[str, Any]:
         "bootstrap.servers": settings.bootstrap_servers,
         "client.id": "coverstream",
         "reconnect.backoff.max.ms": 2000,
-        # By default the client forgets its brokers once all are down. In librdkafka 2.16 a
-        # transactional producer then spins on the forgotten one, and never delivers again.
-        "metadata.recovery.strategy": "none",
+        # A frozen broker refuses nothing, so only these limits move a client on to another.
+        "socket.timeout.ms": 15_000,
+        "socket.connection.setup.timeout.ms": 8000,
+        "topic.metadata.refresh.interval.ms": 10_000,
     }
 
 

@@ -8,6 +8,7 @@ from confluent_kafka import KafkaError, Message, TopicPartition
 
 from consumer.errors import Failure, Stopped
 from consumer.kafka import properties, topics
+from consumer.kafka.calls import close_client
 from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.logs import RateLimitedLog, log
 
@@ -49,7 +50,7 @@ class Reader:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.consumer.close()
+        close_client(self.consumer.close)
 
     @property
     def at_end(self) -> bool:

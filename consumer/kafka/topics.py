@@ -14,10 +14,18 @@ from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from consumer.errors import Failure
-from consumer.kafka.cluster import CALL_SECONDS, Cluster
+from consumer.kafka.calls import CALL_SECONDS, answer_of
+from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 
 DEFAULT_RECORD_LIMIT = 1_000_000
+_UNANSWERED = (
+    KafkaError._TIMED_OUT,
+    KafkaError._TRANSPORT,
+    KafkaError._DESTROY_BROKER,
+    KafkaError.REQUEST_TIMED_OUT,
+    KafkaError.NOT_CONTROLLER,
+)
 _SMALL_SEGMENTS = {"segment.bytes": str(128 * 2**20), "min.cleanable.dirty.ratio": "0.1"}
 COMPACTED = {"cleanup.policy": "compact"}
 STATE = COMPACTED | _SMALL_SEGMENTS
@@ -63,7 +71,7 @@ def look_up(cluster: Cluster, name: str) -> Topic | None:
                 raise KafkaException(metadata.error)
             return Topic(name, None, tuple(sorted(metadata.partitions)))
         answers = admin.describe_topics(TopicCollection([name]), request_timeout=CALL_SECONDS)
-        found = answers[name].result()
+        found = answer_of(answers[name])
     except KafkaException as failure:
         if failure.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
             return None
@@ -95,7 +103,7 @@ def _list_offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) ->
     answers = cluster.admin.list_offsets(
         wanted, isolation_level=level, request_timeout=CALL_SECONDS
     )
-    return {place.partition: answer.result().offset for place, answer in answers.items()}
+    return {place.partition: answer_of(answer).offset for place, answer in answers.items()}
 
 
 def starts(cluster: Cluster, topic: Topic) -> dict[int, int]:
@@ -116,11 +124,17 @@ def policy(cluster: Cluster, name: str) -> Policy:
     if not cluster.has_admin:
         return Policy()
     resource = ConfigResource(ResourceType.TOPIC, name)
-    try:
-        answers = cluster.admin.describe_configs([resource], request_timeout=CALL_SECONDS)
-        return Policy({key: entry.value for key, entry in answers[resource].result().items()})
-    except KafkaException:
-        return Policy()
+
+    def describe() -> Policy:
+        try:
+            answers = cluster.admin.describe_configs([resource], request_timeout=CALL_SECONDS)
+            return Policy({key: entry.value for key, entry in answer_of(answers[resource]).items()})
+        except KafkaException as failure:
+            if failure.args[0].code() in _UNANSWERED:
+                raise
+            return Policy()
+
+    return cluster.patiently(f"read the configuration of {name}", describe)
 
 
 def ensure(cluster: Cluster, wanted: dict[str, dict[str, str]], partitions: int = 1) -> None:
@@ -146,7 +160,8 @@ def _create(cluster: Cluster, name: str, config: dict[str, str], partitions: int
     else:
         try:
             request = NewTopic(name, partitions, config=config)
-            cluster.admin.create_topics([request], request_timeout=3 * CALL_SECONDS)[name].result()
+            answers = cluster.admin.create_topics([request], request_timeout=3 * CALL_SECONDS)
+            answer_of(answers[name], 3 * CALL_SECONDS)
             log.info("created the topic %s", name)
         except KafkaException as failure:
             if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:

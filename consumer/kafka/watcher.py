@@ -15,6 +15,7 @@ from consumer.logs import RateLimitedLog
 from consumer.tasks import Task
 
 _PERIOD = 1.0
+_LONGEST_PAUSE = 4.0
 _SILENCE = 8.0
 
 
@@ -55,11 +56,15 @@ class Watcher:
         return "the broker does not answer" if self._clock() - self._answered > _SILENCE else None
 
     def _watch(self) -> None:
-        while not self._over.wait(_PERIOD):
+        pause = _PERIOD
+        while not self._over.wait(pause):
             try:
                 self._look()
+                pause = _PERIOD
             except KafkaException as failure:
                 self._log.warn(f"cannot look up {self._topic.name}: {failure.args[0].str()}")
+                self._cluster.renew_admin()
+                pause = min(_LONGEST_PAUSE, 1.5 * pause)
 
     def _look(self) -> None:
         self._cluster.admin.poll(0)

@@ -9,7 +9,8 @@ from typing import Any
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from consumer.errors import Fenced
-from consumer.kafka.cluster import CALL_SECONDS, Cluster, refuse_if_final
+from consumer.kafka.calls import CALL_SECONDS
+from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.kafka.sender import Sender
 from consumer.logs import RateLimitedLog
 
