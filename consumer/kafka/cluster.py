@@ -18,6 +18,10 @@ from consumer.tasks import Interval
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 15
 _ACLS = "grant the ACLs listed in docs/security.md"
+REPLICA_ADVICE = (
+    "check that the brokers are up, and that the job's topics, __transaction_state and "
+    "__consumer_offsets have enough in-sync replicas"
+)
 _LOGIN = "check sasl.mechanism, sasl.username and sasl.password"
 _REFUSALS = {
     KafkaError._AUTHENTICATION: _LOGIN,
@@ -120,6 +124,8 @@ class Cluster:
         vague = error.code() in (KafkaError._TIMED_OUT, KafkaError._TRANSPORT)
         cause = self._last_error if vague and self._last_error else error
         remedy = "check that the brokers are up, --bootstrap-servers, and security.protocol"
+        if self._connected:
+            remedy = REPLICA_ADVICE
         if cause.code() == KafkaError._SSL:
             remedy = "check ssl.ca.location, the broker's host name, and security.protocol"
         return Failure(f"cannot {doing}: {cause.str()}; {remedy}")

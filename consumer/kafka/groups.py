@@ -5,18 +5,20 @@ only when the member is polled, and so never in the middle of a batch.
 """
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, Self
 
 from confluent_kafka import OFFSET_END, TopicPartition
 
-from consumer.errors import Fenced, Stopped
+from consumer.errors import Fenced, Stalled, Stopped
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, close_client
 from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.logs import RateLimitedLog
-from consumer.tasks import Task
+from consumer.tasks import Interval, Task
 
+_JOIN_SECONDS = 45
 Listener = Callable[[set[int]], None]
 
 
@@ -30,21 +32,33 @@ class Member:
         self.consumer = cluster.consumer(properties.MEMBER | defaults)
         self._log = RateLimitedLog(burst=1, period=30)
         self._raised: Exception | None = None
+        self._joining_since: float | None = time.monotonic()
+        self._probe_interval = Interval(CALL_SECONDS)
 
     def join(self, *, assigned: Listener, revoked: Listener, lost: Listener) -> None:
         def on_assign(consumer: Any, places: list[TopicPartition]) -> None:
             places = [TopicPartition(place.topic, place.partition, OFFSET_END) for place in places]
             (consumer.incremental_assign if self._sticky else consumer.assign)(places)
             consumer.pause(places)
+            self._joining_since = None
             self._calling(assigned)(consumer, places)
 
-        hooks = {"on_revoke": self._calling(revoked), "on_lost": self._calling(lost)}
+        def leaving(listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
+            def call(consumer: Any, places: list[TopicPartition]) -> None:
+                self._calling(listener)(consumer, places)
+                self._joining_since = time.monotonic()
+
+            return call
+
+        hooks = {"on_revoke": leaving(revoked), "on_lost": leaving(lost)}
         self.consumer.subscribe([self._topic], on_assign=on_assign, **hooks)
 
     def poll(self, seconds: float) -> None:
+        """Serve the group. Raises Stalled if the cluster answers and the group never does."""
         message = self.consumer.poll(seconds)
         if self._raised:
             raise self._raised
+        self._require_joining_in_time()
         if message is not None and (error := message.error()):
             refuse_if_final(error, f"join the group {self._group}")
             self._log.warn(f"group {self._group}: {error.str()}")
@@ -62,6 +76,14 @@ class Member:
         """Leave the group without calling the listeners."""
         self._raised = self._raised or Stopped()
         close_client(self.consumer.close)
+
+    def _require_joining_in_time(self) -> None:
+        if self._joining_since is None or not self._probe_interval.take():
+            return
+        if not self._cluster.answers(self._topic):
+            self._joining_since = time.monotonic()
+        elif time.monotonic() > self._joining_since + _JOIN_SECONDS:
+            raise Stalled(f"cannot join the group {self._group}: its coordinator does not answer")
 
     def _calling(self, listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
         def call(_: Any, places: list[TopicPartition]) -> None:

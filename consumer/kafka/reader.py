@@ -39,7 +39,6 @@ class Reader:
         settings = cluster.settings
         group = settings.job_name if settings.job or settings.input_topic else "coverstream"
         self.consumer = cluster.consumer(properties.READER | {"group.id": group})
-        self.group = self.consumer.consumer_group_metadata()
         self.has_backlog = False
         """Whether the last read was full."""
         self._assigned: list[TopicPartition] = []

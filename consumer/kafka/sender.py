@@ -1,14 +1,16 @@
 """Writes records, and checks every delivery."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Producer
 
 from consumer.errors import Failure
 from consumer.kafka import topics
+from consumer.kafka.calls import CALL_SECONDS
 from consumer.kafka.cluster import Cluster, refuse_if_final
+from consumer.tasks import Interval
 
 _BATCH_BYTES = 512 * 1024
 _OVERHEAD = 1024
@@ -20,8 +22,15 @@ _TOO_LARGE = KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE
 class Sender:
     """A producer for some topics. Delivery errors surface as KafkaException, at the next call."""
 
-    def __init__(self, cluster: Cluster, names: Sequence[str], defaults: dict[str, Any]) -> None:
-        self.cluster = cluster
+    def __init__(
+        self,
+        cluster: Cluster,
+        names: Sequence[str],
+        defaults: dict[str, Any],
+        on_silence: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`on_silence` is called every 5 s while the sender waits, and may raise to end that."""
+        self.cluster, self._on_silence = cluster, on_silence
         self._limits = {name: topics.policy(cluster, name).record_limit for name in names}
         self._client_limit = int(cluster.settings.kafka.get("message.max.bytes", 100_000_000))
         room = min(_BATCH_BYTES, self._client_limit, *self._limits.values())
@@ -33,10 +42,12 @@ class Sender:
         self.delivered = 0
         self._error: tuple[KafkaError, str, int] | None = None
         self._unflushed = 0
+        self._silence = Interval(CALL_SECONDS)
 
     def restart(self) -> None:
         self.producer.poll(0)
         self.first_offset, self._error, self._unflushed = None, None, 0
+        self._silence = Interval(CALL_SECONDS)
 
     def send(self, topic: str, value: bytes | None, key: bytes | None, **extra: Any) -> None:
         """Queue a record. It blocks while the queue is full, until the delivery timeout."""
@@ -67,6 +78,8 @@ class Sender:
         self._raise_error()
         if time.monotonic() > deadline:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+        if self._silence.take():
+            self._on_silence()
 
     def _delivered(self, error: KafkaError | None, message: Any) -> None:
         if error is not None:

@@ -1,22 +1,24 @@
-"""Commits records in transactions."""
+"""Commits records in transactions, and gives up a producer that is stuck."""
 
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NoReturn
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
-from consumer.errors import Fenced
-from consumer.kafka.calls import CALL_SECONDS
+from consumer.errors import Fenced, Stalled, Stopped
+from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.kafka.sender import Sender
 from consumer.logs import RateLimitedLog
+from consumer.pending_writes import PendingWrites
 
-_MOST_STALLS = 4
-"""After a broker's restart, librdkafka 2.16 may never reconnect to the transaction coordinator.
-The producer is then given up as if fenced, which is as safe as a crash."""
+_MOST_STALLS = 5
+"""A producer is stuck once this many waits in a row have timed out while the cluster answers.
+That is longer than Kafka takes to replace a lost leader or coordinator."""
 _FENCED = (
     KafkaError._FENCED,
     KafkaError.PRODUCER_FENCED,
@@ -32,96 +34,144 @@ class Offsets:
 
     group: Any
     """The consumer's group metadata. The broker refuses it if that generation is over."""
-    topic: str
-    positions: Mapping[int, int]
+    places: list[TopicPartition]
 
 
 class Transactions:
     """Making one fences every earlier holder of its id. Any thread may commit, one at a time."""
 
-    def __init__(self, cluster: Cluster, name: str, names: Sequence[str], timeout: float) -> None:
-        self._cluster, self._probe = cluster, names[0]
+    def __init__(
+        self,
+        cluster: Cluster,
+        name: str,
+        names: Sequence[str],
+        timeout: float,
+        writes: PendingWrites | None = None,
+    ) -> None:
+        self._cluster, self._probe, self._writes = cluster, names[0], writes or PendingWrites()
         defaults = {"transactional.id": name, "transaction.timeout.ms": int(1000 * timeout)}
-        self._sender = Sender(cluster, names, defaults)
-        self._lock, self._closed = threading.Lock(), False
+        self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
+        self._committing, self._calling = threading.Lock(), threading.Lock()
+        self._end: Fenced | None = None
+        """Why no further commit is possible, once that is so."""
         self._log = RateLimitedLog(burst=1, period=30)
-        start = self._sender.producer.init_transactions
-        cluster.patiently(f"take the transactional id {name}", lambda: start(CALL_SECONDS))
+        self._begin(f"take the transactional id {name}")
+        try:
+            with self._writes.track(self._doing):
+                while not self._succeeds(partial(self._finish_step, self._take_id)):
+                    self._count_stall()
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
-        """Make every commit fail from now on, including one that is retrying."""
-        self._closed = True
+        """Make every commit fail from now on, even one that is retrying, and free the producer."""
+
+        def free_producer() -> None:
+            with self._committing, self._calling:
+                self._sender.producer.purge(blocking=False)
+                self._sender.producer.close()
+
+        self._end = self._end or Fenced("its work has ended")
+        close_client(free_producer)
 
     def commit(
         self, doing: str, write: Callable[[Sender], None], offsets: Offsets | None = None
     ) -> None:
         """Commit what `write` sends, whole or not at all. An aborted try calls `write` again.
 
-        Raises Fenced if another instance has taken over, and Failure at the delivery timeout.
+        Raises Fenced if another instance has taken over, Stalled if the producer is stuck, and
+        Failure at the delivery timeout.
         """
-        producer = self._sender.producer
-        with self._lock:
-            deadline = time.monotonic() + self._cluster.settings.delivery_timeout
-            while True:
-                try:
-                    self._attempt(doing, write, offsets, deadline)
-                    return
-                except KafkaException as failure:
-                    self._bear(doing, failure.args[0], deadline)
-                try:
-                    self._resume(doing, producer.abort_transaction, deadline)
-                except KafkaException as failure:
-                    self._bear(doing, failure.args[0], deadline)
-                    raise self._cluster.gave_up(doing, failure.args[0]) from None
+        with self._writes.track(doing), self._committing:
+            self._begin(doing)
+            self._require_open()
+            abort = partial(self._finish_step, self._sender.producer.abort_transaction)
+            while not self._succeeds(partial(self._attempt, write, offsets)):
+                if not self._succeeds(abort):
+                    self._give_up("its transaction cannot be aborted")
 
-    def _attempt(
-        self, doing: str, write: Callable[[Sender], None], offsets: Offsets | None, deadline: float
-    ) -> None:
+    def _take_id(self, seconds: float) -> None:
+        if self._cluster.stop.is_set():
+            raise Stopped
+        self._sender.producer.init_transactions(seconds)
+
+    def _begin(self, doing: str) -> None:
+        self._doing, self._stalls, self._progress = doing, 0, self._sender.delivered
+        self._deadline = time.monotonic() + self._cluster.settings.delivery_timeout
+
+    def _attempt(self, write: Callable[[Sender], None], offsets: Offsets | None) -> None:
         producer = self._sender.producer
-        self._require_open()
         self._sender.restart()
         producer.begin_transaction()
         write(self._sender)
         self._sender.flush()
-        if offsets and offsets.positions:
-            places = [TopicPartition(offsets.topic, *item) for item in offsets.positions.items()]
+        if offsets and offsets.places:
             send = producer.send_offsets_to_transaction
-            self._resume(doing, lambda seconds: send(places, offsets.group, seconds), deadline)
-        self._resume(doing, producer.commit_transaction, deadline)
+            self._finish_step(partial(send, offsets.places, offsets.group))
+        self._finish_step(producer.commit_transaction)
 
-    def _resume(self, doing: str, call: Callable[[float], None], deadline: float) -> None:
-        stalls = 0
+    def _succeeds(self, work: Callable[[], None]) -> bool:
+        """Return whether the work succeeded. Raises unless a failure is worth another try."""
+        try:
+            work()
+        except KafkaException as failure:
+            self._require_worth_retrying(failure.args[0])
+            return False
+        return True
+
+    def _finish_step(self, step: Callable[[float], None]) -> None:
+        """Repeat one of the producer's transactional calls while its error allows that."""
+
+        def call() -> None:
+            with self._calling:
+                step(CALL_SECONDS)
+
         while True:
+            started = time.monotonic()
             try:
-                return call(CALL_SECONDS)
+                # send_offsets_to_transaction ignores its timeout if the group's coordinator is
+                # lost: librdkafka's issues 5456 and 5511.
+                call_within(2 * CALL_SECONDS, self._doing, call)
+                self._stalls = 0
+                return
+            except Stalled as stall:
+                self._end = stall
+                raise
             except KafkaException as failure:
                 error = failure.args[0]
                 if not error.retriable():
                     raise
-                self._bear(doing, error, deadline)
-            stalls = stalls + 1 if error.code() == KafkaError._TIMED_OUT and self._answered() else 0
-            if stalls == _MOST_STALLS:
-                self.close()
-                raise Fenced(f"cannot {doing}: the broker answers, but its coordinator does not")
+            self._require_worth_retrying(error)
+            if error.code() == KafkaError._TIMED_OUT or time.monotonic() - started >= CALL_SECONDS:
+                self._count_stall()
 
-    def _answered(self) -> bool:
-        try:
-            self._cluster.admin.list_topics(self._probe, timeout=1)
-        except KafkaException:
-            return False
-        return True
+    def _count_stall(self) -> None:
+        """Note a wait that has timed out. Raises Stalled if only new clients can help."""
+        self._require_open()
+        moved, self._progress = self._sender.delivered > self._progress, self._sender.delivered
+        excused = moved or not self._cluster.answers(self._probe)
+        self._stalls = 0 if excused else self._stalls + 1
+        if self._stalls >= _MOST_STALLS:
+            self._give_up(
+                "the cluster answers, but its coordinator does not, or a partition takes no writes"
+            )
 
-    def _bear(self, doing: str, error: KafkaError, deadline: float) -> None:
-        """Return only if it is worth trying again."""
+    def _give_up(self, cause: str) -> NoReturn:
+        self._end = Stalled(f"cannot {self._doing}: {cause}")
+        raise self._end
+
+    def _require_worth_retrying(self, error: KafkaError) -> None:
+        doing = self._doing
         self._require_open()
         refuse_if_final(error, doing)
         if error.code() in _FENCED or error.fatal() or error.code() == KafkaError._FATAL:
             raise Fenced(f"cannot {doing}: {error.str()}")
-        if time.monotonic() > deadline:
+        if time.monotonic() > self._deadline:
             raise self._cluster.gave_up(doing, error)
         self._log.warn(f"cannot {doing} yet, and will retry: {error.str()}")
         time.sleep(0.1)
 
     def _require_open(self) -> None:
-        if self._closed:
-            raise Fenced("this instance has stepped down")
+        if self._end:
+            raise type(self._end)(f"this instance has stepped down: {self._end}")

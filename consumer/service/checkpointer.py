@@ -23,6 +23,7 @@ class Checkpointer:
         status: Status,
     ) -> None:
         self._keeper, self._deliver_rejects, self._metrics = keeper, deliver_rejects, status.metrics
+        self._writes = status.writes
         self._interval, self._task = Interval(settings.checkpoint_interval), Task("checkpoint")
         self._stored: Progress | None = None
 
@@ -60,6 +61,7 @@ class Checkpointer:
     def _save(self, checkpoint: Checkpoint) -> None:
         with self._metrics.checkpoint_seconds.time():
             self._deliver_rejects()
-            self._keeper.save(checkpoint)
+            with self._writes.track("store a checkpoint"):
+                self._keeper.save(checkpoint)
         log.debug("stored the checkpoint")
         self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()

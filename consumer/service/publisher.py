@@ -8,8 +8,9 @@ from algorithms.kernels import Kernel
 from algorithms.solvers.solution import Solution, Solver
 from consumer import snapshots
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.writer import Offsets, Transactions
+from consumer.kafka.writer import Transactions
 from consumer.service.heap import release_freed_memory
+from consumer.service.lag_report import LagReport
 from consumer.service.rejects import Rejects
 from consumer.service.status import Status
 from consumer.settings.question import Question
@@ -32,15 +33,11 @@ class Publisher:
         status: Status,
         transactions: Transactions,
         rejects: Rejects,
-        group_offsets: Callable[[Progress], Offsets],
     ) -> None:
         self._settings, self._stop = cluster.settings, cluster.stop
         self._question, self._status = question, status
-        self._transactions, self._rejects, self._group_offsets = (
-            transactions,
-            rejects,
-            group_offsets,
-        )
+        self._transactions, self._rejects = transactions, rejects
+        self._lag_report = LagReport(cluster)
         self._solver, self._task = Solver(question.spec), Task("solver")
         self._interval = Interval(self._settings.snapshot_interval, started=False)
         self._cancelled = False
@@ -62,6 +59,7 @@ class Publisher:
     def offer(self, job: Job) -> None:
         """Start on a snapshot if one is due. It never waits for the solver."""
         self._task.check()
+        self._lag_report.offer()
         if self._task.busy or job.progress == self._offered or self._behind(job):
             return
         if self._interval.take():
@@ -77,6 +75,7 @@ class Publisher:
         if not self._behind(job):
             end = time.monotonic() + _LAST_SOLVE_SECONDS
             self._prepare(job, lambda: self._stop.is_set() and time.monotonic() > end)()
+        self._lag_report.finish()
 
     def _behind(self, job: Job) -> bool:
         return any(job.progress.offsets.get(p, 0) < at for p, at in self._floor.items())
@@ -116,9 +115,8 @@ class Publisher:
         value = snapshots.encode(snapshot, settings.output_format)
         self._rejects.deliver(self._transactions)
         self._transactions.commit(
-            f"publish a snapshot to {topic}",
-            lambda sender: sender.send(topic, value, key),
-            self._group_offsets(progress),
+            f"publish a snapshot to {topic}", lambda sender: sender.send(topic, value, key)
         )
         self._status.published(snapshot)
+        self._lag_report.offsets = progress.offsets
         release_freed_memory()

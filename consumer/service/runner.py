@@ -1,4 +1,4 @@
-"""The life of `run`: stand by, serve a term when elected, and stand by again if fenced."""
+"""The life of `run`: stand by, serve a term when elected, and start over if fenced or stuck."""
 
 import threading
 from contextlib import ExitStack, suppress
@@ -9,6 +9,7 @@ from consumer.kafka.groups import Election
 from consumer.kafka.writer import Transactions
 from consumer.logs import log
 from consumer.service import preparation
+from consumer.service.recovery import prepare_to_start_over
 from consumer.service.status import Status
 from consumer.service.term import Term
 from consumer.settings.catalogue import Settings
@@ -54,8 +55,9 @@ class Service:
                 except Fenced as cause:
                     if self.stop.is_set():
                         raise
+                    prepare_to_start_over(cause, self.status, settings.delivery_timeout)
                     log.warning("stepping down and discarding unstored work: %s", cause)
-                    self.status.enter("standby", "it is a standby")
+                    self.status.enter("starting", "it is starting over with new clients")
 
     def _serve_term(self, topic_names: list[str]) -> None:
         cluster, settings, question = self._cluster, self._settings, self._question
@@ -63,10 +65,11 @@ class Service:
             while not election.outcome():
                 if self.status.phase != "standby":
                     log.info("standing by, because job %s is active elsewhere", settings.job_name)
+                    self.status.writes.forget()
                     self.status.enter("standby", "it is a standby")
             self.status.enter("restoring", "it is restoring its state")
             transactions = Transactions(
-                cluster, settings.job_name, topic_names, TRANSACTION_SECONDS
+                cluster, settings.job_name, topic_names, TRANSACTION_SECONDS, self.status.writes
             )
             closing.callback(transactions.close)
             self._warming.wait()

@@ -5,11 +5,13 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from consumer.pending_writes import PendingWrites
 from consumer.settings.catalogue import Settings
 from consumer.snapshots import Snapshot
 from consumer.web.metrics import Metrics
 
 _STUCK_SECONDS = 30
+_SLOW_WRITE_SECONDS = 10
 _HISTORY = 360
 
 
@@ -23,27 +25,44 @@ class Status:
         self.metrics.memory_limit_bytes.set(settings.memory_limit)
         self.phase = "starting"
         """starting, waiting, standby, restoring, active or stopping."""
-        self.problem: str | None = "it is starting"
-        """Why it is not ready."""
+        self._problem: str | None = "it is starting"
+        self.writes = PendingWrites(clock)
+        self.metrics.write_wait_seconds.set_function(lambda: self._longest_write()[0])
         self.snapshot: Snapshot | None = None
         self._job, self._role, self._clock = settings.job_name, role, clock
-        self._turned = clock()
+        self._turned, self._delivery_timeout = clock(), settings.delivery_timeout
         self._history: deque[tuple[float, int, int]] = deque(maxlen=_HISTORY)
 
     @property
     def healthy(self) -> bool:
-        """Only the loop can be stuck: every other wait ends at a deadline, or is meant to last."""
-        return self.phase != "active" or self._clock() - self._turned < _STUCK_SECONDS
+        """Only the loop can be stuck: every other wait ends at a deadline, or is meant to last.
+
+        The loop may itself be waiting for a write, which ends by the delivery timeout.
+        """
+        allowed = _STUCK_SECONDS + (self._delivery_timeout if self._longest_write()[0] else 0)
+        return self.phase != "active" or self._clock() - self._turned < allowed
+
+    @property
+    def problem(self) -> str | None:
+        """Why the instance is not ready, or None if it is."""
+        seconds, doing = self._longest_write()
+        if self._problem or seconds < _SLOW_WRITE_SECONDS:
+            return self._problem
+        return f"it has been trying to {doing} for {seconds:.0f} s"
+
+    def _longest_write(self) -> tuple[float, str]:
+        """A write that failed counts until the instance is back at work."""
+        return self.writes.longest(running_only=self.phase == "active")
 
     def enter(self, phase: str, problem: str | None) -> None:
-        self._turned, self.phase, self.problem = self._clock(), phase, problem
+        self._turned, self.phase, self._problem = self._clock(), phase, problem
         self.metrics.active.set(phase == "active")
         if phase not in ("active", "stopping"):
             self.snapshot = None
             self.metrics.forget_state()
 
     def turn(self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int) -> None:
-        self._turned, self.problem = self._clock(), problem
+        self._turned, self._problem = self._clock(), problem
         self.metrics.lag = lag
         self.metrics.state_bytes.set(state_bytes)
         self.metrics.live_sets.set(max(0, live))

@@ -11,7 +11,7 @@ from consumer.kafka.groups import Election
 from consumer.kafka.history import last_snapshot
 from consumer.kafka.reader import RESET_ADVICE, Reader, require_offsets, warn_of_late_start
 from consumer.kafka.watcher import Watcher, require_same
-from consumer.kafka.writer import Offsets, Transactions
+from consumer.kafka.writer import Transactions
 from consumer.logs import log
 from consumer.service.checkpointer import Checkpointer
 from consumer.service.feeds import EventFeed, Feed, PartialFeed
@@ -19,7 +19,6 @@ from consumer.service.publisher import Publisher
 from consumer.service.rejects import Rejects
 from consumer.service.status import Status
 from consumer.settings.question import Question
-from consumer.state.checkpoint import Progress
 from consumer.state.job import Halt, MemoryLimit
 from consumer.state.keeper import Keeper
 from consumer.tasks import Task
@@ -44,9 +43,7 @@ class Term:
             Rejects(self._settings.own("rejected"), status.metrics),
             Task("rejects"),
         )
-        self._publisher = Publisher(
-            cluster, question, status, transactions, self._rejects, self._group_offsets
-        )
+        self._publisher = Publisher(cluster, question, status, transactions, self._rejects)
         closing.callback(self._publisher.cancel)
         self._checkpointer = Checkpointer(keeper, self._deliver_rejects, self._settings, status)
 
@@ -169,6 +166,3 @@ class Term:
         self._reader.follow(progress.offsets)
         rejects = self._rejects if settings.on_invalid == "reject" else None
         return EventFeed(self._reader, self._question, rejects, metrics)
-
-    def _group_offsets(self, progress: Progress) -> Offsets:
-        return Offsets(self._reader.group, self._settings.input_topic, progress.offsets)

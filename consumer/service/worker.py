@@ -10,6 +10,8 @@ import uuid
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
+from confluent_kafka import TopicPartition
+
 from consumer.errors import Fenced, Stopped
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
@@ -22,6 +24,7 @@ from consumer.kafka.writer import Offsets, Transactions
 from consumer.logs import log
 from consumer.service import preparation
 from consumer.service.feeds import EventFeed
+from consumer.service.recovery import prepare_to_start_over
 from consumer.service.rejects import Rejects
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
@@ -44,6 +47,8 @@ class Worker:
         self.stop = threading.Event()
         self.status = Status(settings, "worker")
         self._cluster = Cluster(settings, self.stop)
+        self._transactional_id = f"{settings.own('combine')}.{uuid.uuid4().hex}"
+        """It lasts as long as the process, so a new producer aborts what a stuck one left open."""
 
     def run(self) -> None:
         cluster = self._cluster
@@ -58,11 +63,21 @@ class Worker:
                 while True:
                     try:
                         with ExitStack() as closing:
-                            shift = _Shift(cluster, self._question, self.status, topic, ends, names)
+                            transactions = self._open_transactions(names, closing)
+                            shift = _Shift(
+                                cluster, self._question, self.status, topic, ends, transactions
+                            )
                             return shift.work(watcher, closing)
                     except Fenced as cause:
+                        prepare_to_start_over(cause, self.status, cluster.settings.delivery_timeout)
                         log.warning("discarding uncommitted work and joining again: %s", cause)
                         self.status.enter("starting", "it is joining its group")
+
+    def _open_transactions(self, topic_names: list[str], closing: ExitStack) -> Transactions:
+        name, writes = self._transactional_id, self.status.writes
+        transactions = Transactions(self._cluster, name, topic_names, _TRANSACTION_SECONDS, writes)
+        closing.callback(transactions.close)
+        return transactions
 
     def _require_same_settings(self) -> None:
         """One partial kernel of another shape would stop the job, so compare with the last one."""
@@ -84,14 +99,12 @@ class _Shift:
         status: Status,
         topic: topics.Topic,
         ends: dict[int, int] | None,
-        topic_names: list[str],
+        transactions: Transactions,
     ) -> None:
         self._cluster, self._settings, self._question = cluster, cluster.settings, question
         self._status, self._topic, self._ends = status, topic, ends
-        group = self._settings.own("combine")
-        name = f"{group}.{uuid.uuid4().hex}"
-        self._transactions = Transactions(cluster, name, topic_names, _TRANSACTION_SECONDS)
-        self._member = Member(cluster, group, topic.name, sticky=False)
+        self._transactions = transactions
+        self._member = Member(cluster, self._settings.own("combine"), topic.name, sticky=False)
         self._rejects = Rejects(self._settings.own("rejected"), status.metrics)
         self._reading = ExitStack()
         self._feed: EventFeed | None = None
@@ -177,8 +190,9 @@ class _Shift:
             for value, key, headers in partials.to_records(partial, sender.chunk_bytes):
                 sender.send(name, value, key, partition=0, headers=headers)
 
+        places = [TopicPartition(self._topic.name, *place) for place in moved.items()]
         with metrics.checkpoint_seconds.time():
-            offsets = Offsets(self._generation, self._topic.name, moved)
+            offsets = Offsets(self._generation, places)
             self._transactions.commit(f"commit a partial kernel to {name}", write, offsets)
         metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
         self._rejects.clear()

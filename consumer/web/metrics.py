@@ -26,6 +26,12 @@ class Metrics:
         self.input_bytes = counter("input_bytes", "Bytes of record values read.")
         self.rejected = counter("rejected_events", "Invalid records.", "reason", REASONS)
         self.snapshots = counter("snapshots", "Snapshots published.")
+        self.client_replacements = counter(
+            "client_replacements", "Times that stuck Kafka clients were replaced."
+        )
+        self.write_wait_seconds = gauge(
+            "write_wait_seconds", "How long the oldest unfinished write has been waiting."
+        )
         self.active = gauge("active", "1 while this instance does the work, 0 while it waits.")
         self.state_bytes = gauge("state_bytes", "Bytes of the kernel's arrays.")
         self.memory_limit_bytes = gauge("memory_limit_bytes", "The limit on the kernel's bytes.")

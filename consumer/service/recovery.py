@@ -1,0 +1,17 @@
+"""What a job or a worker does when it has to give up its clients."""
+
+from consumer.errors import Failure, Fenced, Stalled
+from consumer.kafka.cluster import REPLICA_ADVICE
+from consumer.service.status import Status
+
+
+def prepare_to_start_over(cause: Fenced, status: Status, delivery_timeout: float) -> None:
+    """Record why the clients are replaced. Raises Failure if replacing them has not helped."""
+    if not isinstance(cause, Stalled):
+        status.writes.forget()
+    elif status.writes.has_failed_repeatedly(delivery_timeout):
+        raise Failure(
+            f"{cause}, and new clients did not help; nothing is lost, so {REPLICA_ADVICE}"
+        ) from None
+    else:
+        status.metrics.client_replacements.inc()
