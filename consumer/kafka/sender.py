@@ -38,8 +38,11 @@ class Sender:
         """A value of this size fits every topic."""
         self.producer: Producer = cluster.producer({"batch.size": self.chunk_bytes} | defaults)
         self.first_offset: int | None = None
-        """Of the first record delivered since `restart`."""
-        self.delivered = 0
+        """The offset of the first record since `restart`, if all went to one partition.
+
+        It is None until a delivery report has an offset, which that of a repeated record lacks.
+        """
+        self.delivered = self._delivered_before = 0
         self._error: tuple[KafkaError, str, int] | None = None
         self._unflushed = 0
         self._silence = Interval(CALL_SECONDS)
@@ -47,6 +50,7 @@ class Sender:
     def restart(self) -> None:
         self.producer.poll(0)
         self.first_offset, self._error, self._unflushed = None, None, 0
+        self._delivered_before = self.delivered
         self._silence = Interval(CALL_SECONDS)
 
     def send(self, topic: str, value: bytes | None, key: bytes | None, **extra: Any) -> None:
@@ -85,9 +89,9 @@ class Sender:
         if error is not None:
             self._error = self._error or (error, message.topic(), len(message))
             return
+        if self.first_offset is None and message.offset() is not None:
+            self.first_offset = message.offset() - (self.delivered - self._delivered_before)
         self.delivered += 1
-        if self.first_offset is None:
-            self.first_offset = message.offset()
 
     def _raise_error(self) -> None:
         if self._error is None:

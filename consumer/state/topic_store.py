@@ -1,8 +1,11 @@
 """Checkpoints in a compacted topic.
 
 One transaction writes the chunks, a tombstone for each chunk that the last checkpoint had beyond
-them, and then a manifest. So the last committed record is always the latest manifest, and it says
-where its chunks start. Restoring reads nothing older.
+them, and then a manifest. So the last committed record is always the latest manifest, and its
+chunks start at the last first chunk before it.
+
+The manifest also names that chunk's offset, but restoring does not rely on it: the broker gives no
+offset for a record that was sent twice, and some stored manifests are wrong for that reason.
 """
 
 from collections.abc import Iterable, Iterator
@@ -57,14 +60,15 @@ class TopicStore:
         with serial.reading():
             serial.expect(manifest.key() == _MANIFEST, "last record, which is not a manifest")
             described = msgpack.unpackb(manifest.value())
-            first = serial.expect_count(described["first_offset"], most=manifest.offset())
-            self._chunks = serial.expect_count(described["chunks"], most=manifest.offset() - first)
+            self._chunks = serial.expect_count(described["chunks"], 1, manifest.offset())
+        latest_start = {0: manifest.offset() - self._chunks + 1}
+        first = last_records(cluster, topic, latest_start, lambda record: record.key() == _key(0))
         data, count = bytearray(), 0
-        with Reader(cluster, self._name, {0: first + self._chunks}) as reader:
-            reader.follow({0: max(first, topics.starts(cluster, topic)[0])})
+        with Reader(cluster, self._name, {0: manifest.offset()}) as reader:
+            reader.follow({0: first[0].offset()} if first else {})
             for messages in reader.batches():
                 for message in messages:
-                    if message.key() == _key(count):
+                    if count < self._chunks and message.key() == _key(count):
                         data += message.value() or b""
                         count += 1
         if count < self._chunks:
