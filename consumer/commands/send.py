@@ -21,7 +21,7 @@ def main(settings: Settings, path: str) -> None:
     topic, cluster = settings.required_input_topic, Cluster(settings)
     with open_source(path, settings) as source:
         cluster.connect()
-        topics.ensure(cluster, {topic: {}}, settings.partitions or -1)
+        topics.ensure(cluster, {topic: topics.DEFAULTS}, settings.partitions or -1)
         # The job's stream is not known here, so check by the one that allows the most.
         intake = Intake(source, Question(Spec(), "upsert", Layout()), settings.on_invalid)
         op = "delete" if settings.delete else None

@@ -39,7 +39,7 @@ class Stage:
         self.service = Service(settings)
         cluster = Cluster(settings)
         cluster.connect()
-        topics.ensure(cluster, {_TOPIC: {}})
+        topics.ensure(cluster, {_TOPIC: topics.DEFAULTS})
         self._sender = Sender(cluster, [_TOPIC], {})
         self._task = Task("service")
         self._sent = 0

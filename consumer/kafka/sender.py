@@ -1,10 +1,11 @@
 """Writes records, and checks every delivery."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, Producer
+from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from consumer.errors import Failure
 from consumer.kafka import topics
@@ -12,6 +13,7 @@ from consumer.kafka.calls import CALL_SECONDS
 from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.tasks import Interval
 
+_Report = Callable[[KafkaError | None, Any], None]
 _BATCH_BYTES = 512 * 1024
 _OVERHEAD = 1024
 """Room for a record's key, headers and framing."""
@@ -45,6 +47,8 @@ class Sender:
         self.delivered = self._delivered_before = 0
         self._error: tuple[KafkaError, str, int] | None = None
         self._unflushed = 0
+        self._refused_sizes: dict[str, int] = {}
+        """For each topic, the size of the smallest record that it has refused as too large."""
         self._silence = Interval(CALL_SECONDS)
 
     def restart(self) -> None:
@@ -55,20 +59,47 @@ class Sender:
 
     def send(self, topic: str, value: bytes | None, key: bytes | None, **extra: Any) -> None:
         """Queue a record. It blocks while the queue is full, until the delivery timeout."""
+        self._queue(topic, value, key, self._delivered, **extra)
+
+    def _queue(
+        self, topic: str, value: bytes | None, key: bytes | None, report: _Report, **extra: Any
+    ) -> None:
         size, deadline = len(value or b""), 0.0
         while True:
             try:
-                self.producer.produce(topic, value, key, on_delivery=self._delivered, **extra)
+                self.producer.produce(topic, value, key, on_delivery=report, **extra)
                 break
             except BufferError:
                 deadline = deadline or time.monotonic() + self.cluster.settings.delivery_timeout
                 self._wait(deadline)
             except KafkaException as failure:
-                self._error = self._error or (failure.args[0], topic, size)
+                report(failure.args[0], Message(topic=topic, value=value))
                 self._raise_error()
         self._unflushed += size + 200
         if self._unflushed > _QUEUED_BYTES:
             self.flush()
+
+    def send_if_it_fits(
+        self, topic: str, value: bytes | None, key: bytes | None, headers: list[tuple[str, Any]]
+    ) -> bool:
+        """Queue a record unless the topic has refused one as large. Use it in a transaction.
+
+        The limit applies after compression, and may be unreadable, so only trying tells. A refusal
+        aborts the transaction, and the next try returns False for this record.
+        """
+        parts = [value, key, *(part for header in headers for part in header)]
+        size = sum(len(part or b"") + 8 for part in parts)
+        if size >= self._refused_sizes.get(topic, math.inf):
+            return False
+
+        def report(error: KafkaError | None, message: Any) -> None:
+            if error is not None and error.code() in _TOO_LARGE:
+                self._refused_sizes[topic] = min(size, self._refused_sizes.get(topic, size))
+                error = KafkaError(KafkaError._FAIL, f"a record of {size:,} bytes is too large")
+            self._delivered(error, message)
+
+        self._queue(topic, value, key, report, headers=headers)
+        return True
 
     def flush(self) -> None:
         deadline = time.monotonic() + self.cluster.settings.delivery_timeout

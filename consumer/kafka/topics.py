@@ -1,7 +1,9 @@
 """Looks topics up, and creates the job's own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 from confluent_kafka import (
     IsolationLevel,
@@ -26,12 +28,31 @@ _UNANSWERED = (
     KafkaError.REQUEST_TIMED_OUT,
     KafkaError.NOT_CONTROLLER,
 )
-_SMALL_SEGMENTS = {"segment.bytes": str(128 * 2**20), "min.cleanable.dirty.ratio": "0.1"}
-COMPACTED = {"cleanup.policy": "compact"}
-STATE = COMPACTED | _SMALL_SEGMENTS
-KEPT = {"cleanup.policy": "delete"}
-ROOMY = KEPT | {"max.message.bytes": "100000000"}
-"""For rejected records, which may be large, and may have come compressed."""
+_REFUSED_CONFIG = (
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REQUEST,
+)
+
+Configs: TypeAlias = Sequence[dict[str, str]]
+"""A topic's possible configurations, the best first. A managed cluster allows only some."""
+_COMPACT, _DELETE = {"cleanup.policy": "compact"}, {"cleanup.policy": "delete"}
+_SMALL_SEGMENTS = {"segment.bytes": str(128 * 2**20)}
+_CLEANED_SOON = {"min.cleanable.dirty.ratio": "0.1"}
+DEFAULTS: Configs = [{}]
+COMPACTED: Configs = [_COMPACT, {}]
+STATE: Configs = [
+    _COMPACT | _SMALL_SEGMENTS | _CLEANED_SOON,
+    _COMPACT | _SMALL_SEGMENTS,
+    _COMPACT | _CLEANED_SOON,
+    _COMPACT,
+]
+KEPT: Configs = [_DELETE, {}]
+ROOMY: Configs = [
+    *(_DELETE | {"max.message.bytes": str(size)} for size in (10**8, 20 * 2**20, 8 * 2**20)),
+    *KEPT,
+]
+"""Rejected records need room, because they may be large and may have come compressed."""
 
 
 @dataclass(frozen=True)
@@ -137,35 +158,55 @@ def policy(cluster: Cluster, name: str) -> Policy:
     return cluster.patiently(f"read the configuration of {name}", describe)
 
 
-def ensure(cluster: Cluster, wanted: dict[str, dict[str, str]], partitions: int = 1) -> None:
-    """Create the missing topics, with these configs, or say which to create."""
+def ensure(cluster: Cluster, wanted: dict[str, Configs], partitions: int = 1) -> None:
+    """Create the missing topics, each with the best config allowed, or say which to create."""
     refused = {}
-    for name, config in wanted.items():
-        if find(cluster, name) is None and (cause := _create(cluster, name, config, partitions)):
-            refused[name] = cause
+    for name, configs in wanted.items():
+        if find(cluster, name) is None and (error := _create(cluster, name, configs, partitions)):
+            refused[name] = error
     if refused:
         count = "1 partition" if partitions == 1 else "any number of partitions"
-        described = ", ".join(
-            f"{name} ({' '.join([f'{count}', *map('='.join, wanted[name].items())])})"
-            for name in refused
+        described = []
+        for name, error in refused.items():
+            config = wanted[name][-1 if error.code() in _REFUSED_CONFIG else 0]
+            described.append(f"{name} ({' '.join([count, *map('='.join, config.items())])})")
+        cause = next(iter(refused.values())).str()
+        other = ", or use --state-dir" if any(wanted[name] is STATE for name in refused) else ""
+        raise Failure(
+            f"cannot create topics: {cause}; have an administrator create "
+            f"{', '.join(described)}{other}"
         )
-        cause = next(iter(refused.values()))
-        raise Failure(f"cannot create topics: {cause}; have an administrator create {described}")
 
 
-def _create(cluster: Cluster, name: str, config: dict[str, str], partitions: int) -> str | None:
+def _request_topic(cluster: Cluster, topic: NewTopic) -> KafkaError | None:
+    """Return the cluster's refusal, if there is one. Raises KafkaException if it is silent."""
+    try:
+        answers = cluster.admin.create_topics([topic], request_timeout=3 * CALL_SECONDS)
+        answer_of(answers[topic.topic], 3 * CALL_SECONDS)
+    except KafkaException as failure:
+        error: KafkaError = failure.args[0]
+        if error.code() in _UNANSWERED:
+            raise
+        return None if error.code() == KafkaError.TOPIC_ALREADY_EXISTS else error
+    return None
+
+
+def _create(cluster: Cluster, name: str, configs: Configs, partitions: int) -> KafkaError | None:
     """Return why the topic could not be created, if so."""
     if not cluster.has_admin:  # Such a broker creates a topic when a producer asks about it.
         cluster.producer({}).list_topics(name, timeout=CALL_SECONDS)
     else:
-        try:
-            request = NewTopic(name, partitions, config=config)
-            answers = cluster.admin.create_topics([request], request_timeout=3 * CALL_SECONDS)
-            answer_of(answers[name], 3 * CALL_SECONDS)
-            log.info("created the topic %s", name)
-        except KafkaException as failure:
-            if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                return str(failure.args[0].str())
+        refusal = None
+        for config in configs:
+            request = partial(_request_topic, cluster, NewTopic(name, partitions, config=config))
+            error = cluster.patiently(f"create the topic {name}", request)
+            if error is None:
+                break
+            if error.code() not in _REFUSED_CONFIG or config is configs[-1]:
+                return error
+            refusal = refusal or error.str()
+        note = f", with the settings that the cluster allows ({refusal})" if refusal else ""
+        log.info("created the topic %s%s", name, note)
 
     def visible() -> None:
         if look_up(cluster, name) is None:

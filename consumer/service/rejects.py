@@ -1,4 +1,7 @@
-"""Carries invalid records, byte for byte, to the rejected topic."""
+"""Carries invalid records, byte for byte, to the rejected topic.
+
+Of a record that is too large for that topic, only its place and the reason are written.
+"""
 
 import threading
 from typing import Any
@@ -40,15 +43,17 @@ class Rejects:
     def write(self, sender: Sender, count: int | None = None) -> None:
         """Send the waiting records within a transaction, and keep them for another try."""
         for message, rejection in self._waiting[:count]:
-            headers = [
-                *(message.headers() or ()),
+            located = [
                 ("reason", rejection.reason),
                 ("message", rejection.message),
                 ("topic", message.topic()),
                 ("partition", str(message.partition())),
                 ("offset", str(message.offset())),
             ]
-            sender.send(self._topic, message.value(), message.key(), headers=headers)
+            headers = [*(message.headers() or ()), *located]
+            if not sender.send_if_it_fits(self._topic, message.value(), message.key(), headers):
+                omitted = "omitted_bytes", str(len(message))
+                sender.send(self._topic, b"", b"", headers=[*located, omitted])
 
     def clear(self) -> None:
         self._waiting.clear()
