@@ -84,6 +84,7 @@ def run_until_signal(
     task.check()
     if task.busy and unsaved():
         raise Failure(
-            "stopped before the last state could be stored, since the broker does not answer; "
-            "nothing is lost, and the next start goes on from what was stored before"
+            "stopped before the last state could be stored, since the broker does not answer or "
+            "throttles the job; nothing is lost, and the next start goes on from what was stored "
+            "before"
         )

@@ -38,7 +38,10 @@ class Sender:
         room = min(_BATCH_BYTES, self._client_limit, *self._limits.values())
         self.chunk_bytes = max(room // 2, room - _OVERHEAD)
         """A value of this size fits every topic."""
-        self.producer: Producer = cluster.producer({"batch.size": self.chunk_bytes} | defaults)
+        self.throttled_until = -math.inf
+        """The time on the monotonic clock until which a broker last asked the producer to wait."""
+        own = {"batch.size": self.chunk_bytes, "throttle_cb": self._throttled}
+        self.producer: Producer = cluster.producer(own | defaults)
         self.first_offset: int | None = None
         """The offset of the first record since `restart`, if all went to one partition.
 
@@ -115,6 +118,11 @@ class Sender:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
         if self._silence.take():
             self._on_silence()
+
+    def _throttled(self, event: Any) -> None:
+        if event.throttle_time > 0:
+            until = time.monotonic() + event.throttle_time
+            self.throttled_until = max(self.throttled_until, until)
 
     def _delivered(self, error: KafkaError | None, message: Any) -> None:
         if error is not None:

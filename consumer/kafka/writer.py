@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
-from consumer.errors import Fenced, Stalled, Stopped
+from consumer.errors import Failure, Fenced, Stalled, Stopped
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.kafka.sender import Sender
@@ -51,6 +51,7 @@ class Transactions:
         self._cluster, self._probe, self._writes = cluster, names[0], writes or PendingWrites()
         defaults = {"transactional.id": name, "transaction.timeout.ms": int(1000 * timeout)}
         self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
+        self._timeout = _seconds(cluster.settings.kafka.get("transaction.timeout.ms"), timeout)
         self._committing, self._calling = threading.Lock(), threading.Lock()
         self._end: Fenced | None = None
         """Why no further commit is possible, once that is so."""
@@ -98,7 +99,7 @@ class Transactions:
 
     def _begin(self, doing: str) -> None:
         self._doing, self._stalls, self._progress = doing, 0, self._sender.delivered
-        self._deadline = time.monotonic() + self._cluster.settings.delivery_timeout
+        self._started = time.monotonic()
 
     def _attempt(self, write: Callable[[Sender], None], offsets: Offsets | None) -> None:
         producer = self._sender.producer
@@ -150,7 +151,8 @@ class Transactions:
         """Note a wait that has timed out. Raises Stalled if only new clients can help."""
         self._require_open()
         moved, self._progress = self._sender.delivered > self._progress, self._sender.delivered
-        excused = moved or not self._cluster.answers(self._probe)
+        throttled = self._sender.throttled_until > time.monotonic() - CALL_SECONDS
+        excused = moved or throttled or not self._cluster.answers(self._probe)
         self._stalls = 0 if excused else self._stalls + 1
         if self._stalls >= _MOST_STALLS:
             self._give_up(
@@ -165,13 +167,30 @@ class Transactions:
         doing = self._doing
         self._require_open()
         refuse_if_final(error, doing)
+        self._blame_quota_if_too_slow()
         if error.code() in _FENCED or error.fatal() or error.code() == KafkaError._FATAL:
             raise Fenced(f"cannot {doing}: {error.str()}")
-        if time.monotonic() > self._deadline:
+        if time.monotonic() > self._started + self._cluster.settings.delivery_timeout:
             raise self._cluster.gave_up(doing, error)
         self._log.warn(f"cannot {doing} yet, and will retry: {error.str()}")
         time.sleep(0.1)
 
+    def _blame_quota_if_too_slow(self) -> None:
+        """Call it after an error, since a transaction that timed out looks like a fenced one."""
+        allowed = min(self._timeout, self._cluster.settings.delivery_timeout)
+        used_up = time.monotonic() - self._started > 0.9 * allowed
+        if used_up and self._sender.throttled_until > self._started:
+            raise Failure(
+                f"cannot {self._doing} within {allowed:g} s, because a produce quota throttles "
+                "this client; nothing is lost, so raise its producer_byte_rate, allow more time "
+                "with -X transaction.timeout.ms and --delivery-timeout, or write less with "
+                "--state-dir or a lower --capacity"
+            )
+
     def _require_open(self) -> None:
         if self._end:
             raise type(self._end)(f"this instance has stepped down: {self._end}")
+
+
+def _seconds(milliseconds: str | None, default: float) -> float:
+    return int(milliseconds) / 1000 if milliseconds and milliseconds.isdecimal() else default
