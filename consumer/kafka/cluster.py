@@ -142,10 +142,7 @@ class Cluster:
         try:
             return kind(chosen)
         except KafkaException as failure:
-            cause = failure.args[0].str()
-            if cause.startswith("Failed to create") and "ssl" in cause.lower():
-                raise Failure(f"{cause}; check that the TLS files are there, in PEM") from None
-            raise properties.refusal(cause) from None
+            raise properties.refusal(failure.args[0].str()) from None
         except (TypeError, ValueError) as error:
             raise properties.refusal(str(error)) from None
 

@@ -1,8 +1,9 @@
 """The librdkafka properties that coverstream chooses, and those that a user may not change."""
 
+import re
 from typing import Any
 
-from consumer.errors import BadInput
+from consumer.errors import BadInput, Failure
 from consumer.settings.catalogue import Settings
 from consumer.settings.values import nearest
 
@@ -76,8 +77,19 @@ def common(settings: Settings) -> dict[str, Any]:
     }
 
 
-def refusal(cause: str) -> BadInput:
-    """Explain a property that librdkafka does not take."""
+def refusal(cause: str) -> Failure:
+    """Explain why librdkafka cannot make a client from the properties."""
+    if "No provider for SASL mechanism GSSAPI" in cause:
+        return Failure(
+            "the SASL mechanism is GSSAPI (Kerberos), which is also the default, and the "
+            "confluent-kafka wheel is built without it; set -X sasl.mechanism to PLAIN, "
+            "SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER, or for Kerberos install a librdkafka "
+            "that has libsasl2, and then `pip install --no-binary confluent-kafka confluent-kafka`"
+        )
+    if cause.startswith("Failed to create") and "SASL" in cause:
+        return Failure(f"{cause}; check sasl.mechanism and the settings that it needs")
+    if cause.startswith("Failed to create") and re.search(r"\bssl\.|SSL", cause):
+        return Failure(f"{cause}; check that the TLS files are there, in PEM")
     if "No such configuration property" in cause:
         guess = nearest(cause.split('"')[1], _COMMON_NAMES.split())
         return BadInput(f"{cause}; did you mean {guess}?")
