@@ -16,7 +16,7 @@ from consumer.settings.catalogue import CATALOGUE, flag_of
 from consumer.settings.sources import gather
 from consumer.settings.values import nearest
 
-_BROKER = "bootstrap_servers input_topic"
+_BROKER = "bootstrap_servers oauth_token_provider input_topic"
 _SHAPE = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
 _FIELDS = "op_field id_field elements_field insert_op delete_op"
 _FILE = f"format id_column element_column graph header delimiter encoding {_FIELDS}"

@@ -22,7 +22,7 @@ REPLICA_ADVICE = (
     "check that the brokers are up, and that the job's topics, __transaction_state and "
     "__consumer_offsets have enough in-sync replicas"
 )
-_LOGIN = "check sasl.mechanism, sasl.username and sasl.password"
+_LOGIN = "check sasl.mechanism, and sasl.username and sasl.password or the token"
 _REFUSALS = {
     KafkaError._AUTHENTICATION: _LOGIN,
     KafkaError.SASL_AUTHENTICATION_FAILED: _LOGIN,

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from consumer.errors import BadInput, Failure
+from consumer.kafka.tokens import TokenProvider
 from consumer.settings.catalogue import Settings
 from consumer.settings.values import nearest
 
@@ -21,6 +22,12 @@ _FIXED = {
     "enable.auto.offset.store": _OURS,
     "enable.partition.eof": _OURS,
     "delivery.report.only.error": "every delivery is checked",
+}
+_WITH_TOKEN_PROVIDER = {
+    "security.protocol": ("sasl_ssl", "sasl_plaintext"),
+    "sasl.mechanism": ("oauthbearer",),
+    "sasl.mechanisms": ("oauthbearer",),
+    "sasl.oauthbearer.method": ("default",),
 }
 _COMMON_NAMES = (
     "client.id client.rack compression.type debug fetch.max.bytes fetch.wait.max.ms linger.ms "
@@ -74,6 +81,21 @@ def common(settings: Settings) -> dict[str, Any]:
         "socket.timeout.ms": 15_000,
         "socket.connection.setup.timeout.ms": 8000,
         "topic.metadata.refresh.interval.ms": 10_000,
+    } | (_token_login(settings) if settings.oauth_token_provider else {})
+
+
+def _token_login(settings: Settings) -> dict[str, Any]:
+    """Return the properties that log in with the tokens of --oauth-token-provider."""
+    for key, allowed in _WITH_TOKEN_PROVIDER.items():
+        if settings.kafka.get(key, allowed[0]).lower() not in allowed:
+            raise BadInput(
+                f"--oauth-token-provider cannot work with {key}={settings.kafka[key]}; remove one"
+            )
+    config = settings.kafka.get("sasl.oauthbearer.config", "")
+    return {
+        "security.protocol": "sasl_ssl",
+        "sasl.mechanism": "OAUTHBEARER",
+        "oauth_cb": TokenProvider(settings.oauth_token_provider, config).refresh,
     }
 
 

@@ -25,6 +25,13 @@ def _setting(default: Any, kind: Any, metavar: str | None, text: str, shown: str
 class Settings:
     kafka: dict[str, str] = field(default_factory=dict, repr=False)
     bootstrap_servers: str = _setting("localhost:9092", str, "HOST:PORT", "The Kafka brokers.")
+    oauth_token_provider: str = _setting(
+        "",
+        str,
+        "MODULE:FUNCTION",
+        "A Python function that returns an OAUTHBEARER token and its expiry. MODULE may be a "
+        "file that ends in .py.",
+    )
     input_topic: str = _setting("", values.name, "TOPIC", "The topic of inserts and deletes.")
     job: str = _setting(
         "",

@@ -1,0 +1,101 @@
+"""Gets OAUTHBEARER tokens from a function that the user names."""
+
+import importlib
+import importlib.util
+import sys
+import time
+from collections.abc import Callable
+from functools import reduce
+from types import ModuleType
+from typing import Any
+
+from consumer.errors import BadInput, Failure, Stalled
+from consumer.kafka.calls import call_within
+from consumer.logs import RateLimitedLog
+from consumer.text import keep_passing_secret
+
+_PROVIDER_SECONDS = 8
+"""Below the 10 s for which a new client waits for its first token."""
+_LATEST_IN_SECONDS = 10**11
+"""An expiry beyond this, the year 5138, is taken to be in milliseconds."""
+_FLAG = "--oauth-token-provider"
+Token = tuple[Any, ...]
+"""The token's text and its expiry in seconds, and perhaps a principal and extensions."""
+
+
+class TokenProvider:
+    """Making one fetches a first token, so that a broken function is reported at the start."""
+
+    def __init__(self, name: str, config: str) -> None:
+        self._name, self._config, self._function = name, config, _load(name)
+        self._log = RateLimitedLog(burst=1, period=30)
+        self._last = self._fetch()
+
+    def refresh(self, _config: str | None) -> Token:
+        """Return a new token. Each client calls this on a thread of its own, before expiry.
+
+        If the function fails, the last token is used for as long as it lasts.
+        """
+        try:
+            self._last = self._fetch()
+        except Failure as failure:
+            self._log.warn(str(failure))
+            if self._last[1] <= time.time():
+                raise
+        return self._last
+
+    def _fetch(self) -> Token:
+        try:
+            found = call_within(_PROVIDER_SECONDS, "", lambda: self._function(self._config))
+        except Stalled:
+            raise self._failure(f"it has not returned in {_PROVIDER_SECONDS} s") from None
+        except (Exception, SystemExit) as error:
+            raise self._failure(f"it raised {type(error).__name__}: {error}") from None
+        if not _is_token(found):  # It is not quoted, since it may be the token.
+            raise self._failure(f"it returned a {type(found).__name__}, not (token, expiry)")
+        text, expiry, *rest = found
+        keep_passing_secret(text)
+        expiry = expiry / 1000 if expiry > _LATEST_IN_SECONDS else float(expiry)
+        if not expiry > time.time():
+            raise self._failure("the token's expiry is past; it counts from 1970, not from now")
+        return text, expiry, *rest
+
+    def _failure(self, cause: str) -> Failure:
+        return Failure(
+            f"cannot get a token from {self._name}: {cause}; check its credentials, and see "
+            "docs/security.md for what it takes and returns"
+        )
+
+
+def _is_token(found: Any) -> bool:
+    if not isinstance(found, tuple | list) or not 2 <= len(found) <= 4:
+        return False
+    return all(map(isinstance, found, [str, int | float, str, dict])) and bool(found[0])
+
+
+def _load(name: str) -> Callable[[str], Any]:
+    """Import MODULE:FUNCTION, or run the file of FILE.py:FUNCTION."""
+    source, _, path = name.rpartition(":")
+    if not (source and path):
+        raise BadInput(
+            f"{_FLAG} {name!r} names no function; use MODULE:FUNCTION or FILE.py:FUNCTION"
+        )
+    try:
+        module = _run_file(source) if source.endswith(".py") else importlib.import_module(source)
+        function: object = reduce(getattr, path.split("."), module)
+    except (Exception, SystemExit) as error:
+        raise BadInput(
+            f"cannot load {_FLAG} {name}: {type(error).__name__}: {error}; check the name, and "
+            f"that {sys.executable} can import what it needs"
+        ) from None
+    if not callable(function):
+        raise BadInput(f"{_FLAG} {name} is not a function; name one that returns (token, expiry)")
+    return function
+
+
+def _run_file(path: str) -> ModuleType:
+    spec = importlib.util.spec_from_file_location("token_provider", path)
+    assert spec and spec.loader, "every path that ends in .py has them"
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
