@@ -75,7 +75,8 @@ def _of_topic(settings: Settings) -> tuple[Question, Passes]:
     """Every pass reads the same range: the one that the topic holds now."""
     from consumer.kafka import topics  # Not needed for a file, and slow to load.
     from consumer.kafka.cluster import Cluster
-    from consumer.kafka.reader import Reader, decode_messages, place_of, warn_of_late_start
+    from consumer.kafka.gaps import warn_of_late_start
+    from consumer.kafka.reader import Reader, decode_messages, place_of
 
     question, cluster = Question.of(settings), Cluster(settings)
     cluster.connect()

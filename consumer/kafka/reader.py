@@ -10,7 +10,8 @@ from consumer.errors import Failure, Stopped
 from consumer.kafka import properties, topics
 from consumer.kafka.calls import close_client
 from consumer.kafka.cluster import Cluster, refuse_if_final
-from consumer.logs import RateLimitedLog, log
+from consumer.kafka.gaps import RESET_ADVICE, require_offsets
+from consumer.logs import RateLimitedLog
 
 if TYPE_CHECKING:  # `watch` reads without the compiler.
     from consumer.events.decoder import Decoded, Decoder
@@ -25,7 +26,6 @@ _UNREADABLE = (
     KafkaError.INVALID_MSG,
     KafkaError.MSG_SIZE_TOO_LARGE,
 )
-RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
 
 
 class Reader:
@@ -132,34 +132,6 @@ class Reader:
             refuse_if_final(error, doing)
             self._log.warn(f"cannot {doing} for now: {error.str()}")
         return False
-
-
-def require_offsets(
-    cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], *, unread: bool = True
-) -> None:
-    """Raise Failure unless the topic reaches these offsets and, if `unread`, holds the rest."""
-    starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
-    for partition, offset in sorted(offsets.items()):
-        place = f"{topic.name} partition {partition}"
-        if offset > ends.get(partition, 0):
-            raise Failure(
-                f"{place} ends at offset {ends.get(partition, 0)}, before the stored offset "
-                f"{offset}, so it was truncated or recreated; {RESET_ADVICE}"
-            )
-        if unread and 0 <= offset < starts.get(partition, 0):
-            raise Failure(
-                f"{place}: retention removed offsets {offset} to {starts[partition] - 1} before "
-                f"they were read; lengthen the topic's retention, and {RESET_ADVICE}"
-            )
-
-
-def warn_of_late_start(topic: topics.Topic, starts: Mapping[int, int]) -> None:
-    if late := [f"partition {p} offsets 0 to {at - 1}" for p, at in sorted(starts.items()) if at]:
-        log.warning(
-            "retention has removed %s of %s, so the work starts without them; send the live sets "
-            "again if it needs them",
-            *(", ".join(late), topic.name),
-        )
 
 
 def place_of(message: Any) -> str:

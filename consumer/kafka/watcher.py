@@ -10,7 +10,7 @@ from confluent_kafka import KafkaException
 from consumer.errors import Failure
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.reader import RESET_ADVICE
+from consumer.kafka.gaps import RESET_ADVICE
 from consumer.logs import RateLimitedLog
 from consumer.tasks import Task
 

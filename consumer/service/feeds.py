@@ -8,7 +8,8 @@ from typing import Any, Protocol
 from algorithms.batch import Batch
 from consumer.errors import Failure
 from consumer.events.decoder import Decoded
-from consumer.kafka.reader import RESET_ADVICE, Reader, decode_messages, place_of
+from consumer.kafka.gaps import RESET_ADVICE
+from consumer.kafka.reader import Reader, decode_messages, place_of
 from consumer.logs import log
 from consumer.service.rejects import Rejects
 from consumer.settings.question import Question

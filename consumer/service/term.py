@@ -7,9 +7,10 @@ from dataclasses import replace
 from consumer.errors import Failure, Stopped
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
+from consumer.kafka.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
 from consumer.kafka.groups import Election
 from consumer.kafka.history import last_snapshot
-from consumer.kafka.reader import RESET_ADVICE, Reader, require_offsets, warn_of_late_start
+from consumer.kafka.reader import Reader
 from consumer.kafka.watcher import Watcher, require_same
 from consumer.kafka.writer import Transactions
 from consumer.logs import log

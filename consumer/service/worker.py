@@ -15,9 +15,10 @@ from confluent_kafka import TopicPartition
 from consumer.errors import Fenced, Stopped
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
+from consumer.kafka.gaps import require_offsets, warn_of_late_start
 from consumer.kafka.groups import Member
 from consumer.kafka.history import last_records
-from consumer.kafka.reader import Reader, require_offsets, warn_of_late_start
+from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
 from consumer.kafka.watcher import Watcher
 from consumer.kafka.writer import Offsets, Transactions

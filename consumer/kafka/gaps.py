@@ -1,0 +1,38 @@
+"""Notices records that a topic has lost, at its start or at its end."""
+
+from collections.abc import Mapping
+
+from consumer.errors import Failure
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.logs import log
+
+RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
+
+
+def require_offsets(
+    cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], *, unread: bool = True
+) -> None:
+    """Raise Failure unless the topic reaches these offsets and, if `unread`, holds the rest."""
+    starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
+    for partition, offset in sorted(offsets.items()):
+        place = f"{topic.name} partition {partition}"
+        if offset > ends.get(partition, 0):
+            raise Failure(
+                f"{place} ends at offset {ends.get(partition, 0)}, before the stored offset "
+                f"{offset}, so it was truncated or recreated; {RESET_ADVICE}"
+            )
+        if unread and 0 <= offset < starts.get(partition, 0):
+            raise Failure(
+                f"{place}: retention removed offsets {offset} to {starts[partition] - 1} before "
+                f"they were read; lengthen the topic's retention, and {RESET_ADVICE}"
+            )
+
+
+def warn_of_late_start(topic: topics.Topic, starts: Mapping[int, int]) -> None:
+    if late := [f"partition {p} offsets 0 to {at - 1}" for p, at in sorted(starts.items()) if at]:
+        log.warning(
+            "retention has removed %s of %s, so the work starts without them; send the live sets "
+            "again if it needs them",
+            *(", ".join(late), topic.name),
+        )
