@@ -1,5 +1,6 @@
 """Notices records that a topic has lost, at its start or at its end."""
 
+import time
 from collections.abc import Mapping
 
 from consumer.errors import Failure
@@ -7,6 +8,8 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 
+_LOOKS = 3
+"""A leader that has just been replaced may still answer, with an end that is out of date."""
 RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
 
 
@@ -14,7 +17,11 @@ def require_offsets(
     cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], *, unread: bool = True
 ) -> None:
     """Raise Failure unless the topic reaches these offsets and, if `unread`, holds the rest."""
-    starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
+    for _ in range(_LOOKS):
+        starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
+        if all(offset <= ends.get(partition, 0) for partition, offset in offsets.items()):
+            break
+        time.sleep(1)
     for partition, offset in sorted(offsets.items()):
         place = f"{topic.name} partition {partition}"
         if offset > ends.get(partition, 0):

@@ -63,14 +63,16 @@ class Member:
             refuse_if_final(error, f"join the group {self._group}")
             self._log.warn(f"group {self._group}: {error.str()}")
 
-    def committed(self, partitions: set[int]) -> dict[int, int]:
-        """Return the group's offsets, where it has any, once open transactions have settled."""
+    def committed(self, partitions: set[int]) -> tuple[dict[int, int], dict[int, int]]:
+        """Return the group's offsets and leader epochs, once open transactions have settled."""
         places = [TopicPartition(self._topic, partition) for partition in partitions]
-        found = self._cluster.patiently(
+        answer = self._cluster.patiently(
             f"fetch the offsets of the group {self._group}",
             lambda: self.consumer.committed(places, CALL_SECONDS) if places else [],
         )
-        return {place.partition: place.offset for place in found if place.offset >= 0}
+        found = [place for place in answer if place.offset >= 0]
+        epochs = {p.partition: p.leader_epoch for p in found if p.leader_epoch is not None}
+        return {place.partition: place.offset for place in found}, epochs
 
     def close(self) -> None:
         """Leave the group without calling the listeners."""

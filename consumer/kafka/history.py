@@ -1,4 +1,7 @@
-"""Finds a topic's latest records by reading back from its end, so that its age costs nothing."""
+"""Looks into a topic's past: its latest records, and whether it still holds what was read.
+
+Records are found by reading back from the end, so that a topic's age costs nothing.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -43,3 +46,14 @@ def last_snapshot(
     records = last_records(cluster, topic, ends, wanted).values()
     found = filter(None, (snapshots.decode(record.value()) for record in records))
     return max(found, key=lambda snapshot: snapshot["sequence" if job else "time"], default=None)
+
+
+def require_same_history(
+    cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], epochs: Mapping[int, int]
+) -> None:
+    """Raise Failure if a partition was truncated below its offset, though it has grown again."""
+    starts = topics.starts(cluster, topic) if epochs else {}
+    if known := {p: offsets[p] for p in epochs.keys() & starts.keys() if offsets[p] >= starts[p]}:
+        with Reader(cluster, topic.name) as reader:
+            reader.follow(known, epochs)
+            reader.await_first_answers()

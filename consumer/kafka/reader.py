@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
-from confluent_kafka import KafkaError, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from consumer.errors import Failure, Stopped
 from consumer.kafka import properties, topics
-from consumer.kafka.calls import close_client
+from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets
 from consumer.logs import RateLimitedLog
@@ -34,6 +35,8 @@ class Reader:
     def __init__(self, cluster: Cluster, topic: str, ends: Mapping[int, int] | None = None) -> None:
         self.positions: dict[int, int] = {}
         """For each partition, the offset after everything that `read` has passed."""
+        self.epochs: dict[int, int] = {}
+        """For each partition, the leader epoch of the record before its position, where known."""
         self._cluster, self._topic, self._ends = cluster, topic, ends
         # The client demands a group, and asks for its coordinator, but never joins it.
         settings = cluster.settings
@@ -44,6 +47,8 @@ class Reader:
         self._assigned: list[TopicPartition] = []
         self._batch_records = 100
         self._log = RateLimitedLog(burst=1, period=30)
+        self._heard: set[int] = set()
+        """The partitions for which a broker has sent a record, or said that there is none."""
 
     def __enter__(self) -> Self:
         return self
@@ -56,24 +61,35 @@ class Reader:
         ends = self._ends
         return ends is not None and all(at >= ends.get(p, 0) for p, at in self.positions.items())
 
-    def follow(self, offsets: Mapping[int, int]) -> None:
-        """Start on these partitions too."""
+    def follow(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> None:
+        """Start on these partitions too. With its epoch, an offset is checked for truncation."""
         self.positions |= offsets
+        self.epochs |= {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
         ends = self._ends
         unread = {p: at for p, at in offsets.items() if ends is None or at < ends.get(p, 0)}
         self.consumer.incremental_assign([TopicPartition(self._topic, *u) for u in unread.items()])
         self._assigned += [TopicPartition(self._topic, partition) for partition in unread]
+        for p in unread.keys() & self.epochs.keys():  # Assigning an epoch does not have it checked.
+            self._seek(TopicPartition(self._topic, p, unread[p], leader_epoch=self.epochs[p]))
+
+    def await_first_answers(self) -> None:
+        """Read until every partition has answered, and with that has passed the epoch check."""
+        deadline = time.monotonic() + self._cluster.settings.delivery_timeout
+        while self._heard < self.positions.keys():
+            self.read()
+            self.consumer.pause([TopicPartition(self._topic, p) for p in self._heard])
+            self._require_patience(deadline)
 
     def read(self) -> list[Message]:
         """Return the next committed records, after waiting a tenth of a second at most."""
         wait = _WAIT_SECONDS if self._ends is None else _WAIT_SECONDS / 4
         messages = self.consumer.consume(self._batch_records, wait)
         self.has_backlog = len(messages) == self._batch_records
-        if any(map(Message.error, messages)):
-            messages = [message for message in messages if self._is_record(message)]
         # The position also passes transaction markers and aborted records.
         for place in self.consumer.position(self._assigned):
-            self._advance(place.partition, place.offset)
+            self._advance(place.partition, place.offset, place.leader_epoch)
+        if any(map(Message.error, messages)):
+            messages = [message for message in messages if self._is_record(message)]
         if messages:
             sample = messages[:: len(messages) // 16 + 1]
             fitting = _BATCH_BYTES * len(sample) // (1 + sum(map(len, sample)))
@@ -88,18 +104,36 @@ class Reader:
             before = dict(self.positions)
             if messages := self.read():
                 yield messages
-            if self._cluster.stop.is_set():
-                raise Stopped
             if self.positions != before:
                 deadline = time.monotonic() + patience
-            elif time.monotonic() > deadline:
-                raise self._cluster.gave_up(
-                    f"read {self._topic}", KafkaError(KafkaError._TIMED_OUT)
-                )
+            self._require_patience(deadline)
 
-    def _advance(self, partition: int, offset: int) -> None:
-        if partition in self.positions:
-            self.positions[partition] = max(self.positions[partition], offset)
+    def _require_patience(self, deadline: float) -> None:
+        if self._cluster.stop.is_set():
+            raise Stopped
+        if time.monotonic() > deadline:
+            raise self._cluster.gave_up(f"read {self._topic}", KafkaError(KafkaError._TIMED_OUT))
+
+    def _seek(self, place: TopicPartition) -> None:
+        doing, seek = f"read {self._topic}", partial(self.consumer.seek, place)
+        deadline = time.monotonic() + self._cluster.settings.delivery_timeout
+        while True:
+            try:
+                return call_within(2 * CALL_SECONDS, doing, seek)
+            except KafkaException as failure:
+                if failure.args[0].code() != KafkaError._STATE:  # The assignment is under way.
+                    raise self._cluster.gave_up(doing, failure.args[0]) from None
+            self._require_patience(deadline)
+            time.sleep(0.01)
+
+    def _advance(self, partition: int, offset: int, epoch: int | None) -> None:
+        """An epoch is dropped rather than kept for a later offset, which it may not be of."""
+        if offset > self.positions.get(partition, offset):
+            self.positions[partition] = offset
+            self._heard.add(partition)
+            self.epochs.pop(partition, None)
+            if epoch is not None and epoch >= 0:
+                self.epochs[partition] = epoch
 
     def _before_ends(self, messages: list[Any], ends: Mapping[int, int]) -> list[Message]:
         reading = (place.partition for place in self._assigned)
@@ -117,13 +151,10 @@ class Reader:
             return True
         doing = f"read {self._topic}"
         if error.code() == KafkaError._PARTITION_EOF:
-            self._advance(message.partition(), message.offset())
+            self._heard.add(message.partition())
+            self._advance(message.partition(), message.offset(), None)
         elif error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError._LOG_TRUNCATION):
-            topic = topics.require(self._cluster, self._topic, f"restore it, or {RESET_ADVICE}")
-            require_offsets(self._cluster, topic, {message.partition(): message.offset()})
-            raise Failure(
-                f"cannot {doing}: {error.str()}; if the broker lost records, {RESET_ADVICE}"
-            )
+            self._explain_lost_records(message.partition(), error)
         elif error.fatal() or error.code() in _UNREADABLE:
             raise Failure(
                 f"cannot {doing}: {error.str()}; nothing was skipped, so repair it and retry"
@@ -132,6 +163,16 @@ class Reader:
             refuse_if_final(error, doing)
             self._log.warn(f"cannot {doing} for now: {error.str()}")
         return False
+
+    def _explain_lost_records(self, partition: int, error: KafkaError) -> NoReturn:
+        topic = topics.require(self._cluster, self._topic, f"restore it, or {RESET_ADVICE}")
+        offset = self.positions[partition]
+        require_offsets(self._cluster, topic, {partition: offset})
+        raise Failure(
+            f"{self._topic} partition {partition} was truncated below offset {offset}, as by an "
+            f"unclean leader election, so records that were read are gone ({error.str()}); "
+            f"{RESET_ADVICE}"
+        )
 
 
 def place_of(message: Any) -> str:

@@ -94,7 +94,9 @@ class EventFeed:
             metrics.input_bytes.inc(sum(part.nbytes for part in parts))
             metrics.batch_seconds.observe(self._decoding_seconds + time.perf_counter() - started)
             self._decoding_seconds = 0.0
-        job.progress = job.progress.advanced(self._offsets, sum(len(p.rejections) for p in parts))
+        job.progress = job.progress.advanced(self._offsets, self._reader.epochs)
+        if rejected := sum(len(part.rejections) for part in parts):
+            job.progress = job.progress.with_rejects(rejected)
 
 
 def _has_room(parts: list[Decoded]) -> bool:
@@ -153,4 +155,4 @@ class PartialFeed:
                     f"workers' offsets were changed or partial kernels were lost; {RESET_ADVICE}"
                 )
         job.kernel.merge(partial.kernel)
-        job.progress = job.progress.advanced(covered.offsets, covered.rejected)
+        job.progress = job.progress.followed_by(covered)

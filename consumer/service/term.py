@@ -9,7 +9,7 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
 from consumer.kafka.groups import Election
-from consumer.kafka.history import last_snapshot
+from consumer.kafka.history import last_snapshot, require_same_history
 from consumer.kafka.reader import Reader
 from consumer.kafka.watcher import Watcher, require_same
 from consumer.kafka.writer import Transactions
@@ -135,6 +135,7 @@ class Term:
         job.progress = replace(job.progress, offsets=offsets, topic_id=topic.id)
         require_offsets(cluster, topic, offsets, unread=not settings.combined)
         require_offsets(cluster, topic, floor, unread=False)
+        require_same_history(cluster, topic, offsets, job.progress.epochs)
 
     def _require_whole(self, topic: topics.Topic, starts: dict[int, int]) -> None:
         """The job has published before, so its state was lost. Check that it can be rebuilt."""
@@ -164,6 +165,6 @@ class Term:
             self._reader.follow({0: progress.partials_offset})
             return PartialFeed(self._reader, self._question, ends, metrics)
         self._reader = closing.enter_context(Reader(cluster, topic.name, ends))
-        self._reader.follow(progress.offsets)
+        self._reader.follow(progress.offsets, progress.epochs)
         rejects = self._rejects if settings.on_invalid == "reject" else None
         return EventFeed(self._reader, self._question, rejects, metrics)

@@ -17,7 +17,7 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import require_offsets, warn_of_late_start
 from consumer.kafka.groups import Member
-from consumer.kafka.history import last_records
+from consumer.kafka.history import last_records, require_same_history
 from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
 from consumer.kafka.watcher import Watcher
@@ -142,7 +142,7 @@ class _Shift:
         if self._ends is None or not (self._feed and self._feed.finished(self._job)):
             return False
         self._commit()
-        committed = self._member.committed(set(self._ends))
+        committed, _ = self._member.committed(set(self._ends))
         return all(committed.get(partition, 0) >= end for partition, end in self._ends.items())
 
     def _begin(self, starts: dict[int, int]) -> None:
@@ -155,13 +155,15 @@ class _Shift:
         # Taken now, because after a loss the client's metadata would pass as no member's at all.
         self._generation = self._member.consumer.consumer_group_metadata()
         topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
-        committed, starts = self._member.committed(partitions), topics.starts(cluster, topic)
+        committed, epochs = self._member.committed(partitions)
         require_offsets(cluster, topic, committed)
+        require_same_history(cluster, topic, committed, epochs)
+        starts = topics.starts(cluster, topic)
         unread = {partition: starts[partition] for partition in partitions - committed.keys()}
         warn_of_late_start(topic, unread)
         self._begin(dict.fromkeys(unread, 0) | committed)
         reader = self._reading.enter_context(Reader(cluster, topic.name, self._ends))
-        reader.follow(unread | committed)
+        reader.follow(unread | committed, epochs)
         rejects = self._rejects if self._settings.on_invalid == "reject" else None
         self._feed = EventFeed(reader, self._question, rejects, self._status.metrics)
         if self._ends is not None:  # A partition may be at its end before any record is read.
@@ -182,7 +184,8 @@ class _Shift:
         moved = {p: at for p, at in progress.offsets.items() if at != starts[p]}
         if not moved:
             return
-        covered = replace(progress, offsets=moved)
+        epochs = {p: epoch for p, epoch in progress.epochs.items() if p in moved}
+        covered = replace(progress, offsets=moved, epochs=epochs)
         partial = partials.Partial(self._job.kernel, {p: starts[p] for p in moved}, covered)
         name, metrics = self._settings.own("partials"), self._status.metrics
 
@@ -191,7 +194,10 @@ class _Shift:
             for value, key, headers in partials.to_records(partial, sender.chunk_bytes):
                 sender.send(name, value, key, partition=0, headers=headers)
 
-        places = [TopicPartition(self._topic.name, *place) for place in moved.items()]
+        places = [
+            TopicPartition(self._topic.name, p, at, leader_epoch=epochs.get(p, -1))
+            for p, at in moved.items()
+        ]
         with metrics.checkpoint_seconds.time():
             offsets = Offsets(self._generation, places)
             self._transactions.commit(f"commit a partial kernel to {name}", write, offsets)

@@ -1,5 +1,6 @@
 """A checkpoint: the kernel, and exactly how far into the input it reaches."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Protocol, Self
 
@@ -15,6 +16,8 @@ class Progress:
 
     offsets: dict[int, int] = field(default_factory=dict)
     """For each partition of the input, the next offset."""
+    epochs: dict[int, int] = field(default_factory=dict)
+    """For each partition, the leader epoch of the record before that offset, where it is known."""
     rejected: int = 0
     topic_id: str | None = None
     partials_offset: int = 0
@@ -23,15 +26,28 @@ class Progress:
     @classmethod
     def from_state(cls, state: Any) -> Self:
         expect(isinstance(state["topic_id"], str | None), "topic id")
+        offsets, epochs = map(offsets_from_state, [state["offsets"], state.get("epochs", {})])
+        expect(epochs.keys() <= offsets.keys(), "leader epochs")
         return cls(
-            offsets=offsets_from_state(state["offsets"]),
+            offsets=offsets,
+            epochs={p: expect_count(epoch, most=2**31 - 1) for p, epoch in epochs.items()},
             rejected=expect_count(state["rejected"]),
             topic_id=state["topic_id"],
             partials_offset=expect_count(state["partials_offset"]),
         )
 
-    def advanced(self, offsets: dict[int, int], rejected: int = 0) -> Self:
-        return replace(self, offsets=self.offsets | offsets, rejected=self.rejected + rejected)
+    def advanced(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> Self:
+        """Move partitions to these offsets. Each takes its epoch from `epochs`, or has none."""
+        kept = {p: epoch for p, epoch in self.epochs.items() if p not in offsets}
+        given = {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
+        return replace(self, offsets={**self.offsets, **offsets}, epochs=kept | given)
+
+    def with_rejects(self, count: int) -> Self:
+        return replace(self, rejected=self.rejected + count)
+
+    def followed_by(self, later: "Progress") -> Self:
+        """Add the progress of a later stretch of the input."""
+        return self.advanced(later.offsets, later.epochs).with_rejects(later.rejected)
 
 
 def offsets_from_state(state: Any) -> dict[int, int]:
