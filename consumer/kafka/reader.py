@@ -12,7 +12,7 @@ from consumer.kafka import properties, topics
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster, refuse_if_final
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets
-from consumer.logs import RateLimitedLog
+from consumer.logs import RateLimitedLog, log
 
 if TYPE_CHECKING:  # `watch` reads without the compiler.
     from consumer.events.decoder import Decoded, Decoder
@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # `watch` reads without the compiler.
 _BATCH_BYTES = 2**20
 _BATCH_RECORDS = 2000
 _WAIT_SECONDS = 0.1
+_STARVED_SECONDS = 30
 _UNREADABLE = (
     KafkaError._BAD_MSG,
     KafkaError._BAD_COMPRESSION,
@@ -41,12 +42,15 @@ class Reader:
         # The client demands a group, and asks for its coordinator, but never joins it.
         settings = cluster.settings
         group = settings.job_name if settings.job or settings.input_topic else "coverstream"
-        self.consumer = cluster.consumer(properties.READER | {"group.id": group})
+        self._properties = properties.READER | {"group.id": group}
+        self.consumer = cluster.consumer(self._properties)
         self.has_backlog = False
         """Whether the last read was full."""
         self._assigned: list[TopicPartition] = []
         self._batch_records = 100
         self._log = RateLimitedLog(burst=1, period=30)
+        self._unread_since: dict[tuple[int, int], float] = {}
+        """Since when a record has been waiting, by its partition and offset."""
         self._heard: set[int] = set()
         """The partitions for which a broker has sent a record, or said that there is none."""
 
@@ -71,6 +75,20 @@ class Reader:
         self._assigned += [TopicPartition(self._topic, partition) for partition in unread]
         for p in unread.keys() & self.epochs.keys():  # Assigning an epoch does not have it checked.
             self._seek(TopicPartition(self._topic, p, unread[p], leader_epoch=self.epochs[p]))
+
+    def reconnect_if_starved(self, ends: Mapping[int, int]) -> None:
+        """Go on through a new client if records before these ends have not come for 30 s."""
+        now, since = time.monotonic(), self._unread_since
+        reading = ((p.partition, self.positions[p.partition]) for p in self._assigned)
+        unread = [] if self.has_backlog else [(p, at) for p, at in reading if at < ends.get(p, 0)]
+        self._unread_since = {place: since.get(place, now) for place in unread}
+        if now - min(self._unread_since.values(), default=now) < _STARVED_SECONDS:
+            return
+        log.warning("records of %s do not arrive; reading on through a new client", self._topic)
+        close_client(self.consumer.close)
+        self.consumer = self._cluster.consumer(self._properties)
+        self._assigned, self._unread_since = [], {}
+        self.follow(self.positions, self.epochs)
 
     def await_first_answers(self) -> None:
         """Read until every partition has answered, and with that has passed the epoch check."""
@@ -104,6 +122,7 @@ class Reader:
             before = dict(self.positions)
             if messages := self.read():
                 yield messages
+            self.reconnect_if_starved(self._ends or {})
             if self.positions != before:
                 deadline = time.monotonic() + patience
             self._require_patience(deadline)

@@ -48,9 +48,13 @@ class Watcher:
     def __exit__(self, *_: object) -> None:
         self._over.set()
 
+    def require_same_topic(self) -> None:
+        """Raise Failure if the topic has been recreated."""
+        self._task.check()
+
     def problem(self) -> str | None:
         """Say why the topic cannot be read now, if so. Raises Failure if it has been recreated."""
-        self._task.check()
+        self.require_same_topic()
         if self._missing:
             return f"the topic {self._topic.name} has been deleted"
         return "the broker does not answer" if self._clock() - self._answered > _SILENCE else None

@@ -10,6 +10,7 @@ from consumer.errors import Failure
 from consumer.events.decoder import Decoded
 from consumer.kafka.gaps import RESET_ADVICE
 from consumer.kafka.reader import Reader, decode_messages, place_of
+from consumer.kafka.watcher import Watcher
 from consumer.logs import log
 from consumer.service.rejects import Rejects
 from consumer.settings.question import Question
@@ -28,7 +29,7 @@ class Feed(Protocol):
         """Apply what has arrived. It waits briefly if nothing has."""
 
     def discover(self, job: Job, ends: Mapping[int, int]) -> None:
-        """Take note of the input's partitions, which may have grown in number."""
+        """Take note of where the input's partitions end. They may have grown in number."""
 
     def finished(self, job: Job) -> bool: ...
 
@@ -58,6 +59,7 @@ class EventFeed:
         if added := ends.keys() - self._reader.positions.keys():
             log.info("reading the new partitions %s from their start", sorted(added))
             self._reader.follow(dict.fromkeys(added, 0))
+        self._reader.reconnect_if_starved(ends)
 
     def finished(self, job: Job) -> bool:
         return self._reader.at_end
@@ -107,9 +109,16 @@ class PartialFeed:
     """Each partial names the input it covers, so a repeat is skipped and a gap is refused."""
 
     def __init__(
-        self, reader: Reader, question: Question, ends: Mapping[int, int] | None, metrics: Metrics
+        self,
+        reader: Reader,
+        watcher: Watcher,
+        question: Question,
+        ends: Mapping[int, int] | None,
+        metrics: Metrics,
     ) -> None:
+        """`reader` and `watcher` are of the partials' topic, and `ends` are of the input."""
         self._reader, self._question, self._ends, self._metrics = reader, question, ends, metrics
+        self._watcher = watcher
         self._assembler = partials.Assembler()
         self._heard = time.monotonic()
 
@@ -126,6 +135,8 @@ class PartialFeed:
 
     def discover(self, job: Job, ends: Mapping[int, int]) -> None:
         job.progress = job.progress.advanced(dict.fromkeys(ends.keys() - job.progress.offsets, 0))
+        self._watcher.require_same_topic()
+        self._reader.reconnect_if_starved(self._watcher.ends)
 
     def finished(self, job: Job) -> bool:
         if self._ends is None:

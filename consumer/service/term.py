@@ -163,7 +163,8 @@ class Term:
             require_offsets(cluster, partials, {0: progress.partials_offset})
             self._reader = closing.enter_context(Reader(cluster, partials.name))
             self._reader.follow({0: progress.partials_offset})
-            return PartialFeed(self._reader, self._question, ends, metrics)
+            watcher = closing.enter_context(Watcher(cluster, partials))
+            return PartialFeed(self._reader, watcher, self._question, ends, metrics)
         self._reader = closing.enter_context(Reader(cluster, topic.name, ends))
         self._reader.follow(progress.offsets, progress.epochs)
         rejects = self._rejects if settings.on_invalid == "reject" else None

@@ -122,6 +122,8 @@ class _Shift:
                 self._member.poll(0 if self._feed else 0.1)
                 if self._feed:
                     self._feed.step(self._job)
+                    own = self._job.progress.offsets.keys()
+                    self._feed.discover(self._job, {p: watcher.ends.get(p, 0) for p in own})
                 used = self._report(watcher)
                 if interval.take() or used > self._settings.memory_limit / 2:
                     self._commit()
