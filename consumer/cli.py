@@ -179,7 +179,7 @@ _command(
 )
 _command(
     "combine",
-    f"{_ROLE} {_RUNNING}",
+    f"{_ROLE} output_topic state_dir {_RUNNING}",
     """Fold a share of the input for `run --combined`.
 
     Start any number of workers, with the job's kernel settings.

@@ -28,6 +28,7 @@ from consumer.service.feeds import EventFeed
 from consumer.service.recovery import prepare_to_start_over
 from consumer.service.rejects import Rejects
 from consumer.service.status import Status
+from consumer.service.worker_offsets import WorkerOffsets
 from consumer.settings.catalogue import Settings
 from consumer.settings.question import Question
 from consumer.state import partials
@@ -61,12 +62,19 @@ class Worker:
             preparation.warm_up(self._question)
             with Watcher(cluster, topic) as watcher:
                 ends = watcher.ends if cluster.settings.until_end else None
+                offsets = WorkerOffsets(cluster, topic)
                 while True:
                     try:
                         with ExitStack() as closing:
                             transactions = self._open_transactions(names, closing)
                             shift = _Shift(
-                                cluster, self._question, self.status, topic, ends, transactions
+                                cluster,
+                                self._question,
+                                self.status,
+                                topic,
+                                ends,
+                                transactions,
+                                offsets,
                             )
                             return shift.work(watcher, closing)
                     except Fenced as cause:
@@ -101,10 +109,11 @@ class _Shift:
         topic: topics.Topic,
         ends: dict[int, int] | None,
         transactions: Transactions,
+        lost_offsets: WorkerOffsets,
     ) -> None:
         self._cluster, self._settings, self._question = cluster, cluster.settings, question
         self._status, self._topic, self._ends = status, topic, ends
-        self._transactions = transactions
+        self._transactions, self._lost_offsets = transactions, lost_offsets
         self._member = Member(cluster, self._settings.own("combine"), topic.name, sticky=False)
         self._rejects = Rejects(self._settings.own("rejected"), status.metrics)
         self._reading = ExitStack()
@@ -154,12 +163,12 @@ class _Shift:
 
     def _assigned(self, partitions: set[int]) -> None:
         cluster = self._cluster
+        self._status.enter("restoring", "it is finding its offsets")
         # Taken now, because after a loss the client's metadata would pass as no member's at all.
         self._generation = self._member.consumer.consumer_group_metadata()
         topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
-        committed, epochs = self._member.committed(partitions)
-        require_offsets(cluster, topic, committed)
-        require_same_history(cluster, topic, committed, epochs)
+        resumed = self._resume_points(topic, partitions)
+        committed, epochs = resumed.offsets, resumed.epochs
         starts = topics.starts(cluster, topic)
         unread = {partition: starts[partition] for partition in partitions - committed.keys()}
         warn_of_late_start(topic, unread)
@@ -170,7 +179,30 @@ class _Shift:
         self._feed = EventFeed(reader, self._question, rejects, self._status.metrics)
         if self._ends is not None:  # A partition may be at its end before any record is read.
             self._job.progress = self._job.progress.advanced(unread)
+        self._status.enter("active", None)
         log.info("working on partitions %s of %s", sorted(partitions), topic.name)
+
+    def _resume_points(self, topic: topics.Topic, partitions: set[int]) -> Progress:
+        """Return where the group has reached, in those partitions that it has begun."""
+        cluster, stored = self._cluster, Progress().advanced(*self._member.committed(partitions))
+        ends = topics.ends(cluster, topic) if partitions - stored.offsets.keys() else {}
+        recovered = Progress()
+        if missing := {p for p in partitions - stored.offsets.keys() if ends[p]}:
+            recovered = self._lost_offsets.recover(missing)
+        resumed = stored.followed_by(recovered)
+        require_offsets(cluster, topic, resumed.offsets)
+        require_same_history(cluster, topic, resumed.offsets, resumed.epochs)
+        if recovered.offsets:
+            doing = f"commit the offsets of the group {self._settings.own('combine')}"
+            self._transactions.commit(doing, lambda _: None, self._group_offsets(recovered))
+        return resumed
+
+    def _group_offsets(self, progress: Progress) -> Offsets:
+        places = [
+            TopicPartition(self._topic.name, p, at, leader_epoch=progress.epochs.get(p, -1))
+            for p, at in progress.offsets.items()
+        ]
+        return Offsets(self._generation, places)
 
     def _revoked(self, partitions: set[int]) -> None:
         self._commit()
@@ -196,12 +228,8 @@ class _Shift:
             for value, key, headers in partials.to_records(partial, sender.chunk_bytes):
                 sender.send(name, value, key, partition=0, headers=headers)
 
-        places = [
-            TopicPartition(self._topic.name, p, at, leader_epoch=epochs.get(p, -1))
-            for p, at in moved.items()
-        ]
         with metrics.checkpoint_seconds.time():
-            offsets = Offsets(self._generation, places)
+            offsets = self._group_offsets(covered)
             self._transactions.commit(f"commit a partial kernel to {name}", write, offsets)
         metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
         self._rejects.clear()

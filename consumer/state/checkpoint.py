@@ -111,6 +111,13 @@ def decode(data: bytes | bytearray, identity: Identity, kernel: Kernel) -> Check
     return Checkpoint(kernel=kernel, progress=progress, sequence=sequence)
 
 
+def progress_of(data: bytes | bytearray) -> Progress:
+    """Read only the progress of a checkpoint or of a partial kernel. Raises StateError."""
+    tree = serial.decode(data)
+    with serial.reading():
+        return Progress.from_state(tree["progress"])
+
+
 def require_identity(stored: dict[str, Any], identity: Identity) -> None:
     for name, value in asdict(identity).items():
         if stored[name] != value:

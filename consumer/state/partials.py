@@ -51,6 +51,11 @@ def decode(data: bytes | bytearray, kernel: Kernel) -> Partial:
     return Partial(kernel, starts, progress)
 
 
+def marks_reset(message: Any) -> bool:
+    """Return whether `coverstream reset` wrote this record, which voids all before it."""
+    return message.value() is None
+
+
 class Assembler:
     """Joins chunks, which several workers write at once."""
 
@@ -63,7 +68,7 @@ class Assembler:
 
     def add(self, message: Any) -> bytes | None:
         """Return a partial's bytes once its last chunk is in."""
-        if message.value() is None:  # The mark of a reset
+        if marks_reset(message):
             return None
         with serial.reading():
             number, count = map(int, dict(message.headers() or ())["chunk"].split(b"/"))

@@ -41,6 +41,30 @@ def _key(number: int) -> bytes:
     return b"chunk-%d" % number
 
 
+def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | None, int]:
+    """Return the last checkpoint and its number of chunks. Raises StateError if it is cut short."""
+    manifest = last_records(cluster, topic, topics.ends(cluster, topic, committed=False)).get(0)
+    if manifest is None:
+        return None, 0
+    with serial.reading():
+        serial.expect(manifest.key() == _MANIFEST, "last record, which is not a manifest")
+        described = msgpack.unpackb(manifest.value())
+        total = serial.expect_count(described["chunks"], 1, manifest.offset())
+    latest_start = {0: manifest.offset() - total + 1}
+    first = last_records(cluster, topic, latest_start, lambda record: record.key() == _key(0))
+    data, count = bytearray(), 0
+    with Reader(cluster, topic.name, {0: manifest.offset()}) as reader:
+        reader.follow({0: first[0].offset()} if first else {})
+        for messages in reader.batches():
+            for message in messages:
+                if count < total and message.key() == _key(count):
+                    data += message.value() or b""
+                    count += 1
+    if count < total:
+        raise StateError(f"it is truncated: chunk {count + 1} of {total} is missing")
+    return data, total
+
+
 class TopicStore:
     def __init__(self, cluster: Cluster, transactions: Transactions) -> None:
         self._cluster, self._transactions = cluster, transactions
@@ -52,27 +76,8 @@ class TopicStore:
         return f"the topic {self._name}"
 
     def load(self) -> bytearray | None:
-        cluster = self._cluster
-        topic = topics.require(cluster, self._name, "start again to create it")
-        manifest = last_records(cluster, topic, topics.ends(cluster, topic, committed=False)).get(0)
-        if manifest is None:
-            return None
-        with serial.reading():
-            serial.expect(manifest.key() == _MANIFEST, "last record, which is not a manifest")
-            described = msgpack.unpackb(manifest.value())
-            self._chunks = serial.expect_count(described["chunks"], 1, manifest.offset())
-        latest_start = {0: manifest.offset() - self._chunks + 1}
-        first = last_records(cluster, topic, latest_start, lambda record: record.key() == _key(0))
-        data, count = bytearray(), 0
-        with Reader(cluster, self._name, {0: manifest.offset()}) as reader:
-            reader.follow({0: first[0].offset()} if first else {})
-            for messages in reader.batches():
-                for message in messages:
-                    if count < self._chunks and message.key() == _key(count):
-                        data += message.value() or b""
-                        count += 1
-        if count < self._chunks:
-            raise StateError(f"it is truncated: chunk {count + 1} of {self._chunks} is missing")
+        topic = topics.require(self._cluster, self._name, "start again to create it")
+        data, self._chunks = read_checkpoint(self._cluster, topic)
         return data
 
     def claim(self) -> None:

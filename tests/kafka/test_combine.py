@@ -3,6 +3,7 @@
 import signal
 
 import pytest
+from confluent_kafka import ConsumerGroupTopicPartitions
 
 from algorithms import Spec
 from algorithms.batch import make_event
@@ -67,7 +68,45 @@ def test_rewound_workers_cannot_count_twice(job):
     job.send(inserts(SETS)[:100])
     job.command("combine", "--until-end")
     job.run_to_end("--combined")
-    job.admin.delete_consumer_groups([job.own("combine")])[job.own("combine")].result()
+    rewound = ConsumerGroupTopicPartitions(job.own("combine"), job.places(offset=0))
+    job.admin.alter_consumer_group_offsets([rewound])[job.own("combine")].result()
     job.send(inserts(SETS)[100:200])
     job.command("combine", "--until-end", "--snapshot-interval", 1000)
     assert "starts at offset 0" in job.command("run", "--combined", status=1).stderr
+
+
+def expire_offsets(job):
+    """Kafka ends an empty group's retention in the same way."""
+    job.admin.delete_consumer_groups([job.own("combine")])[job.own("combine")].result()
+
+
+@pytest.mark.parametrize("source", ["partials", "state topic", "state directory", "snapshot"])
+def test_workers_resume_after_their_offsets_have_expired(job, tmp_path, source):
+    sets = dict(list(SETS.items())[:300])
+    records, directory = inserts(sets), ["--state-dir", tmp_path]
+    of_job = ["--combined", *(directory if source in ("state directory", "snapshot") else [])]
+    of_worker = ["--until-end", *(directory if source == "state directory" else [])]
+    stored_in = tmp_path if "--state-dir" in of_job else None
+    job.send([*records[:100], (None, b"junk")])
+    job.command("combine", *of_worker)
+    if source != "partials":
+        job.run_to_end(*of_job)
+        job.trim(0, job.stored(stored_in)[1]["partials_offset"], job.own("partials"))
+    job.send(records[100:200], partition=0)
+    job.command("combine", *of_worker)
+    expire_offsets(job)
+    assert "has no offsets for partitions [0, 1, 2, 3]" in job.command("combine", *of_worker).stderr
+    job.send(records[200:])
+    assert "has no offsets" not in job.command("combine", *of_worker).stderr
+    assert job.run_to_end(*of_job)["rejected"] == 1
+    kernel, _ = job.stored(stored_in)
+    assert contents(kernel) == contents(kernel_of(Spec(), events_of(sets)))
+
+
+def test_a_reset_is_not_mistaken_for_expired_offsets(job, tmp_path):
+    job.send(inserts(SETS)[:100])
+    job.command("combine", "--until-end")
+    job.run_to_end("--combined", "--state-dir", tmp_path)
+    job.command("reset", "--state-dir", tmp_path)
+    assert "has no offsets" not in job.command("combine", "--until-end").stderr
+    assert job.run_to_end("--combined", "--state-dir", tmp_path)["live_sets"] == 100

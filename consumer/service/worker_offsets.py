@@ -1,0 +1,88 @@
+"""Works out how far the workers had read, when their group has lost its offsets.
+
+Kafka drops the offsets of a group that has been empty for offsets.retention.minutes. The job's
+checkpoint says what it has merged, and the partial kernels after that say the rest.
+"""
+
+from dataclasses import replace
+
+from algorithms.errors import StateError
+from consumer.errors import Refused
+from consumer.kafka import topics
+from consumer.kafka.cluster import Cluster
+from consumer.kafka.history import last_snapshot
+from consumer.kafka.reader import Reader, place_of
+from consumer.kafka.watcher import require_same
+from consumer.logs import log
+from consumer.state import partials
+from consumer.state.checkpoint import Progress, progress_of
+from consumer.state.directory_store import DirectoryStore
+from consumer.state.keeper import refusing
+from consumer.state.topic_store import read_checkpoint
+
+
+class WorkerOffsets:
+    """It keeps what it has read, so a later rebalance reads only the newer partial kernels."""
+
+    def __init__(self, cluster: Cluster, input_topic: topics.Topic) -> None:
+        self._cluster, self._settings, self._input = cluster, cluster.settings, input_topic
+        self._reached: Progress | None = None
+
+    def recover(self, partitions: set[int]) -> Progress:
+        """Return the offsets and epochs of those partitions that a worker has read before."""
+        self._reached = reached = self._add_partials(self._reached or self._merged_by_the_job())
+        require_same(self._input, reached.topic_id)
+        found = {p: at for p, at in reached.offsets.items() if p in partitions and at}
+        if found:
+            log.warning(
+                "the group %s has no offsets for partitions %s; going on from where the partial "
+                "kernels and the job's state end",
+                *(self._settings.own("combine"), sorted(found)),
+            )
+        return Progress().advanced(found, reached.epochs)
+
+    def _merged_by_the_job(self) -> Progress:
+        """A worker may lack the job's directory or the right to its topics, so each is optional."""
+        for source in self._from_checkpoint, self._from_snapshot:
+            try:
+                if progress := source():
+                    return progress
+            except (Refused, StateError) as error:
+                log.info("looking for the workers' offsets elsewhere: %s", error)
+        return Progress()
+
+    def _from_checkpoint(self) -> Progress | None:
+        settings = self._settings
+        data: bytes | bytearray | None = None
+        if settings.state_dir:
+            data = DirectoryStore(settings.state_dir, settings.job_name).load()
+        elif topic := topics.find(self._cluster, settings.own("state")):
+            data, _ = read_checkpoint(self._cluster, topic)
+        return None if data is None else progress_of(data)
+
+    def _from_snapshot(self) -> Progress | None:
+        cluster = self._cluster
+        topic = topics.find(cluster, self._settings.snapshots_topic)
+        job = self._settings.job_name
+        last = topic and last_snapshot(cluster, topic, topics.ends(cluster, topic), job)
+        return Progress(offsets={int(p): at for p, at in last["offsets"].items()}) if last else None
+
+    def _add_partials(self, reached: Progress) -> Progress:
+        cluster, assembler = self._cluster, partials.Assembler()
+        topic = topics.require(cluster, self._settings.own("partials"), "start again to create it")
+        start = max(reached.partials_offset, topics.starts(cluster, topic)[0])
+        end = topics.ends(cluster, topic, committed=False)[0]
+        with Reader(cluster, topic.name, {0: end}) as reader:
+            reader.follow({0: start})
+            for message in (message for messages in reader.batches() for message in messages):
+                with refusing(f"the partial kernel at {place_of(message)}"):
+                    if partials.marks_reset(message):
+                        reached = Progress()
+                    elif data := assembler.add(message):
+                        reached = _furthest(reached, progress_of(data))
+        return replace(reached, partials_offset=assembler.resume_offset(end))
+
+
+def _furthest(reached: Progress, covered: Progress) -> Progress:
+    ahead = {p: at for p, at in covered.offsets.items() if at >= reached.offsets.get(p, 0)}
+    return replace(reached.advanced(ahead, covered.epochs), topic_id=covered.topic_id)
