@@ -10,7 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from consumer.snapshots import Snapshot
+from consumer.snapshots import Snapshot, leading_warning
 from consumer.text import printable, size_text
 
 _BAR = 24
@@ -37,7 +37,8 @@ def verdict(snapshot: Snapshot) -> str:
     once = " exactly once" if snapshot["objective"] == "unique" else ""
     covered = f"Covered{once}: {about}{value:,} elements."
     if snapshot["optimal"]:
-        return f"{covered} That is optimal."
+        among = " for the valid records" if leading_warning(snapshot) else ""
+        return f"{covered} That is optimal{among}."
     share = 1000 * value // max(1, bound) / 10
     return f"{covered} The optimum is at most {bound:,}, so this is {share}% of it or more."
 
@@ -66,13 +67,16 @@ def snapshot_view(
         f"The {snapshot['kernel']} kernel offers {snapshot['kernel_sets']:,} of "
         f"{snapshot['live_sets']:,} live sets, in {size_text(snapshot['state_bytes'])}.{guarantee}"
     )
+    leading = leading_warning(snapshot)
+    others = (w for w in snapshot["warnings"] if not (leading and w["code"] == "rejected_events"))
     return Group(
         *([plain(""), plain(title, "bold")] if title else []),
+        *([plain(leading, "bold red")] if leading else []),
         table((">#", "set", ">size", ">gain", ""), rows) if rows else plain("No sets yet."),
         plain(f"... and {len(sets) - len(rows):,} more" if len(rows) < len(sets) else ""),
         plain(verdict(snapshot), "bold"),
         plain(kept),
-        *(plain(f"{w['code']}: {w['message']}", "yellow") for w in snapshot["warnings"]),
+        *(plain(f"{w['code']}: {w['message']}", "yellow") for w in others),
     )
 
 

@@ -27,11 +27,12 @@ def make_snapshot(
     rejected: int,
     offsets: Mapping[int, int],
     rejects_place: str,
+    rejects_cause: str,
 ) -> Snapshot:
     warnings = dict(solution.warnings)
     if rejected:
         message = f"invalid records are left out, {rejected:,} so far; see {rejects_place}"
-        warnings = {"rejected_events": message, **warnings}
+        warnings = {"rejected_events": message + rejects_cause, **warnings}
     return {
         "schema": 1,
         "job": job,
@@ -54,6 +55,15 @@ def make_snapshot(
         "offsets": {str(partition): offsets[partition] for partition in sorted(offsets)},
         "warnings": [{"code": code, "message": message} for code, message in warnings.items()],
     }
+
+
+def leading_warning(snapshot: Snapshot) -> str | None:
+    """Return what to say before the answer, if more records were rejected than sets are live."""
+    rejected, live = snapshot.get("rejected"), snapshot["live_sets"]
+    if not (isinstance(rejected, int) and rejected > max(0, live)):
+        return None
+    found = (w["message"] for w in snapshot["warnings"] if w["code"] == "rejected_events")
+    return f"Most of the input may be missing from this answer: {next(found, 'it is invalid')}"
 
 
 def encode(record: Mapping[str, Any], output_format: str) -> bytes:

@@ -2,6 +2,7 @@
 
 from algorithms.solvers.solution import Solver
 from consumer import display
+from consumer.events.causes import describe_commonest
 from consumer.files.intake import Intake
 from consumer.files.source import open_source
 from consumer.settings.catalogue import Settings
@@ -28,5 +29,6 @@ def main(settings: Settings, path: str) -> None:
         rejected=intake.rejected,
         offsets={},
         rejects_place="standard error",
+        rejects_cause=describe_commonest(intake.causes),
     )
     display.show(snapshot, lambda: display.snapshot_view(snapshot), settings.json)

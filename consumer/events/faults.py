@@ -32,6 +32,7 @@ MAX_DEPTH = 32
     DELETE_IN_APPEND,
     DELETE_WITHOUT_ELEMENTS,
 ) = range(21)
+"""Checkpoints store these numbers, so a new fault goes at the end."""
 
 _SEND_MAP = "send a MessagePack map or a JSON object"
 _MESSAGES: dict[str, dict[int, str]] = {
@@ -41,12 +42,15 @@ _MESSAGES: dict[str, dict[int, str]] = {
     },
     "wrong_type": {
         NOT_A_MAP: f"the value is {{kind}}; {_SEND_MAP}",
-        OP_TYPE: "{op_field!r} is {kind}; use {insert_op!r} or {delete_op!r}",
+        OP_TYPE: "{op_field!r} is {kind}; use {insert_op!r} or {delete_op!r}, "
+        "or name another field with --op-field",
         UNKNOWN_OP: "{op_field!r} is {text!r}; use {insert_op!r} or {delete_op!r}, "
         "or name your own words with --insert-op and --delete-op",
-        ID_TYPE: "{id_field!r} is {kind}; use text or a 64-bit integer",
+        ID_TYPE: "{id_field!r} is {kind}; use text or a 64-bit integer, "
+        "or name another field with --id-field",
         ID_NOT_TEXT: "the id is not UTF-8; use text or a 64-bit integer",
-        ELEMENTS_TYPE: "{elements_field!r} is {kind}; use a list",
+        ELEMENTS_TYPE: "{elements_field!r} is {kind}; use a list, "
+        "or name another field with --elements-field",
         ELEMENT_TYPE: "element {place} is {kind}; use text, bytes or 64-bit integers",
     },
     "missing_field": {
@@ -80,6 +84,7 @@ _BY_FAULT = {
 class Rejection:
     index: int
     """The record's place in its batch."""
+    fault: int
     reason: str
     message: str
 
@@ -93,4 +98,4 @@ class Explainer:
         reason, template = _BY_FAULT[fault]
         kind = KIND_NAMES[number] if "{kind}" in template else ""
         details = {"number": number, "kind": kind, "place": place, "text": text}
-        return Rejection(index, reason, template.format(**details, **self._names))
+        return Rejection(index, fault, reason, template.format(**details, **self._names))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from algorithms.batch import Batch
 from consumer.errors import BadInput
+from consumer.events.causes import Causes, causes_of, combined
 from consumer.events.decoder import Decoded
 from consumer.events.layout import Layout
 from consumer.files.source import Chunk, Source
@@ -24,6 +25,7 @@ class Intake:
         self._upsert = question.stream == "upsert"
         self._log = RateLimitedLog()
         self.records = self.rejected = 0
+        self.causes: Causes = {}
 
     def decode(self, chunk: Chunk) -> Decoded:
         decoded = self._decoder.decode(chunk.values, lambda: [None] * len(chunk.values))
@@ -35,6 +37,7 @@ class Intake:
                 self._log.warn(f"rejected {problem}")
         self.records += len(chunk.values)
         self.rejected += len(decoded.rejections)
+        self.causes = combined(self.causes, causes_of(decoded.rejections))
         return decoded
 
     def keys(self, chunk: Chunk) -> list[bytes | None]:

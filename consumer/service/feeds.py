@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from algorithms.batch import Batch
 from consumer.errors import Failure
+from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded
 from consumer.kafka.gaps import RESET_ADVICE
 from consumer.kafka.reader import Reader, decode_messages, place_of
@@ -97,8 +98,8 @@ class EventFeed:
             metrics.batch_seconds.observe(self._decoding_seconds + time.perf_counter() - started)
             self._decoding_seconds = 0.0
         job.progress = job.progress.advanced(self._offsets, self._reader.epochs)
-        if rejected := sum(len(part.rejections) for part in parts):
-            job.progress = job.progress.with_rejects(rejected)
+        if rejections := [rejection for part in parts for rejection in part.rejections]:
+            job.progress = job.progress.with_rejects(len(rejections), causes_of(rejections))
 
 
 def _has_room(parts: list[Decoded]) -> bool:

@@ -7,8 +7,10 @@ from functools import partial
 from algorithms.kernels import Kernel
 from algorithms.solvers.solution import Solution, Solver
 from consumer import snapshots
+from consumer.events.causes import describe_commonest
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.writer import Transactions
+from consumer.logs import RateLimitedLog
 from consumer.service.heap import release_freed_memory
 from consumer.service.lag_report import LagReport
 from consumer.service.rejects import Rejects
@@ -41,6 +43,7 @@ class Publisher:
         self._solver, self._task = Solver(question.spec), Task("solver")
         self._interval = Interval(self._settings.snapshot_interval, started=False)
         self._cancelled = False
+        self._log = RateLimitedLog(burst=1, period=60)
         self._offered: Progress | None = None
         self._solved: tuple[Progress, Solution] | None = None
         self._floor: dict[int, int] = {}
@@ -110,7 +113,10 @@ class Publisher:
             rejected=progress.rejected,
             offsets=progress.offsets,
             rejects_place=f"the topic {settings.own('rejected')}",
+            rejects_cause=describe_commonest(progress.causes),
         )
+        if warning := snapshots.leading_warning(snapshot):
+            self._log.warn(warning)
         topic, key = settings.snapshots_topic, settings.job_name.encode()
         value = snapshots.encode(snapshot, settings.output_format)
         self._rejects.deliver(self._transactions)

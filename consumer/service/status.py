@@ -7,7 +7,7 @@ from typing import Any
 
 from consumer.pending_writes import PendingWrites
 from consumer.settings.catalogue import Settings
-from consumer.snapshots import Snapshot
+from consumer.snapshots import Snapshot, leading_warning
 from consumer.web.metrics import Metrics
 
 _STUCK_SECONDS = 30
@@ -79,7 +79,7 @@ class Status:
 
     def report(self) -> dict[str, Any]:
         """Return what the status page and the demo show."""
-        total = self.metrics.total
+        total, snapshot = self.metrics.total, self.snapshot
         return {
             "job": self._job,
             "role": self._role,
@@ -92,5 +92,6 @@ class Status:
             "state_bytes": total("state_bytes"),
             "memory_limit": total("memory_limit_bytes"),
             "history": list(self._history),
-            "snapshot": self.snapshot,
+            "snapshot": snapshot,
+            "leading_warning": snapshot and leading_warning(snapshot),
         }

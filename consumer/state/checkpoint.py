@@ -8,6 +8,7 @@ from algorithms import serial
 from algorithms.errors import StateError
 from algorithms.kernels import Kernel
 from algorithms.serial import expect, expect_count
+from consumer.events.causes import Causes, causes_from_state, combined
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,8 @@ class Progress:
     epochs: dict[int, int] = field(default_factory=dict)
     """For each partition, the leader epoch of the record before that offset, where it is known."""
     rejected: int = 0
+    causes: Causes = field(default_factory=dict)
+    """Why records were rejected. It leaves out those counted in version 1 of the format."""
     topic_id: str | None = None
     partials_offset: int = 0
     """Where a combined job goes on reading its workers' output."""
@@ -32,6 +35,7 @@ class Progress:
             offsets=offsets,
             epochs={p: expect_count(epoch, most=2**31 - 1) for p, epoch in epochs.items()},
             rejected=expect_count(state["rejected"]),
+            causes=causes_from_state(state.get("causes", {})),
             topic_id=state["topic_id"],
             partials_offset=expect_count(state["partials_offset"]),
         )
@@ -42,12 +46,12 @@ class Progress:
         given = {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
         return replace(self, offsets={**self.offsets, **offsets}, epochs=kept | given)
 
-    def with_rejects(self, count: int) -> Self:
-        return replace(self, rejected=self.rejected + count)
+    def with_rejects(self, count: int, causes: Causes) -> Self:
+        return replace(self, rejected=self.rejected + count, causes=combined(self.causes, causes))
 
     def followed_by(self, later: "Progress") -> Self:
         """Add the progress of a later stretch of the input."""
-        return self.advanced(later.offsets, later.epochs).with_rejects(later.rejected)
+        return self.advanced(later.offsets, later.epochs).with_rejects(later.rejected, later.causes)
 
 
 def offsets_from_state(state: Any) -> dict[int, int]:

@@ -27,6 +27,7 @@ function notice(report) {
   if (report.problem) return `Not ready: ${report.problem}.`;
   if (report.role === "worker") return "This is a combine worker. The job that sums the workers shows the answer.";
   if (!report.snapshot) return "Catching up. A snapshot follows once the job has passed its last one.";
+  if (report.leading_warning) return report.leading_warning;
   return report.snapshot.sets.length ? "" : "No sets yet. Send some with: coverstream send FILE --input-topic TOPIC";
 }
 
@@ -42,19 +43,20 @@ function showSets(sets) {
   }));
 }
 
-function showSnapshot(snapshot) {
+function showSnapshot(snapshot, leadsWithRejects) {
   const { value, upper_bound: bound } = snapshot;
   const share = Math.floor(1000 * value / Math.max(1, bound)) / 10;
   put("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
   put("value", (snapshot.estimated ? "≈ " : "") + count(value));
-  put("bound", snapshot.optimal ? "proved optimal" : `${share}% of the bound, ${count(bound)}`);
+  put("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${share}% of the bound, ${count(bound)}`);
   put("details", [
     `Snapshot ${snapshot.sequence} at ${snapshot.time}`, `k = ${snapshot.k}`,
     `${snapshot.kernel} kernel`, `${snapshot.stream} stream`,
     `${count(snapshot.kernel_sets)} candidates of ${count(snapshot.live_sets)} live sets`,
     ...(snapshot.guarantee ? [`guarantee ${snapshot.guarantee}`] : []),
   ].join(" · "));
-  element("warnings").replaceChildren(...snapshot.warnings.map((w) => make("li", `${w.code}: ${w.message}`)));
+  const warnings = snapshot.warnings.filter((w) => !(leadsWithRejects && w.code === "rejected_events"));
+  element("warnings").replaceChildren(...warnings.map((w) => make("li", `${w.code}: ${w.message}`)));
   showSets(snapshot.sets);
 }
 
@@ -99,7 +101,7 @@ function show(report) {
   put("memory", active ? size(report.state_bytes) : "–");
   put("limit", `of a limit of ${size(report.memory_limit)}`);
   const identity = snapshot && `${snapshot.sequence} ${snapshot.time}`;
-  if (identity !== shownSnapshot) (snapshot ? showSnapshot : clearSnapshot)(snapshot);
+  if (identity !== shownSnapshot) (snapshot ? showSnapshot : clearSnapshot)(snapshot, report.leading_warning);
   shownSnapshot = identity;
   element("answer").hidden = !snapshot?.sets.length;
   if (report.history.length) showHistory(report.history, report.time);
