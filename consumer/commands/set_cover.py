@@ -13,6 +13,7 @@ from algorithms.batch import Batch
 from algorithms.cover import Cover, CoverSearch, Passes
 from consumer import display
 from consumer.errors import BadInput, Failure
+from consumer.events.decoder import Decoded
 from consumer.files.intake import Intake, as_retractions
 from consumer.files.opening import progress_bar
 from consumer.files.source import name_of, open_source
@@ -85,16 +86,16 @@ def _of_topic(settings: Settings) -> tuple[Question, Passes]:
     warn_of_late_start(topic, starts)
     decoder, rejected = question.new_decoder(), RateLimitedLog(period=3600)
 
-    def decode(messages: list[Any]) -> Batch:
+    def decode(messages: list[Any]) -> Decoded:
         decoded = decode_messages(decoder, messages)
         for rejection in decoded.rejections:
             problem = f"{place_of(messages[rejection.index])}: {rejection.message}"
             if settings.on_invalid == "stop":
                 raise Failure(f"{problem}. To go on without it, use --on-invalid reject")
             rejected.warn(f"rejected {problem}")
-        return decoded.batch
+        return decoded
 
-    def events(purpose: str) -> Iterator[Batch]:
+    def events(purpose: str) -> Iterator[Decoded]:
         log.info("%s", purpose)
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
             for partition in sorted(starts):  # In one order, so that upserts resolve alike.
@@ -107,4 +108,4 @@ def _of_topic(settings: Settings) -> tuple[Question, Passes]:
 
     if question.stream == "upsert":
         return question, lambda purpose: as_retractions(events(purpose))
-    return question, events
+    return question, lambda purpose: (part.batch for part in events(purpose))

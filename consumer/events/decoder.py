@@ -1,7 +1,8 @@
 """Decodes a batch of records. An invalid one is set aside, and disturbs none of the others."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,11 +23,26 @@ _STREAMS = {"append": scanner.APPEND, "retract": scanner.RETRACT, "upsert": scan
 
 
 @dataclass(frozen=True)
+class RecordKeys:
+    """For each event of a batch, its record's key, and whether the record's value is null."""
+
+    keys: list[bytes | None]
+    tombstones: list[bool]
+
+    @classmethod
+    def concat(cls, parts: Sequence["RecordKeys"]) -> "RecordKeys":
+        keys, tombstones = (part.keys for part in parts), (part.tombstones for part in parts)
+        return cls([*chain.from_iterable(keys)], [*chain.from_iterable(tombstones)])
+
+
+@dataclass(frozen=True)
 class Decoded:
     batch: Batch
     rejections: list[Rejection]
     """In the order of the records."""
     nbytes: int
+    keys: RecordKeys | None = None
+    """Only an upsert stream has them."""
 
 
 class Decoder:
@@ -40,7 +56,16 @@ class Decoder:
         self._elements = np.empty(0, np.uint64)
 
     def decode(self, values: Payloads, keys: Callable[[], Payloads]) -> Decoded:
-        """`keys` is called only once some record has lacked an id, since most streams never do."""
+        """Outside upsert, `keys` is called only once some record has lacked an id."""
+        if self._rules.stream != scanner.UPSERT:
+            return self._decode(values, keys)
+        kept = list(keys())
+        decoded, tombstones = self._decode(values, lambda: kept), [v is None for v in values]
+        for rejection in reversed(decoded.rejections):
+            del kept[rejection.index], tombstones[rejection.index]
+        return replace(decoded, keys=RecordKeys(kept, tombstones))
+
+    def _decode(self, values: Payloads, keys: Callable[[], Payloads]) -> Decoded:
         count, buffer = len(values), _buffer(values)
         if len(self._elements) < len(buffer.data):  # An element takes a byte at least.
             self._elements = np.empty(2 * len(buffer.data), np.uint64)
@@ -59,7 +84,7 @@ class Decoder:
         found = out.faults[: count - valid]
         if not self._needs_keys and (found[:, 1] == faults.NO_ID).any():
             self._needs_keys = True
-            return self.decode(values, keys)
+            return self._decode(values, keys)
 
         batch = Batch(
             out.signs[:valid],

@@ -185,6 +185,8 @@ def scan(values: Buffer, keys: Buffer, rules: Rules, out: Columns, found: Ints, 
             fault = faults.NO_ID
             if key_length >= 0:
                 fault = fields.take_id(event, keys.data, i64(BINARY), key_at, u64(key_length))
+                if fault and values.lengths[index] < 0:  # A tombstone's key need not be an id.
+                    fault, found[ID_BYTES] = VALID, 0
         if fault:
             row = out.faults[index - valid]
             row[0], row[1], row[2], row[3] = index, fault, found[fields.NUMBER], found[fields.PLACE]

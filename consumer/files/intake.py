@@ -48,8 +48,8 @@ class Intake:
 
     def batches(self) -> Iterator[Batch]:
         """Yield inserts and deletes for a kernel. Raises BadInput if every record is invalid."""
-        events = (self.decode(chunk).batch for chunk in self._source.chunks())
-        yield from as_retractions(events) if self._upsert else events
+        decoded = map(self.decode, self._source.chunks())
+        yield from as_retractions(decoded) if self._upsert else (part.batch for part in decoded)
         if self.rejected == self.records > 0:
             raise BadInput(
                 f"no record of {self._source.name} is valid, for the reasons above; "
@@ -57,10 +57,10 @@ class Intake:
             )
 
 
-def as_retractions(upserts: Iterator[Batch]) -> Iterator[Batch]:
+def as_retractions(upserts: Iterator[Decoded]) -> Iterator[Batch]:
     """Put upserts through a temporary ledger."""
     ledger = Ledger()
     try:
-        yield from map(ledger.apply, upserts)
+        yield from (ledger.apply(part.batch, part.keys) for part in upserts)
     finally:
         ledger.close()

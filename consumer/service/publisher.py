@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from algorithms.kernels import Kernel
@@ -19,6 +20,7 @@ from consumer.settings.question import Question
 from consumer.snapshots import Snapshot
 from consumer.state.checkpoint import Progress
 from consumer.state.job import Job
+from consumer.state.upserts import UnknownKeys
 from consumer.tasks import Interval, Task
 
 _LAST_SOLVE_SECONDS = 2
@@ -87,13 +89,17 @@ class Publisher:
         """Take from the job all that a snapshot needs; return what solves and publishes it."""
         self.sequence, self._next = self._next, self._next + 1
         kernel, state_bytes = job.kernel.copy_for_solving(), job.kernel.nbytes
-        return partial(self._publish, kernel, state_bytes, job.progress, self.sequence, hurried)
+        unknown_keys = replace(job.ledger.unknown_keys) if job.ledger else UnknownKeys()
+        return partial(
+            self._publish, kernel, state_bytes, job.progress, unknown_keys, self.sequence, hurried
+        )
 
     def _publish(
         self,
         kernel: Kernel,
         state_bytes: int,
         progress: Progress,
+        unknown_keys: UnknownKeys,
         sequence: int,
         hurried: Callable[[], bool],
     ) -> None:
@@ -115,7 +121,8 @@ class Publisher:
             rejects_place=f"the topic {settings.own('rejected')}",
             rejects_cause=describe_commonest(progress.causes),
         )
-        if warning := snapshots.leading_warning(snapshot):
+        _warn_of_unknown_keys(snapshot, unknown_keys)
+        if warning := snapshots.leading_warning(snapshot) or unknown_keys.warning():
             self._log.warn(warning)
         topic, key = settings.snapshots_topic, settings.job_name.encode()
         value = snapshots.encode(snapshot, settings.output_format)
@@ -126,3 +133,11 @@ class Publisher:
         self._status.published(snapshot)
         self._lag_report.offsets = progress.offsets
         release_freed_memory()
+
+
+def _warn_of_unknown_keys(snapshot: Snapshot, unknown_keys: UnknownKeys) -> None:
+    """Some sets may have been deleted. The bound holds, since it counts them as live."""
+    if message := unknown_keys.warning():
+        snapshot["warnings"].append({"code": "unknown_keys", "message": message})
+    if unknown_keys.missed_deletes:
+        snapshot.update(optimal=False, guarantee=None)

@@ -7,6 +7,7 @@ from algorithms.kernels import Kernel
 from algorithms.planning import Profile, estimate
 from algorithms.spec import Spec
 from consumer.errors import Failure
+from consumer.events.decoder import RecordKeys
 from consumer.logs import log
 from consumer.state.checkpoint import Progress
 from consumer.state.ledger import Ledger
@@ -27,8 +28,8 @@ class Job:
     progress: Progress = field(default_factory=Progress)
     ledger: Ledger | None = None
 
-    def apply(self, events: Batch) -> None:
-        self.kernel.update(self.ledger.apply(events) if self.ledger else events)
+    def apply(self, events: Batch, keys: RecordKeys | None = None) -> None:
+        self.kernel.update(self.ledger.apply(events, keys) if self.ledger else events)
 
 
 class Halt(Failure):

@@ -74,6 +74,12 @@ class Keeper:
                 checkpoint.require_identity(header["identity"], self._identity)
                 if header["seed"] != self._question.spec.seed:
                     raise StateError(f"it was made with other settings: seed {header['seed']}")
+        if ledger.was_migrated:
+            log.info(
+                "migrating the ledger; its %s sets were stored without their records' keys, so "
+                "until one is written again, a tombstone deletes it only if its key is the id",
+                f"{ledger.unknown_keys.sets:,}",
+            )
         if progress == job.progress or self.was_reset:
             return job
         log.info("the ledger and the checkpoint differ; rebuilding the kernel from the ledger")

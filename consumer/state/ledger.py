@@ -7,7 +7,8 @@ turns each event into what the kernel takes: a delete of the id's old contents, 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
+from dataclasses import astuple
+from itertools import chain, repeat
 from typing import Any
 
 import msgpack
@@ -18,18 +19,30 @@ from algorithms.batch import Batch
 from algorithms.errors import StateError
 from algorithms.ragged import Ragged
 from consumer.errors import Failure
+from consumer.events.decoder import RecordKeys
+from consumer.state.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CACHE_KIB = 64 * 1024
 _CACHED_EVENTS = 2000
 """So many events' Python objects stay in the processor's cache."""
 _ROWS = 250
 """Rows in one statement, within the oldest limit of 999 parameters."""
-_SCHEMA = (
-    "CREATE TABLE sets (id BLOB NOT NULL UNIQUE, elements BLOB NOT NULL)",
-    "CREATE TABLE header (value BLOB NOT NULL)",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
+_HAS_KEY = f"key > {UNKNOWN_KEY}"
+"""SQLite orders bytes above every number, and compares nothing with NULL."""
+_STEPS = (
+    (
+        "CREATE TABLE sets (id BLOB NOT NULL UNIQUE, elements BLOB NOT NULL)",
+        "CREATE TABLE header (value BLOB NOT NULL)",
+    ),
+    (
+        f"ALTER TABLE sets ADD COLUMN key BLOB DEFAULT {UNKNOWN_KEY}",
+        f"CREATE INDEX sets_by_key ON sets (key) WHERE {_HAS_KEY}",
+        "CREATE TABLE unknown_keys AS SELECT count(*) AS sets, 0 AS unmatched_tombstones, "
+        "0 AS saw_id_keys, 0 AS saw_other_keys FROM sets",
+    ),
 )
+"""The statements that lead from each version to the next, starting from an empty file."""
 
 
 class Ledger:
@@ -50,8 +63,15 @@ class Ledger:
             self._db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
             self._db.execute("PRAGMA journal_size_limit = 0")
             self._db.execute("BEGIN IMMEDIATE")
-            for statement in () if version else _SCHEMA:
+            for statement in chain.from_iterable(_STEPS[version:]):
                 self._db.execute(statement)
+            self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            self.was_migrated = 0 < version < FORMAT_VERSION
+            """Whether it had an older version, which stays on disk until the first `commit`."""
+            with serial.reading():
+                [counts] = self._db.execute("SELECT * FROM unknown_keys")
+                sets, unmatched, *seen = map(serial.expect_count, counts)
+                self.unknown_keys = UnknownKeys(sets, unmatched, *map(bool, seen))
 
     def close(self) -> None:
         self._db.close()
@@ -66,38 +86,66 @@ class Ledger:
         with self._reporting():
             self._db.execute("DELETE FROM header")
             self._db.execute("INSERT INTO header VALUES (?)", [msgpack.packb(header)])
+            self._db.execute("DELETE FROM unknown_keys")
+            self._db.execute(
+                "INSERT INTO unknown_keys VALUES (?,?,?,?)", astuple(self.unknown_keys)
+            )
             self._db.execute("COMMIT")
             self._db.execute("BEGIN IMMEDIATE")
 
-    def apply(self, events: Batch) -> Batch:
+    def apply(self, events: Batch, keys: RecordKeys | None = None) -> Batch:
         """Record the events, and return their net effect as deletes and inserts."""
-        slices = np.array_split(np.arange(len(events)), 1 + len(events) // _CACHED_EVENTS)
-        return Batch.concat([self._apply(events.take(rows)) for rows in slices])
+        keys = keys or RecordKeys([None] * len(events), [False] * len(events))
+        effects = []
+        with self._reporting():
+            for start in range(0, len(events), _CACHED_EVENTS):
+                part = slice(start, min(len(events), start + _CACHED_EVENTS))
+                taken = events.take(np.arange(part.start, part.stop))
+                rows = self._rows_before_and_after(taken, keys.keys[part], keys.tombstones[part])
+                effects.append(self._write(*rows))
+        return Batch.concat(effects)
 
-    def _apply(self, events: Batch) -> Batch:
-        contents: list[bytes | None] = list(events.sets.elements.to_bytes())
+    def _rows_before_and_after(
+        self, events: Batch, keys: list[bytes | None], tombstones: list[bool]
+    ) -> tuple[dict[bytes, Row], dict[bytes, Row]]:
+        """Return the sets that the events touch, by id: as they are stored, and as they become."""
+        ids = events.ids.to_bytes()
+        contents: list[Any] = events.sets.elements.to_bytes()
         for row in np.flatnonzero(events.signs < 0).tolist():
             contents[row] = None
-        latest = dict(zip(events.ids.to_bytes(), contents, strict=True))
-        ids = sorted(latest)  # Neighbours in the index share pages.
-        with self._reporting():
-            old = dict(self._each("SELECT id, elements FROM sets WHERE id IN ({})", "?", ids))
-            gone = [(name, held) for name, held in old.items() if held != latest[name]]
-            new = [
-                (name, c) for name in ids if (c := latest[name]) is not None and c != old.get(name)
-            ]
-            deleted = [name for name, _ in gone if latest[name] is None]
-            self._each("DELETE FROM sets WHERE id IN ({})", "?", deleted)
-            self._each(
-                "INSERT OR REPLACE INTO sets VALUES {}", "(?,?)", [*chain.from_iterable(new)]
-            )
-            return _batch(gone + new, deletes=len(gone))
+        before = self._rows_where("id IN ({})", {*ids})
+        keyed = self._db.execute(f"SELECT 1 FROM sets WHERE {_HAS_KEY} LIMIT 1").fetchone()
+        if keyed:
+            before |= self._rows_where(f"key IN ({{}}) AND {_HAS_KEY}", {*keys} - {None})
+        plain = keys == ids or all(key in (name, None) for key, name in zip(keys, ids, strict=True))
+        if keyed or self.unknown_keys.sets or not plain:
+            upserts = zip(ids, contents, keys, tombstones, strict=True)
+            return before, resolve(upserts, before, self.unknown_keys)
+        latest = dict(zip(ids, zip(ids, contents, repeat(None)), strict=True))
+        return before, {name: row for name, row in latest.items() if row[1] is not None}
+
+    def _rows_where(self, condition: str, values: set[Any]) -> dict[bytes, Row]:
+        statement = f"SELECT id, elements, key FROM sets WHERE {condition}"
+        # Sorted, because neighbours in an index share pages.
+        return {row[0]: row for row in self._each(statement, "?", sorted(values))}
+
+    def _write(self, before: dict[bytes, Row], after: dict[bytes, Row]) -> Batch:
+        gone = [row for name, row in before.items() if row != after.get(name)]
+        new = [row for name in sorted(after) if (row := after[name]) != before.get(name)]
+        self._each("DELETE FROM sets WHERE id IN ({})", "?", sorted(before.keys() - after.keys()))
+        plain = [part for row in new if row[2] is None for part in row[:2]]
+        self._each("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,NULL)", plain)
+        keyed: list[Any] = [part for row in new if row[2] is not None for part in row]
+        self._each("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,?)", keyed)
+        if self.unknown_keys.sets:
+            self.unknown_keys.sets -= sum(row[2] == UNKNOWN_KEY for row in gone)
+        return _batch(gone + new, deletes=len(gone))
 
     def live(self) -> Iterator[Batch]:
         """Yield every live set as an insert."""
         with self._reporting():
             rows, size = [], 0
-            for row in self._db.execute("SELECT id, elements FROM sets"):
+            for row in self._db.execute("SELECT id, elements, key FROM sets"):
                 rows.append(row)
                 size += len(row[1]) + 400
                 if size > 8 * 2**20:
@@ -137,9 +185,9 @@ class LedgerBusy(Failure):
     """Another process, perhaps a frozen one, has the ledger locked."""
 
 
-def _batch(rows: list[tuple[bytes, bytes]], deletes: int = 0) -> Batch:
+def _batch(rows: list[Row], deletes: int = 0) -> Batch:
     signs = np.ones(len(rows), np.int64)
     signs[:deletes] = -1
     with serial.reading():
-        ids = Ragged.of_bytes([name for name, _ in rows])
-        return Batch(signs, ids, Ragged.of_bytes([contents for _, contents in rows], np.uint64))
+        ids = Ragged.of_bytes([row[0] for row in rows])
+        return Batch(signs, ids, Ragged.of_bytes([row[1] for row in rows], np.uint64))

@@ -24,7 +24,7 @@ function make(tag, text, className = "") {
 
 function notice(report) {
   if (NOTICES[report.phase]) return NOTICES[report.phase];
-  if (report.problem) return `Not ready: ${report.problem}.`;
+  if (report.problem) return `Not ready: ${report.problem}. ${report.leading_warning ?? ""}`;
   if (report.role === "worker") return "This is a combine worker. The job that sums the workers shows the answer.";
   if (!report.snapshot) return "Catching up. A snapshot follows once the job has passed its last one.";
   if (report.leading_warning) return report.leading_warning;

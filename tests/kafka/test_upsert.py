@@ -73,3 +73,25 @@ def test_a_damaged_ledger_is_refused(job, flags):
     path.write_bytes(b"junk" * 2000)
     assert "damaged" in job.command("run", *flags, status=2).stderr
     assert path.read_bytes() == b"junk" * 2000
+
+
+@pytest.mark.parametrize(
+    "key_of",
+    [
+        lambda number: b'{"id": %d}' % number,
+        lambda number: b'"%d"' % number,
+        lambda number: number.to_bytes(8),
+        lambda number: (number + 200).to_bytes(4) * 100,
+    ],
+    ids=["object", "string", "long integer", "long and not text"],
+)
+def test_a_tombstone_deletes_what_its_key_wrote(job, flags, key_of):
+    sets = {1: [1, 2, 3], 2: [3, 4], 3: range(10, 30), 4: range(30, 40)}
+    job.send([(key_of(n), event("insert", n, members, True)[1]) for n, members in sets.items()])
+    job.send([(key_of(3), None)])
+    assert job.run_to_end(*flags)["value"] == 14
+    job.send([(key_of(4), None)])
+    snapshot = job.run_to_end(*flags)
+    oracle.check_answer(snapshot, {"1": sets[1], "2": sets[2]}, 10)
+    assert (snapshot["value"], snapshot["optimal"], snapshot["warnings"]) == (4, True, [])
+    assert "2 sets cover all 4" in job.command("set-cover", "--stream", "upsert").stdout

@@ -20,10 +20,10 @@ from tests.support.stored import (
     BEST,
     CROWD,
     FIXTURES,
-    PROGRESS,
     UPSERT,
     identity_of,
     name_of,
+    progress_in,
     spec_of,
     upsert_keeper,
 )
@@ -41,7 +41,7 @@ def fixture(name, version=serial.FORMAT_VERSION):
 def test_a_stored_checkpoint_opens_whole(version, name, deletes):
     spec, data = spec_of(name, deletes), fixture(name_of(name, deletes), version)
     stored = checkpoint.decode(data, identity_of(deletes), create_kernel(spec))
-    assert (stored.progress, stored.sequence) == (PROGRESS, 5)
+    assert (stored.progress, stored.sequence) == (progress_in(version), 5)
     assert checked(solve(stored.kernel), BEST | CROWD, spec).value == 4
     if deletes:  # Today's hashes cancel those of the release that stored it.
         assert candidate_ids(feed(stored.kernel, events_of(CROWD, -1))) == set(BEST)
@@ -51,7 +51,7 @@ def test_a_stored_checkpoint_opens_whole(version, name, deletes):
 @every_format
 def test_a_stored_partial_kernel_and_library_stream_open(version):
     partial = partials.decode(fixture("worker.partial", version), UPSERT.new_kernel())
-    assert (partial.starts, partial.progress) == ({0: 0, 1: 4}, PROGRESS)
+    assert (partial.starts, partial.progress) == ({0: 0, 1: 4}, progress_in(version))
     assert candidate_ids(partial.kernel) == set(BEST)
     assert SetStream.from_bytes(fixture("library.bytes", version)).solve().value == 4
 
@@ -60,7 +60,7 @@ def test_a_stored_partial_kernel_and_library_stream_open(version):
 def test_a_stored_ledger_opens_whole(version, tmp_path):
     shutil.copytree(FIXTURES / f"ledger-{version}", tmp_path, dirs_exist_ok=True)
     job = upsert_keeper(tmp_path).restore(lambda: None)
-    assert (job.progress, job.kernel.live_sets) == (PROGRESS, 302)
+    assert (job.progress, job.kernel.live_sets) == (progress_in(version), 302)
     job.apply(Batch.of(events_of(dict.fromkeys(CROWD, ()), -1), UPSERT.spec.seed))
     assert candidate_ids(job.kernel) == set(BEST)
     job.ledger.close()

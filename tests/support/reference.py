@@ -36,6 +36,10 @@ def _is_plain(value):
     return isinstance(value, str | bytes) or (type(value) is int and -(2**63) <= value < 2**64)
 
 
+def _is_id(key):
+    return len(key) <= 256 and key.decode(errors="replace").encode() == key
+
+
 def _text(value):
     return value.encode() if isinstance(value, str) else value
 
@@ -57,6 +61,8 @@ def meaning(value, key, stream):
     op, name, elements = _text(fields.get(b"op")), fields.get(b"id"), fields.get(b"elements")
     sign = isinstance(op, bytes) and {b"insert": 1, b"delete": -1}.get(op.lower())
     name = key if name is None else name
+    if value is None and key is not None and not _is_id(key):
+        name = b""
     elements = [] if elements is None and sign == -1 and stream == "upsert" else elements
     if not sign or (sign < 0 and stream == "append") or type(elements) is not list:
         return INVALID

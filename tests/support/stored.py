@@ -4,10 +4,13 @@ A fixture is never written again: it stands for what a release left on a user's 
 """
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from algorithms import SetStream, Spec, serial
 from algorithms.batch import Batch
+from consumer.events.causes import Cause
+from consumer.events.decoder import RecordKeys
 from consumer.events.layout import Layout
 from consumer.settings.question import Question
 from consumer.state import checkpoint, ledger, ledger_files, partials
@@ -17,10 +20,15 @@ from consumer.state.keeper import Keeper
 from tests.support.kernels import KINDS, events_of, kernel_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-PROGRESS = Progress(offsets={0: 300, 1: 11}, rejected=2, topic_id="topic-id")
+FIRST_PROGRESS = Progress(offsets={0: 300, 1: 11}, rejected=2, topic_id="topic-id")
+PROGRESS = replace(FIRST_PROGRESS, epochs={0: 4}, causes={10: Cause(2, "there is no 'op'")})
 CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 UPSERT = Question(Spec(k=2, capacity=2, max_set_size=2), "upsert", Layout())
+
+
+def progress_in(version):
+    return FIRST_PROGRESS if version == 1 else PROGRESS
 
 
 def spec_of(kernel, deletes):
@@ -33,6 +41,10 @@ def identity_of(deletes):
 
 def name_of(kernel, deletes):
     return f"{kernel}-{identity_of(deletes).stream}.checkpoint"
+
+
+def key_of(name):
+    return b"\xff" + name.encode()
 
 
 def upsert_keeper(directory):
@@ -58,7 +70,9 @@ def _ledger():
     with tempfile.TemporaryDirectory() as directory:
         keeper = upsert_keeper(Path(directory))
         job = keeper.restore(lambda: None)
-        job.apply(Batch.of(events_of(BEST | CROWD), UPSERT.spec.seed))
+        keys = [key_of(name) if name in BEST else None for name in BEST | CROWD]
+        events = Batch.of(events_of(BEST | CROWD), UPSERT.spec.seed)
+        job.apply(events, RecordKeys(keys, [False] * len(keys)))
         job.progress = PROGRESS
         keeper.commit_ledger(job)
         job.ledger.close()

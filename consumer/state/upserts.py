@@ -1,0 +1,87 @@
+"""What a run of upsert events does to the stored sets, and which set a tombstone deletes.
+
+A tombstone deletes the set that the last record with its key wrote, unless a record with another
+key has replaced that set since. A key that holds no set is read as the text of an id.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+UNKNOWN_KEY = 0
+"""The key of a set from a ledger of version 1, which stored none."""
+Row: TypeAlias = tuple[bytes, bytes, bytes | int | None]
+"""A set's id, elements and key. The key is None if it is absent, or is the id's text."""
+Upsert: TypeAlias = tuple[bytes, bytes | None, bytes | None, bool]
+"""An event's id, its elements (None deletes), its record's key, and whether it is a tombstone."""
+_ENCODED_KEY = re.compile(rb'^[{\["]|[\x00-\x1f]')
+_NUMBER = re.compile(rb"-?\d+")
+
+
+@dataclass
+class UnknownKeys:
+    """What a ledger that began as version 1 cannot know, and the signs that this matters."""
+
+    sets: int = 0
+    """Live sets whose key is unknown."""
+    unmatched_tombstones: int = 0
+    saw_id_keys: bool = False
+    saw_other_keys: bool = False
+
+    @property
+    def missed_deletes(self) -> bool:
+        """Whether some tombstone may have been meant for one of those sets."""
+        doubtful = self.saw_other_keys or not self.saw_id_keys
+        return bool(self.sets and self.unmatched_tombstones and doubtful)
+
+    def warning(self) -> str | None:
+        if not (self.missed_deletes or (self.sets and self.saw_other_keys)):
+            return None
+        unmatched = f", and {self.unmatched_tombstones:,} tombstones have matched no set"
+        return (
+            f"{self.sets:,} sets were stored by a release that kept no record keys"
+            f"{unmatched if self.missed_deletes else ''}; a tombstone whose key is not the id "
+            "leaves such a set live, so run `coverstream reset` to read the topic again"
+        )
+
+
+def resolve(
+    events: Iterable[Upsert], stored: dict[bytes, Row], unknown: UnknownKeys
+) -> dict[bytes, Row]:
+    """Return what becomes of `stored`, which holds each set with an event's id or key."""
+    rows = dict(stored)
+    id_by_key = {key: name for name, _, key in rows.values() if isinstance(key, bytes)}
+    for name, elements, key, is_tombstone in events:
+        written = None if key is None else id_by_key.pop(key, None)
+        if is_tombstone and key is not None:
+            target = written if written is not None else _id_named_by(key, rows, unknown)
+            if target is None:
+                continue
+            name = target
+        else:
+            unknown.saw_id_keys |= key == name
+            unknown.saw_other_keys |= key not in (name, None)
+            if written is not None:
+                rows[written] = written, rows[written][1], None
+        if (old := rows.pop(name, None)) and isinstance(old[2], bytes):
+            id_by_key.pop(old[2], None)
+        if elements is not None:
+            rows[name] = name, elements, None if key == name else key
+            if key is not None and key != name:
+                id_by_key[key] = name
+    return rows
+
+
+def _id_named_by(key: bytes, rows: dict[bytes, Row], unknown: UnknownKeys) -> bytes | None:
+    """Return the id that a tombstone's key spells, if that set is live."""
+    if key not in rows:
+        unknown.unmatched_tombstones += 1
+        unknown.saw_other_keys |= bool(_ENCODED_KEY.search(key))
+        return None
+    own_key = rows[key][2]
+    # Where keys are row numbers and ids are other numbers, the two coincide only by chance.
+    if isinstance(own_key, bytes) and _NUMBER.fullmatch(own_key) and _NUMBER.fullmatch(key):
+        return None
+    unknown.saw_id_keys = True
+    return key
