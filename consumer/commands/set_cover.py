@@ -13,6 +13,7 @@ from algorithms.batch import Batch
 from algorithms.cover import Cover, CoverSearch, Passes
 from consumer import display
 from consumer.errors import BadInput, Failure
+from consumer.events.causes import causes_of, combined, describe_commonest
 from consumer.events.decoder import Decoded
 from consumer.files.intake import Intake, as_retractions
 from consumer.files.opening import progress_bar
@@ -97,14 +98,19 @@ def _of_topic(settings: Settings) -> tuple[Question, Passes]:
 
     def events(purpose: str) -> Iterator[Decoded]:
         log.info("%s", purpose)
+        valid, causes = 0, causes_of([])
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
             for partition in sorted(starts):  # In one order, so that upserts resolve alike.
                 with Reader(cluster, topic.name, ends) as reader:
                     reader.follow({partition: starts[partition]})
                     for messages in reader.batches():
-                        yield decode(messages)
+                        yield (decoded := decode(messages))
+                        valid += len(decoded.batch)
+                        causes = combined(causes, causes_of(decoded.rejections))
                         if advance:
                             advance(len(messages))
+        if causes and not valid:
+            raise BadInput(f"no record of {topic.name} is valid{describe_commonest(causes)}")
 
     if question.stream == "upsert":
         return question, lambda purpose: as_retractions(events(purpose))

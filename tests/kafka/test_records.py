@@ -157,3 +157,10 @@ def test_what_exceeds_the_record_size_is_chunked_or_refused_with_both_limits(job
     assert "max.message.bytes is 4,000" in said and "message.max.bytes is 100,000,000" in said
     said = job.command("send", "-", stdin=draw.randbytes(2**20).hex().encode(), status=1).stderr
     assert "does not fit" in said and "0 records of standard input were delivered" in said
+
+
+def test_set_cover_refuses_a_topic_with_no_valid_record(job):
+    assert "0 sets cover all 0" in job.command("set-cover").stdout
+    job.send([(None, b'{"id": 1, "elements": [1]}')] * 3)
+    said = job.command("set-cover", status=2).stderr
+    assert f"no record of {job.topic} is valid" in said and "--op-field" in said.splitlines()[-1]
