@@ -164,3 +164,21 @@ def test_set_cover_refuses_a_topic_with_no_valid_record(job):
     job.send([(None, b'{"id": 1, "elements": [1]}')] * 3)
     said = job.command("set-cover", status=2).stderr
     assert f"no record of {job.topic} is valid" in said and "--op-field" in said.splitlines()[-1]
+
+
+@pytest.mark.parametrize("combined", [False, True])
+def test_a_job_that_rejects_everything_leads_with_the_commonest_cause(job, combined):
+    def run(records):
+        job.send(records)
+        if combined:
+            job.command("combine", "--until-end")
+        return job.command("run", "--until-end", *["--combined"] * combined).stderr
+
+    run([(None, b'{"type": "insert", "id": 1, "elements": [1]}')] * 5)
+    logged = run([(None, b"junk")] * 3)
+    table = job.command("watch", "--once").stdout.strip().splitlines()
+    for said in logged, table[1]:
+        assert "8 so far" in said and "in 5 of them: there is no 'op'" in said
+        assert "--op-field" in said
+    assert "That is optimal for the valid records." in "".join(table)
+    assert job.snapshots()[-1]["optimal"]

@@ -61,3 +61,11 @@ def test_it_explains_each_state_without_an_answer(page):
             expect(page.locator("#notice")).to_contain_text(says)
             expect(page.locator("#phase")).to_have_text(phase)
             expect(page.locator("#answer")).to_be_hidden()
+
+
+def test_it_leads_with_the_rejects_when_nothing_is_valid(page, job):
+    job.send([(None, b'{"op": "<b>add</b>", "id": 1, "elements": [1]}')] * 2)
+    page.goto(job.start().url)
+    expect(page.locator("#notice")).to_contain_text("in 2 of them: 'op' is '<b>add</b>'")
+    expect(page.locator("#notice")).to_contain_text("--insert-op")
+    expect(page.locator("#bound")).to_have_text("proved optimal for the valid records")
