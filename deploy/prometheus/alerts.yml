@@ -25,6 +25,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Events arrive, but no checkpoint is stored.
+      - alert: CoverstreamWriteStalled
+        expr: coverstream_write_wait_seconds > 30
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: A snapshot, checkpoint or other write has been waiting for a minute.
+      - alert: CoverstreamClientsReplaced
+        expr: increase(coverstream_client_replacements_total[15m]) > 2.5
+        labels: {severity: warning}
+        annotations:
+          summary: The job keeps replacing Kafka clients that are stuck.
       - alert: CoverstreamRejectedEvents
         expr: sum by (job, reason) (increase(coverstream_rejected_events_total[10m])) > 0
         labels: {severity: warning}

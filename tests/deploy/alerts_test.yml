@@ -154,3 +154,41 @@ tests:
       - eval_time: 30m
         alertname: CoverstreamNotActive
         exp_alerts: []
+  - interval: 15s
+    input_series:
+      - series: 'coverstream_write_wait_seconds{job="a", instance="i"}'
+        values: '0+15x8'
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: CoverstreamWriteStalled
+        exp_alerts:
+          - exp_labels: {job: a, instance: i, severity: critical}
+            exp_annotations:
+              summary: A snapshot, checkpoint or other write has been waiting for a minute.
+  - interval: 15s
+    input_series:
+      - series: 'coverstream_write_wait_seconds{job="a", instance="i"}'
+        values: '0 0 15 30 45 0 0 0 0'
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: CoverstreamWriteStalled
+        exp_alerts: []
+  - interval: 15s
+    input_series:
+      - series: 'coverstream_client_replacements_total{job="a", instance="i"}'
+        values: '0x20 1x10 2x10 3x20'
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: CoverstreamClientsReplaced
+        exp_alerts:
+          - exp_labels: {job: a, instance: i, severity: warning}
+            exp_annotations:
+              summary: The job keeps replacing Kafka clients that are stuck.
+  - interval: 15s
+    input_series:
+      - series: 'coverstream_client_replacements_total{job="a", instance="i"}'
+        values: '0x20 1x42'
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: CoverstreamClientsReplaced
+        exp_alerts: []
