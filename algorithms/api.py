@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import Self
+from typing import Any, Self
 
 from algorithms import serial
+from algorithms.arguments import shown, solver_seconds
 from algorithms.batch import Batch, Element, Event, make_event
 from algorithms.cover import Cover, CoverSearch
-from algorithms.errors import StreamError
+from algorithms.errors import SpecTypeError, StateTypeError, StreamError, StreamTypeError
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.solvers.solution import Solution, Solver
 from algorithms.spec import DEFAULT_SEED, Spec
@@ -23,6 +24,8 @@ class SetStream:
     """
 
     def __init__(self, spec: Spec | None = None) -> None:
+        if spec is not None and not isinstance(spec, Spec):
+            raise SpecTypeError(f"spec is {shown(spec)}; pass a Spec, such as Spec(k=10)")
         self._spec = spec or Spec()
         self._kernel = create_kernel(self._spec)
         self._solver = Solver(self._spec)
@@ -32,9 +35,15 @@ class SetStream:
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Open what `to_bytes` returned. Raises StateError if it is damaged or too new."""
-        state = serial.decode(data)
+        try:
+            view = memoryview(data).cast("B")
+        except (TypeError, ValueError):
+            raise StateTypeError(
+                f"data is {shown(data)}; pass the bytes that to_bytes returned"
+            ) from None
+        state = serial.decode(view)
         with serial.reading():
-            stream = cls(Spec(**state["spec"]))
+            stream = cls(Spec.from_state(state["spec"]))
         stream._kernel.load(state)
         return stream
 
@@ -55,14 +64,22 @@ class SetStream:
     def delete(self, set_id: str | int, elements: Iterable[Element]) -> None:
         """Cancel one insert of this id and these elements, which may also come later."""
         if not self._spec.deletes:
-            raise StreamError(f"set {set_id!r} cannot be deleted: the spec has deletes=False")
+            raise StreamError(
+                f"set {shown(set_id)} cannot be deleted: the spec has deletes=False; "
+                "make the stream with deletes=True"
+            )
         self._add(make_event(-1, set_id, elements))
 
     def merge(self, other: "SetStream") -> None:
         """Take in another stream's events. Raises StateError if its kernel has another shape."""
+        if not isinstance(other, SetStream):
+            raise StateTypeError(
+                f"other is {shown(other)}; pass a SetStream, which from_bytes makes of stored bytes"
+            )
         self._flushed().merge(other._flushed().copy())
 
     def solve(self, seconds: float = 1.0) -> Solution:
+        seconds = solver_seconds(seconds)
         return self._solver.solve(self._flushed().candidates(), seconds)
 
     def _add(self, event: Event) -> None:
@@ -96,10 +113,29 @@ def set_cover(
     `sets` is called once for each pass, and returns the same (id, elements) pairs each time.
     `seconds` is the solver's time for one pass.
     """
+    if not callable(sets):
+        raise StreamTypeError(
+            f"sets is {shown(sets)}, but it is read several times; pass a function that returns "
+            "the (id, elements) pairs, such as a dictionary's `items` without the parentheses"
+        )
 
     def batches(purpose: str) -> Iterator[Batch]:
-        events = (make_event(1, set_id, elements) for set_id, elements in sets())
+        events = _inserts(sets())
         while chunk := list(islice(events, 256)):
             yield Batch.of(chunk, seed)
 
     return CoverSearch(batches, k=k, delta=delta, deletes=False, seed=seed, seconds=seconds).run()
+
+
+def _inserts(pairs: Any) -> Iterator[Event]:
+    remedy = "make it return (id, elements) pairs"
+    try:
+        iterator = iter(pairs)
+    except TypeError:
+        raise StreamTypeError(f"sets() returned {shown(pairs)}; {remedy}") from None
+    for pair in iterator:
+        try:
+            set_id, elements = pair
+        except (TypeError, ValueError):
+            raise StreamTypeError(f"sets() gave the item {shown(pair)}; {remedy}") from None
+        yield make_event(1, set_id, elements)

@@ -1,14 +1,16 @@
 """Events in columns: what a kernel is fed."""
 
-import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Self, TypeAlias
 
 import numpy as np
 
+from algorithms.arguments import as_integer, shown
 from algorithms.compiled import Bytes, Ints, Word, Words, compiled
+from algorithms.errors import StreamError, StreamTypeError
 from algorithms.hashing import hash_text, salt_of
 from algorithms.ragged import Ragged, join, offsets_of
 from algorithms.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
@@ -20,27 +22,52 @@ Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]
 
 
 def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Event:
-    """Check Python values against the limits, and turn them into an event."""
+    """Turn Python values into an event. Raises StreamError if they are outside the limits.
+
+    It reads at most one element past the limit, so an endless iterable is refused too.
+    """
+    name = _id_text(set_id)
     if isinstance(elements, str | bytes):
-        raise TypeError(f"the elements of set {set_id!r} are one string; pass a list of them")
+        raise StreamTypeError(f"the elements of set {set_id!r} are one string; pass a list of them")
+    try:
+        iterator = iter(elements)
+    except TypeError:
+        raise StreamTypeError(
+            f"the elements of set {set_id!r} are {shown(elements)}; pass a list or another iterable"
+        ) from None
+    values = list(islice(iterator, MAX_SET_SIZE + 1))
+    if len(values) > MAX_SET_SIZE:
+        raise StreamError(
+            f"set {set_id!r} has more than {MAX_SET_SIZE:,} elements, which is the limit; "
+            "split it, or leave it out"
+        )
+    return sign, name, [_text(value) for value in values]
+
+
+def _id_text(set_id: str | int) -> bytes:
     name = _text(set_id)
-    name.decode()
-    texts = [_text(element) for element in elements]
     if len(name) > MAX_ID_BYTES:
-        raise ValueError(f"an id has {len(name)} bytes, and the limit is {MAX_ID_BYTES}")
-    if len(texts) > MAX_SET_SIZE:
-        raise ValueError(f"set {set_id!r} has {len(texts):,} elements, above {MAX_SET_SIZE:,}")
-    return sign, name, texts
+        raise StreamError(
+            f"an id has {len(name):,} bytes, and the limit is {MAX_ID_BYTES}; use a shorter one"
+        )
+    try:
+        name.decode()
+    except UnicodeDecodeError:
+        raise StreamError(f"the id {shown(set_id)} is not UTF-8; use text or an integer") from None
+    return name
 
 
 def _text(value: Element) -> bytes:
-    if isinstance(value, str):
-        return value.encode()
-    if isinstance(value, bytes):
-        return value
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise TypeError(f"{value!r} is not text, bytes or an integer")
-    return b"%d" % operator.index(value)
+    try:
+        if isinstance(value, str):
+            return value.encode()
+        if isinstance(value, bytes):
+            return value
+        if (number := value if type(value) is int else as_integer(value)) is not None:
+            return b"%d" % number
+    except ValueError:  # It is a lone surrogate, or an integer of thousands of digits.
+        raise StreamError(f"{shown(value)} cannot be written as UTF-8; pass it as bytes") from None
+    raise StreamTypeError(f"{shown(value)} is not text, bytes or an integer; convert it to one")
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from typing import Literal
 
 import numpy as np
 
+from algorithms.arguments import real_number, solver_seconds
 from algorithms.batch import Batch
 from algorithms.compiled import Ints, Words
 from algorithms.errors import SpecError, StreamError
@@ -48,12 +49,13 @@ class CoverSearch:
     def __init__(
         self, passes: Passes, *, k: int, delta: float, deletes: bool, seed: int, seconds: float
     ) -> None:
-        if not 0 < delta <= 1:
+        self._delta = real_number("delta", delta, "above 0 and at most 1")
+        if not 0 < self._delta <= 1:
             raise SpecError(f"delta is {delta!r}; use a number above 0 and at most 1")
-        Spec(k=k, seed=seed)
+        checked = Spec(k=k, seed=seed)
         self._source, self._passes = passes, 0
-        self._k, self._delta, self._deletes = k, delta, deletes
-        self._seed, self._seconds = seed, seconds
+        self._k, self._seed, self._deletes = checked.k, checked.seed, deletes
+        self._seconds = solver_seconds(seconds)
 
     def run(self) -> Cover:
         universe, multiplicity = self._survey()

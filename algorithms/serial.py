@@ -49,7 +49,7 @@ def encode(tree: Any) -> list[memoryview]:
     return [*pieces, memoryview(digest.digest())]
 
 
-def decode(data: bytes | bytearray) -> Any:
+def decode(data: bytes | bytearray | memoryview) -> Any:
     """Return the tree, with arrays of its own. Raises StateError unless the container is whole."""
     view = memoryview(data)
     tree_bytes, arrays_at = _check(view)

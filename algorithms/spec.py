@@ -1,11 +1,16 @@
 """The question asked and the kernel that answers it, with the sizes that follow."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, Self, TypeAlias, get_args
 
-from algorithms.errors import SpecError
+import numpy as np
+
+from algorithms.arguments import as_integer, real_number, shown, whole_number
+from algorithms.errors import SpecError, SpecTypeError
+from algorithms.hashing import GOLDEN
 from algorithms.sets import MAX_SET_SIZE
 
 Objective: TypeAlias = Literal["coverage", "unique"]
@@ -31,23 +36,42 @@ class Spec:
     capacity: int | None = None
     seed: int = DEFAULT_SEED
 
+    @classmethod
+    def from_state(cls, state: Any) -> Self:
+        """Read a stored spec. Format 1 may hold True for 1, and a seed that is a float."""
+        fields = {name: +value if type(value) is bool else value for name, value in state.items()}
+        if isinstance(seed := fields.get("seed"), float):  # This integer gives the same salt.
+            fields["seed"] = (int(seed + int(GOLDEN)) - int(GOLDEN)) % 2**64
+        return cls(**fields)
+
     def __post_init__(self) -> None:
-        for name, choices in ("objective", get_args(Objective)), ("kernel", get_args(KernelName)):
-            if getattr(self, name) not in choices:
-                raise SpecError(f"{name} is {getattr(self, name)!r}; use one of {choices}")
-        for name in "k", "max_set_size", "max_multiplicity", "capacity":
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int) and 1 <= value < 2**40):
-                raise SpecError(f"{name} is {value!r}; use a whole number from 1 to 2^40")
-        if not 0.001 <= self.epsilon < 1:
-            raise SpecError(f"epsilon is {self.epsilon!r}; use a number from 0.001 to below 1")
-        if not 0 <= self.seed < 2**64:
-            raise SpecError(f"seed is {self.seed!r}; use a whole number from 0 to 2^64 - 1")
+        for name, value in self._checked_fields():
+            object.__setattr__(self, name, value)
         if self.deletes and self.kernel in APPEND_ONLY:
             raise SpecError(
                 f"the {self.kernel} kernel cannot take deletes; "
                 "use an append stream, or the largest kernel"
             )
+
+    def _checked_fields(self) -> Iterator[tuple[str, object]]:
+        """Yield each field that is set, as the plain Python value that can be stored."""
+        for name, choices in ("objective", get_args(Objective)), ("kernel", get_args(KernelName)):
+            value = getattr(self, name)
+            if not isinstance(value, str) or value not in choices:
+                raise SpecError(f"{name} is {shown(value)}; use one of {choices}")
+            yield name, choices[choices.index(value)]
+        for name in "k", "max_set_size", "max_multiplicity", "capacity":
+            value = getattr(self, name)
+            if value is not None or name == "k":
+                yield name, whole_number(name, value, range(1, 2**40), "from 1 to 2^40")
+        epsilon = real_number("epsilon", self.epsilon, "from 0.001 to below 1")
+        if not 0.001 <= epsilon < 1:
+            raise SpecError(f"epsilon is {epsilon!r}; use a number from 0.001 to below 1")
+        yield "epsilon", epsilon
+        yield "seed", whole_number("seed", self.seed, range(2**64), "from 0 to 2^64 - 1")
+        if not isinstance(self.deletes, bool | np.bool_) and as_integer(self.deletes) not in (0, 1):
+            raise SpecTypeError(f"deletes is {shown(self.deletes)}; use True or False")
+        yield "deletes", bool(self.deletes)
 
     @property
     def size_limit(self) -> int:

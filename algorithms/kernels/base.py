@@ -110,7 +110,7 @@ class Kernel(ABC):
         """Fill a new kernel from `state`. Raises StateError if it is damaged or does not fit."""
         with reading():
             longest = expect_count(state["longest"])
-            self.require_same_shape(Spec(**state["spec"]), longest)
+            self.require_same_shape(Spec.from_state(state["spec"]), longest)
             expect(state["seed_fingerprint"] == int(salt_of(self.spec.seed)), "seed fingerprint")
             self._longest = longest
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))

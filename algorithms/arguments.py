@@ -1,0 +1,60 @@
+"""Checks the numbers that callers pass, and turns NumPy's scalars into Python's."""
+
+import math
+import operator
+import reprlib
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from algorithms.errors import SpecError, SpecTypeError
+
+
+def shown(value: object) -> str:
+    """Return a short text of any value, for a message."""
+    if isinstance(value, int) and value.bit_length() > 128:
+        return f"an integer of {value.bit_length():,} bits"
+    try:
+        return reprlib.repr(value)
+    except ValueError:  # It holds an integer that Python refuses to print.
+        return f"a {type(value).__name__}"
+
+
+def as_integer(value: Any) -> int | None:
+    """Return the integer that a value stands for, or None. True and False are not integers."""
+    if isinstance(value, bool | np.bool_):
+        return None
+    try:
+        return operator.index(value)
+    except TypeError:
+        return None
+
+
+def whole_number(name: str, value: object, allowed: range, described: str) -> int:
+    """Return the value as an `int`. Raises SpecError unless it is an integer in `allowed`."""
+    number = as_integer(value)
+    if number is None or number not in allowed:
+        error = SpecTypeError if number is None else SpecError
+        raise error(f"{name} is {shown(value)}; use a whole number {described}")
+    return number
+
+
+def real_number(name: str, value: object, described: str) -> float:
+    """Return the value as a `float`. Raises SpecError if it is no number, or is NaN."""
+    message = f"{name} is {shown(value)}; use a number {described}"
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise SpecTypeError(message)
+    try:
+        number = float(value)
+    except (OverflowError, ValueError):
+        raise SpecError(message) from None
+    if math.isnan(number):
+        raise SpecError(message)
+    return number
+
+
+def solver_seconds(value: object) -> float:
+    """Check the solver's time. A negative one is a deadline that has passed, and counts as 0."""
+    return max(0.0, real_number("seconds", value, "such as 1.0"))
