@@ -1,5 +1,6 @@
 """The library's public face, in plain Python values."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, Self
@@ -46,6 +47,10 @@ class SetStream:
             stream = cls(Spec.from_state(state["spec"]))
         stream._kernel.load(state)
         return stream
+
+    def __copy__(self) -> Self:
+        """Return an independent stream. One that shared the kernel would corrupt the original."""
+        return copy.deepcopy(self)
 
     def to_bytes(self) -> bytes:
         return b"".join(serial.encode(self._flushed().state()))

@@ -1,5 +1,6 @@
 """Situations in which similar systems have given wrong answers, through the public API."""
 
+import copy
 import math
 import random
 import tracemalloc
@@ -182,6 +183,21 @@ def test_streams_merge_and_survive_storage():
     assert ids(left.solve()) == ["b"]
     with pytest.raises(StateError, match="seed"):
         left.merge(SetStream(Spec(k=2, seed=1)))
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+@pytest.mark.parametrize(("kernel", "deletes"), KINDS)
+def test_a_copy_of_a_stream_is_independent(kernel, deletes, duplicate):
+    stream = SetStream(Spec(k=3, kernel=kernel, deletes=deletes, max_set_size=2))
+    stream.insert("applied", [1, 2])
+    stream.solve()
+    stream.insert("waiting", [3])
+    twin = duplicate(stream)
+    twin.insert("twin", [4, 5])
+    assert ids(twin.solve()) == ["applied", "twin", "waiting"]
+    stream.insert("own", [6])
+    assert (ids(stream.solve()), stream.solve().live_sets) == (["applied", "own", "waiting"], 3)
+    assert twin.solve().live_sets == 3
 
 
 def test_a_refused_call_leaves_the_stream_as_it_was():
