@@ -71,7 +71,7 @@ class _Matchings:
         self._kept.append(sets.select(joined | (lengths > self._floor[0])))
 
     def extract(self) -> Candidates:
-        return Candidates(sets=self._kept.whole())
+        return Candidates(sets=self._kept.whole().netted())
 
     def state(self) -> Any:
         return self._kept.whole().state()

@@ -29,9 +29,7 @@ class Search:
     def __init__(self, instance: Instance, candidates: Candidates, k: int, budget: Budget) -> None:
         self._instance, self._k, self._budget = instance, k, budget
         self._dropped = candidates.dropped_size
-        # A dropped set may be the same as a kept one under a name that is still free. A program
-        # that must keep names apart then proves nothing about it.
-        self._program_proves = candidates.complete or not has_repeated_names(instance)
+        self._program_proves = stand_for_all(candidates, instance)
         limits = [candidates.ceiling, candidates.universe]
         self.bound = min((limit for limit in limits if limit is not None), default=2**62)
         self.best = self._improved([])
@@ -101,6 +99,15 @@ class Search:
 
 def has_repeated_names(instance: Instance) -> bool:
     return int(instance.names.max(initial=-1)) + 1 < len(instance.names)
+
+
+def stand_for_all(candidates: Candidates, instance: Instance) -> bool:
+    """Tell whether what a kernel proves about its candidates survives the rule of one set an id.
+
+    A kernel drops a set when kept ones can replace it, whatever their ids. If two kept sets share
+    an id, the replacement may be barred from a solution in which the dropped set was allowed.
+    """
+    return candidates.complete or not has_repeated_names(instance)
 
 
 def _greedy_from(instance: Instance, sets: list[int]) -> Selection:

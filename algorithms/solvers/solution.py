@@ -15,7 +15,7 @@ from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.budget import Budget, never
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
-from algorithms.solvers.search import Search, has_repeated_names
+from algorithms.solvers.search import Search, has_repeated_names, stand_for_all
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
 from algorithms.spec import SAMPLING_FAILURE, Spec
@@ -72,6 +72,7 @@ class Solver:
         bound = _scale_bound(search.bound, candidates)
         gains = _scale_gains([gain for _, gain in ordered], candidates.rate, bound)
         warnings = _warnings(candidates, instance, sets.counts[rows], spec)
+        guaranteed = stand_for_all(candidates, instance) and "multiplicity_exceeded" not in warnings
         return Solution(
             sets=tuple(
                 ChosenSet(self.chosen.id(row), int(self.chosen.sizes[row]), gain)
@@ -80,7 +81,7 @@ class Solver:
             value=sum(gains),
             upper_bound=bound,
             estimated=candidates.rate < 1,
-            guarantee=None if "multiplicity_exceeded" in warnings else candidates.guarantee,
+            guarantee=candidates.guarantee if guaranteed else None,
             live_sets=candidates.live_sets,
             kernel_sets=len(sets),
             warnings=warnings,
