@@ -1,8 +1,9 @@
 """What a kernel hands to the solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+from algorithms.compiled import Ints
 from algorithms.sets import Sets
 
 
@@ -22,15 +23,19 @@ class Candidates:
     """A bound on the sampled optimum that the kernel itself can prove."""
     start: tuple[int, ...] = ()
     """Rows that the kernel's guarantee rests on, for the solver to start from."""
-    unmatched_deletes: int = 0
-    """Deletes seen to have no insert."""
     recovery_failed: bool = False
     """A sketch that should have decoded did not."""
+    factor_to_prove: float | None = None
+    """If set, the kernel's rule does not prove its guarantee for these candidates. The guarantee
+    then stands only if the solver's bound is within this factor of the value."""
+    live_sets: int = 0
+    """Sets known to be live. Kernel.candidates adds the net count of all the other events."""
+    unmatched_deletes: int = 0
+    """Deletes known to have no insert. Kernel.candidates adds to it likewise."""
 
     # Kernel.candidates fills in the rest.
-    live_sets: int = 0
     universe: int | None = None
-    """How many distinct elements the live sets hold, while those are few enough to count."""
+    """The live sets hold no more distinct elements than this, while those are few."""
     multiplicity: int = 0
     """The most live sets seen to share an element, beyond what `sets` shows."""
     guarantee: str | None = None
@@ -38,7 +43,13 @@ class Candidates:
     @classmethod
     def of_signed(cls, sets: Sets, complete: bool) -> Self:
         """A negative count is a delete without an insert: it is counted, and is no candidate."""
-        unmatched = -int(sets.counts[sets.counts < 0].sum())
-        return cls(
-            sets=sets.select(sets.counts > 0), complete=complete, unmatched_deletes=unmatched
+        live = sets.select(sets.counts > 0)
+        return cls(sets=live, complete=complete).counting(sets.counts)
+
+    def counting(self, counts: Ints) -> Self:
+        """Add the net counts of further groups of events, no two of which share a set."""
+        return replace(
+            self,
+            live_sets=self.live_sets + int(counts[counts > 0].sum()),
+            unmatched_deletes=self.unmatched_deletes - int(counts[counts < 0].sum()),
         )

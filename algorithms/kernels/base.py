@@ -71,11 +71,9 @@ class Kernel(ABC):
 
     def candidates(self) -> Candidates:
         found = self._extract()
-        live = max(self.live_sets + found.unmatched_deletes, int(found.sets.counts.sum()))
+        uncounted = self.live_sets - found.live_sets + found.unmatched_deletes
         found = replace(
-            found,
-            live_sets=live,
-            unmatched_deletes=live - self.live_sets,
+            found.counting(np.array([uncounted])),
             guarantee=None if found.recovery_failed else self.guarantee,
         )
         if self._elements is None:

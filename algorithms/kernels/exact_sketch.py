@@ -9,11 +9,13 @@ most 0.4. The repetitions are the fewest R with k · 0.4^R ≤ `FAILURE`.
 Space: Õ(d^(2d) k^d).
 Departures: samplers are allocated when a set first reaches them, and the sets are held plainly
 until the samplers would be smaller. The plain form is put through the samplers when it is read, so
-both forms give the same candidates.
+both forms give the same candidates. A sampler may return a delete that has no insert, which
+replaces nothing. Once one does, any set may be missing, unless all of them were decoded.
 """
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -107,11 +109,15 @@ class ExactSketch(Kernel):
                 mine.merge(theirs)
 
     def _extract(self) -> Candidates:
-        families = self._samplers or self._fill(map(L0Samplers, self._salts), self._plain.netted())
-        found = Sets.concat()
-        for family in families:
-            found = Sets.concat([found, family.samples()]).distinct()
-        return Candidates.of_signed(found, complete=int(found.counts.sum()) == self.live_sets)
+        plain, decoded = self._plain.netted(), Sets.concat()
+        for family in self._samplers or self._fill(map(L0Samplers, self._salts), plain):
+            decoded = Sets.concat([decoded, family.samples()]).distinct()
+        found = Candidates.of_signed(decoded, complete=family.holds_only(decoded))
+        if found.unmatched_deletes and not found.complete:
+            found = replace(found, dropped_size=self.spec.size_limit, factor_to_prove=1)
+        counts = family.counts() if self._samplers else plain.counts
+        counted = replace(found, live_sets=0, unmatched_deletes=0).counting(counts)
+        return max(counted, found, key=lambda candidates: candidates.live_sets)
 
     def _nbytes(self) -> int:
         return self._plain.nbytes + sum(family.nbytes for family in self._samplers)

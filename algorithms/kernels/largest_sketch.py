@@ -4,7 +4,9 @@ Rule: split the sets into size classes of ratio 1+ε, and each class into levels
 quarter, an eighth ... of its sets, by a hash of id and contents. Each level is a sparse recovery
 sketch. The candidates are the sets of every level that is within its capacity: all of a small
 class, and a uniform sample of at least `capacity` sets from a large one.
-Guarantee: as for `largest` without deletes, with sizes known to within 1+ε.
+Guarantee: as for `largest` without deletes, if ⌈rk/ε⌉ candidates are as large as any dropped set. A
+class mixes sizes, and deletes without an insert use up its capacity, so there may be fewer. The
+guarantee is then given only if the solver's bound proves it.
 Space: Õ(k²r/ε³) for each of the log(d)/ε classes; it grows with log m.
 Departures: the paper recovers sets from a CountMin sketch over all 2^B possible sets, which cannot
 be decoded in feasible time; an invertible table can. Its size thresholds run the wrong way, and up
@@ -29,7 +31,7 @@ from algorithms.kernels.base import Kernel
 from algorithms.kernels.largest import largest_guarantee
 from algorithms.ragged import Ragged
 from algorithms.serial import expect, expect_count
-from algorithms.sets import MAX_SET_SIZE
+from algorithms.sets import MAX_SET_SIZE, Sets
 from algorithms.sketches import bottom_k, cells
 from algorithms.sketches.sparse_recovery import SparseRecovery
 from algorithms.sketches.tallies import Tally
@@ -104,8 +106,11 @@ class LargestSketch(Kernel):
         results = [level.recover() for level in self._levels.values()]
         found = [rows for rows, _ in results if rows is not None]
         recovered = cells.unpack(Ragged.concat(found, np.uint64))
-        dropped_size = self._sizes.largest_without(recovered)
-        live = Candidates.of_signed(recovered, complete=dropped_size == 0)
+        sizes, counts = self._sizes.without(recovered)
+        dropped_size = int(sizes.max(initial=0))
+        live = Candidates.of_signed(recovered, complete=dropped_size == 0).counting(counts)
+        # A size whose count has cancelled is left only if it has a live set and a stray delete.
+        live = live.counting(np.tile([1, -1], int((counts == 0).sum())))
         sets, rate = bottom_k.align(live.sets)
         return replace(
             live,
@@ -113,7 +118,15 @@ class LargestSketch(Kernel):
             rate=rate,
             dropped_size=math.ceil(dropped_size * rate),
             recovery_failed=any(failed for _, failed in results),
+            factor_to_prove=self._factor_to_prove(live.sets, dropped_size),
         )
+
+    def _factor_to_prove(self, live: Sets, dropped_size: int) -> float | None:
+        """The paper's argument needs ⌈rk/ε⌉ live candidates as large as any dropped set."""
+        needed = self.spec.guaranteed_capacity or 0
+        if not dropped_size or (live.sizes >= dropped_size).sum() >= needed:
+            return None
+        return (1 if self.spec.objective == "coverage" else 2) + self.spec.epsilon
 
     def _nbytes(self) -> int:
         return self._sizes.nbytes + sum(level.nbytes for level in self._levels.values())

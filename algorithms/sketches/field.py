@@ -68,6 +68,14 @@ def all_signed(words: Words) -> Ints:
     return np.where(words > _HALF, words + _EXCESS, words).view(np.int64)
 
 
+@compiled
+def weighted_sum(words: Words, counts: Ints) -> Word:
+    total = u64(0)
+    for at in range(len(words)):
+        total = add(total, multiply(words[at], from_signed(counts[at])))
+    return total
+
+
 @inlined
 def add_into(target: Words, source: Words) -> None:
     for at in range(len(source)):

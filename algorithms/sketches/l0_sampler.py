@@ -9,11 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.compiled import Word, Words, compiled, u64
+from algorithms.compiled import Ints, Word, Words, compiled, u64
 from algorithms.hashing import GOLDEN, geometric_level, mix
 from algorithms.ragged import Ragged
 from algorithms.sets import Sets
 from algorithms.sketches import cells
+from algorithms.sketches.field import all_signed, weighted_sum
 from algorithms.sketches.keyed import KeyedCells
 
 SAMPLER_FAILURE = 1 / 3
@@ -47,6 +48,16 @@ class L0Samplers:
 
     def merge(self, other: "L0Samplers") -> None:
         self._levels.add_all(*other._levels.items())
+
+    def counts(self) -> Ints:
+        """Return the inserts minus deletes of each level in use."""
+        return all_signed(self._levels.items()[1][:, cells.COUNT])
+
+    def holds_only(self, sets: Sets) -> bool:
+        """Tell whether every other set has the count 0. Counts can cancel, so it compares keys."""
+        keys = self._levels.items()[1][:, cells.KEY].copy()
+        held = weighted_sum(keys, np.ones(len(keys), np.int64))
+        return bool(held == weighted_sum(sets.keys(), sets.counts))
 
     def samples(self) -> Sets:
         """Decode every level that holds one set, which may give a sampler more than one sample."""

@@ -110,8 +110,10 @@ class SparseRecovery:
         found = _peel(store, out, *scratch)
         if found >= 0:
             return Ragged.of_matrix(out[:found]), False
-        held = np.abs(all_signed(store[:, COUNT])).sum() / _PARTS
-        return None, bool(found == _STUCK and held <= self._capacity)
+        counts = all_signed(store[:, COUNT])
+        # Deletes without an insert lower the counts, and make an overfull table look half empty.
+        within_capacity = counts.min() >= 0 and counts.sum() <= _PARTS * self._capacity
+        return None, bool(found == _STUCK and within_capacity)
 
     def _table(self, width: int) -> Words:
         """Return the sketch, converted and widened as needed."""

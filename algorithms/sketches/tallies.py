@@ -61,12 +61,12 @@ class Tally:
         labels, cells = self._cells.items()
         return labels.copy(), all_signed(cells[:, 0])
 
-    def largest_without(self, sets: Sets) -> int:
-        """For a tally of sizes: the largest size that is left once `sets` are taken out."""
+    def without(self, sets: Sets) -> tuple[Words, Ints]:
+        """For a tally of sizes: the sizes and counts that are left once `sets` are taken out."""
         rest = Tally()
         rest.merge(self)
         rest.add_sizes(sets.with_counts(-sets.counts), sets.keys())
-        return int(rest.items()[0].max(initial=0))
+        return rest.items()
 
 
 @compiled

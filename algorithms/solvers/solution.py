@@ -73,6 +73,8 @@ class Solver:
         gains = _scale_gains([gain for _, gain in ordered], candidates.rate, bound)
         warnings = _warnings(candidates, instance, sets.counts[rows], spec)
         guaranteed = stand_for_all(candidates, instance) and "multiplicity_exceeded" not in warnings
+        if candidates.factor_to_prove is not None:
+            guaranteed &= search.bound <= candidates.factor_to_prove * search.best.value
         return Solution(
             sets=tuple(
                 ChosenSet(self.chosen.id(row), int(self.chosen.sizes[row]), gain)
