@@ -33,6 +33,7 @@ from algorithms.ragged import Ragged
 from algorithms.serial import expect, expect_count
 from algorithms.sets import MAX_SET_SIZE, Sets
 from algorithms.sketches import bottom_k, cells
+from algorithms.sketches.lookalikes import Lookalikes
 from algorithms.sketches.sparse_recovery import SparseRecovery
 from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
@@ -65,6 +66,7 @@ class LargestSketch(Kernel):
         self._levels: dict[int, SparseRecovery] = {}
         """By class × 64 + level, made on first use."""
         self._sizes = Tally()
+        self._lookalikes = Lookalikes()
 
     @property
     def guarantee(self) -> str | None:
@@ -77,9 +79,12 @@ class LargestSketch(Kernel):
         return part.copy()
 
     def _update(self, batch: Batch) -> None:
-        sets = bottom_k.sketch(batch.at_least(1).sets, self.spec.sample_size)
-        if not len(sets):
+        whole = batch.at_least(1).sets
+        if not len(whole):
             return
+        sets = bottom_k.sketch(whole, self.spec.sample_size)
+        if sets is not whole:
+            self._lookalikes.add(whole, sets)
         keys = sets.keys()
         self._sizes.add_sizes(sets, keys)
         numbers = np.searchsorted(class_floors(self.spec.epsilon), sets.sizes, "right") * _LEVELS
@@ -99,6 +104,7 @@ class LargestSketch(Kernel):
 
     def _merge(self, other: Self) -> None:
         self._sizes.merge(other._sizes)
+        self._lookalikes.merge(other._lookalikes)
         for number, level in other._levels.items():
             self._level(number).merge(level)
 
@@ -107,10 +113,11 @@ class LargestSketch(Kernel):
         found = [rows for rows, _ in results if rows is not None]
         recovered = cells.unpack(Ragged.concat(found, np.uint64))
         sizes, counts = self._sizes.without(recovered)
-        dropped_size = int(sizes.max(initial=0))
+        hidden = self._lookalikes.hidden_sizes(recovered.select(recovered.counts > 0))
+        dropped_size = max(int(sizes.max(initial=0)), int(hidden.max(initial=0)))
         live = Candidates.of_signed(recovered, complete=dropped_size == 0).counting(counts)
-        # A size whose count has cancelled is left only if it has a live set and a stray delete.
-        live = live.counting(np.tile([1, -1], int((counts == 0).sum())))
+        # A size or a sample that is left with the count 0 has a live set and a stray delete.
+        live = live.counting(np.tile([1, -1], int((counts == 0).sum()) + len(hidden)))
         sets, rate = bottom_k.align(live.sets)
         return replace(
             live,
@@ -129,15 +136,22 @@ class LargestSketch(Kernel):
         return (1 if self.spec.objective == "coverage" else 2) + self.spec.epsilon
 
     def _nbytes(self) -> int:
-        return self._sizes.nbytes + sum(level.nbytes for level in self._levels.values())
+        levels = sum(level.nbytes for level in self._levels.values())
+        return self._sizes.nbytes + self._lookalikes.nbytes + levels
 
     def _state(self) -> Any:
         levels = {number: level.state() for number, level in self._levels.items()}
-        return {"sizes": self._sizes.state(), "levels": levels}
+        return {
+            "sizes": self._sizes.state(),
+            "lookalikes": self._lookalikes.state(),
+            "levels": levels,
+        }
 
     def _load(self, state: Any) -> None:
         self._sizes = Tally.from_state(state["sizes"])
         expect(self._sizes.items()[0].max(initial=0) <= MAX_SET_SIZE, "set sizes")
+        if "lookalikes" in state:  # Format 1 has none.
+            self._lookalikes = Lookalikes.from_state(state["lookalikes"])
         self._levels = {
             expect_count(number): SparseRecovery.from_state(self._capacity, level)
             for number, level in state["levels"].items()

@@ -1,0 +1,78 @@
+"""Tells apart large sets that share an id, a size and a sample, and differ in the rest.
+
+A kernel stores such sets alike, so the delete of one cancels the insert of another, which is still
+live. For each sample, this table sums 1, h and h² over its events, where h is the key of the whole
+set. The sums of one set with count c are c, ch and ch², and those of different sets almost surely
+have no such form. It takes three words for a set of which the kernel stores a whole sample.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.compiled import Flags, Ints, Words, compiled, u64
+from algorithms.serial import expect
+from algorithms.sets import MAX_SET_SIZE, Sets
+from algorithms.sketches.field import all_signed, from_signed, multiply, scale
+from algorithms.sketches.keyed import KeyedCells
+
+_SIZE_BITS = u64(2 ** MAX_SET_SIZE.bit_length() - 1)
+
+
+class Lookalikes:
+    def __init__(self) -> None:
+        self._sums = KeyedCells(3)
+
+    @classmethod
+    def from_state(cls, state: Any) -> Self:
+        restored = cls()
+        restored._sums = KeyedCells.from_state(state, 3)
+        expect(restored._sums.width == 3, "sums of sampled sets")
+        return restored
+
+    def state(self) -> dict[str, Any]:
+        return self._sums.state()
+
+    @property
+    def nbytes(self) -> int:
+        return self._sums.nbytes
+
+    def add(self, whole: Sets, sampled: Sets) -> None:
+        """Count the rows of `whole` that are cut short in `sampled`."""
+        cut = sampled.elements.lengths < sampled.sizes
+        if cut.any():
+            sums = np.empty((int(cut.sum()), 3), np.uint64)
+            _powers(whole.keys()[cut], whole.counts[cut], sums)
+            self._sums.add_all(_labels(sampled)[cut], sums)
+
+    def merge(self, other: "Lookalikes") -> None:
+        self._sums.add_all(*other._sums.items())
+
+    def hidden_sizes(self, candidates: Sets) -> Ints:
+        """Return the sizes of live sets that the delete of a lookalike has cancelled."""
+        labels, sums = self._sums.items()
+        mixed = np.empty(len(labels), bool)
+        _flag_mixed(sums, mixed)
+        hidden = mixed & (all_signed(sums[:, 0]) <= 0) & ~np.isin(labels, _labels(candidates))
+        sizes: Ints = np.minimum((labels[hidden] & _SIZE_BITS).astype(np.int64), MAX_SET_SIZE)
+        return sizes
+
+
+def _labels(sampled: Sets) -> Words:
+    """Return each sample's key, with the set's size in place of its lowest bits."""
+    labels: Words = sampled.keys() & ~_SIZE_BITS | sampled.sizes.view(np.uint64)
+    return labels
+
+
+@compiled
+def _powers(keys: Words, counts: Ints, out: Words) -> None:
+    for row in range(len(keys)):
+        out[row, 0], out[row, 1], out[row, 2] = 1, keys[row], multiply(keys[row], keys[row])
+        scale(out[row], from_signed(counts[row]))
+
+
+@compiled
+def _flag_mixed(sums: Words, mixed: Flags) -> None:
+    for row in range(len(sums)):
+        count, keys, squares = sums[row, 0], sums[row, 1], sums[row, 2]
+        mixed[row] = not count or multiply(count, squares) != multiply(keys, keys)
