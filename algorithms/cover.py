@@ -10,6 +10,7 @@ round is solved exactly. Here it takes an upper bound that proves no k sets cove
 without one the rounds go on to a cover. A last pass checks the cover and drops redundant sets.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -115,7 +116,10 @@ class CoverSearch:
         solver = Solver(spec)
         solution = solver.solve(kernel.candidates(), self._seconds)
         if not solution.sets:
-            raise StreamError("no live set was recovered for what is left; try another seed")
+            raise StreamError(
+                "no live set was found for the elements that are left; check that every pass "
+                "gives the same sets and that every delete has an insert, or try another seed"
+            )
         # An estimated bound holds only with high probability, and "impossible" must be certain.
         return solver.chosen, self._k * largest if solution.estimated else solution.upper_bound
 
@@ -144,6 +148,13 @@ class CoverSearch:
                     covers[places] -= 1
                 else:
                     names.append(sets.id(row))
+        name, copies = Counter(names).most_common(1)[0]
+        if copies > 1:
+            raise StreamError(
+                f"the cover that was found needs {copies:,} different sets with the id {name!r}, "
+                "and a cover holds one set of an id; give each set its own id, or use the upsert "
+                "stream to replace sets"
+            )
         return tuple(sorted(names, key=lambda name: (len(name), name)))
 
 
