@@ -13,33 +13,49 @@ worse.
 
 import numpy as np
 
-from algorithms.compiled import Floats, Ints
+from algorithms.compiled import Flags, Floats, Ints, released
 from algorithms.ragged import Ragged
-from algorithms.solvers.instance import Instance
+from algorithms.solvers.instance import Instance, members_of
 
 
 def round_to_unique(instance: Instance, sets: list[int]) -> list[int]:
     """Return a part of `sets` whose unique coverage meets the bound above."""
     if not sets:
         return []
-    rows = Ragged(instance.members, instance.offsets).take(np.array(sets))
-    undecided = np.bincount(rows.data)
+    rows = np.array(sets, np.int64)
+    undecided = np.bincount(Ragged(instance.members, instance.offsets).take(rows).data)
     largest_class = np.bincount(np.log2(undecided[undecided > 0]).astype(int)).argmax()
-    chance = 0.5 ** int(largest_class)
-    covers = np.zeros_like(undecided)
-    kept = []
-    for place, row in enumerate(sets):
-        members = rows[place]
-        undecided[members] -= 1
-        with_it = _chance_of_once(covers[members] + 1, undecided[members], chance)
-        without = _chance_of_once(covers[members], undecided[members], chance)
-        if with_it.sum() > without.sum():
-            covers[members] += 1
-            kept.append(row)
+    chance, others = 0.5 ** int(largest_class), np.arange(undecided.max())
+    none_more = (1 - chance) ** others
+    one_more = others * chance * (1 - chance) ** np.maximum(others - 1, 0)
+    keep = np.zeros(len(rows), bool)
+    _decide(instance, rows, (np.zeros_like(undecided), undecided), (none_more, one_more), keep)
+    kept: list[int] = rows[keep].tolist()
     return kept
 
 
-def _chance_of_once(covers: Ints, undecided: Ints, chance: float) -> Floats:
-    none_more = (1 - chance) ** undecided
-    one_more = undecided * chance * (1 - chance) ** np.maximum(undecided - 1, 0)
-    return np.where(covers == 0, one_more, np.where(covers == 1, none_more, 0.0))
+@released
+def _decide(
+    instance: Instance,
+    rows: Ints,
+    holders: tuple[Ints, Ints],
+    chances: tuple[Floats, Floats],
+    keep: Flags,
+) -> None:
+    """Keep each set that raises the expected number of elements that end up covered once.
+
+    `holders` counts the kept and the undecided sets of each element. `chances` gives, for a number
+    of undecided sets, the probability that none of them is kept, and that one is.
+    """
+    (covers, undecided), (none_more, one_more) = holders, chances
+    for place in range(len(rows)):
+        advantage = 0.0
+        for element in members_of(instance, rows[place]):
+            undecided[element] -= 1
+            if covers[element] == 0:
+                advantage += none_more[undecided[element]] - one_more[undecided[element]]
+            elif covers[element] == 1:
+                advantage -= none_more[undecided[element]]
+        keep[place] = advantage > 0
+        for element in members_of(instance, rows[place]):
+            covers[element] += keep[place]

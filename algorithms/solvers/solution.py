@@ -15,6 +15,7 @@ from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.budget import Budget, never
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
+from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.search import Search, has_repeated_names, stand_for_all
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
@@ -158,4 +159,5 @@ def _compile() -> None:
     swap_search(instance, selection, budget)
     tabu_search(instance, selection, 1, 1, budget)
     upper_bound(instance, 1, 0, 1, budget)
+    round_to_unique(instance, selection.sets)
     in_order_of_gain(instance, selection.sets)

@@ -1,0 +1,121 @@
+"""Finds the best set to add, and a useless set to drop, without looking at every set.
+
+Each question has a tournament tree with a leaf for each set. A leaf may rank its set too high, but
+never too low: a move raises the leaves that it may have improved, and a leaf that has become too
+high is corrected when it wins. So greedy takes about k log m steps beyond its moves, not k times m.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from algorithms.compiled import Bool, Flags, Int, Ints, compiled, i64, inlined, released
+from algorithms.solvers.instance import Instance, members_of
+from algorithms.solvers.selection import Selection, flip
+
+ANY_GAIN = -(2**30)
+"""Every set gains more than this."""
+_ABSENT = -(2**62)
+_ROWS = 2**31
+
+
+class Moves(NamedTuple):
+    """In both trees node n has the children 2n and 2n + 1, and the second half are the leaves."""
+
+    additions: Ints
+    """It ranks the sets that can be added: the higher gain first, and then the earlier set."""
+    removals: Ints
+    """It ranks the chosen sets whose removal loses nothing: the later set first."""
+    allowed: Flags
+    """For each set, whether it may be added at all."""
+    namesakes: Ints
+    """For each set, the next one of the same name, in a ring."""
+
+
+def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None = None) -> Moves:
+    """Rank the moves of a selection, which from then on must be changed only through `move`."""
+    count = len(instance.names)
+    trees = np.full((2, 2 * max(count, 1)), _ABSENT)
+    allowed = np.ones(count, bool) if allowed is None else allowed
+    moves = Moves(trees[0], trees[1], allowed, np.arange(count))
+    _fill(instance, selection, moves, np.full(count, -1))
+    return moves
+
+
+@inlined
+def _rank(instance: Instance, selection: Selection, moves: Moves, row: Int, adding: Bool) -> Int:
+    if not adding:
+        return row if selection.chosen[row] and selection.change[row] >= 0 else _ABSENT
+    if selection.name_taken[instance.names[row]] or not moves.allowed[row]:
+        return _ABSENT
+    return i64(selection.change[row]) * _ROWS + (_ROWS - 1 - row)
+
+
+@inlined
+def _raise(instance: Instance, selection: Selection, moves: Moves, row: Int) -> None:
+    adding = not selection.chosen[row]
+    tree = moves.additions if adding else moves.removals
+    node, rank = len(tree) // 2 + row, _rank(instance, selection, moves, row, adding)
+    while node and tree[node] < rank:
+        tree[node] = rank
+        node //= 2
+
+
+@released
+def _fill(instance: Instance, selection: Selection, moves: Moves, first_of_name: Ints) -> None:
+    for row in range(len(instance.names)):
+        _raise(instance, selection, moves, row)
+        first = first_of_name[instance.names[row]]
+        if first < 0:
+            first_of_name[instance.names[row]] = row
+        else:
+            moves.namesakes[row], moves.namesakes[first] = moves.namesakes[first], row
+
+
+@compiled
+def move(instance: Instance, selection: Selection, moves: Moves, target: Int) -> None:
+    """Add or drop a set, and raise the sets that may have gained by it."""
+    flip(instance, selection, target)
+    added = selection.chosen[target]
+    for element in members_of(instance, target):
+        covers = selection.covers[element]
+        # A set gains only where a second cover comes or the last one goes. For unique coverage it
+        # also gains where a second or a third one goes.
+        if covers == 2 if added else covers <= (2 if instance.unique else 0):
+            start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
+            for owner in instance.owners[start:end]:
+                _raise(instance, selection, moves, i64(owner))
+    _raise(instance, selection, moves, target)
+    namesake = moves.namesakes[target]
+    while not added and namesake != target:
+        _raise(instance, selection, moves, namesake)
+        namesake = moves.namesakes[namesake]
+
+
+@compiled
+def _winner(
+    instance: Instance, selection: Selection, moves: Moves, adding: Bool, least: Int
+) -> Int:
+    """Return the set of the highest rank if that is at least `least`, or else -1."""
+    tree = moves.additions if adding else moves.removals
+    while tree[1] >= least:
+        row = _ROWS - 1 - tree[1] % _ROWS if adding else tree[1]
+        node, rank = len(tree) // 2 + row, _rank(instance, selection, moves, row, adding)
+        if rank == tree[1]:
+            return row
+        tree[node] = rank
+        while node := node // 2:
+            tree[node] = max(tree[2 * node], tree[2 * node + 1])
+    return -1
+
+
+@inlined
+def best_addition(instance: Instance, selection: Selection, moves: Moves, to_beat: Int) -> Int:
+    """Return the earliest of the sets that gain most, if that is above `to_beat`; or else -1."""
+    return _winner(instance, selection, moves, np.bool_(True), (to_beat + 1) * _ROWS)
+
+
+@inlined
+def useless_set(instance: Instance, selection: Selection, moves: Moves) -> Int:
+    """Return the last chosen set whose removal loses nothing, or -1."""
+    return _winner(instance, selection, moves, np.bool_(False), i64(0))
