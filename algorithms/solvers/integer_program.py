@@ -11,7 +11,7 @@ The dropped sets are one integer variable: up to k stand-ins of τ fresh element
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -97,10 +97,14 @@ def solve_exactly(
 
 
 def _run(highs: Any, budget: Budget) -> bool:
-    """Run HiGHS, but do not wait for it once cancelled: some of its steps cannot be interrupted."""
+    """Run HiGHS, but stop waiting once it is cancelled or overdue, and let it end by itself.
+
+    Some of its steps can be neither interrupted nor timed.
+    """
+    patience = replace(budget, seconds=1.5 * budget.seconds + 0.3)
     thread = threading.Thread(target=highs.run, name="highs")
     thread.start()
-    while thread.is_alive() and not budget.cancelled():
+    while thread.is_alive() and not patience.spent():
         thread.join(0.1)
     return not thread.is_alive()
 

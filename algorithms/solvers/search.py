@@ -86,15 +86,18 @@ class Search:
         """Offer the program's solution, and return its bound if it held all of `sets`."""
         if not len(sets):
             return self._k * dropped
-        entries = np.cumsum(self._instance.sizes[sets])
-        fitting = sets[entries <= _ENTRIES_PER_SECOND * max(1, self._budget.seconds)]
-        if not len(fitting):
+        sizes, room = self._instance.sizes, _ENTRIES_PER_SECOND * max(1, self._budget.seconds)
+        rows = sets[np.cumsum(sizes[sets]) <= room]
+        holds_all, best = len(rows) == len(sets), np.array(self.best.sets, np.int64)
+        if len(rows) and sizes[best].sum() <= room:
+            rows = np.union1d(rows, best)
+        elif not holds_all:  # A program this small could neither prove nor improve the answer.
             return np.inf
-        rows = np.union1d(fitting, np.array(self.best.sets, np.int64))
         budget = self._budget.share(0.9)
         outcome = solve_exactly(self._instance, rows, self._k, dropped, self.best.sets, budget)
-        self._offer(outcome.sets)
-        return outcome.bound if len(fitting) == len(sets) else np.inf
+        if outcome.sets:
+            self._offer(outcome.sets)
+        return outcome.bound if holds_all else np.inf
 
 
 def has_repeated_names(instance: Instance) -> bool:
