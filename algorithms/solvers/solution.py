@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class Solver:
         ordered = in_order_of_gain(instance, search.best.sets)
         self.chosen = sets.take(rows[[place for place, _ in ordered]])
         bound = _scale_bound(search.bound, candidates)
-        gains = _scale_gains([gain for _, gain in ordered], candidates.rate, bound)
+        gains = _scale_gains([gain for _, gain in ordered], self.chosen, bound)
         warnings = _warnings(candidates, instance, sets.counts[rows], spec)
         guaranteed = stand_for_all(candidates, instance) and "multiplicity_exceeded" not in warnings
         if candidates.factor_to_prove is not None:
@@ -110,13 +111,17 @@ def _scale_bound(sampled: int, candidates: Candidates) -> int:
     return min(math.ceil(mean / candidates.rate), candidates.universe or 2**62)
 
 
-def _scale_gains(gains: list[int], rate: float, bound: int) -> list[int]:
-    """Scale the running total and not each gain, so that the gains still sum to the value."""
-    if rate == 1 or not gains:
-        return gains
-    totals = np.cumsum([0, *gains]) * min(1 / rate, bound / sum(gains))
-    scaled: list[int] = np.diff(np.round(totals).astype(np.int64)).tolist()
-    return scaled
+def _scale_gains(sampled: list[int], chosen: Sets, bound: int) -> list[int]:
+    """Estimate that each set adds the same share of its true size as it adds of its sample.
+
+    So no gain is above its set's size, and a set that meets no other counts for exactly its size.
+    Where nothing is sampled, the gains stay as they are. A total above the bound is scaled down.
+    """
+    shares = np.array(sampled, np.int64) / chosen.elements.lengths
+    totals = list(accumulate(np.round(shares * chosen.sizes).astype(np.int64).tolist(), initial=0))
+    if totals[-1] > bound:
+        totals = [total * bound // totals[-1] for total in totals]
+    return [after - before for before, after in pairwise(totals)]
 
 
 def _warnings(

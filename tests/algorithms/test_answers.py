@@ -234,3 +234,14 @@ def test_set_cover_gives_a_checked_cover_or_a_true_proof():
 def test_set_cover_of_sets_above_the_sample_size():
     sets = {n: range(30_000 * n, 30_000 * (n + 1) + 500) for n in range(3)} | {"small": range(9)}
     assert set_cover(sets.items, 3, 0.2).sets == ("0", "1", "2")
+
+
+@pytest.mark.parametrize("objective", ["coverage", "unique"])
+@pytest.mark.parametrize(("kernel", "deletes"), [kind for kind in KINDS if kind[0] != "exact"])
+def test_small_sets_beside_a_sampled_one_gain_no_more_than_their_size(kernel, deletes, objective):
+    sets = {"huge": range(40_000)} | {f"s{n}": range(-5 * n - 5, -5 * n) for n in range(200)}
+    for seed in range(3):
+        options = {"kernel": kernel, "deletes": deletes, "objective": objective, "seed": seed}
+        solution = answer(sets, k=4, epsilon=0.5, **options)
+        assert [chosen.gain for chosen in solution.sets] == [40_000, 5, 5, 5]
+        assert solution.value == 40_015 <= solution.upper_bound
