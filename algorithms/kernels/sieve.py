@@ -15,11 +15,15 @@ from typing import Any
 import numpy as np
 
 from algorithms.candidates import Candidates
-from algorithms.compiled import Int, Ints, Word, Words, compiled, inlined
+from algorithms.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.hashing import GOLDEN
 from algorithms.kernels.guesses import Subsampled
 from algorithms.serial import expect, expect_array
 from algorithms.sets import MAX_SET_SIZE, Sets
 from algorithms.spec import Spec
+
+_FREE = u64(2**64 - 1)
+"""This marks a free place in a hash table. No fingerprint is so large."""
 
 
 def sieve_count(spec: Spec) -> int:
@@ -43,19 +47,20 @@ class _OneSieve:
 
     def needed(self) -> int:
         """The gain that the next set must bring."""
-        left = self._k - len(self.picks)
-        if left <= 0:
-            return MAX_SET_SIZE + 1
-        return max(1, math.ceil((self._target / 2 - len(self.covered)) / left))
+        return int(_needed(self._target, len(self.covered), self._k - len(self.picks)))
 
-    def offer(self, sets: Sets) -> None:
-        data, offsets, row = sets.elements.data, sets.elements.offsets, 0
-        while len(self.picks) < self._k:
-            row = _next_pick(data, offsets, row, self.covered, self.needed())
-            if row == len(sets):
-                return
-            self.picks = Sets.concat([self.picks, sets.take(np.array([row]))])
-            self.covered = np.union1d(self.covered, sets.elements[row])
+    def offer(self, sets: Sets, scratch: Words) -> None:
+        """Take sets by the rule. `scratch` has room for all their elements, twice over."""
+        left, rows = self._k - len(self.picks), (sets.elements.data, sets.elements.offsets)
+        if left <= 0:
+            return
+        # The picks of one batch hold no more elements than this, and clearing more would be slow.
+        room = 2 * min(len(sets.elements.data), left * int(sets.elements.lengths.max()))
+        fresh, taken = scratch[:room], np.zeros(len(sets), bool)
+        if _take(rows, self.covered, fresh, (self._target, left), taken):
+            self.picks = Sets.concat([self.picks, sets.select(taken)])
+            added = np.sort(fresh[fresh != _FREE])
+            self.covered = np.insert(self.covered, np.searchsorted(self.covered, added), added)
 
 
 class _Sieves:
@@ -82,8 +87,9 @@ class _Sieves:
         self._top_sizes = -np.sort(-sizes)[: self._spec.k * sieve_count(self._spec) + 1]
         # Opening a sieve early in the batch is harmless: the sets before its time are too small.
         self._sieves = {step: self._sieves.get(step) or self._open(step) for step in self._steps()}
+        scratch = np.empty(2 * len(sets.elements.data), np.uint64)
         for sieve in self._sieves.values():
-            sieve.offer(sets)
+            sieve.offer(sets, scratch)
 
     def _steps(self) -> range:
         largest = int(self._top_sizes[0])
@@ -127,15 +133,49 @@ def _holds(ordered: Words, word: Word) -> bool:
     return bool(low < len(ordered) and ordered[low] == word)
 
 
+@inlined
+def _slot(table: Words, word: Word) -> Word:
+    """Return the word's place in an open-addressed table, or the free place where it belongs."""
+    place = ((word * GOLDEN) >> u64(32)) * u64(len(table)) >> u64(32)
+    while table[place] != word and table[place] != _FREE:
+        place = place + u64(1) if place + u64(1) < u64(len(table)) else u64(0)
+    return place
+
+
 @compiled
-def _next_pick(elements: Words, offsets: Ints, start: Int, covered: Words, needed: Int) -> Int:
-    """Return the first row from `start` with that many uncovered elements, or the end."""
-    for row in range(start, len(offsets) - 1):
-        spare = offsets[row + 1] - offsets[row] - needed
-        for element in elements[offsets[row] : offsets[row + 1]]:
+def _needed(target: float, coverage: Int, left: Int) -> Int:
+    if left <= 0:
+        return MAX_SET_SIZE + 1
+    return max(1, math.ceil((target / 2 - coverage) / left))
+
+
+@compiled
+def _take(
+    rows: tuple[Words, Ints], covered: Words, fresh: Words, goal: tuple[float, Int], taken: Flags
+) -> Bool:
+    """Flag the rows that a sieve takes, and tell whether it took any.
+
+    `goal` is its target and the picks it has left. If it took any, `fresh` is a hash table of the
+    elements that they add to `covered`.
+    """
+    (elements, offsets), (target, left), added = rows, goal, 0
+    needed = _needed(target, len(covered), left)
+    for row in range(len(taken)):
+        members = elements[offsets[row] : offsets[row + 1]]
+        spare = len(members) - needed
+        for element in members:
             if spare < 0:
                 break
-            spare -= _holds(covered, element)
-        if spare >= 0:
-            return row
-    return len(offsets) - 1
+            spare -= _holds(covered, element) or (
+                added > 0 and fresh[_slot(fresh, element)] != _FREE
+            )
+        if spare < 0:
+            continue
+        for place in range(0 if added else len(fresh)):
+            fresh[place] = _FREE
+        for element in members:
+            if not _holds(covered, element):
+                fresh[_slot(fresh, element)] = element
+        taken[row], added, left = True, added + needed + spare, left - 1
+        needed = _needed(target, len(covered) + added, left)
+    return added > 0
