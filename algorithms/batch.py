@@ -115,6 +115,11 @@ class Batch:
         elements = sorted_distinct(self.elements)
         return Sets(self.signs, elements.lengths, self.ids, elements)
 
+    @cached_property
+    def keys(self) -> Words:
+        """The keys of `sets`, which several parts of a kernel need."""
+        return self.sets.keys()
+
 
 @compiled
 def _fingerprint(data: Bytes, offsets: Ints, salt: Word, out: Words) -> None:

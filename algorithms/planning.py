@@ -8,9 +8,9 @@ import numpy as np
 
 from algorithms.errors import SpecError
 from algorithms.kernels import create_kernel, exact, exact_sketch, largest_sketch, matching, sieve
-from algorithms.sketches import cells, subsampling
+from algorithms.sketches import cells, element_table, subsampling
+from algorithms.sketches.element_counts import FEW_ELEMENTS
 from algorithms.sketches.sparse_recovery import table_cells
-from algorithms.sketches.tallies import FEW_ELEMENTS
 from algorithms.spec import KernelName, Spec
 
 _ROW = 32  # A stored set's count, size and two offsets
@@ -73,8 +73,7 @@ def estimate(spec: Spec, profile: Profile) -> Estimate:
         guarantee = create_kernel(spec).guarantee
     except SpecError as error:
         return Estimate(kernel=spec.kernel, refusal=str(error))
-    few = profile.universe if profile.universe and profile.universe <= FEW_ELEMENTS else 0
-    size = _MODELS[spec.kernel](spec, profile) + 32 * _SLACK * few
+    size = _MODELS[spec.kernel](spec, profile) + _element_counts(spec, profile)
     return Estimate(kernel=spec.kernel, state_bytes=round(size), guarantee=guarantee)
 
 
@@ -86,6 +85,13 @@ def estimate_all(spec: Spec, profile: Profile) -> Iterator[Estimate]:
             yield estimate(replace(spec, kernel=name, max_set_size=limit), profile)
         except SpecError as error:
             yield Estimate(kernel=name, refusal=str(error))
+
+
+def _element_counts(spec: Spec, profile: Profile) -> float:
+    elements = profile.universe or sum(size * count for size, count in profile.falling())
+    if elements <= FEW_ELEMENTS:
+        return 32 * _SLACK * elements
+    return 8 * math.prod(element_table.SHAPE) if spec.deletes else 0
 
 
 def _largest(spec: Spec, profile: Profile) -> float:

@@ -12,7 +12,7 @@ from algorithms.candidates import Candidates
 from algorithms.errors import SpecError, StateError
 from algorithms.hashing import salt_of
 from algorithms.serial import expect, expect_count, reading
-from algorithms.sketches.tallies import FEW_ELEMENTS, Tally
+from algorithms.sketches.element_counts import ElementCounts
 from algorithms.spec import Spec
 
 
@@ -31,7 +31,7 @@ class Kernel(ABC):
         self.live_sets = 0
         """Inserts minus deletes."""
         self._longest = 0
-        self._elements: Tally | None = Tally()
+        self._elements = ElementCounts(spec.deletes)
 
     def update(self, batch: Batch) -> None:
         """Apply events whose fingerprints were made with this kernel's seed.
@@ -42,10 +42,7 @@ class Kernel(ABC):
             return
         self.live_sets += int(batch.signs.sum())
         self._longest = max(self._longest, int(batch.elements.lengths.max()))
-        if self._elements is not None:
-            sets = batch.sets
-            if not self._elements.add(sets.elements, sets.counts, sets.keys(), FEW_ELEMENTS):
-                self._elements = None
+        self._elements.add(batch)
         self._update(batch)
 
     def merge(self, other: Self) -> None:
@@ -54,12 +51,7 @@ class Kernel(ABC):
         self.require_same_shape(other.spec, other._longest)
         self.live_sets += other.live_sets
         self._longest = max(self._longest, other._longest)
-        if self._elements is not None and other._elements is not None:
-            self._elements.merge(other._elements)
-            if len(self._elements.items()[0]) > FEW_ELEMENTS:
-                self._elements = None
-        else:
-            self._elements = None
+        self._elements.merge(other._elements)
         self._merge(other)
 
     def require_merging(self) -> None:
@@ -76,15 +68,14 @@ class Kernel(ABC):
             found.counting(np.array([uncounted])),
             guarantee=None if found.recovery_failed else self.guarantee,
         )
-        if self._elements is None:
+        if (counts := self._elements.counts()) is None:
             return found
-        elements, counts = self._elements.items()
-        return replace(found, universe=len(elements), multiplicity=int(np.max(counts, initial=0)))
+        return replace(found, universe=len(counts), multiplicity=int(np.max(counts, initial=0)))
 
     @property
     def nbytes(self) -> int:
         """The bytes of the arrays that the kernel holds, spare room included."""
-        return self._nbytes() + (self._elements.nbytes if self._elements else 0)
+        return self._nbytes() + self._elements.nbytes
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
@@ -100,7 +91,7 @@ class Kernel(ABC):
             "seed_fingerprint": int(salt_of(self.spec.seed)),
             "live_sets": self.live_sets,
             "longest": self._longest,
-            "elements": self._elements.state() if self._elements else None,
+            "elements": self._elements.state(),
             "sets": self._state(),
         }
 
@@ -112,8 +103,7 @@ class Kernel(ABC):
             expect(state["seed_fingerprint"] == int(salt_of(self.spec.seed)), "seed fingerprint")
             self._longest = longest
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))
-            elements = state["elements"]
-            self._elements = None if elements is None else Tally.from_state(elements)
+            self._elements = ElementCounts.from_state(self.spec.deletes, state["elements"])
             self._load(state["sets"])
 
     def require_same_shape(self, other: Spec, longest: int = 0) -> None:

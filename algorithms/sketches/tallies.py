@@ -15,8 +15,6 @@ from algorithms.sets import Sets
 from algorithms.sketches.field import add, all_signed, from_signed, scale
 from algorithms.sketches.keyed import KeyedCells, Table, claim
 
-FEW_ELEMENTS = 4096
-
 
 class Tally:
     """How many live sets carry each label, where a label is a size or an element."""
@@ -40,21 +38,30 @@ class Tally:
 
     def add(self, labels: Ragged, counts: Ints, keys: Words, most: int = 2**31) -> bool:
         """Count each set under its labels. Returns False, half done, if that takes over `most`."""
+        done = self.add_some(labels, counts, keys, most)
+        return done == len(labels.data) and len(self._cells.items()[0]) <= most
+
+    def add_some(self, labels: Ragged, counts: Ints, keys: Words, most: int) -> int:
+        """Return how many of the labels it counted. It stops early only with over `most` in use."""
         done, weight = 0, np.empty(2, np.uint64)
         rows = labels.data, labels.offsets, counts, keys
         while (done := _add(self._cells.table, rows, done, weight)) < len(labels.data):
             used = len(self._cells.items()[0])
             if used > most:
-                return False
+                break
             if 2 * used > self._cells.room:
                 self._cells.grow(extra=64)
-        return len(self._cells.items()[0]) <= most
+        return done
 
     def add_sizes(self, sets: Sets, keys: Words) -> None:
         self.add(Ragged.of_matrix(sets.sizes.view(np.uint64)[:, None]), sets.counts, keys)
 
     def merge(self, other: "Tally") -> None:
         self._cells.add_all(*other._cells.items())
+
+    def sums(self) -> tuple[Words, Words]:
+        """Return views of the labels, and of each one's count and sum of keys in the field."""
+        return self._cells.items()
 
     def items(self) -> tuple[Words, Ints]:
         """Return the labels that some set carries, and their counts."""

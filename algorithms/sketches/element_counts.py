@@ -1,0 +1,90 @@
+"""How many live sets hold each element, while the elements are few.
+
+Their number caps the upper bound, and their counts show a multiplicity above the declared one. They
+are tallied plainly until there are too many. Without deletes they can never be few again, and are
+given up. With deletes they move into an invertible table, and the plain form is read through such a
+table too. So the result depends on the live sets alone, and not on their order or on merging.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.batch import Batch
+from algorithms.compiled import Ints, Words
+from algorithms.serial import expect_array
+from algorithms.sketches import element_table
+from algorithms.sketches.tallies import Tally
+
+FEW_ELEMENTS = 4096
+
+
+class ElementCounts:
+    def __init__(self, deletes: bool) -> None:
+        self._deletes = deletes
+        self._store: Tally | Words | None = Tally()
+        """This is None once the counts are given up, which format 1 did with deletes too."""
+
+    @classmethod
+    def from_state(cls, deletes: bool, state: Any) -> Self:
+        restored = cls(deletes)
+        if state is None:
+            restored._store = None
+        elif "table" in state:
+            table = expect_array(state["table"], np.uint64, element_table.SHAPE)
+            element_table.add_table(restored._convert(), table)
+        else:
+            restored._store = Tally.from_state(state)
+        return restored
+
+    def state(self) -> dict[str, Any] | None:
+        if isinstance(self._store, Tally):
+            return self._store.state()
+        return None if self._store is None else {"table": self._store}
+
+    @property
+    def nbytes(self) -> int:
+        return 0 if self._store is None else self._store.nbytes
+
+    def add(self, batch: Batch) -> None:
+        if self._store is None:
+            return
+        sets, done = batch.sets, 0
+        if isinstance(self._store, Tally):
+            done = self._store.add_some(sets.elements, sets.counts, batch.keys, FEW_ELEMENTS)
+            self._leave_plain_form_if_full()
+        if isinstance(self._store, np.ndarray):
+            element_table.add_sets(self._store, sets.elements, sets.counts, batch.keys, done)
+
+    def merge(self, other: "ElementCounts") -> None:
+        if self._store is None or other._store is None:
+            self._store = None
+        elif isinstance(self._store, Tally) and isinstance(other._store, Tally):
+            self._store.merge(other._store)
+            self._leave_plain_form_if_full()
+        else:
+            element_table.add_table(self._convert(), other._as_table())
+
+    def counts(self) -> Ints | None:
+        """Return a count for every element of a live set and perhaps more; None if not known."""
+        if self._store is None:
+            return None
+        if isinstance(self._store, Tally) and not self._deletes:
+            return self._store.items()[1]
+        return element_table.decode_counts(self._as_table(), FEW_ELEMENTS)
+
+    def _leave_plain_form_if_full(self) -> None:
+        if isinstance(self._store, Tally) and len(self._store.sums()[0]) > FEW_ELEMENTS:
+            self._store = self._as_table() if self._deletes else None
+
+    def _convert(self) -> Words:
+        table = self._store = self._as_table()
+        return table
+
+    def _as_table(self) -> Words:
+        if isinstance(self._store, np.ndarray):
+            return self._store
+        table = element_table.empty_table()
+        if self._store is not None:
+            element_table.add_tallied(table, *self._store.sums())
+        return table
