@@ -100,6 +100,15 @@ def _type_prefetch(context: Any, data: Any, at: Any) -> Any:
     return types.void(data, types.int64), emit
 
 
+def _type_trailing_zeros(context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.uint64(types.uint64), emit
+
+
+trailing_zeros = intrinsic(_type_trailing_zeros)
+"""In compiled code: how many of a word's lowest bits are 0, without a branch."""
 big_endian_word = intrinsic(_type_big_endian_word)
 """In compiled code on a little-endian machine: data[at:at + 8] as one word. All must exist."""
 prefetch = intrinsic(_type_prefetch)

@@ -6,7 +6,18 @@ cryptographic: the probabilities in the docs assume input chosen without knowled
 
 import numpy as np
 
-from algorithms.compiled import Bool, Bytes, Int, Word, Words, compiled, inlined, u64
+from algorithms.compiled import (
+    Bool,
+    Bytes,
+    Int,
+    Word,
+    Words,
+    compiled,
+    i64,
+    inlined,
+    trailing_zeros,
+    u64,
+)
 
 PRIME = u64(2**64 - 59)
 """Fingerprints stay below this, so that sketches can sum them in its field."""
@@ -85,10 +96,7 @@ def hash_text(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
 @inlined
 def geometric_level(word: Word) -> Int:
     """Return j with probability 2^-(j+1), for a uniform word."""
-    level = 0
-    while level < 63 and not (word >> u64(level)) & u64(1):
-        level += 1
-    return level
+    return i64(trailing_zeros(word | _SIGN_BIT))
 
 
 @compiled

@@ -79,17 +79,15 @@ class LargestSketch(Kernel):
         return part.copy()
 
     def _update(self, batch: Batch) -> None:
-        whole = batch.at_least(1).sets
-        if not len(whole):
+        batch = batch.at_least(1)
+        if not len(batch):
             return
-        sets = bottom_k.sketch(whole, self.spec.sample_size)
-        if sets is not whole:
-            self._lookalikes.add(whole, sets)
-        keys = sets.keys()
+        sets, keys = bottom_k.sketch(batch.sets, self.spec.sample_size), batch.keys
+        if sets is not batch.sets:
+            self._lookalikes.add(batch.sets, sets)
+            keys = sets.keys()
         self._sizes.add_sizes(sets, keys)
-        numbers = np.searchsorted(class_floors(self.spec.epsilon), sets.sizes, "right") * _LEVELS
-        _add_levels(keys, numbers)
-        order = np.argsort(numbers)
+        numbers, order = _sort_by_level(sets.sizes, keys, class_floors(self.spec.epsilon))
         packed, keys, numbers = cells.pack(sets, keys, order), keys[order], numbers[order]
         starts = np.flatnonzero(np.diff(numbers, prepend=-1))
         widths = np.maximum.reduceat(packed.lengths, starts).tolist()
@@ -158,7 +156,25 @@ class LargestSketch(Kernel):
         }
 
 
+def _sort_by_level(sizes: Ints, keys: Words, floors: Ints) -> tuple[Ints, Ints]:
+    """Return each set's class × 64 + level, and an order of the sets in which those rise."""
+    classes = np.searchsorted(floors, np.arange(sizes.max() + 1), "right")
+    numbers, order = np.empty_like(sizes), np.empty_like(sizes)
+    starts = np.zeros((classes[-1] + 1) * _LEVELS + 1, np.int64)
+    _counting_sort(sizes, keys, classes, starts, (numbers, order))
+    return numbers, order
+
+
 @compiled
-def _add_levels(keys: Words, numbers: Ints) -> None:
+def _counting_sort(
+    sizes: Ints, keys: Words, classes: Ints, starts: Ints, out: tuple[Ints, Ints]
+) -> None:
+    numbers, order = out
     for row in range(len(keys)):
-        numbers[row] += geometric_level(mix(keys[row]))
+        numbers[row] = classes[sizes[row]] * _LEVELS + geometric_level(mix(keys[row]))
+        starts[numbers[row] + 1] += 1
+    for number in range(1, len(starts)):
+        starts[number] += starts[number - 1]
+    for row in range(len(keys)):
+        order[starts[numbers[row]]] = row
+        starts[numbers[row]] += 1
