@@ -10,20 +10,16 @@ Every element of a stream with deletes comes through here, so a cell is one vect
 its places are bits of the fingerprint itself.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from algorithms.compiled import Bool, Int, Ints, Word, Words, compiled, i64, inlined, u64
 from algorithms.hashing import PRIME
 from algorithms.ragged import Ragged
 from algorithms.sketches.field import add_into, all_signed, from_signed, invert, multiply, subtract
+from algorithms.sketches.vectors import LANES, subtract_vector
 
 _PARTS, _PART_BITS = 3, 11
-SHAPE = (_PARTS << _PART_BITS, 4)
+SHAPE = (_PARTS << _PART_BITS, LANES)
 """Peeling needs 1.23 cells an element, and this has 1.5 for each of `FEW_ELEMENTS`."""
 _COUNT, _ELEMENT, _CHECK, _KEY = range(4)
 
@@ -56,26 +52,6 @@ def decode_counts(table: Words, most: int) -> Ints | None:
     return None if found > most or rest.any() else all_signed(counts[:found])
 
 
-def _type_subtract_cell(context: Any, table: Any, row: Any, cell: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(64), SHAPE[1])
-        data = context.make_array(table)(context, builder, arguments[0]).data
-        address = builder.gep(builder.bitcast(data, vector.as_pointer()), [arguments[1]])
-        left, right = builder.load(address, align=8, typ=vector), vector(None)
-        for lane in range(SHAPE[1]):
-            word = builder.extract_value(arguments[2], lane)
-            right = builder.insert_element(right, word, ir.IntType(32)(lane))
-        borrows = builder.icmp_unsigned("<", left, right)
-        mend = builder.select(borrows, vector([int(PRIME)] * SHAPE[1]), vector(None))
-        builder.store(builder.add(builder.sub(left, right), mend), address, align=8)
-
-    return types.void(table, types.int64, types.UniTuple(types.uint64, SHAPE[1])), emit
-
-
-_subtract_cell = intrinsic(_type_subtract_cell)
-"""In compiled code: subtract four words from a row of a contiguous table, in the field."""
-
-
 @inlined
 def _place(element: Word, part: Int) -> Int:
     return part << _PART_BITS | i64(element >> u64(part * _PART_BITS)) & (2**_PART_BITS - 1)
@@ -90,12 +66,12 @@ def _check(element: Word) -> Word:
 @inlined
 def _subtract_element(table: Words, element: Word, cell: tuple[Word, Word, Word, Word]) -> None:
     for part in range(_PARTS):
-        _subtract_cell(table, _place(element, part), cell)
+        subtract_vector(table, _place(element, part) * LANES, cell)
 
 
 @inlined
 def _times(word: Word, factor: Word) -> Word:
-    """Multiply for `_subtract_cell`, which takes the prime for 0. Most factors are 1 or −1."""
+    """Multiply for `subtract_vector`, which takes the prime for 0. Most factors are 1 or −1."""
     if factor == u64(1):
         return word
     return PRIME - word if factor == PRIME - u64(1) else multiply(word, factor)

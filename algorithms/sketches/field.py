@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 from algorithms.compiled import Int, Ints, Word, Words, compiled, inlined, u64
 from algorithms.hashing import PRIME
+from algorithms.sketches.vectors import LANES, add_vector
 
 _EXCESS = u64(59)  # 2^64 modulo the prime
 _HALF = u64(int(PRIME) // 2)
@@ -78,8 +79,11 @@ def weighted_sum(words: Words, counts: Ints) -> Word:
 
 @inlined
 def add_into(target: Words, source: Words) -> None:
-    for at in range(len(source)):
-        target[at] = add(target[at], source[at])
+    whole = len(source) // LANES * LANES
+    for at in range(0, whole, LANES):
+        add_vector(target, source, at)
+    for at in range(whole, len(source)):
+        target[u64(at)] = add(target[u64(at)], source[u64(at)])
 
 
 @inlined
