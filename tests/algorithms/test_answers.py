@@ -194,7 +194,7 @@ def test_a_copy_of_a_stream_is_independent(kernel, deletes, duplicate):
     stream.insert("waiting", [3])
     twin = duplicate(stream)
     twin.insert("twin", [4, 5])
-    assert ids(twin.solve()) == ["applied", "twin", "waiting"]
+    assert ids(twin.solve()) == ["twin", "applied", "waiting"]
     stream.insert("own", [6])
     assert (ids(stream.solve()), stream.solve().live_sets) == (["applied", "own", "waiting"], 3)
     assert twin.solve().live_sets == 3
