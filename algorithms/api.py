@@ -123,11 +123,12 @@ def set_cover(
             f"sets is {shown(sets)}, but it is read several times; pass a function that returns "
             "the (id, elements) pairs, such as a dictionary's `items` without the parentheses"
         )
+    checked_seed = Spec(seed=seed).seed
 
     def batches(purpose: str) -> Iterator[Batch]:
         events = _inserts(sets())
         while chunk := list(islice(events, 256)):
-            yield Batch.of(chunk, seed)
+            yield Batch.of(chunk, checked_seed)
 
     return CoverSearch(batches, k=k, delta=delta, deletes=False, seed=seed, seconds=seconds).run()
 
