@@ -38,10 +38,9 @@ class Spec:
 
     @classmethod
     def from_state(cls, state: Any) -> Self:
-        """Read a stored spec. Format 1 may hold True for 1, and a seed that is a float."""
+        """Read a stored spec. Format 1 may hold True for 1, and any value for `deletes`."""
         fields = {name: +value if type(value) is bool else value for name, value in state.items()}
-        if isinstance(seed := fields.get("seed"), float):  # This integer gives the same salt.
-            fields["seed"] = (int(seed + int(GOLDEN)) - int(GOLDEN)) % 2**64
+        fields["deletes"] = bool(fields["deletes"])
         return cls(**fields)
 
     def __post_init__(self) -> None:
@@ -68,8 +67,13 @@ class Spec:
         if not 0.001 <= epsilon < 1:
             raise SpecError(f"epsilon is {epsilon!r}; use a number from 0.001 to below 1")
         yield "epsilon", epsilon
-        yield "seed", whole_number("seed", self.seed, range(2**64), "from 0 to 2^64 - 1")
-        if not isinstance(self.deletes, bool | np.bool_) and as_integer(self.deletes) not in (0, 1):
+        seed = self.seed
+        if isinstance(seed, float) and 0 <= seed < 2**64:
+            # A float, such as the time, has always been hashed as this integer is.
+            seed = (int(seed + int(GOLDEN)) - int(GOLDEN)) % 2**64
+        yield "seed", whole_number("seed", seed, range(2**64), "from 0 to 2^64 - 1")
+        is_flag = isinstance(self.deletes, bool | np.bool_ | None)
+        if not is_flag and as_integer(self.deletes) not in (0, 1):
             raise SpecTypeError(f"deletes is {shown(self.deletes)}; use True or False")
         yield "deletes", bool(self.deletes)
 

@@ -49,9 +49,8 @@ def test_an_endless_set_is_refused_one_element_past_the_limit(use):
         ("epsilon", None),
         ("epsilon", "0.1"),
         ("seed", None),
-        ("seed", 1.5),
+        ("seed", float("nan")),
         ("seed", np.True_),
-        ("deletes", None),
         ("deletes", "no"),
     ],
 )
@@ -121,6 +120,14 @@ def test_numpy_numbers_work_and_are_stored_as_plain_ones():
 @pytest.mark.parametrize("seconds", [-1, float("inf")])
 def test_a_passed_deadline_and_no_deadline_both_give_an_answer(seconds):
     assert stream_of(Spec(k=2)).solve(seconds).value == 4
+
+
+@pytest.mark.parametrize("seed", [0.0, 7.0, 1.5, 1797907825.25, 1.8e19])
+def test_a_float_for_the_seed_and_none_for_deletes_keep_their_meaning(seed):
+    spec = Spec(k=2, seed=seed, deletes=None)
+    assert (salt_of(spec.seed), spec.deletes) == (salt_of(seed), False)
+    assert SetStream.from_bytes(stream_of(spec).to_bytes()).spec == spec
+    assert set_cover(EDGES.items, 2, seed=seed).sets == ("a", "c")
 
 
 def test_stored_state_opens_with_true_for_a_number_and_a_float_for_its_seed():
