@@ -36,10 +36,9 @@ class Tally:
     def nbytes(self) -> int:
         return self._cells.nbytes
 
-    def add(self, labels: Ragged, counts: Ints, keys: Words, most: int = 2**31) -> bool:
-        """Count each set under its labels. Returns False, half done, if that takes over `most`."""
-        done = self.add_some(labels, counts, keys, most)
-        return done == len(labels.data) and len(self._cells.items()[0]) <= most
+    def add(self, labels: Ragged, counts: Ints, keys: Words) -> None:
+        """Count each set under its labels."""
+        self.add_some(labels, counts, keys, most=2**31)
 
     def add_some(self, labels: Ragged, counts: Ints, keys: Words, most: int) -> int:
         """Return how many of the labels it counted. It stops early only with over `most` in use."""
