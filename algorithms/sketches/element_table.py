@@ -3,8 +3,8 @@
     count | element | check | set key
 
 An element of a set is added to one cell in each of three parts, with every word multiplied by the
-set's count. Decoding peels off the elements that are alone in a cell. The set keys leave a remainder
-where a stray delete has cancelled the count of a live set, and the table then does not decode.
+set's count. Decoding peels off the elements that are alone in a cell. Where a stray delete has
+cancelled the count of a live set, the set keys leave a remainder, and the table does not decode.
 
 Every element of a stream with deletes comes through here, so a cell is one vector register wide and
 its places are bits of the fingerprint itself.

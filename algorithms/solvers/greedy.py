@@ -51,7 +51,7 @@ def _settle(instance: Instance, selection: Selection, moves: Moves) -> None:
 def _swap_from(
     instance: Instance, selection: Selection, moves: Moves, start: Int, until: Int
 ) -> Int:
-    """Try to replace each chosen set from row `start`; return where the work ran out, or the end."""
+    """Try to replace each chosen set from row `start`; return the row at which it stopped."""
     for row in range(start, len(instance.names)):
         if selection.totals[WORK] >= until:
             return row
