@@ -111,11 +111,11 @@ class LargestSketch(Kernel):
         found = [rows for rows, _ in results if rows is not None]
         recovered = cells.unpack(Ragged.concat(found, np.uint64))
         sizes, counts = self._sizes.without(recovered)
-        hidden = self._lookalikes.hidden_sizes(recovered.select(recovered.counts > 0))
+        hidden, hidden_live = self._lookalikes.hidden(recovered.select(recovered.counts > 0))
         dropped_size = max(int(sizes.max(initial=0)), int(hidden.max(initial=0)))
         live = Candidates.of_signed(recovered, complete=dropped_size == 0).counting(counts)
         # A size or a sample that is left with the count 0 has a live set and a stray delete.
-        live = live.counting(np.tile([1, -1], int((counts == 0).sum()) + len(hidden)))
+        live = live.counting(np.tile([1, -1], int((counts == 0).sum()) + hidden_live))
         sets, rate = bottom_k.align(live.sets)
         return replace(
             live,

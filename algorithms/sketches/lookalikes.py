@@ -48,14 +48,16 @@ class Lookalikes:
     def merge(self, other: "Lookalikes") -> None:
         self._sums.add_all(*other._sums.items())
 
-    def hidden_sizes(self, candidates: Sets) -> Ints:
-        """Return the sizes of live sets that the delete of a lookalike has cancelled."""
+    def hidden(self, candidates: Sets) -> tuple[Ints, int]:
+        """Return the sizes of the sets that the delete of a lookalike may have cancelled, and how
+        many of them are surely live. A count below −1 may also come from deletes alone.
+        """
         labels, sums = self._sums.items()
-        mixed = np.empty(len(labels), bool)
+        mixed, counts = np.empty(len(labels), bool), all_signed(sums[:, 0])
         _flag_mixed(sums, mixed)
-        hidden = mixed & (all_signed(sums[:, 0]) <= 0) & ~np.isin(labels, _labels(candidates))
+        hidden = mixed & (counts <= 0) & ~np.isin(labels, _labels(candidates))
         sizes: Ints = np.minimum((labels[hidden] & _SIZE_BITS).astype(np.int64), MAX_SET_SIZE)
-        return sizes
+        return sizes, int((counts[hidden] >= -1).sum())
 
 
 def _labels(sampled: Sets) -> Words:
