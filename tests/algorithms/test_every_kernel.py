@@ -1,6 +1,5 @@
 """One suite of properties, over every kernel and both objectives, against brute force."""
 
-import math
 import random
 from dataclasses import replace
 
@@ -15,6 +14,7 @@ from tests.support.kernels import (
     checked,
     contents,
     events_of,
+    factor,
     feed,
     kernel_of,
     restored,
@@ -49,14 +49,6 @@ def instance(seed, name, deletes, objective="coverage"):
         seed=seed,
     )
     return spec, live, events
-
-
-def factor(spec, r):
-    if spec.kernel in ("exact", "matching", "all"):
-        return 1
-    if spec.kernel == "sieve" and spec.objective == "unique":
-        return (2 + spec.epsilon) * math.e**2 * (math.log2(min(spec.k, r)) + 1)
-    return (1 if spec.kernel == "largest" and spec.objective == "coverage" else 2) + spec.epsilon
 
 
 @every_kernel

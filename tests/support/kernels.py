@@ -1,6 +1,8 @@
 """Feeds kernels plain Python values."""
 
-from dataclasses import asdict
+import math
+from dataclasses import asdict, replace
+from functools import cache
 
 from algorithms import serial
 from algorithms.batch import Batch, make_event
@@ -54,3 +56,29 @@ def solve(kernel, seconds=5):
 def checked(solution, live, spec):
     oracle.check_answer(asdict(solution), live, spec.k, spec.objective)
     return solution
+
+
+def factor(spec, r):
+    """The factor that the kernel's guarantee states, on sets that are too small to be sampled."""
+    if spec.kernel in ("exact", "matching", "all"):
+        return 1
+    if spec.kernel == "sieve" and spec.objective == "unique":
+        return (2 + spec.epsilon) * math.e**2 * (math.log2(min(spec.k, r)) + 1)
+    return (1 if spec.kernel == "largest" and spec.objective == "coverage" else 2) + spec.epsilon
+
+
+@cache
+def _crowd(size):
+    return {f"crowd{n}": [f"c{n % 50 + step}" for step in range(1 + n % size)] for n in range(2500)}
+
+
+def sketched(spec):
+    """Return a kernel without live sets that has left its plain form, if it has another."""
+    kernel = create_kernel(spec)
+    if (spec.kernel, spec.deletes) == ("exact", True):
+        kernel.convert()
+    elif (spec.kernel, spec.deletes) == ("largest", True):
+        crowd = Batch.of(events_of(_crowd(spec.max_set_size)), spec.seed)
+        kernel.update(crowd)
+        kernel.update(replace(crowd, signs=-crowd.signs))
+    return kernel

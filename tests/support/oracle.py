@@ -75,3 +75,60 @@ def check_answer(answer, live, k, objective="coverage"):
         )
         assert value_of(before + after, objective) < answer["value"], "a useless set"
     assert answer["live_sets"] == len(live)
+
+
+def net_counts(events):
+    """Return inserts minus deletes for each (id, contents) of (sign, id, elements) events."""
+    counts = Counter()
+    for sign, name, members in events:
+        counts[name, frozenset(members)] += sign
+    return counts
+
+
+def live_pairs(events):
+    return [pair for pair, count in net_counts(events).items() if count > 0]
+
+
+def optimum_of_pairs(pairs, k, objective="coverage"):
+    """The optimum of (id, elements) pairs, of which a solution holds at most one for each id."""
+    bits, by_id = {}, {}
+    for name, members in pairs:
+        mask = sum(1 << bits.setdefault(element, len(bits)) for element in set(members))
+        by_id.setdefault(name, set()).add(mask)
+    reached = [{(0, 0)} for _ in range(k + 1)]  # Covered once or more, and twice or more
+    for masks in by_id.values():
+        for size in range(k, 0, -1):
+            reached[size] |= {
+                (once | mask, twice | once & mask if objective == "unique" else 0)
+                for once, twice in reached[size - 1]
+                for mask in masks
+            }
+    return max((once & ~twice).bit_count() for once, twice in reached[k])
+
+
+FAULTS = ("stray deletes", "a flood of deletes", "repeated ids", "other elements", "a mix")
+
+
+def ill_formed_events(seed, fault, universe, largest):
+    """Return (sign, id, elements) events with that fault, in a random order."""
+    draw = random.Random(f"{seed} {fault}")
+
+    def members():
+        return draw.sample(range(universe), draw.randint(draw.random() > 0.1, largest))
+
+    sets = [(f"s{number}", members()) for number in range(draw.randint(1, 18))]
+    events, present = [(1, *pair) for pair in sets], draw.sample(FAULTS[:4], 3)
+    for kind in present if fault == "a mix" else [fault]:
+        if kind == "stray deletes":  # As many as there are inserts, at most, so that counts cancel
+            for number, (_, like) in enumerate(draw.sample(sets, draw.randint(1, len(sets)))):
+                events.append((-1, f"x{number}", draw.choice([like, members()])))
+        elif kind == "a flood of deletes":
+            for name, like in draw.sample(sets, min(len(sets), draw.choice([1, 3, 18]))):
+                events += [(-1, f"{name}x{n}", like) for n in range(draw.choice([5, 26, 80]))]
+        elif kind == "other elements":
+            events += [(-1, name, members()) for name, _ in sets if draw.random() < 0.6]
+        else:
+            events += [(1, draw.choice(sets[:3])[0], members()) for _ in range(draw.randint(1, 25))]
+            events += [(1, *draw.choice(sets))] * draw.randint(0, 2)
+    draw.shuffle(events)
+    return events
