@@ -73,17 +73,20 @@ def test_the_bound_holds_and_the_answer_keeps_its_promises(name, deletes, object
 
 @pytest.mark.parametrize("deletes", [False, True])
 @both_objectives
-def test_largest_meets_its_factor_when_r_is_declared(deletes, objective):
-    dropped = 0
-    for seed in range(30):
-        live = oracle.random_sets(seed, 110, 3000, 4, smallest=3)
-        r = oracle.multiplicity(live)
-        spec = Spec(k=2, objective=objective, deletes=deletes, epsilon=0.5, max_multiplicity=r)
+def test_largest_meets_its_factor_when_r_near_copies_crowd_out_the_optimum(deletes, objective):
+    """A kernel that keeps only the near-copies reaches about a third of the optimum."""
+    r = 60
+    large = {f"copy{n}": [*range(39), 100 + n] for n in range(r)}
+    large |= {f"apart{n}": range(1000 * n, 1000 * n + 40) for n in (1, 2)}
+    live = large | {f"small{n}": [-1 - n] for n in range(1500)}
+    best = oracle.optimum(large, 3, objective)  # It is 3 × 40, so no small set can improve it.
+    options = {"objective": objective, "deletes": deletes, "max_multiplicity": r}
+    for seed in range(10):
+        spec = Spec(k=3, epsilon=0.5, seed=seed, **options)
         solution = checked(solve(kernel_of(spec, events_of(live))), live, spec)
+        assert solution.value * factor(spec, r) >= best, seed
         assert solution.guarantee == {"coverage": "1+ε", "unique": "2+ε"}[objective]
-        assert solution.value * factor(spec, r) >= oracle.optimum(live, 2, objective)
-        dropped += solution.kernel_sets < len(live)
-    assert dropped >= 25
+        assert solution.kernel_sets < len(live)
 
 
 @pytest.mark.parametrize(("name", "deletes"), [k for k in KINDS if k[0] != "exact"])
