@@ -19,7 +19,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from algorithms.errors import StateError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 adds two sketches to kernels that take deletes: `element_table` and `lookalikes`."""
 _MAGIC = b"CVST"
 _HEADER = struct.Struct("<4sIQQ")
 _DIGEST_BYTES = 32
