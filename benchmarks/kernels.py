@@ -135,6 +135,32 @@ def large_sets():
         row(name, f"{stream.state_bytes / plain:.1%}", f"{abs(solution.value / true - 1):.1%}")
 
 
+def timed_stream(spec, sets, seconds):
+    """Return the solution, and the seconds that feeding and solving took."""
+    stream, started = SetStream(spec), time.perf_counter()
+    for name, members in sets.items():
+        stream.insert(name, members)
+    assert stream.state_bytes  # Asking applies the events that wait.
+    fed = time.perf_counter()
+    return stream.solve(seconds), fed - started, time.perf_counter() - fed
+
+
+def large_k(seconds=2.0):
+    """Time 15,000 overlapping sets of 100. A solve may take twice its time, and a second more."""
+    sets = oracle.random_sets(0, 15_000, 10**6, 100, smallest=100)
+    heading("A large k", "Kernel", "k", "Objective", "Feeding", "`solve(2.0)`", "Value", "Bound")
+    for kernel, k in ("largest", 10_000), ("sieve", 200), ("sieve", 1000):
+        for objective in "coverage", "unique":
+            spec = Spec(k=k, objective=objective, kernel=kernel, deletes=False, max_set_size=100)
+            timed_stream(spec, {"compiles": [1, 2], "the loops": [2, 3]}, seconds)
+            solution, feeding, solving = timed_stream(spec, sets, seconds)
+            figures = f"{solution.value:,}", f"{solution.upper_bound:,}"
+            row(
+                f"`{kernel}`", f"{k:,}", objective, f"{feeding:.1f} s", f"{solving:.1f} s", *figures
+            )
+            assert solving <= 2 * seconds + 1
+
+
 def main():
     heading(
         "State", "Kernel", "Input", "m", "State", "Plain", "Candidates", "Paper's bound", "`plan`"
@@ -144,6 +170,7 @@ def main():
     for cells in speeds:
         row(*cells)
     large_sets()
+    large_k()
 
 
 if __name__ == "__main__":
