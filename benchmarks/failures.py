@@ -1,16 +1,21 @@
-"""How often each randomized kernel fails, over many seeds, on input chosen to be hard for it."""
+"""How often each randomized step fails, over many seeds, on input chosen to be hard for it.
+
+Each trial runs again on a weakened step. That one must fail, or the input would show nothing.
+"""
 
 import math
 import sys
 from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
 from algorithms import Spec
 from algorithms.batch import Batch
-from algorithms.kernels.exact_sketch import FAILURE
-from algorithms.kernels.largest_sketch import SHORTFALL, level_capacity
-from algorithms.sketches import cells
+from algorithms.kernels import exact_sketch, largest_sketch
+from algorithms.kernels.largest_sketch import SHORTFALL, SMALL_SHORTFALL, level_capacity
+from algorithms.sketches import cells, sparse_recovery
 from algorithms.sketches.sparse_recovery import PEELING_FAILURE, SparseRecovery
 from algorithms.spec import SAMPLING_FAILURE
 from benchmarks.harness import heading, row
@@ -33,67 +38,106 @@ def table_does_not_decode(seed, capacity):
     return found is None or len(found) != capacity
 
 
-def class_yields_too_few(seed):
-    """The worst size for a class: its first level is just over capacity."""
-    events = SINGLES[: 2 * level_capacity(256) + 10]
-    return len(kernel_of(Spec(capacity=256, seed=seed), events).candidates().sets) < 256
+def class_yields_too_few(seed, capacity):
+    """The worst size for a class: if its first level overflows, the others hold too few."""
+    events = SINGLES[: capacity + largest_sketch.level_capacity(capacity)]
+    return len(kernel_of(Spec(capacity=capacity, seed=seed), events).candidates().sets) < capacity
 
 
 def colouring_loses_the_optimum(seed):
-    """The optimum needs one edge that hides among the edges of a star."""
-    star = {f"ray{n}": [0, n] for n in range(1, 1500)} | {"apart": [-1, -2]}
-    kernel = kernel_of(Spec(k=2, kernel="exact", max_set_size=2, seed=seed), [])
+    """The optimum needs three edges, each under two ids, which is the worst case of a sampler.
+
+    The edges of a star flood every sampler that has the colour of its centre.
+    """
+    star = {f"ray{n}": [0, n] for n in range(1, 1000)}
+    apart = {f"apart{n}{twin}": [-2 * n, 1 - 2 * n] for n in (1, 2, 3) for twin in "ab"}
+    kernel = kernel_of(Spec(k=4, kernel="exact", max_set_size=2, seed=seed), [])
     kernel.convert()
-    return solve(feed(kernel, events_of(star))).value < 4
+    return solve(feed(kernel, events_of(star | apart)), 0).value < 4 * 2
 
 
-LARGE = oracle.random_sets(0, 5, 9000, 4000, smallest=3500)
-LARGE_EVENTS = events_of(LARGE)
+def among_decoys(spec):
+    """Return disjoint sets, of which all but the last just miss the kernel's factor."""
+    size = math.ceil(2400 / stated_factor(spec)) - 1
+    decoys = {f"decoy{n}": range(n * size, (n + 1) * size) for n in range(40)}
+    return decoys | {"best": range(-2400, 0)}
 
 
-def estimate_is_wrong(seed, spec):
-    solution = solve(kernel_of(replace(spec, seed=seed), LARGE_EVENTS), 0.05)
+def sampling_trial(spec):
+    """Return a trial of the choice among decoys, and of the estimate for sets that overlap."""
+    overlapping = oracle.random_sets(0, 5, 9000, 4000, smallest=3500)
+    inputs = [
+        (replace(spec, k=k), sets, events_of(sets), oracle.optimum(sets, k))
+        for k, sets in ((1, among_decoys(spec)), (2, overlapping))
+    ]
+    return lambda seed: any(sampling_misleads(seed, *each) for each in inputs)
+
+
+def sampling_misleads(seed, spec, sets, events, best):
+    solution = solve(kernel_of(replace(spec, seed=seed), events), 0.05)
     assert solution.estimated
-    true = oracle.value_of(LARGE[chosen.id] for chosen in solution.sets)
-    best, factor = LARGE_OPTIMUM, 2 + spec.epsilon if spec.kernel == "sieve" else 1 + spec.epsilon
-    off = abs(solution.value - true) > spec.epsilon * true
-    return off or true * factor < best or solution.upper_bound < best
+    true = oracle.value_of(sets[chosen.id] for chosen in solution.sets)
+    off = abs(solution.value - true) > spec.epsilon * best
+    return off or true * stated_factor(spec) < best or solution.upper_bound < best
 
 
-LARGE_OPTIMUM = oracle.optimum(LARGE, 2)
+def stated_factor(spec):
+    return (2 if spec.kernel == "sieve" else 1) + spec.epsilon
+
+
+def scaled(module, name, share, multiple=1):
+    """Return a patch under which a function that sizes a sketch gives that share of its size."""
+    size = getattr(module, name)
+    return patch.object(module, name, lambda given: int(size(given) * share / multiple) * multiple)
+
+
+def trials():
+    """Yield a failure's name, its trial, its probability, and a weakening with its patch."""
+    for capacity, share in (8, 0.2), (1024, 0.9):
+        yield (
+            f"`largest`, retract: a full table does not decode, capacity {capacity:,}",
+            partial(table_does_not_decode, capacity=capacity),
+            PEELING_FAILURE,
+            (f"{share:.0%} of the cells", scaled(sparse_recovery, "table_cells", share, 4)),
+        )
+    for capacity, probability, share in (8, SMALL_SHORTFALL, 0.7), (1024, SHORTFALL, 0.95):
+        yield (
+            f"`largest`, retract: a class yields too few sets, capacity {capacity:,}",
+            partial(class_yields_too_few, capacity=capacity),
+            probability,
+            (f"{share:.0%} of a level's room", scaled(largest_sketch, "level_capacity", share)),
+        )
+    yield (
+        "`exact`, retract: no optimum is kept",
+        colouring_loses_the_optimum,
+        exact_sketch.FAILURE,
+        ("1/3 of the colourings", scaled(exact_sketch, "repetitions", 1 / 3)),
+    )
+    for kernel, deletes, divisor in (
+        ("largest", False, 8),
+        ("largest", True, 8),
+        ("matching", False, 8),
+        ("sieve", False, 32),
+        ("all", False, 8),
+    ):
+        smaller = property(lambda spec, full=Spec.sample_size, by=divisor: full.fget(spec) // by)
+        yield (
+            f"`{kernel}`, {'retract' if deletes else 'append'}: sampling misses ε or the bound",
+            sampling_trial(Spec(epsilon=0.5, kernel=kernel, deletes=deletes, max_set_size=4000)),
+            SAMPLING_FAILURE,
+            (f"1/{divisor} of the sample", patch.object(Spec, "sample_size", smaller)),
+        )
 
 
 def main(seeds=1000):
-    trials = {
-        "`largest`, retract: a full table does not decode, capacity 8": (
-            lambda seed: table_does_not_decode(seed, 8),
-            PEELING_FAILURE,
-        ),
-        "the same, capacity 1,024": (
-            lambda seed: table_does_not_decode(seed, 1024),
-            PEELING_FAILURE,
-        ),
-        "`largest`, retract: a class yields fewer sets than the capacity": (
-            class_yields_too_few,
-            SHORTFALL,
-        ),
-        "`exact`, retract: no optimum is kept": (colouring_loses_the_optimum, FAILURE),
-    }
-    for kernel, deletes in (
-        ("largest", False),
-        ("largest", True),
-        ("matching", False),
-        ("sieve", False),
-        ("all", False),
-    ):
-        spec = Spec(k=2, epsilon=0.5, kernel=kernel, deletes=deletes)
-        name = f"`{kernel}`, {'retract' if deletes else 'append'}: sampling misses ε or the bound"
-        trials[name] = lambda seed, spec=spec: estimate_is_wrong(seed, spec), SAMPLING_FAILURE
-    heading("Failures", "Failure", "Seeds", "Seen", "Documented probability")
-    for name, (trial, probability) in trials.items():
+    heading("Failures", "Failure", "Seeds", "Seen", "Documented probability", "Weakened to", "Seen")
+    for name, trial, probability, (weakening, weakened) in trials():
         failures = sum(map(trial, range(seeds)))
-        row(name, f"{seeds:,}", failures, f"{probability:g}")
-        assert failures <= math.ceil(seeds * probability)
+        with weakened:
+            weak_failures = sum(map(trial, range(seeds)))
+        row(name, f"{seeds:,}", failures, f"{probability:g}", weakening, weak_failures)
+        expected = seeds * probability
+        assert failures <= math.ceil(expected + 3 * math.sqrt(expected)) < weak_failures
 
 
 if __name__ == "__main__":

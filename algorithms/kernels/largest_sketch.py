@@ -39,7 +39,9 @@ from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
 
 SHORTFALL = 2e-3
-"""The most probability that a large class yields fewer than `capacity` candidates."""
+"""The most probability that a large class yields too few candidates, from a capacity of 1,024."""
+SMALL_SHORTFALL = 0.011
+"""The same probability at any capacity. It is highest at a capacity of 2."""
 _LEVELS = 64
 
 
