@@ -20,6 +20,7 @@ from tests.support.stored import (
     BEST,
     CROWD,
     FIXTURES,
+    SAMPLED,
     UPSERT,
     identity_of,
     name_of,
@@ -54,6 +55,19 @@ def test_a_stored_partial_kernel_and_library_stream_open(version):
     assert (partial.starts, partial.progress) == ({0: 0, 1: 4}, progress_in(version))
     assert candidate_ids(partial.kernel) == set(BEST)
     assert SetStream.from_bytes(fixture("library.bytes", version)).solve().value == 4
+
+
+@pytest.mark.parametrize("version", range(2, serial.FORMAT_VERSION + 1))
+def test_stored_sketches_of_elements_and_lookalikes_cancel_with_todays(version):
+    stream = SetStream.from_bytes(fixture("sampled.bytes", version))
+    stream.delete("sampled", SAMPLED["sampled"])
+    for name, members in CROWD.items():
+        if members != [0]:
+            stream.delete(name, members)
+    for number in range(300):
+        stream.insert(f"copy-{number}", [0])
+    solution = stream.solve()
+    assert (solution.value, solution.upper_bound, solution.warnings) == (1, 1, {})
 
 
 @pytest.mark.parametrize("version", range(1, ledger.FORMAT_VERSION + 1))

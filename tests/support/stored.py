@@ -24,6 +24,8 @@ FIRST_PROGRESS = Progress(offsets={0: 300, 1: 11}, rejected=2, topic_id="topic-i
 PROGRESS = replace(FIRST_PROGRESS, epochs={0: 4}, causes={10: Cause(2, "there is no 'op'")})
 CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
+SAMPLED = {"sampled": range(5000)}
+"""It fills the sketches that format 2 added."""
 UPSERT = Question(Spec(k=2, capacity=2, max_set_size=2), "upsert", Layout())
 
 
@@ -64,6 +66,10 @@ def _checkpoints():
     for name, members in BEST.items():
         stream.insert(name, members)
     yield "library.bytes", stream.to_bytes()
+    stream = SetStream(Spec(k=3, epsilon=0.9, capacity=2))
+    for name, members in (SAMPLED | CROWD).items():
+        stream.insert(name, members)
+    yield "sampled.bytes", stream.to_bytes()
 
 
 def _ledger():
