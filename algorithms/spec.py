@@ -39,7 +39,9 @@ class Spec:
     @classmethod
     def from_state(cls, state: Any) -> Self:
         """Read a stored spec. Format 1 may hold True for 1, and any value for `deletes`."""
-        fields = {name: +value if type(value) is bool else value for name, value in state.items()}
+        fields: dict[str, Any] = {
+            name: int(value) if type(value) is bool else value for name, value in state.items()
+        }
         fields["deletes"] = bool(fields["deletes"])
         return cls(**fields)
 

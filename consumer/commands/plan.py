@@ -65,9 +65,9 @@ def _measure(settings: Settings, path: str) -> tuple[Question, Profile]:
             sets = batch.sets
             net = np.bincount(sets.sizes, sets.counts)
             sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
-            counted = counted and elements.add(
-                sets.elements, sets.counts, sets.keys(), _MOST_ELEMENTS
-            )
+            if counted:
+                elements.add_some(sets.elements, sets.counts, batch.keys, _MOST_ELEMENTS)
+                counted = len(elements.sums()[0]) <= _MOST_ELEMENTS
             id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
     counts = elements.items()[1]
     scale = (settings.sets or sizes.total()) / max(1, sizes.total())
