@@ -8,7 +8,7 @@ from confluent_kafka import KafkaError, KafkaException
 from consumer.errors import Failure
 from consumer.kafka import topics
 from consumer.kafka.calls import CALL_SECONDS, answer_of
-from consumer.kafka.cluster import Cluster, refuse_if_final
+from consumer.kafka.cluster import Cluster
 from consumer.kafka.groups import Election
 from consumer.kafka.writer import Transactions
 from consumer.logs import log
@@ -55,7 +55,7 @@ def _reset_workers(cluster: Cluster, transactions: Transactions, partials: topic
         answer_of(answers[group])
     except KafkaException as failure:
         error = failure.args[0]
-        refuse_if_final(error, f"delete the group {group}")
+        cluster.refuse_if_final(error, f"delete the group {group}")
         if error.code() != KafkaError.GROUP_ID_NOT_FOUND:
             raise Failure(
                 f"cannot delete the group {group}: {error.str()}; stop every `combine` worker of "

@@ -11,6 +11,7 @@ from confluent_kafka.admin import AdminClient
 from consumer.errors import Failure, Refused, Stopped
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS
+from consumer.kafka.tokens import TokenProvider
 from consumer.logs import RateLimitedLog, client_log
 from consumer.settings.catalogue import Settings
 from consumer.tasks import Interval
@@ -35,12 +36,6 @@ _REFUSALS = {
 }
 
 
-def refuse_if_final(error: KafkaError, doing: str) -> None:
-    """Raise for an error that waiting cannot cure."""
-    if error.code() in _REFUSALS:
-        raise Refused(f"cannot {doing}: {error.str()}; {_REFUSALS[error.code()]}")
-
-
 class Cluster:
     """Any thread may use it."""
 
@@ -48,6 +43,7 @@ class Cluster:
         self.settings = settings
         self.stop = stop or threading.Event()
         self._common = properties.common(settings)
+        self._tokens = TokenProvider(settings) if settings.oauth_token_provider else None
         self._last_error: KafkaError | None = None
         self._connected = False
         self._log = RateLimitedLog(burst=1, period=30)
@@ -75,9 +71,15 @@ class Cluster:
     def _probe(self) -> Any:
         self.admin.poll(0)
         if self._last_error:
-            refuse_if_final(self._last_error, f"log in to {self.settings.bootstrap_servers}")
+            self.refuse_if_final(self._last_error, f"log in to {self.settings.bootstrap_servers}")
         # A slow link may need more than a second, but a known error is better reported soon.
         return self.admin.list_topics(timeout=1 if self._last_error else 3)
+
+    def refuse_if_final(self, error: KafkaError, doing: str) -> None:
+        """Raise for an error that waiting cannot cure. A newer token can cure a failed login."""
+        remedy = _REFUSALS.get(error.code())
+        if remedy and not (remedy is _LOGIN and self._tokens and self._connected):
+            raise Refused(f"cannot {doing}: {error.str()}; {remedy}")
 
     def patiently(
         self, doing: str, call: Callable[[], _Result], seconds: float | None = None
@@ -89,7 +91,7 @@ class Cluster:
                 return call()
             except KafkaException as failure:
                 error: KafkaError = failure.args[0]
-                refuse_if_final(error, doing)
+                self.refuse_if_final(error, doing)
                 if time.monotonic() > deadline:
                     raise self.gave_up(doing, error) from None
                 self.renew_admin()
@@ -126,6 +128,7 @@ class Cluster:
         remedy = "check that the brokers are up, --bootstrap-servers, and security.protocol"
         if self._connected:
             remedy = REPLICA_ADVICE
+        remedy = _REFUSALS.get(cause.code(), remedy)
         if cause.code() == KafkaError._SSL:
             remedy = "check ssl.ca.location, the broker's host name, and security.protocol"
         return Failure(f"cannot {doing}: {cause.str()}; {remedy}")
@@ -136,6 +139,9 @@ class Cluster:
 
     def _client(self, kind: Any, defaults: dict[str, Any]) -> Any:
         hooks = {"error_cb": self._on_error, "logger": client_log}
+        if self._tokens:
+            self._tokens.await_unexpired_token(self.stop)
+            hooks["oauth_cb"] = self._tokens.refresh
         chosen = self._common | defaults | self.settings.kafka | hooks
         if kind is Consumer:  # It limits writes, and would force a fetch to be at least as large.
             chosen.pop("message.max.bytes", None)

@@ -14,7 +14,7 @@ from confluent_kafka import OFFSET_END, TopicPartition
 from consumer.errors import Fenced, Stalled, Stopped
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, close_client
-from consumer.kafka.cluster import Cluster, refuse_if_final
+from consumer.kafka.cluster import Cluster
 from consumer.logs import RateLimitedLog
 from consumer.tasks import Interval, Task
 
@@ -60,7 +60,7 @@ class Member:
             raise self._raised
         self._require_joining_in_time()
         if message is not None and (error := message.error()):
-            refuse_if_final(error, f"join the group {self._group}")
+            self._cluster.refuse_if_final(error, f"join the group {self._group}")
             self._log.warn(f"group {self._group}: {error.str()}")
 
     def committed(self, partitions: set[int]) -> tuple[dict[int, int], dict[int, int]]:

@@ -4,7 +4,6 @@ import re
 from typing import Any
 
 from consumer.errors import BadInput, Failure
-from consumer.kafka.tokens import TokenProvider
 from consumer.settings.catalogue import Settings
 from consumer.settings.values import nearest
 
@@ -91,12 +90,7 @@ def _token_login(settings: Settings) -> dict[str, Any]:
             raise BadInput(
                 f"--oauth-token-provider cannot work with {key}={settings.kafka[key]}; remove one"
             )
-    config = settings.kafka.get("sasl.oauthbearer.config", "")
-    return {
-        "security.protocol": "sasl_ssl",
-        "sasl.mechanism": "OAUTHBEARER",
-        "oauth_cb": TokenProvider(settings.oauth_token_provider, config).refresh,
-    }
+    return {"security.protocol": "sasl_ssl", "sasl.mechanism": "OAUTHBEARER"}
 
 
 def refusal(cause: str) -> Failure:

@@ -10,7 +10,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 from consumer.errors import Failure, Stopped
 from consumer.kafka import properties, topics
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
-from consumer.kafka.cluster import Cluster, refuse_if_final
+from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets
 from consumer.logs import RateLimitedLog, log
 
@@ -179,7 +179,7 @@ class Reader:
                 f"cannot {doing}: {error.str()}; nothing was skipped, so repair it and retry"
             )
         elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-            refuse_if_final(error, doing)
+            self._cluster.refuse_if_final(error, doing)
             self._log.warn(f"cannot {doing} for now: {error.str()}")
         return False
 

@@ -10,7 +10,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 from consumer.errors import Failure
 from consumer.kafka import topics
 from consumer.kafka.calls import CALL_SECONDS
-from consumer.kafka.cluster import Cluster, refuse_if_final
+from consumer.kafka.cluster import Cluster
 from consumer.tasks import Interval
 
 _Report = Callable[[KafkaError | None, Any], None]
@@ -142,5 +142,5 @@ class Sender:
                 f"is {self._limits[topic]:,} and the client's message.max.bytes is "
                 f"{self._client_limit:,}; raise the lower limit, or for a snapshot lower --k"
             )
-        refuse_if_final(error, f"write to {topic}")
+        self.cluster.refuse_if_final(error, f"write to {topic}")
         raise KafkaException(error)

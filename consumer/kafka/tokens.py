@@ -3,19 +3,22 @@
 import importlib
 import importlib.util
 import sys
+import threading
 import time
 from collections.abc import Callable
 from functools import reduce
 from types import ModuleType
 from typing import Any
 
-from consumer.errors import BadInput, Failure, Stalled
+from consumer.errors import BadInput, Failure, Stalled, Stopped
 from consumer.kafka.calls import call_within
 from consumer.logs import RateLimitedLog
+from consumer.settings.catalogue import Settings
 from consumer.text import keep_passing_secret
 
 _PROVIDER_SECONDS = 8
 """Below the 10 s for which a new client waits for its first token."""
+_SPARE_SECONDS = _PROVIDER_SECONDS + 1
 _LATEST_IN_SECONDS = 10**11
 """An expiry beyond this, the year 5138, is taken to be in milliseconds."""
 _FLAG = "--oauth-token-provider"
@@ -26,8 +29,10 @@ Token = tuple[Any, ...]
 class TokenProvider:
     """Making one fetches a first token, so that a broken function is reported at the start."""
 
-    def __init__(self, name: str, config: str) -> None:
-        self._name, self._config, self._function = name, config, _load(name)
+    def __init__(self, settings: Settings) -> None:
+        self._name, self._patience = settings.oauth_token_provider, settings.delivery_timeout
+        self._config = settings.kafka.get("sasl.oauthbearer.config", "")
+        self._function = _load(self._name)
         self._log = RateLimitedLog(burst=1, period=30)
         self._last = self._fetch()
 
@@ -43,6 +48,20 @@ class TokenProvider:
             if self._last[1] <= time.time():
                 raise
         return self._last
+
+    def await_unexpired_token(self, stop: threading.Event) -> None:
+        """A new client needs one. Raises Failure if none has come by the delivery timeout."""
+        deadline = time.monotonic() + self._patience
+        while self._last[1] <= time.time() + _SPARE_SECONDS:
+            try:
+                self._last = self._fetch()
+                return
+            except Failure as failure:
+                if time.monotonic() > deadline:
+                    raise
+                self._log.warn(str(failure))
+            if stop.wait(1):
+                raise Stopped
 
     def _fetch(self) -> Token:
         try:

@@ -11,7 +11,7 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from consumer.errors import Failure, Fenced, Stalled, Stopped
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
-from consumer.kafka.cluster import Cluster, refuse_if_final
+from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import RateLimitedLog
 from consumer.pending_writes import PendingWrites
@@ -166,7 +166,7 @@ class Transactions:
     def _require_worth_retrying(self, error: KafkaError) -> None:
         doing = self._doing
         self._require_open()
-        refuse_if_final(error, doing)
+        self._cluster.refuse_if_final(error, doing)
         self._blame_quota_if_too_slow()
         if error.code() in _FENCED or error.fatal() or error.code() == KafkaError._FATAL:
             raise Fenced(f"cannot {doing}: {error.str()}")

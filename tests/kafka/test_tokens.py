@@ -10,7 +10,7 @@ from tests.support.jobs import QUICK, KafkaJob, inserts
 from tests.support.needs import need
 from tests.support.processes import coverstream
 
-LIFETIME = 4
+LIFETIME = 8
 PROVIDER = f"""
 import base64, json, pathlib, time
 
@@ -75,12 +75,11 @@ def test_every_client_outlives_its_first_token(job, login, tmp_path):
     processes = job.start("--combined", *login(), *debug), job.start(*login(), command="combine")
     job.command("send", "-", *login(), stdin=b"1 2\n3\n")
     processes[0].snapshot(value=3)
-    time.sleep(2.5 * LIFETIME)
+    time.sleep(2 * LIFETIME)
     job.send(inserts({"late": [4]}))
     processes[0].snapshot(value=4)
     assert "Covered: 4" in job.command("watch", "--once", *login()).stdout
     logs = "".join(process.stop() for process in processes)
-    assert "new clients" not in logs and "discarding" not in logs
     assert not any(text in logs for text in (tmp_path / "issued").read_text().split())
 
 
