@@ -77,6 +77,7 @@ class Publisher:
     def finish(self, job: Job) -> None:
         """Publish the last snapshot, on this thread."""
         self._task.wait()
+        self._log = RateLimitedLog()  # The last snapshot's warning is always logged.
         if not self._behind(job):
             end = time.monotonic() + _LAST_SOLVE_SECONDS
             self._prepare(job, lambda: self._stop.is_set() and time.monotonic() > end)()
