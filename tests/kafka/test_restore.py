@@ -121,3 +121,15 @@ def test_the_memory_limit_warns_then_checkpoints_and_stops(job):
     assert "raise --memory-limit" in service.ended(1).splitlines()[-1]
     assert job.stored()[0].live_sets > 10_500
     oracle.check_answer(job.run_to_end("--kernel", "all"), SETS, 10)
+
+
+@pytest.mark.parametrize("error", [-3, 2, None])
+def test_a_manifest_with_a_wrong_first_offset_restores(job, error):
+    job.send(inserts(SETS))
+    job.run_to_end()
+    manifest = msgpack.unpackb(job.read(job.own("state"))[-1].value())
+    manifest["first_offset"] = error and manifest["first_offset"] + error
+    job.send([(b"manifest", msgpack.packb(manifest))], job.own("state"))
+    service = job.start()
+    assert service.snapshot()["live_sets"] == len(SETS)
+    assert service.metrics()["events_total{insert}"] == 0
