@@ -7,7 +7,7 @@ from confluent_kafka import KafkaError, KafkaException
 
 from consumer.errors import Failure
 from consumer.kafka import topics
-from consumer.kafka.calls import CALL_SECONDS, answer_of
+from consumer.kafka.calls import answer_of
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.groups import Election
 from consumer.kafka.writer import Transactions
@@ -51,11 +51,14 @@ def _reset_workers(cluster: Cluster, transactions: Transactions, partials: topic
     """Forget the workers' offsets, and return where their new output will start."""
     group = cluster.settings.own("combine")
     try:
-        answers = cluster.admin.delete_consumer_groups([group], request_timeout=CALL_SECONDS)
-        answer_of(answers[group])
+        # The request outlives the wait, or librdkafka's issue 4605 could abort the process.
+        answers = cluster.admin.delete_consumer_groups([group], request_timeout=3600)
+        answer_of(answers[group], min(cluster.settings.delivery_timeout, 3000))
     except KafkaException as failure:
         error = failure.args[0]
         cluster.refuse_if_final(error, f"delete the group {group}")
+        if error.code() == KafkaError._TIMED_OUT:
+            raise cluster.gave_up(f"delete the group {group}", error) from None
         if error.code() != KafkaError.GROUP_ID_NOT_FOUND:
             raise Failure(
                 f"cannot delete the group {group}: {error.str()}; stop every `combine` worker of "

@@ -1,16 +1,20 @@
 """Commits the job's offsets to its consumer group, for lag tools. The job never reads them back.
 
-They stay out of the snapshot's transaction, so that a lost group coordinator holds nothing up.
+They stay out of the snapshot's transaction, so that a lost group coordinator holds nothing up. A
+consumer commits them, because the admin client can abort the process when it finds a coordinator
+after its request has timed out: librdkafka's issue 4605.
 """
 
+import time
 from collections.abc import Mapping
 
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, TopicPartition
 
-from consumer.kafka.calls import CALL_SECONDS, answer_of
+from consumer.kafka import properties
+from consumer.kafka.calls import CALL_SECONDS, close_client
 from consumer.kafka.cluster import Cluster
 from consumer.logs import RateLimitedLog
-from consumer.tasks import Interval, Task
+from consumer.tasks import Interval
 
 
 class LagReport:
@@ -20,37 +24,45 @@ class LagReport:
         self.offsets: Mapping[int, int] = {}
         """The offsets of the last snapshot that was published."""
         self._committed: Mapping[int, int] = {}
-        self._cluster, self._task = cluster, Task("lag report")
+        self._unanswered: Mapping[int, int] | None = None
+        self._group, self._topic = cluster.settings.job_name, cluster.settings.input_topic
+        own = {"group.id": self._group, "on_commit": self._note_answer}
+        self._consumer = cluster.consumer(properties.MEMBER | own)
         self._interval = Interval(1, started=False)
         self._log = RateLimitedLog(burst=1, period=300)
 
     def offer(self) -> None:
         """Start on a commit if the group is behind, once a second at most. It never waits."""
-        self._task.check()
-        if self.offsets != self._committed and not self._task.busy and self._interval.take():
-            self._task.start(self._commit)
+        if self._interval.take():
+            self._consumer.poll(0)
+            self._commit_if_behind()
 
     def finish(self) -> None:
-        """Try once more, and wait for the answer."""
-        self._task.wait()
-        if self.offsets != self._committed:
-            self._commit()
+        """Try once more, and wait a few seconds for the answer."""
+        deadline = time.monotonic() + CALL_SECONDS
+        self._await_answer(deadline)
+        self._commit_if_behind()
+        self._await_answer(deadline)
 
-    def _commit(self) -> None:
-        cluster, offsets = self._cluster, self.offsets
-        group, topic = cluster.settings.job_name, cluster.settings.input_topic
-        places = [TopicPartition(topic, *place) for place in offsets.items()]
-        try:
-            answers = cluster.admin.alter_consumer_group_offsets(
-                [ConsumerGroupTopicPartitions(group, places)], request_timeout=CALL_SECONDS
-            )
-            for place in answer_of(answers[group]).topic_partitions:
-                if place.error:
-                    raise KafkaException(place.error)
-            self._committed = offsets
-        except KafkaException as failure:
+    def close(self) -> None:
+        close_client(self._consumer.close)
+
+    def _commit_if_behind(self) -> None:
+        if self._unanswered is None and (offsets := self.offsets) != self._committed:
+            self._unanswered = offsets
+            places = [TopicPartition(self._topic, *place) for place in offsets.items()]
+            self._consumer.commit(offsets=places, asynchronous=True)
+
+    def _await_answer(self, deadline: float) -> None:
+        while self._unanswered is not None and time.monotonic() < deadline:
+            self._consumer.poll(0.01)
+
+    def _note_answer(self, error: KafkaError | None, places: list[TopicPartition]) -> None:
+        offsets, self._unanswered = self._unanswered, None
+        if error := error or next((place.error for place in places if place.error), None):
             self._log.warn(
-                f"cannot commit offsets to the group {group}: {failure.args[0].str()}; the job "
-                "does not need them, but lag tools show old ones"
+                f"cannot commit offsets to the group {self._group}: {error.str()}; the job does "
+                "not need them, but lag tools show old ones"
             )
-            cluster.renew_admin()
+        elif offsets is not None:
+            self._committed = offsets

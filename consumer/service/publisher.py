@@ -74,6 +74,10 @@ class Publisher:
     def cancel(self) -> None:
         self._cancelled = True
 
+    def close(self) -> None:
+        self.cancel()
+        self._lag_report.close()
+
     def finish(self, job: Job) -> None:
         """Publish the last snapshot, on this thread."""
         self._task.wait()

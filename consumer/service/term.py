@@ -45,7 +45,7 @@ class Term:
             Task("rejects"),
         )
         self._publisher = Publisher(cluster, question, status, transactions, self._rejects)
-        closing.callback(self._publisher.cancel)
+        closing.callback(self._publisher.close)
         self._checkpointer = Checkpointer(keeper, self._deliver_rejects, self._settings, status)
 
         started = time.monotonic()
