@@ -7,6 +7,7 @@ from consumer.errors import BadInput, Failure
 from consumer.settings.catalogue import Settings
 from consumer.settings.values import nearest
 
+_SOCKET_TIMEOUT_MS = 15_000
 _OURS = "coverstream manages offsets itself"
 _FIXED = {
     "group.id": "name the group with --job",
@@ -77,10 +78,21 @@ def common(settings: Settings) -> dict[str, Any]:
         "client.id": "coverstream",
         "reconnect.backoff.max.ms": 2000,
         # A frozen broker refuses nothing, so only these limits move a client on to another.
-        "socket.timeout.ms": 15_000,
+        "socket.timeout.ms": _SOCKET_TIMEOUT_MS,
         "socket.connection.setup.timeout.ms": 8000,
         "topic.metadata.refresh.interval.ms": 10_000,
     } | (_token_login(settings) if settings.oauth_token_provider else {})
+
+
+def transactional(name: str, seconds: float) -> dict[str, Any]:
+    """Return the properties of a producer whose transactions may last that long."""
+    milliseconds = round(1000 * seconds)
+    return {
+        "transactional.id": name,
+        "transaction.timeout.ms": milliseconds,
+        # librdkafka refuses a request that could outlast its transaction.
+        "socket.timeout.ms": min(_SOCKET_TIMEOUT_MS, milliseconds),
+    }
 
 
 def _token_login(settings: Settings) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from consumer.errors import Failure, Fenced, Stalled, Stopped
+from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
@@ -49,9 +50,9 @@ class Transactions:
         writes: PendingWrites | None = None,
     ) -> None:
         self._cluster, self._probe, self._writes = cluster, names[0], writes or PendingWrites()
-        defaults = {"transactional.id": name, "transaction.timeout.ms": int(1000 * timeout)}
-        self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
         self._timeout = _seconds(cluster.settings.kafka.get("transaction.timeout.ms"), timeout)
+        defaults = properties.transactional(name, self._timeout)
+        self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
         self._committing, self._calling = threading.Lock(), threading.Lock()
         self._end: Fenced | None = None
         """Why no further commit is possible, once that is so."""
