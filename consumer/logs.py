@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime
 
@@ -47,6 +48,8 @@ def configure(log_format: str = "text", level: str = "info", *, timed: bool = Fa
     log.setLevel(level.upper())
     # The client reports each error through a callback too, which is rate-limited.
     client_log.setLevel(logging.DEBUG if level == "debug" else logging.CRITICAL)
+    # A producer that is given up cannot abort its transaction, so its successor does.
+    warnings.filterwarnings("ignore", "Producer .* failed during close", RuntimeWarning)
 
 
 class RateLimitedLog:

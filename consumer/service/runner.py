@@ -62,6 +62,8 @@ class Service:
     def _serve_term(self, topic_names: list[str]) -> None:
         cluster, settings, question = self._cluster, self._settings, self._question
         with Election(cluster) as election, ExitStack() as closing:
+            with self.status.writes.track("take part in the election"):
+                election.outcome()
             while not election.outcome():
                 if self.status.phase != "standby":
                     log.info("standing by, because job %s is active elsewhere", settings.job_name)

@@ -1,12 +1,18 @@
-"""A producer that has lost its transaction coordinator for good."""
+"""Clients that wait for an answer which never comes."""
+
+import sys
 
 import pytest
 from confluent_kafka import KafkaError, KafkaException
 
 from consumer.errors import Fenced
+from consumer.kafka import reader
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.writer import Transactions
 from consumer.settings.catalogue import Settings
+from tests.support.broker import Broker
+from tests.support.jobs import QUICK, KafkaJob
+from tests.support.processes import Running
 
 
 class Stuck:
@@ -20,7 +26,7 @@ class Stuck:
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT, retriable=True))
 
 
-def test_it_is_given_up_and_its_successor_writes_the_only_record(job):
+def test_a_stuck_producer_is_given_up_and_its_successor_writes_the_only_record(job):
     cluster = Cluster(Settings(bootstrap_servers=job.bootstrap))
     cluster.connect()
 
@@ -35,3 +41,31 @@ def test_it_is_given_up_and_its_successor_writes_the_only_record(job):
         commit(stuck, b"late")
     commit(Transactions(cluster, job.name, [job.topic], 60), b"kept")
     assert [record.value() for record in job.read(job.topic)] == [b"kept"]
+
+
+def test_a_starved_reader_goes_on_through_a_new_client(job, monkeypatch):
+    monkeypatch.setattr(reader, "_STARVED_SECONDS", 1)
+    cluster = Cluster(Settings(bootstrap_servers=job.bootstrap, delivery_timeout=30))
+    cluster.connect()
+    values, found = [b"%d" % number for number in range(300)], []
+    job.send([(None, value) for value in values], partition=0)
+    with reader.Reader(cluster, job.topic, {0: len(values)}) as records:
+        records.follow({0: 0})
+        first_client = records.consumer
+        for messages in records.batches():
+            if not found:
+                first_client.pause(job.places()[:1])
+            found += [message.value() for message in messages]
+        assert records.consumer is not first_client
+    assert found == values
+
+
+def test_a_job_that_can_never_join_its_election_stops_with_the_cause(bootstrap):
+    impatient = "from consumer import cli; from consumer.kafka import groups; "
+    command = [sys.executable, "-c", impatient + "groups._JOIN_SECONDS = 1; cli.main()"]
+    too_many_replicas = {"offsets.topic.replication.factor": 3}
+    with Broker(config=too_many_replicas) as kafka, KafkaJob(kafka.address, "sets") as job:
+        arguments = *job.arguments("run"), "--delivery-timeout", 5
+        with Running(*arguments, env=QUICK, command=command) as service:
+            said = service.ended(1).splitlines()[-1]
+    assert "cannot join the group" in said and "__consumer_offsets" in said
