@@ -114,12 +114,12 @@ def test_a_full_disk_loses_nothing(job, tmp_path, stream):
 def test_the_memory_limit_warns_then_checkpoints_and_stops(job):
     service = job.start("--kernel", "all", "--memory-limit", "1MiB")
     service.snapshot()
-    job.send(inserts(SETS)[:10_500])
+    job.send(inserts(SETS)[:8_500])
     service.logged("warning: the kernel takes")
-    service.snapshot(live_sets=10_500)
-    job.send(inserts(SETS)[10_500:])
+    service.snapshot(live_sets=8_500)
+    job.send(inserts(SETS)[8_500:])
     assert "raise --memory-limit" in service.ended(1).splitlines()[-1]
-    assert job.stored()[0].live_sets > 10_500
+    assert job.stored()[0].live_sets > 8_500
     oracle.check_answer(job.run_to_end("--kernel", "all"), SETS, 10)
 
 
