@@ -175,9 +175,9 @@ class Broker:
     def signal(self, number):
         self._process.send_signal(number)
 
-    def move(self):
-        """Take another port for clients at the next start."""
-        old, self.address = self.address, f"127.0.0.1:{free_port()}"
+    def move(self, address):
+        """Take another address for clients at the next start."""
+        old, self.address = self.address, address
         for key in "listeners", "advertised.listeners":
             self.settings[key] = self.settings[key].replace(old, self.address)
 

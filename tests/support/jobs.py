@@ -2,10 +2,10 @@
 
 import json
 import uuid
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import msgpack
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from algorithms import serial
@@ -97,8 +97,12 @@ class KafkaJob:
 
     def ends(self, topic=None):
         """The end offsets, keyed as in a snapshot."""
-        with self.consumer() as consumer:
-            found = consumer.offsets_for_times(self.places(topic, -1), 30)
+
+        def ask():  # A new leader refuses until it has caught up.
+            with self.consumer() as consumer, suppress(KafkaException):
+                return consumer.offsets_for_times(self.places(topic, -1), 30)
+
+        found = until(ask)
         return {str(place.partition): place.offset for place in found}
 
     def read(self, topic):

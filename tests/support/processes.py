@@ -126,6 +126,9 @@ class Running:
     def get(self, path):
         return fetch(self.url + path)
 
+    def report(self):
+        return json.loads(self.get("/status")[1])
+
     def metrics(self):
         return parse_metrics(self.get("/metrics")[1])
 

@@ -1,0 +1,188 @@
+"""Three brokers, of which one is killed, frozen or elected without its records."""
+
+import signal
+import time
+from contextlib import suppress
+from itertools import count, islice
+
+import pytest
+from confluent_kafka import ElectionType, KafkaException, TopicPartition
+from confluent_kafka.admin import NewTopic
+
+from tests.support import oracle
+from tests.support.broker import free_port
+from tests.support.jobs import QUICK, KafkaJob, inserts
+from tests.support.processes import until
+from tests.support.roles import Roles
+from tests.support.traffic import Traffic
+
+SETS = oracle.random_sets(0, 30_000, 5000, 12)
+USUAL_CLIENTS = {key: value for key, value in QUICK.items() if "_KAFKA_" not in key}
+
+
+@pytest.fixture
+def job(three_brokers):
+    with KafkaJob(three_brokers.address, "sets") as made:
+        yield made
+
+
+def names_coordinated_by(roles, broker, suffix=""):
+    names = (f"job-{number}" for number in count())
+    return (name for name in names if roles.group_coordinator(name + suffix) is broker)
+
+
+def test_jobs_and_workers_go_on_when_their_groups_coordinator_is_killed(three_brokers, job):
+    roles, doomed = Roles(three_brokers), three_brokers.nodes[1]
+    job.run_to_end()  # Kafka creates the coordinators' topics.
+    quick = "--solve-time", 0.02, "--checkpoint-interval", 1, "--stream", "append"
+    combined = next(names_coordinated_by(roles, doomed, ".combine"))
+    plain = (name for name in names_coordinated_by(roles, doomed) if name != combined)
+    services = [
+        job.start("--job", name, *quick, "--snapshot-interval", 1, env=USUAL_CLIENTS)
+        for name in islice(plain, 5)
+    ]
+    services.append(job.start("--job", combined, "--combined", *quick, env=USUAL_CLIENTS))
+    workers = [job.start("--job", combined, *quick[4:], command="combine", env=USUAL_CLIENTS)]
+    with Traffic(job) as traffic:
+        for service in services:
+            service.snapshot(lambda snapshot: snapshot["sequence"] > 3)
+        doomed.stop(signal.SIGKILL)
+        lost_at = time.time()
+        until(lambda: roles.have_replaced(doomed))
+    ends = KafkaJob(three_brokers.nodes[2].address, job.topic, partitions=0).ends()
+    for service in services:
+        snapshot = service.snapshot(offsets=ends)
+        assert snapshot["live_sets"] + snapshot["rejected"] == traffic.events
+    for process in services + workers:
+        process.until(lambda p=process: p.metrics()["last_checkpoint_timestamp_seconds"] > lost_at)
+
+
+def test_jobs_are_ready_and_back_off_while_a_broker_stays_down(three_brokers, job):
+    debug = "--log-level", "debug", "-X", "debug=broker"
+    services = [job.start("--job", f"job-{n}", *debug, env=USUAL_CLIENTS) for n in range(6)]
+    for service in services:
+        service.snapshot()
+    three_brokers.nodes[2].stop(signal.SIGKILL)
+    until(lambda: Roles(three_brokers).have_replaced(three_brokers.nodes[2]))
+    time.sleep(10)  # A probe takes 8 s to notice silence.
+    for service in services:
+        service.until(lambda s=service: s.get("/readyz")[0] == 200, 60)
+        assert 0 < service.log.count("Connection refused") < 2000
+
+
+def test_a_waiting_write_fails_the_probe_and_shows_in_a_metric(three_brokers, job):
+    job.create(job.own("snapshots"), config={"min.insync.replicas": "3"})
+    service = job.start(env=USUAL_CLIENTS)
+    service.snapshot()
+    service.until(lambda: service.get("/readyz")[0] == 200)
+    three_brokers.nodes[3].stop()
+    job.send(inserts({"a": [1]}))
+    service.until(lambda: "trying to publish a snapshot" in service.get("/readyz")[1])
+    assert (service.get("/readyz")[0], service.get("/healthz")[0]) == (503, 200)
+    assert service.metrics()["write_wait_seconds"] >= 10
+    service.until(lambda: service.metrics()["client_replacements_total"])
+    three_brokers.start()
+    service.snapshot(value=1)
+    service.until(lambda: service.get("/readyz")[0] == 200)
+    service.until(lambda: service.metrics()["write_wait_seconds"] == 0)
+
+
+def test_a_checkpoint_that_met_a_slow_follower_restores(three_brokers, job):
+    roles, impatient = Roles(three_brokers), ("-X", "request.timeout.ms=300")
+    service = job.start(*impatient, "--checkpoint-interval", 1000, env=USUAL_CLIENTS)
+    job.send(inserts(SETS))
+    service.snapshot(offsets=job.ends())
+    busy = roles.leader(job.own("state")), roles.transaction_coordinator(job.name)
+    follower = next(node for node in three_brokers.nodes.values() if node not in busy)
+    follower.signal(signal.SIGSTOP)
+    service.signal(signal.SIGTERM)
+    time.sleep(1.5)
+    follower.signal(signal.SIGCONT)
+    service.ended(0)
+    restarted = job.start()
+    oracle.check_answer(restarted.snapshot(), SETS, 10)
+    assert restarted.metrics()["events_total{insert}"] == 0
+
+
+def lose_records_in_an_unclean_election(kafka, job, read_them):
+    """Ten records survive, twenty are read and then lost, and ninety take their place."""
+    records, settings = inserts(SETS), {"min.insync.replicas": "1"}
+    topic = NewTopic(job.topic, 1, replica_assignment=[[1, 2]], config=settings)
+    job.admin.create_topics([topic])[job.topic].result()
+    until(lambda: job.exists(job.topic))
+    job.send(records[:10])
+    read_them()
+    kafka.nodes[2].stop()
+    producer = job.producer(transactional_id="feeder")
+    producer.init_transactions(60)
+    producer.begin_transaction()
+    job.send(records[10:30], producer=producer)
+    producer.commit_transaction(60)
+    read_them()
+    kafka.nodes[1].stop(signal.SIGKILL)
+    kafka.nodes[2].start()
+    survivors = KafkaJob(kafka.nodes[3].address, job.topic, partitions=0)
+
+    def elected():
+        with suppress(KafkaException, TimeoutError):
+            places = [TopicPartition(job.topic, 0)]
+            survivors.admin.elect_leaders(ElectionType.UNCLEAN, places).result(5)
+        return survivors.admin.list_topics(timeout=30).topics[job.topic].partitions[0].leader == 2
+
+    until(elected, pause=0.5)
+    survivors.send(records[30:120])
+    assert survivors.ends() == {"0": 100}
+
+
+def test_an_input_that_was_truncated_and_has_grown_again_is_noticed(three_brokers):
+    roles = "run --job plain", "combine --job summed", "run --job summed --combined"
+
+    def run_each(status=0):
+        return [job.command(*role.split(), "--until-end", status=status).stderr for role in roles]
+
+    with KafkaJob(three_brokers.address, "sets", partitions=0) as job:
+        lose_records_in_an_unclean_election(three_brokers, job, run_each)
+        for said in run_each(status=1):
+            assert "sets partition 0 was truncated below offset 31" in said
+            assert "coverstream reset" in said
+        job.name = "plain"
+        job.command("reset", "--job", "plain")
+        assert job.run_to_end("--job", "plain")["live_sets"] == 100
+
+
+def test_new_clients_start_from_the_bootstrap_address_when_the_brokers_have_moved(own_broker):
+    later = f"127.0.0.1:{free_port()}"
+    with KafkaJob(f"{own_broker.address},{later}", "sets") as job:
+        service, worker = job.start("--combined"), job.start(command="combine")
+        job.send(inserts({"a": [1]}))
+        service.snapshot(value=1)
+        own_broker.stop()
+        own_broker.move(later)
+        own_broker.start()
+        job.send(inserts({"b": [2]}))
+        service.until(lambda: (service.report()["snapshot"] or {}).get("value") == 2, 150)
+        worker.stop()
+        service.stop()
+
+
+def test_the_readme_job_on_retail_loses_a_broker_and_answers_as_on_one(
+    three_brokers, new_job, data
+):
+    path, alone = data / "retail.dat.gz", new_job(partitions=0)
+    alone.command("send", path)
+    expected = alone.run_to_end("--k", 2)
+    with KafkaJob(three_brokers.address, "channels", partitions=0) as job:
+        service = job.start("--k", 2, env={"COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0"})
+        service.logged("waiting, because the topic")
+        sending = job.start(path, command="send")
+        service.until(lambda: service.report()["events"])
+        sending.signal(signal.SIGSTOP)
+        doomed = Roles(three_brokers).leader(job.topic)
+        assert service.report()["events"] < 88_162
+        doomed.stop(signal.SIGKILL)
+        sending.signal(signal.SIGCONT)
+        sending.ended(0)
+        found = service.snapshot(live_sets=88_162)
+    same = "sets", "value", "upper_bound", "optimal", "live_sets", "kernel_sets", "offsets"
+    assert {name: found[name] for name in same} == {name: expected[name] for name in same}
+    assert found["value"] == oracle.lazy_greedy(oracle.read_lines(path), 2)[1]

@@ -1,0 +1,62 @@
+"""Which of three brokers does what, and whether the cluster has got over a loss."""
+
+import json
+from contextlib import suppress
+from functools import reduce
+
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
+
+from tests.support.processes import until
+
+
+def _java_hash(text):
+    return reduce(lambda total, char: (31 * total + ord(char)) % 2**32, text, 0)
+
+
+class Roles:
+    """Each question goes through a new client, to a broker other than `lost`."""
+
+    def __init__(self, kafka):
+        self._kafka = kafka
+
+    def leader(self, topic, partition=0):
+        return self._kafka.nodes[self._topics()[topic].partitions[partition].leader]
+
+    def group_coordinator(self, group):
+        return self._coordinator("__consumer_offsets", group)
+
+    def transaction_coordinator(self, name):
+        return self._coordinator("__transaction_state", name)
+
+    def controller(self):
+        states = (
+            json.loads((node.directory / "data/__cluster_metadata-0/quorum-state").read_text())
+            for node in self._kafka.nodes.values()
+        )
+        known = (state for state in states if state["leaderId"] > 0)
+        return self._kafka.nodes[max(known, key=lambda state: state["leaderEpoch"])["leaderId"]]
+
+    def have_replaced(self, lost):
+        """Whether every partition has another leader, and no longer waits for that broker."""
+        return all(p.leader > 0 and lost.id not in p.isrs for p in self._partitions(lost))
+
+    def await_all_in_sync(self):
+        until(lambda: all(len(p.isrs) == 3 and p.leader > 0 for p in self._partitions()), 180, 0.3)
+
+    def _coordinator(self, topic, name):
+        signed = (_java_hash(name) + 2**31) % 2**32 - 2**31
+        return self.leader(topic, abs(signed) % len(self._topics()[topic].partitions))
+
+    def _partitions(self, lost=None):
+        return [p for topic in self._topics(lost).values() for p in topic.partitions.values()]
+
+    def _topics(self, lost=None):
+        others = ",".join(node.address for node in self._kafka.nodes.values() if node is not lost)
+
+        def ask():
+            with suppress(KafkaException):
+                admin = AdminClient({"bootstrap.servers": others, "log_level": 0})
+                return admin.list_topics(timeout=1).topics
+
+        return until(ask)

@@ -1,0 +1,76 @@
+"""Events that keep arriving, whatever happens to the brokers."""
+
+import random
+import threading
+
+from tests.support.jobs import event
+
+_STUBBORN = {
+    "message_timeout_ms": 0,
+    "request_timeout_ms": 2000,
+    "socket_timeout_ms": 3000,
+    "socket_connection_setup_timeout_ms": 2000,
+    "topic_metadata_refresh_interval_ms": 1000,
+    "reconnect_backoff_max_ms": 1000,
+    "linger_ms": 100,
+}
+
+
+class Traffic:
+    """Sends inserts, deletes and some junk until the block ends, and counts what must result."""
+
+    def __init__(self, job, seed=0, upsert=False, per_second=100):
+        self.live, self.events, self.invalid = [], 0, 0
+        self._job, self._upsert, self._per_tick = job, upsert, per_second // 5
+        self._draw, self._errors = random.Random(seed), []
+        self._producer = job.producer(**_STUBBORN)
+        self._over, self._thread = threading.Event(), threading.Thread(target=self._run)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, failure, *_):
+        self._over.set()
+        self._thread.join()
+        if failure:
+            self._producer.purge(blocking=False)
+        else:
+            assert self._producer.flush(120) == 0 and not self._errors, self._errors[:1]
+
+    def _run(self):
+        count = 30 * self._per_tick  # Enough from the start that a small kernel drops sets
+        while count:
+            for _ in range(count):
+                key, value = self._next_record()
+                self._producer.produce(self._job.topic, value, key, on_delivery=self._delivered)
+            self._producer.poll(0)
+            count = 0 if self._over.wait(0.2) else self._per_tick
+
+    def _delivered(self, error, _):
+        self._errors += [error] if error else []
+
+    def _next_record(self):
+        draw, kind = self._draw, self._draw.random()
+        self.events += 1
+        if kind < 0.002:
+            self.invalid += 1
+            return None, b"junk"
+        if kind >= 0.3 or not self.live:
+            self.live.append((self.events, draw.sample(range(9999), draw.randint(1, 60))))
+            return self._keyed(event("insert", *self.live[-1], as_json=kind > 0.9))
+        place = draw.randrange(len(self.live))
+        self.live[place], self.live[-1] = self.live[-1], self.live[place]
+        name, members = self.live.pop()
+        if not self._upsert:
+            return event("delete", name, members)
+        if kind < 0.1:
+            self.live.append((name, members[1:]))
+            return self._keyed(event("insert", *self.live[-1]))
+        key, value = self._keyed(event("delete", name))
+        return key, value if kind < 0.2 else None
+
+    def _keyed(self, record):
+        """In an upsert stream, the keys of odd ids are JSON."""
+        key, value = record
+        return b'{"id": %s}' % key if self._upsert and int(key) % 2 else key, value
