@@ -1,0 +1,92 @@
+"""A job that the first release stopped goes on under this code, with the same flags."""
+
+import subprocess
+from functools import partial
+
+import pytest
+
+from tests.support import oracle
+from tests.support.jobs import QUICK, assert_never_backwards, deletes, event, inserts
+from tests.support.kernels import contents
+from tests.support.needs import need
+from tests.support.processes import COMMAND, environment
+from tests.support.releases import FIRST_RELEASE, source_of
+
+SETS = oracle.random_sets(0, 6000, 3000, 12) | {"sampled": range(10_000, 90_000)}
+
+
+@pytest.fixture(scope="module")
+def release():
+    """Return a function that runs a command of the release."""
+    directory = source_of(FIRST_RELEASE)
+    need(not directory and f"the commit {FIRST_RELEASE} is not in this copy of the repository")
+
+    def run(job, command, *flags):
+        arguments = [*COMMAND, *job.arguments(command), "--until-end", *map(str, flags)]
+        env = environment(QUICK | {"PYTHONPATH": str(directory)})
+        done = subprocess.run(arguments, cwd=directory, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+    return run
+
+
+def delete_all_records(job):
+    for partition, end in job.ends().items():
+        job.trim(int(partition), end)
+
+
+@pytest.mark.parametrize("mode", ["topic", "directory", "upsert", "combine"])
+def test_it_resumes_after_its_input_has_been_deleted(release, new_job, tmp_path, mode):
+    def flags(name):
+        stream = ["--capacity", 64, *["--stream", "upsert"] * (mode == "upsert")]
+        return stream + ["--state-dir", tmp_path / name] * (mode in ("directory", "upsert"))
+
+    def catch_up(command):
+        if mode == "combine":
+            command("combine", *flags(""))
+        command("run", *flags("old"), *["--combined"] * (mode == "combine"))
+
+    job, calm, names = new_job(), new_job(), list(SETS)
+    gone = {name: SETS[name] for name in [*names[::3], "sampled"]}
+    later = oracle.random_sets(1, 500, 3000, 14)
+    later = {f"later-{name}": members for name, members in later.items()}
+    before, after = [*inserts(SETS), (None, b"junk")], deletes(gone) + inserts(later)
+    job.send(before[:4000])
+    catch_up(partial(release, job))
+    job.send(before[4000:])
+    if mode == "combine":  # It leaves partial kernels of the release that the job has not merged.
+        release(job, "combine", *flags(""))
+    else:
+        catch_up(partial(release, job))
+    delete_all_records(job)
+
+    job.send(after)
+    catch_up(lambda command, *given: job.command(command, "--until-end", *given))
+    calm.send(before + after)
+    expected, snapshot = calm.run_to_end(*flags("calm")), job.snapshots()[-1]
+    live = {name: members for name, members in (SETS | later).items() if name not in gone}
+    oracle.check_answer(snapshot, live, 10)
+    assert_never_backwards(job.snapshots())
+    assert [warning["code"] for warning in snapshot["warnings"]] == ["rejected_events"]
+    assert (snapshot["rejected"], snapshot["value"]) == (1, expected["value"])
+    in_directory = mode in ("directory", "upsert")
+    kernels = (
+        job.stored(in_directory and tmp_path / "old"),
+        calm.stored(in_directory and tmp_path / "calm"),
+    )
+    assert contents(kernels[0][0])[0] == contents(kernels[1][0])[0]
+
+
+def test_a_ledger_of_the_release_says_when_a_tombstone_may_have_missed(release, job, tmp_path):
+    flags = "--stream", "upsert", "--state-dir", tmp_path
+    sets = {"a": [1, 2], "b": [3, 4, 5]}
+    job.send([(f'"{name}"'.encode(), event("insert", name, sets[name])[1]) for name in sets])
+    release(job, "run", *flags)
+    job.send([(b'"b"', None)])
+    said = job.command("run", "--until-end", *flags).stderr
+    assert "migrating the ledger" in said and "1 tombstones have matched no set" in said
+    snapshot = job.snapshots()[-1]
+    assert (snapshot["optimal"], snapshot["warnings"][0]["code"]) == (False, "unknown_keys")
+    job.command("reset", *flags[2:])
+    snapshot = job.run_to_end(*flags)
+    assert (snapshot["value"], snapshot["optimal"], snapshot["warnings"]) == (2, True, [])

@@ -1,0 +1,34 @@
+"""The source of another commit, to run beside this one."""
+
+import io
+import os
+import subprocess
+import tarfile
+import tempfile
+from contextlib import suppress
+
+from tests.support.broker import ROOT
+
+FIRST_RELEASE = "cf52aff"
+
+
+def source_of(commit):
+    """Return a folder of the commit's files, or None if this copy of the repository lacks it.
+
+    The folder is kept, so that its compiled code stays cached.
+    """
+    named = subprocess.run(
+        ["git", "rev-parse", "--verify", f"{commit}^{{commit}}"], cwd=ROOT, capture_output=True
+    )
+    if named.returncode:
+        return None
+    commit = named.stdout.decode()[:12]
+    directory = ROOT / ".cache" / f"commit-{commit}"
+    directory.parent.mkdir(exist_ok=True)
+    if not directory.exists():
+        files = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        with tempfile.TemporaryDirectory(dir=directory.parent) as work, suppress(OSError):
+            with tarfile.open(fileobj=io.BytesIO(files)) as archive:
+                archive.extractall(f"{work}/tree", filter="data")
+            os.rename(f"{work}/tree", directory)  # Another process may have been first.
+    return directory
