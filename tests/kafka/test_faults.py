@@ -2,11 +2,13 @@
 
 import pytest
 
-from tests.support.faults import MODES, FaultRun
+from tests.support.faults import BROKER_FAULTS, FaultRun
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_kills_and_a_broker_restart_change_nothing(own_broker, tmp_path, mode):
-    counts = FaultRun(own_broker, tmp_path, mode, seed=1).run(kills=4, restarts=1)
-    assert (counts["kills"], counts["broker restarts"]) == (4, 1)
-    assert 0 < counts["candidates"] < counts["live sets"]
+@pytest.mark.timeout(900)
+def test_faults_of_jobs_and_brokers_change_nothing_in_any_mode(three_brokers, tmp_path):
+    run = FaultRun(three_brokers, tmp_path, seed=1, report=print)
+    for counts in run.run(rounds=6, job_faults_per_round=1).values():
+        assert all(counts[fault] for fault in BROKER_FAULTS)
+        assert counts["job kills"] + counts["job freezes"] == 3
+        assert 0 < counts["candidates"] < counts["live sets"]

@@ -1,148 +1,148 @@
-"""A job under kills, freezes and broker restarts, beside an undisturbed one on the same topic."""
+"""Four jobs, one in each mode, on three brokers that are killed, frozen and restarted."""
 
 import random
 import signal
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from itertools import cycle
 
-from tests.support.jobs import QUICK, KafkaJob, assert_never_backwards, event
-from tests.support.kernels import contents
+from tests.support.disturbed_job import MODES, DisturbedJob
+from tests.support.jobs import KafkaJob
+from tests.support.processes import until
+from tests.support.roles import Roles
 
-MODES = "topic", "directory", "upsert", "combine"
-_ENV = QUICK | {
-    "COVERSTREAM_LOG_LEVEL": "debug",
-    "COVERSTREAM_KAFKA_TRANSACTION_TIMEOUT_MS": "4000",
-}
+BROKER_FAULTS = "broker kills", "broker freezes", "brokers left down", "rolling restarts"
+_PATIENCE = 240
 
 
 class FaultRun:
-    def __init__(self, broker, directory, mode, seed, events_per_round=4000):
-        self._broker, self._directory, self._mode = broker, directory, mode
-        self._draw, self._per_round = random.Random(seed), events_per_round
-        self._job = KafkaJob(broker.address, f"{mode}-{seed}")
-        self._live, self._next_id = [], 0
-        self.counts = Counter()
+    """Rounds alternate. In one, a broker is lost and each job's recovery is timed. In the other,
+    a broker fails while each job's own processes are killed and frozen too."""
 
-    def run(self, kills, restarts):
-        """Assert that the two jobs end alike, and return what happened on the way."""
-        with self._job as job:
-            self._service = self._start()
-            self._workers = [self._start_worker() for _ in range(3 * (self._mode == "combine"))]
-            restarts_at = self._draw.sample(range(kills), restarts)
-            for number in range(kills):
-                job.send(self._events())
-                if number in restarts_at:
-                    self._restart_broker()
-                self._kill_worker() if self._workers and number % 2 else self._kill_service(number)
-            self._compare()
-        return self.counts
+    def __init__(self, kafka, directory, seed, report=lambda line: None):
+        self._kafka, self._roles, self._report = kafka, Roles(kafka), report
+        self._directory, self._seed, self._draw = directory, seed, random.Random(seed)
+        self.broker_counts, self.targets = Counter(), Counter()
+        self.seconds_to_publish = {mode: [] for mode in MODES}
+        """From each timed loss to a snapshot and a checkpoint of the records that followed it."""
+        self.seconds_to_ready = {mode: [] for mode in MODES}
+        """From the cluster's own recovery to the last probe that failed, or 0."""
 
-    def _flags(self, name):
-        flags = ["--capacity", 64] + (["--stream", "upsert"] if self._mode == "upsert" else [])
-        return flags + (["--state-dir", self._directory / name] if self._in_directory else [])
+    def run(self, rounds, job_faults_per_round):
+        """Assert that each job ends as an undisturbed one does. Returns the counts by mode."""
+        with ExitStack() as closing, ThreadPoolExecutor(len(MODES)) as self._pool:
+            self._jobs = [self._start(mode, closing) for mode in MODES]
+            with ExitStack() as sending:
+                for each in self._jobs:
+                    sending.enter_context(each.traffic)
+                mixed = [self._kill_briefly, self._freeze_briefly, self._restart_each_in_turn]
+                losses = cycle([signal.SIGKILL, signal.SIGSTOP])
+                faults = cycle(self._draw.sample(mixed, 3))
+                for number in range(rounds):
+                    self._settle()
+                    if number % 2 == 0:
+                        self._time_a_loss(next(losses))
+                    else:
+                        self._mix(next(faults), job_faults_per_round)
+                self._settle()
+            self._on_each(DisturbedJob.compare)
+        return {each.mode: each.counts + self.broker_counts for each in self._jobs}
 
-    @property
-    def _in_directory(self):
-        return self._mode in ("directory", "upsert")
+    def _start(self, mode, closing):
+        job = closing.enter_context(KafkaJob(self._kafka.address, f"{mode}-{self._seed}"))
+        return DisturbedJob(job, self._directory, mode, self._seed)
 
-    def _start(self):
-        often = ["--checkpoint-interval", 0.3, "--solve-time", 0.05]
-        combined = ["--combined"] if self._mode == "combine" else []
-        return self._job.start(*self._flags("faulty"), *often, *combined, env=_ENV)
+    def _on_each(self, action):
+        return list(self._pool.map(action, self._jobs))
 
-    def _start_worker(self):
-        return self._job.start(*self._flags(""), command="combine", env=_ENV)
+    def _settle(self):
+        self._roles.await_all_in_sync()
+        now = time.time()
 
-    def _events(self, count=None):
-        draw, upsert = self._draw, self._mode == "upsert"
-        for _ in range(count or self._per_round):
-            kind = draw.random()
-            if kind < 0.002:
-                self.counts["rejected"] += 1
-                yield None, b"junk"
-            elif kind < 0.3 and self._live:
-                place = draw.randrange(len(self._live))
-                self._live[place], self._live[-1] = self._live[-1], self._live[place]
-                name, members = self._live.pop()
-                if upsert and kind < 0.1:
-                    self._live.append((name, members[1:]))
-                    yield event("insert", *self._live[-1])
-                else:
-                    yield event("delete", name, None if upsert else members)
-            else:
-                self._next_id += 1
-                self._live.append((self._next_id, draw.sample(range(9999), draw.randint(1, 60))))
-                yield event("insert", *self._live[-1], as_json=kind > 0.9)
-            self.counts["events"] += 1
+        def wait(each):
+            until(lambda: each.is_ready() and each.has_passed({}, now), _PATIENCE, 0.3)
 
-    def _await_line(self, process, text, since=0):
-        """Poll far more often than `Running.logged`, to land within a short step."""
-        deadline = time.monotonic() + 120
-        while text not in process.log[since:]:
-            assert process.alive and time.monotonic() < deadline, process.log
-            time.sleep(0.001)
+        self._on_each(wait)
 
-    def _kill_service(self, number):
-        service, moment = self._service, number % 3
-        self._await_line(service, "restoring the state" if moment == 0 else "is active with")
-        if moment == 1:
-            since = len(service.log)
-            self._job.send(self._events(100))
-            self._await_line(service, "storing a checkpoint", since)
-        time.sleep(self._draw.random() * (0.1, 0.02, 1.5)[moment])
-        self._kill(service)
-        log = service.log
-        self.counts["in mid-restore"] += log.rfind("restoring the state") > log.rfind("is active")
-        self.counts["in mid-checkpoint"] += log.rfind("storing a check") > log.rfind("stored the")
-        self._service = self._start()
-
-    def _kill_worker(self):
-        self._draw.shuffle(self._workers)
-        frozen, doomed = self._workers[:2]
-        self._await_line(doomed, "working on partitions")
-        freezes = self._draw.random() < 0.5
-        if freezes:
-            self._job.send(self._events(500))
-            time.sleep(self._draw.random() * 0.2)
-            frozen.signal(signal.SIGSTOP)
-            self.counts["freezes"] += 1
-            time.sleep(1 + 2 * self._draw.random())
-        self._job.send(self._events(500))
-        time.sleep(self._draw.random() * 0.2)
-        self._kill(doomed)
-        frozen.signal(signal.SIGCONT)
-        self._workers[1] = self._start_worker()
-
-    def _kill(self, process):
-        assert process.alive, process.log
-        process.kill()
-        self.counts["kills"] += 1
-
-    def _restart_broker(self):
-        for process in self._service, *self._workers:  # A first contact waits only 15 s.
-            process.logged("is active with|working on partitions")
-        self._job.send(self._events(500))
-        self._broker.stop(self._draw.choice([signal.SIGKILL, signal.SIGTERM]))
-        self._broker.start()
-        self.counts["broker restarts"] += 1
-
-    def _compare(self):
-        job, directory = self._job, self._directory
-        self._service.snapshot(offsets=job.ends())
-        for process in *self._workers, self._service:
-            process.logged("status page")
-            process.stop()
-        kernel, progress = job.stored(self._in_directory and directory / "faulty")
-        assert_never_backwards(job.snapshots())
-        places = {
-            (headers["partition"], headers["offset"])
-            for headers in (dict(record.headers()) for record in job.read(job.own("rejected")))
+    def _choose_broker(self):
+        roles, job = self._roles, self._draw.choice(self._jobs).job
+        groups = job.name, job.own("leader"), self._jobs[-1].job.own("combine")
+        finders = {
+            "group coordinator": lambda: roles.group_coordinator(self._draw.choice(groups)),
+            "transaction coordinator": lambda: roles.transaction_coordinator(job.name),
+            "leader of the input": lambda: roles.leader(job.topic),
+            "leader of the output": lambda: roles.leader(job.own("snapshots")),
+            "controller": roles.controller,
         }
-        job.name = f"{job.topic}-calm"
-        job.run_to_end("--job", job.name, *self._flags("calm"))
-        calm, calm_progress = job.stored(self._in_directory and directory / "calm")
-        assert contents(kernel) == contents(calm)
-        assert kernel.live_sets == calm.live_sets == len(self._live)
-        assert progress["rejected"] == calm_progress["rejected"] == self.counts["rejected"]
-        assert len(places) == self.counts["rejected"]
-        self.counts.update({"live sets": len(self._live), "candidates": len(contents(calm)[0])})
+        role = self._draw.choice(list(finders))
+        self.targets[role] += 1
+        self._report(f"striking the {role} of {job.name}")
+        return finders[role]()
+
+    @contextmanager
+    def _lost(self, how):
+        broker = self._choose_broker()
+        time.sleep(self._draw.random())
+        if how == signal.SIGSTOP:
+            broker.signal(how)
+        else:
+            broker.stop(how)
+        yield broker
+        broker.signal(signal.SIGCONT) if how == signal.SIGSTOP else broker.start()
+
+    def _time_a_loss(self, how):
+        """The broker stays away until every job has recovered without it."""
+        with self._lost(how) as broker:
+            lost_at = time.time()
+            until(lambda: self._roles.have_replaced(broker), _PATIENCE, 0.2)
+            recovered_at = time.time()
+            self._on_each(lambda each: self._time_recovery(each, broker, lost_at, recovered_at))
+        self.broker_counts["brokers left down" if how == signal.SIGKILL else "broker freezes"] += 1
+        times = {mode: f"{seconds[-1]:.0f}" for mode, seconds in self.seconds_to_publish.items()}
+        self._report(f"{how.name}: the cluster took {recovered_at - lost_at:.0f} s, and {times}")
+
+    def _time_recovery(self, each, lost, lost_at, recovered_at):
+        others = ",".join(n.address for n in self._kafka.nodes.values() if n is not lost)
+        ends = KafkaJob(others, each.job.topic, partitions=0).ends()
+        beyond = {partition: end + 1 for partition, end in ends.items()}
+        published_at, unready_at = None, recovered_at
+        while not (each.is_ready() and published_at):
+            assert time.time() < lost_at + _PATIENCE, f"{each.mode} has not recovered"
+            time.sleep(0.2)
+            if not published_at and each.has_passed(beyond, recovered_at):
+                published_at = time.time()
+            if not each.is_ready():
+                unready_at = time.time()
+        self.seconds_to_publish[each.mode].append(published_at - lost_at)
+        self.seconds_to_ready[each.mode].append(unready_at - recovered_at)
+
+    def _mix(self, broker_fault, job_faults):
+        def disturb(each):
+            for _ in range(job_faults):
+                each.disturb()
+
+        disturbing = [self._pool.submit(disturb, each) for each in self._jobs]
+        time.sleep(self._draw.random() * 5)
+        self._report(broker_fault.__name__.strip("_").replace("_", " "))
+        broker_fault()
+        for future in disturbing:
+            future.result()
+
+    def _kill_briefly(self):
+        with self._lost(signal.SIGKILL):
+            time.sleep(self._draw.random() * 10)
+        self.broker_counts["broker kills"] += 1
+
+    def _freeze_briefly(self):
+        with self._lost(signal.SIGSTOP):
+            time.sleep(1 + self._draw.random() * 15)
+        self.broker_counts["broker freezes"] += 1
+
+    def _restart_each_in_turn(self):
+        for broker in self._kafka.nodes.values():
+            broker.stop()
+            broker.start()
+            self._roles.await_all_in_sync()
+        self.broker_counts["rolling restarts"] += 1

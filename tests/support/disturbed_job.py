@@ -1,0 +1,163 @@
+"""One mode's job under kills and freezes, and its comparison with an undisturbed job."""
+
+import random
+import signal
+import time
+from collections import Counter
+
+from tests.support.jobs import assert_never_backwards
+from tests.support.kernels import contents
+from tests.support.traffic import Traffic
+
+MODES = "topic", "directory", "upsert", "combine"
+_ENV = {
+    "COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0",
+    "COVERSTREAM_LOG_LEVEL": "debug",
+    "COVERSTREAM_SNAPSHOT_INTERVAL": "1",
+    "COVERSTREAM_CHECKPOINT_INTERVAL": "2",
+    "COVERSTREAM_SOLVE_TIME": "0.05",
+}
+"""Every Kafka property keeps its default, since the times to recover depend on those."""
+_PATIENCE = 240
+
+
+class DisturbedJob:
+    """No process may end by itself. One thread at a time may use it."""
+
+    def __init__(self, job, directory, mode, seed):
+        self.job, self.mode, self.counts = job, mode, Counter()
+        self._directory, self._draw = directory / mode, random.Random(f"{mode} {seed}")
+        self.traffic = Traffic(job, seed, upsert=mode == "upsert")
+        self._service = self._start()
+        self._workers = [self._start_worker() for _ in range(3 * (mode == "combine"))]
+
+    def is_ready(self):
+        for process in self._service, *self._workers:
+            assert process.alive, process.log[-4000:]
+        return all(process.get("/readyz")[0] == 200 for process in (self._service, *self._workers))
+
+    def has_passed(self, ends, since):
+        """Whether a snapshot reaches those offsets, and a checkpoint is later than that time."""
+        snapshot = self._service.report()["snapshot"]
+        return (
+            snapshot is not None
+            and all(snapshot["offsets"][partition] >= end for partition, end in ends.items())
+            and self._service.metrics()["last_checkpoint_timestamp_seconds"] > since
+        )
+
+    def disturb(self):
+        """Kill or freeze one process."""
+        faults = [self._kill_service] * 3 + [self._freeze_service]
+        faults += [self._kill_worker, self._freeze_worker] * 2 * bool(self._workers)
+        self._draw.choice(faults)()
+
+    def compare(self):
+        """Once the traffic has ended, assert that an undisturbed job ends alike."""
+        job, traffic = self.job, self.traffic
+        ends = job.ends()
+        self._service.until(lambda: self.has_passed(ends, 0) and self.is_ready(), _PATIENCE)
+        for process in *self._workers, self._service:
+            self._count_replacements(process)
+            process.stop()
+        kernel, progress = job.stored(self._state_directory("disturbed"))
+        assert_never_backwards(job.snapshots())
+        headers = [dict(record.headers()) for record in job.read(job.own("rejected"))]
+        job.name = f"{job.topic}-calm"
+        job.run_to_end("--job", job.name, *self._flags("calm"))
+        calm, calm_progress = job.stored(self._state_directory("calm"))
+        assert contents(kernel) == contents(calm)
+        assert kernel.live_sets == calm.live_sets == len(traffic.live)
+        assert progress["rejected"] == calm_progress["rejected"] == traffic.invalid
+        assert len({(each["partition"], each["offset"]) for each in headers}) == traffic.invalid
+        self.counts.update(events=traffic.events, rejected=traffic.invalid)
+        self.counts.update({"live sets": calm.live_sets, "candidates": len(contents(calm)[0])})
+
+    def _state_directory(self, name):
+        return self._directory / name if self.mode in ("directory", "upsert") else None
+
+    def _flags(self, name):
+        flags = ["--capacity", 64, *["--stream", "upsert"] * (self.mode == "upsert")]
+        return flags + (["--state-dir", where] if (where := self._state_directory(name)) else [])
+
+    def _start(self):
+        combined = ["--combined"] * (self.mode == "combine")
+        return self.job.start(*self._flags("disturbed"), *combined, env=_ENV)
+
+    def _start_worker(self):
+        return self.job.start(*self._flags(""), command="combine", env=_ENV)
+
+    def _await_line(self, process, text, since=0):
+        """Poll more often than `Running.logged`, to land within a short step."""
+        deadline = time.monotonic() + _PATIENCE
+        while text not in process.log[since:]:
+            assert process.alive and time.monotonic() < deadline, process.log[-4000:]
+            time.sleep(0.005)
+
+    def _await_moment(self, service):
+        """Return during a restore, during a checkpoint, or at any time."""
+        moment = self._draw.randrange(3)
+        self._await_line(service, "restoring the state" if moment == 0 else "is active with")
+        if moment == 1:
+            self._await_line(service, "storing a checkpoint", len(service.log))
+        time.sleep(self._draw.random() * (0.3, 0.02, 3)[moment])
+
+    def _count(self, fault, process):
+        log = process.log
+        self.counts[fault] += 1
+        self.counts["in mid-restore"] += log.rfind("restoring the state") > log.rfind("is active")
+        self.counts["in mid-checkpoint"] += log.rfind("storing a check") > log.rfind("stored the")
+
+    def _count_replacements(self, process):
+        log = process.log
+        stalls = (
+            "has not returned in",
+            "its coordinator does not",
+            "cannot be aborted",
+            "new client",
+        )
+        self.counts["clients replaced"] += sum(map(log.count, stalls))
+
+    def _end(self, process):
+        assert process.alive, process.log[-4000:]
+        process.kill()
+        self._count_replacements(process)
+
+    def _kill_service(self):
+        self._await_moment(self._service)
+        self._end(self._service)
+        self._count("job kills", self._service)
+        self._service = self._start()
+
+    def _freeze_service(self):
+        """Half of the freezes last until a standby has taken over, so that the job wakes fenced."""
+        frozen, fenced = self._service, self._draw.random() < 0.5
+        self._await_moment(frozen)
+        frozen.signal(signal.SIGSTOP)
+        self._count("job freezes", frozen)
+        if fenced:
+            self._service = self._start()
+            self._await_line(self._service, "is active with")
+        time.sleep(self._draw.random() * (2 if fenced else 8))
+        since = len(frozen.log)
+        frozen.signal(signal.SIGCONT)
+        if fenced:
+            self._await_line(frozen, "standing by", since)
+            self._end(frozen)
+
+    def _busy_worker(self):
+        self._draw.shuffle(self._workers)
+        self._await_line(self._workers[0], "working on partitions")
+        time.sleep(self._draw.random() * 2)
+        return self._workers[0]
+
+    def _kill_worker(self):
+        self._end(self._busy_worker())
+        self.counts["job kills"] += 1
+        self._workers[0] = self._start_worker()
+
+    def _freeze_worker(self):
+        frozen = self._busy_worker()
+        frozen.signal(signal.SIGSTOP)
+        self.counts["job freezes"] += 1
+        time.sleep(self._draw.random() * 12)
+        frozen.signal(signal.SIGCONT)
