@@ -7,6 +7,7 @@ from collections import Counter
 
 from tests.support.jobs import assert_never_backwards
 from tests.support.kernels import contents
+from tests.support.processes import until
 from tests.support.traffic import Traffic
 
 MODES = "topic", "directory", "upsert", "combine"
@@ -138,11 +139,18 @@ class DisturbedJob:
             self._service = self._start()
             self._await_line(self._service, "is active with")
         time.sleep(self._draw.random() * (2 if fenced else 8))
-        since = len(frozen.log)
         frozen.signal(signal.SIGCONT)
         if fenced:
-            self._await_line(frozen, "standing by", since)
-            self._end(frozen)
+            self._end_the_standby(frozen, self._service)
+
+    def _end_the_standby(self, *rivals):
+        """If the group has lost its coordinator meanwhile, either one may win the election."""
+
+        def standby():
+            return next((each for each in rivals if each.report()["phase"] == "standby"), None)
+
+        self._end(loser := until(standby, _PATIENCE))
+        [self._service] = set(rivals) - {loser}
 
     def _busy_worker(self):
         self._draw.shuffle(self._workers)
