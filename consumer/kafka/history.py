@@ -3,7 +3,7 @@
 Records are found by reading back from the end, so that a topic's age costs nothing.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from consumer import snapshots
@@ -31,6 +31,16 @@ def last_records(
                 found |= {message.partition(): message for message in filter(wanted, messages)}
         step *= 8
     return found
+
+
+def records_before(
+    cluster: Cluster, topic: topics.Topic, ends: Mapping[int, int], count: int
+) -> Iterator[list[Any]]:
+    """Yield batches of the records that are left of the `count` offsets before each end."""
+    starts = topics.starts(cluster, topic)
+    with Reader(cluster, topic.name, ends) as reader:
+        reader.follow({p: max(starts.get(p, 0), end - count) for p, end in ends.items()})
+        yield from reader.batches()
 
 
 def last_snapshot(

@@ -141,8 +141,7 @@ class Publisher:
 
 
 def _warn_of_unknown_keys(snapshot: Snapshot, unknown_keys: UnknownKeys) -> None:
-    """Some sets may have been deleted. The bound holds, since it counts them as live."""
+    """Some of the ledger's sets may have been deleted, so the answer is not proved the best."""
     if message := unknown_keys.warning():
         snapshot["warnings"].append({"code": "unknown_keys", "message": message})
-    if unknown_keys.missed_deletes:
         snapshot.update(optimal=False, guarantee=None)

@@ -16,6 +16,7 @@ from consumer.kafka.writer import Transactions
 from consumer.logs import log
 from consumer.service.checkpointer import Checkpointer
 from consumer.service.feeds import EventFeed, Feed, PartialFeed
+from consumer.service.key_evidence import observe_recent_keys
 from consumer.service.publisher import Publisher
 from consumer.service.rejects import Rejects
 from consumer.service.status import Status
@@ -54,6 +55,7 @@ class Term:
             closing.callback(self._job.ledger.close)
         topic = topics.require(cluster, self._settings.input_topic, "create it again")
         self._take_up(topic, keeper)
+        observe_recent_keys(cluster, topic, self._job, question.new_decoder())
         self._watcher = closing.enter_context(Watcher(cluster, topic))
         self._feed = self._open_feed(topic, closing)
         self._checkpointer.begin(self._job, self._publisher.sequence)

@@ -30,19 +30,25 @@ class UnknownKeys:
     saw_other_keys: bool = False
 
     @property
-    def missed_deletes(self) -> bool:
-        """Whether some tombstone may have been meant for one of those sets."""
-        doubtful = self.saw_other_keys or not self.saw_id_keys
-        return bool(self.sets and self.unmatched_tombstones and doubtful)
+    def needs_evidence(self) -> bool:
+        """Whether it would matter to know if the records' keys are their ids, and nobody does."""
+        return bool(self.sets) and not (self.saw_id_keys or self.saw_other_keys)
+
+    def observe(self, set_id: bytes, key: bytes | None) -> None:
+        """Note the key of a record that is not a tombstone."""
+        self.saw_id_keys |= key == set_id
+        self.saw_other_keys |= key not in (set_id, None)
 
     def warning(self) -> str | None:
-        if not (self.missed_deletes or (self.sets and self.saw_other_keys)):
+        """Return a message if some tombstone may have been meant for one of those sets."""
+        doubtful = self.saw_other_keys or (self.unmatched_tombstones and not self.saw_id_keys)
+        if not (self.sets and doubtful):
             return None
         unmatched = f", and {self.unmatched_tombstones:,} tombstones have matched no set"
         return (
             f"{self.sets:,} sets were stored by a release that kept no record keys"
-            f"{unmatched if self.missed_deletes else ''}; a tombstone whose key is not the id "
-            "leaves such a set live, so run `coverstream reset` to read the topic again"
+            f"{unmatched if self.unmatched_tombstones else ''}; a tombstone whose key is not the "
+            "id has missed its set, so run `coverstream reset` to read the topic again"
         )
 
 
@@ -60,8 +66,7 @@ def resolve(
                 continue
             name = target
         else:
-            unknown.saw_id_keys |= key == name
-            unknown.saw_other_keys |= key not in (name, None)
+            unknown.observe(name, key)
             if written is not None:
                 rows[written] = written, rows[written][1], None
         if (old := rows.pop(name, None)) and isinstance(old[2], bytes):
@@ -80,8 +85,11 @@ def _id_named_by(key: bytes, rows: dict[bytes, Row], unknown: UnknownKeys) -> by
         unknown.saw_other_keys |= bool(_ENCODED_KEY.search(key))
         return None
     own_key = rows[key][2]
+    if not _NUMBER.fullmatch(key):
+        unknown.saw_id_keys = True
+        return key
     # Where keys are row numbers and ids are other numbers, the two coincide only by chance.
-    if isinstance(own_key, bytes) and _NUMBER.fullmatch(own_key) and _NUMBER.fullmatch(key):
+    if own_key == UNKNOWN_KEY and unknown.saw_other_keys:
+        unknown.unmatched_tombstones += 1
         return None
-    unknown.saw_id_keys = True
-    return key
+    return None if isinstance(own_key, bytes) and _NUMBER.fullmatch(own_key) else key

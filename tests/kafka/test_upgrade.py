@@ -90,3 +90,18 @@ def test_a_ledger_of_the_release_says_when_a_tombstone_may_have_missed(release, 
     job.command("reset", *flags[2:])
     snapshot = job.run_to_end(*flags)
     assert (snapshot["value"], snapshot["optimal"], snapshot["warnings"]) == (2, True, [])
+
+
+@pytest.mark.parametrize("keys_are_ids", [True, False])
+def test_the_keys_of_earlier_records_say_what_a_number_deletes(
+    release, job, tmp_path, keys_are_ids
+):
+    flags, keys = ("--stream", "upsert", "--state-dir", tmp_path), [b"1", b"2"]
+    values = [event("insert", 1, range(20))[1], event("insert", 2, range(5))[1]]
+    job.send(zip(keys if keys_are_ids else keys[::-1], values, strict=True))
+    release(job, "run", *flags)
+    job.send([(b"absent", None)] * keys_are_ids)
+    snapshot = job.run_to_end(*flags)
+    assert (snapshot["optimal"], not snapshot["warnings"]) == (keys_are_ids, keys_are_ids)
+    job.send([(b"1", None)])
+    assert job.run_to_end(*flags)["upper_bound"] == (5 if keys_are_ids else 20)

@@ -110,28 +110,28 @@ def test_a_stored_ledger_keeps_its_keys(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("records", "warns", "missed"),
+    ("records", "warns"),
     [
-        ([insert(None, "new")], False, False),
-        ([(b"7", None), (b"7", None)], False, False),
-        ([(b"gone", None), insert(b"new", "new")], False, False),
-        ([insert(b"row-1", "new"), (b"row-1", None)], True, False),
-        ([(b"row-1", None)], True, True),
-        ([insert(b"new", "new"), (b'{"id": 7}', None)], True, True),
-        ([(b"\0\0\0\x07", None)], True, True),
+        ([insert(None, "new")], False),
+        ([(b"7", None), insert(b"new", "new"), (b"7", None)], False),
+        ([(b"gone", None), insert(b"new", "new")], False),
+        ([insert(b"row-1", "new")], True),
+        ([(b"row-1", None)], True),
+        ([insert(b"new", "new"), (b'{"id": 7}', None)], True),
+        ([(b"\0\0\0\x07", None)], True),
     ],
 )
-def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, warns, missed):
+def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, warns):
     keeper, job = restored(tmp_path, 1)
     apply(job.ledger, records)
     keeper.commit_ledger(job)
     job.ledger.close()
     with closing(restored(tmp_path)[1].ledger) as ledger:
         unknown = ledger.unknown_keys
-        assert (bool(unknown.warning()), unknown.missed_deletes) == (warns, missed)
+        assert bool(unknown.warning()) == warns
         apply(ledger, [insert(key_of(name), name, [1]) for name in BEST])
         apply(ledger, [delete(None, name) for name in CROWD])
-        assert not (unknown.warning() or unknown.missed_deletes)
+        assert not unknown.warning()
 
 
 def test_a_migration_that_is_cut_short_leaves_the_old_file_whole(tmp_path):
