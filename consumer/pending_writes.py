@@ -9,15 +9,20 @@ from dataclasses import dataclass
 
 @dataclass
 class _Write:
-    since: float
+    waited: float = 0
+    """The seconds that earlier tries took."""
+    since: float = 0
     tries: int = 0
     running: int = 0
+
+    def age(self, now: float) -> float:
+        return self.waited + (now - self.since if self.running else 0)
 
 
 class PendingWrites:
     """Any thread may use it. A write is known by what it does, such as "publish a snapshot".
 
-    A write that fails keeps its age when it is tried again with new clients.
+    A write's age is the time spent on all its tries, with old clients and with new ones.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
@@ -28,13 +33,15 @@ class PendingWrites:
     def track(self, doing: str) -> Iterator[None]:
         """Count the write as pending until the block ends without an exception."""
         with self._lock:
-            write = self._writes.setdefault(doing, _Write(self._clock()))
+            write = self._writes.setdefault(doing, _Write())
+            write.waited, write.since = write.age(now := self._clock()), now
             write.tries += 1
             write.running += 1
         try:
             yield
         finally:
             with self._lock:
+                write.waited, write.since = write.age(now := self._clock()), now
                 write.running -= 1
         with self._lock:
             self._writes.pop(doing, None)
@@ -43,7 +50,7 @@ class PendingWrites:
         """Return the age of the oldest pending write in seconds, and what the write does."""
         with self._lock:
             ages = [
-                (self._clock() - write.since, doing)
+                (write.age(self._clock()), doing)
                 for doing, write in self._writes.items()
                 if write.running or not running_only
             ]
@@ -53,7 +60,7 @@ class PendingWrites:
         """Return whether some write has been tried more than once, over at least that long."""
         with self._lock:
             writes = list(self._writes.values())
-        return any(write.tries > 1 and self._clock() - write.since > seconds for write in writes)
+        return any(write.tries > 1 and write.age(self._clock()) > seconds for write in writes)
 
     def forget(self) -> None:
         """Drop every pending write, because another instance has taken the work over."""
