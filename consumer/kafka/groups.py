@@ -18,7 +18,8 @@ from consumer.kafka.cluster import Cluster
 from consumer.logs import RateLimitedLog
 from consumer.tasks import Interval, Task
 
-_JOIN_SECONDS = 45
+_JOIN_SECONDS = 40
+"""The time to join, beyond the session timeout for which a group waits for a dead member."""
 Listener = Callable[[set[int]], None]
 
 
@@ -33,6 +34,8 @@ class Member:
         self._log = RateLimitedLog(burst=1, period=30)
         self._raised: Exception | None = None
         self._joining_since: float | None = time.monotonic()
+        session = properties.seconds_of(cluster.settings, "session.timeout.ms", 6)
+        self._join_seconds = _JOIN_SECONDS + session
         self._probe_interval = Interval(CALL_SECONDS)
 
     def join(self, *, assigned: Listener, revoked: Listener, lost: Listener) -> None:
@@ -84,7 +87,7 @@ class Member:
             return
         if not self._cluster.answers(self._topic):
             self._joining_since = time.monotonic()
-        elif time.monotonic() > self._joining_since + _JOIN_SECONDS:
+        elif time.monotonic() > self._joining_since + self._join_seconds:
             raise Stalled(f"cannot join the group {self._group}: its coordinator does not answer")
 
     def _calling(self, listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:

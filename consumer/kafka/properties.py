@@ -84,6 +84,12 @@ def common(settings: Settings) -> dict[str, Any]:
     } | (_token_login(settings) if settings.oauth_token_provider else {})
 
 
+def seconds_of(settings: Settings, name: str, default: float) -> float:
+    """Return a property that the user may have given in milliseconds, in seconds."""
+    given = settings.kafka.get(name, "")
+    return int(given) / 1000 if given.isdecimal() else default
+
+
 def transactional(name: str, seconds: float) -> dict[str, Any]:
     """Return the properties of a producer whose transactions may last that long."""
     milliseconds = round(1000 * seconds)
@@ -113,6 +119,12 @@ def refusal(cause: str) -> Failure:
             "confluent-kafka wheel is built without it; set -X sasl.mechanism to PLAIN, "
             "SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER, or for Kerberos install a librdkafka "
             "that has libsasl2, and then `pip install --no-binary confluent-kafka confluent-kafka`"
+        )
+    if "OAuth token not set" in cause:
+        return Failure(
+            "the Kafka client refuses the token of --oauth-token-provider; return a token of "
+            "ASCII characters, a finite expiry, and extensions whose names are letters only and "
+            "whose values are text"
         )
     if cause.startswith("Failed to create") and "SASL" in cause:
         return Failure(f"{cause}; check sasl.mechanism and the settings that it needs")

@@ -51,6 +51,8 @@ class Reader:
         self._log = RateLimitedLog(burst=1, period=30)
         self._unread_since: dict[tuple[int, int], float] = {}
         """Since when a record has been waiting, by its partition and offset."""
+        fetch_wait = properties.seconds_of(settings, "fetch.wait.max.ms", 0)
+        self._starved_seconds = _STARVED_SECONDS + fetch_wait
         self._heard: set[int] = set()
         """The partitions for which a broker has sent a record, or said that there is none."""
 
@@ -82,7 +84,7 @@ class Reader:
         reading = ((p.partition, self.positions[p.partition]) for p in self._assigned)
         unread = [] if self.has_backlog else [(p, at) for p, at in reading if at < ends.get(p, 0)]
         self._unread_since = {place: since.get(place, now) for place in unread}
-        if now - min(self._unread_since.values(), default=now) < _STARVED_SECONDS:
+        if now - min(self._unread_since.values(), default=now) < self._starved_seconds:
             return
         log.warning("records of %s do not arrive; reading on through a new client", self._topic)
         close_client(self.consumer.close)

@@ -50,7 +50,7 @@ class Transactions:
         writes: PendingWrites | None = None,
     ) -> None:
         self._cluster, self._probe, self._writes = cluster, names[0], writes or PendingWrites()
-        self._timeout = _seconds(cluster.settings.kafka.get("transaction.timeout.ms"), timeout)
+        self._timeout = properties.seconds_of(cluster.settings, "transaction.timeout.ms", timeout)
         defaults = properties.transactional(name, self._timeout)
         self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
         self._committing, self._calling = threading.Lock(), threading.Lock()
@@ -155,6 +155,9 @@ class Transactions:
         throttled = self._sender.throttled_until > time.monotonic() - CALL_SECONDS
         excused = moved or throttled or not self._cluster.answers(self._probe)
         self._stalls = 0 if excused else self._stalls + 1
+        self._log.warn(
+            f"still trying to {self._doing}, after {time.monotonic() - self._started:.0f} s"
+        )
         if self._stalls >= _MOST_STALLS:
             self._give_up(
                 "the cluster answers, but its coordinator does not, or a partition takes no writes"
@@ -191,7 +194,3 @@ class Transactions:
     def _require_open(self) -> None:
         if self._end:
             raise type(self._end)(f"this instance has stepped down: {self._end}")
-
-
-def _seconds(milliseconds: str | None, default: float) -> float:
-    return int(milliseconds) / 1000 if milliseconds and milliseconds.isdecimal() else default

@@ -1,6 +1,7 @@
 """Clients that wait for an answer which never comes."""
 
 import sys
+from contextlib import suppress
 
 import pytest
 from confluent_kafka import KafkaError, KafkaException
@@ -9,10 +10,18 @@ from consumer.errors import Fenced
 from consumer.kafka import reader
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.writer import Transactions
+from consumer.pending_writes import PendingWrites
 from consumer.settings.catalogue import Settings
 from tests.support.broker import Broker
-from tests.support.jobs import QUICK, KafkaJob
+from tests.support.jobs import QUICK, KafkaJob, inserts
 from tests.support.processes import Running
+
+IMPATIENT = [
+    sys.executable,
+    "-c",
+    "from consumer import cli; from consumer.kafka import groups, reader; "
+    "groups._JOIN_SECONDS = reader._STARVED_SECONDS = 1; cli.main()",
+]
 
 
 class Stuck:
@@ -60,12 +69,34 @@ def test_a_starved_reader_goes_on_through_a_new_client(job, monkeypatch):
     assert found == values
 
 
-def test_a_job_that_can_never_join_its_election_stops_with_the_cause(bootstrap):
-    impatient = "from consumer import cli; from consumer.kafka import groups; "
-    command = [sys.executable, "-c", impatient + "groups._JOIN_SECONDS = 1; cli.main()"]
+def test_a_job_that_can_never_join_its_election_stops_with_the_cause(compiled):
     too_many_replicas = {"offsets.topic.replication.factor": 3}
     with Broker(config=too_many_replicas) as kafka, KafkaJob(kafka.address, "sets") as job:
         arguments = *job.arguments("run"), "--delivery-timeout", 5
-        with Running(*arguments, env=QUICK, command=command) as service:
+        with Running(*arguments, env=QUICK, command=IMPATIENT) as service:
             said = service.ended(1).splitlines()[-1]
     assert "cannot join the group" in said and "__consumer_offsets" in said
+
+
+def test_waits_that_the_user_has_asked_for_are_no_stalls(job):
+    slow = "-X", "session.timeout.ms=8000", "-X", "heartbeat.interval.ms=200"
+    first = job.start(*slow)
+    first.snapshot()
+    first.kill()
+    job.send(inserts({"a": [1]}))
+    slow += "-X", "fetch.wait.max.ms=2000", "-X", "fetch.min.bytes=100000", "--until-end"
+    with Running(*job.arguments("run"), *slow, env=QUICK, command=IMPATIENT) as second:
+        assert "warning" not in second.ended(0, 200)
+    assert job.snapshots()[-1]["value"] == 1
+
+
+def test_a_write_ages_only_while_it_is_tried():
+    now = 0
+    writes = PendingWrites(lambda: now)
+    for _ in range(2):
+        with suppress(Fenced), writes.track("write"):
+            now += 25
+            raise Fenced
+        now += 3600
+    assert writes.longest(running_only=False) == (50, "write")
+    assert writes.has_failed_repeatedly(49) and not writes.has_failed_repeatedly(120)

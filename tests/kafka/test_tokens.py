@@ -30,6 +30,9 @@ def token(user):
 def forged(user):
     return "not-a-token", time.time() + 60
 
+def underscored(user):
+    return "a-secret-token", time.time() + 60, "", {{"logical_cluster": "x"}}
+
 def bare(user):
     return "a-secret-token"
 
@@ -102,6 +105,7 @@ def test_the_job_rides_out_a_token_server_that_is_down(job, login, tmp_path):
         ("time", 2, "is not a function"),
         ("bare", 1, "it returned a str, not (token, expiry)"),
         ("relative", 1, "it counts from 1970"),
+        ("underscored", 1, "names are letters only"),
         ("forged", 1, "or the token"),
     ],
 )
