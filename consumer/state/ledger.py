@@ -18,7 +18,7 @@ from algorithms import serial
 from algorithms.batch import Batch
 from algorithms.errors import StateError
 from algorithms.ragged import Ragged
-from consumer.errors import Failure
+from consumer.errors import Failure, Fenced
 from consumer.events.decoder import RecordKeys
 from consumer.state.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
@@ -181,8 +181,8 @@ class Ledger:
             ) from None
 
 
-class LedgerBusy(Failure):
-    """Another process, perhaps a frozen one, has the ledger locked."""
+class LedgerBusy(Fenced):
+    """Another instance has locked the ledger: a frozen predecessor, or a successor."""
 
 
 def _batch(rows: list[Row], deletes: int = 0) -> Batch:

@@ -1,6 +1,7 @@
 """The directory store, the ledger and the chunks of partial kernels, without a broker."""
 
 import random
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -85,3 +86,18 @@ def test_interleaved_chunks_join_and_reading_resumes_at_the_first_unfinished():
     assert assembler.resume_offset(len(log) - 1) == 1
     [data] = filter(None, map(partials.Assembler().add, log[1:]))
     assert contents(partials.decode(data, UPSERT.new_kernel()).kernel) == contents(partial.kernel)
+
+
+def test_an_instance_that_freezes_between_two_transactions_wakes_fenced(tmp_path):
+    path, successors = str(tmp_path / "ledger"), []
+
+    def take_over(statement):
+        if statement.startswith("BEGIN"):
+            successors.append(Ledger(path))
+
+    with closing(Ledger(path)) as frozen:
+        frozen._db.set_trace_callback(take_over)
+        with pytest.raises(Fenced):
+            frozen.commit("last")
+    with closing(successors[0]) as successor:
+        assert successor.header() == "last"
