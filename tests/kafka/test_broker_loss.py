@@ -87,21 +87,25 @@ def test_a_waiting_write_fails_the_probe_and_shows_in_a_metric(three_brokers, jo
     service.until(lambda: service.metrics()["write_wait_seconds"] == 0)
 
 
-def test_a_checkpoint_that_met_a_slow_follower_restores(three_brokers, job):
-    roles, impatient = Roles(three_brokers), ("-X", "request.timeout.ms=300")
-    service = job.start(*impatient, "--checkpoint-interval", 1000, env=USUAL_CLIENTS)
+def test_checkpoints_that_met_a_slow_follower_restore(three_brokers, job):
+    names, follower = [f"job-{number}" for number in range(4)], three_brokers.nodes[3]
+    for name in names:
+        topic = NewTopic(f"{name}.state", 1, replica_assignment=[[1, 2, 3]])
+        job.admin.create_topics([topic])[topic.topic].result()
     job.send(inserts(SETS))
-    service.snapshot(offsets=job.ends())
-    busy = roles.leader(job.own("state")), roles.transaction_coordinator(job.name)
-    follower = next(node for node in three_brokers.nodes.values() if node not in busy)
-    follower.signal(signal.SIGSTOP)
-    service.signal(signal.SIGTERM)
-    time.sleep(1.5)
-    follower.signal(signal.SIGCONT)
-    service.ended(0)
-    restarted = job.start()
-    oracle.check_answer(restarted.snapshot(), SETS, 10)
-    assert restarted.metrics()["events_total{insert}"] == 0
+    impatient = "--until-end", "--solve-time", 0.01, "-X", "request.timeout.ms=100"
+    services = [job.start("--job", name, *impatient, env=USUAL_CLIENTS) for name in names]
+    for service in services:
+        service.logged("is active with")
+    while any(service.alive for service in services):
+        follower.signal(signal.SIGSTOP)
+        time.sleep(0.25)
+        follower.signal(signal.SIGCONT)
+        time.sleep(0.02)
+    for name, service in zip(names, services, strict=True):
+        service.ended(0)
+        said = job.command("run", "--job", name, *impatient[:3]).stderr
+        assert f"is active with {len(SETS):,} live sets" in said
 
 
 def lose_records_in_an_unclean_election(kafka, job, read_them):
