@@ -23,7 +23,7 @@ lint: .venv/installed-dev
 kafka: install
 	@$(BIN)/python -m tests.support.broker $(PORT) $(BROKERS)
 
-bench: install .venv-peers/installed
+bench: .venv/installed-dev .venv-peers/installed
 	@set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
 # Pins the newest versions that pyproject.toml allows.

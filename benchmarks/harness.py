@@ -7,19 +7,21 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from consumer.settings.catalogue import Settings
 from consumer.settings.question import Question
 from tests.support.broker import ROOT, Broker
 from tests.support.jobs import KafkaJob
-from tests.support.processes import environment, fill_cache
+from tests.support.processes import environment, fill_cache, until
 
 ROUNDS = int(os.environ.get("ROUNDS", 5))
 PEERS = ROOT / ".venv-peers" / "bin" / "python"
 DEFAULTS = {"COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0"}
 MIB = 2**20
+CHECKPOINT_SECONDS = 5
+"""This is the default of Quix Streams. With coverstream's 60 s, none would fall within a round."""
 
 
 def question(**settings):
@@ -50,10 +52,10 @@ def memory_mib(pid, field="VmHWM"):
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
 
-def start(job, *flags, command="run"):
+def start(job, *flags, command="run", source=ROOT):
     """Start a new job on the topic, with default settings but for the flags."""
-    job.name = f"job-{uuid.uuid4().hex[:8]}"
-    return job.start("--job", job.name, *flags, command=command, env=DEFAULTS)
+    job.name, env = f"job-{uuid.uuid4().hex[:8]}", DEFAULTS | {"PYTHONPATH": str(source)}
+    return job.start("--job", job.name, *flags, command=command, env=env, cwd=source)
 
 
 def follow(service, total):
@@ -61,7 +63,7 @@ def follow(service, total):
     samples = []
     while not samples or samples[-1][1] < total:
         assert service.alive, service.log
-        report = json.loads(service.get("/status")[1])
+        report = service.report()
         samples += [(report["time"], report["events"])] if report["events"] else []
         time.sleep(0.2)
     return samples
@@ -73,11 +75,22 @@ def rate(samples):
     return (last - first) / (ended - started)
 
 
-def ours(job, total, *flags, command="run"):
-    service = start(job, *flags, command=command)
-    measured = {"rate": rate(follow(service, total)), "memory": memory_mib(service.process.pid)}
-    service.kill()
-    return measured
+def ours(job, total, *flags, source=ROOT):
+    """Time a new job from its first events until a checkpoint holds the last of the topic's."""
+    timing = "--until-end", "--checkpoint-interval", CHECKPOINT_SECONDS, "--log-level", "debug"
+    service = start(job, *flags, *timing, source=source)
+    first = until(lambda: (report := service.report())["events"] and report, pause=0.02)
+    checkpoints, memory = 0, 0
+    while service.alive:
+        time.sleep(0.02)
+        with suppress(StopIteration, OSError):  # The process has just ended.
+            memory = memory_mib(service.process.pid)
+        if (stored := service.log.count("stored the checkpoint")) > checkpoints:
+            checkpoints, stored_at = stored, time.time()
+    service.ended(0)
+    if job.exists(job.own("state")):
+        job.drop(job.own("state"))
+    return {"rate": (total - first["events"]) / (stored_at - first["time"]), "memory": memory}
 
 
 def script(name, *arguments, python=sys.executable):

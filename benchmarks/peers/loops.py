@@ -9,6 +9,8 @@ import resource
 import sys
 import time
 
+import msgspec
+import orjson
 from confluent_kafka import Consumer, TopicPartition
 from msgpack import unpackb
 
@@ -21,14 +23,26 @@ def ceiling(messages):
         message.value()
 
 
-def decode(messages):
-    for message in messages:
-        unpackb(message.value())
+class Event(msgspec.Struct, gc=False):
+    op: str
+    id: str | int
+    elements: list[int | str]
 
 
-def decode_json(messages):
-    for message in messages:
-        json.loads(message.value())
+_DECODERS = {
+    "msgpack": unpackb,
+    "json": json.loads,
+    "orjson": orjson.loads,
+    "msgspec": msgspec.json.Decoder(Event).decode,
+}
+
+
+def decoding(decode):
+    def handle(messages):
+        for message in messages:
+            decode(message.value())
+
+    return handle
 
 
 class LiveSets:
@@ -53,8 +67,10 @@ class LiveSets:
 
 def main(kind, bootstrap, topic, partitions, total):
     gc.set_threshold(200_000)
-    container = {"dict of sets": set, "dict of tuples": tuple}.get(kind)
-    handle = LiveSets(container) if container else globals()[kind]
+    if container := {"dict of sets": set, "dict of tuples": tuple}.get(kind):
+        handle = LiveSets(container)
+    else:
+        handle = ceiling if kind == "ceiling" else decoding(_DECODERS[kind])
     own = {"bootstrap.servers": bootstrap, "group.id": "loops", "enable.partition.eof": False}
     consumer = Consumer(READER | own)
     consumer.assign([TopicPartition(topic, partition, 0) for partition in range(int(partitions))])

@@ -1,7 +1,8 @@
 """The same job on Quix Streams: `quix BOOTSTRAP TOPIC EVENTS`.
 
 Each live set is kept in the state store under its key, with at-least-once checkpoints every five
-seconds. It is spared the solving, for which it would have to read the whole store.
+seconds. It is spared the solving, for which it would have to read the whole store. The clock
+runs from the first event until a checkpoint holds the last one.
 """
 
 import json
@@ -13,10 +14,22 @@ import uuid
 
 import msgpack
 from quixstreams import Application
+from quixstreams.checkpointing import Checkpoint
 from quixstreams.state.rocksdb import RocksDBOptions
 
 
+def note_commits(times):
+    commit = Checkpoint.commit
+
+    def commit_and_note(checkpoint, **options):
+        commit(checkpoint, **options)
+        times.append(time.perf_counter())
+
+    Checkpoint.commit = commit_and_note
+
+
 def main(bootstrap, topic, total):
+    note_commits(commits := [])
     with tempfile.TemporaryDirectory() as directory:
         app = Application(
             broker_address=bootstrap,
@@ -43,7 +56,7 @@ def main(bootstrap, topic, total):
 
         app.dataframe(app.topic(topic, value_deserializer="bytes")).update(handle, stateful=True)
         app.run()
-        print(json.dumps({"rate": seen / (time.perf_counter() - started)}), flush=True)
+        print(json.dumps({"rate": seen / (commits[-1] - started)}), flush=True)
     os._exit(0)
 
 
