@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 from algorithms.solvers.solution import Solver
 from benchmarks.harness import MIB, PEERS, alternate, heading, median, question, ratio, row, script
@@ -20,11 +21,13 @@ _TIMED = (
 
 
 def timed(*command):
+    """Return a whole process's seconds and peak memory, and the lines that it printed."""
     started = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-S", "-c", _TIMED, *command], capture_output=True, check=True
+        [sys.executable, "-S", "-c", _TIMED, *map(str, command)], capture_output=True, check=True
     )
-    return {"seconds": time.perf_counter() - started, "memory": float(done.stdout.split()[-1])}
+    *lines, memory = done.stdout.splitlines()
+    return {"seconds": time.perf_counter() - started, "memory": float(memory), "lines": lines}
 
 
 def retail_kernel(**settings):
@@ -39,51 +42,32 @@ def solved(kernel, seconds=1):
     return Solver(kernel.spec).solve(kernel.candidates(), seconds)
 
 
-def nearly_final(kernel, final):
-    """Time extracting and solving, with the least solve time that comes within 0.5% of `final`."""
-    for seconds in (0.002 * 1.3**step for step in range(30)):
-        started = time.perf_counter()
-        value = solved(kernel, seconds).value
-        if value >= 0.995 * final:
-            return {"seconds": time.perf_counter() - started, "value": value}
-    raise AssertionError("the final value was never neared")
+def from_memory_and_from_file(name):
+    """Time a library from sets in memory, and a whole process from the file."""
+    path, python = data_dir() / "retail.dat.gz", PEERS if name in LIBRARIES else sys.executable
+    whole = timed(python, "-m", "benchmarks.peers.offline", name, path, 50)
+    found = json.loads(whole["lines"][-1])
+    if name not in LIBRARIES:
+        stream, seconds = name.split()
+        flags = "--k", 50, "--stream", stream, "--solve-time", seconds
+        whole = timed(*COMMAND, "solve", path, *flags)
+    return found | {"whole": whole["seconds"], "memory": whole["memory"]}
 
 
 def against_libraries():
-    path = str(data_dir() / "retail.dat.gz")
-    kernels = {stream: retail_kernel(stream=stream) for stream in ("append", "retract")}
-    finals = {stream: solved(kernel).value for stream, kernel in kernels.items()}
-    results = alternate(
-        {name: lambda n=name: script("offline", n, path, 50, python=PEERS) for name in LIBRARIES}
-        | {s: lambda s=s: nearly_final(kernels[s], finals[s]) for s in kernels}
-    )
-    heading(
-        "Retail, k = 50",
-        "Who",
-        "Value",
-        "Seconds",
-        "Of which compiling",
-        "Peak memory",
-        "Against submodlib",
-    )
-    for name in LIBRARIES:
-        value, seconds, compiling, memory = (
-            median(results[name], field) for field in ("value", "seconds", "compiling", "memory")
-        )
-        row(name, f"{value:,}", f"{seconds:.2f}", f"{compiling:.2f}", f"{memory:,.0f} MiB", "")
-    for stream in kernels:
-        whole = timed(*COMMAND, "solve", path, "--k", "50", "--stream", stream)
-        value, seconds = (median(results[stream], field) for field in ("value", "seconds"))
-        share = ratio(results[stream], results["submodlib"], "seconds")
-        row(f"{stream}: extract and solve to 0.5%", f"{value:,}", f"{seconds:.3f}", 0, "", share)
-        row(
-            f"{stream}: the whole command",
-            f"{finals[stream]:,}",
-            f"{whole['seconds']:.2f}",
-            0,
-            f"{whole['memory']:.0f} MiB",
-            "",
-        )
+    names = *LIBRARIES, "append 0.01", "append 1", "retract 0.01", "retract 1"
+    results = alternate({name: partial(from_memory_and_from_file, name) for name in names})
+    spans = "From memory", "Against submodlib", "From the file", "Against submodlib"
+    heading("Retail, k = 50", "Who", "Value", *spans, "Peak memory")
+    for name, runs in results.items():
+        cells = []
+        for span in "seconds", "whole":
+            share = "" if name == "submodlib" else ratio(runs, results["submodlib"], span)
+            cells += [f"{median(runs, span):.2f} s", share]
+        if compiling := median(runs, "compiling"):
+            cells[0] += f", {compiling:.1f} compiling"
+        who = name if name in LIBRARIES else "coverstream, {}, solving {} s".format(*name.split())
+        row(who, f"{median(runs, 'value'):,}", *cells, f"{median(runs, 'memory'):,.0f} MiB")
     return {name: median(results[name], "value") for name in LIBRARIES}
 
 
@@ -144,7 +128,7 @@ def plot_quality(values):
             retail_kernel(stream=stream, capacity=size) for size in (8, 50, 100, 200, 400, 1024)
         )
         points = [(kernel.nbytes / MIB, solved(kernel).value) for kernel in kernels]
-        series[f"coverstream, {stream}"] = points[stream == "append" :]
+        series[f"coverstream, {stream}"] = points
     whole = matrix_mib(len(retail()), sum(map(len, retail())))
     series |= {name: [(whole, value)] for name, value in values.items()}
     title = "Quality against state: retail, k = 50"

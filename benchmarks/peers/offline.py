@@ -1,7 +1,9 @@
-"""A library's answer for a file: `offline NAME FILE K`. Reading the file is not timed."""
+"""A library's answer for a file: `offline NAME FILE K`.
+
+Its clock runs from Python sets in memory to the chosen rows, without imports or reading the file.
+"""
 
 import json
-import resource
 import sys
 import time
 from pathlib import Path
@@ -37,22 +39,27 @@ def submodlib(sets, k):
     return [row for row, _ in picks], time.perf_counter() - started, 0
 
 
+def coverstream(sets, k, deletes, seconds):
+    from algorithms import SetStream, Spec
+
+    started, stream = time.perf_counter(), SetStream(Spec(k=k, deletes=deletes))
+    for row, members in enumerate(sets):
+        stream.insert(row, members)
+    rows = [int(chosen.id) for chosen in stream.solve(seconds).sets]
+    return rows, time.perf_counter() - started, 0
+
+
 def main(name, path, k):
     sets, k = list(oracle.read_lines(Path(path)).values()), int(k)
     if name == "submodlib":
         rows, seconds, compiling = submodlib(sets, k)
+    elif name.startswith(("append", "retract")):
+        stream, solve_time = name.split()
+        rows, seconds, compiling = coverstream(sets, k, stream == "retract", float(solve_time))
     else:
         rows, seconds, compiling = apricot(sets, k, name.endswith("streaming"))
-    value, peak = (
-        oracle.value_of(sets[row] for row in rows),
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-    )
-    print(
-        "\n"
-        + json.dumps(
-            {"value": value, "seconds": seconds, "compiling": compiling, "memory": peak / 1024}
-        )
-    )
+    value = oracle.value_of(sets[row] for row in rows)
+    print("\n" + json.dumps({"value": value, "seconds": seconds, "compiling": compiling}))
 
 
 if __name__ == "__main__":
