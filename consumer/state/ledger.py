@@ -24,9 +24,9 @@ from consumer.state.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
 FORMAT_VERSION = 2
 _CACHE_KIB = 64 * 1024
-_CACHED_EVENTS = 2000
+_CACHED_EVENTS = 5000
 """So many events' Python objects stay in the processor's cache."""
-_ROWS = 250
+_ROWS = 333
 """Rows in one statement, within the oldest limit of 999 parameters."""
 _HAS_KEY = f"key > {UNKNOWN_KEY}"
 """SQLite orders bytes above every number, and compares nothing with NULL."""
@@ -111,32 +111,41 @@ class Ledger:
         """Return the sets that the events touch, by id: as they are stored, and as they become."""
         ids = events.ids.to_bytes()
         contents: list[Any] = events.sets.elements.to_bytes()
-        for row in np.flatnonzero(events.signs < 0).tolist():
+        deletes = np.flatnonzero(events.signs < 0).tolist()
+        for row in deletes:
             contents[row] = None
-        before = self._rows_where("id IN ({})", {*ids})
+        before = self._rows_where("id = column1", ids)
         keyed = self._db.execute(f"SELECT 1 FROM sets WHERE {_HAS_KEY} LIMIT 1").fetchone()
         if keyed:
-            before |= self._rows_where(f"key IN ({{}}) AND {_HAS_KEY}", {*keys} - {None})
+            present = [key for key in keys if key is not None]
+            before |= self._rows_where(f"key = column1 AND {_HAS_KEY}", present)
         plain = keys == ids or all(key in (name, None) for key, name in zip(keys, ids, strict=True))
         if keyed or self.unknown_keys.sets or not plain:
             upserts = zip(ids, contents, keys, tombstones, strict=True)
             return before, resolve(upserts, before, self.unknown_keys)
-        latest = dict(zip(ids, zip(ids, contents, repeat(None)), strict=True))
-        return before, {name: row for name, row in latest.items() if row[1] is not None}
+        latest: dict[bytes, Any] = dict(zip(ids, zip(ids, contents, repeat(None)), strict=True))
+        for name in {ids[row] for row in deletes}:
+            if latest[name][1] is None:
+                del latest[name]
+        return before, latest
 
-    def _rows_where(self, condition: str, values: set[Any]) -> dict[bytes, Row]:
-        statement = f"SELECT id, elements, key FROM sets WHERE {condition}"
+    def _rows_where(self, condition: str, values: list[bytes]) -> dict[bytes, Row]:
+        """Return the sets that match a value, which the condition calls `column1`."""
+        # A join is quicker than IN, which first builds an index of the values.
+        statement = f"SELECT id, elements, key FROM (VALUES {{}}) CROSS JOIN sets ON {condition}"
         # Sorted, because neighbours in an index share pages.
-        return {row[0]: row for row in self._each(statement, "?", sorted(values))}
+        return {row[0]: row for row in self._each(statement, "(?)", sorted(dict.fromkeys(values)))}
 
     def _write(self, before: dict[bytes, Row], after: dict[bytes, Row]) -> Batch:
         gone = [row for name, row in before.items() if row != after.get(name)]
         new = [row for name in sorted(after) if (row := after[name]) != before.get(name)]
-        self._each("DELETE FROM sets WHERE id IN ({})", "?", sorted(before.keys() - after.keys()))
-        plain = [part for row in new if row[2] is None for part in row[:2]]
+        deleted = [row[0] for row in gone if row[0] not in after]
+        self._each("DELETE FROM sets WHERE id IN ({})", "?", deleted)
+        keyed: list[Any] = [row for row in new if row[2] is not None]
+        plain: list[Any] = [*chain(*([row for row in new if row[2] is None] if keyed else new))]
+        del plain[2::3]
         self._each("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,NULL)", plain)
-        keyed: list[Any] = [part for row in new if row[2] is not None for part in row]
-        self._each("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,?)", keyed)
+        self._each("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,?)", [*chain(*keyed)])
         if self.unknown_keys.sets:
             self.unknown_keys.sets -= sum(row[2] == UNKNOWN_KEY for row in gone)
         return _batch(gone + new, deletes=len(gone))
