@@ -47,6 +47,11 @@ def starts_container(first: Int) -> Bool:
 
 
 @inlined
+def starts_wide_unsigned(first: Int) -> Bool:
+    return 0xCC <= first <= 0xCF
+
+
+@inlined
 def token(data: Bytes, at: Int, end: Int) -> Token:
     first = data[u64(at)]
     kind, width = i64(_FORMATS[first, 0]), i64(_FORMATS[first, 1])

@@ -6,7 +6,19 @@ The scanner allocates nothing, so no record can make it use more memory than its
 
 from typing import NamedTuple
 
-from algorithms.compiled import Bool, Bytes, Int, Ints, Word, Words, i64, inlined, released, u64
+from algorithms.compiled import (
+    Bool,
+    Bytes,
+    Int,
+    Ints,
+    Word,
+    Words,
+    big_endian_word,
+    i64,
+    inlined,
+    released,
+    u64,
+)
 from algorithms.hashing import hash_integer, hash_text
 from algorithms.sets import MAX_SET_SIZE
 from consumer.events import faults, fields, json_tokens, msgpack_tokens
@@ -17,6 +29,7 @@ from consumer.events.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, T
 APPEND, RETRACT, UPSERT = range(3)
 _KIND, _NODE, _ITEMS, _SEEN = range(4)
 STACK_SHAPE = MAX_DEPTH, 4
+_LONG_LIST = 64
 
 
 class Buffer(NamedTuple):
@@ -58,20 +71,44 @@ def _next_item(
 
 
 @inlined
+def _take_like_integers(
+    data: Bytes, head: Int, at: Int, end: Int, out: Words, salt: Word
+) -> tuple[Int, Int]:
+    """Fingerprint the unsigned MessagePack integers that follow data[head:at] in its format.
+
+    Returns how many there were, and the position after them. Their places are known in advance,
+    so the processor reads several at once.
+    """
+    first, step, taken = data[u64(head)], at - head, 0
+    if msgpack_tokens.starts_wide_unsigned(first):
+        while taken < len(out) and at + step <= end and data[u64(at)] == first:
+            number = big_endian_word(data, at + 1) >> u64(72 - 8 * step)
+            out[u64(taken)] = hash_integer(number, False, salt)
+            taken, at = taken + 1, at + step
+    return taken, at
+
+
+@inlined
 def _take_elements(
     event: Event, data: Bytes, at: Int, end: Int, is_json: Bool, items: Int, salt: Word
 ) -> tuple[Int, Int]:
     """Fingerprint a list's items; return a fault and the position after the list."""
     if items > MAX_SET_SIZE:
         return faults.TOO_MANY_ELEMENTS, at
-    for size in range(MAX_SET_SIZE + 1):
+    size = 0
+    while size <= MAX_SET_SIZE:
         more, at = _next_item(data, at, end, is_json, False, size, items)
         if more <= 0:
             event.found[SIZE] = size
             return fail(event.found, MALFORMED if more else VALID, at), at
+        head = at
         kind, at, start, number = _token(data, at, end, is_json)
         if kind <= NEGATIVE:
             event.elements[size] = hash_integer(number, kind == NEGATIVE, salt)
+            if items >= _LONG_LIST and not is_json:
+                rest = event.elements[size + 1 : items]
+                taken, at = _take_like_integers(data, head, at, end, rest, salt)
+                size += taken
         elif kind <= BINARY:
             event.elements[size] = hash_text(data, start, start + i64(number), salt)
         elif kind == BROKEN:
@@ -79,6 +116,7 @@ def _take_elements(
         else:
             event.found[fields.PLACE] = size + 1
             return fail(event.found, faults.ELEMENT_TYPE, kind), at
+        size += 1
     return faults.TOO_MANY_ELEMENTS, at
 
 

@@ -74,6 +74,21 @@ def test_it_agrees_with_the_libraries(records, stream):
     assert_agrees(decode(values, keys, stream), values, keys, stream)
 
 
+runs_of_integers = st.lists(
+    st.tuples(st.sampled_from([0, 2**7, 2**8, 2**16, 2**32, -(2**15)]), st.integers(1, 40)),
+    min_size=3,
+    max_size=8,
+).map(lambda runs: [least + step for least, length in runs for step in range(length)])
+
+
+@given(runs_of_integers, st.integers(0, 12))
+def test_long_lists_of_integers_of_one_width_agree_with_the_libraries(elements, cut):
+    # The key after the list has the format of its last item, and is not an element.
+    whole = msgpack.packb({"op": "insert", "id": "a", "elements": elements, elements[-1]: 0})
+    values = [whole, whole[: len(whole) - cut], GOOD]
+    assert_agrees(decode(values), values, [None] * 3, "retract")
+
+
 def nested(levels):
     return (
         b'{"op":"insert","id":1,"elements":[],"x":'
