@@ -14,9 +14,10 @@ FROM ${BASE_IMAGE}
 COPY --from=build /opt/coverstream /opt/coverstream
 COPY deploy/entrypoint.sh /opt/coverstream/bin/entrypoint
 ENV PATH=/opt/coverstream/bin:$PATH COVERSTREAM_METRICS_ADDRESS=0.0.0.0:9464
-# Run each kernel once, which leaves its compiled code in the image.
+# Run each kernel on enough sets and elements to fill its sketches, which leaves its compiled code
+# in the image.
 RUN set -e; for flags in "largest --stream retract" "largest" "exact" "exact --stream retract" matching sieve; do \
-      seq 3000 | NUMBA_CACHE_DIR=/opt/compiled entrypoint solve - --capacity 1 --max-set-size 1 --kernel $flags >/dev/null; \
+      seq 6000 | NUMBA_CACHE_DIR=/opt/compiled entrypoint solve - --capacity 1 --max-set-size 1 --kernel $flags >/dev/null; \
     done \
  && chmod -R a+rX /opt/compiled \
  && install -d -o 10001 -g 10001 /state

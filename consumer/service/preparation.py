@@ -42,7 +42,7 @@ def checked_question(settings: Settings, *, combined: bool) -> Question:
 def warm_up(question: Question) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
     toy = replace(question, spec=replace(question.spec, capacity=1), layout=Layout())
-    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(400)]
+    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(6000)]
     kernel = toy.new_kernel()
     kernel.update(toy.new_decoder().decode(values, list).batch)
     Solver(toy.spec).solve(kernel.candidates(), 0)
