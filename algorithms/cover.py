@@ -17,15 +17,15 @@ from typing import Literal
 
 import numpy as np
 
-from algorithms.arguments import real_number, solver_seconds
-from algorithms.batch import Batch
-from algorithms.compiled import Ints, Words
+from algorithms.arrays.compiled import Ints, Words
+from algorithms.arrays.ragged import Ragged
 from algorithms.errors import SpecError, StreamError
 from algorithms.kernels import create_kernel
-from algorithms.ragged import Ragged
-from algorithms.sets import Sets
+from algorithms.model.arguments import real_number, solver_seconds
+from algorithms.model.batch import Batch
+from algorithms.model.sets import Sets
 from algorithms.sketches.tallies import Tally
-from algorithms.solvers.solution import Solver
+from algorithms.solvers.solver import Solver
 from algorithms.spec import Spec
 
 Passes = Callable[[str], Iterable[Batch]]

@@ -8,10 +8,10 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
-from algorithms.arguments import as_integer, real_number, shown, whole_number
+from algorithms.arrays.hashing import GOLDEN
 from algorithms.errors import SpecError, SpecTypeError
-from algorithms.hashing import GOLDEN
-from algorithms.sets import MAX_SET_SIZE
+from algorithms.model.arguments import as_integer, real_number, shown, whole_number
+from algorithms.model.sets import MAX_SET_SIZE
 
 Objective: TypeAlias = Literal["coverage", "unique"]
 KernelName: TypeAlias = Literal["largest", "exact", "matching", "sieve", "all"]

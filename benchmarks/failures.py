@@ -12,9 +12,9 @@ from unittest.mock import patch
 import numpy as np
 
 from algorithms import Spec
-from algorithms.batch import Batch
 from algorithms.kernels import exact_sketch, largest_sketch
 from algorithms.kernels.largest_sketch import SHORTFALL, SMALL_SHORTFALL, level_capacity
+from algorithms.model.batch import Batch
 from algorithms.sketches import cells, sparse_recovery
 from algorithms.sketches.sparse_recovery import PEELING_FAILURE, SparseRecovery
 from algorithms.spec import SAMPLING_FAILURE

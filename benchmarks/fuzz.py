@@ -18,7 +18,7 @@ if __name__ == "__main__":  # Before Numba loads
 
 import msgpack
 
-from algorithms import serial
+from algorithms.arrays import serial
 from benchmarks.harness import heading, question, row
 from tests.support.kernels import KINDS
 from tests.support.mutation import mutated, open_and_use

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms import SetStream, Spec
-from algorithms.batch import Batch
 from algorithms.kernels import create_kernel, exact, exact_sketch, matching, sieve
-from algorithms.planning import Profile, estimate
+from algorithms.kernels.planning import Profile, estimate
+from algorithms.model.batch import Batch
 from benchmarks.harness import ROUNDS, heading, question, row
 from benchmarks.workloads import batches, events, retail_set
 from consumer.text import size_text

@@ -7,7 +7,7 @@ import tempfile
 import time
 from functools import partial
 
-from algorithms.solvers.solution import Solver
+from algorithms.solvers.solver import Solver
 from benchmarks.harness import MIB, PEERS, alternate, heading, median, question, ratio, row, script
 from benchmarks.workloads import batches, data_dir, events, retail, retail_set
 from tests.support.broker import ROOT

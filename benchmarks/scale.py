@@ -6,7 +6,7 @@ import time
 from itertools import islice
 from pathlib import Path
 
-from algorithms.batch import Batch
+from algorithms.model.batch import Batch
 from benchmarks import harness
 from benchmarks.harness import MIB, ROUNDS, follow, heading, memory_mib, question, row, start
 from benchmarks.workloads import batches, events, records

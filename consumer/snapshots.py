@@ -11,7 +11,7 @@ import msgpack
 from consumer.logs import utc_text
 
 if TYPE_CHECKING:  # `watch` reads snapshots without the compiler.
-    from algorithms.solvers.solution import Solution
+    from algorithms.solvers.solver import Solution
     from consumer.settings.question import Question
 
 Snapshot: TypeAlias = dict[str, Any]

@@ -1,7 +1,7 @@
 """One file for each of the paper's algorithms, behind `Kernel`."""
 
+from algorithms.kernels.all_sets import Everything
 from algorithms.kernels.base import Kernel
-from algorithms.kernels.everything import Everything
 from algorithms.kernels.exact import Exact
 from algorithms.kernels.exact_sketch import ExactSketch
 from algorithms.kernels.largest import Largest

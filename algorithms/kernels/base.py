@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from algorithms.batch import Batch
-from algorithms.candidates import Candidates
+from algorithms.arrays.hashing import salt_of
+from algorithms.arrays.serial import expect, expect_count, reading
 from algorithms.errors import SpecError, StateError
-from algorithms.hashing import salt_of
-from algorithms.serial import expect, expect_count, reading
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates
 from algorithms.sketches.element_counts import ElementCounts
 from algorithms.spec import Spec
 

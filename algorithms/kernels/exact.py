@@ -12,15 +12,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.batch import Batch
-from algorithms.candidates import Candidates
-from algorithms.compiled import Flags, Int, Ints, Words, compiled, inlined, u64
+from algorithms.arrays.compiled import Flags, Int, Ints, Words, compiled, inlined, u64
+from algorithms.arrays.hashing import GOLDEN, mix
+from algorithms.arrays.serial import expect
 from algorithms.errors import SpecError
-from algorithms.hashing import GOLDEN, mix
 from algorithms.kernels.base import Kernel
-from algorithms.serial import expect
-from algorithms.set_log import SetLog
-from algorithms.sets import Sets
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates
+from algorithms.model.set_log import SetLog
+from algorithms.model.sets import Sets
 from algorithms.sketches.keyed import KeyedCells, Table, claim, find, free_rows
 from algorithms.spec import Spec
 

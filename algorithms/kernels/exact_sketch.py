@@ -20,15 +20,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.batch import Batch
-from algorithms.candidates import Candidates
-from algorithms.compiled import Int, Ints, Word, Words, compiled, u64
-from algorithms.hashing import mix, salt_of
+from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, u64
+from algorithms.arrays.hashing import mix, salt_of
+from algorithms.arrays.serial import expect
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.exact import countable, require_feasible
-from algorithms.serial import expect
-from algorithms.set_log import NettedLog
-from algorithms.sets import Sets
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates
+from algorithms.model.set_log import NettedLog
+from algorithms.model.sets import Sets
 from algorithms.sketches import cells
 from algorithms.sketches.l0_sampler import SAMPLER_FAILURE, L0Samplers
 from algorithms.spec import Spec

@@ -9,11 +9,11 @@ from abc import abstractmethod
 from dataclasses import replace
 from typing import Any, Protocol
 
-from algorithms.batch import Batch
-from algorithms.candidates import Candidates
+from algorithms.arrays.serial import expect
 from algorithms.kernels.base import Kernel
-from algorithms.serial import expect
-from algorithms.sets import Sets
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates
+from algorithms.model.sets import Sets
 from algorithms.sketches import subsampling
 from algorithms.spec import Spec
 

@@ -14,11 +14,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.batch import Batch
-from algorithms.candidates import Candidates
+from algorithms.arrays.serial import expect_count
 from algorithms.kernels.base import Kernel
-from algorithms.serial import expect_count
-from algorithms.sets import Sets
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates
+from algorithms.model.sets import Sets
 from algorithms.sketches import bottom_k
 from algorithms.spec import Spec
 

@@ -23,15 +23,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.batch import Batch
-from algorithms.candidates import Candidates
-from algorithms.compiled import Ints, Words, compiled
-from algorithms.hashing import geometric_level, mix
+from algorithms.arrays.compiled import Ints, Words, compiled
+from algorithms.arrays.hashing import geometric_level, mix
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.serial import expect, expect_count
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.largest import largest_guarantee
-from algorithms.ragged import Ragged
-from algorithms.serial import expect, expect_count
-from algorithms.sets import MAX_SET_SIZE, Sets
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates
+from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.sketches import bottom_k, cells
 from algorithms.sketches.lookalikes import Lookalikes
 from algorithms.sketches.sparse_recovery import SparseRecovery

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.candidates import Candidates
-from algorithms.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
-from algorithms.hashing import GOLDEN, mix
+from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.kernels.guesses import Subsampled
-from algorithms.set_log import SetLog
-from algorithms.sets import Sets
+from algorithms.model.candidates import Candidates
+from algorithms.model.set_log import SetLog
+from algorithms.model.sets import Sets
 from algorithms.sketches import subsampling
 from algorithms.sketches.keyed import KeyedCells, Table, claim, find, free_rows
 from algorithms.spec import Spec

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.candidates import Candidates
-from algorithms.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
-from algorithms.hashing import GOLDEN
+from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.serial import expect, expect_array
 from algorithms.kernels.guesses import Subsampled
-from algorithms.serial import expect, expect_array
-from algorithms.sets import MAX_SET_SIZE, Sets
+from algorithms.model.candidates import Candidates
+from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.spec import Spec
 
 _FREE = u64(2**64 - 1)

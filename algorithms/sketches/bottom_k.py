@@ -7,7 +7,7 @@ any union, and any count of uniquely covered elements, can be measured there and
 
 import numpy as np
 
-from algorithms.sets import Sets
+from algorithms.model.sets import Sets
 
 
 def sketch(sets: Sets, sample_size: int) -> Sets:

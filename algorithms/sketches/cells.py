@@ -8,10 +8,21 @@ No word of UTF-8 reaches the prime, because UTF-8 has no byte 0xFF.
 
 import numpy as np
 
-from algorithms.compiled import Bool, Bytes, Int, Ints, Word, Words, compiled, i64, inlined, u64
-from algorithms.hashing import hash_bytes
-from algorithms.ragged import Ragged, offsets_of
-from algorithms.sets import MAX_SET_SIZE, Sets, digest
+from algorithms.arrays.compiled import (
+    Bool,
+    Bytes,
+    Int,
+    Ints,
+    Word,
+    Words,
+    compiled,
+    i64,
+    inlined,
+    u64,
+)
+from algorithms.arrays.hashing import hash_bytes
+from algorithms.arrays.ragged import Ragged, offsets_of
+from algorithms.model.sets import MAX_SET_SIZE, Sets, digest
 from algorithms.sketches.field import all_signed, from_signed, invert, scale
 
 COUNT, KEY, SHAPE, HEADER = 0, 1, 2, 3

@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.batch import Batch
-from algorithms.compiled import Ints, Words
-from algorithms.serial import expect_array
+from algorithms.arrays.compiled import Ints, Words
+from algorithms.arrays.serial import expect_array
+from algorithms.model.batch import Batch
 from algorithms.sketches import element_table
 from algorithms.sketches.tallies import Tally
 

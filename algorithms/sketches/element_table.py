@@ -12,9 +12,9 @@ its places are bits of the fingerprint itself.
 
 import numpy as np
 
-from algorithms.compiled import Bool, Int, Ints, Word, Words, compiled, i64, inlined, u64
-from algorithms.hashing import PRIME
-from algorithms.ragged import Ragged
+from algorithms.arrays.compiled import Bool, Int, Ints, Word, Words, compiled, i64, inlined, u64
+from algorithms.arrays.hashing import PRIME
+from algorithms.arrays.ragged import Ragged
 from algorithms.sketches.field import add_into, all_signed, from_signed, invert, multiply, subtract
 from algorithms.sketches.vectors import LANES, subtract_vector
 

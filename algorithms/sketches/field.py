@@ -11,8 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from algorithms.compiled import Int, Ints, Word, Words, compiled, inlined, u64
-from algorithms.hashing import PRIME
+from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.arrays.hashing import PRIME
 from algorithms.sketches.vectors import LANES, add_vector
 
 _EXCESS = u64(59)  # 2^64 modulo the prime

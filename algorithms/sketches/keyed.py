@@ -4,10 +4,10 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from algorithms.compiled import Indices, Int, Ints, Word, Words, compiled, inlined, u64
-from algorithms.hashing import GOLDEN
-from algorithms.ragged import Ragged
-from algorithms.serial import expect, expect_array
+from algorithms.arrays.compiled import Indices, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.serial import expect, expect_array
 from algorithms.sketches.field import add_into, is_zero
 
 Table: TypeAlias = tuple[Words, Words, Indices, Ints]

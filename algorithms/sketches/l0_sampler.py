@@ -9,10 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.compiled import Ints, Word, Words, compiled, u64
-from algorithms.hashing import GOLDEN, geometric_level, mix
-from algorithms.ragged import Ragged
-from algorithms.sets import Sets
+from algorithms.arrays.compiled import Ints, Word, Words, compiled, u64
+from algorithms.arrays.hashing import GOLDEN, geometric_level, mix
+from algorithms.arrays.ragged import Ragged
+from algorithms.model.sets import Sets
 from algorithms.sketches import cells
 from algorithms.sketches.field import all_signed, weighted_sum
 from algorithms.sketches.keyed import KeyedCells

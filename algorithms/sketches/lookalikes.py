@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.compiled import Flags, Ints, Words, compiled, u64
-from algorithms.serial import expect
-from algorithms.sets import MAX_SET_SIZE, Sets
+from algorithms.arrays.compiled import Flags, Ints, Words, compiled, u64
+from algorithms.arrays.serial import expect
+from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.sketches.field import all_signed, from_signed, multiply, scale
 from algorithms.sketches.keyed import KeyedCells
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.compiled import (
+from algorithms.arrays.compiled import (
     Bytes,
     Flags,
     Int,
@@ -24,9 +24,9 @@ from algorithms.compiled import (
     prefetch,
     u64,
 )
-from algorithms.hashing import GOLDEN, mix
-from algorithms.ragged import Ragged
-from algorithms.serial import expect, expect_array
+from algorithms.arrays.hashing import GOLDEN, mix
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.serial import expect, expect_array
 from algorithms.sketches.cells import COUNT, HEADER, ID_SCRATCH, KEY, isolate, isolate_all
 from algorithms.sketches.field import add_into, all_signed, invert, is_zero, multiply, subtract
 from algorithms.sketches.keyed import KeyedCells

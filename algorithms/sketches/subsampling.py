@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from algorithms.sets import Sets
+from algorithms.model.sets import Sets
 from algorithms.sketches.bottom_k import below
 from algorithms.spec import Spec
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.compiled import Int, Ints, Words, compiled
-from algorithms.ragged import Ragged
-from algorithms.serial import expect
-from algorithms.sets import Sets
+from algorithms.arrays.compiled import Int, Ints, Words, compiled
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.serial import expect
+from algorithms.model.sets import Sets
 from algorithms.sketches.field import add, all_signed, from_signed, scale
 from algorithms.sketches.keyed import KeyedCells, Table, claim
 

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from algorithms.hashing import PRIME
+from algorithms.arrays.hashing import PRIME
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.IntType(64), LANES)

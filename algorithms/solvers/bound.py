@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.compiled import Floats, Indices, Int, Ints, i64, inlined, released, u64
-from algorithms.solvers.budget import Budget
+from algorithms.arrays.compiled import Floats, Indices, Int, Ints, i64, inlined, released, u64
 from algorithms.solvers.instance import Instance, members_of
+from algorithms.solvers.time_budget import Budget
 
 TOLERANCE = 1e-6
 """Added before a bound is rounded down, so that rounding error never makes it too low."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from algorithms.compiled import Int, Ints, i64, released
-from algorithms.solvers.budget import Budget
+from algorithms.arrays.compiled import Int, Ints, i64, released
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.moves import ANY_GAIN, Moves, best_addition, move, rank_moves, useless_set
 from algorithms.solvers.selection import PICKED, WORK, Selection, select
+from algorithms.solvers.time_budget import Budget
 
 _SLICE = 5_000_000
 """The steps of swapping between two looks at the clock."""

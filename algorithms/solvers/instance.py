@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.compiled import Indices, Int, Ints, Words, pasted, released, u64
-from algorithms.hashing import GOLDEN
-from algorithms.ragged import offsets_of
-from algorithms.sets import Sets
+from algorithms.arrays.compiled import Indices, Int, Ints, Words, pasted, released, u64
+from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.ragged import offsets_of
+from algorithms.model.sets import Sets
 
 
 class Instance(NamedTuple):

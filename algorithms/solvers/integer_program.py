@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.compiled import Floats, Ints
-from algorithms.hashing import GOLDEN, mix_all
-from algorithms.ragged import Ragged
+from algorithms.arrays.compiled import Floats, Ints
+from algorithms.arrays.hashing import GOLDEN, mix_all
+from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.bound import TOLERANCE
-from algorithms.solvers.budget import Budget
 from algorithms.solvers.instance import Instance
+from algorithms.solvers.time_budget import Budget
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.compiled import Bool, Flags, Int, Ints, compiled, i64, inlined, released
+from algorithms.arrays.compiled import Bool, Flags, Int, Ints, compiled, i64, inlined, released
 from algorithms.solvers.instance import Instance, members_of
 from algorithms.solvers.selection import Selection, flip
 

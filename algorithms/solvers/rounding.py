@@ -13,8 +13,8 @@ worse.
 
 import numpy as np
 
-from algorithms.compiled import Flags, Floats, Ints, released
-from algorithms.ragged import Ragged
+from algorithms.arrays.compiled import Flags, Floats, Ints, released
+from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.instance import Instance, members_of
 
 

@@ -7,16 +7,16 @@ on the clock until it runs out, so a search that finishes gives the same answer 
 
 import numpy as np
 
-from algorithms.candidates import Candidates
-from algorithms.compiled import Ints
+from algorithms.arrays.compiled import Ints
+from algorithms.model.candidates import Candidates
 from algorithms.solvers.bound import Bound, upper_bound
-from algorithms.solvers.budget import Budget
 from algorithms.solvers.greedy import greedy, swap_search
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.integer_program import solve_exactly
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.selection import Selection, select
 from algorithms.solvers.tabu import WORK_PER_SECOND, tabu_search
+from algorithms.solvers.time_budget import Budget
 
 _TABU_SHARE = 0.4
 _ENTRIES_PER_SECOND = 25_000

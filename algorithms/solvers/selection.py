@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.compiled import Bool, Flags, Indices, Int, Ints, compiled, inlined, u64
+from algorithms.arrays.compiled import Bool, Flags, Indices, Int, Ints, compiled, inlined, u64
 from algorithms.solvers.instance import Instance, members_of
 
 VALUE, PICKED, WORK = range(3)

@@ -8,11 +8,11 @@ the walk is the same on every run.
 
 import numpy as np
 
-from algorithms.compiled import Int, Ints, Word, i64, inlined, released, u64
-from algorithms.hashing import GOLDEN, mix
-from algorithms.solvers.budget import Budget
+from algorithms.arrays.compiled import Int, Ints, Word, i64, inlined, released, u64
+from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.selection import PICKED, VALUE, WORK, Selection, flip
+from algorithms.solvers.time_budget import Budget
 
 WORK_PER_SECOND = 400_000_000
 """About what a slow core does, so that the step count and not the clock ends the search."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.planning import Estimate, Profile, estimate_all, recommend, spread_sizes
+from algorithms.kernels.planning import Estimate, Profile, estimate_all, recommend, spread_sizes
 from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
 from consumer import display

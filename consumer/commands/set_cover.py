@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
-from algorithms.batch import Batch
 from algorithms.cover import Cover, CoverSearch, Passes
+from algorithms.model.batch import Batch
 from consumer import display
 from consumer.errors import BadInput, Failure
 from consumer.events.causes import causes_of, combined, describe_commonest

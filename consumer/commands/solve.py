@@ -1,6 +1,6 @@
 """`coverstream solve`."""
 
-from algorithms.solvers.solution import Solver
+from algorithms.solvers.solver import Solver
 from consumer import display
 from consumer.events.causes import describe_commonest
 from consumer.files.intake import Intake

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from algorithms.serial import expect, expect_count
+from algorithms.arrays.serial import expect, expect_count
 from consumer.events.faults import Rejection
 
 

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from algorithms.batch import Batch
-from algorithms.hashing import salt_of
-from algorithms.ragged import Ragged, join
-from algorithms.sets import MAX_ID_BYTES, MAX_SET_SIZE
+from algorithms.arrays.hashing import salt_of
+from algorithms.arrays.ragged import Ragged, join
+from algorithms.model.batch import Batch
+from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from algorithms.spec import Spec
 from consumer.events import faults, fields, scanner
 from consumer.events.faults import Explainer, Rejection

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from algorithms.sets import MAX_ID_BYTES, MAX_SET_SIZE
+from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from consumer.events.layout import Layout
 from consumer.events.tokens import KIND_NAMES
 

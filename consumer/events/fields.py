@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.compiled import Bool, Bytes, Int, Ints, Word, Words, i64, inlined, u64
-from algorithms.ragged import Ragged
-from algorithms.sets import MAX_ID_BYTES
+from algorithms.arrays.compiled import Bool, Bytes, Int, Ints, Word, Words, i64, inlined, u64
+from algorithms.arrays.ragged import Ragged
+from algorithms.model.sets import MAX_ID_BYTES
 from consumer.events import faults
 from consumer.events.layout import Layout
 from consumer.events.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8

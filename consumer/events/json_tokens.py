@@ -5,8 +5,8 @@ The buffer must end in a zero byte. Escapes are undone in place, which never mak
 
 import numpy as np
 
-from algorithms.compiled import Bool, Bytes, Int, compiled, i64, inlined, u64
-from algorithms.hashing import read_decimal
+from algorithms.arrays.compiled import Bool, Bytes, Int, compiled, i64, inlined, u64
+from algorithms.arrays.hashing import read_decimal
 from consumer.events import tokens
 from consumer.events.tokens import BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 

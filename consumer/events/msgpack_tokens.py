@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.compiled import Bool, Bytes, Int, big_endian_word, i64, inlined, u64
+from algorithms.arrays.compiled import Bool, Bytes, Int, big_endian_word, i64, inlined, u64
 from consumer.events import tokens
 from consumer.events.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 

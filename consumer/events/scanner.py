@@ -6,7 +6,7 @@ The scanner allocates nothing, so no record can make it use more memory than its
 
 from typing import NamedTuple
 
-from algorithms.compiled import (
+from algorithms.arrays.compiled import (
     Bool,
     Bytes,
     Int,
@@ -19,8 +19,8 @@ from algorithms.compiled import (
     released,
     u64,
 )
-from algorithms.hashing import hash_integer, hash_text
-from algorithms.sets import MAX_SET_SIZE
+from algorithms.arrays.hashing import hash_integer, hash_text
+from algorithms.model.sets import MAX_SET_SIZE
 from consumer.events import faults, fields, json_tokens, msgpack_tokens
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
 from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event, Names, fail

@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from algorithms.compiled import Bool, Bytes, Int, Word, compiled, inlined, u64
+from algorithms.arrays.compiled import Bool, Bytes, Int, Word, compiled, inlined, u64
 
 Token: TypeAlias = tuple[Int, Int, Int, Word]
 """A kind, the position after the token, where its bytes start, and a number.

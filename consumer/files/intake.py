@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from algorithms.batch import Batch
+from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, combined
 from consumer.events.decoder import Decoded

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
-from algorithms.batch import Batch
+from algorithms.model.batch import Batch
 from consumer.errors import Failure
 from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded, RecordKeys

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import msgpack
 
-from algorithms.solvers.solution import Solver
+from algorithms.solvers.solver import Solver
 from consumer.errors import BadInput, Stopped
 from consumer.events.layout import Layout
 from consumer.kafka import topics

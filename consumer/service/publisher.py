@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from algorithms.kernels import Kernel
-from algorithms.solvers.solution import Solution, Solver
+from algorithms.solvers.solver import Solution, Solver
 from consumer import snapshots
 from consumer.events.causes import describe_commonest
 from consumer.kafka.cluster import Cluster

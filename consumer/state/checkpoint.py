@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Protocol, Self
 
-from algorithms import serial
+from algorithms.arrays import serial
+from algorithms.arrays.serial import expect, expect_count
 from algorithms.errors import StateError
 from algorithms.kernels import Kernel
-from algorithms.serial import expect, expect_count
 from consumer.events.causes import Causes, causes_from_state, combined
 
 

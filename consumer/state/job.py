@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from algorithms.batch import Batch
 from algorithms.kernels import Kernel
-from algorithms.planning import Profile, estimate
+from algorithms.kernels.planning import Profile, estimate
+from algorithms.model.batch import Batch
 from algorithms.spec import Spec
 from consumer.errors import Failure
 from consumer.events.decoder import RecordKeys

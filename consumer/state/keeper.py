@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from algorithms import serial
+from algorithms.arrays import serial
 from algorithms.errors import StateError
 from consumer.errors import BadInput
 from consumer.logs import log

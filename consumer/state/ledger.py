@@ -14,10 +14,10 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from algorithms import serial
-from algorithms.batch import Batch
+from algorithms.arrays import serial
+from algorithms.arrays.ragged import Ragged
 from algorithms.errors import StateError
-from algorithms.ragged import Ragged
+from algorithms.model.batch import Batch
 from consumer.errors import Failure, Fenced
 from consumer.events.decoder import RecordKeys
 from consumer.state.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve

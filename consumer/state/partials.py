@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from algorithms import serial
+from algorithms.arrays import serial
 from algorithms.errors import StateError
 from algorithms.kernels import Kernel
 from algorithms.spec import Spec

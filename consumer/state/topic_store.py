@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 
 import msgpack
 
-from algorithms import serial
+from algorithms.arrays import serial
 from algorithms.errors import StateError
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster

@@ -10,7 +10,7 @@ from itertools import combinations
 import pytest
 
 from algorithms import SetStream, Spec, StateError, StreamError, set_cover
-from algorithms.batch import Batch
+from algorithms.model.batch import Batch
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.selection import flip, select

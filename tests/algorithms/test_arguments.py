@@ -6,8 +6,9 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from algorithms import SetStream, Spec, SpecError, StateError, StreamError, serial, set_cover
-from algorithms.hashing import salt_of
+from algorithms import SetStream, Spec, SpecError, StateError, StreamError, set_cover
+from algorithms.arrays import serial
+from algorithms.arrays.hashing import salt_of
 
 EDGES = {"a": [1, 2], "b": [2, 3], "c": [3, 4]}
 

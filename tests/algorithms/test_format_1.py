@@ -2,7 +2,8 @@
 
 import pytest
 
-from algorithms import SetStream, Spec, serial
+from algorithms import SetStream, Spec
+from algorithms.arrays import serial
 from tests.support import oracle
 from tests.support.kernels import checked
 from tests.support.stored import BEST, FIXTURES

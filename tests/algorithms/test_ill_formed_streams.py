@@ -11,9 +11,9 @@ from itertools import product
 import pytest
 
 from algorithms import SetStream, Spec, StreamError, set_cover
-from algorithms.batch import Batch, make_event
 from algorithms.cover import CoverSearch
 from algorithms.kernels import create_kernel
+from algorithms.model.batch import Batch, make_event
 from tests.support import oracle
 from tests.support.kernels import KINDS, contents, factor, feed, restored, sketched, solve
 

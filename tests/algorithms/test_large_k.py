@@ -7,10 +7,10 @@ import sys
 import pytest
 
 from algorithms import Spec
-from algorithms.batch import Batch
 from algorithms.kernels import create_kernel
+from algorithms.model.batch import Batch
 from algorithms.solvers import greedy, instance, selection
-from algorithms.solvers.budget import Budget
+from algorithms.solvers.time_budget import Budget
 from tests.support import oracle
 from tests.support.kernels import events_of, factor, kernel_of, solve
 

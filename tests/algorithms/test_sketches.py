@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from algorithms import Spec
-from algorithms.batch import Batch, make_event
-from algorithms.hashing import salt_of
+from algorithms.arrays.hashing import salt_of
+from algorithms.model.batch import Batch, make_event
 from algorithms.sketches import cells
 from algorithms.sketches.l0_sampler import SAMPLER_FAILURE, L0Samplers
 from tests.support import oracle

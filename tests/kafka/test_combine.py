@@ -6,7 +6,7 @@ import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
 
 from algorithms import Spec
-from algorithms.batch import make_event
+from algorithms.model.batch import make_event
 from tests.support import oracle
 from tests.support.jobs import deletes, inserts
 from tests.support.kernels import contents, events_of, kernel_of

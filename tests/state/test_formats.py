@@ -9,9 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from algorithms import SetStream, StateError, serial
-from algorithms.batch import Batch
+from algorithms import SetStream, StateError
+from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
+from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.state import checkpoint, ledger, partials
 from tests.support.kernels import KINDS, candidate_ids, checked, events_of, feed, solve

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from algorithms import Spec
-from algorithms.batch import Batch, make_event
 from algorithms.kernels import create_kernel
+from algorithms.model.batch import Batch, make_event
 from consumer.errors import Fenced
 from consumer.state import partials
 from consumer.state.directory_store import DirectoryStore

@@ -8,7 +8,7 @@ import msgpack
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from algorithms import serial
+from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.spec import Spec
 from tests.support.processes import Running, coverstream, until

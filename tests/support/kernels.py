@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict, replace
 from functools import cache
 
-from algorithms import serial
-from algorithms.batch import Batch, make_event
+from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
-from algorithms.solvers.solution import Solver
+from algorithms.model.batch import Batch, make_event
+from algorithms.solvers.solver import Solver
 from tests.support import oracle
 
 KINDS = [

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from algorithms import StateError, serial
+from algorithms import StateError
+from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
-from algorithms.solvers.solution import Solver
+from algorithms.solvers.solver import Solver
 from consumer.state import checkpoint
 from tests.support.kernels import events_of, feed
 

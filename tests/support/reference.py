@@ -4,7 +4,7 @@ import json
 
 import msgpack
 
-from algorithms.batch import Batch, make_event
+from algorithms.model.batch import Batch, make_event
 from algorithms.spec import DEFAULT_SEED
 
 INVALID = "invalid"

@@ -7,8 +7,9 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from algorithms import SetStream, Spec, serial
-from algorithms.batch import Batch
+from algorithms import SetStream, Spec
+from algorithms.arrays import serial
+from algorithms.model.batch import Batch
 from consumer.events.causes import Cause
 from consumer.events.decoder import RecordKeys
 from consumer.events.layout import Layout

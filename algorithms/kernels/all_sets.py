@@ -11,12 +11,12 @@ revived.
 from dataclasses import replace
 from typing import Any, Self
 
-from algorithms.batch import Batch
-from algorithms.candidates import Candidates
+from algorithms.arrays.serial import expect_count
 from algorithms.kernels.base import Kernel
-from algorithms.serial import expect_count
-from algorithms.set_log import NettedLog
-from algorithms.sets import Sets
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates
+from algorithms.model.set_log import NettedLog
+from algorithms.model.sets import Sets
 from algorithms.sketches import subsampling
 from algorithms.spec import Spec
 

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.compiled import Bytes, Flags, Int, Ints, Word, Words, compiled, inlined, u64
-from algorithms.hashing import GOLDEN, hash_bytes, mix
-from algorithms.ragged import Ragged, join
-from algorithms.serial import expect, expect_array
+from algorithms.arrays.compiled import Bytes, Flags, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.arrays.hashing import GOLDEN, hash_bytes, mix
+from algorithms.arrays.ragged import Ragged, join
+from algorithms.arrays.serial import expect, expect_array
 
 MAX_SET_SIZE = 1_000_000
 MAX_ID_BYTES = 256

@@ -6,7 +6,7 @@ cryptographic: the probabilities in the docs assume input chosen without knowled
 
 import numpy as np
 
-from algorithms.compiled import (
+from algorithms.arrays.compiled import (
     Bool,
     Bytes,
     Int,

@@ -1,6 +1,6 @@
 """A collection of sets that grows batch by batch."""
 
-from algorithms.sets import Sets
+from algorithms.model.sets import Sets
 
 
 class SetLog:

@@ -47,7 +47,7 @@ def _compile(function: _Function, **options: Any) -> _Function:
     # Numba's cache notices changes to a function's own file only, and would keep old code of the
     # helpers that it inlined from others. So the cache entry is named after all their sources.
     own = Path(function.__code__.co_filename).parent
-    function.__qualname__ += f"_{_digest(Path(__file__).parent)}{_digest(own)}"
+    function.__qualname__ += f"_{_digest(Path(__file__).parents[1])}{_digest(own)}"
     common = _COMMON | options
     try:
         return cast(_Function, numba.njit(cache=True, **common)(function))

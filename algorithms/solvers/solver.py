@@ -8,18 +8,18 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from algorithms.batch import Batch, make_event
-from algorithms.candidates import Candidates
-from algorithms.compiled import Ints
-from algorithms.sets import Sets
+from algorithms.arrays.compiled import Ints
+from algorithms.model.batch import Batch, make_event
+from algorithms.model.candidates import Candidates
+from algorithms.model.sets import Sets
 from algorithms.solvers.bound import upper_bound
-from algorithms.solvers.budget import Budget, never
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.search import Search, has_repeated_names, stand_for_all
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
+from algorithms.solvers.time_budget import Budget, never
 from algorithms.spec import SAMPLING_FAILURE, Spec
 
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, Self
 
-from algorithms import serial
-from algorithms.arguments import shown, solver_seconds
-from algorithms.batch import Batch, Element, Event, make_event
+from algorithms.arrays import serial
 from algorithms.cover import Cover, CoverSearch
 from algorithms.errors import SpecTypeError, StateTypeError, StreamError, StreamTypeError
 from algorithms.kernels import Kernel, create_kernel
-from algorithms.solvers.solution import Solution, Solver
+from algorithms.model.arguments import shown, solver_seconds
+from algorithms.model.batch import Batch, Element, Event, make_event
+from algorithms.solvers.solver import Solution, Solver
 from algorithms.spec import DEFAULT_SEED, Spec
 
 _BATCH_EVENTS = 4096

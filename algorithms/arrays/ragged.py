@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from algorithms.compiled import Flags, Ints, compiled
-from algorithms.serial import expect, expect_array
+from algorithms.arrays.compiled import Flags, Ints, compiled
+from algorithms.arrays.serial import expect, expect_array
 
 
 def offsets_of(lengths: Ints) -> Ints:

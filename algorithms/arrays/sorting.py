@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.compiled import Indices, Int, Ints, Words, inlined, released, u64
-from algorithms.ragged import Ragged
+from algorithms.arrays.compiled import Indices, Int, Ints, Words, inlined, released, u64
+from algorithms.arrays.ragged import Ragged
 
 _SHORT = 48  # Up to here, counting ranks with vector instructions beats distributing.
 _LONG = 2048  # From here NumPy sorts. It is slower on some processors, but bounds crafted input.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from algorithms.compiled import Ints
-from algorithms.sets import Sets
+from algorithms.arrays.compiled import Ints
+from algorithms.model.sets import Sets
 
 
 @dataclass(frozen=True, kw_only=True)

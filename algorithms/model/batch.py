@@ -8,13 +8,13 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from algorithms.arguments import as_integer, shown
-from algorithms.compiled import Bytes, Ints, Word, Words, compiled
+from algorithms.arrays.compiled import Bytes, Ints, Word, Words, compiled
+from algorithms.arrays.hashing import hash_text, salt_of
+from algorithms.arrays.ragged import Ragged, join, offsets_of
+from algorithms.arrays.sorting import sorted_distinct
 from algorithms.errors import StreamError, StreamTypeError
-from algorithms.hashing import hash_text, salt_of
-from algorithms.ragged import Ragged, join, offsets_of
-from algorithms.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
-from algorithms.sorting import sorted_distinct
+from algorithms.model.arguments import as_integer, shown
+from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
 
 Element: TypeAlias = str | bytes | int
 Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]

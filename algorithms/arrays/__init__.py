@@ -1,0 +1,1 @@
+"""Array plumbing: compilation, hashing, rows of unequal length, sorting and serialization."""

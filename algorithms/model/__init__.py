@@ -1,0 +1,1 @@
+"""The values that pass between the parts: batches, sets, candidates, shapes and questions."""
