@@ -10,8 +10,8 @@ import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from consumer.job_config import Question
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question
 from tests.support.broker import ROOT, Broker
 from tests.support.jobs import KafkaJob
 from tests.support.processes import environment, fill_cache, until

@@ -228,7 +228,7 @@ def _run() -> int:
         return 1
     except Exception as error:
         from algorithms.errors import SpecError, StateError, StreamError  # Too slow for --help
-        from consumer.settings.question import in_flags
+        from consumer.job_config import in_flags
 
         if isinstance(error, SpecError | StateError | StreamError):
             log.error("%s", in_flags(str(error)))

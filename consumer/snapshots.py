@@ -12,7 +12,7 @@ from consumer.logs import utc_text
 
 if TYPE_CHECKING:  # `watch` reads snapshots without the compiler.
     from algorithms.solvers.solver import Solution
-    from consumer.settings.question import Question
+    from consumer.job_config import Question
 
 Snapshot: TypeAlias = dict[str, Any]
 

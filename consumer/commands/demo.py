@@ -14,14 +14,14 @@ from rich.live import Live
 
 from consumer import display
 from consumer.demo import scripts
-from consumer.demo.stage import Stage
+from consumer.demo.embedded_service import Stage
 from consumer.errors import Stopped
-from consumer.files.intake import Intake
+from consumer.files.file_decoder import Intake
 from consumer.files.source import open_source
+from consumer.job_config import Question
 from consumer.logs import log
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question
 from consumer.tasks import Interval, run_until_signal
 from consumer.text import size_text
 from consumer.web.server import serving

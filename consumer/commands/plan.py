@@ -11,10 +11,10 @@ from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
 from consumer import display
 from consumer.errors import BadInput
-from consumer.files.intake import Intake
+from consumer.files.file_decoder import Intake
 from consumer.files.source import open_source
+from consumer.job_config import Question, in_flags
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question, in_flags
 from consumer.text import size_text
 
 _MOST_ELEMENTS = 4_000_000

@@ -14,9 +14,9 @@ from consumer.kafka.writer import Transactions
 from consumer.logs import log
 from consumer.service.runner import TRANSACTION_SECONDS, open_store
 from consumer.settings.catalogue import Settings
+from consumer.stages.ledger_files import remove_ledgers
 from consumer.state import checkpoint
 from consumer.state.directory_store import DirectoryStore
-from consumer.state.ledger_files import remove_ledgers
 
 
 def main(settings: Settings) -> None:

@@ -6,15 +6,15 @@ from confluent_kafka import KafkaException
 
 from algorithms.spec import Spec
 from consumer import display
-from consumer.events.layout import Layout
-from consumer.files.intake import Intake
+from consumer.events.field_names import Layout
+from consumer.files.file_decoder import Intake
 from consumer.files.source import Chunk, Source, open_source
+from consumer.job_config import Question
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question
 
 
 def main(settings: Settings, path: str) -> None:

@@ -15,12 +15,12 @@ from consumer import display
 from consumer.errors import BadInput, Failure
 from consumer.events.causes import causes_of, combined, describe_commonest
 from consumer.events.decoder import Decoded
-from consumer.files.intake import Intake, as_retractions
+from consumer.files.file_decoder import Intake, as_retractions
 from consumer.files.opening import progress_bar
 from consumer.files.source import name_of, open_source
+from consumer.job_config import Question
 from consumer.logs import RateLimitedLog, log
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question
 
 
 def main(settings: Settings, path: str | None) -> None:

@@ -3,12 +3,12 @@
 from algorithms.solvers.solver import Solver
 from consumer import display
 from consumer.events.causes import describe_commonest
-from consumer.files.intake import Intake
+from consumer.files.file_decoder import Intake
 from consumer.files.source import open_source
+from consumer.job_config import Question
+from consumer.service.job_state import MemoryLimit
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question
 from consumer.snapshots import make_snapshot
-from consumer.state.job import MemoryLimit
 
 
 def main(settings: Settings, path: str) -> None:

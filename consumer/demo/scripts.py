@@ -7,7 +7,7 @@ from itertools import chain
 
 import msgpack
 
-from consumer.files.intake import Intake
+from consumer.files.file_decoder import Intake
 from consumer.files.source import Source
 
 Keyed = tuple[bytes | None, bytes]

@@ -14,8 +14,8 @@ from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from algorithms.spec import Spec
 from consumer.events import faults, fields, scanner
 from consumer.events.faults import Explainer, Rejection
-from consumer.events.layout import Layout
-from consumer.events.msgpack_tokens import PADDING
+from consumer.events.field_names import Layout
+from consumer.events.framing.msgpack_tokens import PADDING
 from consumer.events.scanner import Buffer, Columns
 
 Payloads: TypeAlias = Sequence[bytes | None]

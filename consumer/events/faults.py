@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass
 
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
-from consumer.events.layout import Layout
-from consumer.events.tokens import KIND_NAMES
+from consumer.events.field_names import Layout
+from consumer.events.framing.tokens import KIND_NAMES
 
 MAX_RECORD_BYTES = 16 * 2**20
 MAX_DEPTH = 32

@@ -8,8 +8,8 @@ from algorithms.arrays.compiled import Bool, Bytes, Int, Ints, Word, Words, i64,
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import MAX_ID_BYTES
 from consumer.events import faults
-from consumer.events.layout import Layout
-from consumer.events.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
+from consumer.events.field_names import Layout
+from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
 
 OP, ID, ELEMENTS, ROOT = range(4)
 """The first nodes of the tree of field names. The maps that lead to nested fields follow."""

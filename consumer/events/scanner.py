@@ -21,10 +21,11 @@ from algorithms.arrays.compiled import (
 )
 from algorithms.arrays.hashing import hash_integer, hash_text
 from algorithms.model.sets import MAX_SET_SIZE
-from consumer.events import faults, fields, json_tokens, msgpack_tokens
+from consumer.events import faults, fields
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
 from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event, Names, fail
-from consumer.events.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT, Token
+from consumer.events.framing import json_tokens, msgpack_tokens
+from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT, Token
 
 APPEND, RETRACT, UPSERT = range(3)
 _KIND, _NODE, _ITEMS, _SEEN = range(4)

@@ -9,14 +9,15 @@ from typing import IO, Any
 import msgpack
 
 from consumer.errors import BadInput
-from consumer.files import event_files, rows
-from consumer.files.graphs import read_graph
+from consumer.files import rows
+from consumer.files.formats import event_files
+from consumer.files.formats.graphs import read_graph
+from consumer.files.formats.tables import read_table
 from consumer.files.opening import Text, opened
 from consumer.files.records import Reading, set_record
-from consumer.files.tables import read_table
+from consumer.job_config import layout_of
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import layout_of
 
 _CHUNK_RECORDS = 8192
 _CHUNK_BYTES = 4 * 2**20

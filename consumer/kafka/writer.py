@@ -13,9 +13,9 @@ from consumer.errors import Failure, Fenced, Stalled, Stopped
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster
+from consumer.kafka.pending_writes import PendingWrites
 from consumer.kafka.sender import Sender
 from consumer.logs import RateLimitedLog
-from consumer.pending_writes import PendingWrites
 
 _MOST_STALLS = 5
 """A producer is stuck once this many waits in a row have timed out while the cluster answers.

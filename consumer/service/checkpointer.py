@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from algorithms.kernels import Kernel
 from consumer.logs import log
+from consumer.service.job_state import Job
+from consumer.service.state_manager import Keeper
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Checkpoint, Progress
-from consumer.state.job import Job
-from consumer.state.keeper import Keeper
 from consumer.tasks import Interval, Task
 
 

@@ -9,16 +9,16 @@ from algorithms.model.batch import Batch
 from consumer.errors import Failure
 from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded, RecordKeys
+from consumer.job_config import Question
 from consumer.kafka.gaps import RESET_ADVICE
 from consumer.kafka.reader import Reader, decode_messages, place_of
 from consumer.kafka.watcher import Watcher
 from consumer.logs import log
+from consumer.service.job_state import Halt, Job
+from consumer.service.metrics import Metrics
 from consumer.service.rejects import Rejects
-from consumer.settings.question import Question
+from consumer.service.state_manager import refusing
 from consumer.state import partials
-from consumer.state.job import Halt, Job
-from consumer.state.keeper import refusing
-from consumer.web.metrics import Metrics
 
 _BATCH_READS = 16
 _BATCH_BYTES = 4 * 2**20

@@ -5,7 +5,7 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import records_before
 from consumer.kafka.reader import decode_messages
-from consumer.state.job import Job
+from consumer.service.job_state import Job
 
 _RECORDS_PER_PARTITION = 1000
 

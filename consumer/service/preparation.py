@@ -6,14 +6,14 @@ import msgpack
 
 from algorithms.solvers.solver import Solver
 from consumer.errors import BadInput, Stopped
-from consumer.events.layout import Layout
+from consumer.events.field_names import Layout
+from consumer.job_config import Question
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
+from consumer.service.job_state import warn_of_worst_case
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question
-from consumer.state.job import warn_of_worst_case
 
 
 def checked_question(settings: Settings, *, combined: bool) -> Question:

@@ -9,18 +9,18 @@ from algorithms.kernels import Kernel
 from algorithms.solvers.solver import Solution, Solver
 from consumer import snapshots
 from consumer.events.causes import describe_commonest
+from consumer.job_config import Question
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.writer import Transactions
 from consumer.logs import RateLimitedLog
 from consumer.service.heap import release_freed_memory
+from consumer.service.job_state import Job
 from consumer.service.lag_report import LagReport
 from consumer.service.rejects import Rejects
 from consumer.service.status import Status
-from consumer.settings.question import Question
 from consumer.snapshots import Snapshot
+from consumer.stages.upserts import UnknownKeys
 from consumer.state.checkpoint import Progress
-from consumer.state.job import Job
-from consumer.state.upserts import UnknownKeys
 from consumer.tasks import Interval, Task
 
 _LAST_SOLVE_SECONDS = 2

@@ -11,7 +11,7 @@ from consumer.kafka.reader import place_of
 from consumer.kafka.sender import Sender
 from consumer.kafka.writer import Transactions
 from consumer.logs import RateLimitedLog
-from consumer.web.metrics import Metrics
+from consumer.service.metrics import Metrics
 
 _MOST_BYTES = 8 * 2**20
 

@@ -9,13 +9,13 @@ from consumer.kafka.groups import Election
 from consumer.kafka.writer import Transactions
 from consumer.logs import log
 from consumer.service import preparation
+from consumer.service.active_job import Term
 from consumer.service.recovery import prepare_to_start_over
+from consumer.service.state_manager import Keeper
 from consumer.service.status import Status
-from consumer.service.term import Term
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Identity, Store
 from consumer.state.directory_store import DirectoryStore
-from consumer.state.keeper import Keeper
 from consumer.state.topic_store import TopicStore
 from consumer.tasks import Task
 

@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from consumer.pending_writes import PendingWrites
+from consumer.kafka.pending_writes import PendingWrites
+from consumer.service.metrics import Metrics
 from consumer.settings.catalogue import Settings
 from consumer.snapshots import Snapshot, leading_warning
-from consumer.web.metrics import Metrics
 
 _STUCK_SECONDS = 30
 _SLOW_WRITE_SECONDS = 10

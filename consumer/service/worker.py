@@ -13,6 +13,7 @@ from dataclasses import replace
 from confluent_kafka import TopicPartition
 
 from consumer.errors import Fenced, Stopped
+from consumer.job_config import Question
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import require_offsets, warn_of_late_start
@@ -25,16 +26,15 @@ from consumer.kafka.writer import Offsets, Transactions
 from consumer.logs import log
 from consumer.service import preparation
 from consumer.service.feeds import EventFeed
+from consumer.service.job_state import Halt, Job
 from consumer.service.recovery import prepare_to_start_over
 from consumer.service.rejects import Rejects
+from consumer.service.state_manager import refusing
 from consumer.service.status import Status
 from consumer.service.worker_offsets import WorkerOffsets
 from consumer.settings.catalogue import Settings
-from consumer.settings.question import Question
 from consumer.state import partials
 from consumer.state.checkpoint import Progress
-from consumer.state.job import Halt, Job
-from consumer.state.keeper import refusing
 from consumer.tasks import Interval
 
 _TRANSACTION_SECONDS = 15

@@ -14,10 +14,10 @@ from consumer.kafka.history import last_snapshot
 from consumer.kafka.reader import Reader, place_of
 from consumer.kafka.watcher import require_same
 from consumer.logs import log
+from consumer.service.state_manager import refusing
 from consumer.state import partials
 from consumer.state.checkpoint import Progress, progress_of
 from consumer.state.directory_store import DirectoryStore
-from consumer.state.keeper import refusing
 from consumer.state.topic_store import read_checkpoint
 
 

@@ -13,8 +13,8 @@ import yaml
 
 from consumer.cli import cli
 from consumer.events.faults import REASONS
+from consumer.service.metrics import Metrics
 from consumer.settings.catalogue import CATALOGUE, flag_of
-from consumer.web.metrics import Metrics
 from tests.support.broker import ROOT, free_port, missing_tools
 from tests.support.needs import need
 from tests.support.processes import Running, environment, until

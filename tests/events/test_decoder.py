@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from algorithms import Spec
 from consumer.errors import BadInput
 from consumer.events.decoder import Decoder
-from consumer.events.layout import Layout
+from consumer.events.field_names import Layout
 from tests.support.reference import assert_agrees, rows_from, rows_of
 
 GOOD = msgpack.packb({"op": "insert", "id": "good", "elements": [1, "two"]})

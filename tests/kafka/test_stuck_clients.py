@@ -9,8 +9,8 @@ from confluent_kafka import KafkaError, KafkaException
 from consumer.errors import Fenced
 from consumer.kafka import reader
 from consumer.kafka.cluster import Cluster
+from consumer.kafka.pending_writes import PendingWrites
 from consumer.kafka.writer import Transactions
-from consumer.pending_writes import PendingWrites
 from consumer.settings.catalogue import Settings
 from tests.support.broker import Broker
 from tests.support.jobs import QUICK, KafkaJob, inserts

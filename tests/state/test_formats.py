@@ -14,7 +14,8 @@ from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch
 from consumer.errors import BadInput
-from consumer.state import checkpoint, ledger, partials
+from consumer.stages import ledger
+from consumer.state import checkpoint, partials
 from tests.support.kernels import KINDS, candidate_ids, checked, events_of, feed, solve
 from tests.support.mutation import mutated, open_and_use
 from tests.support.stored import (

@@ -10,8 +10,8 @@ import pytest
 from algorithms import Spec
 from algorithms.kernels import create_kernel
 from consumer.events.decoder import Decoder
-from consumer.events.layout import Layout
-from consumer.state.ledger import Ledger
+from consumer.events.field_names import Layout
+from consumer.stages.ledger import Ledger
 from tests.support.kernels import contents, events_of, kernel_of
 from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_keeper
 

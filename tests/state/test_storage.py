@@ -10,9 +10,9 @@ from algorithms import Spec
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import Fenced
+from consumer.stages.ledger import Ledger
 from consumer.state import partials
 from consumer.state.directory_store import DirectoryStore
-from consumer.state.ledger import Ledger
 from tests.support.kernels import contents, events_of, kernel_of
 from tests.support.stored import BEST, PROGRESS, UPSERT, upsert_keeper
 

@@ -12,12 +12,13 @@ from algorithms.arrays import serial
 from algorithms.model.batch import Batch
 from consumer.events.causes import Cause
 from consumer.events.decoder import RecordKeys
-from consumer.events.layout import Layout
-from consumer.settings.question import Question
-from consumer.state import checkpoint, ledger, ledger_files, partials
+from consumer.events.field_names import Layout
+from consumer.job_config import Question
+from consumer.service.state_manager import Keeper
+from consumer.stages import ledger, ledger_files
+from consumer.state import checkpoint, partials
 from consumer.state.checkpoint import Checkpoint, Identity, Progress
 from consumer.state.directory_store import DirectoryStore
-from consumer.state.keeper import Keeper
 from tests.support.kernels import KINDS, events_of, kernel_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

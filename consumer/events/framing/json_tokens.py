@@ -7,8 +7,8 @@ import numpy as np
 
 from algorithms.arrays.compiled import Bool, Bytes, Int, compiled, i64, inlined, u64
 from algorithms.arrays.hashing import read_decimal
-from consumer.events import tokens
-from consumer.events.tokens import BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
+from consumer.events.framing import tokens
+from consumer.events.framing.tokens import BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _DOT, _MINUS, _PLUS, _ZERO, _NINE, _E, _U = b'"\\,:.-+09eu'
 _OPEN_MAP, _CLOSE_MAP, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from algorithms.arrays.compiled import Bool, Bytes, Int, big_endian_word, i64, inlined, u64
-from consumer.events import tokens
-from consumer.events.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
+from consumer.events.framing import tokens
+from consumer.events.framing.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 
 
 def _formats() -> Bytes:

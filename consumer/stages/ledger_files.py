@@ -10,8 +10,8 @@ from pathlib import Path
 
 from consumer.errors import Failure
 from consumer.logs import log
+from consumer.stages.ledger import Ledger, LedgerBusy
 from consumer.state.directory_store import DirectoryStore
-from consumer.state.ledger import Ledger, LedgerBusy
 
 
 def current_path(store: DirectoryStore) -> Path:

@@ -11,7 +11,7 @@ import msgpack
 
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
-from consumer.events.layout import Layout
+from consumer.events.field_names import Layout
 from consumer.files.opening import Text
 from consumer.files.records import Reading, Record
 

@@ -6,7 +6,7 @@ from typing import Self
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.spec import APPEND_ONLY, Spec
 from consumer.events.decoder import Decoder
-from consumer.events.layout import Layout
+from consumer.events.field_names import Layout
 from consumer.settings.catalogue import Settings, flag_of
 
 

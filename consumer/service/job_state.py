@@ -9,8 +9,8 @@ from algorithms.spec import Spec
 from consumer.errors import Failure
 from consumer.events.decoder import RecordKeys
 from consumer.logs import log
+from consumer.stages.ledger import Ledger
 from consumer.state.checkpoint import Progress
-from consumer.state.ledger import Ledger
 from consumer.text import size_text
 
 _NEAR = 0.8

@@ -20,7 +20,7 @@ from algorithms.errors import StateError
 from algorithms.model.batch import Batch
 from consumer.errors import Failure, Fenced
 from consumer.events.decoder import RecordKeys
-from consumer.state.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
+from consumer.stages.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
 FORMAT_VERSION = 2
 _CACHE_KIB = 64 * 1024

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from consumer.errors import Failure, Stopped
+from consumer.job_config import Question
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
@@ -16,13 +17,12 @@ from consumer.kafka.writer import Transactions
 from consumer.logs import log
 from consumer.service.checkpointer import Checkpointer
 from consumer.service.feeds import EventFeed, Feed, PartialFeed
+from consumer.service.job_state import Halt, MemoryLimit
 from consumer.service.key_evidence import observe_recent_keys
 from consumer.service.publisher import Publisher
 from consumer.service.rejects import Rejects
+from consumer.service.state_manager import Keeper
 from consumer.service.status import Status
-from consumer.settings.question import Question
-from consumer.state.job import Halt, MemoryLimit
-from consumer.state.keeper import Keeper
 from consumer.tasks import Task
 
 

@@ -7,11 +7,11 @@ from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, combined
 from consumer.events.decoder import Decoded
-from consumer.events.layout import Layout
+from consumer.events.field_names import Layout
 from consumer.files.source import Chunk, Source
+from consumer.job_config import Question
 from consumer.logs import RateLimitedLog
-from consumer.settings.question import Question
-from consumer.state.ledger import Ledger
+from consumer.stages.ledger import Ledger
 
 
 class Intake:

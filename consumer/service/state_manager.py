@@ -7,13 +7,14 @@ from dataclasses import asdict
 from algorithms.arrays import serial
 from algorithms.errors import StateError
 from consumer.errors import BadInput
+from consumer.job_config import Question, in_flags
 from consumer.logs import log
-from consumer.settings.question import Question, in_flags
-from consumer.state import checkpoint, ledger_files
+from consumer.service.job_state import Job
+from consumer.stages import ledger_files
+from consumer.stages.ledger import Ledger
+from consumer.state import checkpoint
 from consumer.state.checkpoint import Checkpoint, Identity, Progress, Store
 from consumer.state.directory_store import DirectoryStore
-from consumer.state.job import Job
-from consumer.state.ledger import Ledger
 
 
 @contextmanager

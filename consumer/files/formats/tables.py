@@ -7,7 +7,7 @@ from consumer.errors import BadInput
 from consumer.files.grouping import Pair, grouped
 from consumer.files.records import Reading, Record, set_record
 from consumer.files.rows import Row
-from consumer.files.shapes import Shape, shape_of
+from consumer.files.table_layout import Shape, shape_of
 from consumer.settings.catalogue import Settings
 
 _SAMPLE_ROWS = 2000
