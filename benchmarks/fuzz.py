@@ -19,7 +19,7 @@ if __name__ == "__main__":  # Before Numba loads
 import msgpack
 
 from algorithms.arrays import serial
-from benchmarks.harness import heading, question, row
+from benchmarks.harness import heading, job_config, row
 from tests.support.kernels import KINDS
 from tests.support.mutation import mutated, open_and_use
 from tests.support.reference import assert_agrees
@@ -57,7 +57,7 @@ def damaged_record(draw):
 
 
 def events(draw):
-    decoder, keys = question().new_decoder(), [b"key"] * 500
+    decoder, keys = job_config().new_decoder(), [b"key"] * 500
     while True:
         values = [damaged_record(draw) for _ in keys]
         decoded = decoder.decode(values, lambda: keys)

@@ -10,7 +10,7 @@ import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.settings.catalogue import Settings
 from tests.support.broker import ROOT, Broker
 from tests.support.jobs import KafkaJob
@@ -24,8 +24,8 @@ CHECKPOINT_SECONDS = 5
 """This is the default of Quix Streams. With coverstream's 60 s, none would fall within a round."""
 
 
-def question(**settings):
-    return Question.of(Settings(**settings))
+def job_config(**settings):
+    return JobConfig.of(Settings(**settings))
 
 
 @contextmanager

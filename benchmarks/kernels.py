@@ -13,7 +13,7 @@ from algorithms import SetStream, Spec
 from algorithms.kernels import create_kernel, exact, exact_sketch, matching, sieve
 from algorithms.kernels.planning import Profile, estimate
 from algorithms.model.batch import Batch
-from benchmarks.harness import ROUNDS, heading, question, row
+from benchmarks.harness import ROUNDS, heading, job_config, row
 from benchmarks.workloads import batches, events, retail_set
 from consumer.text import size_text
 from tests.support import oracle
@@ -100,10 +100,10 @@ def first_win(spec, stream):
 
 
 def measure(settings, make, m, bound):
-    asked = question(**settings)
-    spec, size = asked.spec, min(m, 25_000)
-    stream = list(batches(asked, events(make), 10 * m, size))
-    name = f"`{spec.kernel}`, {asked.stream}"
+    config = job_config(**settings)
+    spec, size = config.spec, min(m, 25_000)
+    stream = list(batches(config, events(make), 10 * m, size))
+    name = f"`{spec.kernel}`, {config.stream}"
     for count in m, 10 * m:
         kernel, part = create_kernel(spec), stream[: count // size]
         for batch in part:

@@ -8,7 +8,17 @@ import time
 from functools import partial
 
 from algorithms.solvers.solver import Solver
-from benchmarks.harness import MIB, PEERS, alternate, heading, median, question, ratio, row, script
+from benchmarks.harness import (
+    MIB,
+    PEERS,
+    alternate,
+    heading,
+    job_config,
+    median,
+    ratio,
+    row,
+    script,
+)
 from benchmarks.workloads import batches, data_dir, events, retail, retail_set
 from tests.support.broker import ROOT
 from tests.support.processes import COMMAND, fill_cache
@@ -31,9 +41,9 @@ def timed(*command):
 
 
 def retail_kernel(**settings):
-    asked = question(k=50, **settings)
-    kernel = asked.new_kernel()
-    for batch in batches(asked, events(), len(retail())):
+    config = job_config(k=50, **settings)
+    kernel = config.new_kernel()
+    for batch in batches(config, events(), len(retail())):
         kernel.update(batch)
     return kernel
 
@@ -105,10 +115,10 @@ def draw(name, title, labels, series, log_y):
 
 
 def plot_state():
-    asked = question()
-    kernels = {stream: question(stream=stream).new_kernel() for stream in ("retract", "append")}
+    config = job_config()
+    kernels = {stream: job_config(stream=stream).new_kernel() for stream in ("retract", "append")}
     series, seen, entries, mark = {}, 0, 0, 10_000
-    for batch in batches(asked, events(), 10_240_000, 10_000):
+    for batch in batches(config, events(), 10_240_000, 10_000):
         seen, entries = seen + len(batch), entries + len(batch.elements.data)
         for kernel in kernels.values():
             kernel.update(batch)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from algorithms.model.batch import Batch
 from benchmarks import harness
-from benchmarks.harness import MIB, ROUNDS, follow, heading, memory_mib, question, row, start
+from benchmarks.harness import MIB, ROUNDS, follow, heading, job_config, memory_mib, row, start
 from benchmarks.workloads import batches, events, records
 from tests.support.jobs import event
 
@@ -17,10 +17,10 @@ MILLION = 10**6
 
 def growth():
     """Time the same inserts and their deletes on a kernel of 1 and of 10 million sets, in turn."""
-    asked = question()
+    config = job_config()
     stream, kernel, kernels = (
-        batches(asked, events(), 10 * MILLION + 200_000),
-        asked.new_kernel(),
+        batches(config, events(), 10 * MILLION + 200_000),
+        config.new_kernel(),
         [],
     )
     for count in 1, 9:

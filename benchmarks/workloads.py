@@ -58,8 +58,8 @@ def records(total, stream, as_json=False):
         yield b"s%d" % number, pack({"op": op, "id": f"s{number}", "elements": elements})
 
 
-def batches(question, stream, total, size=20_000):
+def batches(job_config, stream, total, size=20_000):
     """Yield events as the decoder hands them to a kernel."""
-    decoder, values = question.new_decoder(), (value for _, value in records(total, stream))
+    decoder, values = job_config.new_decoder(), (value for _, value in records(total, stream))
     while chunk := list(islice(values, size)):
         yield decoder.decode(chunk, list).batch

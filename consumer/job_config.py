@@ -6,15 +6,15 @@ from typing import Self
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.spec import APPEND_ONLY, Spec
 from consumer.events.decoder import Decoder
-from consumer.events.field_names import Layout
+from consumer.events.field_names import FieldNames
 from consumer.settings.catalogue import Settings, flag_of
 
 
 @dataclass(frozen=True)
-class Question:
+class JobConfig:
     spec: Spec
     stream: str
-    layout: Layout
+    field_names: FieldNames
 
     @classmethod
     def of(cls, settings: Settings, *, may_delete: bool = True) -> Self:
@@ -22,17 +22,17 @@ class Question:
         default = "retract" if may_delete and settings.kernel not in APPEND_ONLY else "append"
         stream = settings.stream or default
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
-        return cls(Spec(deletes=stream != "append", **given), stream, layout_of(settings))
+        return cls(Spec(deletes=stream != "append", **given), stream, field_names_of(settings))
 
     def new_kernel(self) -> Kernel:
         return create_kernel(self.spec)
 
     def new_decoder(self) -> Decoder:
-        return Decoder(self.spec, self.stream, self.layout)
+        return Decoder(self.spec, self.stream, self.field_names)
 
 
-def layout_of(settings: Settings) -> Layout:
-    return Layout(**{item.name: getattr(settings, item.name) for item in fields(Layout)})
+def field_names_of(settings: Settings) -> FieldNames:
+    return FieldNames(**{item.name: getattr(settings, item.name) for item in fields(FieldNames)})
 
 
 def in_flags(text: str) -> str:

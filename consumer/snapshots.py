@@ -12,13 +12,13 @@ from consumer.logs import utc_text
 
 if TYPE_CHECKING:  # `watch` reads snapshots without the compiler.
     from algorithms.solvers.solver import Solution
-    from consumer.job_config import Question
+    from consumer.job_config import JobConfig
 
 Snapshot: TypeAlias = dict[str, Any]
 
 
 def make_snapshot(
-    question: "Question",
+    config: "JobConfig",
     solution: "Solution",
     *,
     job: str,
@@ -38,10 +38,10 @@ def make_snapshot(
         "job": job,
         "sequence": sequence,
         "time": utc_text(time.time()),
-        "objective": question.spec.objective,
-        "kernel": question.spec.kernel,
-        "stream": question.stream,
-        "k": question.spec.k,
+        "objective": config.spec.objective,
+        "kernel": config.spec.kernel,
+        "stream": config.stream,
+        "k": config.spec.k,
         "sets": [asdict(chosen) for chosen in solution.sets],
         "value": solution.value,
         "upper_bound": solution.upper_bound,

@@ -35,7 +35,7 @@ class Task:
         self._thread = threading.Thread(target=run, name=self._name, daemon=True)
         self._thread.start()
 
-    def check(self) -> None:
+    def raise_if_failed(self) -> None:
         if self._raised:
             raise self._raised
 
@@ -45,7 +45,7 @@ class Task:
 
     def wait(self) -> None:
         self.join()
-        self.check()
+        self.raise_if_failed()
 
 
 class Interval:
@@ -57,7 +57,7 @@ class Interval:
         self._seconds, self._clock = seconds, clock
         self._next = clock() + seconds if started else clock()
 
-    def take(self) -> bool:
+    def restart_if_due(self) -> bool:
         """Return whether it is due, and if so start the next period."""
         if self._clock() < self._next:
             return False
@@ -81,7 +81,7 @@ def run_until_signal(
         if signals:
             stop.set()
         task.join(0.2)
-    task.check()
+    task.raise_if_failed()
     if task.busy and unsaved():
         raise Failure(
             "stopped before the last state could be stored, since the broker does not answer or "

@@ -4,23 +4,23 @@ from collections import deque
 
 _SHORTEST_SECRET = 4
 _secrets: set[str] = set()
-_passing_secrets: deque[str] = deque(maxlen=1000)
+_temporary_secrets: deque[str] = deque(maxlen=1000)
 
 
-def keep_secret(value: str) -> None:
+def redact_always(value: str) -> None:
     """Have `redacted` hide this value from now on."""
     if len(value) >= _SHORTEST_SECRET:
         _secrets.add(value)
 
 
-def keep_passing_secret(value: str) -> None:
+def redact_temporarily(value: str) -> None:
     """Have `redacted` hide a short-lived token, until a thousand newer ones have come."""
-    if len(value) >= _SHORTEST_SECRET and value not in _passing_secrets.copy():
-        _passing_secrets.append(value)
+    if len(value) >= _SHORTEST_SECRET and value not in _temporary_secrets.copy():
+        _temporary_secrets.append(value)
 
 
 def redacted(text: str) -> str:
-    for secret in sorted([*_secrets, *_passing_secrets.copy()], key=len, reverse=True):
+    for secret in sorted([*_secrets, *_temporary_secrets.copy()], key=len, reverse=True):
         text = text.replace(secret, "[secret]")
     return text
 

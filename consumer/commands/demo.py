@@ -14,11 +14,11 @@ from rich.live import Live
 
 from consumer import display
 from consumer.demo import scripts
-from consumer.demo.embedded_service import Stage
+from consumer.demo.embedded_service import EmbeddedService
 from consumer.errors import Stopped
-from consumer.files.file_decoder import Intake
+from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
@@ -28,33 +28,35 @@ from consumer.web.server import serving
 
 _SECONDS = 45
 """Sending stops by then, compilation included, which leaves time to end within a minute."""
-_ACT_SECONDS = 5
+_STEP_SECONDS = 5
 _READING_SECONDS = 2
 
 
 def main(settings: Settings, path: str | None) -> None:
     deadline = time.monotonic() + (float("inf") if settings.keep_running else _SECONDS)
-    question = Question.of(settings)
-    deletes, forever = question.spec.deletes, settings.keep_running
+    config = JobConfig.of(settings)
+    deletes, forever = config.spec.deletes, settings.keep_running
     with ExitStack() as closing:
         source = path and closing.enter_context(open_source(path, settings, progress=False))
         directory = Path(closing.enter_context(tempfile.TemporaryDirectory()))
-        standard = {name: getattr(Settings, name) for name in vars(question.layout)}
-        stage = Stage(replace(settings, **standard), directory)
-        status = stage.service.status
+        standard = {name: getattr(Settings, name) for name in vars(config.field_names)}
+        embedded = EmbeddedService(replace(settings, **standard), directory)
+        status = embedded.service.status
         closing.enter_context(serving(settings.metrics_address, status))
         if source:
-            intake = Intake(source, question, "reject")
-            acts = scripts.of_file(source, intake, lambda: _chosen(status), deletes, forever)
+            file_decoder = FileDecoder(source, config, "reject")
+            steps = scripts.of_file(source, file_decoder, lambda: _chosen(status), deletes, forever)
         else:
             log.info("the question: which %d live channels reach the most people?", settings.k)
-            acts = scripts.channels(deletes, forever)
+            steps = scripts.channels(deletes, forever)
         log.info("starting the service; the first start compiles it, which takes a while")
         if log.level == logging.INFO:
             log.setLevel(logging.WARNING)
-        closing.callback(stage.close)
+        closing.callback(embedded.close)
         run_until_signal(
-            lambda: _perform(stage, acts, deadline, settings), stage.service.stop, lambda: False
+            lambda: _play_steps(embedded, steps, deadline, settings),
+            embedded.service.stop,
+            lambda: False,
         )
 
 
@@ -62,29 +64,32 @@ def _chosen(status: Status) -> list[str]:
     return [chosen["id"] for chosen in (status.snapshot or {}).get("sets", ())]
 
 
-def _perform(
-    stage: Stage, acts: Iterator[scripts.Act], deadline: float, settings: Settings
+def _play_steps(
+    embedded: EmbeddedService,
+    steps: Iterator[scripts.DemoStep],
+    deadline: float,
+    settings: Settings,
 ) -> None:
-    status, console, redraw = stage.service.status, Console(), Interval(0.2)
+    status, console, redraw = embedded.service.status, Console(), Interval(0.2)
     with suppress(Stopped):
-        stage.start()
-        for number, act in enumerate(acts, 1):
+        embedded.start()
+        for number, step in enumerate(steps, 1):
             if number > 1:
-                stage.pause(min(deadline, time.monotonic() + _READING_SECONDS))
-            view = _View(status, f"{number}. {act.caption}")
+                embedded.pause(min(deadline, time.monotonic() + _READING_SECONDS))
+            view = _View(status, f"{number}. {step.caption}")
             with ExitStack() as closing:
                 if console.is_terminal and not settings.json:
                     live = Live(console=console, auto_refresh=False, transient=True)
                     closing.enter_context(live)
-                    stage.refresh = partial(view.draw, live, redraw)
-                    closing.callback(setattr, stage, "refresh", lambda: None)
-                if not stage.play(
-                    act, min(_ACT_SECONDS, (deadline - time.monotonic()) / 4), deadline
+                    embedded.refresh = partial(view.draw, live, redraw)
+                    closing.callback(setattr, embedded, "refresh", lambda: None)
+                if not embedded.play(
+                    step, min(_STEP_SECONDS, (deadline - time.monotonic()) / 4), deadline
                 ):
                     log.warning("the rest was left out, to end in time; --keep-running plays all")
             display.show(status.snapshot, view.render, settings.json)
         if settings.keep_running:
-            stage.wait(lambda: False)
+            embedded.wait(lambda: False)
 
 
 class _View:
@@ -95,7 +100,7 @@ class _View:
         self._events, self._started = status.metrics.total("events_total"), time.monotonic()
 
     def draw(self, live: Live, interval: Interval) -> None:
-        if interval.take():
+        if interval.restart_if_due():
             live.update(self.render(), refresh=True)
 
     def render(self) -> RenderableType:

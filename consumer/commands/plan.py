@@ -11,9 +11,9 @@ from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
 from consumer import display
 from consumer.errors import BadInput
-from consumer.files.file_decoder import Intake
+from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source
-from consumer.job_config import Question, in_flags
+from consumer.job_config import JobConfig, in_flags
 from consumer.settings.catalogue import Settings
 from consumer.text import size_text
 
@@ -22,13 +22,11 @@ _MOST_ELEMENTS = 4_000_000
 
 def main(settings: Settings, path: str | None) -> None:
     neutral = replace(settings, kernel="largest")
-    question, profile = (
-        _measure(neutral, path) if path else (Question.of(neutral), _given(settings))
-    )
-    spec = question.spec
+    config, profile = _measure(neutral, path) if path else (JobConfig.of(neutral), _given(settings))
+    spec = config.spec
     estimates = list(estimate_all(spec, profile))
     kernel, reason = recommend(spec, profile, estimates, settings.memory_limit)
-    flags = f"--kernel {kernel} --stream {question.stream}"
+    flags = f"--kernel {kernel} --stream {config.stream}"
     if kernel == "exact":
         flags += f" --max-set-size {spec.max_set_size or profile.max_set_size}"
     result = {
@@ -38,7 +36,7 @@ def main(settings: Settings, path: str | None) -> None:
         "max_multiplicity": profile.multiplicity,
         "k": spec.k,
         "epsilon": spec.epsilon,
-        "stream": question.stream,
+        "stream": config.stream,
         "plain_bytes": round(profile.plain_bytes()),
         "kernels": [asdict(e) | {"refusal": e.refusal and in_flags(e.refusal)} for e in estimates],
         "recommendation": {"kernel": kernel, "flags": flags, "reason": reason},
@@ -56,12 +54,12 @@ def _given(settings: Settings) -> Profile:
     return Profile(sizes=sizes, multiplicity=settings.max_multiplicity)
 
 
-def _measure(settings: Settings, path: str) -> tuple[Question, Profile]:
+def _measure(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
     sizes: Counter[int] = Counter()
     elements, counted, id_bytes, events = Tally(), True, 0, 0
     with open_source(path, settings) as source:
-        question = Question.of(settings, may_delete=source.reading.may_delete)
-        for batch in Intake(source, question, settings.on_invalid).batches():
+        config = JobConfig.of(settings, may_delete=source.reading.may_delete)
+        for batch in FileDecoder(source, config, settings.on_invalid).batches():
             sets = batch.sets
             net = np.bincount(sets.sizes, sets.counts)
             sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
@@ -71,7 +69,7 @@ def _measure(settings: Settings, path: str) -> tuple[Question, Profile]:
             id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
     counts = elements.items()[1]
     scale = (settings.sets or sizes.total()) / max(1, sizes.total())
-    return question, Profile(
+    return config, Profile(
         sizes={size: max(1, round(count * scale)) for size, count in (+sizes).items()},
         multiplicity=round(int(counts.max(initial=0)) * scale) if counted else None,
         universe=len(counts) if counted else None,

@@ -7,10 +7,10 @@ from confluent_kafka import KafkaError, KafkaException
 
 from consumer.errors import Failure
 from consumer.kafka import topics
-from consumer.kafka.calls import answer_of
+from consumer.kafka.calls import result_of
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.groups import Election
-from consumer.kafka.writer import Transactions
+from consumer.kafka.groups import LeaderElection
+from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.service.runner import TRANSACTION_SECONDS, open_store
 from consumer.settings.catalogue import Settings
@@ -22,43 +22,49 @@ from consumer.state.directory_store import DirectoryStore
 def main(settings: Settings) -> None:
     job, cluster = settings.job_name, Cluster(settings)
     cluster.connect()
-    own = [settings.snapshots_topic, settings.own("state"), settings.own("partials")]
+    own = [
+        settings.snapshots_topic,
+        settings.resource_name("state"),
+        settings.resource_name("partials"),
+    ]
     found = {name: topic for name in own if (topic := topics.find(cluster, name))}
     if settings.snapshots_topic not in found:
         raise Failure(f"job {job} has no topic {own[0]}; check --job and --output-topic")
-    if not settings.state_dir and settings.own("state") not in found:
-        topics.ensure(cluster, {settings.own("state"): topics.STATE})
+    if not settings.state_dir and settings.resource_name("state") not in found:
+        topics.create_missing(cluster, {settings.resource_name("state"): topics.STATE})
     if not settings.yes and sys.stdin.isatty():
         click.confirm(f"Discard all that job {job} has counted?", abort=True, err=True)
-    with Election(cluster) as election:
+    with LeaderElection(cluster) as election:
         if not election.outcome():
             raise Failure(f"job {job} is running; stop every `run` of it, and reset again")
-        transactions = Transactions(cluster, job, own, TRANSACTION_SECONDS)
-        partials = found.get(settings.own("partials"))
+        transactions = TransactionalWriter(cluster, job, own, TRANSACTION_SECONDS)
+        partials = found.get(settings.resource_name("partials"))
         offset = _reset_workers(cluster, transactions, partials) if partials else 0
         store = open_store(cluster, transactions)
         store.claim()
         mark = checkpoint.Checkpoint(
             kernel=None, progress=checkpoint.Progress(partials_offset=offset)
         )
-        store.save(checkpoint.encode(mark, checkpoint.Identity(settings.input_topic, "", False)))
+        store.save(checkpoint.encode(mark, checkpoint.JobIdentity(settings.input_topic, "", False)))
         if isinstance(store, DirectoryStore):
             remove_ledgers(store)
     log.info("reset %s; job %s will read its input from the start", store.place, job)
 
 
-def _reset_workers(cluster: Cluster, transactions: Transactions, partials: topics.Topic) -> int:
+def _reset_workers(
+    cluster: Cluster, transactions: TransactionalWriter, partials: topics.Topic
+) -> int:
     """Forget the workers' offsets, and return where their new output will start."""
-    group = cluster.settings.own("combine")
+    group = cluster.settings.resource_name("combine")
     try:
         # The request outlives the wait, or librdkafka's issue 4605 could abort the process.
         answers = cluster.admin.delete_consumer_groups([group], request_timeout=3600)
-        answer_of(answers[group], min(cluster.settings.delivery_timeout, 3000))
+        result_of(answers[group], min(cluster.settings.delivery_timeout, 3000))
     except KafkaException as failure:
         error = failure.args[0]
-        cluster.refuse_if_final(error, f"delete the group {group}")
+        cluster.raise_if_permanent(error, f"delete the group {group}")
         if error.code() == KafkaError._TIMED_OUT:
-            raise cluster.gave_up(f"delete the group {group}", error) from None
+            raise cluster.retries_exhausted(f"delete the group {group}", error) from None
         if error.code() != KafkaError.GROUP_ID_NOT_FOUND:
             raise Failure(
                 f"cannot delete the group {group}: {error.str()}; stop every `combine` worker of "

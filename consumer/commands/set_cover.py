@@ -15,10 +15,10 @@ from consumer import display
 from consumer.errors import BadInput, Failure
 from consumer.events.causes import causes_of, combined, describe_commonest
 from consumer.events.decoder import Decoded
-from consumer.files.file_decoder import Intake, as_retractions
+from consumer.files.file_decoder import FileDecoder, as_retractions
 from consumer.files.opening import progress_bar
 from consumer.files.source import name_of, open_source
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
 from consumer.settings.catalogue import Settings
 
@@ -27,12 +27,12 @@ def main(settings: Settings, path: str | None) -> None:
     if path is None and not settings.input_topic:
         raise BadInput("there is nothing to read; give a FILE or --input-topic")
     with ExitStack() as closing:
-        question, passes = _of_file(settings, path, closing) if path else _of_topic(settings)
+        config, passes = _of_file(settings, path, closing) if path else _of_topic(settings)
         cover = CoverSearch(
             passes,
             k=settings.k,
             delta=settings.delta,
-            deletes=question.spec.deletes,
+            deletes=config.spec.deletes,
             seed=settings.seed,
             seconds=settings.solve_time,
         ).run()
@@ -51,7 +51,7 @@ def _describe(cover: Cover, k: int) -> list[str]:
     return [*cover.sets, "", f"These {found}. It took {cover.passes} passes."]
 
 
-def _of_file(settings: Settings, path: str, closing: ExitStack) -> tuple[Question, Passes]:
+def _of_file(settings: Settings, path: str, closing: ExitStack) -> tuple[JobConfig, Passes]:
     name = name_of(path)
     if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
         spool = closing.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
@@ -60,32 +60,32 @@ def _of_file(settings: Settings, path: str, closing: ExitStack) -> tuple[Questio
         spool.flush()
         path = spool.name
     with open_source(path, settings, name=name) as source:
-        question = Question.of(settings, may_delete=source.reading.may_delete)
+        config = JobConfig.of(settings, may_delete=source.reading.may_delete)
     done = 0
 
     def passes(purpose: str) -> Iterator[Batch]:
         nonlocal done
         log.info("%s", purpose)
         with open_source(path, settings, name=name, announce=False) as source:
-            yield from Intake(source, question, settings.on_invalid, quiet=done > 0).batches()
+            yield from FileDecoder(source, config, settings.on_invalid, quiet=done > 0).batches()
         done += 1
 
-    return question, passes
+    return config, passes
 
 
-def _of_topic(settings: Settings) -> tuple[Question, Passes]:
+def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
     """Every pass reads the same range: the one that the topic holds now."""
     from consumer.kafka import topics  # Not needed for a file, and slow to load.
     from consumer.kafka.cluster import Cluster
     from consumer.kafka.gaps import warn_of_late_start
     from consumer.kafka.reader import Reader, decode_messages, place_of
 
-    question, cluster = Question.of(settings), Cluster(settings)
+    config, cluster = JobConfig.of(settings), Cluster(settings)
     cluster.connect()
     topic = topics.require(cluster, settings.input_topic, "correct --input-topic")
     starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic)
     warn_of_late_start(topic, starts)
-    decoder, rejected = question.new_decoder(), RateLimitedLog(period=3600)
+    decoder, rejected = config.new_decoder(), RateLimitedLog(period=3600)
 
     def decode(messages: list[Any]) -> Decoded:
         decoded = decode_messages(decoder, messages)
@@ -102,7 +102,7 @@ def _of_topic(settings: Settings) -> tuple[Question, Passes]:
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
             for partition in sorted(starts):  # In one order, so that upserts resolve alike.
                 with Reader(cluster, topic.name, ends) as reader:
-                    reader.follow({partition: starts[partition]})
+                    reader.assign({partition: starts[partition]})
                     for messages in reader.batches():
                         yield (decoded := decode(messages))
                         valid += len(decoded.batch)
@@ -112,6 +112,6 @@ def _of_topic(settings: Settings) -> tuple[Question, Passes]:
         if causes and not valid:
             raise BadInput(f"no record of {topic.name} is valid{describe_commonest(causes)}")
 
-    if question.stream == "upsert":
-        return question, lambda purpose: as_retractions(events(purpose))
-    return question, lambda purpose: (part.batch for part in events(purpose))
+    if config.stream == "upsert":
+        return config, lambda purpose: as_retractions(events(purpose))
+    return config, lambda purpose: (part.batch for part in events(purpose))

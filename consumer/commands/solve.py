@@ -3,9 +3,9 @@
 from algorithms.solvers.solver import Solver
 from consumer import display
 from consumer.events.causes import describe_commonest
-from consumer.files.file_decoder import Intake
+from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.service.job_state import MemoryLimit
 from consumer.settings.catalogue import Settings
 from consumer.snapshots import make_snapshot
@@ -14,21 +14,21 @@ from consumer.snapshots import make_snapshot
 def main(settings: Settings, path: str) -> None:
     memory = MemoryLimit(settings.memory_limit)
     with open_source(path, settings) as source:
-        question = Question.of(settings, may_delete=source.reading.may_delete)
-        kernel, intake = question.new_kernel(), Intake(source, question, settings.on_invalid)
-        for batch in intake.batches():
+        config = JobConfig.of(settings, may_delete=source.reading.may_delete)
+        kernel, file_decoder = config.new_kernel(), FileDecoder(source, config, settings.on_invalid)
+        for batch in file_decoder.batches():
             kernel.update(batch)
             memory.check(kernel.nbytes)
-    solution = Solver(question.spec).solve(kernel.candidates(), settings.solve_time)
+    solution = Solver(config.spec).solve(kernel.candidates(), settings.solve_time)
     snapshot = make_snapshot(
-        question,
+        config,
         solution,
         job="solve",
         sequence=1,
         state_bytes=kernel.nbytes,
-        rejected=intake.rejected,
+        rejected=file_decoder.rejected,
         offsets={},
         rejects_place="standard error",
-        rejects_cause=describe_commonest(intake.causes),
+        rejects_cause=describe_commonest(file_decoder.causes),
     )
     display.show(snapshot, lambda: display.snapshot_view(snapshot), settings.json)

@@ -47,7 +47,7 @@ def _snapshots(cluster: Cluster) -> Iterator[Snapshot]:
         raise Failure(f"{name} holds no snapshot yet; {_REMEDY}")
     strangers = RateLimitedLog()
     with Reader(cluster, name) as reader:
-        reader.follow(ends)
+        reader.assign(ends)
         while True:
             for message in reader.read():
                 if not (snapshot := snapshots.decode(message.value())):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from confluent_kafka import Producer
 
-from consumer.demo.scripts import Act
+from consumer.demo.scripts import DemoStep
 from consumer.errors import Stopped
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
@@ -23,7 +23,7 @@ _MOST_UNREAD = 2 * 2**20
 _RECORD_OVERHEAD = 60
 
 
-class Stage:
+class EmbeddedService:
     def __init__(self, settings: Settings, directory: Path) -> None:
         self._broker = Producer({"test.mock.num.brokers": 1, "logger": client_log})
         broker = next(iter(self._broker.list_topics(timeout=10).brokers.values()))
@@ -39,7 +39,7 @@ class Stage:
         self.service = Service(settings)
         cluster = Cluster(settings)
         cluster.connect()
-        topics.ensure(cluster, {_TOPIC: topics.DEFAULTS})
+        topics.create_missing(cluster, {_TOPIC: topics.DEFAULTS})
         self._sender = Sender(cluster, [_TOPIC], {})
         self._task = Task("service")
         self._sent = 0
@@ -56,7 +56,7 @@ class Stage:
 
     def wait(self, done: Callable[[], bool]) -> None:
         while not done():
-            self._task.check()
+            self._task.raise_if_failed()
             self.refresh()
             if self.service.stop.wait(0.02):
                 raise Stopped
@@ -64,19 +64,19 @@ class Stage:
     def pause(self, until: float) -> None:
         self.wait(lambda: time.monotonic() >= until)
 
-    def play(self, act: Act, seconds: float, deadline: float) -> bool:
+    def play(self, step: DemoStep, seconds: float, deadline: float) -> bool:
         """Send the records over about that long, and wait for their snapshot.
 
         Returns False if the deadline cut the act short.
         """
         started, unread, whole = time.monotonic(), 0, True
-        for number, (key, value) in enumerate(act.records):
+        for number, (key, value) in enumerate(step.records):
             self._sender.send(_TOPIC, value, key)
             self._sent += 1
             unread += len(value) + _RECORD_OVERHEAD
             if unread > _MOST_UNREAD / 2:
                 self._catch_up()
-                self.pause(started + (seconds * number / act.count if act.count else 0))
+                self.pause(started + (seconds * number / step.count if step.count else 0))
                 unread = 0
                 if not (whole := time.monotonic() < deadline):
                     break

@@ -7,7 +7,7 @@ from itertools import chain
 
 import msgpack
 
-from consumer.files.file_decoder import Intake
+from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import Source
 
 Keyed = tuple[bytes | None, bytes]
@@ -29,7 +29,7 @@ _AUDIENCES = {
 
 
 @dataclass(frozen=True)
-class Act:
+class DemoStep:
     caption: str
     records: Iterable[Keyed]
     count: int = 0
@@ -51,8 +51,8 @@ def _named(op: str, *names: str) -> list[Keyed]:
     return [_event(op, name, _AUDIENCES[name]) for name in names]
 
 
-def channels(deletes: bool, forever: bool) -> Iterator[Act]:
-    yield Act(
+def channels(deletes: bool, forever: bool) -> Iterator[DemoStep]:
+    yield DemoStep(
         f"{_SMALL_CHANNELS + len(_AUDIENCES):,} channels go live. Football radio is the second "
         "largest, but its listeners already watch the final.",
         chain(_named("insert", *_AUDIENCES), _small_channels("insert", _SMALL_CHANNELS)),
@@ -60,18 +60,18 @@ def channels(deletes: bool, forever: bool) -> Iterator[Act]:
     )
     leaving, night = _SMALL_CHANNELS // 4, ("Evening news", "Cooking show", "Cartoons")
     while deletes:
-        yield Act(
+        yield DemoStep(
             "The final ends: one delete. Now Football radio is the way to reach its fans.",
             _named("delete", "Football final"),
         )
-        yield Act(
+        yield DemoStep(
             f"Night falls, and {leaving + len(night):,} channels go off the air.",
             chain(_named("delete", *night), _small_channels("delete", leaving)),
             leaving,
         )
         if not forever:
             return
-        yield Act(
+        yield DemoStep(
             "A new day: they all come back.",
             chain(_named("insert", "Football final", *night), _small_channels("insert", leaving)),
             leaving,
@@ -79,15 +79,19 @@ def channels(deletes: bool, forever: bool) -> Iterator[Act]:
 
 
 def of_file(
-    source: Source, intake: Intake, chosen: Callable[[], list[str]], deletes: bool, forever: bool
-) -> Iterator[Act]:
+    source: Source,
+    file_decoder: FileDecoder,
+    chosen: Callable[[], list[str]],
+    deletes: bool,
+    forever: bool,
+) -> Iterator[DemoStep]:
     """`chosen` returns the ids in the latest snapshot."""
     sent: dict[bytes | None, bytes] = {}
 
     def play() -> Iterator[Keyed]:
         kept = 0
         for chunk in source.chunks():
-            for key, value in zip(intake.keys(chunk), chunk.values, strict=True):
+            for key, value in zip(file_decoder.keys(chunk), chunk.values, strict=True):
                 if (kept := kept + len(value) + 150) < _MOST_KEPT_BYTES:
                     sent[key] = value
                 yield key, value
@@ -95,12 +99,12 @@ def of_file(
     def again(op: str, keys: list[bytes]) -> list[Keyed]:
         return [(key, msgpack.packb(msgpack.unpackb(sent[key]) | {"op": op})) for key in keys]
 
-    yield Act(f"The sets of {source.name} arrive.", play())
+    yield DemoStep(f"The sets of {source.name} arrive.", play())
     while deletes:
         keys = [key for name in chosen() if (key := name.encode()) in sent]
-        yield Act(
+        yield DemoStep(
             f"The {len(keys)} chosen sets are deleted, and others step in.", again("delete", keys)
         )
         if not forever:
             return
-        yield Act("They are inserted again.", again("insert", keys))
+        yield DemoStep("They are inserted again.", again("insert", keys))

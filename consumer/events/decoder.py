@@ -13,8 +13,8 @@ from algorithms.model.batch import Batch
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from algorithms.spec import Spec
 from consumer.events import faults, fields, scanner
-from consumer.events.faults import Explainer, Rejection
-from consumer.events.field_names import Layout
+from consumer.events.faults import FaultExplainer, Rejection
+from consumer.events.field_names import FieldNames
 from consumer.events.framing.msgpack_tokens import PADDING
 from consumer.events.scanner import Buffer, Columns
 
@@ -48,9 +48,11 @@ class Decoded:
 class Decoder:
     """One thread at a time may use it."""
 
-    def __init__(self, spec: Spec, stream: str, layout: Layout) -> None:
-        self._rules = scanner.Rules(fields.names_of(layout), _STREAMS[stream], salt_of(spec.seed))
-        self._explainer = Explainer(layout)
+    def __init__(self, spec: Spec, stream: str, field_names: FieldNames) -> None:
+        self._rules = scanner.Rules(
+            fields.names_of(field_names), _STREAMS[stream], salt_of(spec.seed)
+        )
+        self._explainer = FaultExplainer(field_names)
         self._size_limit = spec.size_limit
         self._needs_keys = False
         self._elements = np.empty(0, np.uint64)

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
-from consumer.events.field_names import Layout
+from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import KIND_NAMES
 
 MAX_RECORD_BYTES = 16 * 2**20
@@ -89,9 +89,9 @@ class Rejection:
     message: str
 
 
-class Explainer:
-    def __init__(self, layout: Layout) -> None:
-        self._names = asdict(layout)
+class FaultExplainer:
+    def __init__(self, field_names: FieldNames) -> None:
+        self._names = asdict(field_names)
 
     def reject(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
         """`number` is a token kind, a size or a position, as the fault's message needs."""

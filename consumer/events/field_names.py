@@ -6,7 +6,7 @@ from consumer.errors import BadInput
 
 
 @dataclass(frozen=True)
-class Layout:
+class FieldNames:
     """Fields are paths, with a dot between the levels of nesting."""
 
     op_field: str = "op"

@@ -8,7 +8,7 @@ from algorithms.arrays.compiled import Bool, Bytes, Int, Ints, Word, Words, i64,
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import MAX_ID_BYTES
 from consumer.events import faults
-from consumer.events.field_names import Layout
+from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
 
 OP, ID, ELEMENTS, ROOT = range(4)
@@ -35,12 +35,12 @@ class Event(NamedTuple):
     elements: Words
 
 
-def names_of(layout: Layout) -> Names:
-    nodes = [tuple(path) for path in layout.paths] + [()]
+def names_of(field_names: FieldNames) -> Names:
+    nodes = [tuple(path) for path in field_names.paths] + [()]
     nodes += sorted({path[:depth] for path in nodes for depth in range(1, len(path))})
-    words = [path[-1] if path else "" for path in nodes] + list(layout.signs)
+    words = [path[-1] if path else "" for path in nodes] + list(field_names.signs)
     parents = [nodes.index(path[:-1]) if path else IGNORED for path in nodes]
-    parents += [_INSERT if sign > 0 else _DELETE for sign in layout.signs.values()]
+    parents += [_INSERT if sign > 0 else _DELETE for sign in field_names.signs.values()]
     text = Ragged.of_bytes([word.encode() for word in words])
     return Names(text.data, text.offsets, np.array(parents))
 

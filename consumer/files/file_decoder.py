@@ -7,22 +7,22 @@ from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, combined
 from consumer.events.decoder import Decoded
-from consumer.events.field_names import Layout
+from consumer.events.field_names import FieldNames
 from consumer.files.source import Chunk, Source
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog
 from consumer.stages.ledger import Ledger
 
 
-class Intake:
+class FileDecoder:
     """Counts the records of one file, and deals with the invalid ones."""
 
     def __init__(
-        self, source: Source, question: Question, on_invalid: str, quiet: bool = False
+        self, source: Source, config: JobConfig, on_invalid: str, quiet: bool = False
     ) -> None:
         self._source, self._stops, self._quiet = source, on_invalid == "stop", quiet
-        self._decoder = replace(question, layout=Layout()).new_decoder()
-        self._upsert = question.stream == "upsert"
+        self._decoder = replace(config, field_names=FieldNames()).new_decoder()
+        self._upsert = config.stream == "upsert"
         self._log = RateLimitedLog()
         self.records = self.rejected = 0
         self.causes: Causes = {}

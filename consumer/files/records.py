@@ -9,7 +9,7 @@ Record: TypeAlias = tuple[int, Any]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedFile:
     description: str
     records: Iterable[Record]
     may_delete: bool = False

@@ -14,8 +14,8 @@ from consumer.files.formats import event_files
 from consumer.files.formats.graphs import read_graph
 from consumer.files.formats.tables import read_table
 from consumer.files.opening import Text, opened
-from consumer.files.records import Reading, set_record
-from consumer.job_config import layout_of
+from consumer.files.records import ParsedFile, set_record
+from consumer.job_config import field_names_of
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
 
@@ -34,7 +34,7 @@ class Chunk:
 @dataclass(frozen=True)
 class Source:
     name: str
-    reading: Reading
+    reading: ParsedFile
 
     def place(self, line: int) -> str:
         return f"{self.name} {self.reading.unit} {line}"
@@ -80,13 +80,13 @@ def open_source(
         yield Source(name, reading)
 
 
-def _reading(name: str, head: bytes, stream: IO[bytes], settings: Settings) -> Reading:
+def _reading(name: str, head: bytes, stream: IO[bytes], settings: Settings) -> ParsedFile:
     kind = _format_from_flags(settings)
     if kind in (None, "events") and event_files.is_msgpack(head):
-        return event_files.read_msgpack(name, stream, layout_of(settings))
+        return event_files.read_msgpack(name, stream, field_names_of(settings))
     text = Text(name, head, stream, settings.encoding)
     if kind == "events" or (kind is None and event_files.is_json(text)):
-        reading = event_files.read_json(text, layout_of(settings))
+        reading = event_files.read_json(text, field_names_of(settings))
         return replace(reading, description=f"{reading.description}, in {text.encoding}")
 
     delimiter = (
@@ -101,7 +101,7 @@ def _reading(name: str, head: bytes, stream: IO[bytes], settings: Settings) -> R
     if kind == "edges":
         reading = read_graph(name, cells, settings.graph or "edges", settings.header)
     elif spaced and kind in (None, "lines"):
-        reading = Reading("a set a line", (set_record(line, None, row) for line, row in cells))
+        reading = ParsedFile("a set a line", (set_record(line, None, row) for line, row in cells))
     else:
         reading = read_table(name, cells, settings)
     split = rows.NAMES.get(delimiter, repr(delimiter))

@@ -14,7 +14,7 @@ _MOMENT = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
 
 
 @dataclass(frozen=True)
-class Shape:
+class TableLayout:
     """Columns count from 0. With an element column the rows are pairs, and otherwise baskets."""
 
     heading_end: int
@@ -28,7 +28,7 @@ class Shape:
         return f"column {column + 1}" + "".join(f" ({name})" for name in self.names[column:][:1])
 
 
-def shape_of(name: str, rows: list[Row], settings: Settings) -> Shape:
+def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout:
     """Raises BadInput, naming the flag that settles it, where the table can be read two ways."""
     given = settings.id_column, settings.element_column
     wanted = [flag for flag in given if flag and not flag.isdecimal() and flag != "none"]
@@ -47,7 +47,7 @@ def shape_of(name: str, rows: list[Row], settings: Settings) -> Shape:
         ids = ids if settings.id_column else table.basket_ids(settled=bool(settings.format))
     else:
         ids, elements = table.pair(ids, None, op)
-    return Shape(line, names, ids, elements, op)
+    return TableLayout(line, names, ids, elements, op)
 
 
 class _Table:

@@ -50,7 +50,7 @@ def close_client(close: Callable[[], object]) -> None:
         call_within(1, "close a client", close)
 
 
-def answer_of(request: "Future[Any]", seconds: float = CALL_SECONDS) -> Any:
+def result_of(request: "Future[Any]", seconds: float = CALL_SECONDS) -> Any:
     """Wait for an admin request that was given `seconds`. Raises KafkaException."""
     try:
         return request.result(seconds + 1)

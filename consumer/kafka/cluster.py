@@ -64,24 +64,26 @@ class Cluster:
     def connect(self) -> None:
         """Wait for a broker's first answer. Raises Failure with the real cause if none comes."""
         doing = f"reach Kafka at {self.settings.bootstrap_servers}"
-        metadata = self.patiently(doing, self._probe, _CONNECT_SECONDS)
+        metadata = self.retry(doing, self._probe, _CONNECT_SECONDS)
         self.has_admin = metadata.controller_id in metadata.brokers
         self._connected, self._last_error = True, None
 
     def _probe(self) -> Any:
         self.admin.poll(0)
         if self._last_error:
-            self.refuse_if_final(self._last_error, f"log in to {self.settings.bootstrap_servers}")
+            self.raise_if_permanent(
+                self._last_error, f"log in to {self.settings.bootstrap_servers}"
+            )
         # A slow link may need more than a second, but a known error is better reported soon.
         return self.admin.list_topics(timeout=1 if self._last_error else 3)
 
-    def refuse_if_final(self, error: KafkaError, doing: str) -> None:
+    def raise_if_permanent(self, error: KafkaError, doing: str) -> None:
         """Raise for an error that waiting cannot cure. A newer token can cure a failed login."""
         remedy = _REFUSALS.get(error.code())
         if remedy and not (remedy is _LOGIN and self._tokens and self._connected):
             raise Refused(f"cannot {doing}: {error.str()}; {remedy}")
 
-    def patiently(
+    def retry(
         self, doing: str, call: Callable[[], _Result], seconds: float | None = None
     ) -> _Result:
         """Repeat a call through passing errors, until a deadline or a request to stop."""
@@ -91,9 +93,9 @@ class Cluster:
                 return call()
             except KafkaException as failure:
                 error: KafkaError = failure.args[0]
-                self.refuse_if_final(error, doing)
+                self.raise_if_permanent(error, doing)
                 if time.monotonic() > deadline:
-                    raise self.gave_up(doing, error) from None
+                    raise self.retries_exhausted(doing, error) from None
                 self.renew_admin()
             if self.stop.wait(0.2):
                 raise Stopped
@@ -104,7 +106,7 @@ class Cluster:
         The old client would go on asking a controller or a coordinator that is gone.
         """
         with self._renewing:
-            if not (self._connected and self._admin_renewal.take()):
+            if not (self._connected and self._admin_renewal.restart_if_due()):
                 return
             old, self.admin = self.admin, self._new_admin()
         # Destroying a client can block, so a timer holds it until its other users have let go.
@@ -112,7 +114,7 @@ class Cluster:
         holder.daemon = True
         holder.start()
 
-    def answers(self, topic: str) -> bool:
+    def is_answering(self, topic: str) -> bool:
         """Return whether some broker answers a question about the topic within a second."""
         try:
             self.admin.list_topics(topic, timeout=1)
@@ -121,7 +123,7 @@ class Cluster:
             return False
         return True
 
-    def gave_up(self, doing: str, error: KafkaError) -> Failure:
+    def retries_exhausted(self, doing: str, error: KafkaError) -> Failure:
         self.admin.poll(0)
         vague = error.code() in (KafkaError._TIMED_OUT, KafkaError._TRANSPORT)
         cause = self._last_error if vague and self._last_error else error

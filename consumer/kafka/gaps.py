@@ -8,7 +8,7 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 
-_LOOKS = 3
+_ATTEMPTS = 3
 """A leader that has just been replaced may still answer, with an end that is out of date."""
 RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
 
@@ -17,7 +17,7 @@ def require_offsets(
     cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], *, unread: bool = True
 ) -> None:
     """Raise Failure unless the topic reaches these offsets and, if `unread`, holds the rest."""
-    for _ in range(_LOOKS):
+    for _ in range(_ATTEMPTS):
         starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
         if all(offset <= ends.get(partition, 0) for partition, offset in offsets.items()):
             break

@@ -23,7 +23,7 @@ _JOIN_SECONDS = 40
 Listener = Callable[[set[int]], None]
 
 
-class Member:
+class GroupMember:
     """Listeners run inside `poll` and `close`, and what they raise comes out there."""
 
     def __init__(self, cluster: Cluster, group: str, topic: str, *, sticky: bool) -> None:
@@ -63,13 +63,13 @@ class Member:
             raise self._raised
         self._require_joining_in_time()
         if message is not None and (error := message.error()):
-            self._cluster.refuse_if_final(error, f"join the group {self._group}")
+            self._cluster.raise_if_permanent(error, f"join the group {self._group}")
             self._log.warn(f"group {self._group}: {error.str()}")
 
     def committed(self, partitions: set[int]) -> tuple[dict[int, int], dict[int, int]]:
         """Return the group's offsets and leader epochs, once open transactions have settled."""
         places = [TopicPartition(self._topic, partition) for partition in partitions]
-        answer = self._cluster.patiently(
+        answer = self._cluster.retry(
             f"fetch the offsets of the group {self._group}",
             lambda: self.consumer.committed(places, CALL_SECONDS) if places else [],
         )
@@ -83,9 +83,9 @@ class Member:
         close_client(self.consumer.close)
 
     def _require_joining_in_time(self) -> None:
-        if self._joining_since is None or not self._probe_interval.take():
+        if self._joining_since is None or not self._probe_interval.restart_if_due():
             return
-        if not self._cluster.answers(self._topic):
+        if not self._cluster.is_answering(self._topic):
             self._joining_since = time.monotonic()
         elif time.monotonic() > self._joining_since + self._join_seconds:
             raise Stalled(f"cannot join the group {self._group}: its coordinator does not answer")
@@ -101,7 +101,7 @@ class Member:
         return call
 
 
-class Election:
+class LeaderElection:
     """The member that is given partition 0 of the output topic leads. A thread of its own polls.
 
     A leader that loses touch with the coordinator works on until it hears that another leads. That
@@ -111,12 +111,12 @@ class Election:
     def __init__(self, cluster: Cluster) -> None:
         settings = cluster.settings
         self._stop = cluster.stop
-        self._member = Member(
-            cluster, settings.own("leader"), settings.snapshots_topic, sticky=True
+        self._member = GroupMember(
+            cluster, settings.resource_name("leader"), settings.snapshots_topic, sticky=True
         )
         self._holds = False
         self._leads: bool | None = None
-        self._over = threading.Event()
+        self._closed = threading.Event()
         self._task = Task("election")
 
     def __enter__(self) -> Self:
@@ -125,26 +125,26 @@ class Election:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._over.set()
+        self._closed.set()
         self._task.join(1)  # Leaving spares the next leader a session timeout, but may hang.
 
     def outcome(self) -> bool:
         """Wait until the group has spoken, and return whether this instance leads."""
         while True:
-            self._task.check()
+            self._task.raise_if_failed()
             if self._stop.wait(0.05):
                 raise Stopped
             if self._leads is not None:
                 return self._leads
 
     def require_leading(self) -> None:
-        self._task.check()
+        self._task.raise_if_failed()
         if not self._leads:
             raise Fenced("another instance was elected")
 
     def _poll(self) -> None:
         try:
-            while not self._over.is_set():
+            while not self._closed.is_set():
                 self._member.poll(0.2)
         finally:
             self._member.close()

@@ -26,7 +26,7 @@ def last_records(
             ends = {
                 partition: max(starts[partition], end - step) for partition, end in ends.items()
             }
-            reader.follow(ends)
+            reader.assign(ends)
             for messages in reader.batches():
                 found |= {message.partition(): message for message in filter(wanted, messages)}
         step *= 8
@@ -39,7 +39,7 @@ def records_before(
     """Yield batches of the records that are left of the `count` offsets before each end."""
     starts = topics.starts(cluster, topic)
     with Reader(cluster, topic.name, ends) as reader:
-        reader.follow({p: max(starts.get(p, 0), end - count) for p, end in ends.items()})
+        reader.assign({p: max(starts.get(p, 0), end - count) for p, end in ends.items()})
         yield from reader.batches()
 
 
@@ -65,5 +65,5 @@ def require_same_history(
     starts = topics.starts(cluster, topic) if epochs else {}
     if known := {p: offsets[p] for p in epochs.keys() & starts.keys() if offsets[p] >= starts[p]}:
         with Reader(cluster, topic.name) as reader:
-            reader.follow(known, epochs)
+            reader.assign(known, epochs)
             reader.await_first_answers()

@@ -67,7 +67,7 @@ class Reader:
         ends = self._ends
         return ends is not None and all(at >= ends.get(p, 0) for p, at in self.positions.items())
 
-    def follow(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> None:
+    def assign(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> None:
         """Start on these partitions too. With its epoch, an offset is checked for truncation."""
         self.positions |= offsets
         self.epochs |= {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
@@ -90,7 +90,7 @@ class Reader:
         close_client(self.consumer.close)
         self.consumer = self._cluster.consumer(self._properties)
         self._assigned, self._unread_since = [], {}
-        self.follow(self.positions, self.epochs)
+        self.assign(self.positions, self.epochs)
 
     def await_first_answers(self) -> None:
         """Read until every partition has answered, and with that has passed the epoch check."""
@@ -98,7 +98,7 @@ class Reader:
         while self._heard < self.positions.keys():
             self.read()
             self.consumer.pause([TopicPartition(self._topic, p) for p in self._heard])
-            self._require_patience(deadline)
+            self._require_time_left(deadline)
 
     def read(self) -> list[Message]:
         """Return the next committed records, after waiting a tenth of a second at most."""
@@ -127,13 +127,15 @@ class Reader:
             self.reconnect_if_starved(self._ends or {})
             if self.positions != before:
                 deadline = time.monotonic() + patience
-            self._require_patience(deadline)
+            self._require_time_left(deadline)
 
-    def _require_patience(self, deadline: float) -> None:
+    def _require_time_left(self, deadline: float) -> None:
         if self._cluster.stop.is_set():
             raise Stopped
         if time.monotonic() > deadline:
-            raise self._cluster.gave_up(f"read {self._topic}", KafkaError(KafkaError._TIMED_OUT))
+            raise self._cluster.retries_exhausted(
+                f"read {self._topic}", KafkaError(KafkaError._TIMED_OUT)
+            )
 
     def _seek(self, place: TopicPartition) -> None:
         doing, seek = f"read {self._topic}", partial(self.consumer.seek, place)
@@ -143,8 +145,8 @@ class Reader:
                 return call_within(2 * CALL_SECONDS, doing, seek)
             except KafkaException as failure:
                 if failure.args[0].code() != KafkaError._STATE:  # The assignment is under way.
-                    raise self._cluster.gave_up(doing, failure.args[0]) from None
-            self._require_patience(deadline)
+                    raise self._cluster.retries_exhausted(doing, failure.args[0]) from None
+            self._require_time_left(deadline)
             time.sleep(0.01)
 
     def _advance(self, partition: int, offset: int, epoch: int | None) -> None:
@@ -181,7 +183,7 @@ class Reader:
                 f"cannot {doing}: {error.str()}; nothing was skipped, so repair it and retry"
             )
         elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-            self._cluster.refuse_if_final(error, doing)
+            self._cluster.raise_if_permanent(error, doing)
             self._log.warn(f"cannot {doing} for now: {error.str()}")
         return False
 

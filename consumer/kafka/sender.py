@@ -33,7 +33,7 @@ class Sender:
     ) -> None:
         """`on_silence` is called every 5 s while the sender waits, and may raise to end that."""
         self.cluster, self._on_silence = cluster, on_silence
-        self._limits = {name: topics.policy(cluster, name).record_limit for name in names}
+        self._limits = {name: topics.read_config(cluster, name).record_limit for name in names}
         self._client_limit = int(cluster.settings.kafka.get("message.max.bytes", 100_000_000))
         room = min(_BATCH_BYTES, self._client_limit, *self._limits.values())
         self.chunk_bytes = max(room // 2, room - _OVERHEAD)
@@ -116,7 +116,7 @@ class Sender:
         self._raise_error()
         if time.monotonic() > deadline:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-        if self._silence.take():
+        if self._silence.restart_if_due():
             self._on_silence()
 
     def _throttled(self, event: Any) -> None:
@@ -142,5 +142,5 @@ class Sender:
                 f"is {self._limits[topic]:,} and the client's message.max.bytes is "
                 f"{self._client_limit:,}; raise the lower limit, or for a snapshot lower --k"
             )
-        self.cluster.refuse_if_final(error, f"write to {topic}")
+        self.cluster.raise_if_permanent(error, f"write to {topic}")
         raise KafkaException(error)

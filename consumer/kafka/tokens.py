@@ -14,7 +14,7 @@ from consumer.errors import BadInput, Failure, Stalled, Stopped
 from consumer.kafka.calls import call_within
 from consumer.logs import RateLimitedLog
 from consumer.settings.catalogue import Settings
-from consumer.text import keep_passing_secret
+from consumer.text import redact_temporarily
 
 _PROVIDER_SECONDS = 8
 """Below the 10 s for which a new client waits for its first token."""
@@ -73,7 +73,7 @@ class TokenProvider:
         if not _is_token(found):  # It is not quoted, since it may be the token.
             raise self._failure(f"it returned a {type(found).__name__}, not (token, expiry)")
         text, expiry, *rest = found
-        keep_passing_secret(text)
+        redact_temporarily(text)
         expiry = expiry / 1000 if expiry > _LATEST_IN_SECONDS else float(expiry)
         if not expiry > time.time():
             raise self._failure("the token's expiry is past; it counts from 1970, not from now")

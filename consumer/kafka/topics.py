@@ -16,7 +16,7 @@ from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from consumer.errors import Failure
-from consumer.kafka.calls import CALL_SECONDS, answer_of
+from consumer.kafka.calls import CALL_SECONDS, result_of
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 
@@ -47,10 +47,10 @@ STATE: Configs = [
     _COMPACT | _CLEANED_SOON,
     _COMPACT,
 ]
-KEPT: Configs = [_DELETE, {}]
-ROOMY: Configs = [
+UNCOMPACTED: Configs = [_DELETE, {}]
+FOR_REJECTS: Configs = [
     *(_DELETE | {"max.message.bytes": str(size)} for size in (10**8, 20 * 2**20, 8 * 2**20)),
-    *KEPT,
+    *UNCOMPACTED,
 ]
 """Rejected records need room, because they may be large and may have come compressed."""
 
@@ -64,7 +64,7 @@ class Topic:
 
 
 @dataclass(frozen=True)
-class Policy:
+class TopicConfig:
     """A topic's configuration, with Kafka's defaults where we may not read it."""
 
     config: dict[str, str] = field(default_factory=dict)
@@ -82,7 +82,7 @@ class Policy:
         return self.config.get("cleanup.policy") == "compact"
 
 
-def look_up(cluster: Cluster, name: str) -> Topic | None:
+def find_once(cluster: Cluster, name: str) -> Topic | None:
     """Ask once; None if the topic does not exist. Raises KafkaException."""
     admin = cluster.admin
     try:
@@ -92,7 +92,7 @@ def look_up(cluster: Cluster, name: str) -> Topic | None:
                 raise KafkaException(metadata.error)
             return Topic(name, None, tuple(sorted(metadata.partitions)))
         answers = admin.describe_topics(TopicCollection([name]), request_timeout=CALL_SECONDS)
-        found = answer_of(answers[name])
+        found = result_of(answers[name])
     except KafkaException as failure:
         if failure.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
             return None
@@ -103,7 +103,7 @@ def look_up(cluster: Cluster, name: str) -> Topic | None:
 
 
 def find(cluster: Cluster, name: str) -> Topic | None:
-    return cluster.patiently(f"look up the topic {name}", lambda: look_up(cluster, name))
+    return cluster.retry(f"look up the topic {name}", lambda: find_once(cluster, name))
 
 
 def require(cluster: Cluster, name: str, remedy: str) -> Topic:
@@ -113,7 +113,7 @@ def require(cluster: Cluster, name: str, remedy: str) -> Topic:
     return topic
 
 
-def ends_now(cluster: Cluster, topic: Topic) -> dict[int, int]:
+def ends_once(cluster: Cluster, topic: Topic) -> dict[int, int]:
     """Ask once for the committed ends. Raises KafkaException."""
     return _list_offsets(cluster, topic, OffsetSpec.latest(), committed=True)
 
@@ -124,7 +124,7 @@ def _list_offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) ->
     answers = cluster.admin.list_offsets(
         wanted, isolation_level=level, request_timeout=CALL_SECONDS
     )
-    return {place.partition: answer_of(answer).offset for place, answer in answers.items()}
+    return {place.partition: result_of(answer).offset for place, answer in answers.items()}
 
 
 def starts(cluster: Cluster, topic: Topic) -> dict[int, int]:
@@ -138,27 +138,29 @@ def ends(cluster: Cluster, topic: Topic, *, committed: bool = True) -> dict[int,
 
 def _offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) -> dict[int, int]:
     doing = f"list the offsets of {topic.name}"
-    return cluster.patiently(doing, lambda: _list_offsets(cluster, topic, spec, committed))
+    return cluster.retry(doing, lambda: _list_offsets(cluster, topic, spec, committed))
 
 
-def policy(cluster: Cluster, name: str) -> Policy:
+def read_config(cluster: Cluster, name: str) -> TopicConfig:
     if not cluster.has_admin:
-        return Policy()
+        return TopicConfig()
     resource = ConfigResource(ResourceType.TOPIC, name)
 
-    def describe() -> Policy:
+    def describe() -> TopicConfig:
         try:
             answers = cluster.admin.describe_configs([resource], request_timeout=CALL_SECONDS)
-            return Policy({key: entry.value for key, entry in answer_of(answers[resource]).items()})
+            return TopicConfig(
+                {key: entry.value for key, entry in result_of(answers[resource]).items()}
+            )
         except KafkaException as failure:
             if failure.args[0].code() in _UNANSWERED:
                 raise
-            return Policy()
+            return TopicConfig()
 
-    return cluster.patiently(f"read the configuration of {name}", describe)
+    return cluster.retry(f"read the configuration of {name}", describe)
 
 
-def ensure(cluster: Cluster, wanted: dict[str, Configs], partitions: int = 1) -> None:
+def create_missing(cluster: Cluster, wanted: dict[str, Configs], partitions: int = 1) -> None:
     """Create the missing topics, each with the best config allowed, or say which to create."""
     refused = {}
     for name, configs in wanted.items():
@@ -182,7 +184,7 @@ def _request_topic(cluster: Cluster, topic: NewTopic) -> KafkaError | None:
     """Return the cluster's refusal, if there is one. Raises KafkaException if it is silent."""
     try:
         answers = cluster.admin.create_topics([topic], request_timeout=3 * CALL_SECONDS)
-        answer_of(answers[topic.topic], 3 * CALL_SECONDS)
+        result_of(answers[topic.topic], 3 * CALL_SECONDS)
     except KafkaException as failure:
         error: KafkaError = failure.args[0]
         if error.code() in _UNANSWERED:
@@ -199,7 +201,7 @@ def _create(cluster: Cluster, name: str, configs: Configs, partitions: int) -> K
         refusal = None
         for config in configs:
             request = partial(_request_topic, cluster, NewTopic(name, partitions, config=config))
-            error = cluster.patiently(f"create the topic {name}", request)
+            error = cluster.retry(f"create the topic {name}", request)
             if error is None:
                 break
             if error.code() not in _REFUSED_CONFIG or config is configs[-1]:
@@ -209,8 +211,8 @@ def _create(cluster: Cluster, name: str, configs: Configs, partitions: int) -> K
         log.info("created the topic %s%s", name, note)
 
     def visible() -> None:
-        if look_up(cluster, name) is None:
+        if find_once(cluster, name) is None:
             raise KafkaException(KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART))
 
-    cluster.patiently(f"find the new topic {name}", visible, 3 * CALL_SECONDS)
+    cluster.retry(f"find the new topic {name}", visible, 3 * CALL_SECONDS)
     return None

@@ -19,7 +19,7 @@ _LONGEST_PAUSE = 4.0
 _SILENCE = 8.0
 
 
-def require_same(topic: topics.Topic, known_id: str | None) -> None:
+def require_same_topic_id(topic: topics.Topic, known_id: str | None) -> None:
     if topic.id and known_id and topic.id != known_id:
         raise Failure(
             f"the topic {topic.name} was deleted and recreated (its id is {topic.id}, and the "
@@ -27,7 +27,7 @@ def require_same(topic: topics.Topic, known_id: str | None) -> None:
         )
 
 
-class Watcher:
+class TopicWatcher:
     """Asks on a thread of its own, so a silent broker never holds the loop up."""
 
     def __init__(
@@ -37,7 +37,7 @@ class Watcher:
         """Replaced whole, never changed."""
         self._cluster, self._topic, self._clock = cluster, topic, clock
         self._answered, self._missing = clock(), False
-        self._over = threading.Event()
+        self._closed = threading.Event()
         self._task = Task("watcher")
         self._log = RateLimitedLog(burst=1, period=60)
 
@@ -46,11 +46,11 @@ class Watcher:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._over.set()
+        self._closed.set()
 
     def require_same_topic(self) -> None:
         """Raise Failure if the topic has been recreated."""
-        self._task.check()
+        self._task.raise_if_failed()
 
     def problem(self) -> str | None:
         """Say why the topic cannot be read now, if so. Raises Failure if it has been recreated."""
@@ -61,23 +61,23 @@ class Watcher:
 
     def _watch(self) -> None:
         pause = _PERIOD
-        while not self._over.wait(pause):
+        while not self._closed.wait(pause):
             try:
-                self._look()
+                self._refresh_ends()
                 pause = _PERIOD
             except KafkaException as failure:
                 self._log.warn(f"cannot look up {self._topic.name}: {failure.args[0].str()}")
                 self._cluster.renew_admin()
                 pause = min(_LONGEST_PAUSE, 1.5 * pause)
 
-    def _look(self) -> None:
+    def _refresh_ends(self) -> None:
         self._cluster.admin.poll(0)
-        topic = topics.look_up(self._cluster, self._topic.name)
+        topic = topics.find_once(self._cluster, self._topic.name)
         self._missing = topic is None
         if topic is None:
             self.ends = {}
             self._log.warn(f"the topic {self._topic.name} has been deleted; the job is not ready")
             return
-        require_same(topic, self._topic.id)
-        self.ends = topics.ends_now(self._cluster, topic)
+        require_same_topic_id(topic, self._topic.id)
+        self.ends = topics.ends_once(self._cluster, topic)
         self._answered = self._clock()

@@ -30,7 +30,7 @@ _FENCED = (
 
 
 @dataclass(frozen=True)
-class Offsets:
+class GroupOffsets:
     """A consumer group's progress, to be committed with a transaction."""
 
     group: Any
@@ -38,7 +38,7 @@ class Offsets:
     places: list[TopicPartition]
 
 
-class Transactions:
+class TransactionalWriter:
     """Making one fences every earlier holder of its id. Any thread may commit, one at a time."""
 
     def __init__(
@@ -78,7 +78,7 @@ class Transactions:
         close_client(free_producer)
 
     def commit(
-        self, doing: str, write: Callable[[Sender], None], offsets: Offsets | None = None
+        self, doing: str, write: Callable[[Sender], None], offsets: GroupOffsets | None = None
     ) -> None:
         """Commit what `write` sends, whole or not at all. An aborted try calls `write` again.
 
@@ -102,7 +102,7 @@ class Transactions:
         self._doing, self._stalls, self._progress = doing, 0, self._sender.delivered
         self._started = time.monotonic()
 
-    def _attempt(self, write: Callable[[Sender], None], offsets: Offsets | None) -> None:
+    def _attempt(self, write: Callable[[Sender], None], offsets: GroupOffsets | None) -> None:
         producer = self._sender.producer
         self._sender.restart()
         producer.begin_transaction()
@@ -153,7 +153,7 @@ class Transactions:
         self._require_open()
         moved, self._progress = self._sender.delivered > self._progress, self._sender.delivered
         throttled = self._sender.throttled_until > time.monotonic() - CALL_SECONDS
-        excused = moved or throttled or not self._cluster.answers(self._probe)
+        excused = moved or throttled or not self._cluster.is_answering(self._probe)
         self._stalls = 0 if excused else self._stalls + 1
         self._log.warn(
             f"still trying to {self._doing}, after {time.monotonic() - self._started:.0f} s"
@@ -170,16 +170,16 @@ class Transactions:
     def _require_worth_retrying(self, error: KafkaError) -> None:
         doing = self._doing
         self._require_open()
-        self._cluster.refuse_if_final(error, doing)
-        self._blame_quota_if_too_slow()
+        self._cluster.raise_if_permanent(error, doing)
+        self._raise_if_throttled_too_long()
         if error.code() in _FENCED or error.fatal() or error.code() == KafkaError._FATAL:
             raise Fenced(f"cannot {doing}: {error.str()}")
         if time.monotonic() > self._started + self._cluster.settings.delivery_timeout:
-            raise self._cluster.gave_up(doing, error)
+            raise self._cluster.retries_exhausted(doing, error)
         self._log.warn(f"cannot {doing} yet, and will retry: {error.str()}")
         time.sleep(0.1)
 
-    def _blame_quota_if_too_slow(self) -> None:
+    def _raise_if_throttled_too_long(self) -> None:
         """Call it after an error, since a transaction that timed out looks like a fenced one."""
         allowed = min(self._timeout, self._cluster.settings.delivery_timeout)
         used_up = time.monotonic() - self._started > 0.9 * allowed

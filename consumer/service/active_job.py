@@ -5,60 +5,62 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from consumer.errors import Failure, Stopped
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
-from consumer.kafka.groups import Election
+from consumer.kafka.groups import LeaderElection
 from consumer.kafka.history import last_snapshot, require_same_history
 from consumer.kafka.reader import Reader
-from consumer.kafka.watcher import Watcher, require_same
-from consumer.kafka.writer import Transactions
+from consumer.kafka.watcher import TopicWatcher, require_same_topic_id
+from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.service.checkpointer import Checkpointer
 from consumer.service.feeds import EventFeed, Feed, PartialFeed
-from consumer.service.job_state import Halt, MemoryLimit
+from consumer.service.job_state import MemoryLimit, StopAfterSaving
 from consumer.service.key_evidence import observe_recent_keys
 from consumer.service.publisher import Publisher
-from consumer.service.rejects import Rejects
-from consumer.service.state_manager import Keeper
+from consumer.service.rejects import RejectedRecords
+from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
 from consumer.tasks import Task
 
 
-class Term:
+class ActiveJob:
     """Making one restores the job. `closing` releases what it opens."""
 
     def __init__(
         self,
         cluster: Cluster,
-        question: Question,
+        config: JobConfig,
         status: Status,
-        transactions: Transactions,
-        keeper: Keeper,
+        transactions: TransactionalWriter,
+        state_manager: StateManager,
         closing: ExitStack,
     ) -> None:
-        self._cluster, self._settings, self._question = cluster, cluster.settings, question
+        self._cluster, self._settings, self._config = cluster, cluster.settings, config
         self._status, self._transactions = status, transactions
         self._memory = MemoryLimit(self._settings.memory_limit)
         self._rejects, self._rejecting = (
-            Rejects(self._settings.own("rejected"), status.metrics),
+            RejectedRecords(self._settings.resource_name("rejected"), status.metrics),
             Task("rejects"),
         )
-        self._publisher = Publisher(cluster, question, status, transactions, self._rejects)
+        self._publisher = Publisher(cluster, config, status, transactions, self._rejects)
         closing.callback(self._publisher.close)
-        self._checkpointer = Checkpointer(keeper, self._deliver_rejects, self._settings, status)
+        self._checkpointer = Checkpointer(
+            state_manager, self._deliver_rejects, self._settings, status
+        )
 
         started = time.monotonic()
-        self._job = keeper.restore(self._require_running)
+        self._job = state_manager.restore(self._require_running)
         if self._job.ledger:
             closing.callback(self._job.ledger.close)
         topic = topics.require(cluster, self._settings.input_topic, "create it again")
-        self._take_up(topic, keeper)
-        observe_recent_keys(cluster, topic, self._job, question.new_decoder())
-        self._watcher = closing.enter_context(Watcher(cluster, topic))
+        self._resolve_start_offsets(topic, state_manager)
+        observe_recent_keys(cluster, topic, self._job, config.new_decoder())
+        self._watcher = closing.enter_context(TopicWatcher(cluster, topic))
         self._feed = self._open_feed(topic, closing)
-        self._checkpointer.begin(self._job, self._publisher.sequence)
+        self._checkpointer.store_if_new(self._job, self._publisher.sequence)
         log.info(
             "job %s is active with %s live sets, after %.1f s of restoring",
             *(
@@ -68,42 +70,45 @@ class Term:
             ),
         )
 
-    def serve(self, election: Election) -> None:
+    def serve(self, election: LeaderElection) -> None:
         """Work until asked to stop. Raises Fenced if another instance takes over."""
-        self._status.enter("active", None)
+        self._status.enter_phase("active", None)
         try:
             self._loop(election)
-        except Halt:
+        except StopAfterSaving:
             self._finish()
             raise
         self._finish()
 
-    def _loop(self, election: Election) -> None:
+    def _loop(self, election: LeaderElection) -> None:
         job = self._job
         while not (self._cluster.stop.is_set() or self._feed.finished(job)):
             election.require_leading()
-            self._look_around()
-            self._publisher.offer(job)
-            self._checkpointer.offer(job, self._publisher.sequence)
-            self._feed.step(job)
-            self._pass_on_rejects()
+            state_bytes = job.kernel.nbytes
+            self._report_progress(state_bytes)
+            self._memory.check(state_bytes)
+            self._feed.track_input_ends(job, self._watcher.ends)
+            self._publisher.start_if_due(job)
+            self._checkpointer.start_if_due(job, self._publisher.sequence)
+            self._feed.apply_available(job)
+            self._deliver_rejects_if_waiting()
 
     def _finish(self) -> None:
         self._publisher.cancel()
         self._checkpointer.finish(self._job, self._publisher.sequence)
-        self._status.enter("stopping", "it is stopping")
+        self._status.enter_phase("stopping", "it is stopping")
         self._publisher.finish(self._job)
         log.info("stopped after snapshot %d, with the state stored", self._publisher.sequence)
 
-    def _look_around(self) -> None:
-        job, ends, used = self._job, self._watcher.ends, self._job.kernel.nbytes
+    def _report_progress(self, state_bytes: int) -> None:
+        job, ends = self._job, self._watcher.ends
         lag = {p: max(0, end - job.progress.offsets.get(p, 0)) for p, end in ends.items()}
-        self._status.turn(self._watcher.problem(), lag, used, job.kernel.live_sets)
-        self._memory.check(used)
-        self._feed.discover(job, ends)
+        self._status.record_progress(
+            self._watcher.problem(), lag, state_bytes, job.kernel.live_sets
+        )
 
-    def _pass_on_rejects(self) -> None:
-        self._rejecting.check()
+    def _deliver_rejects_if_waiting(self) -> None:
+        self._rejecting.raise_if_failed()
         if self._rejects.full:
             self._deliver_rejects()
         elif self._rejects and not self._rejecting.busy:
@@ -116,21 +121,21 @@ class Term:
         if self._cluster.stop.is_set():
             raise Stopped
 
-    def _take_up(self, topic: topics.Topic, keeper: Keeper) -> None:
+    def _resolve_start_offsets(self, topic: topics.Topic, state_manager: StateManager) -> None:
         """Settle where to read from, and which snapshot to follow."""
         cluster, job, settings = self._cluster, self._job, self._settings
         output = topics.require(cluster, settings.snapshots_topic, "start again to create it")
         ends = topics.ends(cluster, output, committed=False)
         last = last_snapshot(cluster, output, ends, settings.job_name)
-        sequence = last["sequence"] if last and keeper.was_reset else keeper.sequence
-        floor = self._publisher.follow(last, sequence)
-        require_same(topic, job.progress.topic_id)
+        sequence = last["sequence"] if last and state_manager.was_reset else state_manager.sequence
+        floor = self._publisher.resume_after(last, sequence)
+        require_same_topic_id(topic, job.progress.topic_id)
         if job.progress.offsets:
-            self._checkpointer.restored(job.progress)
+            self._checkpointer.record_restore(job.progress)
         elif not settings.combined:
             starts = topics.starts(cluster, topic)
             if floor:
-                self._require_whole(topic, starts)
+                self._require_rebuildable(topic, starts)
             warn_of_late_start(topic, starts)
             job.progress = job.progress.advanced(starts)
         offsets = dict.fromkeys(topic.partitions, 0) | job.progress.offsets
@@ -139,15 +144,15 @@ class Term:
         require_offsets(cluster, topic, floor, unread=False)
         require_same_history(cluster, topic, offsets, job.progress.epochs)
 
-    def _require_whole(self, topic: topics.Topic, starts: dict[int, int]) -> None:
+    def _require_rebuildable(self, topic: topics.Topic, starts: dict[int, int]) -> None:
         """The job has published before, so its state was lost. Check that it can be rebuilt."""
-        compacted = topics.policy(self._cluster, topic.name).compacted
+        compacted = topics.read_config(self._cluster, topic.name).compacted
         if any(starts.values()):
             partition = max(starts, key=starts.__getitem__)
             cause = (
                 f"retention removed offsets 0 to {starts[partition] - 1} of partition {partition}"
             )
-        elif compacted and self._question.stream != "upsert":
+        elif compacted and self._config.stream != "upsert":
             cause = "it is compacted, which only an upsert stream survives"
         else:
             log.warning("the job's state is missing; rebuilding it from %s", topic.name)
@@ -161,13 +166,13 @@ class Term:
         cluster, settings, progress = self._cluster, self._settings, self._job.progress
         metrics, ends = self._status.metrics, self._watcher.ends if settings.until_end else None
         if settings.combined:
-            partials = topics.require(cluster, settings.own("partials"), RESET_ADVICE)
+            partials = topics.require(cluster, settings.resource_name("partials"), RESET_ADVICE)
             require_offsets(cluster, partials, {0: progress.partials_offset})
             self._reader = closing.enter_context(Reader(cluster, partials.name))
-            self._reader.follow({0: progress.partials_offset})
-            watcher = closing.enter_context(Watcher(cluster, partials))
-            return PartialFeed(self._reader, watcher, self._question, ends, metrics)
+            self._reader.assign({0: progress.partials_offset})
+            watcher = closing.enter_context(TopicWatcher(cluster, partials))
+            return PartialFeed(self._reader, watcher, self._config, ends, metrics)
         self._reader = closing.enter_context(Reader(cluster, topic.name, ends))
-        self._reader.follow(progress.offsets, progress.epochs)
+        self._reader.assign(progress.offsets, progress.epochs)
         rejects = self._rejects if settings.on_invalid == "reject" else None
-        return EventFeed(self._reader, self._question, rejects, metrics)
+        return EventFeed(self._reader, self._config, rejects, metrics)

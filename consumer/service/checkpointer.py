@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from algorithms.kernels import Kernel
 from consumer.logs import log
-from consumer.service.job_state import Job
-from consumer.service.state_manager import Keeper
+from consumer.service.job_state import JobState
+from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Checkpoint, Progress
@@ -17,43 +17,47 @@ class Checkpointer:
 
     def __init__(
         self,
-        keeper: Keeper,
+        state_manager: StateManager,
         deliver_rejects: Callable[[], None],
         settings: Settings,
         status: Status,
     ) -> None:
-        self._keeper, self._deliver_rejects, self._metrics = keeper, deliver_rejects, status.metrics
+        self._state_manager, self._deliver_rejects, self._metrics = (
+            state_manager,
+            deliver_rejects,
+            status.metrics,
+        )
         self._writes = status.writes
         self._interval, self._task = Interval(settings.checkpoint_interval), Task("checkpoint")
         self._stored: Progress | None = None
 
-    def restored(self, progress: Progress) -> None:
+    def record_restore(self, progress: Progress) -> None:
         self._stored = progress
         self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
 
-    def begin(self, job: Job, sequence: int) -> None:
+    def store_if_new(self, job: JobState, sequence: int) -> None:
         """A new job stores its settings, topic and first offsets before it publishes anything."""
         if self._stored is None:
             self.finish(job, sequence)
 
-    def offer(self, job: Job, sequence: int) -> None:
+    def start_if_due(self, job: JobState, sequence: int) -> None:
         """Start on a checkpoint if one is due. It never waits for the last one."""
-        self._task.check()
-        if not self._task.busy and job.progress != self._stored and self._interval.take():
+        self._task.raise_if_failed()
+        if not self._task.busy and job.progress != self._stored and self._interval.restart_if_due():
             self._start(job, job.kernel.copy(), sequence)
 
-    def finish(self, job: Job, sequence: int) -> None:
+    def finish(self, job: JobState, sequence: int) -> None:
         """Return once the job is stored as it stands."""
         self._task.wait()
         if job.progress != self._stored:
             self._start(job, job.kernel, sequence)
             self._task.wait()
 
-    def _start(self, job: Job, kernel: Kernel, sequence: int) -> None:
+    def _start(self, job: JobState, kernel: Kernel, sequence: int) -> None:
         log.debug("storing a checkpoint")
         if job.ledger:
             self._deliver_rejects()
-            self._keeper.commit_ledger(job)
+            self._state_manager.commit_ledger(job)
         self._stored = job.progress
         checkpoint = Checkpoint(kernel=kernel, progress=job.progress, sequence=sequence)
         self._task.start(lambda: self._save(checkpoint))
@@ -62,6 +66,6 @@ class Checkpointer:
         with self._metrics.checkpoint_seconds.time():
             self._deliver_rejects()
             with self._writes.track("store a checkpoint"):
-                self._keeper.save(checkpoint)
+                self._state_manager.save(checkpoint)
         log.debug("stored the checkpoint")
         self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()

@@ -9,15 +9,15 @@ from algorithms.model.batch import Batch
 from consumer.errors import Failure
 from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded, RecordKeys
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.kafka.gaps import RESET_ADVICE
 from consumer.kafka.reader import Reader, decode_messages, place_of
-from consumer.kafka.watcher import Watcher
+from consumer.kafka.watcher import TopicWatcher
 from consumer.logs import log
-from consumer.service.job_state import Halt, Job
+from consumer.service.job_state import JobState, StopAfterSaving
 from consumer.service.metrics import Metrics
-from consumer.service.rejects import Rejects
-from consumer.service.state_manager import refusing
+from consumer.service.rejects import RejectedRecords
+from consumer.service.state_manager import explaining_state_errors
 from consumer.state import partials
 
 _BATCH_READS = 16
@@ -26,43 +26,43 @@ _WORKER_SILENCE = 30
 
 
 class Feed(Protocol):
-    def step(self, job: Job) -> None:
+    def apply_available(self, job: JobState) -> None:
         """Apply what has arrived. It waits briefly if nothing has."""
 
-    def discover(self, job: Job, ends: Mapping[int, int]) -> None:
+    def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
         """Take note of where the input's partitions end. They may have grown in number."""
 
-    def finished(self, job: Job) -> bool: ...
+    def finished(self, job: JobState) -> bool: ...
 
 
 class EventFeed:
     def __init__(
-        self, reader: Reader, question: Question, rejects: Rejects | None, metrics: Metrics
+        self, reader: Reader, config: JobConfig, rejects: RejectedRecords | None, metrics: Metrics
     ) -> None:
         """Without `rejects`, an invalid record halts the job just before it."""
         self._reader, self._rejects, self._metrics = reader, rejects, metrics
-        self._decoder = question.new_decoder()
+        self._decoder = config.new_decoder()
         self._offsets: dict[int, int] = {}
         self._decoding_seconds = 0.0
 
-    def step(self, job: Job) -> None:
+    def apply_available(self, job: JobState) -> None:
         """Small reads stay in the processor's cache, and the kernel prefers large batches."""
         parts: list[Decoded] = []
         try:
             while self._read(parts) and _has_room(parts):
                 pass
-        except Halt:
+        except StopAfterSaving:
             self._apply(job, parts)
             raise
         self._apply(job, parts)
 
-    def discover(self, job: Job, ends: Mapping[int, int]) -> None:
+    def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
         if added := ends.keys() - self._reader.positions.keys():
             log.info("reading the new partitions %s from their start", sorted(added))
-            self._reader.follow(dict.fromkeys(added, 0))
+            self._reader.assign(dict.fromkeys(added, 0))
         self._reader.reconnect_if_starved(ends)
 
-    def finished(self, job: Job) -> bool:
+    def finished(self, job: JobState) -> bool:
         return self._reader.at_end
 
     def _read(self, parts: list[Decoded]) -> bool:
@@ -77,7 +77,7 @@ class EventFeed:
                 unread = reversed(messages[rejection.index :])
                 self._offsets |= {message.partition(): message.offset() for message in unread}
                 parts.append(decode_messages(self._decoder, messages[: rejection.index]))
-                raise Halt(
+                raise StopAfterSaving(
                     f"stopped before the invalid record at {place_of(messages[rejection.index])}: "
                     f"{rejection.message}. To set it aside and go on, use --on-invalid reject"
                 )
@@ -86,7 +86,7 @@ class EventFeed:
         self._decoding_seconds += time.perf_counter() - started
         return self._reader.has_backlog
 
-    def _apply(self, job: Job, parts: list[Decoded]) -> None:
+    def _apply(self, job: JobState, parts: list[Decoded]) -> None:
         if parts:
             started, metrics = time.perf_counter(), self._metrics
             batch = Batch.concat([part.batch for part in parts])
@@ -112,46 +112,46 @@ class PartialFeed:
     def __init__(
         self,
         reader: Reader,
-        watcher: Watcher,
-        question: Question,
+        watcher: TopicWatcher,
+        config: JobConfig,
         ends: Mapping[int, int] | None,
         metrics: Metrics,
     ) -> None:
         """`reader` and `watcher` are of the partials' topic, and `ends` are of the input."""
-        self._reader, self._question, self._ends, self._metrics = reader, question, ends, metrics
+        self._reader, self._config, self._ends, self._metrics = reader, config, ends, metrics
         self._watcher = watcher
-        self._assembler = partials.Assembler()
+        self._assembler = partials.ChunkAssembler()
         self._heard = time.monotonic()
 
-    def step(self, job: Job) -> None:
+    def apply_available(self, job: JobState) -> None:
         for message in self._reader.read():
             self._heard = time.monotonic()
             place = place_of(message)
-            with refusing(f"the partial kernel at {place}"):
+            with explaining_state_errors(f"the partial kernel at {place}"):
                 if data := self._assembler.add(message):
                     with self._metrics.batch_seconds.time():
-                        self._merge(job, partials.decode(data, self._question.new_kernel()), place)
+                        self._merge(job, partials.decode(data, self._config.new_kernel()), place)
         resume = self._assembler.resume_offset(self._reader.positions[0])
         job.progress = replace(job.progress, partials_offset=resume)
 
-    def discover(self, job: Job, ends: Mapping[int, int]) -> None:
+    def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
         job.progress = job.progress.advanced(dict.fromkeys(ends.keys() - job.progress.offsets, 0))
         self._watcher.require_same_topic()
         self._reader.reconnect_if_starved(self._watcher.ends)
 
-    def finished(self, job: Job) -> bool:
+    def finished(self, job: JobState) -> bool:
         if self._ends is None:
             return False
         if all(job.progress.offsets.get(p, 0) >= end for p, end in self._ends.items()):
             return True
         if time.monotonic() - self._heard > _WORKER_SILENCE:
-            raise Halt(
+            raise StopAfterSaving(
                 f"no worker has written for {_WORKER_SILENCE} s, and the end of the input is not "
                 "reached; start `coverstream combine` with the job's settings"
             )
         return False
 
-    def _merge(self, job: Job, partial: partials.Partial, place: str) -> None:
+    def _merge(self, job: JobState, partial: partials.PartialKernel, place: str) -> None:
         reached, covered = job.progress.offsets, partial.progress
         if covered.topic_id and job.progress.topic_id not in (None, covered.topic_id):
             raise Failure(

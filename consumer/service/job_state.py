@@ -21,7 +21,7 @@ _ADVICE = (
 
 
 @dataclass
-class Job:
+class JobState:
     """Only the loop's thread touches it. The kernel holds exactly the records before `progress`."""
 
     kernel: Kernel
@@ -32,7 +32,7 @@ class Job:
         self.kernel.update(self.ledger.apply(events, keys) if self.ledger else events)
 
 
-class Halt(Failure):
+class StopAfterSaving(Failure):
     """The job must not go on, but its state is sound and worth storing."""
 
 
@@ -49,7 +49,7 @@ class MemoryLimit:
             self._warned = True
             log.warning("%s; before it stops the job, %s", sizes, _ADVICE)
         if used > self._limit:
-            raise Halt(f"{sizes}; {_ADVICE}")
+            raise StopAfterSaving(f"{sizes}; {_ADVICE}")
 
 
 def warn_of_worst_case(spec: Spec, limit: int) -> None:

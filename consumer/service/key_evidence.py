@@ -5,12 +5,14 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import records_before
 from consumer.kafka.reader import decode_messages
-from consumer.service.job_state import Job
+from consumer.service.job_state import JobState
 
 _RECORDS_PER_PARTITION = 1000
 
 
-def observe_recent_keys(cluster: Cluster, topic: topics.Topic, job: Job, decoder: Decoder) -> None:
+def observe_recent_keys(
+    cluster: Cluster, topic: topics.Topic, job: JobState, decoder: Decoder
+) -> None:
     """Show the ledger the keys of the last records that it applied, if it has seen none yet."""
     if not (job.ledger and job.ledger.unknown_keys.needs_evidence):
         return

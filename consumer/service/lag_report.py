@@ -31,9 +31,9 @@ class LagReport:
         self._interval = Interval(1, started=False)
         self._log = RateLimitedLog(burst=1, period=300)
 
-    def offer(self) -> None:
+    def start_if_due(self) -> None:
         """Start on a commit if the group is behind, once a second at most. It never waits."""
-        if self._interval.take():
+        if self._interval.restart_if_due():
             self._consumer.poll(0)
             self._commit_if_behind()
 

@@ -6,8 +6,8 @@ import msgpack
 
 from algorithms.solvers.solver import Solver
 from consumer.errors import BadInput, Stopped
-from consumer.events.field_names import Layout
-from consumer.job_config import Question
+from consumer.events.field_names import FieldNames
+from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
@@ -16,11 +16,11 @@ from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 
 
-def checked_question(settings: Settings, *, combined: bool) -> Question:
+def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
     """Refuse settings that cannot work, before any broker is asked."""
-    question = Question.of(settings)
-    kernel = question.new_kernel()
-    own = {settings.own(name) for name in ("state", "rejected", "partials")}
+    config = JobConfig.of(settings)
+    kernel = config.new_kernel()
+    own = {settings.resource_name(name) for name in ("state", "rejected", "partials")}
     if (
         settings.required_input_topic in own | {settings.snapshots_topic}
         or settings.output_topic in own
@@ -28,27 +28,27 @@ def checked_question(settings: Settings, *, combined: bool) -> Question:
         raise BadInput("the job would read what it writes; give --output-topic a name of its own")
     if combined:
         kernel.require_merging()
-        if question.stream == "upsert":
+        if config.stream == "upsert":
             raise BadInput(
                 "an upsert stream cannot be combined, because each event depends on the ledger; "
                 "use --stream retract, or a single `run`"
             )
-    elif question.stream == "upsert" and settings.state_dir is None:
+    elif config.stream == "upsert" and settings.state_dir is None:
         raise BadInput("--stream upsert keeps the live sets on disk; say where with --state-dir")
-    warn_of_worst_case(question.spec, settings.memory_limit)
-    return question
+    warn_of_worst_case(config.spec, settings.memory_limit)
+    return config
 
 
-def warm_up(question: Question) -> None:
+def warm_up(config: JobConfig) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
-    toy = replace(question, spec=replace(question.spec, capacity=1), layout=Layout())
-    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(6000)]
+    toy = replace(config, spec=replace(config.spec, capacity=1), field_names=FieldNames())
+    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(400)]
     kernel = toy.new_kernel()
     kernel.update(toy.new_decoder().decode(values, list).batch)
     Solver(toy.spec).solve(kernel.candidates(), 0)
 
 
-def wait_for_input(cluster: Cluster, status: Status, question: Question) -> topics.Topic:
+def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topics.Topic:
     name = cluster.settings.input_topic
     remedy = "create it, send to it, or correct --input-topic"
     if cluster.settings.until_end:
@@ -56,10 +56,10 @@ def wait_for_input(cluster: Cluster, status: Status, question: Question) -> topi
     while (topic := topics.find(cluster, name)) is None:
         if status.phase != "waiting":
             log.warning("waiting, because the topic %s does not exist; %s", name, remedy)
-            status.enter("waiting", f"the topic {name} does not exist")
+            status.enter_phase("waiting", f"the topic {name} does not exist")
         if cluster.stop.wait(0.5):
             raise Stopped
-    if topics.policy(cluster, name).compacted and question.stream != "upsert":
+    if topics.read_config(cluster, name).compacted and config.stream != "upsert":
         log.warning(
             "%s is compacted, which can remove an insert before it is read and leave its delete; "
             "use --stream upsert, or cleanup.policy=delete",
@@ -74,16 +74,20 @@ def create_topics(cluster: Cluster, *, publishes: bool, stores: bool, combines: 
     rejects = settings.on_invalid == "reject" and not settings.combined
     roles = [
         (publishes, settings.snapshots_topic, topics.COMPACTED),
-        (stores, settings.own("state"), topics.STATE),
-        (combines, settings.own("partials"), topics.KEPT),
-        (rejects, settings.own("rejected"), topics.ROOMY),
+        (stores, settings.resource_name("state"), topics.STATE),
+        (combines, settings.resource_name("partials"), topics.UNCOMPACTED),
+        (rejects, settings.resource_name("rejected"), topics.FOR_REJECTS),
     ]
     wanted = {name: config for needed, name, config in roles if needed}
-    topics.ensure(cluster, wanted)
-    state = topics.policy(cluster, settings.own("state")) if stores else topics.Policy()
+    topics.create_missing(cluster, wanted)
+    state = (
+        topics.read_config(cluster, settings.resource_name("state"))
+        if stores
+        else topics.TopicConfig()
+    )
     if state.config and not state.only_compacted:
         log.warning(
             "retention can delete the checkpoint in %s; set its cleanup.policy to compact",
-            settings.own("state"),
+            settings.resource_name("state"),
         )
     return list(wanted)

@@ -5,7 +5,7 @@ from consumer.kafka.cluster import REPLICA_ADVICE
 from consumer.service.status import Status
 
 
-def prepare_to_start_over(cause: Fenced, status: Status, delivery_timeout: float) -> None:
+def record_client_replacement(cause: Fenced, status: Status, delivery_timeout: float) -> None:
     """Record why the clients are replaced. Raises Failure if replacing them has not helped."""
     if not isinstance(cause, Stalled):
         status.writes.forget()

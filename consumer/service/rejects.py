@@ -9,14 +9,14 @@ from typing import Any
 from consumer.events.faults import Rejection
 from consumer.kafka.reader import place_of
 from consumer.kafka.sender import Sender
-from consumer.kafka.writer import Transactions
+from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import RateLimitedLog
 from consumer.service.metrics import Metrics
 
 _MOST_BYTES = 8 * 2**20
 
 
-class Rejects:
+class RejectedRecords:
     """The loop adds records, and any thread may deliver them.
 
     Whatever counts a record, be it a snapshot or a checkpoint, is written after `deliver`.
@@ -58,7 +58,7 @@ class Rejects:
     def clear(self) -> None:
         self._waiting.clear()
 
-    def deliver(self, transactions: Transactions) -> None:
+    def deliver(self, transactions: TransactionalWriter) -> None:
         with self._delivering:
             if count := len(self._waiting):
                 doing = f"write to {self._topic}"

@@ -30,7 +30,7 @@ class Status:
         self.metrics.write_wait_seconds.set_function(lambda: self._longest_write()[0])
         self.snapshot: Snapshot | None = None
         self._job, self._role, self._clock = settings.job_name, role, clock
-        self._turned, self._delivery_timeout = clock(), settings.delivery_timeout
+        self._last_loop_time, self._delivery_timeout = clock(), settings.delivery_timeout
         self._history: deque[tuple[float, int, int]] = deque(maxlen=_HISTORY)
 
     @property
@@ -40,7 +40,7 @@ class Status:
         The loop may itself be waiting for a write, which ends by the delivery timeout.
         """
         allowed = _STUCK_SECONDS + (self._delivery_timeout if self._longest_write()[0] else 0)
-        return self.phase != "active" or self._clock() - self._turned < allowed
+        return self.phase != "active" or self._clock() - self._last_loop_time < allowed
 
     @property
     def problem(self) -> str | None:
@@ -54,20 +54,22 @@ class Status:
         """A write that failed counts until the instance is back at work."""
         return self.writes.longest(running_only=self.phase == "active")
 
-    def enter(self, phase: str, problem: str | None) -> None:
-        self._turned, self.phase, self._problem = self._clock(), phase, problem
+    def enter_phase(self, phase: str, problem: str | None) -> None:
+        self._last_loop_time, self.phase, self._problem = self._clock(), phase, problem
         self.metrics.active.set(phase == "active")
         if phase not in ("active", "stopping"):
             self.snapshot = None
             self.metrics.forget_state()
 
-    def turn(self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int) -> None:
-        self._turned, self._problem = self._clock(), problem
+    def record_progress(
+        self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int
+    ) -> None:
+        self._last_loop_time, self._problem = self._clock(), problem
         self.metrics.lag = lag
         self.metrics.state_bytes.set(state_bytes)
         self.metrics.live_sets.set(max(0, live))
 
-    def published(self, snapshot: Snapshot) -> None:
+    def record_snapshot(self, snapshot: Snapshot) -> None:
         metrics = self.metrics
         metrics.kernel_sets.set(snapshot["kernel_sets"])
         metrics.solution_value.set(snapshot["value"])

@@ -13,23 +13,23 @@ from dataclasses import replace
 from confluent_kafka import TopicPartition
 
 from consumer.errors import Fenced, Stopped
-from consumer.job_config import Question
+from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import require_offsets, warn_of_late_start
-from consumer.kafka.groups import Member
+from consumer.kafka.groups import GroupMember
 from consumer.kafka.history import last_records, require_same_history
 from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
-from consumer.kafka.watcher import Watcher
-from consumer.kafka.writer import Offsets, Transactions
+from consumer.kafka.watcher import TopicWatcher
+from consumer.kafka.writer import GroupOffsets, TransactionalWriter
 from consumer.logs import log
 from consumer.service import preparation
 from consumer.service.feeds import EventFeed
-from consumer.service.job_state import Halt, Job
-from consumer.service.recovery import prepare_to_start_over
-from consumer.service.rejects import Rejects
-from consumer.service.state_manager import refusing
+from consumer.service.job_state import JobState, StopAfterSaving
+from consumer.service.recovery import record_client_replacement
+from consumer.service.rejects import RejectedRecords
+from consumer.service.state_manager import explaining_state_errors
 from consumer.service.status import Status
 from consumer.service.worker_offsets import WorkerOffsets
 from consumer.settings.catalogue import Settings
@@ -45,107 +45,113 @@ class Worker:
     """Making one checks the settings. `run` blocks until `stop` is set, or the input's end."""
 
     def __init__(self, settings: Settings) -> None:
-        self._question = preparation.checked_question(settings, combined=True)
+        self._config = preparation.checked_config(settings, combined=True)
         self.stop = threading.Event()
         self.status = Status(settings, "worker")
         self._cluster = Cluster(settings, self.stop)
-        self._transactional_id = f"{settings.own('combine')}.{uuid.uuid4().hex}"
+        self._transactional_id = f"{settings.resource_name('combine')}.{uuid.uuid4().hex}"
         """It lasts as long as the process, so a new producer aborts what a stuck one left open."""
 
     def run(self) -> None:
         cluster = self._cluster
         with suppress(Stopped):
             cluster.connect()
-            topic = preparation.wait_for_input(cluster, self.status, self._question)
+            topic = preparation.wait_for_input(cluster, self.status, self._config)
             names = preparation.create_topics(cluster, publishes=False, stores=False, combines=True)
             self._require_same_settings()
-            preparation.warm_up(self._question)
-            with Watcher(cluster, topic) as watcher:
+            preparation.warm_up(self._config)
+            with TopicWatcher(cluster, topic) as watcher:
                 ends = watcher.ends if cluster.settings.until_end else None
                 offsets = WorkerOffsets(cluster, topic)
                 while True:
                     try:
                         with ExitStack() as closing:
                             transactions = self._open_transactions(names, closing)
-                            shift = _Shift(
+                            session = WorkerSession(
                                 cluster,
-                                self._question,
+                                self._config,
                                 self.status,
                                 topic,
                                 ends,
                                 transactions,
                                 offsets,
                             )
-                            return shift.work(watcher, closing)
+                            return session.work(watcher, closing)
                     except Fenced as cause:
-                        prepare_to_start_over(cause, self.status, cluster.settings.delivery_timeout)
+                        record_client_replacement(
+                            cause, self.status, cluster.settings.delivery_timeout
+                        )
                         log.warning("discarding uncommitted work and joining again: %s", cause)
-                        self.status.enter("starting", "it is joining its group")
+                        self.status.enter_phase("starting", "it is joining its group")
 
-    def _open_transactions(self, topic_names: list[str], closing: ExitStack) -> Transactions:
+    def _open_transactions(self, topic_names: list[str], closing: ExitStack) -> TransactionalWriter:
         name, writes = self._transactional_id, self.status.writes
-        transactions = Transactions(self._cluster, name, topic_names, _TRANSACTION_SECONDS, writes)
+        transactions = TransactionalWriter(
+            self._cluster, name, topic_names, _TRANSACTION_SECONDS, writes
+        )
         closing.callback(transactions.close)
         return transactions
 
     def _require_same_settings(self) -> None:
         """One partial kernel of another shape would stop the job, so compare with the last one."""
         cluster = self._cluster
-        topic = topics.require(cluster, cluster.settings.own("partials"), "start again")
-        with refusing(f"the other workers' output in {topic.name}"):
+        topic = topics.require(cluster, cluster.settings.resource_name("partials"), "start again")
+        with explaining_state_errors(f"the other workers' output in {topic.name}"):
             for record in last_records(cluster, topic, topics.ends(cluster, topic)).values():
                 if spec := partials.spec_of(record):
-                    self._question.new_kernel().require_same_shape(spec)
+                    self._config.new_kernel().require_same_shape(spec)
 
 
-class _Shift:
+class WorkerSession:
     """One membership of the group, which ends when the worker is fenced."""
 
     def __init__(
         self,
         cluster: Cluster,
-        question: Question,
+        config: JobConfig,
         status: Status,
         topic: topics.Topic,
         ends: dict[int, int] | None,
-        transactions: Transactions,
+        transactions: TransactionalWriter,
         lost_offsets: WorkerOffsets,
     ) -> None:
-        self._cluster, self._settings, self._question = cluster, cluster.settings, question
+        self._cluster, self._settings, self._config = cluster, cluster.settings, config
         self._status, self._topic, self._ends = status, topic, ends
         self._transactions, self._lost_offsets = transactions, lost_offsets
-        self._member = Member(cluster, self._settings.own("combine"), topic.name, sticky=False)
-        self._rejects = Rejects(self._settings.own("rejected"), status.metrics)
+        self._member = GroupMember(
+            cluster, self._settings.resource_name("combine"), topic.name, sticky=False
+        )
+        self._rejects = RejectedRecords(self._settings.resource_name("rejected"), status.metrics)
         self._reading = ExitStack()
         self._feed: EventFeed | None = None
         self._begin({})
 
-    def work(self, watcher: Watcher, closing: ExitStack) -> None:
+    def work(self, watcher: TopicWatcher, closing: ExitStack) -> None:
         closing.callback(self._member.close)
         closing.enter_context(self._reading)
         self._member.join(assigned=self._assigned, revoked=self._revoked, lost=self._lost)
-        self._status.enter("active", "it is joining its group")
+        self._status.enter_phase("active", "it is joining its group")
         interval = Interval(self._settings.snapshot_interval / 2)
         try:
             while not (self._cluster.stop.is_set() or self._finished()):
                 self._member.poll(0 if self._feed else 0.1)
                 if self._feed:
-                    self._feed.step(self._job)
+                    self._feed.apply_available(self._job)
                     own = self._job.progress.offsets.keys()
-                    self._feed.discover(self._job, {p: watcher.ends.get(p, 0) for p in own})
+                    self._feed.track_input_ends(self._job, {p: watcher.ends.get(p, 0) for p in own})
                 used = self._report(watcher)
-                if interval.take() or used > self._settings.memory_limit / 2:
+                if interval.restart_if_due() or used > self._settings.memory_limit / 2:
                     self._commit()
-        except Halt:
+        except StopAfterSaving:
             self._commit()
             raise
         self._commit()
 
-    def _report(self, watcher: Watcher) -> int:
+    def _report(self, watcher: TopicWatcher) -> int:
         kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
         lag = {p: max(0, ends[p] - offsets[p]) for p in offsets.keys() & ends.keys()}
         joining = None if self._feed else "it is joining its group"
-        self._status.turn(watcher.problem() or joining, lag, used := kernel.nbytes, 0)
+        self._status.record_progress(watcher.problem() or joining, lag, used := kernel.nbytes, 0)
         return used
 
     def _finished(self) -> bool:
@@ -159,11 +165,11 @@ class _Shift:
     def _begin(self, starts: dict[int, int]) -> None:
         self._starts = starts
         progress = Progress(offsets=starts, topic_id=self._topic.id)
-        self._job = Job(self._question.new_kernel(), progress)
+        self._job = JobState(self._config.new_kernel(), progress)
 
     def _assigned(self, partitions: set[int]) -> None:
         cluster = self._cluster
-        self._status.enter("restoring", "it is finding its offsets")
+        self._status.enter_phase("restoring", "it is finding its offsets")
         # Taken now, because after a loss the client's metadata would pass as no member's at all.
         self._generation = self._member.consumer.consumer_group_metadata()
         topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
@@ -174,12 +180,12 @@ class _Shift:
         warn_of_late_start(topic, unread)
         self._begin(dict.fromkeys(unread, 0) | committed)
         reader = self._reading.enter_context(Reader(cluster, topic.name, self._ends))
-        reader.follow(unread | committed, epochs)
+        reader.assign(unread | committed, epochs)
         rejects = self._rejects if self._settings.on_invalid == "reject" else None
-        self._feed = EventFeed(reader, self._question, rejects, self._status.metrics)
+        self._feed = EventFeed(reader, self._config, rejects, self._status.metrics)
         if self._ends is not None:  # A partition may be at its end before any record is read.
             self._job.progress = self._job.progress.advanced(unread)
-        self._status.enter("active", None)
+        self._status.enter_phase("active", None)
         log.info("working on partitions %s of %s", sorted(partitions), topic.name)
 
     def _resume_points(self, topic: topics.Topic, partitions: set[int]) -> Progress:
@@ -193,16 +199,16 @@ class _Shift:
         require_offsets(cluster, topic, resumed.offsets)
         require_same_history(cluster, topic, resumed.offsets, resumed.epochs)
         if recovered.offsets:
-            doing = f"commit the offsets of the group {self._settings.own('combine')}"
+            doing = f"commit the offsets of the group {self._settings.resource_name('combine')}"
             self._transactions.commit(doing, lambda _: None, self._group_offsets(recovered))
         return resumed
 
-    def _group_offsets(self, progress: Progress) -> Offsets:
+    def _group_offsets(self, progress: Progress) -> GroupOffsets:
         places = [
             TopicPartition(self._topic.name, p, at, leader_epoch=progress.epochs.get(p, -1))
             for p, at in progress.offsets.items()
         ]
-        return Offsets(self._generation, places)
+        return GroupOffsets(self._generation, places)
 
     def _revoked(self, partitions: set[int]) -> None:
         self._commit()
@@ -220,8 +226,8 @@ class _Shift:
             return
         epochs = {p: epoch for p, epoch in progress.epochs.items() if p in moved}
         covered = replace(progress, offsets=moved, epochs=epochs)
-        partial = partials.Partial(self._job.kernel, {p: starts[p] for p in moved}, covered)
-        name, metrics = self._settings.own("partials"), self._status.metrics
+        partial = partials.PartialKernel(self._job.kernel, {p: starts[p] for p in moved}, covered)
+        name, metrics = self._settings.resource_name("partials"), self._status.metrics
 
         def write(sender: Sender) -> None:
             self._rejects.write(sender)

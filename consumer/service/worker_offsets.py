@@ -12,9 +12,9 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import last_snapshot
 from consumer.kafka.reader import Reader, place_of
-from consumer.kafka.watcher import require_same
+from consumer.kafka.watcher import require_same_topic_id
 from consumer.logs import log
-from consumer.service.state_manager import refusing
+from consumer.service.state_manager import explaining_state_errors
 from consumer.state import partials
 from consumer.state.checkpoint import Progress, progress_of
 from consumer.state.directory_store import DirectoryStore
@@ -31,13 +31,13 @@ class WorkerOffsets:
     def recover(self, partitions: set[int]) -> Progress:
         """Return the offsets and epochs of those partitions that a worker has read before."""
         self._reached = reached = self._add_partials(self._reached or self._merged_by_the_job())
-        require_same(self._input, reached.topic_id)
+        require_same_topic_id(self._input, reached.topic_id)
         found = {p: at for p, at in reached.offsets.items() if p in partitions and at}
         if found:
             log.warning(
                 "the group %s has no offsets for partitions %s; going on from where the partial "
                 "kernels and the job's state end",
-                *(self._settings.own("combine"), sorted(found)),
+                *(self._settings.resource_name("combine"), sorted(found)),
             )
         return Progress().advanced(found, reached.epochs)
 
@@ -56,7 +56,7 @@ class WorkerOffsets:
         data: bytes | bytearray | None = None
         if settings.state_dir:
             data = DirectoryStore(settings.state_dir, settings.job_name).load()
-        elif topic := topics.find(self._cluster, settings.own("state")):
+        elif topic := topics.find(self._cluster, settings.resource_name("state")):
             data, _ = read_checkpoint(self._cluster, topic)
         return None if data is None else progress_of(data)
 
@@ -68,14 +68,16 @@ class WorkerOffsets:
         return Progress(offsets={int(p): at for p, at in last["offsets"].items()}) if last else None
 
     def _add_partials(self, reached: Progress) -> Progress:
-        cluster, assembler = self._cluster, partials.Assembler()
-        topic = topics.require(cluster, self._settings.own("partials"), "start again to create it")
+        cluster, assembler = self._cluster, partials.ChunkAssembler()
+        topic = topics.require(
+            cluster, self._settings.resource_name("partials"), "start again to create it"
+        )
         start = max(reached.partials_offset, topics.starts(cluster, topic)[0])
         end = topics.ends(cluster, topic, committed=False)[0]
         with Reader(cluster, topic.name, {0: end}) as reader:
-            reader.follow({0: start})
+            reader.assign({0: start})
             for message in (message for messages in reader.batches() for message in messages):
-                with refusing(f"the partial kernel at {place_of(message)}"):
+                with explaining_state_errors(f"the partial kernel at {place_of(message)}"):
                     if partials.marks_reset(message):
                         reached = Progress()
                     elif data := assembler.add(message):

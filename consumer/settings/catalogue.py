@@ -181,9 +181,9 @@ class Settings:
 
     @property
     def snapshots_topic(self) -> str:
-        return self.output_topic or self.own("snapshots")
+        return self.output_topic or self.resource_name("snapshots")
 
-    def own(self, purpose: str) -> str:
+    def resource_name(self, purpose: str) -> str:
         """Name one of the job's topics, groups or files."""
         return f"{self.job_name}.{purpose}"
 

@@ -11,7 +11,7 @@ import click
 from consumer.errors import BadInput
 from consumer.settings.catalogue import CATALOGUE, Settings
 from consumer.settings.values import nearest
-from consumer.text import keep_secret
+from consumer.text import redact_always
 
 _PREFIX = "COVERSTREAM_"
 _KAFKA_PREFIX = "COVERSTREAM_KAFKA_"
@@ -125,5 +125,5 @@ def _with_secret(key: str, value: str) -> tuple[str, str]:
             cause = error.strerror if isinstance(error, OSError) else "it is not text"
             raise BadInput(f"cannot read the file for {key}: {cause}; check its path") from None
     if _SECRET.search(key):
-        keep_secret(value)
+        redact_always(value)
     return key, value

@@ -68,7 +68,7 @@ class Checkpoint:
 
 
 @dataclass(frozen=True)
-class Identity:
+class JobIdentity:
     """The settings outside the kernel that give a checkpoint its meaning."""
 
     input_topic: str
@@ -76,7 +76,7 @@ class Identity:
     combined: bool
 
 
-class Store(Protocol):
+class CheckpointStore(Protocol):
     """Holds one checkpoint, and replaces it whole or not at all."""
 
     @property
@@ -92,7 +92,7 @@ class Store(Protocol):
         """Raises Fenced if another instance has claimed the store since."""
 
 
-def encode(checkpoint: Checkpoint, identity: Identity) -> list[memoryview]:
+def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
     return serial.encode(
         {
             "identity": asdict(identity),
@@ -103,7 +103,7 @@ def encode(checkpoint: Checkpoint, identity: Identity) -> list[memoryview]:
     )
 
 
-def decode(data: bytes | bytearray, identity: Identity, kernel: Kernel) -> Checkpoint:
+def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Checkpoint:
     """Fill an empty kernel. Raises StateError if the data is damaged or of another job."""
     tree = serial.decode(data)
     with serial.reading():
@@ -122,7 +122,7 @@ def progress_of(data: bytes | bytearray) -> Progress:
         return Progress.from_state(tree["progress"])
 
 
-def require_identity(stored: dict[str, Any], identity: Identity) -> None:
+def require_identity(stored: dict[str, Any], identity: JobIdentity) -> None:
     for name, value in asdict(identity).items():
         if stored[name] != value:
             label = name.replace("_", " ")

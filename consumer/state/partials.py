@@ -15,14 +15,16 @@ from consumer.state.topic_store import chunks
 
 
 @dataclass(frozen=True)
-class Partial:
+class PartialKernel:
     kernel: Kernel
     starts: dict[int, int]
     progress: Progress
     """It covers, in each partition, the offsets from `starts` up to those here."""
 
 
-def to_records(partial: Partial, size: int) -> Iterator[tuple[bytes, bytes, list[tuple[str, Any]]]]:
+def to_records(
+    partial: PartialKernel, size: int
+) -> Iterator[tuple[bytes, bytes, list[tuple[str, Any]]]]:
     """Yield each chunk's value, key and headers. The last one tells the kernel's settings."""
     state = partial.kernel.state()
     pieces = serial.encode(
@@ -41,14 +43,14 @@ def spec_of(message: Any) -> Spec | None:
         return Spec(**json.loads(text)) if text else None
 
 
-def decode(data: bytes | bytearray, kernel: Kernel) -> Partial:
+def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:
     """Fill an empty kernel. Raises StateError if the data is damaged or does not fit."""
     tree = serial.decode(data)
     with serial.reading():
         kernel.load(tree["kernel"])
         starts, progress = offsets_from_state(tree["starts"]), Progress.from_state(tree["progress"])
         serial.expect(starts.keys() == progress.offsets.keys(), "offsets")
-    return Partial(kernel, starts, progress)
+    return PartialKernel(kernel, starts, progress)
 
 
 def marks_reset(message: Any) -> bool:
@@ -56,7 +58,7 @@ def marks_reset(message: Any) -> bool:
     return message.value() is None
 
 
-class Assembler:
+class ChunkAssembler:
     """Joins chunks, which several workers write at once."""
 
     def __init__(self) -> None:

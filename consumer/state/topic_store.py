@@ -19,7 +19,7 @@ from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import last_records
 from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
-from consumer.kafka.writer import Transactions
+from consumer.kafka.writer import TransactionalWriter
 
 _MANIFEST = b"manifest"
 
@@ -54,7 +54,7 @@ def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | 
     first = last_records(cluster, topic, latest_start, lambda record: record.key() == _key(0))
     data, count = bytearray(), 0
     with Reader(cluster, topic.name, {0: manifest.offset()}) as reader:
-        reader.follow({0: first[0].offset()} if first else {})
+        reader.assign({0: first[0].offset()} if first else {})
         for messages in reader.batches():
             for message in messages:
                 if count < total and message.key() == _key(count):
@@ -66,9 +66,9 @@ def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | 
 
 
 class TopicStore:
-    def __init__(self, cluster: Cluster, transactions: Transactions) -> None:
+    def __init__(self, cluster: Cluster, transactions: TransactionalWriter) -> None:
         self._cluster, self._transactions = cluster, transactions
-        self._name = cluster.settings.own("state")
+        self._name = cluster.settings.resource_name("state")
         self._chunks = 0
 
     @property

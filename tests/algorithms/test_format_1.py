@@ -10,7 +10,7 @@ from tests.support.stored import BEST, FIXTURES
 
 WIDE = {f"wide{n}": range(20 * n, 20 * n + 20) for n in range(300)}
 SAMPLED = {"sampled": range(3000)}
-KEPT = {"a": [1, 2, 3], "b": [3, 4], "c": [5]}
+UNCOMPACTED = {"a": [1, 2, 3], "b": [3, 4], "c": [5]}
 
 
 def stream_of(spec, inserts, deletes=()):
@@ -39,13 +39,13 @@ def test_new_state_has_a_version_that_the_first_release_refuses():
 @pytest.mark.parametrize("kernel", ["largest", "all"])
 def test_deletes_cancel_inserts_across_formats_whichever_takes_in_the_other(kernel, gone):
     spec = Spec(k=2, kernel=kernel, epsilon=0.9)
-    for old, new in ((KEPT | gone, {}), ({}, gone)), (({}, gone), (KEPT | gone, {})):
+    for old, new in ((UNCOMPACTED | gone, {}), ({}, gone)), (({}, gone), (UNCOMPACTED | gone, {})):
         for order in 1, -1:
             streams = reopened_from_format_1(stream_of(spec, *old)), stream_of(spec, *new)
             target, source = streams[::order]
             target.merge(source)
-            solution = checked(SetStream.from_bytes(target.to_bytes()).solve(), KEPT, spec)
-            assert solution.value == solution.upper_bound == oracle.optimum(KEPT, 2)
+            solution = checked(SetStream.from_bytes(target.to_bytes()).solve(), UNCOMPACTED, spec)
+            assert solution.value == solution.upper_bound == oracle.optimum(UNCOMPACTED, 2)
             assert not solution.warnings
 
 

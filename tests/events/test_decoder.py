@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from algorithms import Spec
 from consumer.errors import BadInput
 from consumer.events.decoder import Decoder
-from consumer.events.field_names import Layout
+from consumer.events.field_names import FieldNames
 from tests.support.reference import assert_agrees, rows_from, rows_of
 
 GOOD = msgpack.packb({"op": "insert", "id": "good", "elements": [1, "two"]})
@@ -57,8 +57,8 @@ def damaged(draw):
     return bytes(value)
 
 
-def decode(values, keys=None, stream="retract", layout=None, **spec):
-    decoder = Decoder(Spec(**spec), stream, layout or Layout())
+def decode(values, keys=None, stream="retract", field_names=None, **spec):
+    decoder = Decoder(Spec(**spec), stream, field_names or FieldNames())
     return decoder.decode(values, lambda: keys or [None] * len(values))
 
 
@@ -185,12 +185,12 @@ def test_a_set_above_the_declared_size_is_invalid_but_repeats_do_not_count():
 
 @pytest.mark.parametrize("encode", [msgpack.packb, lambda value: json.dumps(value).encode()])
 def test_other_field_names_nesting_and_ops(encode):
-    layout = Layout("meta.type", "after.channel.id", "after.viewers", "c, r", "D")
+    field_names = FieldNames("meta.type", "after.channel.id", "after.viewers", "c, r", "D")
     after = {"id": "decoy", "channel": {"x": [{"id": 0}], "id": 7}, "viewers": ["a"]}
     values = [
         encode({"id": 1, "after": after, "meta": {"type": op}}) for op in ("r", "d", "insert")
     ]
-    decoded = decode(values, layout=layout)
+    decoded = decode(values, field_names=field_names)
     assert rows_of(decoded.batch) == rows_from([(1, 7, ["a"]), (-1, 7, ["a"])])
     assert "'meta.type' is 'insert'" in decoded.rejections[0].message
 
@@ -200,4 +200,4 @@ def test_other_field_names_nesting_and_ops(encode):
 )
 def test_fields_that_overlap_are_refused(fields):
     with pytest.raises(BadInput, match="separate paths"):
-        Layout(**fields)
+        FieldNames(**fields)

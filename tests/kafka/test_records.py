@@ -85,11 +85,11 @@ def test_until_end_stops_at_the_offsets_found_at_start(new_job):
     job.send(inserts(oracle.random_sets(0, 10, 10, 2)))
     cluster = Cluster(Settings(bootstrap_servers=job.bootstrap))
     with Reader(cluster, job.topic, {0: 4}) as reader:
-        reader.follow({0: 1})
+        reader.assign({0: 1})
         assert [m.offset() for batch in reader.batches() for m in batch] == [1, 2, 3]
         assert reader.positions == {0: 4}
     with Reader(cluster, job.topic, {0: 4}) as reader:
-        reader.follow({0: 6})
+        reader.assign({0: 6})
         assert (reader.read(), reader.positions) == ([], {0: 6}), "a position never falls"
 
 
@@ -104,7 +104,7 @@ def test_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(job, c
     kafka = {"stats_cb": note, "statistics.interval.ms": 20, "debug": "fetch"}
     cluster = Cluster(Settings(bootstrap_servers=job.bootstrap, kafka=kafka))
     with caplog.at_level(logging.DEBUG, client_log.name), Reader(cluster, job.topic) as reader:
-        reader.follow(dict.fromkeys(range(4), 0))
+        reader.assign(dict.fromkeys(range(4), 0))
         until(lambda: reader.consumer.consume(1, 0.01) and "Queue full" in caplog.text)
         until(
             lambda: reader.read() is None or sum(reader.positions.values()) == len(values), pause=0

@@ -10,7 +10,7 @@ from consumer.errors import Fenced
 from consumer.kafka import reader
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.pending_writes import PendingWrites
-from consumer.kafka.writer import Transactions
+from consumer.kafka.writer import TransactionalWriter
 from consumer.settings.catalogue import Settings
 from tests.support.broker import Broker
 from tests.support.jobs import QUICK, KafkaJob, inserts
@@ -42,13 +42,13 @@ def test_a_stuck_producer_is_given_up_and_its_successor_writes_the_only_record(j
     def commit(transactions, value):
         transactions.commit("write", lambda sender: sender.send(job.topic, value, b"key"))
 
-    stuck = Transactions(cluster, job.name, [job.topic], 60)
+    stuck = TransactionalWriter(cluster, job.name, [job.topic], 60)
     stuck._sender.producer = Stuck(stuck._sender.producer)
     with pytest.raises(Fenced, match="its coordinator does not"):
         commit(stuck, b"lost")
     with pytest.raises(Fenced, match="stepped down"):
         commit(stuck, b"late")
-    commit(Transactions(cluster, job.name, [job.topic], 60), b"kept")
+    commit(TransactionalWriter(cluster, job.name, [job.topic], 60), b"kept")
     assert [record.value() for record in job.read(job.topic)] == [b"kept"]
 
 
@@ -59,7 +59,7 @@ def test_a_starved_reader_goes_on_through_a_new_client(job, monkeypatch):
     values, found = [b"%d" % number for number in range(300)], []
     job.send([(None, value) for value in values], partition=0)
     with reader.Reader(cluster, job.topic, {0: len(values)}) as records:
-        records.follow({0: 0})
+        records.assign({0: 0})
         first_client = records.consumer
         for messages in records.batches():
             if not found:

@@ -28,7 +28,7 @@ from tests.support.stored import (
     name_of,
     progress_in,
     spec_of,
-    upsert_keeper,
+    upsert_state_manager,
 )
 
 every_format = pytest.mark.parametrize("version", range(1, serial.FORMAT_VERSION + 1))
@@ -75,7 +75,7 @@ def test_stored_sketches_of_elements_and_lookalikes_cancel_with_todays(version):
 @pytest.mark.parametrize("version", range(1, ledger.FORMAT_VERSION + 1))
 def test_a_stored_ledger_opens_whole(version, tmp_path):
     shutil.copytree(FIXTURES / f"ledger-{version}", tmp_path, dirs_exist_ok=True)
-    job = upsert_keeper(tmp_path).restore(lambda: None)
+    job = upsert_state_manager(tmp_path).restore(lambda: None)
     assert (job.progress, job.kernel.live_sets) == (progress_in(version), 302)
     job.apply(Batch.of(events_of(dict.fromkeys(CROWD, ()), -1), UPSERT.spec.seed))
     assert candidate_ids(job.kernel) == set(BEST)
@@ -86,7 +86,7 @@ def test_a_newer_ledger_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "job.ledger-1.sqlite")) as db:
         db.execute("PRAGMA user_version = 99")
     with pytest.raises(BadInput, match=r"newer format 99.*upgrade coverstream"):
-        upsert_keeper(tmp_path).restore(lambda: None)
+        upsert_state_manager(tmp_path).restore(lambda: None)
 
 
 def test_every_truncation_and_flipped_byte_is_refused():

@@ -10,10 +10,10 @@ import pytest
 from algorithms import Spec
 from algorithms.kernels import create_kernel
 from consumer.events.decoder import Decoder
-from consumer.events.field_names import Layout
+from consumer.events.field_names import FieldNames
 from consumer.stages.ledger import Ledger
 from tests.support.kernels import contents, events_of, kernel_of
-from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_keeper
+from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_state_manager
 
 SPEC = Spec(kernel="all")
 
@@ -28,7 +28,7 @@ def delete(key, name):
 
 def apply(ledger, records):
     keys, values = zip(*records, strict=True)
-    decoded = Decoder(SPEC, "upsert", Layout()).decode(values, lambda: keys)
+    decoded = Decoder(SPEC, "upsert", FieldNames()).decode(values, lambda: keys)
     return ledger.apply(decoded.batch, decoded.keys)
 
 
@@ -99,8 +99,8 @@ def test_any_mix_of_keys_agrees_with_the_rule(seed):
 def restored(directory, version=None):
     if version:
         shutil.copytree(FIXTURES / f"ledger-{version}", directory, dirs_exist_ok=True)
-    keeper = upsert_keeper(directory)
-    return keeper, keeper.restore(lambda: None)
+    state_manager = upsert_state_manager(directory)
+    return state_manager, state_manager.restore(lambda: None)
 
 
 def test_a_stored_ledger_keeps_its_keys(tmp_path):
@@ -122,9 +122,9 @@ def test_a_stored_ledger_keeps_its_keys(tmp_path):
     ],
 )
 def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, warns):
-    keeper, job = restored(tmp_path, 1)
+    state_manager, job = restored(tmp_path, 1)
     apply(job.ledger, records)
-    keeper.commit_ledger(job)
+    state_manager.commit_ledger(job)
     job.ledger.close()
     with closing(restored(tmp_path)[1].ledger) as ledger:
         unknown = ledger.unknown_keys

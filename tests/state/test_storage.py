@@ -14,7 +14,7 @@ from consumer.stages.ledger import Ledger
 from consumer.state import partials
 from consumer.state.directory_store import DirectoryStore
 from tests.support.kernels import contents, events_of, kernel_of
-from tests.support.stored import BEST, PROGRESS, UPSERT, upsert_keeper
+from tests.support.stored import BEST, PROGRESS, UPSERT, upsert_state_manager
 
 
 def test_an_old_owner_of_a_directory_is_fenced_at_every_step(tmp_path):
@@ -37,15 +37,15 @@ def test_an_old_owner_of_a_directory_is_fenced_at_every_step(tmp_path):
 
 
 def test_a_locked_ledger_is_copied_without_what_was_not_committed(tmp_path):
-    old_keeper = upsert_keeper(tmp_path)
-    old = old_keeper.restore(lambda: None)
+    old_manager = upsert_state_manager(tmp_path)
+    old = old_manager.restore(lambda: None)
     old.apply(Batch.of(events_of(BEST), UPSERT.spec.seed))
     old.progress = PROGRESS
-    old_keeper.commit_ledger(old)
+    old_manager.commit_ledger(old)
     old.apply(Batch.of(events_of({"uncommitted": [1]}), UPSERT.spec.seed))
-    new = upsert_keeper(tmp_path).restore(lambda: None)
+    new = upsert_state_manager(tmp_path).restore(lambda: None)
     with pytest.raises(Fenced):
-        old_keeper.commit_ledger(old)
+        old_manager.commit_ledger(old)
     old.ledger.close()
     assert sum(map(len, new.ledger.live())) == new.kernel.live_sets == 2
     new.ledger.close()
@@ -68,7 +68,9 @@ def test_the_ledger_agrees_with_a_dict(batch_size):
 
 
 def test_interleaved_chunks_join_and_reading_resumes_at_the_first_unfinished():
-    partial = partials.Partial(kernel_of(UPSERT.spec, events_of(BEST)), {0: 0, 1: 0}, PROGRESS)
+    partial = partials.PartialKernel(
+        kernel_of(UPSERT.spec, events_of(BEST)), {0: 0, 1: 0}, PROGRESS
+    )
     first, second = (list(partials.to_records(partial, 1000)) for _ in range(2))
     log = [
         SimpleNamespace(
@@ -81,10 +83,10 @@ def test_interleaved_chunks_join_and_reading_resumes_at_the_first_unfinished():
             [first[0], second[0], *first[1:], *second[1:]]
         )
     ]
-    assembler = partials.Assembler()
+    assembler = partials.ChunkAssembler()
     assert sum(assembler.add(message) is not None for message in log[:-1]) == 1
     assert assembler.resume_offset(len(log) - 1) == 1
-    [data] = filter(None, map(partials.Assembler().add, log[1:]))
+    [data] = filter(None, map(partials.ChunkAssembler().add, log[1:]))
     assert contents(partials.decode(data, UPSERT.new_kernel()).kernel) == contents(partial.kernel)
 
 

@@ -12,12 +12,12 @@ from algorithms.arrays import serial
 from algorithms.model.batch import Batch
 from consumer.events.causes import Cause
 from consumer.events.decoder import RecordKeys
-from consumer.events.field_names import Layout
-from consumer.job_config import Question
-from consumer.service.state_manager import Keeper
+from consumer.events.field_names import FieldNames
+from consumer.job_config import JobConfig
+from consumer.service.state_manager import StateManager
 from consumer.stages import ledger, ledger_files
 from consumer.state import checkpoint, partials
-from consumer.state.checkpoint import Checkpoint, Identity, Progress
+from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
 from tests.support.kernels import KINDS, events_of, kernel_of
 
@@ -28,7 +28,7 @@ CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
 """It fills the sketches that format 2 added."""
-UPSERT = Question(Spec(k=2, capacity=2, max_set_size=2), "upsert", Layout())
+UPSERT = JobConfig(Spec(k=2, capacity=2, max_set_size=2), "upsert", FieldNames())
 
 
 def progress_in(version):
@@ -40,7 +40,7 @@ def spec_of(kernel, deletes):
 
 
 def identity_of(deletes):
-    return Identity("sets", "retract" if deletes else "append", False)
+    return JobIdentity("sets", "retract" if deletes else "append", False)
 
 
 def name_of(kernel, deletes):
@@ -51,8 +51,10 @@ def key_of(name):
     return b"\xff" + name.encode()
 
 
-def upsert_keeper(directory):
-    return Keeper(DirectoryStore(directory, "job"), UPSERT, Identity("sets", "upsert", False))
+def upsert_state_manager(directory):
+    return StateManager(
+        DirectoryStore(directory, "job"), UPSERT, JobIdentity("sets", "upsert", False)
+    )
 
 
 def _checkpoints():
@@ -62,7 +64,9 @@ def _checkpoints():
             kernel.convert()
         stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
         yield name_of(name, deletes), b"".join(checkpoint.encode(stored, identity_of(deletes)))
-    partial = partials.Partial(kernel_of(UPSERT.spec, events_of(BEST)), {0: 0, 1: 4}, PROGRESS)
+    partial = partials.PartialKernel(
+        kernel_of(UPSERT.spec, events_of(BEST)), {0: 0, 1: 4}, PROGRESS
+    )
     yield "worker.partial", next(partials.to_records(partial, 2**20))[0]
     stream = SetStream(UPSERT.spec)
     for name, members in BEST.items():
@@ -76,13 +80,13 @@ def _checkpoints():
 
 def _ledger():
     with tempfile.TemporaryDirectory() as directory:
-        keeper = upsert_keeper(Path(directory))
-        job = keeper.restore(lambda: None)
+        state_manager = upsert_state_manager(Path(directory))
+        job = state_manager.restore(lambda: None)
         keys = [key_of(name) if name in BEST else None for name in BEST | CROWD]
         events = Batch.of(events_of(BEST | CROWD), UPSERT.spec.seed)
         job.apply(events, RecordKeys(keys, [False] * len(keys)))
         job.progress = PROGRESS
-        keeper.commit_ledger(job)
+        state_manager.commit_ledger(job)
         job.ledger.close()
         path = ledger_files.current_path(DirectoryStore(Path(directory), "job"))
         return [(path.name, path.read_bytes())]

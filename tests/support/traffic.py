@@ -24,14 +24,14 @@ class Traffic:
         self._job, self._upsert, self._per_tick = job, upsert, per_second // 5
         self._draw, self._errors = random.Random(seed), []
         self._producer = job.producer(**_STUBBORN)
-        self._over, self._thread = threading.Event(), threading.Thread(target=self._run)
+        self._closed, self._thread = threading.Event(), threading.Thread(target=self._run)
 
     def __enter__(self):
         self._thread.start()
         return self
 
     def __exit__(self, failure, *_):
-        self._over.set()
+        self._closed.set()
         self._thread.join()
         if failure:
             self._producer.purge(blocking=False)
@@ -45,7 +45,7 @@ class Traffic:
                 key, value = self._next_record()
                 self._producer.produce(self._job.topic, value, key, on_delivery=self._delivered)
             self._producer.poll(0)
-            count = 0 if self._over.wait(0.2) else self._per_tick
+            count = 0 if self._closed.wait(0.2) else self._per_tick
 
     def _delivered(self, error, _):
         self._errors += [error] if error else []

@@ -57,7 +57,7 @@ def test_it_explains_each_state_without_an_answer(page):
             ("restoring", "Restoring"),
             ("waiting", "<why>"),
         ):
-            status.enter(phase, "<why>")
+            status.enter_phase(phase, "<why>")
             expect(page.locator("#notice")).to_contain_text(says)
             expect(page.locator("#phase")).to_have_text(phase)
             expect(page.locator("#answer")).to_be_hidden()

@@ -30,10 +30,10 @@ def url(status):
 
 
 def test_a_stuck_loop_fails_the_health_check(url, status, clock):
-    status.enter("active", None)
+    status.enter_phase("active", None)
     clock[0] = 31
     assert fetch(url + "healthz") == (503, "the loop is stuck\n")
-    status.turn(None, {}, 0, 0)
+    status.record_progress(None, {}, 0, 0)
     assert fetch(url + "healthz")[0] == fetch(url + "readyz")[0] == 200
 
 

@@ -11,9 +11,9 @@ import msgpack
 
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
-from consumer.events.field_names import Layout
+from consumer.events.field_names import FieldNames
 from consumer.files.opening import Text
-from consumer.files.records import Reading, Record
+from consumer.files.records import ParsedFile, Record
 
 _STARTS_JSON = re.compile(r'\s*(\{\s*(["}]|$)|\[\s*([][{"\d-]|$))')
 _COMMENTS = "#", "//"
@@ -39,18 +39,20 @@ def is_json(text: Text) -> bool:
     return bool(_STARTS_JSON.match(first)) or any(s[:1] == "{" and _parses(s) for s in others)
 
 
-def read_msgpack(name: str, stream: IO[bytes], layout: Layout) -> Reading:
-    return Reading("MessagePack events", _unpacked(name, stream, _Standard(layout)), True, "event")
+def read_msgpack(name: str, stream: IO[bytes], field_names: FieldNames) -> ParsedFile:
+    return ParsedFile(
+        "MessagePack events", _unpacked(name, stream, _EventNormalizer(field_names)), True, "event"
+    )
 
 
-def read_json(text: Text, layout: Layout) -> Reading:
+def read_json(text: Text, field_names: FieldNames) -> ParsedFile:
     first, second = [*_first_lines(text), "", ""][:2]
-    standard = _Standard(layout)
+    standard = _EventNormalizer(field_names)
     if first.startswith("[") and not (second.startswith("[") and _parses(first)):
-        return Reading("a JSON array of events", _items(text, standard, True), True, "item")
+        return ParsedFile("a JSON array of events", _items(text, standard, True), True, "item")
     if first == "{" or (second.startswith('"') and not _parses(first)):
-        return Reading("JSON events", _items(text, standard, False), True, "item")
-    return Reading("JSON Lines events", _lines(text, standard), True)
+        return ParsedFile("JSON events", _items(text, standard, False), True, "item")
+    return ParsedFile("JSON Lines events", _lines(text, standard), True)
 
 
 def _first_lines(text: Text) -> Iterator[str]:
@@ -66,13 +68,15 @@ def _parses(text: str) -> bool:
     return True
 
 
-class _Standard:
+class _EventNormalizer:
     """Gives an event the standard names. In a file, a missing op inserts and case is ignored."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._paths = dict(zip(("op", "id", "elements"), layout.paths, strict=True))
-        self._plain = layout == Layout()
-        self._ops = {op: "insert" if sign > 0 else "delete" for op, sign in layout.signs.items()}
+    def __init__(self, field_names: FieldNames) -> None:
+        self._paths = dict(zip(("op", "id", "elements"), field_names.paths, strict=True))
+        self._plain = field_names == FieldNames()
+        self._ops = {
+            op: "insert" if sign > 0 else "delete" for op, sign in field_names.signs.items()
+        }
 
     def __call__(self, number: int, value: Any) -> Record:
         if isinstance(value, list):
@@ -100,7 +104,7 @@ def _follow(value: Any, path: list[str]) -> Any:
     return value
 
 
-def _lines(text: Text, standard: _Standard) -> Iterator[Record]:
+def _lines(text: Text, standard: _EventNormalizer) -> Iterator[Record]:
     for number, line in enumerate(text.lines(), 1):
         if (line := line.strip()) and not line.startswith(_COMMENTS):
             try:
@@ -109,7 +113,7 @@ def _lines(text: Text, standard: _Standard) -> Iterator[Record]:
                 yield number, line.encode()
 
 
-def _items(text: Text, standard: _Standard, in_array: bool) -> Iterator[Record]:
+def _items(text: Text, standard: _EventNormalizer, in_array: bool) -> Iterator[Record]:
     """Yield the items of an array, or values one after another, holding one at a time."""
     decode, held, at, number = json.JSONDecoder().raw_decode, "", 0, 0
     opening, closing = in_array, in_array
@@ -139,7 +143,7 @@ def _items(text: Text, standard: _Standard, in_array: bool) -> Iterator[Record]:
             )
 
 
-def _unpacked(name: str, stream: IO[bytes], standard: _Standard) -> Iterator[Record]:
+def _unpacked(name: str, stream: IO[bytes], standard: _EventNormalizer) -> Iterator[Record]:
     unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
     number = fed = whole = 0
     try:

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from consumer.errors import BadInput
 from consumer.files.grouping import Pair, grouped
-from consumer.files.records import Reading, set_record
+from consumer.files.records import ParsedFile, set_record
 from consumer.files.rows import Row
 
 _SETS = {
@@ -18,13 +18,13 @@ _END_NAME = re.compile(r"(source|src|from|target|dst|dest|to|node|vertex)[ _]?(n
 _Edge = tuple[int, str, str]
 
 
-def read_graph(name: str, rows: Iterator[Row], graph: str, header: bool | None) -> Reading:
+def read_graph(name: str, rows: Iterator[Row], graph: str, header: bool | None) -> ParsedFile:
     edges = _edges(name, (row for row in rows if not row[1][0].startswith(("#", "%"))), header)
     if graph == "edges":
         records = (set_record(line, None, [a, b]) for line, a, b in edges if a != b)
-        return Reading(f"an edge list, where a set is {_SETS[graph]}", records)
+        return ParsedFile(f"an edge list, where a set is {_SETS[graph]}", records)
     pairs = chain.from_iterable(map(_incident if graph == "incident" else _neighbours, edges))
-    return Reading(f"an edge list, where a set is {_SETS[graph]}", grouped(pairs))
+    return ParsedFile(f"an edge list, where a set is {_SETS[graph]}", grouped(pairs))
 
 
 def _incident(edge: _Edge) -> list[Pair]:
