@@ -59,7 +59,7 @@ class CoverSearch:
         self._seconds = solver_seconds(seconds)
 
     def run(self) -> Cover:
-        universe, multiplicity = self._survey()
+        universe, multiplicity = self._find_universe()
         spec = Spec(
             k=self._k,
             deletes=self._deletes,
@@ -69,7 +69,7 @@ class CoverSearch:
         )
         uncovered, chosen = universe, np.empty(0, np.uint64)
         while len(uncovered):
-            picks, bound = self._round(spec, uncovered)
+            picks, bound = self._cover_one_round(spec, uncovered)
             if bound < len(uncovered):
                 return Cover(
                     outcome="impossible",
@@ -91,7 +91,7 @@ class CoverSearch:
         self._passes += 1
         return (batch.sets for batch in self._source(f"pass {self._passes}: {purpose}"))
 
-    def _survey(self) -> tuple[Words, int]:
+    def _find_universe(self) -> tuple[Words, int]:
         """Return the elements of the live sets in order, and r."""
         tally = Tally()
         for sets in self._read("finding the universe"):
@@ -104,7 +104,7 @@ class CoverSearch:
             )
         return np.sort(elements), int(counts.max(initial=1))
 
-    def _round(self, spec: Spec, uncovered: Words) -> tuple[Sets, int]:
+    def _cover_one_round(self, spec: Spec, uncovered: Words) -> tuple[Sets, int]:
         """Choose k sets for what is left, and prove a bound. Their ids are the whole sets' keys."""
         kernel, largest = create_kernel(spec), 0
         for sets in self._read(f"{len(uncovered):,} elements left"):

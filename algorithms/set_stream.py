@@ -9,7 +9,7 @@ from algorithms.arrays import serial
 from algorithms.cover import Cover, CoverSearch
 from algorithms.errors import SpecTypeError, StateTypeError, StreamError, StreamTypeError
 from algorithms.kernels import Kernel, create_kernel
-from algorithms.model.arguments import shown, solver_seconds
+from algorithms.model.arguments import short_repr, solver_seconds
 from algorithms.model.batch import Batch, Element, Event, make_event
 from algorithms.solvers.solver import Solution, Solver
 from algorithms.spec import DEFAULT_SEED, Spec
@@ -26,7 +26,7 @@ class SetStream:
 
     def __init__(self, spec: Spec | None = None) -> None:
         if spec is not None and not isinstance(spec, Spec):
-            raise SpecTypeError(f"spec is {shown(spec)}; pass a Spec, such as Spec(k=10)")
+            raise SpecTypeError(f"spec is {short_repr(spec)}; pass a Spec, such as Spec(k=10)")
         self._spec = spec or Spec()
         self._kernel = create_kernel(self._spec)
         self._solver = Solver(self._spec)
@@ -40,10 +40,10 @@ class SetStream:
             view = memoryview(data).cast("B")
         except (TypeError, ValueError):
             raise StateTypeError(
-                f"data is {shown(data)}; pass the bytes that to_bytes returned"
+                f"data is {short_repr(data)}; pass the bytes that to_bytes returned"
             ) from None
         state = serial.decode(view)
-        with serial.reading():
+        with serial.reporting_damage():
             stream = cls(Spec.from_state(state["spec"]))
         stream._kernel.load(state)
         return stream
@@ -53,7 +53,7 @@ class SetStream:
         return copy.deepcopy(self)
 
     def to_bytes(self) -> bytes:
-        return b"".join(serial.encode(self._flushed().state()))
+        return b"".join(serial.encode(self._flush().state()))
 
     @property
     def spec(self) -> Spec:
@@ -61,7 +61,7 @@ class SetStream:
 
     @property
     def state_bytes(self) -> int:
-        return self._flushed().nbytes
+        return self._flush().nbytes
 
     def insert(self, set_id: str | int, elements: Iterable[Element]) -> None:
         self._add(make_event(1, set_id, elements))
@@ -70,7 +70,7 @@ class SetStream:
         """Cancel one insert of this id and these elements, which may also come later."""
         if not self._spec.deletes:
             raise StreamError(
-                f"set {shown(set_id)} cannot be deleted: the spec has deletes=False; "
+                f"set {short_repr(set_id)} cannot be deleted: the spec has deletes=False; "
                 "make the stream with deletes=True"
             )
         self._add(make_event(-1, set_id, elements))
@@ -79,13 +79,14 @@ class SetStream:
         """Take in another stream's events. Raises StateError if its kernel has another shape."""
         if not isinstance(other, SetStream):
             raise StateTypeError(
-                f"other is {shown(other)}; pass a SetStream, which from_bytes makes of stored bytes"
+                f"other is {short_repr(other)}; pass a SetStream, "
+                "which from_bytes makes of stored bytes"
             )
-        self._flushed().merge(other._flushed().copy())
+        self._flush().merge(other._flush().copy())
 
     def solve(self, seconds: float = 1.0) -> Solution:
         seconds = solver_seconds(seconds)
-        return self._solver.solve(self._flushed().candidates(), seconds)
+        return self._solver.solve(self._flush().candidates(), seconds)
 
     def _add(self, event: Event) -> None:
         _, name, elements = event
@@ -97,9 +98,9 @@ class SetStream:
         self._events.append(event)
         self._elements += len(elements)
         if len(self._events) >= _BATCH_EVENTS or self._elements >= _BATCH_ELEMENTS:
-            self._flushed()
+            self._flush()
 
-    def _flushed(self) -> Kernel:
+    def _flush(self) -> Kernel:
         self._kernel.update(Batch.of(self._events, self._spec.seed))
         self._events, self._elements = [], 0
         return self._kernel
@@ -120,8 +121,9 @@ def set_cover(
     """
     if not callable(sets):
         raise StreamTypeError(
-            f"sets is {shown(sets)}, but it is read several times; pass a function that returns "
-            "the (id, elements) pairs, such as a dictionary's `items` without the parentheses"
+            f"sets is {short_repr(sets)}, but it is read several times; pass a function that "
+            "returns the (id, elements) pairs, such as a dictionary's `items` "
+            "without the parentheses"
         )
     checked_seed = Spec(seed=seed).seed
 
@@ -138,10 +140,10 @@ def _inserts(pairs: Any) -> Iterator[Event]:
     try:
         iterator = iter(pairs)
     except TypeError:
-        raise StreamTypeError(f"sets() returned {shown(pairs)}; {remedy}") from None
+        raise StreamTypeError(f"sets() returned {short_repr(pairs)}; {remedy}") from None
     for pair in iterator:
         try:
             set_id, elements = pair
         except (TypeError, ValueError):
-            raise StreamTypeError(f"sets() gave the item {shown(pair)}; {remedy}") from None
+            raise StreamTypeError(f"sets() gave the item {short_repr(pair)}; {remedy}") from None
         yield make_event(1, set_id, elements)

@@ -10,7 +10,7 @@ import numpy as np
 
 from algorithms.arrays.hashing import GOLDEN
 from algorithms.errors import SpecError, SpecTypeError
-from algorithms.model.arguments import as_integer, real_number, shown, whole_number
+from algorithms.model.arguments import as_integer, real_number, short_repr, whole_number
 from algorithms.model.sets import MAX_SET_SIZE
 
 Objective: TypeAlias = Literal["coverage", "unique"]
@@ -59,7 +59,7 @@ class Spec:
         for name, choices in ("objective", get_args(Objective)), ("kernel", get_args(KernelName)):
             value = getattr(self, name)
             if not isinstance(value, str) or value not in choices:
-                raise SpecError(f"{name} is {shown(value)}; use one of {choices}")
+                raise SpecError(f"{name} is {short_repr(value)}; use one of {choices}")
             yield name, choices[choices.index(value)]
         for name in "k", "max_set_size", "max_multiplicity", "capacity":
             value = getattr(self, name)
@@ -76,7 +76,7 @@ class Spec:
         yield "seed", whole_number("seed", seed, range(2**64), "from 0 to 2^64 - 1")
         is_flag = isinstance(self.deletes, bool | np.bool_ | None)
         if not is_flag and as_integer(self.deletes) not in (0, 1):
-            raise SpecTypeError(f"deletes is {shown(self.deletes)}; use True or False")
+            raise SpecTypeError(f"deletes is {short_repr(self.deletes)}; use True or False")
         yield "deletes", bool(self.deletes)
 
     @property

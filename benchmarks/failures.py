@@ -52,7 +52,7 @@ def colouring_loses_the_optimum(seed):
     star = {f"ray{n}": [0, n] for n in range(1, 1000)}
     apart = {f"apart{n}{twin}": [-2 * n, 1 - 2 * n] for n in (1, 2, 3) for twin in "ab"}
     kernel = kernel_of(Spec(k=4, kernel="exact", max_set_size=2, seed=seed), [])
-    kernel.convert()
+    kernel.convert_to_sketch()
     return solve(feed(kernel, events_of(star | apart)), 0).value < 4 * 2
 
 

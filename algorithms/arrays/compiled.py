@@ -67,12 +67,12 @@ def inlined(function: _Function) -> _Function:
     )
 
 
-def pasted(function: _Function) -> _Function:
+def inlined_before_typing(function: _Function) -> _Function:
     """Paste a helper into its compiled callers before typing, which lets it return a slice."""
     return _compile(function, inline="always")
 
 
-def released(function: _Function) -> _Function:
+def compiled_without_gil(function: _Function) -> _Function:
     """Compile a long loop. It releases the GIL, so other threads run beside it."""
     return _compile(function, nogil=True)
 

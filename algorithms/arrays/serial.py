@@ -66,7 +66,7 @@ def decode(data: bytes | bytearray | memoryview) -> Any:
         expect(unread >= 0, "array size")
         return np.frombuffer(arrays, dtype, count, position).reshape(shape).copy()
 
-    with reading():
+    with reporting_damage():
         packed = view[_HEADER.size : _HEADER.size + tree_bytes]
         return msgpack.unpackb(packed, ext_hook=load, strict_map_key=False)
 
@@ -93,7 +93,7 @@ def _check(view: memoryview) -> tuple[int, int]:
 
 
 @contextmanager
-def reading() -> Iterator[None]:
+def reporting_damage() -> Iterator[None]:
     """Report a tree of the wrong shape as damaged state."""
     try:
         yield

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.arrays.compiled import Indices, Int, Ints, Words, inlined, released, u64
+from algorithms.arrays.compiled import Indices, Int, Ints, Words, compiled_without_gil, inlined, u64
 from algorithms.arrays.ragged import Ragged
 
 _SHORT = 48  # Up to here, counting ranks with vector instructions beats distributing.
@@ -23,7 +23,7 @@ def sorted_distinct(rows: Ragged) -> Ragged:
     return Ragged(data[: offsets[-1]], offsets)
 
 
-@released
+@compiled_without_gil
 def _sort_rows(data: Words, offsets: Ints, out: Words, ends: Ints, buckets: Indices) -> None:
     kept = 0
     for row in range(len(offsets) - 1):

@@ -1,6 +1,6 @@
 """One file for each of the paper's algorithms, behind `Kernel`."""
 
-from algorithms.kernels.all_sets import Everything
+from algorithms.kernels.all_sets import AllSets
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.exact import Exact
 from algorithms.kernels.exact_sketch import ExactSketch
@@ -19,8 +19,8 @@ _BY_NAME_AND_DELETES: dict[tuple[str, bool], type[Kernel]] = {
     ("exact", True): ExactSketch,
     ("matching", False): Matching,
     ("sieve", False): Sieve,
-    ("all", False): Everything,
-    ("all", True): Everything,
+    ("all", False): AllSets,
+    ("all", True): AllSets,
 }
 
 

@@ -21,7 +21,7 @@ from algorithms.sketches import subsampling
 from algorithms.spec import Spec
 
 
-class Everything(Kernel):
+class AllSets(Kernel):
     guarantee = "1+ε"
 
     def __init__(self, spec: Spec) -> None:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from algorithms.arrays.hashing import salt_of
-from algorithms.arrays.serial import expect, expect_count, reading
+from algorithms.arrays.serial import expect, expect_count, reporting_damage
 from algorithms.errors import SpecError, StateError
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
@@ -97,7 +97,7 @@ class Kernel(ABC):
 
     def load(self, state: Any) -> None:
         """Fill a new kernel from `state`. Raises StateError if it is damaged or does not fit."""
-        with reading():
+        with reporting_damage():
             longest = expect_count(state["longest"])
             self.require_same_shape(Spec.from_state(state["spec"]), longest)
             expect(state["seed_fingerprint"] == int(salt_of(self.spec.seed)), "seed fingerprint")

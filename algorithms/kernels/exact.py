@@ -21,11 +21,11 @@ from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
-from algorithms.sketches.keyed import KeyedCells, Table, claim, find, free_rows
+from algorithms.sketches.keyed import KeyedCells, Table, find, find_or_add, free_rows
 from algorithms.spec import Spec
 
 _LARGEST_D = 12
-_HOPELESS = 10**12
+_MOST_ENTRIES = 10**12
 
 
 def require_feasible(spec: Spec, worst_case: int | None) -> None:
@@ -33,14 +33,14 @@ def require_feasible(spec: Spec, worst_case: int | None) -> None:
     remedy = "use the largest kernel, which takes any size and still proves its answer"
     if spec.max_set_size is None:
         raise SpecError(f"the exact kernel needs max_set_size, such as 2 or 3; or {remedy}")
-    if worst_case is None or worst_case > _HOPELESS:
+    if worst_case is None or worst_case > _MOST_ENTRIES:
         raise SpecError(
             f"the exact kernel cannot work with max_set_size {spec.max_set_size} and k {spec.k}: "
             f"it does 2^d work a set and may keep (dk)^d sets; lower them, or {remedy}"
         )
 
 
-def countable(spec: Spec) -> bool:
+def has_small_sets(spec: Spec) -> bool:
     return spec.size_limit <= _LARGEST_D
 
 
@@ -55,7 +55,7 @@ class Exact(Kernel):
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        require_feasible(spec, most_kept(spec, spec.size_limit) if countable(spec) else None)
+        require_feasible(spec, most_kept(spec, spec.size_limit) if has_small_sets(spec) else None)
         self._limits = np.array([most_kept(spec, free) for free in range(spec.size_limit + 1)])
         self._kept = SetLog()
         self._supersets = KeyedCells()
@@ -133,5 +133,5 @@ def _admit(
             return row
         keep[row] = True
         for total in sums:
-            table[1][claim(table, mix(total)), 0] += u64(1)
+            table[1][find_or_add(table, mix(total)), 0] += u64(1)
     return len(keep)

@@ -24,7 +24,7 @@ from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, u64
 from algorithms.arrays.hashing import mix, salt_of
 from algorithms.arrays.serial import expect
 from algorithms.kernels.base import Kernel
-from algorithms.kernels.exact import countable, require_feasible
+from algorithms.kernels.exact import has_small_sets, require_feasible
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
 from algorithms.model.set_log import NettedLog
@@ -64,7 +64,7 @@ class ExactSketch(Kernel):
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(spec)
-        require_feasible(spec, sampler_count(spec) if countable(spec) else None)
+        require_feasible(spec, sampler_count(spec) if has_small_sets(spec) else None)
         first = int(salt_of(spec.seed))
         self._salts = [salt_of(first + repetition) for repetition in range(repetitions(spec))]
         self._plain = NettedLog()
@@ -76,22 +76,22 @@ class ExactSketch(Kernel):
 
     def _add(self, sets: Sets) -> None:
         if self._samplers:
-            for _ in self._fill(self._samplers, sets):
+            for _ in self._add_to_each(self._samplers, sets):
                 pass
             return
         self._plain.append(sets)
         if len(sets):
             id_bytes = int(sets.ids.lengths.max())
             if self._plain.nbytes > sketch_bytes(self.spec, len(self._plain), id_bytes):
-                self.convert()
+                self.convert_to_sketch()
 
-    def convert(self) -> None:
+    def convert_to_sketch(self) -> None:
         """Change to the sketch now."""
         if not self._samplers:
             plain, self._plain = self._plain.netted(), NettedLog()
-            self._samplers = list(self._fill(map(L0Samplers, self._salts), plain))
+            self._samplers = list(self._add_to_each(map(L0Samplers, self._salts), plain))
 
-    def _fill(self, families: Iterable[L0Samplers], sets: Sets) -> Iterable[L0Samplers]:
+    def _add_to_each(self, families: Iterable[L0Samplers], sets: Sets) -> Iterable[L0Samplers]:
         """Add the sets to each family in turn, and yield it."""
         keys = sets.keys()
         packed = cells.pack(sets, keys, np.arange(len(sets)))
@@ -104,13 +104,13 @@ class ExactSketch(Kernel):
     def _merge(self, other: Self) -> None:
         self._add(other._plain.whole())
         if other._samplers:
-            self.convert()
+            self.convert_to_sketch()
             for mine, theirs in zip(self._samplers, other._samplers, strict=True):
                 mine.merge(theirs)
 
     def _extract(self) -> Candidates:
         plain, decoded = self._plain.netted(), Sets.concat()
-        for family in self._samplers or self._fill(map(L0Samplers, self._salts), plain):
+        for family in self._samplers or self._add_to_each(map(L0Samplers, self._salts), plain):
             decoded = Sets.concat([decoded, family.samples()]).distinct()
         found = Candidates.of_signed(decoded, complete=family.holds_only(decoded))
         if found.unmatched_deletes and not found.complete:

@@ -84,7 +84,7 @@ class LargestSketch(Kernel):
         batch = batch.at_least(1)
         if not len(batch):
             return
-        sets, keys = bottom_k.sketch(batch.sets, self.spec.sample_size), batch.keys
+        sets, keys = bottom_k.sketch(batch.sets, self.spec.sample_size), batch.set_keys
         if sets is not batch.sets:
             self._lookalikes.add(batch.sets, sets)
             keys = sets.keys()

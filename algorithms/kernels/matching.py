@@ -20,7 +20,7 @@ from algorithms.model.candidates import Candidates
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
 from algorithms.sketches import subsampling
-from algorithms.sketches.keyed import KeyedCells, Table, claim, find, free_rows
+from algorithms.sketches.keyed import KeyedCells, Table, find, find_or_add, free_rows
 from algorithms.spec import Spec
 
 
@@ -103,8 +103,8 @@ def _match(
             return row
         joined[row] = True
         for element in members:
-            table[1][claim(table, element ^ salt), 0] = 1
-        counter = table[1][claim(table, salt)]
+            table[1][find_or_add(table, element ^ salt), 0] = 1
+        counter = table[1][find_or_add(table, salt)]
         counter[0] += u64(1)
         if counter[0] == u64(full):
             floor[0] = len(members)

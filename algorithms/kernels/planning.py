@@ -160,7 +160,7 @@ def _sieve(spec: Spec, profile: Profile) -> float:
     )
 
 
-def _everything(spec: Spec, profile: Profile) -> float:
+def _all_sets(spec: Spec, profile: Profile) -> float:
     return profile.plain_bytes(1 if spec.deletes else _rates(spec, profile)[0])
 
 
@@ -169,7 +169,7 @@ _MODELS: dict[KernelName, Callable[[Spec, Profile], float]] = {
     "exact": _exact,
     "matching": _matching,
     "sieve": _sieve,
-    "all": _everything,
+    "all": _all_sets,
 }
 
 

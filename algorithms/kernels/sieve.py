@@ -86,7 +86,9 @@ class _Sieves:
         sizes = np.concatenate([self._top_sizes, sets.elements.lengths])
         self._top_sizes = -np.sort(-sizes)[: self._spec.k * sieve_count(self._spec) + 1]
         # Opening a sieve early in the batch is harmless: the sets before its time are too small.
-        self._sieves = {step: self._sieves.get(step) or self._open(step) for step in self._steps()}
+        self._sieves = {
+            step: self._sieves.get(step) or self._new_sieve(step) for step in self._steps()
+        }
         scratch = np.empty(2 * len(sets.elements.data), np.uint64)
         for sieve in self._sieves.values():
             sieve.offer(sets, scratch)
@@ -98,12 +100,12 @@ class _Sieves:
         low, high = (math.log(size, self._ratio) for size in (largest, 2 * self._spec.k * largest))
         return range(max(0, math.floor(low - 1e-9)), math.floor(high + 1e-9) + 1)
 
-    def _open(self, step: int, picks: Sets | None = None) -> _OneSieve:
+    def _new_sieve(self, step: int, picks: Sets | None = None) -> _OneSieve:
         return _OneSieve(self._ratio**step, self._spec.k, picks or Sets.concat())
 
     def extract(self) -> Candidates:
         sets = Sets.concat([sieve.picks for sieve in self._sieves.values()]).distinct()
-        best = max(self._sieves.values(), key=lambda s: len(s.covered), default=self._open(0))
+        best = max(self._sieves.values(), key=lambda s: len(s.covered), default=self._new_sieve(0))
         kept = np.append(-np.sort(-sets.elements.lengths), 0)[: len(self._top_sizes)]
         top = self._top_sizes[: len(kept)]
         return Candidates(
@@ -121,7 +123,7 @@ class _Sieves:
         sizes = self._top_sizes = expect_array(state["top_sizes"], np.int64, (None,))
         expect(len(sizes) and sizes.min() >= 0 and sizes.max() <= MAX_SET_SIZE, "sizes")
         picks = state["picks"]
-        self._sieves = {at: self._open(at, Sets.from_state(picks[at])) for at in self._steps()}
+        self._sieves = {at: self._new_sieve(at, Sets.from_state(picks[at])) for at in self._steps()}
 
 
 @inlined

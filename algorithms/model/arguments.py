@@ -12,7 +12,7 @@ import numpy as np
 from algorithms.errors import SpecError, SpecTypeError
 
 
-def shown(value: object) -> str:
+def short_repr(value: object) -> str:
     """Return a short text of any value, for a message."""
     if isinstance(value, int) and value.bit_length() > 128:
         return f"an integer of {value.bit_length():,} bits"
@@ -37,13 +37,13 @@ def whole_number(name: str, value: object, allowed: range, described: str) -> in
     number = as_integer(value)
     if number is None or number not in allowed:
         error = SpecTypeError if number is None else SpecError
-        raise error(f"{name} is {shown(value)}; use a whole number {described}")
+        raise error(f"{name} is {short_repr(value)}; use a whole number {described}")
     return number
 
 
 def real_number(name: str, value: object, described: str) -> float:
     """Return the value as a `float`. Raises SpecError if it is no number, or is NaN."""
-    message = f"{name} is {shown(value)}; use a number {described}"
+    message = f"{name} is {short_repr(value)}; use a number {described}"
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise SpecTypeError(message)
     try:

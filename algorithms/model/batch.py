@@ -13,7 +13,7 @@ from algorithms.arrays.hashing import hash_text, salt_of
 from algorithms.arrays.ragged import Ragged, join, offsets_of
 from algorithms.arrays.sorting import sorted_distinct
 from algorithms.errors import StreamError, StreamTypeError
-from algorithms.model.arguments import as_integer, shown
+from algorithms.model.arguments import as_integer, short_repr
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
 
 Element: TypeAlias = str | bytes | int
@@ -33,7 +33,8 @@ def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Eve
         iterator = iter(elements)
     except TypeError:
         raise StreamTypeError(
-            f"the elements of set {set_id!r} are {shown(elements)}; pass a list or another iterable"
+            f"the elements of set {set_id!r} are {short_repr(elements)}; "
+            "pass a list or another iterable"
         ) from None
     values = list(islice(iterator, MAX_SET_SIZE + 1))
     if len(values) > MAX_SET_SIZE:
@@ -53,7 +54,9 @@ def _id_text(set_id: str | int) -> bytes:
     try:
         name.decode()
     except UnicodeDecodeError:
-        raise StreamError(f"the id {shown(set_id)} is not UTF-8; use text or an integer") from None
+        raise StreamError(
+            f"the id {short_repr(set_id)} is not UTF-8; use text or an integer"
+        ) from None
     return name
 
 
@@ -66,8 +69,12 @@ def _text(value: Element) -> bytes:
         if (number := value if type(value) is int else as_integer(value)) is not None:
             return b"%d" % number
     except ValueError:  # It is a lone surrogate, or an integer of thousands of digits.
-        raise StreamError(f"{shown(value)} cannot be written as UTF-8; pass it as bytes") from None
-    raise StreamTypeError(f"{shown(value)} is not text, bytes or an integer; convert it to one")
+        raise StreamError(
+            f"{short_repr(value)} cannot be written as UTF-8; pass it as bytes"
+        ) from None
+    raise StreamTypeError(
+        f"{short_repr(value)} is not text, bytes or an integer; convert it to one"
+    )
 
 
 @dataclass(frozen=True)
@@ -116,7 +123,7 @@ class Batch:
         return Sets(self.signs, elements.lengths, self.ids, elements)
 
     @cached_property
-    def keys(self) -> Words:
+    def set_keys(self) -> Words:
         """The keys of `sets`, which several parts of a kernel need."""
         return self.sets.keys()
 

@@ -51,10 +51,10 @@ class ElementCounts:
             return
         sets, done = batch.sets, 0
         if isinstance(self._store, Tally):
-            done = self._store.add_some(sets.elements, sets.counts, batch.keys, FEW_ELEMENTS)
+            done = self._store.add_some(sets.elements, sets.counts, batch.set_keys, FEW_ELEMENTS)
             self._leave_plain_form_if_full()
         if isinstance(self._store, np.ndarray):
-            element_table.add_sets(self._store, sets.elements, sets.counts, batch.keys, done)
+            element_table.add_sets(self._store, sets.elements, sets.counts, batch.set_keys, done)
 
     def merge(self, other: "ElementCounts") -> None:
         if self._store is None or other._store is None:

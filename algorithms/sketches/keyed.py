@@ -107,7 +107,7 @@ def find(table: Table, key: Word) -> Int:
 
 
 @inlined
-def claim(table: Table, key: Word) -> Int:
+def find_or_add(table: Table, key: Word) -> Int:
     """Return the key's row, taking a new one if need be; -1 if the table is full."""
     keys, _, index, used = table
     place = _probe(keys, index, key)
@@ -152,10 +152,10 @@ def _compact(table: Table) -> Int:
 @compiled
 def _add(table: Table, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int) -> Int:
     for at in range(start, end):
-        row = claim(table, keys[at])
+        row = find_or_add(table, keys[at])
         if row < 0:
             if _compact(table) > _FULL * len(table[0]):
                 return at
-            row = claim(table, keys[at])
+            row = find_or_add(table, keys[at])
         add_into(table[1][row], cells[offsets[at] : offsets[at + 1]])
     return end

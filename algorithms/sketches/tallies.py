@@ -13,7 +13,7 @@ from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect
 from algorithms.model.sets import Sets
 from algorithms.sketches.field import add, all_signed, from_signed, scale
-from algorithms.sketches.keyed import KeyedCells, Table, claim
+from algorithms.sketches.keyed import KeyedCells, Table, find_or_add
 
 
 class Tally:
@@ -84,7 +84,7 @@ def _add(table: Table, rows: tuple[Words, Ints, Ints, Words], start: Int, weight
         weight[0], weight[1] = 1, keys[row]
         scale(weight, from_signed(counts[row]))
         for at in range(max(start, offsets[row]), offsets[row + 1]):
-            slot = claim(table, labels[at])
+            slot = find_or_add(table, labels[at])
             if slot < 0:
                 return at
             cells[slot, 0] = add(cells[slot, 0], weight[0])

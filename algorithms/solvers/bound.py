@@ -14,9 +14,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.arrays.compiled import Floats, Indices, Int, Ints, i64, inlined, released, u64
+from algorithms.arrays.compiled import (
+    Floats,
+    Indices,
+    Int,
+    Ints,
+    compiled_without_gil,
+    i64,
+    inlined,
+    u64,
+)
 from algorithms.solvers.instance import Instance, members_of
-from algorithms.solvers.time_budget import Budget
+from algorithms.solvers.time_budget import TimeBudget
 
 TOLERANCE = 1e-6
 """Added before a bound is rounded down, so that rounding error never makes it too low."""
@@ -41,7 +50,9 @@ class Bound:
         return rows[np.argsort(-self.with_set[rows], kind="stable")]
 
 
-def upper_bound(instance: Instance, k: int, dropped: int, incumbent: int, budget: Budget) -> Bound:
+def upper_bound(
+    instance: Instance, k: int, dropped: int, incumbent: int, budget: TimeBudget
+) -> Bound:
     """Bound any k live sets, where `dropped` is τ. One step is taken even if time is up."""
     count = int((instance.sizes > dropped).sum())  # A stand-in is worth as much as any other set.
     elements = int(instance.members[: instance.offsets[count]].max(initial=-1)) + 1
@@ -59,7 +70,7 @@ def upper_bound(instance: Instance, k: int, dropped: int, incumbent: int, budget
     return Bound(search[_BOUND], search[_BOUND] - np.maximum(0, kth - scores))
 
 
-@released
+@compiled_without_gil
 def _score(instance: Instance, weights: Floats, scores: Floats) -> None:
     for row in range(len(scores)):
         total = 0.0
@@ -128,7 +139,7 @@ def _step(weights: Floats, direction: Floats, covers: Indices, length: float) ->
         weights[element] = min(1.0, max(0.0, weights[element] + length / norm * direction[element]))
 
 
-@released
+@compiled_without_gil
 def _descend(
     instance: Instance,
     arrays: tuple[Floats, Floats, Floats, Floats, Ints, Indices],

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from algorithms.arrays.compiled import Int, Ints, i64, released
+from algorithms.arrays.compiled import Int, Ints, compiled_without_gil, i64
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.moves import ANY_GAIN, Moves, best_addition, move, rank_moves, useless_set
 from algorithms.solvers.selection import PICKED, WORK, Selection, select
-from algorithms.solvers.time_budget import Budget
+from algorithms.solvers.time_budget import TimeBudget
 
 _SLICE = 5_000_000
 """The steps of swapping between two looks at the clock."""
@@ -14,17 +14,17 @@ _SLICE = 5_000_000
 
 def greedy(instance: Instance, selection: Selection) -> None:
     """Drop sets that add nothing, and add the best set while there is room and it gains."""
-    _settle(instance, selection, rank_moves(instance, selection))
+    _drop_and_add(instance, selection, rank_moves(instance, selection))
 
 
-def swap_search(instance: Instance, selection: Selection, budget: Budget) -> None:
+def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) -> None:
     """Replace one set at a time by a better one, until no such swap is left or time is up."""
     moves, before = rank_moves(instance, selection), -1
     while selection.value > before:
         before, row = selection.value, 0
         while row < len(instance.names) and not budget.spent():
             row = _swap_from(instance, selection, moves, row, selection.totals[WORK] + _SLICE)
-        _settle(instance, selection, moves)
+        _drop_and_add(instance, selection, moves)
 
 
 def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int]]:
@@ -36,8 +36,8 @@ def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int
     return list(zip(selection.picks[: len(sets)].tolist(), gains.tolist(), strict=True))
 
 
-@released
-def _settle(instance: Instance, selection: Selection, moves: Moves) -> None:
+@compiled_without_gil
+def _drop_and_add(instance: Instance, selection: Selection, moves: Moves) -> None:
     while True:
         target = useless_set(instance, selection, moves)
         if target < 0 and selection.totals[PICKED] < instance.k:
@@ -47,7 +47,7 @@ def _settle(instance: Instance, selection: Selection, moves: Moves) -> None:
         move(instance, selection, moves, target)
 
 
-@released
+@compiled_without_gil
 def _swap_from(
     instance: Instance, selection: Selection, moves: Moves, start: Int, until: Int
 ) -> Int:
@@ -63,7 +63,7 @@ def _swap_from(
     return len(instance.names)
 
 
-@released
+@compiled_without_gil
 def _add_in_order(instance: Instance, selection: Selection, moves: Moves, gains: Ints) -> None:
     for place in range(len(gains)):
         row = best_addition(instance, selection, moves, i64(ANY_GAIN))

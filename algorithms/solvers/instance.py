@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import Indices, Int, Ints, Words, pasted, released, u64
+from algorithms.arrays.compiled import (
+    Indices,
+    Int,
+    Ints,
+    Words,
+    compiled_without_gil,
+    inlined_before_typing,
+    u64,
+)
 from algorithms.arrays.hashing import GOLDEN
 from algorithms.arrays.ragged import offsets_of
 from algorithms.model.sets import Sets
@@ -49,12 +57,12 @@ def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
     ), order
 
 
-@pasted
+@inlined_before_typing
 def members_of(instance: Instance, chosen: Int) -> Indices:
     return instance.members[instance.offsets[chosen] : instance.offsets[chosen + 1]]
 
 
-@released
+@compiled_without_gil
 def _number(elements: Words, members: Indices, first_seen: Indices) -> Int:
     """Number the fingerprints in order of appearance. `first_seen` holds positions plus one."""
     count, slots = 0, u64(len(first_seen))
@@ -70,7 +78,7 @@ def _number(elements: Words, members: Indices, first_seen: Indices) -> Int:
     return count
 
 
-@released
+@compiled_without_gil
 def _invert(offsets: Ints, members: Indices, cursors: Ints, owners: Indices) -> None:
     for row in range(len(offsets) - 1):
         for element in members[offsets[row] : offsets[row + 1]]:

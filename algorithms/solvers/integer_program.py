@@ -21,18 +21,18 @@ from algorithms.arrays.hashing import GOLDEN, mix_all
 from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.bound import TOLERANCE
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.time_budget import Budget
+from algorithms.solvers.time_budget import TimeBudget
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ProgramResult:
     sets: list[int]
     """The best sets found, without the stand-ins."""
     bound: float
     """No choice among the given sets and stand-ins does better. Infinite if nothing was proved."""
 
 
-class _Rows:
+class _Constraints:
     """Constraints of the form Σ coefficient × variable ≤ limit, gathered as sparse triples."""
 
     def __init__(self) -> None:
@@ -55,8 +55,8 @@ class _Rows:
 
 
 def solve_exactly(
-    instance: Instance, sets: Ints, k: int, dropped: int, start: list[int], budget: Budget
-) -> Outcome:
+    instance: Instance, sets: Ints, k: int, dropped: int, start: list[int], budget: TimeBudget
+) -> ProgramResult:
     """Choose at most k of `sets` and of stand-ins worth `dropped`, within the budget."""
     import highspy  # Slow to load, and most answers are proved without it.
 
@@ -83,7 +83,7 @@ def solve_exactly(
         highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), known)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.spent()))
     if not _run(highs, budget):
-        return Outcome([], math.inf)
+        return ProgramResult([], math.inf)
 
     info, statuses = highs.getInfo(), highspy.HighsModelStatus
     sound = highs.getModelStatus() in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt)
@@ -93,10 +93,10 @@ def solve_exactly(
     solution = highs.getSolution()
     found: Any = np.array(solution.col_value[: len(sets)]) > 0.5 if solution.value_valid else []
     bound = math.floor(info.mip_dual_bound * (1 + TOLERANCE) + 0.001) if proved else math.inf
-    return Outcome(sorted(sets[found].tolist()), bound)
+    return ProgramResult(sorted(sets[found].tolist()), bound)
 
 
-def _run(highs: Any, budget: Budget) -> bool:
+def _run(highs: Any, budget: TimeBudget) -> bool:
     """Run HiGHS, but stop waiting once it is cancelled or overdue, and let it end by itself.
 
     Some of its steps can be neither interrupted nor timed.
@@ -109,12 +109,12 @@ def _run(highs: Any, budget: Budget) -> bool:
     return not thread.is_alive()
 
 
-def _model(instance: Instance, sets: Ints, k: int, dropped: int) -> tuple[Floats, _Rows]:
+def _model(instance: Instance, sets: Ints, k: int, dropped: int) -> tuple[Floats, _Constraints]:
     """Return the profits of the columns (sets, the stand-ins, groups) and the constraints."""
     own, holder, group, weights = _group_elements(instance, sets)
     groups = np.arange(len(weights))
     z = len(sets) + 1 + groups
-    rows = _Rows()
+    rows = _Constraints()
     rows.add([k], (0, np.arange(len(sets) + 1), 1))
     rows.add(np.zeros(len(groups)), (groups, z, 1), (group, holder, -1))
     if instance.unique:

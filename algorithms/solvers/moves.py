@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Flags, Int, Ints, compiled, i64, inlined, released
+from algorithms.arrays.compiled import (
+    Bool,
+    Flags,
+    Int,
+    Ints,
+    compiled,
+    compiled_without_gil,
+    i64,
+    inlined,
+)
 from algorithms.solvers.instance import Instance, members_of
 from algorithms.solvers.selection import Selection, flip
 
@@ -38,7 +47,7 @@ def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None =
     trees = np.full((2, 2 * max(count, 1)), _ABSENT)
     allowed = np.ones(count, bool) if allowed is None else allowed
     moves = Moves(trees[0], trees[1], allowed, np.arange(count))
-    _fill(instance, selection, moves, np.full(count, -1))
+    _rank_all(instance, selection, moves, np.full(count, -1))
     return moves
 
 
@@ -52,7 +61,7 @@ def _rank(instance: Instance, selection: Selection, moves: Moves, row: Int, addi
 
 
 @inlined
-def _raise(instance: Instance, selection: Selection, moves: Moves, row: Int) -> None:
+def _raise_rank(instance: Instance, selection: Selection, moves: Moves, row: Int) -> None:
     adding = not selection.chosen[row]
     tree = moves.additions if adding else moves.removals
     node, rank = len(tree) // 2 + row, _rank(instance, selection, moves, row, adding)
@@ -61,10 +70,10 @@ def _raise(instance: Instance, selection: Selection, moves: Moves, row: Int) -> 
         node //= 2
 
 
-@released
-def _fill(instance: Instance, selection: Selection, moves: Moves, first_of_name: Ints) -> None:
+@compiled_without_gil
+def _rank_all(instance: Instance, selection: Selection, moves: Moves, first_of_name: Ints) -> None:
     for row in range(len(instance.names)):
-        _raise(instance, selection, moves, row)
+        _raise_rank(instance, selection, moves, row)
         first = first_of_name[instance.names[row]]
         if first < 0:
             first_of_name[instance.names[row]] = row
@@ -84,11 +93,11 @@ def move(instance: Instance, selection: Selection, moves: Moves, target: Int) ->
         if covers == 2 if added else covers <= (2 if instance.unique else 0):
             start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
             for owner in instance.owners[start:end]:
-                _raise(instance, selection, moves, i64(owner))
-    _raise(instance, selection, moves, target)
+                _raise_rank(instance, selection, moves, i64(owner))
+    _raise_rank(instance, selection, moves, target)
     namesake = moves.namesakes[target]
     while not added and namesake != target:
-        _raise(instance, selection, moves, namesake)
+        _raise_rank(instance, selection, moves, namesake)
         namesake = moves.namesakes[namesake]
 
 

@@ -13,7 +13,7 @@ worse.
 
 import numpy as np
 
-from algorithms.arrays.compiled import Flags, Floats, Ints, released
+from algorithms.arrays.compiled import Flags, Floats, Ints, compiled_without_gil
 from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.instance import Instance, members_of
 
@@ -34,7 +34,7 @@ def round_to_unique(instance: Instance, sets: list[int]) -> list[int]:
     return kept
 
 
-@released
+@compiled_without_gil
 def _decide(
     instance: Instance,
     rows: Ints,

@@ -16,7 +16,7 @@ from algorithms.solvers.integer_program import solve_exactly
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.selection import Selection, select
 from algorithms.solvers.tabu import WORK_PER_SECOND, tabu_search
-from algorithms.solvers.time_budget import Budget
+from algorithms.solvers.time_budget import TimeBudget
 
 _TABU_SHARE = 0.4
 _ENTRIES_PER_SECOND = 25_000
@@ -26,10 +26,12 @@ _ENTRIES_PER_SECOND = 25_000
 class Search:
     """One run of the solver. `best` and `bound` are valid after every step."""
 
-    def __init__(self, instance: Instance, candidates: Candidates, k: int, budget: Budget) -> None:
+    def __init__(
+        self, instance: Instance, candidates: Candidates, k: int, budget: TimeBudget
+    ) -> None:
         self._instance, self._k, self._budget = instance, k, budget
         self._dropped = candidates.dropped_size
-        self._program_proves = stand_for_all(candidates, instance)
+        self._program_proves = can_replace_dropped_sets(candidates, instance)
         limits = [candidates.ceiling, candidates.universe]
         self.bound = min((limit for limit in limits if limit is not None), default=2**62)
         self.best = self._improved([])
@@ -39,24 +41,26 @@ class Search:
         instance, budget = self._instance, self._budget
         if instance.unique:
             covering = instance._replace(unique=False)
-            self._offer(round_to_unique(instance, start or _greedy_from(covering, []).sets))
+            self._keep_if_better(
+                round_to_unique(instance, start or _greedy_from(covering, []).sets)
+            )
         elif start:
-            self._offer(start)
+            self._keep_if_better(start)
         carried = self._improved(previous) if previous else self.best
         bound = upper_bound(instance, self._k, self._dropped, self.best.value, budget.share(0.4))
         self.bound = min(self.bound, bound.rounded)
-        if self._open():
+        if self._has_gap():
             work = _TABU_SHARE * budget.seconds * WORK_PER_SECOND
             walker = select(instance, self.best.sets)
-            self._offer(tabu_search(instance, walker, self.bound, work, budget.share(0.8)))
-        if self._open():
-            self._prove(bound)
-        if self._open() and self._dropped:
+            self._keep_if_better(tabu_search(instance, walker, self.bound, work, budget.share(0.8)))
+        if self._has_gap():
+            self._tighten_bound(bound)
+        if self._has_gap() and self._dropped:
             self._solve_among_candidates()
         if carried.value > self.best.value:
             self.best = carried
 
-    def _open(self) -> bool:
+    def _has_gap(self) -> bool:
         return self.best.value < self.bound and self._instance.k > 0 and not self._budget.spent()
 
     def _improved(self, sets: list[int]) -> Selection:
@@ -64,12 +68,12 @@ class Search:
         swap_search(self._instance, selection, self._budget.share(0.25))
         return selection
 
-    def _offer(self, sets: list[int]) -> None:
+    def _keep_if_better(self, sets: list[int]) -> None:
         selection = self._improved(sets)
         if selection.value > self.best.value:
             self.best = selection
 
-    def _prove(self, bound: Bound) -> None:
+    def _tighten_bound(self, bound: Bound) -> None:
         """Lower the bound, with stand-ins for the dropped sets."""
         incumbent = self.best.value
         proved = self._run_program(bound.survivors(incumbent), self._dropped)
@@ -79,7 +83,7 @@ class Search:
     def _solve_among_candidates(self) -> None:
         """Stand-ins cannot be published, so use what time is left to search without them."""
         bound = upper_bound(self._instance, self._k, 0, self.best.value, self._budget.share(0.5))
-        if bound.rounded > self.best.value and self._open():
+        if bound.rounded > self.best.value and self._has_gap():
             self._run_program(bound.survivors(self.best.value), 0)
 
     def _run_program(self, sets: Ints, dropped: int) -> float:
@@ -96,7 +100,7 @@ class Search:
         budget = self._budget.share(0.9)
         outcome = solve_exactly(self._instance, rows, self._k, dropped, self.best.sets, budget)
         if outcome.sets:
-            self._offer(outcome.sets)
+            self._keep_if_better(outcome.sets)
         return outcome.bound if holds_all else np.inf
 
 
@@ -104,7 +108,7 @@ def has_repeated_names(instance: Instance) -> bool:
     return int(instance.names.max(initial=-1)) + 1 < len(instance.names)
 
 
-def stand_for_all(candidates: Candidates, instance: Instance) -> bool:
+def can_replace_dropped_sets(candidates: Candidates, instance: Instance) -> bool:
     """Tell whether what a kernel proves about its candidates survives the rule of one set an id.
 
     A kernel drops a set when kept ones can replace it, whatever their ids. If two kept sets share

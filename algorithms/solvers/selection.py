@@ -48,7 +48,7 @@ def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
 
 
 @inlined
-def worth(covers: Int, unique: Bool) -> Int:
+def element_value(covers: Int, unique: Bool) -> Int:
     """What an element counts for when that many chosen sets hold it."""
     return 1 if covers == 1 or (covers > 1 and not unique) else 0
 
@@ -61,9 +61,9 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
     for element in members_of(instance, target):
         old, new = covers[element], covers[element] + step
         covers[element] = new
-        shift = worth(old, unique) - worth(new, unique)
-        if_out = worth(new + 1, unique) - worth(old + 1, unique) + shift
-        if_in = worth(new - 1, unique) - worth(old - 1, unique) + shift
+        shift = element_value(old, unique) - element_value(new, unique)
+        if_out = element_value(new + 1, unique) - element_value(old + 1, unique) + shift
+        if_in = element_value(new - 1, unique) - element_value(old - 1, unique) + shift
         if if_out or if_in:
             start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
             for owner in instance.owners[start:end]:

@@ -16,10 +16,10 @@ from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
 from algorithms.solvers.rounding import round_to_unique
-from algorithms.solvers.search import Search, has_repeated_names, stand_for_all
+from algorithms.solvers.search import Search, can_replace_dropped_sets, has_repeated_names
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
-from algorithms.solvers.time_budget import Budget, never
+from algorithms.solvers.time_budget import TimeBudget, never
 from algorithms.spec import SAMPLING_FAILURE, Spec
 
 
@@ -62,7 +62,7 @@ class Solver:
     ) -> Solution:
         """Block for about `seconds` at most. Greedy and a first bound always run to their end."""
         _compile()
-        budget, spec, sets = Budget(seconds, cancelled), self._spec, candidates.sets
+        budget, spec, sets = TimeBudget(seconds, cancelled), self._spec, candidates.sets
         instance, rows = build_instance(sets, spec.k, spec.objective == "unique")
         sampled = candidates if candidates.rate == 1 else replace(candidates, universe=None)
         search = Search(instance, sampled, spec.k, budget)
@@ -74,7 +74,10 @@ class Solver:
         bound = _scale_bound(search.bound, candidates)
         gains = _scale_gains([gain for _, gain in ordered], self.chosen, bound)
         warnings = _warnings(candidates, instance, sets.counts[rows], spec)
-        guaranteed = stand_for_all(candidates, instance) and "multiplicity_exceeded" not in warnings
+        guaranteed = (
+            can_replace_dropped_sets(candidates, instance)
+            and "multiplicity_exceeded" not in warnings
+        )
         if candidates.factor_to_prove is not None:
             guaranteed &= search.bound <= candidates.factor_to_prove * search.best.value
         return Solution(
@@ -159,7 +162,7 @@ def _compile() -> None:
     """Load or compile the loops, so that this never comes out of a search's time."""
     sets = Batch.of([make_event(1, 0, [0])], 0).sets
     instance, _ = build_instance(sets, 1, False)
-    selection, budget = select(instance), Budget(math.inf)
+    selection, budget = select(instance), TimeBudget(math.inf)
     greedy(instance, selection)
     swap_search(instance, selection, budget)
     tabu_search(instance, selection, 1, 1, budget)

@@ -8,11 +8,11 @@ the walk is the same on every run.
 
 import numpy as np
 
-from algorithms.arrays.compiled import Int, Ints, Word, i64, inlined, released, u64
+from algorithms.arrays.compiled import Int, Ints, Word, compiled_without_gil, i64, inlined, u64
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.selection import PICKED, VALUE, WORK, Selection, flip
-from algorithms.solvers.time_budget import Budget
+from algorithms.solvers.time_budget import TimeBudget
 
 WORK_PER_SECOND = 400_000_000
 """About what a slow core does, so that the step count and not the clock ends the search."""
@@ -22,7 +22,7 @@ _WORST = -(2**62)
 
 
 def tabu_search(
-    instance: Instance, selection: Selection, target: int, work: float, budget: Budget
+    instance: Instance, selection: Selection, target: int, work: float, budget: TimeBudget
 ) -> list[int]:
     """Return the best sets met before reaching `target`, stalling, or doing `work` steps."""
     best = selection.picks.copy()
@@ -92,7 +92,7 @@ def _next_move(instance: Instance, selection: Selection, frozen_until: Ints, ste
     return add if add_score >= drop_score else drop
 
 
-@released
+@compiled_without_gil
 def _walk(
     instance: Instance,
     selection: Selection,

@@ -10,7 +10,7 @@ def never() -> bool:
 
 
 @dataclass(frozen=True)
-class Budget:
+class TimeBudget:
     seconds: float
     cancelled: Callable[[], bool] = never
     started: float = field(default_factory=time.monotonic)
@@ -21,6 +21,6 @@ class Budget:
     def spent(self) -> bool:
         return self.left() <= 0
 
-    def share(self, fraction: float) -> "Budget":
+    def share(self, fraction: float) -> "TimeBudget":
         """Return a budget of that part of the time left."""
-        return Budget(self.left() * fraction, self.cancelled)
+        return TimeBudget(self.left() * fraction, self.cancelled)

@@ -64,7 +64,7 @@ def _measure(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
             net = np.bincount(sets.sizes, sets.counts)
             sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
             if counted:
-                elements.add_some(sets.elements, sets.counts, batch.keys, _MOST_ELEMENTS)
+                elements.add_some(sets.elements, sets.counts, batch.set_keys, _MOST_ELEMENTS)
                 counted = len(elements.sums()[0]) <= _MOST_ELEMENTS
             id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
     counts = elements.items()[1]

@@ -14,9 +14,9 @@ from algorithms.arrays.compiled import (
     Word,
     Words,
     big_endian_word,
+    compiled_without_gil,
     i64,
     inlined,
-    released,
     u64,
 )
 from algorithms.arrays.hashing import hash_integer, hash_text
@@ -212,7 +212,7 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
     return fault or _check_stream(found, rules.stream)
 
 
-@released
+@compiled_without_gil
 def scan(values: Buffer, keys: Buffer, rules: Rules, out: Columns, found: Ints, stack: Ints) -> Int:
     """Fill `out`, and return how many records are valid."""
     valid = at = key_at = i64(0)  # A plain 0 would compile each callee twice.

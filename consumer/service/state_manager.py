@@ -72,7 +72,7 @@ class StateManager:
         """Bring the kernel in line with the ledger."""
         progress = Progress()
         if header := ledger.header():
-            with serial.reading():
+            with serial.reporting_damage():
                 progress = Progress.from_state(header["progress"])
                 checkpoint.require_identity(header["identity"], self._identity)
                 if header["seed"] != self._config.spec.seed:

@@ -68,7 +68,7 @@ class Ledger:
             self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self.was_migrated = 0 < version < FORMAT_VERSION
             """Whether it had an older version, which stays on disk until the first `commit`."""
-            with serial.reading():
+            with serial.reporting_damage():
                 [counts] = self._db.execute("SELECT * FROM unknown_keys")
                 sets, unmatched, *seen = map(serial.expect_count, counts)
                 self.unknown_keys = UnknownKeys(sets, unmatched, *map(bool, seen))
@@ -78,7 +78,7 @@ class Ledger:
 
     def header(self) -> Any:
         """Return what the last `commit` was given, or None."""
-        with self._reporting(), serial.reading():
+        with self._reporting(), serial.reporting_damage():
             row = self._db.execute("SELECT value FROM header").fetchone()
             return row and msgpack.unpackb(row[0], strict_map_key=False)
 
@@ -197,6 +197,6 @@ class LedgerBusy(Fenced):
 def _batch(rows: list[Row], deletes: int = 0) -> Batch:
     signs = np.ones(len(rows), np.int64)
     signs[:deletes] = -1
-    with serial.reading():
+    with serial.reporting_damage():
         ids = Ragged.of_bytes([row[0] for row in rows])
         return Batch(signs, ids, Ragged.of_bytes([row[1] for row in rows], np.uint64))

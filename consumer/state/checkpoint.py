@@ -106,7 +106,7 @@ def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
 def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Checkpoint:
     """Fill an empty kernel. Raises StateError if the data is damaged or of another job."""
     tree = serial.decode(data)
-    with serial.reading():
+    with serial.reporting_damage():
         progress, sequence = Progress.from_state(tree["progress"]), expect_count(tree["sequence"])
         if tree["kernel"] is None:
             return Checkpoint(kernel=None, progress=progress, sequence=sequence)
@@ -118,7 +118,7 @@ def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Ch
 def progress_of(data: bytes | bytearray) -> Progress:
     """Read only the progress of a checkpoint or of a partial kernel. Raises StateError."""
     tree = serial.decode(data)
-    with serial.reading():
+    with serial.reporting_damage():
         return Progress.from_state(tree["progress"])
 
 

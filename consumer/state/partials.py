@@ -39,14 +39,14 @@ def to_records(
 def spec_of(message: Any) -> Spec | None:
     """Return the kernel settings that a chunk tells, if it does."""
     text = dict(message.headers() or ()).get("spec")
-    with serial.reading():
+    with serial.reporting_damage():
         return Spec(**json.loads(text)) if text else None
 
 
 def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:
     """Fill an empty kernel. Raises StateError if the data is damaged or does not fit."""
     tree = serial.decode(data)
-    with serial.reading():
+    with serial.reporting_damage():
         kernel.load(tree["kernel"])
         starts, progress = offsets_from_state(tree["starts"]), Progress.from_state(tree["progress"])
         serial.expect(starts.keys() == progress.offsets.keys(), "offsets")
@@ -72,7 +72,7 @@ class ChunkAssembler:
         """Return a partial's bytes once its last chunk is in."""
         if marks_reset(message):
             return None
-        with serial.reading():
+        with serial.reporting_damage():
             number, count = map(int, dict(message.headers() or ())["chunk"].split(b"/"))
         if number == 1:
             self._open[message.key()] = message.offset(), []

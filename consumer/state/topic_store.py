@@ -46,7 +46,7 @@ def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | 
     manifest = last_records(cluster, topic, topics.ends(cluster, topic, committed=False)).get(0)
     if manifest is None:
         return None, 0
-    with serial.reading():
+    with serial.reporting_damage():
         serial.expect(manifest.key() == _MANIFEST, "last record, which is not a manifest")
         described = msgpack.unpackb(manifest.value())
         total = serial.expect_count(described["chunks"], 1, manifest.offset())

@@ -114,7 +114,7 @@ def test_colour_coding_keeps_an_optimum_in_its_sketched_form(objective):
         spec = Spec(k=3, objective=objective, kernel="exact", max_set_size=2, seed=seed)
         live, gone = oracle.random_sets(seed, 25, 9, 2), {"gone": [100, 101]}
         kernel = kernel_of(spec, events_of(gone))
-        kernel.convert()
+        kernel.convert_to_sketch()
         feed(kernel, events_of(live) + events_of(gone, -1))
         assert checked(solve(kernel), live, spec).value == oracle.optimum(live, 3, objective)
         assert contents(kernel) == contents(kernel_of(spec, events_of(live)))

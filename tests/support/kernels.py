@@ -76,7 +76,7 @@ def sketched(spec):
     """Return a kernel without live sets that has left its plain form, if it has another."""
     kernel = create_kernel(spec)
     if (spec.kernel, spec.deletes) == ("exact", True):
-        kernel.convert()
+        kernel.convert_to_sketch()
     elif (spec.kernel, spec.deletes) == ("largest", True):
         crowd = Batch.of(events_of(_crowd(spec.max_set_size)), spec.seed)
         kernel.update(crowd)

@@ -61,7 +61,7 @@ def _checkpoints():
     for name, deletes in KINDS:
         kernel = kernel_of(spec_of(name, deletes), events_of(BEST | CROWD))
         if (name, deletes) == ("exact", True):
-            kernel.convert()
+            kernel.convert_to_sketch()
         stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
         yield name_of(name, deletes), b"".join(checkpoint.encode(stored, identity_of(deletes)))
     partial = partials.PartialKernel(
