@@ -19,7 +19,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.ragged import Ragged
-from algorithms.errors import SpecError, StreamError
+from algorithms.errors import Parameter, SpecError, StreamError
 from algorithms.kernels import create_kernel
 from algorithms.model.arguments import real_number, solver_seconds
 from algorithms.model.batch import Batch
@@ -52,7 +52,9 @@ class CoverSearch:
     ) -> None:
         self._delta = real_number("delta", delta, "above 0 and at most 1")
         if not 0 < self._delta <= 1:
-            raise SpecError(f"delta is {delta!r}; use a number above 0 and at most 1")
+            raise SpecError(
+                Parameter("delta"), f" is {delta!r}; use a number above 0 and at most 1"
+            )
         checked = Spec(k=k, seed=seed)
         self._source, self._passes = passes, 0
         self._k, self._seed, self._deletes = checked.k, checked.seed, deletes

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from algorithms.arrays import serial
 from algorithms.cover import Cover, CoverSearch
-from algorithms.errors import SpecTypeError, StateTypeError, StreamError, StreamTypeError
+from algorithms.errors import Parameter, SpecTypeError, StateTypeError, StreamError, StreamTypeError
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.model.arguments import short_repr, solver_seconds
 from algorithms.model.batch import Batch, Element, Event, make_event
@@ -92,8 +92,9 @@ class SetStream:
         _, name, elements = event
         if len(elements) > self._spec.size_limit and len(set(elements)) > self._spec.size_limit:
             raise StreamError(
-                f"set {name.decode()!r} has {len(set(elements))} elements, above max_set_size "
-                f"{self._spec.size_limit}; raise it, or leave the set out"
+                f"set {name.decode()!r} has {len(set(elements))} elements, above ",
+                Parameter("max_set_size"),
+                f" {self._spec.size_limit}; raise it, or leave the set out",
             )
         self._events.append(event)
         self._elements += len(elements)

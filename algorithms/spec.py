@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import numpy as np
 
 from algorithms.arrays.hashing import GOLDEN
-from algorithms.errors import SpecError, SpecTypeError
+from algorithms.errors import Parameter, SpecError, SpecTypeError
 from algorithms.model.arguments import as_integer, real_number, short_repr, whole_number
 from algorithms.model.sets import MAX_SET_SIZE
 
@@ -50,8 +50,10 @@ class Spec:
             object.__setattr__(self, name, value)
         if self.deletes and self.kernel in APPEND_ONLY:
             raise SpecError(
-                f"the {self.kernel} kernel cannot take deletes; "
-                "use an append stream, or the largest kernel"
+                f"the {self.kernel} kernel cannot take deletes; use ",
+                Parameter("deletes", False, "an append stream"),
+                ", or ",
+                Parameter("kernel", "largest", "the largest kernel"),
             )
 
     def _checked_fields(self) -> Iterator[tuple[str, object]]:
@@ -59,7 +61,7 @@ class Spec:
         for name, choices in ("objective", get_args(Objective)), ("kernel", get_args(KernelName)):
             value = getattr(self, name)
             if not isinstance(value, str) or value not in choices:
-                raise SpecError(f"{name} is {short_repr(value)}; use one of {choices}")
+                raise SpecError(Parameter(name), f" is {short_repr(value)}; use one of {choices}")
             yield name, choices[choices.index(value)]
         for name in "k", "max_set_size", "max_multiplicity", "capacity":
             value = getattr(self, name)
@@ -67,7 +69,9 @@ class Spec:
                 yield name, whole_number(name, value, range(1, 2**40), "from 1 to 2^40")
         epsilon = real_number("epsilon", self.epsilon, "from 0.001 to below 1")
         if not 0.001 <= epsilon < 1:
-            raise SpecError(f"epsilon is {epsilon!r}; use a number from 0.001 to below 1")
+            raise SpecError(
+                Parameter("epsilon"), f" is {epsilon!r}; use a number from 0.001 to below 1"
+            )
         yield "epsilon", epsilon
         seed = self.seed
         if isinstance(seed, float) and 0 <= seed < 2**64:
@@ -76,7 +80,9 @@ class Spec:
         yield "seed", whole_number("seed", seed, range(2**64), "from 0 to 2^64 - 1")
         is_flag = isinstance(self.deletes, bool | np.bool_ | None)
         if not is_flag and as_integer(self.deletes) not in (0, 1):
-            raise SpecTypeError(f"deletes is {short_repr(self.deletes)}; use True or False")
+            raise SpecTypeError(
+                Parameter("deletes"), f" is {short_repr(self.deletes)}; use True or False"
+            )
         yield "deletes", bool(self.deletes)
 
     @property

@@ -227,11 +227,11 @@ def _run() -> int:
         log.error("%s", str(error) or "out of memory; lower --capacity, or see `coverstream plan`")
         return 1
     except Exception as error:
-        from algorithms.errors import SpecError, StateError, StreamError  # Too slow for --help
-        from consumer.job_config import in_flags
+        from algorithms.errors import LibraryError  # It is too slow to load for --help.
+        from consumer.library_errors import message_with_flags
 
-        if isinstance(error, SpecError | StateError | StreamError):
-            log.error("%s", in_flags(str(error)))
+        if isinstance(error, LibraryError):
+            log.error("%s", message_with_flags(error))
             return 2
         log.exception("this is a fault in coverstream; please report it")
         return 1

@@ -7,7 +7,7 @@ from algorithms.kernels import Kernel, create_kernel
 from algorithms.spec import APPEND_ONLY, Spec
 from consumer.events.decoder import Decoder
 from consumer.events.field_names import FieldNames
-from consumer.settings.catalogue import Settings, flag_of
+from consumer.settings.catalogue import Settings
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,3 @@ class JobConfig:
 
 def field_names_of(settings: Settings) -> FieldNames:
     return FieldNames(**{item.name: getattr(settings, item.name) for item in fields(FieldNames)})
-
-
-def in_flags(text: str) -> str:
-    """Reword a message of the library, which names arguments, for the command line."""
-    for name in "max_set_size", "max_multiplicity":
-        text = text.replace(name, flag_of(name))
-    return (
-        text.replace("an append stream", "--stream append")
-        .replace("the largest kernel", "--kernel largest")
-        .replace("deletes True, not False", "--stream retract or upsert, not append")
-        .replace("deletes False, not True", "--stream append")
-    )

@@ -17,7 +17,7 @@ import msgpack
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from algorithms.errors import StateError
+from algorithms.errors import StateError, StateTooNewError
 
 FORMAT_VERSION = 2
 """Format 2 adds two sketches to kernels that take deletes: `element_table` and `lookalikes`."""
@@ -74,21 +74,20 @@ def decode(data: bytes | bytearray | memoryview) -> Any:
 def _check(view: memoryview) -> tuple[int, int]:
     """Verify the frame; return the tree's length and where the arrays start."""
     if not _MAGIC.startswith(bytes(view[:4])):
-        raise StateError("it is damaged, or is not coverstream state: the first bytes are wrong")
+        raise StateError(
+            "the state is damaged, or is not coverstream state: the first bytes are wrong"
+        )
     if len(view) < _HEADER.size + _DIGEST_BYTES:
-        raise StateError(f"it is truncated: only {len(view)} bytes are left")
+        raise StateError(f"the state is truncated: only {len(view)} bytes are left")
     _, version, tree_bytes, array_bytes = _HEADER.unpack_from(view)
     if version > FORMAT_VERSION:
-        raise StateError(
-            f"it has the newer format {version}, and this release reads up to {FORMAT_VERSION}; "
-            "upgrade coverstream"
-        )
+        raise StateTooNewError.for_versions(version, FORMAT_VERSION)
     arrays_at = _HEADER.size + tree_bytes + -tree_bytes % 8
     expected = arrays_at + array_bytes + _DIGEST_BYTES
     if len(view) < expected:
-        raise StateError(f"it is truncated: {len(view):,} of {expected:,} bytes are there")
+        raise StateError(f"the state is truncated: {len(view):,} of {expected:,} bytes are there")
     if hashlib.sha256(view[:-_DIGEST_BYTES]).digest() != view[-_DIGEST_BYTES:]:
-        raise StateError("it is damaged: the checksum does not match")
+        raise StateError("the state is damaged: the checksum does not match")
     return tree_bytes, arrays_at
 
 
@@ -107,12 +106,14 @@ def reporting_damage() -> Iterator[None]:
         ValueError,
         msgpack.UnpackException,
     ) as error:
-        raise StateError(f"it is damaged: its contents are malformed ({error!r:.80})") from error
+        raise StateError(
+            f"the state is damaged: its contents are malformed ({error!r:.80})"
+        ) from error
 
 
 def expect(condition: object, what: str) -> None:
     if not condition:
-        raise StateError(f"it is damaged: wrong {what}")
+        raise StateError(f"the state is damaged: wrong {what}")
 
 
 def expect_count(value: Any, least: int = 0, most: int = 2**62) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.serial import expect, expect_count, reporting_damage
-from algorithms.errors import SpecError, StateError
+from algorithms.errors import MessagePart, Parameter, SpecError, StateMismatchError
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
 from algorithms.sketches.element_counts import ElementCounts
@@ -112,14 +112,12 @@ class Kernel(ABC):
         sample_sizes = {other.sample_size, self.spec.sample_size}
         if self.samples and len(sample_sizes) > 1 and longest > min(sample_sizes):
             names += ["k", "epsilon"]
-        differences = [
-            f"{'capacity' if name == 'kept_sets' else name} {getattr(other, name)}, "
-            f"not {getattr(self.spec, name)}"
-            for name in dict.fromkeys(names)
-            if getattr(other, name) != getattr(self.spec, name)
-        ]
-        if differences:
-            raise StateError(f"it was made with other kernel settings: {'; '.join(differences)}")
+        parts: list[MessagePart] = []
+        for name in dict.fromkeys(names):
+            if (stored := getattr(other, name)) != (wanted := getattr(self.spec, name)):
+                parts += ["; " if parts else "", *_difference(name, stored, wanted)]
+        if parts:
+            raise StateMismatchError("the state was made with other kernel settings: ", *parts)
 
     @property
     def samples(self) -> bool:
@@ -149,3 +147,13 @@ class Kernel(ABC):
 
     @abstractmethod
     def _load(self, state: Any) -> None: ...
+
+
+def _difference(name: str, stored: object, wanted: object) -> list[MessagePart]:
+    if name == "deletes":
+        return [
+            Parameter(name, stored, f"deletes {stored}"),
+            ", not ",
+            Parameter(name, wanted, str(wanted)),
+        ]
+    return [Parameter("capacity" if name == "kept_sets" else name), f" {stored}, not {wanted}"]

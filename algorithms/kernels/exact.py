@@ -15,7 +15,7 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Int, Ints, Words, compiled, inlined, u64
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.arrays.serial import expect
-from algorithms.errors import SpecError
+from algorithms.errors import Parameter, SpecError
 from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
@@ -30,13 +30,19 @@ _MOST_ENTRIES = 10**12
 
 def require_feasible(spec: Spec, worst_case: int | None) -> None:
     """Refuse a spec whose kernel could take `worst_case` entries; None stands for past counting."""
-    remedy = "use the largest kernel, which takes any size and still proves its answer"
+    size = Parameter("max_set_size")
+    remedy = (
+        "or use ",
+        Parameter("kernel", "largest", "the largest kernel"),
+        ", which takes any size and still proves its answer",
+    )
     if spec.max_set_size is None:
-        raise SpecError(f"the exact kernel needs max_set_size, such as 2 or 3; or {remedy}")
+        raise SpecError("the exact kernel needs ", size, ", such as 2 or 3; ", *remedy)
     if worst_case is None or worst_case > _MOST_ENTRIES:
         raise SpecError(
-            f"the exact kernel cannot work with max_set_size {spec.max_set_size} and k {spec.k}: "
-            f"it does 2^d work a set and may keep (dk)^d sets; lower them, or {remedy}"
+            *("the exact kernel cannot work with ", size, f" {spec.max_set_size} and "),
+            *(Parameter("k"), f" {spec.k}, because it does 2^d work a set and may keep (dk)^d "),
+            *("sets; lower them, ", *remedy),
         )
 
 

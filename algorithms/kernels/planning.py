@@ -50,7 +50,7 @@ class Estimate:
     kernel: KernelName
     state_bytes: int | None = None
     guarantee: str | None = None
-    refusal: str | None = None
+    refusal: SpecError | None = None
     """Why the kernel cannot run, if it cannot."""
 
 
@@ -72,7 +72,7 @@ def estimate(spec: Spec, profile: Profile) -> Estimate:
     try:
         guarantee = create_kernel(spec).guarantee
     except SpecError as error:
-        return Estimate(kernel=spec.kernel, refusal=str(error))
+        return Estimate(kernel=spec.kernel, refusal=error)
     size = _MODELS[spec.kernel](spec, profile) + _element_counts(spec, profile)
     return Estimate(kernel=spec.kernel, state_bytes=round(size), guarantee=guarantee)
 
@@ -84,7 +84,7 @@ def estimate_all(spec: Spec, profile: Profile) -> Iterator[Estimate]:
         try:
             yield estimate(replace(spec, kernel=name, max_set_size=limit), profile)
         except SpecError as error:
-            yield Estimate(kernel=name, refusal=str(error))
+            yield Estimate(kernel=name, refusal=error)
 
 
 def _element_counts(spec: Spec, profile: Profile) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.errors import SpecError, SpecTypeError
+from algorithms.errors import Parameter, SpecError, SpecTypeError
 
 
 def short_repr(value: object) -> str:
@@ -37,21 +37,21 @@ def whole_number(name: str, value: object, allowed: range, described: str) -> in
     number = as_integer(value)
     if number is None or number not in allowed:
         error = SpecTypeError if number is None else SpecError
-        raise error(f"{name} is {short_repr(value)}; use a whole number {described}")
+        raise error(Parameter(name), f" is {short_repr(value)}; use a whole number {described}")
     return number
 
 
 def real_number(name: str, value: object, described: str) -> float:
     """Return the value as a `float`. Raises SpecError if it is no number, or is NaN."""
-    message = f"{name} is {short_repr(value)}; use a number {described}"
+    message = Parameter(name), f" is {short_repr(value)}; use a number {described}"
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        raise SpecTypeError(message)
+        raise SpecTypeError(*message)
     try:
         number = float(value)
     except (OverflowError, ValueError):
-        raise SpecError(message) from None
+        raise SpecError(*message) from None
     if math.isnan(number):
-        raise SpecError(message)
+        raise SpecError(*message)
     return number
 
 

@@ -1,7 +1,7 @@
 """`coverstream plan`."""
 
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from consumer import display
 from consumer.errors import BadInput
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source
-from consumer.job_config import JobConfig, in_flags
+from consumer.job_config import JobConfig
+from consumer.library_errors import message_with_flags
 from consumer.settings.catalogue import Settings
 from consumer.text import size_text
 
@@ -38,7 +39,9 @@ def main(settings: Settings, path: str | None) -> None:
         "epsilon": spec.epsilon,
         "stream": config.stream,
         "plain_bytes": round(profile.plain_bytes()),
-        "kernels": [asdict(e) | {"refusal": e.refusal and in_flags(e.refusal)} for e in estimates],
+        "kernels": [
+            vars(e) | {"refusal": e.refusal and message_with_flags(e.refusal)} for e in estimates
+        ],
         "recommendation": {"kernel": kernel, "flags": flags, "reason": reason},
     }
     display.show(result, lambda: _view(result, spec, estimates), settings.json)
@@ -85,7 +88,7 @@ def _view(result: dict[str, Any], spec: Spec, estimates: list[Estimate]) -> Any:
         f"{result['stream']} stream. Stored plainly: {size_text(result['plain_bytes'])}."
     )
     rows = [
-        (e.kernel, "", in_flags(e.refusal))
+        (e.kernel, "", message_with_flags(e.refusal))
         if e.refusal
         else (e.kernel, size_text(e.state_bytes or 0), e.guarantee or "the bound in each snapshot")
         for e in estimates

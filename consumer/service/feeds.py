@@ -13,11 +13,11 @@ from consumer.job_config import JobConfig
 from consumer.kafka.gaps import RESET_ADVICE
 from consumer.kafka.reader import Reader, decode_messages, place_of
 from consumer.kafka.watcher import TopicWatcher
+from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
 from consumer.service.job_state import JobState, StopAfterSaving
 from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
-from consumer.service.state_manager import explaining_state_errors
 from consumer.state import partials
 
 _BATCH_READS = 16

@@ -1,13 +1,11 @@
 """Restores a job, and stores it again."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict
 
 from algorithms.arrays import serial
-from algorithms.errors import StateError
-from consumer.errors import BadInput
-from consumer.job_config import JobConfig, in_flags
+from consumer.job_config import JobConfig
+from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
 from consumer.service.job_state import JobState
 from consumer.stages import ledger_files
@@ -15,21 +13,6 @@ from consumer.stages.ledger import Ledger
 from consumer.state import checkpoint
 from consumer.state.checkpoint import Checkpoint, CheckpointStore, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
-
-
-@contextmanager
-def explaining_state_errors(what: str) -> Iterator[None]:
-    """Give a StateError its place and its remedy."""
-    try:
-        yield
-    except StateError as error:
-        cause = in_flags(str(error))
-        first = "go back to those settings" if "made with other" in cause else "restore a backup"
-        remedy = "" if "upgrade" in cause else f"; {first}"
-        raise BadInput(
-            f"cannot use {what}, which is left untouched: {cause}{remedy}, or choose another "
-            "--job, or discard the state with `coverstream reset`"
-        ) from None
 
 
 class StateManager:
@@ -75,8 +58,8 @@ class StateManager:
             with serial.reporting_damage():
                 progress = Progress.from_state(header["progress"])
                 checkpoint.require_identity(header["identity"], self._identity)
-                if header["seed"] != self._config.spec.seed:
-                    raise StateError(f"it was made with other settings: seed {header['seed']}")
+                if header["seed"] != (seed := self._config.spec.seed):
+                    raise checkpoint.settings_mismatch("seed", header["seed"], seed)
         if ledger.was_migrated:
             log.info(
                 "migrating the ledger; its %s sets were stored without their records' keys, so "

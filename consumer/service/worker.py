@@ -23,13 +23,13 @@ from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
 from consumer.kafka.watcher import TopicWatcher
 from consumer.kafka.writer import GroupOffsets, TransactionalWriter
+from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
 from consumer.service import preparation
 from consumer.service.feeds import EventFeed
 from consumer.service.job_state import JobState, StopAfterSaving
 from consumer.service.recovery import record_client_replacement
 from consumer.service.rejects import RejectedRecords
-from consumer.service.state_manager import explaining_state_errors
 from consumer.service.status import Status
 from consumer.service.worker_offsets import WorkerOffsets
 from consumer.settings.catalogue import Settings

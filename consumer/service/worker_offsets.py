@@ -13,8 +13,8 @@ from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import last_snapshot
 from consumer.kafka.reader import Reader, place_of
 from consumer.kafka.watcher import require_same_topic_id
+from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
-from consumer.service.state_manager import explaining_state_errors
 from consumer.state import partials
 from consumer.state.checkpoint import Progress, progress_of
 from consumer.state.directory_store import DirectoryStore

@@ -16,7 +16,7 @@ import numpy as np
 
 from algorithms.arrays import serial
 from algorithms.arrays.ragged import Ragged
-from algorithms.errors import StateError
+from algorithms.errors import StateError, StateTooNewError
 from algorithms.model.batch import Batch
 from consumer.errors import Failure, Fenced
 from consumer.events.decoder import RecordKeys
@@ -55,10 +55,7 @@ class Ledger:
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT_VERSION:
                 self._db.close()
-                raise StateError(
-                    f"it has the newer format {version}, and this release reads up to "
-                    f"{FORMAT_VERSION}; upgrade coverstream"
-                )
+                raise StateTooNewError.for_versions(version, FORMAT_VERSION)
             self._db.execute(f"PRAGMA journal_mode = {'WAL' if path else 'OFF'}")
             self._db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
             self._db.execute("PRAGMA journal_size_limit = 0")
@@ -183,7 +180,7 @@ class Ledger:
             if name.startswith("SQLITE_BUSY"):
                 raise LedgerBusy(f"another process holds the ledger in {self.place}") from None
             if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
-                raise StateError(f"it is damaged: {error}") from None
+                raise StateError(f"the state is damaged: {error}") from None
             raise Failure(
                 f"cannot write the ledger in {self.place}: {error}; what was committed before is "
                 "unchanged, so free space or mend the directory, and start again"

@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 
 from algorithms.arrays import serial
 from algorithms.arrays.serial import expect, expect_count
-from algorithms.errors import StateError
+from algorithms.errors import Parameter, StateMismatchError
 from algorithms.kernels import Kernel
 from consumer.events.causes import Causes, causes_from_state, combined
 
@@ -125,7 +125,10 @@ def progress_of(data: bytes | bytearray) -> Progress:
 def require_identity(stored: dict[str, Any], identity: JobIdentity) -> None:
     for name, value in asdict(identity).items():
         if stored[name] != value:
-            label = name.replace("_", " ")
-            raise StateError(
-                f"it was made with other settings: {label} {stored[name]}, not {value}"
-            )
+            raise settings_mismatch(name, stored[name], value)
+
+
+def settings_mismatch(name: str, stored: object, wanted: object) -> StateMismatchError:
+    return StateMismatchError(
+        "the state was made with other settings: ", Parameter(name), f" {stored}, not {wanted}"
+    )

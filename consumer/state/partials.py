@@ -81,5 +81,5 @@ class ChunkAssembler:
         parts = self._open[message.key()][1]
         parts.append(message.value())
         if len(parts) != number:
-            raise StateError(f"it is truncated: chunk {len(parts)} of {count} is missing")
+            raise StateError(f"the state is truncated: chunk {len(parts)} of {count} is missing")
         return b"".join(self._open.pop(message.key())[1]) if number == count else None

@@ -61,7 +61,7 @@ def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | 
                     data += message.value() or b""
                     count += 1
     if count < total:
-        raise StateError(f"it is truncated: chunk {count + 1} of {total} is missing")
+        raise StateError(f"the state is truncated: chunk {count + 1} of {total} is missing")
     return data, total
 
 

@@ -1,6 +1,7 @@
 """The library refuses a bad argument with its own error, and takes NumPy's numbers."""
 
 import itertools
+import pickle
 from dataclasses import asdict
 
 import numpy as np
@@ -137,3 +138,10 @@ def test_stored_state_opens_with_true_for_a_number_and_a_float_for_its_seed():
     state["seed_fingerprint"] = int(salt_of(7.0))
     spec = SetStream.from_bytes(b"".join(serial.encode(state))).spec
     assert (spec.k, spec.deletes, salt_of(spec.seed)) == (1, True, salt_of(7.0))
+
+
+def test_an_error_carries_its_parameter_as_data():
+    with pytest.raises(SpecError, match=r"^max_set_size is 0; ") as caught:
+        Spec(max_set_size=0)
+    for error in caught.value, pickle.loads(pickle.dumps(caught.value)):
+        assert (error.parameter, error.args) == ("max_set_size", (str(caught.value),))

@@ -127,3 +127,15 @@ def test_the_demo_of_a_file_deletes_the_chosen_sets(data):
         for chosen in snapshot["sets"]:
             del sets[chosen["id"]]
     assert len(acts) == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "says"),
+    [
+        ("--epsilon 5", "--epsilon is 5.0; use"),
+        ("--kernel exact", "needs --max-set-size, such as 2 or 3; or use --kernel largest,"),
+        ("--kernel sieve --stream retract", "use --stream append, or --kernel largest"),
+    ],
+)
+def test_a_parameter_in_a_library_error_is_shown_as_its_flag(flags, says):
+    assert says in coverstream("solve", "-", *flags.split(), stdin=b"1 2\n", status=2).stderr

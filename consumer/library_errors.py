@@ -1,0 +1,42 @@
+"""Words the library's errors for someone who uses flags."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from algorithms.errors import (
+    LibraryError,
+    Parameter,
+    StateError,
+    StateMismatchError,
+    StateTooNewError,
+)
+from consumer.errors import BadInput
+from consumer.settings.catalogue import flag_of
+
+
+def message_with_flags(error: LibraryError) -> str:
+    return error.render(_as_flag)
+
+
+def _as_flag(parameter: Parameter) -> str:
+    if parameter.name == "deletes":
+        return "--stream retract or upsert" if parameter.value else "--stream append"
+    flag = flag_of(parameter.name)
+    return flag if parameter.value is None else f"{flag} {parameter.value}"
+
+
+@contextmanager
+def explaining_state_errors(place: str) -> Iterator[None]:
+    """Turn a StateError into BadInput that names the place of the state, and the remedies."""
+    try:
+        yield
+    except StateError as error:
+        remedy = "; restore a backup"
+        if isinstance(error, StateMismatchError):
+            remedy = "; go back to those settings"
+        elif isinstance(error, StateTooNewError):
+            remedy = ""  # Its message has one.
+        raise BadInput(
+            f"cannot use {place}, which is left untouched: {message_with_flags(error)}{remedy}, "
+            "or choose another --job, or discard the state with `coverstream reset`"
+        ) from None
