@@ -3,10 +3,10 @@
 The names below are the public API. The modules behind them may change.
 """
 
-from algorithms.cover import Cover
+from algorithms.cover import Cover, set_cover
 from algorithms.errors import SpecError, StateError, StreamError
-from algorithms.set_stream import SetStream, set_cover
-from algorithms.solvers.solver import ChosenSet, Solution
+from algorithms.set_stream import SetStream
+from algorithms.solution import ChosenSet, Solution
 from algorithms.spec import Spec
 
 __all__ = [

@@ -13,20 +13,21 @@ without one the rounds go on to a cover. A last pass checks the cover and drops 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from itertools import islice
+from typing import Any, Literal
 
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.ragged import Ragged
-from algorithms.errors import Parameter, SpecError, StreamError
+from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
 from algorithms.kernels import create_kernel
-from algorithms.model.arguments import real_number, solver_seconds
-from algorithms.model.batch import Batch
+from algorithms.model.arguments import real_number, short_repr, solver_seconds
+from algorithms.model.batch import Batch, Element, Event, make_event
 from algorithms.model.sets import Sets
 from algorithms.sketches.tallies import Tally
 from algorithms.solvers.solver import Solver
-from algorithms.spec import Spec
+from algorithms.spec import DEFAULT_SEED, Spec
 
 Passes = Callable[[str], Iterable[Batch]]
 """Called with a pass's purpose; returns the same events every time."""
@@ -108,14 +109,14 @@ class CoverSearch:
 
     def _cover_one_round(self, spec: Spec, uncovered: Words) -> tuple[Sets, int]:
         """Choose k sets for what is left, and prove a bound. Their ids are the whole sets' keys."""
-        kernel, largest = create_kernel(spec), 0
+        kernel, largest = create_kernel(spec.shape), 0
         for sets in self._read(f"{len(uncovered):,} elements left"):
             places = _places(uncovered, sets.elements.data)
             elements = sets.elements.where(uncovered[places] == sets.elements.data)
             keys = Ragged.of_matrix(sets.keys().view(np.uint8).reshape(-1, 8))
             kernel.update(Batch(sets.counts, keys, elements))
             largest = int(elements.lengths.max(initial=largest))
-        solver = Solver(spec)
+        solver = Solver(spec.question)
         solution = solver.solve(kernel.candidates(), self._seconds)
         if not solution.sets:
             raise StreamError(
@@ -162,3 +163,46 @@ class CoverSearch:
 
 def _places(ordered: Words, words: Words) -> Ints:
     return np.minimum(np.searchsorted(ordered, words), len(ordered) - 1)
+
+
+def set_cover(
+    sets: Callable[[], Iterable[tuple[str | int, Iterable[Element]]]],
+    k: int,
+    delta: float = 0.5,
+    *,
+    seed: int = DEFAULT_SEED,
+    seconds: float = 1.0,
+) -> Cover:
+    """Cover every element, or prove that k sets cannot.
+
+    `sets` is called once for each pass, and returns the same (id, elements) pairs each time.
+    `seconds` is the solver's time for one pass.
+    """
+    if not callable(sets):
+        raise StreamTypeError(
+            f"sets is {short_repr(sets)}, but it is read several times; pass a function that "
+            "returns the (id, elements) pairs, such as a dictionary's `items` "
+            "without the parentheses"
+        )
+    checked_seed = Spec(seed=seed).seed
+
+    def batches(purpose: str) -> Iterator[Batch]:
+        events = _inserts(sets())
+        while chunk := list(islice(events, 256)):
+            yield Batch.of(chunk, checked_seed)
+
+    return CoverSearch(batches, k=k, delta=delta, deletes=False, seed=seed, seconds=seconds).run()
+
+
+def _inserts(pairs: Any) -> Iterator[Event]:
+    remedy = "make it return (id, elements) pairs"
+    try:
+        iterator = iter(pairs)
+    except TypeError:
+        raise StreamTypeError(f"sets() returned {short_repr(pairs)}; {remedy}") from None
+    for pair in iterator:
+        try:
+            set_id, elements = pair
+        except (TypeError, ValueError):
+            raise StreamTypeError(f"sets() gave the item {short_repr(pair)}; {remedy}") from None
+        yield make_event(1, set_id, elements)

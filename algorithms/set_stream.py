@@ -1,18 +1,19 @@
-"""The library's public face, in plain Python values."""
+"""A stream of sets, in plain Python values."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
-from typing import Any, Self
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Self
 
 from algorithms.arrays import serial
-from algorithms.cover import Cover, CoverSearch
-from algorithms.errors import Parameter, SpecTypeError, StateTypeError, StreamError, StreamTypeError
+from algorithms.errors import Parameter, SpecTypeError, StateTypeError, StreamError
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.model.arguments import short_repr, solver_seconds
 from algorithms.model.batch import Batch, Element, Event, make_event
-from algorithms.solvers.solver import Solution, Solver
-from algorithms.spec import DEFAULT_SEED, Spec
+from algorithms.model.shape import KernelShape
+from algorithms.solution import Solution
+from algorithms.solvers.solver import Solver
+from algorithms.spec import Spec
 
 _BATCH_EVENTS = 4096
 _BATCH_ELEMENTS = 200_000
@@ -28,8 +29,8 @@ class SetStream:
         if spec is not None and not isinstance(spec, Spec):
             raise SpecTypeError(f"spec is {short_repr(spec)}; pass a Spec, such as Spec(k=10)")
         self._spec = spec or Spec()
-        self._kernel = create_kernel(self._spec)
-        self._solver = Solver(self._spec)
+        self._kernel = create_kernel(self._spec.shape)
+        self._solver = Solver(self._spec.question)
         self._events: list[Event] = []
         self._elements = 0
 
@@ -44,7 +45,8 @@ class SetStream:
             ) from None
         state = serial.decode(view)
         with serial.reporting_damage():
-            stream = cls(Spec.from_state(state["spec"]))
+            shape, objective = KernelShape.from_state(state["spec"]), state["spec"]["objective"]
+            stream = cls(Spec(objective=objective, **vars(shape)))
         stream._kernel.load(state)
         return stream
 
@@ -53,7 +55,8 @@ class SetStream:
         return copy.deepcopy(self)
 
     def to_bytes(self) -> bytes:
-        return b"".join(serial.encode(self._flush().state()))
+        state = self._flush().state() | {"spec": asdict(self._spec)}
+        return b"".join(serial.encode(state))
 
     @property
     def spec(self) -> Spec:
@@ -89,12 +92,12 @@ class SetStream:
         return self._solver.solve(self._flush().candidates(), seconds)
 
     def _add(self, event: Event) -> None:
-        _, name, elements = event
-        if len(elements) > self._spec.size_limit and len(set(elements)) > self._spec.size_limit:
+        (_, name, elements), limit = event, self._kernel.shape.size_limit
+        if len(elements) > limit and len(set(elements)) > limit:
             raise StreamError(
                 f"set {name.decode()!r} has {len(set(elements))} elements, above ",
                 Parameter("max_set_size"),
-                f" {self._spec.size_limit}; raise it, or leave the set out",
+                f" {limit}; raise it, or leave the set out",
             )
         self._events.append(event)
         self._elements += len(elements)
@@ -105,46 +108,3 @@ class SetStream:
         self._kernel.update(Batch.of(self._events, self._spec.seed))
         self._events, self._elements = [], 0
         return self._kernel
-
-
-def set_cover(
-    sets: Callable[[], Iterable[tuple[str | int, Iterable[Element]]]],
-    k: int,
-    delta: float = 0.5,
-    *,
-    seed: int = DEFAULT_SEED,
-    seconds: float = 1.0,
-) -> Cover:
-    """Cover every element, or prove that k sets cannot.
-
-    `sets` is called once for each pass, and returns the same (id, elements) pairs each time.
-    `seconds` is the solver's time for one pass.
-    """
-    if not callable(sets):
-        raise StreamTypeError(
-            f"sets is {short_repr(sets)}, but it is read several times; pass a function that "
-            "returns the (id, elements) pairs, such as a dictionary's `items` "
-            "without the parentheses"
-        )
-    checked_seed = Spec(seed=seed).seed
-
-    def batches(purpose: str) -> Iterator[Batch]:
-        events = _inserts(sets())
-        while chunk := list(islice(events, 256)):
-            yield Batch.of(chunk, checked_seed)
-
-    return CoverSearch(batches, k=k, delta=delta, deletes=False, seed=seed, seconds=seconds).run()
-
-
-def _inserts(pairs: Any) -> Iterator[Event]:
-    remedy = "make it return (id, elements) pairs"
-    try:
-        iterator = iter(pairs)
-    except TypeError:
-        raise StreamTypeError(f"sets() returned {short_repr(pairs)}; {remedy}") from None
-    for pair in iterator:
-        try:
-            set_id, elements = pair
-        except (TypeError, ValueError):
-            raise StreamTypeError(f"sets() gave the item {short_repr(pair)}; {remedy}") from None
-        yield make_event(1, set_id, elements)

@@ -1,31 +1,22 @@
-"""The question asked and the kernel that answers it, with the sizes that follow."""
+"""The parameters of a `SetStream`: a question, and the shape of the kernel that answers it."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, Literal, Self, TypeAlias, get_args
+from dataclasses import dataclass, fields
 
-import numpy as np
+from algorithms.kernels import KERNEL_NAMES, KernelName, kernel_class
+from algorithms.model.arguments import one_of
+from algorithms.model.question import Objective, Question
+from algorithms.model.shape import KernelShape
 
-from algorithms.arrays.hashing import GOLDEN
-from algorithms.errors import Parameter, SpecError, SpecTypeError
-from algorithms.model.arguments import as_integer, real_number, short_repr, whole_number
-from algorithms.model.sets import MAX_SET_SIZE
-
-Objective: TypeAlias = Literal["coverage", "unique"]
-KernelName: TypeAlias = Literal["largest", "exact", "matching", "sieve", "all"]
-
-APPEND_ONLY: tuple[KernelName, ...] = ("matching", "sieve")
 DEFAULT_SEED = 2021
-SAMPLING_FAILURE = 1e-6
-"""The most probability that an estimate, or a bound made from one, is wrong."""
-_MOST_SETS = 2**32
-"""The m in the sample size's log m: a stream does not say how long it will be."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
+    """The constructor raises SpecError for parameters that cannot work.
+
+    Inside the library, a kernel sees only `shape`, and a solver only `question`.
+    """
+
     k: int = 10
     objective: Objective = "coverage"
     kernel: KernelName = "largest"
@@ -36,78 +27,32 @@ class Spec:
     capacity: int | None = None
     seed: int = DEFAULT_SEED
 
-    @classmethod
-    def from_state(cls, state: Any) -> Self:
-        """Read a stored spec. Format 1 may hold True for 1, and any value for `deletes`."""
-        fields: dict[str, Any] = {
-            name: int(value) if type(value) is bool else value for name, value in state.items()
-        }
-        fields["deletes"] = bool(fields["deletes"])
-        return cls(**fields)
-
     def __post_init__(self) -> None:
-        for name, value in self._checked_fields():
-            object.__setattr__(self, name, value)
-        if self.deletes and self.kernel in APPEND_ONLY:
-            raise SpecError(
-                f"the {self.kernel} kernel cannot take deletes; use ",
-                Parameter("deletes", False, "an append stream"),
-                ", or ",
-                Parameter("kernel", "largest", "the largest kernel"),
-            )
+        object.__setattr__(self, "kernel", one_of("kernel", self.kernel, KERNEL_NAMES))
+        for name, plain_value in (vars(self.question) | vars(self.shape)).items():
+            object.__setattr__(self, name, plain_value)
+        kernel_class(self.shape)
 
-    def _checked_fields(self) -> Iterator[tuple[str, object]]:
-        """Yield each field that is set, as the plain Python value that can be stored."""
-        for name, choices in ("objective", get_args(Objective)), ("kernel", get_args(KernelName)):
-            value = getattr(self, name)
-            if not isinstance(value, str) or value not in choices:
-                raise SpecError(Parameter(name), f" is {short_repr(value)}; use one of {choices}")
-            yield name, choices[choices.index(value)]
-        for name in "k", "max_set_size", "max_multiplicity", "capacity":
-            value = getattr(self, name)
-            if value is not None or name == "k":
-                yield name, whole_number(name, value, range(1, 2**40), "from 1 to 2^40")
-        epsilon = real_number("epsilon", self.epsilon, "from 0.001 to below 1")
-        if not 0.001 <= epsilon < 1:
-            raise SpecError(
-                Parameter("epsilon"), f" is {epsilon!r}; use a number from 0.001 to below 1"
-            )
-        yield "epsilon", epsilon
-        seed = self.seed
-        if isinstance(seed, float) and 0 <= seed < 2**64:
-            # A float, such as the time, has always been hashed as this integer is.
-            seed = (int(seed + int(GOLDEN)) - int(GOLDEN)) % 2**64
-        yield "seed", whole_number("seed", seed, range(2**64), "from 0 to 2^64 - 1")
-        is_flag = isinstance(self.deletes, bool | np.bool_ | None)
-        if not is_flag and as_integer(self.deletes) not in (0, 1):
-            raise SpecTypeError(
-                Parameter("deletes"), f" is {short_repr(self.deletes)}; use True or False"
-            )
-        yield "deletes", bool(self.deletes)
+    @property
+    def question(self) -> Question:
+        return Question(k=self.k, objective=self.objective)
+
+    @property
+    def shape(self) -> KernelShape:
+        return KernelShape(**{item.name: getattr(self, item.name) for item in fields(KernelShape)})
 
     @property
     def size_limit(self) -> int:
-        """No set in the stream is larger."""
-        return min(self.max_set_size or MAX_SET_SIZE, MAX_SET_SIZE)
+        return self.shape.size_limit
 
     @property
     def guaranteed_capacity(self) -> int | None:
-        """The paper's ⌈rk/ε⌉, where r is declared."""
-        if self.max_multiplicity is None:
-            return None
-        return math.ceil(self.max_multiplicity * self.k / Fraction(str(self.epsilon)))
+        return self.shape.guaranteed_capacity
 
     @property
     def kept_sets(self) -> int:
-        """How many of the largest sets `largest` must be able to recover."""
-        return self.capacity or self.guaranteed_capacity or max(1024, 20 * self.k)
+        return self.shape.kept_sets
 
     @property
     def sample_size(self) -> int:
-        """The paper's Θ(k log m / ε²).
-
-        By Chernoff's bound and a union over all m^k choices: once the optimum has this many sampled
-        elements, every choice's estimate is within ε times the optimum.
-        """
-        exponent = self.k * math.log(_MOST_SETS) + math.log(2 / SAMPLING_FAILURE)
-        return min(MAX_SET_SIZE, math.ceil(3 * exponent / self.epsilon**2))
+        return self.shape.sample_size

@@ -15,9 +15,9 @@ from algorithms import Spec
 from algorithms.kernels import exact_sketch, largest_sketch
 from algorithms.kernels.largest_sketch import SHORTFALL, SMALL_SHORTFALL, level_capacity
 from algorithms.model.batch import Batch
+from algorithms.model.shape import SAMPLING_FAILURE, KernelShape
 from algorithms.sketches import cells, sparse_recovery
 from algorithms.sketches.sparse_recovery import PEELING_FAILURE, SparseRecovery
-from algorithms.spec import SAMPLING_FAILURE
 from benchmarks.harness import heading, row
 from tests.support import oracle
 from tests.support.kernels import events_of, feed, kernel_of, solve
@@ -120,12 +120,14 @@ def trials():
         ("sieve", False, 32),
         ("all", False, 8),
     ):
-        smaller = property(lambda spec, full=Spec.sample_size, by=divisor: full.fget(spec) // by)
+        smaller = property(
+            lambda spec, full=KernelShape.sample_size, by=divisor: full.fget(spec) // by
+        )
         yield (
             f"`{kernel}`, {'retract' if deletes else 'append'}: sampling misses ε or the bound",
             sampling_trial(Spec(epsilon=0.5, kernel=kernel, deletes=deletes, max_set_size=4000)),
             SAMPLING_FAILURE,
-            (f"1/{divisor} of the sample", patch.object(Spec, "sample_size", smaller)),
+            (f"1/{divisor} of the sample", patch.object(KernelShape, "sample_size", smaller)),
         )
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from algorithms import SetStream, Spec
 from algorithms.kernels import create_kernel, exact, exact_sketch, matching, sieve
-from algorithms.kernels.planning import Profile, estimate
+from algorithms.kernels.planning import estimate
 from algorithms.model.batch import Batch
+from algorithms.model.profile import Profile
 from benchmarks.harness import ROUNDS, heading, job_config, row
 from benchmarks.workloads import batches, events, retail_set
 from consumer.text import size_text
@@ -71,7 +72,7 @@ CASES = [
 
 
 def speed(spec, stream):
-    kernel, started = create_kernel(spec), time.perf_counter()
+    kernel, started = create_kernel(spec.shape), time.perf_counter()
     for batch in stream:
         kernel.update(Batch(batch.signs, batch.ids, batch.elements))
     return sum(map(len, stream)) / (time.perf_counter() - started)
@@ -88,7 +89,7 @@ def profile_of(stream):
 
 def first_win(spec, stream):
     """Return the m from which the kernel stays smaller than plain storage."""
-    kernel, plain, seen, winning = create_kernel(spec), 0, 0, None
+    kernel, plain, seen, winning = create_kernel(spec.shape), 0, 0, None
     for batch in stream:
         start = 0
         while start < len(batch):
@@ -105,11 +106,11 @@ def measure(settings, make, m, bound):
     stream = list(batches(config, events(make), 10 * m, size))
     name = f"`{spec.kernel}`, {config.stream}"
     for count in m, 10 * m:
-        kernel, part = create_kernel(spec), stream[: count // size]
+        kernel, part = create_kernel(spec.shape), stream[: count // size]
         for batch in part:
             kernel.update(batch)
         profile = profile_of(part)
-        planned = estimate(spec, profile).state_bytes
+        planned = estimate(spec.shape, spec.objective, profile).state_bytes
         sizes = map(size_text, (kernel.nbytes, profile.plain_bytes()))
         kept = f"{len(kernel.candidates().sets):,}", f"{bound(spec, count):,.0f}"
         row(name, make.__name__, f"{count:,}", *sizes, *kept, f"{planned / kernel.nbytes:.2f}×")

@@ -7,6 +7,7 @@ import tempfile
 import time
 from functools import partial
 
+from algorithms.model.question import Question
 from algorithms.solvers.solver import Solver
 from benchmarks.harness import (
     MIB,
@@ -49,7 +50,7 @@ def retail_kernel(**settings):
 
 
 def solved(kernel, seconds=1):
-    return Solver(kernel.spec).solve(kernel.candidates(), seconds)
+    return Solver(Question(k=50, objective="coverage")).solve(kernel.candidates(), seconds)
 
 
 def from_memory_and_from_file(name):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Self
 
-from algorithms.kernels import Kernel, create_kernel
-from algorithms.spec import APPEND_ONLY, Spec
+from algorithms.kernels import Kernel, create_kernel, takes_deletes
+from algorithms.spec import Spec
 from consumer.events.decoder import Decoder
 from consumer.events.field_names import FieldNames
 from consumer.settings.catalogue import Settings
@@ -19,13 +19,13 @@ class JobConfig:
     @classmethod
     def of(cls, settings: Settings, *, may_delete: bool = True) -> Self:
         """`may_delete` is false for input that cannot hold a delete."""
-        default = "retract" if may_delete and settings.kernel not in APPEND_ONLY else "append"
+        default = "retract" if may_delete and takes_deletes(settings.kernel) else "append"
         stream = settings.stream or default
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
         return cls(Spec(deletes=stream != "append", **given), stream, field_names_of(settings))
 
     def new_kernel(self) -> Kernel:
-        return create_kernel(self.spec)
+        return create_kernel(self.spec.shape)
 
     def new_decoder(self) -> Decoder:
         return Decoder(self.spec, self.stream, self.field_names)

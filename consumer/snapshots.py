@@ -11,7 +11,7 @@ import msgpack
 from consumer.logs import utc_text
 
 if TYPE_CHECKING:  # `watch` reads snapshots without the compiler.
-    from algorithms.solvers.solver import Solution
+    from algorithms.solution import Solution
     from consumer.job_config import JobConfig
 
 Snapshot: TypeAlias = dict[str, Any]

@@ -1,5 +1,8 @@
 """One file for each of the paper's algorithms, behind `Kernel`."""
 
+from typing import Literal, TypeAlias, get_args
+
+from algorithms.errors import Parameter, SpecError
 from algorithms.kernels.all_sets import AllSets
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.exact import Exact
@@ -8,22 +11,43 @@ from algorithms.kernels.largest import Largest
 from algorithms.kernels.largest_sketch import LargestSketch
 from algorithms.kernels.matching import Matching
 from algorithms.kernels.sieve import Sieve
-from algorithms.spec import Spec
+from algorithms.model.shape import KernelShape
 
-__all__ = ["Kernel", "create_kernel"]
+__all__ = ["KERNEL_NAMES", "Kernel", "KernelName", "create_kernel", "kernel_class", "takes_deletes"]
 
-_BY_NAME_AND_DELETES: dict[tuple[str, bool], type[Kernel]] = {
-    ("largest", False): Largest,
-    ("largest", True): LargestSketch,
-    ("exact", False): Exact,
-    ("exact", True): ExactSketch,
-    ("matching", False): Matching,
-    ("sieve", False): Sieve,
-    ("all", False): AllSets,
-    ("all", True): AllSets,
+KernelName: TypeAlias = Literal["largest", "exact", "matching", "sieve", "all"]
+KERNEL_NAMES: tuple[KernelName, ...] = get_args(KernelName)
+
+_FOR_INSERTS_ONLY: dict[str, type[Kernel]] = {
+    "largest": Largest,
+    "exact": Exact,
+    "matching": Matching,
+    "sieve": Sieve,
+    "all": AllSets,
+}
+_FOR_DELETES: dict[str, type[Kernel]] = {
+    "largest": LargestSketch,
+    "exact": ExactSketch,
+    "all": AllSets,
 }
 
 
-def create_kernel(spec: Spec) -> Kernel:
-    """Return an empty kernel. Raises SpecError if it cannot work with these parameters."""
-    return _BY_NAME_AND_DELETES[spec.kernel, spec.deletes](spec)
+def takes_deletes(name: str) -> bool:
+    return name in _FOR_DELETES
+
+
+def kernel_class(shape: KernelShape) -> type[Kernel]:
+    """Return the class for a shape. Raises SpecError if its kernel cannot take its deletes."""
+    if shape.deletes and not takes_deletes(shape.kernel):
+        raise SpecError(
+            f"the {shape.kernel} kernel cannot take deletes; use ",
+            Parameter("deletes", False, "an append stream"),
+            ", or ",
+            Parameter("kernel", "largest", "the largest kernel"),
+        )
+    return (_FOR_DELETES if shape.deletes else _FOR_INSERTS_ONLY)[shape.kernel]
+
+
+def create_kernel(shape: KernelShape) -> Kernel:
+    """Return an empty kernel. Raises SpecError if it cannot work with this shape."""
+    return kernel_class(shape)(shape)

@@ -14,27 +14,37 @@ from typing import Any, Self
 from algorithms.arrays.serial import expect_count
 from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import Profile
+from algorithms.model.question import Objective
 from algorithms.model.set_log import NettedLog
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches import subsampling
-from algorithms.spec import Spec
 
 
 class AllSets(Kernel):
-    guarantee = "1+ε"
-
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
+    def __init__(self, shape: KernelShape) -> None:
+        super().__init__(shape)
         self._level = 0
         self._sets = NettedLog()
 
+    def guarantee(self, objective: Objective) -> Guarantee:
+        return Guarantee("1+ε", 1 + self.shape.epsilon)
+
     @property
     def samples(self) -> bool:
-        return not self.spec.deletes
+        return not self.shape.deletes
+
+    def _predict_bytes(self, profile: Profile) -> float:
+        return profile.plain_bytes(
+            1
+            if self.shape.deletes
+            else subsampling.surviving_rates(self.shape, profile.max_set_size)[0]
+        )
 
     def _update(self, batch: Batch) -> None:
-        sets, bound = batch.sets, subsampling.size_bound(self.spec)
+        sets, bound = batch.sets, subsampling.size_bound(self.shape)
         self._add(sets, subsampling.first_level_within(sets, bound) if self.samples else 0)
 
     def _merge(self, other: Self) -> None:

@@ -11,9 +11,11 @@ from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.serial import expect, expect_count, reporting_damage
 from algorithms.errors import MessagePart, Parameter, SpecError, StateMismatchError
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import Profile
+from algorithms.model.question import OBJECTIVES, Objective
+from algorithms.model.shape import KernelShape
 from algorithms.sketches.element_counts import ElementCounts
-from algorithms.spec import Spec
 
 
 class Kernel(ABC):
@@ -23,20 +25,20 @@ class Kernel(ABC):
     """
 
     shaped_by: ClassVar[tuple[str, ...]] = ()
-    """The fields of Spec that the stored state depends on, beyond those common to all kernels."""
+    """The fields of KernelShape that the stored state depends on, beyond the common ones."""
     merges: ClassVar[bool] = True
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
+    def __init__(self, shape: KernelShape) -> None:
+        self.shape = shape
         self.live_sets = 0
         """Inserts minus deletes."""
         self._longest = 0
-        self._elements = ElementCounts(spec.deletes)
+        self._elements = ElementCounts(shape.deletes)
 
     def update(self, batch: Batch) -> None:
         """Apply events whose fingerprints were made with this kernel's seed.
 
-        The caller has refused sets above `max_set_size`, and deletes where the spec has none.
+        The caller has refused sets above `max_set_size`, and deletes that the shape forbids.
         """
         if not len(batch):
             return
@@ -48,7 +50,7 @@ class Kernel(ABC):
     def merge(self, other: Self) -> None:
         """Take in a kernel of another stream, as if its events had been applied here."""
         self.require_merging()
-        self.require_same_shape(other.spec, other._longest)
+        self.require_same_shape(other.shape, other._longest)
         self.live_sets += other.live_sets
         self._longest = max(self._longest, other._longest)
         self._elements.merge(other._elements)
@@ -57,16 +59,18 @@ class Kernel(ABC):
     def require_merging(self) -> None:
         if not self.merges:
             raise SpecError(
-                f"the {self.spec.kernel} kernel cannot be combined, because its guarantee rests on "
-                "seeing the whole stream; use the largest, exact or all kernel"
+                f"the {self.shape.kernel} kernel cannot be combined, because its guarantee rests "
+                "on seeing the whole stream; use the largest, exact or all kernel"
             )
 
     def candidates(self) -> Candidates:
         found = self._extract()
+        guarantees = {name: known for name in OBJECTIVES if (known := self.guarantee(name))}
         uncounted = self.live_sets - found.live_sets + found.unmatched_deletes
         found = replace(
             found.counting(np.array([uncounted])),
-            guarantee=None if found.recovery_failed else self.guarantee,
+            declared_multiplicity=self.shape.max_multiplicity,
+            guarantees={} if found.recovery_failed else guarantees,
         )
         if (counts := self._elements.counts()) is None:
             return found
@@ -76,6 +80,10 @@ class Kernel(ABC):
     def nbytes(self) -> int:
         """The bytes of the arrays that the kernel holds, spare room included."""
         return self._nbytes() + self._elements.nbytes
+
+    def predict_bytes(self, profile: Profile) -> int:
+        """Return about what `nbytes` would be for a stream with this profile."""
+        return round(self._predict_bytes(profile) + self._elements.predict_bytes(profile))
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
@@ -87,8 +95,8 @@ class Kernel(ABC):
     def state(self) -> dict[str, Any]:
         """Return a tree for `serial.encode`. It holds the kernel's own arrays, not copies."""
         return {
-            "spec": asdict(self.spec),
-            "seed_fingerprint": int(salt_of(self.spec.seed)),
+            "spec": asdict(self.shape),
+            "seed_fingerprint": int(salt_of(self.shape.seed)),
             "live_sets": self.live_sets,
             "longest": self._longest,
             "elements": self._elements.state(),
@@ -99,35 +107,34 @@ class Kernel(ABC):
         """Fill a new kernel from `state`. Raises StateError if it is damaged or does not fit."""
         with reporting_damage():
             longest = expect_count(state["longest"])
-            self.require_same_shape(Spec.from_state(state["spec"]), longest)
-            expect(state["seed_fingerprint"] == int(salt_of(self.spec.seed)), "seed fingerprint")
+            self.require_same_shape(KernelShape.from_state(state["spec"]), longest)
+            expect(state["seed_fingerprint"] == int(salt_of(self.shape.seed)), "seed fingerprint")
             self._longest = longest
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))
-            self._elements = ElementCounts.from_state(self.spec.deletes, state["elements"])
+            self._elements = ElementCounts.from_state(self.shape.deletes, state["elements"])
             self._load(state["sets"])
 
-    def require_same_shape(self, other: Spec, longest: int = 0) -> None:
+    def require_same_shape(self, other: KernelShape, longest: int = 0) -> None:
         """Raise StateError unless state made with `other`, from sets that long at most, fits."""
         names = ["kernel", "deletes", "seed", "max_set_size", *self.shaped_by]
-        sample_sizes = {other.sample_size, self.spec.sample_size}
+        sample_sizes = {other.sample_size, self.shape.sample_size}
         if self.samples and len(sample_sizes) > 1 and longest > min(sample_sizes):
             names += ["k", "epsilon"]
         parts: list[MessagePart] = []
         for name in dict.fromkeys(names):
-            if (stored := getattr(other, name)) != (wanted := getattr(self.spec, name)):
+            if (stored := getattr(other, name)) != (wanted := getattr(self.shape, name)):
                 parts += ["; " if parts else "", *_difference(name, stored, wanted)]
         if parts:
             raise StateMismatchError("the state was made with other kernel settings: ", *parts)
 
     @property
     def samples(self) -> bool:
-        """Whether sets above `Spec.sample_size` are stored in part."""
-        return self.spec.kernel != "exact"
+        """Whether sets above `KernelShape.sample_size` are stored in part."""
+        return self.shape.kernel != "exact"
 
-    @property
     @abstractmethod
-    def guarantee(self) -> str | None:
-        """The paper's factor, if the spec declares what it needs."""
+    def guarantee(self, objective: Objective) -> Guarantee | None:
+        """Return the paper's factor, if the shape declares what it needs."""
 
     @abstractmethod
     def _update(self, batch: Batch) -> None: ...
@@ -141,6 +148,9 @@ class Kernel(ABC):
 
     @abstractmethod
     def _nbytes(self) -> int: ...
+
+    @abstractmethod
+    def _predict_bytes(self, profile: Profile) -> float: ...
 
     @abstractmethod
     def _state(self) -> Any: ...

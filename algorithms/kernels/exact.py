@@ -18,54 +18,67 @@ from algorithms.arrays.serial import expect
 from algorithms.errors import Parameter, SpecError
 from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import TABLE_SLACK, Profile
+from algorithms.model.question import Objective
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches.keyed import KeyedCells, Table, find, find_or_add, free_rows
-from algorithms.spec import Spec
 
 _LARGEST_D = 12
 _MOST_ENTRIES = 10**12
 
 
-def require_feasible(spec: Spec, worst_case: int | None) -> None:
-    """Refuse a spec whose kernel could take `worst_case` entries; None stands for past counting."""
+def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
+    """Refuse a shape whose kernel could take too many entries. None means too many to count."""
     size = Parameter("max_set_size")
     remedy = (
         "or use ",
         Parameter("kernel", "largest", "the largest kernel"),
         ", which takes any size and still proves its answer",
     )
-    if spec.max_set_size is None:
+    if shape.max_set_size is None:
         raise SpecError("the exact kernel needs ", size, ", such as 2 or 3; ", *remedy)
     if worst_case is None or worst_case > _MOST_ENTRIES:
         raise SpecError(
-            *("the exact kernel cannot work with ", size, f" {spec.max_set_size} and "),
-            *(Parameter("k"), f" {spec.k}, because it does 2^d work a set and may keep (dk)^d "),
+            *("the exact kernel cannot work with ", size, f" {shape.max_set_size} and "),
+            *(Parameter("k"), f" {shape.k}, because it does 2^d work a set and may keep (dk)^d "),
             *("sets; lower them, ", *remedy),
         )
 
 
-def has_small_sets(spec: Spec) -> bool:
-    return spec.size_limit <= _LARGEST_D
+def has_small_sets(shape: KernelShape) -> bool:
+    return shape.size_limit <= _LARGEST_D
 
 
-def most_kept(spec: Spec, size: int) -> int:
+def most_kept(shape: KernelShape, size: int) -> int:
     """(b+1)^size: the most sets of one size that the rule keeps."""
-    return int((spec.size_limit * (spec.k - 1) + 1) ** size)
+    return int((shape.size_limit * (shape.k - 1) + 1) ** size)
 
 
 class Exact(Kernel):
     shaped_by = ("k",)
-    guarantee = "exact"
 
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
-        require_feasible(spec, most_kept(spec, spec.size_limit) if has_small_sets(spec) else None)
-        self._limits = np.array([most_kept(spec, free) for free in range(spec.size_limit + 1)])
+    def __init__(self, shape: KernelShape) -> None:
+        super().__init__(shape)
+        require_feasible(
+            shape, most_kept(shape, shape.size_limit) if has_small_sets(shape) else None
+        )
+        self._limits = np.array([most_kept(shape, free) for free in range(shape.size_limit + 1)])
         self._kept = SetLog()
         self._supersets = KeyedCells()
         """For a size and a subset T, how many kept sets of that size hold T."""
+
+    def guarantee(self, objective: Objective) -> Guarantee:
+        return Guarantee("exact", 1)
+
+    def _predict_bytes(self, profile: Profile) -> float:
+        return sum(
+            min(count, most_kept(self.shape, size))
+            * (profile.row_bytes(size) + 24 * TABLE_SLACK * (2**size - 1))
+            for size, count in profile.falling()
+        )
 
     def _update(self, batch: Batch) -> None:
         self._offer(batch.at_least(1).sets)
@@ -74,8 +87,8 @@ class Exact(Kernel):
         self._offer(other._kept.whole())
 
     def _offer(self, sets: Sets) -> None:
-        expect(sets.sizes.max(initial=0) <= self.spec.size_limit, "set size")
-        subsets = 2**self.spec.size_limit
+        expect(sets.sizes.max(initial=0) <= self.shape.size_limit, "set size")
+        subsets = 2**self.shape.size_limit
         rows = sets.elements.data, sets.elements.offsets
         scratch = np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64)
         keep, done = np.zeros(len(sets), bool), 0

@@ -26,50 +26,58 @@ from algorithms.arrays.serial import expect
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.exact import has_small_sets, require_feasible
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import Profile
+from algorithms.model.question import Objective
 from algorithms.model.set_log import NettedLog
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches import cells
 from algorithms.sketches.l0_sampler import SAMPLER_FAILURE, L0Samplers
-from algorithms.spec import Spec
 
 FAILURE = 1e-4
 _CLASH = 1 / 10
 
 
-def colours(spec: Spec) -> int:
-    return 10 * spec.size_limit**2 * spec.k
+def colours(shape: KernelShape) -> int:
+    return 10 * shape.size_limit**2 * shape.k
 
 
-def repetitions(spec: Spec) -> int:
+def repetitions(shape: KernelShape) -> int:
     unreplaced = 1 - (1 - _CLASH) * (1 - SAMPLER_FAILURE)
-    return math.ceil(math.log(FAILURE / spec.k) / math.log(unreplaced))
+    return math.ceil(math.log(FAILURE / shape.k) / math.log(unreplaced))
 
 
-def sampler_count(spec: Spec) -> int:
+def sampler_count(shape: KernelShape) -> int:
     """How many multisets of at most d colours there are."""
-    return math.comb(colours(spec) + spec.size_limit, spec.size_limit) - 1
+    return math.comb(colours(shape) + shape.size_limit, shape.size_limit) - 1
 
 
-def sketch_bytes(spec: Spec, sets: int, id_bytes: float) -> float:
+def sketch_bytes(shape: KernelShape, sets: int, id_bytes: float) -> float:
     """About what the samplers take for that many sets, which occupy log2 levels of each."""
-    levels = min(sets, sampler_count(spec) * math.log2(1 + 1.26 * sets / sampler_count(spec)))
-    words = cells.HEADER + spec.size_limit + math.ceil(id_bytes / 8) + 2
-    return 1.2 * repetitions(spec) * levels * words * 8
+    levels = min(sets, sampler_count(shape) * math.log2(1 + 1.26 * sets / sampler_count(shape)))
+    words = cells.HEADER + shape.size_limit + math.ceil(id_bytes / 8) + 2
+    return 1.2 * repetitions(shape) * levels * words * 8
 
 
 class ExactSketch(Kernel):
     shaped_by = ("k",)
-    guarantee = "exact"
 
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
-        require_feasible(spec, sampler_count(spec) if has_small_sets(spec) else None)
-        first = int(salt_of(spec.seed))
-        self._salts = [salt_of(first + repetition) for repetition in range(repetitions(spec))]
+    def __init__(self, shape: KernelShape) -> None:
+        super().__init__(shape)
+        require_feasible(shape, sampler_count(shape) if has_small_sets(shape) else None)
+        first = int(salt_of(shape.seed))
+        self._salts = [salt_of(first + repetition) for repetition in range(repetitions(shape))]
         self._plain = NettedLog()
         self._samplers: list[L0Samplers] = []
         """One family for each colouring; none while the sets are held plainly."""
+
+    def guarantee(self, objective: Objective) -> Guarantee:
+        return Guarantee("exact", 1)
+
+    def _predict_bytes(self, profile: Profile) -> float:
+        sketch = sketch_bytes(self.shape, profile.sets, profile.id_bytes)
+        return min(profile.plain_bytes(), sketch)
 
     def _update(self, batch: Batch) -> None:
         self._add(batch.at_least(1).sets)
@@ -82,7 +90,7 @@ class ExactSketch(Kernel):
         self._plain.append(sets)
         if len(sets):
             id_bytes = int(sets.ids.lengths.max())
-            if self._plain.nbytes > sketch_bytes(self.spec, len(self._plain), id_bytes):
+            if self._plain.nbytes > sketch_bytes(self.shape, len(self._plain), id_bytes):
                 self.convert_to_sketch()
 
     def convert_to_sketch(self) -> None:
@@ -97,7 +105,7 @@ class ExactSketch(Kernel):
         packed = cells.pack(sets, keys, np.arange(len(sets)))
         palettes = np.empty_like(keys)
         for family, salt in zip(families, self._salts, strict=True):
-            _colour(sets.elements.data, sets.elements.offsets, colours(self.spec), salt, palettes)
+            _colour(sets.elements.data, sets.elements.offsets, colours(self.shape), salt, palettes)
             family.add(palettes, keys, packed)
             yield family
 
@@ -114,7 +122,7 @@ class ExactSketch(Kernel):
             decoded = Sets.concat([decoded, family.samples()]).distinct()
         found = Candidates.of_signed(decoded, complete=family.holds_only(decoded))
         if found.unmatched_deletes and not found.complete:
-            found = replace(found, dropped_size=self.spec.size_limit, factor_to_prove=1)
+            found = replace(found, dropped_size=self.shape.size_limit, guarantee_needs_proof=True)
         counts = family.counts() if self._samplers else plain.counts
         counted = replace(found, live_sets=0, unmatched_deletes=0).counting(counts)
         return max(counted, found, key=lambda candidates: candidates.live_sets)

@@ -14,8 +14,8 @@ from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches import subsampling
-from algorithms.spec import Spec
 
 
 class Guess(Protocol):
@@ -41,10 +41,10 @@ class Subsampled(Kernel):
     shaped_by = ("k", "epsilon")
     merges = False
 
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
-        self._bound = subsampling.size_bound(spec)
-        self._guesses = {level: self._start() for level in range(subsampling.level_count(spec))}
+    def __init__(self, shape: KernelShape) -> None:
+        super().__init__(shape)
+        self._bound = subsampling.size_bound(shape)
+        self._guesses = {level: self._start() for level in range(subsampling.level_count(shape))}
 
     @abstractmethod
     def _start(self) -> Guess: ...

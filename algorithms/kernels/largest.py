@@ -17,46 +17,55 @@ import numpy as np
 from algorithms.arrays.serial import expect_count
 from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import Profile
+from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k
-from algorithms.spec import Spec
 
 
-def largest_guarantee(spec: Spec) -> str | None:
-    needed = spec.guaranteed_capacity
-    if needed is None or spec.kept_sets < needed:
+def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | None:
+    needed = shape.guaranteed_capacity
+    if needed is None or shape.kept_sets < needed:
         return None
-    return "1+ε" if spec.objective == "coverage" else "2+ε"
+    base = 1 if objective == "coverage" else 2
+    return Guarantee(f"{base}+ε", base + shape.epsilon)
 
 
 class Largest(Kernel):
     shaped_by = ("kept_sets",)
 
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
+    def __init__(self, shape: KernelShape) -> None:
+        super().__init__(shape)
         self._kept = Sets.concat()
         """Best first: by falling size, then by rising digest."""
         self._waiting: list[Sets] = []
         """Sets that beat the last kept one, to be ranked once they are worth a sort."""
         self._dropped_size = 0
 
-    @property
-    def guarantee(self) -> str | None:
-        return largest_guarantee(self.spec)
+    def guarantee(self, objective: Objective) -> Guarantee | None:
+        return largest_guarantee(self.shape, objective)
+
+    def _predict_bytes(self, profile: Profile) -> float:
+        total, room = 0.0, self.shape.kept_sets
+        for size, count in profile.falling():
+            total += min(room, count) * profile.row_bytes(min(size, self.shape.sample_size))
+            room -= min(room, count)
+        return total
 
     def _update(self, batch: Batch) -> None:
         # A set no larger than one already dropped changes nothing, unless it ties with a kept one.
-        full = len(self._kept) == self.spec.kept_sets
+        full = len(self._kept) == self.shape.kept_sets
         floor = min(int(self._kept.sizes[-1]), self._dropped_size + 1) if full else 1
-        self._offer(bottom_k.sketch(batch.at_least(floor).sets, self.spec.sample_size))
+        self._offer(bottom_k.sketch(batch.at_least(floor).sets, self.shape.sample_size))
 
     def _merge(self, other: Self) -> None:
         self._dropped_size = max(self._dropped_size, other._dropped_size)
         self._offer(Sets.concat([other._kept, *other._waiting]))
 
     def _offer(self, sets: Sets) -> None:
-        if len(self._kept) == self.spec.kept_sets:
+        if len(self._kept) == self.shape.kept_sets:
             last = self._kept.take(np.array([len(self._kept) - 1]))
             tied = (sets.sizes == last.sizes) & (sets.digests() <= last.digests())
             sets = self._keep(sets, np.flatnonzero((sets.sizes > last.sizes) | tied))
@@ -78,7 +87,7 @@ class Largest(Kernel):
         order = np.lexsort((sets.id_ranks(), digests, -sets.sizes))
         first = np.concatenate(([True], digests[order[1:]] != digests[order[:-1]]))
         distinct = sets.take(order[first[: len(order)]])
-        self._kept = self._keep(distinct, np.arange(min(len(distinct), self.spec.kept_sets)))
+        self._kept = self._keep(distinct, np.arange(min(len(distinct), self.shape.kept_sets)))
         self._waiting = []
 
     def _extract(self) -> Candidates:
@@ -99,5 +108,5 @@ class Largest(Kernel):
         return {"kept": self._kept.state(), "dropped_size": self._dropped_size}
 
     def _load(self, state: Any) -> None:
-        self._dropped_size = expect_count(state["dropped_size"], most=self.spec.size_limit)
+        self._dropped_size = expect_count(state["dropped_size"], most=self.shape.size_limit)
         self._offer(Sets.from_state(state["kept"]))

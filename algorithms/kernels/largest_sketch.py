@@ -30,13 +30,15 @@ from algorithms.arrays.serial import expect, expect_count
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.largest import largest_guarantee
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import TABLE_SLACK, Profile
+from algorithms.model.question import Objective
 from algorithms.model.sets import MAX_SET_SIZE, Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k, cells
 from algorithms.sketches.lookalikes import Lookalikes
-from algorithms.sketches.sparse_recovery import SparseRecovery
+from algorithms.sketches.sparse_recovery import SparseRecovery, table_cells
 from algorithms.sketches.tallies import Tally
-from algorithms.spec import Spec
 
 SHORTFALL = 2e-3
 """The most probability that a large class yields too few candidates, from a capacity of 1,024."""
@@ -62,17 +64,16 @@ def level_capacity(capacity: int) -> int:
 class LargestSketch(Kernel):
     shaped_by = ("kept_sets", "epsilon")
 
-    def __init__(self, spec: Spec) -> None:
-        super().__init__(spec)
-        self._capacity = level_capacity(spec.kept_sets)
+    def __init__(self, shape: KernelShape) -> None:
+        super().__init__(shape)
+        self._capacity = level_capacity(shape.kept_sets)
         self._levels: dict[int, SparseRecovery] = {}
         """By class × 64 + level, made on first use."""
         self._sizes = Tally()
         self._lookalikes = Lookalikes()
 
-    @property
-    def guarantee(self) -> str | None:
-        return largest_guarantee(self.spec)
+    def guarantee(self, objective: Objective) -> Guarantee | None:
+        return largest_guarantee(self.shape, objective)
 
     def copy_for_solving(self) -> Self:
         """Leave out the overfull levels, which are most of the state."""
@@ -80,16 +81,31 @@ class LargestSketch(Kernel):
         part._levels = {at: level for at, level in self._levels.items() if not level.overfull}
         return part.copy()
 
+    def _predict_bytes(self, profile: Profile) -> float:
+        classes: dict[int, tuple[int, int]] = {}
+        for size, count in profile.falling():
+            number = int(np.searchsorted(class_floors(self.shape.epsilon), size, "right"))
+            widest, before = classes.get(number, (size, 0))
+            classes[number] = widest, before + count
+        rows, total = table_cells(level_capacity(self.shape.kept_sets)), 0.0
+        for widest, count in classes.values():
+            words = (
+                cells.HEADER + min(widest, self.shape.sample_size) + math.ceil(profile.id_bytes / 8)
+            )
+            for level in range(1, 64):
+                total += 8 * min(rows * words, TABLE_SLACK * count / 2**level * (words + 2))
+        return total
+
     def _update(self, batch: Batch) -> None:
         batch = batch.at_least(1)
         if not len(batch):
             return
-        sets, keys = bottom_k.sketch(batch.sets, self.spec.sample_size), batch.set_keys
+        sets, keys = bottom_k.sketch(batch.sets, self.shape.sample_size), batch.set_keys
         if sets is not batch.sets:
             self._lookalikes.add(batch.sets, sets)
             keys = sets.keys()
         self._sizes.add_sizes(sets, keys)
-        numbers, order = _sort_by_level(sets.sizes, keys, class_floors(self.spec.epsilon))
+        numbers, order = _sort_by_level(sets.sizes, keys, class_floors(self.shape.epsilon))
         packed, keys, numbers = cells.pack(sets, keys, order), keys[order], numbers[order]
         starts = np.flatnonzero(np.diff(numbers, prepend=-1))
         widths = np.maximum.reduceat(packed.lengths, starts).tolist()
@@ -125,15 +141,13 @@ class LargestSketch(Kernel):
             rate=rate,
             dropped_size=math.ceil(dropped_size * rate),
             recovery_failed=any(failed for _, failed in results),
-            factor_to_prove=self._factor_to_prove(live.sets, dropped_size),
+            guarantee_needs_proof=self._has_too_few_large_sets(live.sets, dropped_size),
         )
 
-    def _factor_to_prove(self, live: Sets, dropped_size: int) -> float | None:
+    def _has_too_few_large_sets(self, live: Sets, dropped_size: int) -> bool:
         """The paper's argument needs ⌈rk/ε⌉ live candidates as large as any dropped set."""
-        needed = self.spec.guaranteed_capacity or 0
-        if not dropped_size or (live.sizes >= dropped_size).sum() >= needed:
-            return None
-        return (1 if self.spec.objective == "coverage" else 2) + self.spec.epsilon
+        needed = self.shape.guaranteed_capacity or 0
+        return bool(dropped_size and (live.sizes >= dropped_size).sum() < needed)
 
     def _nbytes(self) -> int:
         levels = sum(level.nbytes for level in self._levels.values())

@@ -9,6 +9,7 @@ Departures: the paper fills a matching to k + dk, which the argument above does 
 is full, the smaller sets go, and so do the sets that meet it.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,23 +17,40 @@ import numpy as np
 from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.kernels.guesses import Subsampled
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import TABLE_SLACK, Profile
+from algorithms.model.question import Objective
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches import subsampling
 from algorithms.sketches.keyed import KeyedCells, Table, find, find_or_add, free_rows
-from algorithms.spec import Spec
 
 
-def full_matching(spec: Spec) -> int:
-    return min(spec.size_limit, subsampling.size_bound(spec)) * (spec.k - 1) + 1
+def full_matching(shape: KernelShape) -> int:
+    return min(shape.size_limit, subsampling.size_bound(shape)) * (shape.k - 1) + 1
 
 
 class Matching(Subsampled):
-    guarantee = "1+ε"
+    def guarantee(self, objective: Objective) -> Guarantee:
+        return Guarantee("1+ε", 1 + self.shape.epsilon)
+
+    def _predict_bytes(self, profile: Profile) -> float:
+        full, total = full_matching(self.shape), 0.0
+        entries = sum(size * count for size, count in profile.falling())
+        universe = profile.universe or entries / (profile.multiplicity or 1)
+        for rate in subsampling.surviving_rates(self.shape, profile.max_set_size):
+            for size, count in profile.falling():
+                # Of n elements, a set misses j others with probability about e^(−j·size²/n).
+                disjoint = min(count, universe / size**2 * math.log1p(count * size**2 / universe))
+                total += min(disjoint, full) * size * rate * 24 * TABLE_SLACK
+                total += (full if disjoint >= full else count) * profile.row_bytes(size * rate)
+                if disjoint >= full:
+                    break
+        return total
 
     def _start(self) -> "_Matchings":
-        return _Matchings(min(full_matching(self.spec), 2**62))
+        return _Matchings(min(full_matching(self.shape), 2**62))
 
 
 class _Matchings:

@@ -18,25 +18,40 @@ from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, comp
 from algorithms.arrays.hashing import GOLDEN
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.kernels.guesses import Subsampled
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import Profile
+from algorithms.model.question import Objective
 from algorithms.model.sets import MAX_SET_SIZE, Sets
-from algorithms.spec import Spec
+from algorithms.model.shape import KernelShape
+from algorithms.sketches import subsampling
 
 _FREE = u64(2**64 - 1)
 """This marks a free place in a hash table. No fingerprint is so large."""
 
 
-def sieve_count(spec: Spec) -> int:
-    return math.ceil(math.log(2 * spec.k, 1 + spec.epsilon / 2)) + 2
+def sieve_count(shape: KernelShape) -> int:
+    return math.ceil(math.log(2 * shape.k, 1 + shape.epsilon / 2)) + 2
 
 
 class Sieve(Subsampled):
-    @property
-    def guarantee(self) -> str:
-        return "2+ε" if self.spec.objective == "coverage" else "O(log min(k, r))"
+    def guarantee(self, objective: Objective) -> Guarantee:
+        if objective == "coverage":
+            return Guarantee("2+ε", 2 + self.shape.epsilon)
+        return Guarantee("O(log min(k, r))", math.inf)
+
+    def _predict_bytes(self, profile: Profile) -> float:
+        mean = sum(size * count for size, count in profile.falling()) / max(1, profile.sets)
+        picks = min(self.shape.k, profile.sets) * sieve_count(self.shape)
+        typical = min(
+            profile.max_set_size, 1.5 * mean
+        )  # Sieves with high targets take larger sets.
+        return sum(
+            picks * (8 + profile.row_bytes(2 * typical * rate))
+            for rate in subsampling.surviving_rates(self.shape, profile.max_set_size)
+        )
 
     def _start(self) -> "_Sieves":
-        return _Sieves(self.spec)
+        return _Sieves(self.shape)
 
 
 class _OneSieve:
@@ -64,8 +79,8 @@ class _OneSieve:
 
 
 class _Sieves:
-    def __init__(self, spec: Spec) -> None:
-        self._spec, self._ratio = spec, 1 + spec.epsilon / 2
+    def __init__(self, shape: KernelShape) -> None:
+        self._shape, self._ratio = shape, 1 + shape.epsilon / 2
         self._sieves: dict[int, _OneSieve] = {}
         self._top_sizes: Ints = np.zeros(1, np.int64)
         """The largest sizes seen, falling: more of them than the sieves can hold sets."""
@@ -84,7 +99,7 @@ class _Sieves:
         if not len(sets):
             return
         sizes = np.concatenate([self._top_sizes, sets.elements.lengths])
-        self._top_sizes = -np.sort(-sizes)[: self._spec.k * sieve_count(self._spec) + 1]
+        self._top_sizes = -np.sort(-sizes)[: self._shape.k * sieve_count(self._shape) + 1]
         # Opening a sieve early in the batch is harmless: the sets before its time are too small.
         self._sieves = {
             step: self._sieves.get(step) or self._new_sieve(step) for step in self._steps()
@@ -97,11 +112,11 @@ class _Sieves:
         largest = int(self._top_sizes[0])
         if not largest:
             return range(0)
-        low, high = (math.log(size, self._ratio) for size in (largest, 2 * self._spec.k * largest))
+        low, high = (math.log(size, self._ratio) for size in (largest, 2 * self._shape.k * largest))
         return range(max(0, math.floor(low - 1e-9)), math.floor(high + 1e-9) + 1)
 
     def _new_sieve(self, step: int, picks: Sets | None = None) -> _OneSieve:
-        return _OneSieve(self._ratio**step, self._spec.k, picks or Sets.concat())
+        return _OneSieve(self._ratio**step, self._shape.k, picks or Sets.concat())
 
     def extract(self) -> Candidates:
         sets = Sets.concat([sieve.picks for sieve in self._sieves.values()]).distinct()

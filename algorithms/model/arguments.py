@@ -5,11 +5,13 @@ import operator
 import reprlib
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from algorithms.errors import Parameter, SpecError, SpecTypeError
+
+_Choice = TypeVar("_Choice", bound=str)
 
 
 def short_repr(value: object) -> str:
@@ -58,3 +60,14 @@ def real_number(name: str, value: object, described: str) -> float:
 def solver_seconds(value: object) -> float:
     """Check the solver's time. A negative one is a deadline that has passed, and counts as 0."""
     return max(0.0, real_number("seconds", value, "such as 1.0"))
+
+
+def positive_count(name: str, value: object) -> int:
+    return whole_number(name, value, range(1, 2**40), "from 1 to 2^40")
+
+
+def one_of(name: str, value: object, choices: tuple[_Choice, ...]) -> _Choice:
+    """Return the choice that equals the value. Raises SpecError if there is none."""
+    if not isinstance(value, str) or value not in choices:
+        raise SpecError(Parameter(name), f" is {short_repr(value)}; use one of {choices}")
+    return choices[choices.index(value)]

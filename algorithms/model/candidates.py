@@ -1,10 +1,24 @@
-"""What a kernel hands to the solver."""
+"""The candidates: all that a kernel tells a solver.
 
-from dataclasses import dataclass, replace
+They do not depend on the question. Whatever the kernel has dropped is accounted for here, so a
+solver can bound the optimum over all live sets without knowing which kernel made them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from algorithms.arrays.compiled import Ints
+from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The paper's promise that some choice of candidates is within a factor of the optimum."""
+
+    label: str
+    factor: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +39,9 @@ class Candidates:
     """Rows that the kernel's guarantee rests on, for the solver to start from."""
     recovery_failed: bool = False
     """A sketch that should have decoded did not."""
-    factor_to_prove: float | None = None
-    """If set, the kernel's rule does not prove its guarantee for these candidates. The guarantee
-    then stands only if the solver's bound is within this factor of the value."""
+    guarantee_needs_proof: bool = False
+    """The kernel's rule does not prove its guarantee for these candidates. The guarantee then
+    stands only if the solver's bound is within its factor of the value."""
     live_sets: int = 0
     """Sets known to be live. Kernel.candidates adds the net count of all the other events."""
     unmatched_deletes: int = 0
@@ -38,7 +52,10 @@ class Candidates:
     """The live sets hold no more distinct elements than this, while those are few."""
     multiplicity: int = 0
     """The most live sets seen to share an element, beyond what `sets` shows."""
-    guarantee: str | None = None
+    declared_multiplicity: int | None = None
+    """The paper's r, on which a guarantee may rest."""
+    guarantees: Mapping[Objective, Guarantee] = field(default_factory=dict)
+    """The kernel's guarantee for each objective that has one."""
 
     @classmethod
     def of_signed(cls, sets: Sets, complete: bool) -> Self:

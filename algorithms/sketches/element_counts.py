@@ -6,6 +6,7 @@ given up. With deletes they move into an invertible table, and the plain form is
 table too. So the result depends on the live sets alone, and not on their order or on merging.
 """
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.serial import expect_array
 from algorithms.model.batch import Batch
+from algorithms.model.profile import TABLE_SLACK, Profile
 from algorithms.sketches import element_table
 from algorithms.sketches.tallies import Tally
 
@@ -45,6 +47,12 @@ class ElementCounts:
     @property
     def nbytes(self) -> int:
         return 0 if self._store is None else self._store.nbytes
+
+    def predict_bytes(self, profile: Profile) -> float:
+        elements = profile.universe or sum(size * count for size, count in profile.falling())
+        if elements <= FEW_ELEMENTS:
+            return 32 * TABLE_SLACK * elements
+        return 8 * math.prod(element_table.SHAPE) if self._deletes else 0
 
     def add(self, batch: Batch) -> None:
         if self._store is None:

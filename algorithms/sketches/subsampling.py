@@ -11,20 +11,20 @@ import math
 import numpy as np
 
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches.bottom_k import below
-from algorithms.spec import Spec
 
 
-def size_bound(spec: Spec) -> int:
+def size_bound(shape: KernelShape) -> int:
     """The most sampled elements that a set may have before its level is given up."""
-    return math.ceil(2.5 * spec.sample_size)
+    return math.ceil(2.5 * shape.sample_size)
 
 
-def level_count(spec: Spec) -> int:
+def level_count(shape: KernelShape) -> int:
     """Enough levels that the largest possible set is far inside the bound of the last."""
-    if spec.size_limit <= size_bound(spec):
+    if shape.size_limit <= size_bound(shape):
         return 1
-    return 1 + math.ceil(math.log2(spec.size_limit / (2 * spec.sample_size)))
+    return 1 + math.ceil(math.log2(shape.size_limit / (2 * shape.sample_size)))
 
 
 def sample(sets: Sets, level: int) -> Sets:
@@ -37,3 +37,9 @@ def first_level_within(sets: Sets, bound: int) -> int:
     if not len(starts):
         return 0
     return 65 - int(sets.elements.data[starts + bound].min()).bit_length()
+
+
+def surviving_rates(shape: KernelShape, largest_set: int) -> list[float]:
+    """Return the sampling rates of the levels that a set of this size does not outgrow."""
+    rates = [0.5**level for level in range(level_count(shape))]
+    return [rate for rate in rates if largest_set * rate <= size_bound(shape)] or rates[-1:]

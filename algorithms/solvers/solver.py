@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from itertools import accumulate, pairwise
 
@@ -11,7 +11,10 @@ import numpy as np
 from algorithms.arrays.compiled import Ints
 from algorithms.model.batch import Batch, make_event
 from algorithms.model.candidates import Candidates
+from algorithms.model.question import Question
 from algorithms.model.sets import Sets
+from algorithms.model.shape import SAMPLING_FAILURE
+from algorithms.solution import ChosenSet, Solution
 from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
@@ -20,40 +23,13 @@ from algorithms.solvers.search import Search, can_replace_dropped_sets, has_repe
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
 from algorithms.solvers.time_budget import TimeBudget, never
-from algorithms.spec import SAMPLING_FAILURE, Spec
-
-
-@dataclass(frozen=True)
-class ChosenSet:
-    id: str
-    size: int
-    gain: int
-    """What the set adds to those before it."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Solution:
-    sets: tuple[ChosenSet, ...]
-    value: int
-    upper_bound: int
-    """No k live sets do better, including those that the kernel dropped."""
-    estimated: bool
-    guarantee: str | None
-    live_sets: int
-    kernel_sets: int
-    warnings: dict[str, str]
-    """A message for each thing that weakens the answer, by code."""
-
-    @property
-    def optimal(self) -> bool:
-        return self.value == self.upper_bound and not self.estimated
 
 
 class Solver:
     """Solves one stream again and again, each time also starting from its last answer."""
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec = spec
+    def __init__(self, question: Question) -> None:
+        self._question = question
         self.chosen = Sets.concat()
         """The sets of the last answer."""
 
@@ -62,10 +38,10 @@ class Solver:
     ) -> Solution:
         """Block for about `seconds` at most. Greedy and a first bound always run to their end."""
         _compile()
-        budget, spec, sets = TimeBudget(seconds, cancelled), self._spec, candidates.sets
-        instance, rows = build_instance(sets, spec.k, spec.objective == "unique")
+        budget, question, sets = TimeBudget(seconds, cancelled), self._question, candidates.sets
+        instance, rows = build_instance(sets, question.k, question.objective == "unique")
         sampled = candidates if candidates.rate == 1 else replace(candidates, universe=None)
-        search = Search(instance, sampled, spec.k, budget)
+        search = Search(instance, sampled, question.k, budget)
         previous = np.isin(sets.keys()[rows], self.chosen.keys())
         search.run(_places(rows, candidates.start), np.flatnonzero(previous).tolist())
 
@@ -73,13 +49,14 @@ class Solver:
         self.chosen = sets.take(rows[[place for place, _ in ordered]])
         bound = _scale_bound(search.bound, candidates)
         gains = _scale_gains([gain for _, gain in ordered], self.chosen, bound)
-        warnings = _warnings(candidates, instance, sets.counts[rows], spec)
+        warnings = _warnings(candidates, instance, sets.counts[rows])
         guaranteed = (
             can_replace_dropped_sets(candidates, instance)
             and "multiplicity_exceeded" not in warnings
         )
-        if candidates.factor_to_prove is not None:
-            guaranteed &= search.bound <= candidates.factor_to_prove * search.best.value
+        guarantee = candidates.guarantees.get(question.objective)
+        if guarantee and candidates.guarantee_needs_proof:
+            guaranteed &= search.bound <= guarantee.factor * search.best.value
         return Solution(
             sets=tuple(
                 ChosenSet(self.chosen.id(row), int(self.chosen.sizes[row]), gain)
@@ -88,7 +65,7 @@ class Solver:
             value=sum(gains),
             upper_bound=bound,
             estimated=candidates.rate < 1,
-            guarantee=candidates.guarantee if guaranteed else None,
+            guarantee=guarantee.label if guarantee and guaranteed else None,
             live_sets=candidates.live_sets,
             kernel_sets=len(sets),
             warnings=warnings,
@@ -127,9 +104,7 @@ def _scale_gains(sampled: list[int], chosen: Sets, bound: int) -> list[int]:
     return [after - before for before, after in pairwise(totals)]
 
 
-def _warnings(
-    candidates: Candidates, instance: Instance, copies: Ints, spec: Spec
-) -> dict[str, str]:
+def _warnings(candidates: Candidates, instance: Instance, copies: Ints) -> dict[str, str]:
     warnings = {}
     if candidates.unmatched_deletes:
         warnings["unmatched_deletes"] = (
@@ -141,13 +116,13 @@ def _warnings(
             "an id was inserted again while it was live, which makes a second set of that name; "
             "use the upsert stream to replace sets"
         )
-    if spec.max_multiplicity is not None:
+    if (declared := candidates.declared_multiplicity) is not None:
         shared = np.bincount(instance.members, np.repeat(copies, instance.sizes))
         seen = int(shared.max(initial=candidates.multiplicity))
-        if seen > spec.max_multiplicity:
+        if seen > declared:
             warnings["multiplicity_exceeded"] = (
                 f"an element is in at least {seen:,} live sets, above the declared "
-                f"{spec.max_multiplicity:,}; the guarantee is withdrawn, and the bound still holds"
+                f"{declared:,}; the guarantee is withdrawn, and the bound still holds"
             )
     if candidates.recovery_failed:
         warnings["recovery_failed"] = (

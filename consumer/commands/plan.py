@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.kernels.planning import Estimate, Profile, estimate_all, recommend, spread_sizes
+from algorithms.kernels.planning import Estimate, estimate_all, recommend
+from algorithms.model.profile import Profile, spread_sizes
 from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
 from consumer import display
@@ -25,8 +26,8 @@ def main(settings: Settings, path: str | None) -> None:
     neutral = replace(settings, kernel="largest")
     config, profile = _measure(neutral, path) if path else (JobConfig.of(neutral), _given(settings))
     spec = config.spec
-    estimates = list(estimate_all(spec, profile))
-    kernel, reason = recommend(spec, profile, estimates, settings.memory_limit)
+    estimates = list(estimate_all(spec.shape, spec.objective, profile))
+    kernel, reason = recommend(spec.objective, profile, estimates, settings.memory_limit)
     flags = f"--kernel {kernel} --stream {config.stream}"
     if kernel == "exact":
         flags += f" --max-set-size {spec.max_set_size or profile.max_set_size}"

@@ -19,7 +19,7 @@ def main(settings: Settings, path: str) -> None:
         for batch in file_decoder.batches():
             kernel.update(batch)
             memory.check(kernel.nbytes)
-    solution = Solver(config.spec).solve(kernel.candidates(), settings.solve_time)
+    solution = Solver(config.spec.question).solve(kernel.candidates(), settings.solve_time)
     snapshot = make_snapshot(
         config,
         solution,

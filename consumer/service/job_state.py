@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 from algorithms.kernels import Kernel
-from algorithms.kernels.planning import Profile, estimate
+from algorithms.kernels.planning import estimate
 from algorithms.model.batch import Batch
+from algorithms.model.profile import Profile
 from algorithms.spec import Spec
 from consumer.errors import Failure
 from consumer.events.decoder import RecordKeys
@@ -55,7 +56,8 @@ class MemoryLimit:
 def warn_of_worst_case(spec: Spec, limit: int) -> None:
     """The exact kernel's size is set by d and k alone, so trouble can be seen from the start."""
     if spec.kernel == "exact":
-        worst = estimate(spec, Profile(sizes={spec.size_limit: 2**50})).state_bytes or 0
+        endless = Profile(sizes={spec.size_limit: 2**50})
+        worst = estimate(spec.shape, spec.objective, endless).state_bytes or 0
         if worst > limit:
             log.warning(
                 "on a long stream the exact kernel may grow to %s, above the memory limit of %s; "

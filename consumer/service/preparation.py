@@ -45,7 +45,7 @@ def warm_up(config: JobConfig) -> None:
     values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(400)]
     kernel = toy.new_kernel()
     kernel.update(toy.new_decoder().decode(values, list).batch)
-    Solver(toy.spec).solve(kernel.candidates(), 0)
+    Solver(toy.spec.question).solve(kernel.candidates(), 0)
 
 
 def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topics.Topic:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 from algorithms.kernels import Kernel
-from algorithms.solvers.solver import Solution, Solver
+from algorithms.solution import Solution
+from algorithms.solvers.solver import Solver
 from consumer import snapshots
 from consumer.events.causes import describe_commonest
 from consumer.job_config import JobConfig
@@ -42,7 +43,7 @@ class Publisher:
         self._config, self._status = config, status
         self._transactions, self._rejects = transactions, rejects
         self._lag_report = LagReport(cluster)
-        self._solver, self._task = Solver(config.spec), Task("solver")
+        self._solver, self._task = Solver(config.spec.question), Task("solver")
         self._interval = Interval(self._settings.snapshot_interval, started=False)
         self._cancelled = False
         self._log = RateLimitedLog(burst=1, period=60)

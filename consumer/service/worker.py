@@ -98,8 +98,8 @@ class Worker:
         topic = topics.require(cluster, cluster.settings.resource_name("partials"), "start again")
         with explaining_state_errors(f"the other workers' output in {topic.name}"):
             for record in last_records(cluster, topic, topics.ends(cluster, topic)).values():
-                if spec := partials.spec_of(record):
-                    self._config.new_kernel().require_same_shape(spec)
+                if shape := partials.shape_of(record):
+                    self._config.new_kernel().require_same_shape(shape)
 
 
 class WorkerSession:

@@ -9,7 +9,7 @@ from typing import Any
 from algorithms.arrays import serial
 from algorithms.errors import StateError
 from algorithms.kernels import Kernel
-from algorithms.spec import Spec
+from algorithms.model.shape import KernelShape
 from consumer.state.checkpoint import Progress, offsets_from_state
 from consumer.state.topic_store import chunks
 
@@ -36,11 +36,11 @@ def to_records(
         yield chunk, key, [("chunk", f"{number}/{count}"), *spec]
 
 
-def spec_of(message: Any) -> Spec | None:
+def shape_of(message: Any) -> KernelShape | None:
     """Return the kernel settings that a chunk tells, if it does."""
     text = dict(message.headers() or ()).get("spec")
     with serial.reporting_damage():
-        return Spec(**json.loads(text)) if text else None
+        return KernelShape.from_state(json.loads(text)) if text else None
 
 
 def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import pytest
 
 from algorithms import Spec, SpecError, StateError
-from algorithms.kernels import create_kernel
 from tests.support import oracle
 from tests.support.kernels import (
     KINDS,
     candidate_ids,
     checked,
     contents,
+    empty_kernel,
     events_of,
     factor,
     feed,
@@ -184,4 +184,4 @@ def test_empty_and_single_sets(name, deletes, objective, sets):
 )
 def test_what_cannot_work_is_refused_with_what_can(options, remedy):
     with pytest.raises(SpecError, match=remedy):
-        create_kernel(Spec(**options))
+        empty_kernel(Spec(**options))

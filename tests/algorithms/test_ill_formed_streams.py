@@ -12,10 +12,18 @@ import pytest
 
 from algorithms import SetStream, Spec, StreamError, set_cover
 from algorithms.cover import CoverSearch
-from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, make_event
 from tests.support import oracle
-from tests.support.kernels import KINDS, contents, factor, feed, restored, sketched, solve
+from tests.support.kernels import (
+    KINDS,
+    contents,
+    empty_kernel,
+    factor,
+    feed,
+    restored,
+    sketched,
+    solve,
+)
 
 CASES = [
     (name, deletes, fault)
@@ -75,7 +83,7 @@ def test_every_label_and_bound_holds_in_both_forms(name, deletes, fault, objecti
     labels = Counter()
     for seed in range(150 if fault == "repeated ids" else 40):
         spec, events = draw_case(seed, name, deletes, fault, objective)
-        forms = [create_kernel, sketched] if deletes and name != "all" else [create_kernel]
+        forms = [empty_kernel, sketched] if deletes and name != "all" else [empty_kernel]
         for form in forms:
             solution = check_labels(fed(form(spec), events, 1 + len(events) // 2), events)
         labels.update(optimal=solution.optimal, guaranteed=bool(solution.guarantee))
@@ -86,9 +94,9 @@ def test_every_label_and_bound_holds_in_both_forms(name, deletes, fault, objecti
 def test_merging_equals_streaming_in_any_order(name, deletes, fault):
     for seed in range(25):
         spec, events = draw_case(seed, name, deletes, fault)
-        whole = fed(create_kernel(spec), events)
+        whole = fed(empty_kernel(spec), events)
         random.Random(seed).shuffle(events)
-        merged, *parts = (fed(create_kernel(spec), events[start::3], 5) for start in range(3))
+        merged, *parts = (fed(empty_kernel(spec), events[start::3], 5) for start in range(3))
         for part in parts:
             merged.merge(restored(part))
         assert (contents(merged), solve(merged)) == (contents(whole), solve(whole)), seed
@@ -98,10 +106,10 @@ def test_merging_equals_streaming_in_any_order(name, deletes, fault):
 
 
 def answer(events, **options):
-    return solve(fed(create_kernel(Spec(**options)), events))
+    return solve(fed(empty_kernel(Spec(**options)), events))
 
 
-@pytest.mark.parametrize("form", [create_kernel, sketched])
+@pytest.mark.parametrize("form", [empty_kernel, sketched])
 def test_a_flood_of_stray_deletes_does_not_hide_a_set_from_the_exact_bound(form):
     events = [(1, "a", [1, 2])] + [(-1, f"x{n}", [1, 2]) for n in range(26)]
     for seed in range(60):
@@ -127,7 +135,7 @@ def test_the_guarantee_goes_when_stray_deletes_use_up_the_capacity():
     events = [(1, f"s{n}", [n]) for n in range(2)] + [(-1, f"x{n}", [n + 2]) for n in range(300)]
     values = set()
     for seed in range(10):
-        kernel = fed(create_kernel(Spec(k=2, epsilon=0.5, max_multiplicity=1, seed=seed)), events)
+        kernel = fed(empty_kernel(Spec(k=2, epsilon=0.5, max_multiplicity=1, seed=seed)), events)
         values.add(check_labels(kernel, events).value)
     assert min(values) == 0
 

@@ -7,12 +7,11 @@ import sys
 import pytest
 
 from algorithms import Spec
-from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch
 from algorithms.solvers import greedy, instance, selection
 from algorithms.solvers.time_budget import TimeBudget
 from tests.support import oracle
-from tests.support.kernels import events_of, factor, kernel_of, solve
+from tests.support.kernels import empty_kernel, events_of, factor, kernel_of, solve
 
 both_objectives = pytest.mark.parametrize("objective", ["coverage", "unique"])
 
@@ -105,7 +104,7 @@ def test_the_sieve_copies_its_picks_once_a_batch_and_not_once_a_pick():
     def lines(k):
         spec = Spec(k=k, kernel="sieve", deletes=False, epsilon=0.5)
         batch = Batch.of(events_of(planted(k, "shuffled")), spec.seed)
-        create_kernel(spec).update(batch)  # This one may compile.
-        return lines_run(create_kernel(spec).update, batch)
+        empty_kernel(spec).update(batch)  # This one may compile.
+        return lines_run(empty_kernel(spec).update, batch)
 
     assert lines(200) < 2 * lines(25)

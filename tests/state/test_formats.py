@@ -11,12 +11,19 @@ from hypothesis import strategies as st
 
 from algorithms import SetStream, StateError
 from algorithms.arrays import serial
-from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.stages import ledger
 from consumer.state import checkpoint, partials
-from tests.support.kernels import KINDS, candidate_ids, checked, events_of, feed, solve
+from tests.support.kernels import (
+    KINDS,
+    candidate_ids,
+    checked,
+    empty_kernel,
+    events_of,
+    feed,
+    solve,
+)
 from tests.support.mutation import mutated, open_and_use
 from tests.support.stored import (
     BEST,
@@ -43,7 +50,7 @@ def fixture(name, version=serial.FORMAT_VERSION):
 @every_kernel
 def test_a_stored_checkpoint_opens_whole(version, name, deletes):
     spec, data = spec_of(name, deletes), fixture(name_of(name, deletes), version)
-    stored = checkpoint.decode(data, identity_of(deletes), create_kernel(spec))
+    stored = checkpoint.decode(data, identity_of(deletes), empty_kernel(spec))
     assert (stored.progress, stored.sequence) == (progress_in(version), 5)
     assert checked(solve(stored.kernel), BEST | CROWD, spec).value == 4
     if deletes:  # Today's hashes cancel those of the release that stored it.

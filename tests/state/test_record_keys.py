@@ -8,11 +8,10 @@ from contextlib import closing
 import pytest
 
 from algorithms import Spec
-from algorithms.kernels import create_kernel
 from consumer.events.decoder import Decoder
 from consumer.events.field_names import FieldNames
 from consumer.stages.ledger import Ledger
-from tests.support.kernels import contents, events_of, kernel_of
+from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
 from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_state_manager
 
 SPEC = Spec(kernel="all")
@@ -87,7 +86,7 @@ def test_any_mix_of_keys_agrees_with_the_rule(seed):
         history.append((key, op, name, elements))
         forms = {"insert": insert(key, name, elements), "delete": delete(key, name)}
         records.append(forms.get(op, (key, None)))
-    kernel, size = create_kernel(SPEC), draw.choice([1, 4, 30])
+    kernel, size = empty_kernel(SPEC), draw.choice([1, 4, 30])
     with closing(Ledger()) as ledger:
         for end in range(size, 61, size):
             kernel.update(apply(ledger, records[end - size : end]))

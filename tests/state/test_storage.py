@@ -7,13 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 from algorithms import Spec
-from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import Fenced
 from consumer.stages.ledger import Ledger
 from consumer.state import partials
 from consumer.state.directory_store import DirectoryStore
-from tests.support.kernels import contents, events_of, kernel_of
+from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
 from tests.support.stored import BEST, PROGRESS, UPSERT, upsert_state_manager
 
 
@@ -60,7 +59,7 @@ def test_the_ledger_agrees_with_a_dict(batch_size):
         events.append(make_event(sign, name, members))
         live.update({name: members}) if sign > 0 else live.pop(name, None)
     spec, ledger = Spec(kernel="all"), Ledger()
-    kernel = create_kernel(spec)
+    kernel = empty_kernel(spec)
     for start in range(0, len(events), batch_size):
         kernel.update(ledger.apply(Batch.of(events[start : start + batch_size], spec.seed)))
     ledger.close()

@@ -9,8 +9,8 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, Topi
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from algorithms.arrays import serial
-from algorithms.kernels import create_kernel
 from algorithms.spec import Spec
+from tests.support.kernels import empty_kernel
 from tests.support.processes import Running, coverstream, until
 
 QUICK = {
@@ -131,7 +131,7 @@ class KafkaJob:
             count = msgpack.unpackb(latest[b"manifest"])["chunks"]
             data = b"".join(latest[b"chunk-%d" % number] for number in range(count))
         tree = serial.decode(data)
-        kernel = create_kernel(Spec(**tree["kernel"]["spec"]))
+        kernel = empty_kernel(Spec(**tree["kernel"]["spec"]))
         kernel.load(tree["kernel"])
         return kernel, tree["progress"]
 

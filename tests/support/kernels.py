@@ -21,6 +21,13 @@ def events_of(sets, sign=1):
     return [make_event(sign, name, members) for name, members in sets.items()]
 
 
+def empty_kernel(spec):
+    """A kernel knows only its shape, so the whole spec is noted on it for the helpers below."""
+    kernel = create_kernel(spec.shape)
+    kernel.spec = spec
+    return kernel
+
+
 def feed(kernel, events, batch_size=4096):
     for start in range(0, len(events), batch_size):
         kernel.update(Batch.of(events[start : start + batch_size], kernel.spec.seed))
@@ -28,11 +35,11 @@ def feed(kernel, events, batch_size=4096):
 
 
 def kernel_of(spec, events, batch_size=4096):
-    return feed(create_kernel(spec), events, batch_size)
+    return feed(empty_kernel(spec), events, batch_size)
 
 
 def restored(kernel, spec=None):
-    fresh = create_kernel(spec or kernel.spec)
+    fresh = empty_kernel(spec or kernel.spec)
     fresh.load(serial.decode(b"".join(serial.encode(kernel.state()))))
     return fresh
 
@@ -50,7 +57,7 @@ def candidate_ids(kernel):
 
 
 def solve(kernel, seconds=5):
-    return Solver(kernel.spec).solve(kernel.candidates(), seconds)
+    return Solver(kernel.spec.question).solve(kernel.candidates(), seconds)
 
 
 def checked(solution, live, spec):
@@ -74,7 +81,7 @@ def _crowd(size):
 
 def sketched(spec):
     """Return a kernel without live sets that has left its plain form, if it has another."""
-    kernel = create_kernel(spec)
+    kernel = empty_kernel(spec)
     if (spec.kernel, spec.deletes) == ("exact", True):
         kernel.convert_to_sketch()
     elif (spec.kernel, spec.deletes) == ("largest", True):

@@ -4,10 +4,9 @@ import numpy as np
 
 from algorithms import StateError
 from algorithms.arrays import serial
-from algorithms.kernels import create_kernel
 from algorithms.solvers.solver import Solver
 from consumer.state import checkpoint
-from tests.support.kernels import events_of, feed
+from tests.support.kernels import empty_kernel, events_of, feed
 
 _ODD = [None, -1, 0, 1, 2**31, 2**62, 2**64 - 1, 1.5, float("nan"), "x", b"x", [], {}, True]
 
@@ -41,9 +40,9 @@ def mutated(data, draw):
 def open_and_use(data, spec, identity):
     """Return whether it opened. Anything but StateError is a fault."""
     try:
-        kernel = checkpoint.decode(data, identity, create_kernel(spec)).kernel
+        kernel = checkpoint.decode(data, identity, empty_kernel(spec)).kernel
     except StateError:
         return False
     if kernel:
-        Solver(spec).solve(feed(kernel, events_of({"new": [1]})).candidates(), 0)
+        Solver(spec.question).solve(feed(kernel, events_of({"new": [1]})).candidates(), 0)
     return True
