@@ -104,7 +104,7 @@ def measure(settings, make, m, bound):
     config = job_config(**settings)
     spec, size = config.spec, min(m, 25_000)
     stream = list(batches(config, events(make), 10 * m, size))
-    name = f"`{spec.kernel}`, {config.stream}"
+    name = f"`{spec.kernel}`, {config.mode.value}"
     for count in m, 10 * m:
         kernel, part = create_kernel(spec.shape), stream[: count // size]
         for batch in part:

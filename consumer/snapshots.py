@@ -40,7 +40,7 @@ def make_snapshot(
         "time": utc_text(time.time()),
         "objective": config.spec.objective,
         "kernel": config.spec.kernel,
-        "stream": config.stream,
+        "stream": config.mode.value,
         "k": config.spec.k,
         "sets": [asdict(chosen) for chosen in solution.sets],
         "value": solution.value,

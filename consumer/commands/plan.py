@@ -28,7 +28,7 @@ def main(settings: Settings, path: str | None) -> None:
     spec = config.spec
     estimates = list(estimate_all(spec.shape, spec.objective, profile))
     kernel, reason = recommend(spec.objective, profile, estimates, settings.memory_limit)
-    flags = f"--kernel {kernel} --stream {config.stream}"
+    flags = f"--kernel {kernel} --stream {config.mode.value}"
     if kernel == "exact":
         flags += f" --max-set-size {spec.max_set_size or profile.max_set_size}"
     result = {
@@ -38,7 +38,7 @@ def main(settings: Settings, path: str | None) -> None:
         "max_multiplicity": profile.multiplicity,
         "k": spec.k,
         "epsilon": spec.epsilon,
-        "stream": config.stream,
+        "stream": config.mode.value,
         "plain_bytes": round(profile.plain_bytes()),
         "kernels": [
             vars(e) | {"refusal": e.refusal and message_with_flags(e.refusal)} for e in estimates

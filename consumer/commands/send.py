@@ -15,6 +15,7 @@ from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
+from consumer.stream_mode import StreamMode
 
 
 def main(settings: Settings, path: str) -> None:
@@ -24,7 +25,7 @@ def main(settings: Settings, path: str) -> None:
         topics.create_missing(cluster, {topic: topics.DEFAULTS}, settings.partitions or -1)
         # The job's stream is not known here, so check by the one that allows the most.
         file_decoder = FileDecoder(
-            source, JobConfig(Spec(), "upsert", FieldNames()), settings.on_invalid
+            source, JobConfig(Spec(), StreamMode.UPSERT, FieldNames()), settings.on_invalid
         )
         op = "delete" if settings.delete else None
         chunks = source.chunks(as_json=settings.output_format == "json", op=op)

@@ -112,6 +112,6 @@ def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
         if causes and not valid:
             raise BadInput(f"no record of {topic.name} is valid{describe_commonest(causes)}")
 
-    if config.stream == "upsert":
+    if config.mode.needs_ledger:
         return config, lambda purpose: as_retractions(events(purpose))
     return config, lambda purpose: (part.batch for part in events(purpose))

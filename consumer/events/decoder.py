@@ -17,9 +17,9 @@ from consumer.events.faults import FaultExplainer, Rejection
 from consumer.events.field_names import FieldNames
 from consumer.events.framing.msgpack_tokens import PADDING
 from consumer.events.scanner import Buffer, Columns
+from consumer.stream_mode import StreamMode
 
 Payloads: TypeAlias = Sequence[bytes | None]
-_STREAMS = {"append": scanner.APPEND, "retract": scanner.RETRACT, "upsert": scanner.UPSERT}
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,12 @@ class Decoded:
 class Decoder:
     """One thread at a time may use it."""
 
-    def __init__(self, spec: Spec, stream: str, field_names: FieldNames) -> None:
+    def __init__(self, spec: Spec, mode: StreamMode, field_names: FieldNames) -> None:
         self._rules = scanner.Rules(
-            fields.names_of(field_names), _STREAMS[stream], salt_of(spec.seed)
+            fields.names_of(field_names),
+            mode.accepts_deletes,
+            mode.last_event_wins,
+            salt_of(spec.seed),
         )
         self._explainer = FaultExplainer(field_names)
         self._size_limit = spec.size_limit
@@ -59,7 +62,7 @@ class Decoder:
 
     def decode(self, values: Payloads, keys: Callable[[], Payloads]) -> Decoded:
         """Outside upsert, `keys` is called only once some record has lacked an id."""
-        if self._rules.stream != scanner.UPSERT:
+        if not self._rules.last_event_wins:
             return self._decode(values, keys)
         kept = list(keys())
         decoded, tombstones = self._decode(values, lambda: kept), [v is None for v in values]

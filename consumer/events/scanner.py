@@ -27,7 +27,6 @@ from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event,
 from consumer.events.framing import json_tokens, msgpack_tokens
 from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT, Token
 
-APPEND, RETRACT, UPSERT = range(3)
 _KIND, _NODE, _ITEMS, _SEEN = range(4)
 STACK_SHAPE = MAX_DEPTH, 4
 _LONG_LIST = 64
@@ -53,7 +52,8 @@ class Columns(NamedTuple):
 
 class Rules(NamedTuple):
     names: Names
-    stream: int
+    accepts_deletes: bool
+    last_event_wins: bool
     salt: Word
 
 
@@ -183,14 +183,14 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
 
 
 @inlined
-def _check_stream(found: Ints, stream: Int) -> Int:
+def _check_stream(found: Ints, rules: Rules) -> Int:
     if not found[SIGN]:
         return faults.NO_OP
-    if found[SIGN] < 0 and stream == APPEND:
+    if found[SIGN] < 0 and not rules.accepts_deletes:
         return faults.DELETE_IN_APPEND
     if found[SIZE] == ABSENT and found[SIGN] > 0:
         return faults.NO_ELEMENTS
-    if found[SIZE] == ABSENT and stream == RETRACT:
+    if found[SIZE] == ABSENT and not rules.last_event_wins:
         return faults.DELETE_WITHOUT_ELEMENTS
     return VALID
 
@@ -201,7 +201,7 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
     found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
     if length < 0:
         found[SIGN] = -1
-        return VALID if rules.stream == UPSERT else faults.NULL_VALUE
+        return VALID if rules.last_event_wins else faults.NULL_VALUE
     if length == 0:
         return faults.EMPTY_VALUE
     if length > faults.MAX_RECORD_BYTES:
@@ -209,7 +209,7 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
     fault = _read_value(event, data, at, at + length, stack, rules)
     if fault == MALFORMED:
         found[fields.NUMBER] -= at
-    return fault or _check_stream(found, rules.stream)
+    return fault or _check_stream(found, rules)
 
 
 @compiled_without_gil

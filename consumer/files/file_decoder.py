@@ -22,7 +22,7 @@ class FileDecoder:
     ) -> None:
         self._source, self._stops, self._quiet = source, on_invalid == "stop", quiet
         self._decoder = replace(config, field_names=FieldNames()).new_decoder()
-        self._upsert = config.stream == "upsert"
+        self._upsert = config.mode.needs_ledger
         self._log = RateLimitedLog()
         self.records = self.rejected = 0
         self.causes: Causes = {}

@@ -152,7 +152,7 @@ class ActiveJob:
             cause = (
                 f"retention removed offsets 0 to {starts[partition] - 1} of partition {partition}"
             )
-        elif compacted and self._config.stream != "upsert":
+        elif compacted and not self._config.mode.last_event_wins:
             cause = "it is compacted, which only an upsert stream survives"
         else:
             log.warning("the job's state is missing; rebuilding it from %s", topic.name)

@@ -28,12 +28,12 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
         raise BadInput("the job would read what it writes; give --output-topic a name of its own")
     if combined:
         kernel.require_merging()
-        if config.stream == "upsert":
+        if config.mode.needs_ledger:
             raise BadInput(
                 "an upsert stream cannot be combined, because each event depends on the ledger; "
                 "use --stream retract, or a single `run`"
             )
-    elif config.stream == "upsert" and settings.state_dir is None:
+    elif config.mode.needs_ledger and settings.state_dir is None:
         raise BadInput("--stream upsert keeps the live sets on disk; say where with --state-dir")
     warn_of_worst_case(config.spec, settings.memory_limit)
     return config
@@ -59,7 +59,7 @@ def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topic
             status.enter_phase("waiting", f"the topic {name} does not exist")
         if cluster.stop.wait(0.5):
             raise Stopped
-    if topics.read_config(cluster, name).compacted and config.stream != "upsert":
+    if topics.read_config(cluster, name).compacted and not config.mode.last_event_wins:
         log.warning(
             "%s is compacted, which can remove an insert before it is read and leave its delete; "
             "use --stream upsert, or cleanup.policy=delete",

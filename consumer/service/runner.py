@@ -76,7 +76,7 @@ class Service:
             closing.callback(transactions.close)
             self._warming.wait()
             log.info("elected; restoring the state")
-            identity = JobIdentity(settings.input_topic, config.stream, settings.combined)
+            identity = JobIdentity(settings.input_topic, config.mode.value, settings.combined)
             state_manager = StateManager(open_store(cluster, transactions), config, identity)
             ActiveJob(cluster, config, self.status, transactions, state_manager, closing).serve(
                 election

@@ -20,7 +20,7 @@ class StateManager:
 
     def __init__(self, store: CheckpointStore, config: JobConfig, identity: JobIdentity) -> None:
         self._store, self._config, self._identity = store, config, identity
-        upsert = config.stream == "upsert"
+        upsert = config.mode.needs_ledger
         self._ledger_home = store if upsert and isinstance(store, DirectoryStore) else None
         self.sequence = 0
         """Of the last snapshot that the restored checkpoint knew."""

@@ -9,6 +9,7 @@ import click
 from consumer.errors import BadInput
 from consumer.settings import values
 from consumer.settings.values import Choice
+from consumer.stream_mode import StreamMode
 
 DEFAULT_METRICS_ADDRESS = "127.0.0.1:9464"
 _COUNT = click.IntRange(1, 2**40 - 1)
@@ -65,7 +66,7 @@ class Settings:
     )
     stream: str = _setting(
         "",
-        Choice("retract", "append", "upsert"),
+        Choice(*(mode.value for mode in StreamMode)),
         None,
         "retract: a delete repeats its set's id and elements. append: inserts only. "
         "upsert: the last event for an id wins, and a delete needs only the id.",

@@ -12,6 +12,7 @@ from algorithms import Spec
 from consumer.errors import BadInput
 from consumer.events.decoder import Decoder
 from consumer.events.field_names import FieldNames
+from consumer.stream_mode import StreamMode
 from tests.support.reference import assert_agrees, rows_from, rows_of
 
 GOOD = msgpack.packb({"op": "insert", "id": "good", "elements": [1, "two"]})
@@ -58,7 +59,7 @@ def damaged(draw):
 
 
 def decode(values, keys=None, stream="retract", field_names=None, **spec):
-    decoder = Decoder(Spec(**spec), stream, field_names or FieldNames())
+    decoder = Decoder(Spec(**spec), StreamMode(stream), field_names or FieldNames())
     return decoder.decode(values, lambda: keys or [None] * len(values))
 
 

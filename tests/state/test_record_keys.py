@@ -11,6 +11,7 @@ from algorithms import Spec
 from consumer.events.decoder import Decoder
 from consumer.events.field_names import FieldNames
 from consumer.stages.ledger import Ledger
+from consumer.stream_mode import StreamMode
 from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
 from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_state_manager
 
@@ -27,7 +28,7 @@ def delete(key, name):
 
 def apply(ledger, records):
     keys, values = zip(*records, strict=True)
-    decoded = Decoder(SPEC, "upsert", FieldNames()).decode(values, lambda: keys)
+    decoded = Decoder(SPEC, StreamMode.UPSERT, FieldNames()).decode(values, lambda: keys)
     return ledger.apply(decoded.batch, decoded.keys)
 
 

@@ -19,6 +19,7 @@ from consumer.stages import ledger, ledger_files
 from consumer.state import checkpoint, partials
 from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
+from consumer.stream_mode import StreamMode
 from tests.support.kernels import KINDS, events_of, kernel_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -28,7 +29,7 @@ CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
 """It fills the sketches that format 2 added."""
-UPSERT = JobConfig(Spec(k=2, capacity=2, max_set_size=2), "upsert", FieldNames())
+UPSERT = JobConfig(Spec(k=2, capacity=2, max_set_size=2), StreamMode.UPSERT, FieldNames())
 
 
 def progress_in(version):
