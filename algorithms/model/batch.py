@@ -1,9 +1,13 @@
-"""Events in columns: what a kernel is fed."""
+"""The batch: valid events in columns, in the order of the stream.
+
+Every source of events makes batches, and stages and kernels take nothing else. Nobody writes to a
+batch's columns once it is built.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -78,12 +82,32 @@ def _text(value: Element) -> bytes:
 
 
 @dataclass(frozen=True)
+class RecordKeys:
+    """For each event of a batch, its record's key, and whether the record's value is null."""
+
+    keys: list[bytes | None]
+    tombstones: list[bool]
+
+    @classmethod
+    def concat(cls, parts: Sequence["RecordKeys"]) -> Self:
+        keys, tombstones = (part.keys for part in parts), (part.tombstones for part in parts)
+        return cls([*chain.from_iterable(keys)], [*chain.from_iterable(tombstones)])
+
+    def take(self, rows: Ints) -> "RecordKeys":
+        wanted = rows.tolist()
+        return RecordKeys([self.keys[at] for at in wanted], [self.tombstones[at] for at in wanted])
+
+
+@dataclass(frozen=True)
 class Batch:
     """Events in stream order. A row's fingerprints are as sent: unordered, perhaps repeated."""
 
     signs: Ints
+    """For each event, +1 for an insert and -1 for a delete."""
     ids: Ragged
     elements: Ragged
+    record_keys: RecordKeys | None = None
+    """The keys of the events' records, where a stage needs them. Kernels ignore them."""
 
     @classmethod
     def of(cls, events: Sequence[Event], seed: int) -> Self:
@@ -99,17 +123,20 @@ class Batch:
 
     @classmethod
     def concat(cls, parts: Sequence["Batch"]) -> Self:
+        keyed = [part.record_keys for part in parts if part.record_keys]
         return cls(
             join([part.signs for part in parts], np.int64),
             Ragged.concat([part.ids for part in parts], np.uint8),
             Ragged.concat([part.elements for part in parts], np.uint64),
+            RecordKeys.concat(keyed) if keyed else None,
         )
 
     def __len__(self) -> int:
         return len(self.signs)
 
     def take(self, rows: Ints) -> "Batch":
-        return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows))
+        keys = self.record_keys and self.record_keys.take(rows)
+        return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows), keys)
 
     def at_least(self, size: int) -> "Batch":
         """Drop the rows too short to hold `size` elements, which takes no sorting or hashing."""

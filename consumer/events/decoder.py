@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.ragged import Ragged, join
-from algorithms.model.batch import Batch
+from algorithms.model.batch import Batch, RecordKeys
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from algorithms.spec import Spec
 from consumer.events import faults, fields, scanner
@@ -23,26 +22,11 @@ Payloads: TypeAlias = Sequence[bytes | None]
 
 
 @dataclass(frozen=True)
-class RecordKeys:
-    """For each event of a batch, its record's key, and whether the record's value is null."""
-
-    keys: list[bytes | None]
-    tombstones: list[bool]
-
-    @classmethod
-    def concat(cls, parts: Sequence["RecordKeys"]) -> "RecordKeys":
-        keys, tombstones = (part.keys for part in parts), (part.tombstones for part in parts)
-        return cls([*chain.from_iterable(keys)], [*chain.from_iterable(tombstones)])
-
-
-@dataclass(frozen=True)
 class Decoded:
     batch: Batch
     rejections: list[Rejection]
     """In the order of the records."""
     nbytes: int
-    keys: RecordKeys | None = None
-    """Only an upsert stream has them."""
 
 
 class Decoder:
@@ -68,7 +52,9 @@ class Decoder:
         decoded, tombstones = self._decode(values, lambda: kept), [v is None for v in values]
         for rejection in reversed(decoded.rejections):
             del kept[rejection.index], tombstones[rejection.index]
-        return replace(decoded, keys=RecordKeys(kept, tombstones))
+        return replace(
+            decoded, batch=replace(decoded.batch, record_keys=RecordKeys(kept, tombstones))
+        )
 
     def _decode(self, values: Payloads, keys: Callable[[], Payloads]) -> Decoded:
         count, buffer = len(values), _buffer(values)

@@ -61,6 +61,6 @@ def as_retractions(upserts: Iterator[Decoded]) -> Iterator[Batch]:
     """Put upserts through a temporary ledger."""
     ledger = Ledger()
     try:
-        yield from (ledger.apply(part.batch, part.keys) for part in upserts)
+        yield from (ledger.apply(part.batch) for part in upserts)
     finally:
         ledger.close()

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from algorithms.model.batch import Batch
 from consumer.errors import Failure
 from consumer.events.causes import causes_of
-from consumer.events.decoder import Decoded, RecordKeys
+from consumer.events.decoder import Decoded
 from consumer.job_config import JobConfig
 from consumer.kafka.gaps import RESET_ADVICE
 from consumer.kafka.reader import Reader, decode_messages, place_of
@@ -90,7 +90,7 @@ class EventFeed:
         if parts:
             started, metrics = time.perf_counter(), self._metrics
             batch = Batch.concat([part.batch for part in parts])
-            job.apply(batch, RecordKeys.concat([part.keys for part in parts if part.keys]))
+            job.apply(batch)
             deletes = int((batch.signs < 0).sum())
             metrics.events.labels("insert").inc(len(batch) - deletes)
             metrics.events.labels("delete").inc(deletes)

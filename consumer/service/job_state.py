@@ -8,7 +8,6 @@ from algorithms.model.batch import Batch
 from algorithms.model.profile import Profile
 from algorithms.spec import Spec
 from consumer.errors import Failure
-from consumer.events.decoder import RecordKeys
 from consumer.logs import log
 from consumer.stages.ledger import Ledger
 from consumer.state.checkpoint import Progress
@@ -29,8 +28,8 @@ class JobState:
     progress: Progress = field(default_factory=Progress)
     ledger: Ledger | None = None
 
-    def apply(self, events: Batch, keys: RecordKeys | None = None) -> None:
-        self.kernel.update(self.ledger.apply(events, keys) if self.ledger else events)
+    def apply(self, events: Batch) -> None:
+        self.kernel.update(self.ledger.apply(events) if self.ledger else events)
 
 
 class StopAfterSaving(Failure):

@@ -18,7 +18,7 @@ def observe_recent_keys(
         return
     for messages in records_before(cluster, topic, job.progress.offsets, _RECORDS_PER_PARTITION):
         decoded = decode_messages(decoder, messages)
-        if records := decoded.keys:
+        if records := decoded.batch.record_keys:
             ids = decoded.batch.ids.to_bytes()
             for set_id, key, is_tombstone in zip(
                 ids, records.keys, records.tombstones, strict=True

@@ -7,7 +7,7 @@ turns each event into what the kernel takes: a delete of the id's old contents, 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from itertools import chain, repeat
 from typing import Any
 
@@ -17,9 +17,8 @@ import numpy as np
 from algorithms.arrays import serial
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import StateError, StateTooNewError
-from algorithms.model.batch import Batch
+from algorithms.model.batch import Batch, RecordKeys
 from consumer.errors import Failure, Fenced
-from consumer.events.decoder import RecordKeys
 from consumer.stages.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
 FORMAT_VERSION = 2
@@ -90,9 +89,10 @@ class Ledger:
             self._db.execute("COMMIT")
             self._db.execute("BEGIN IMMEDIATE")
 
-    def apply(self, events: Batch, keys: RecordKeys | None = None) -> Batch:
+    def apply(self, events: Batch) -> Batch:
         """Record the events, and return their net effect as deletes and inserts."""
-        keys = keys or RecordKeys([None] * len(events), [False] * len(events))
+        keys = events.record_keys or RecordKeys([None] * len(events), [False] * len(events))
+        events = replace(events, record_keys=None)  # Slices of them are quicker than `take`.
         effects = []
         with self._reporting():
             for start in range(0, len(events), _CACHED_EVENTS):

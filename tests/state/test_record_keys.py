@@ -29,7 +29,7 @@ def delete(key, name):
 def apply(ledger, records):
     keys, values = zip(*records, strict=True)
     decoded = Decoder(SPEC, StreamMode.UPSERT, FieldNames()).decode(values, lambda: keys)
-    return ledger.apply(decoded.batch, decoded.keys)
+    return ledger.apply(decoded.batch)
 
 
 def live_ids(ledger):

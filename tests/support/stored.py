@@ -9,9 +9,8 @@ from pathlib import Path
 
 from algorithms import SetStream, Spec
 from algorithms.arrays import serial
-from algorithms.model.batch import Batch
+from algorithms.model.batch import Batch, RecordKeys
 from consumer.events.causes import Cause
-from consumer.events.decoder import RecordKeys
 from consumer.events.field_names import FieldNames
 from consumer.job_config import JobConfig
 from consumer.service.state_manager import StateManager
@@ -85,7 +84,7 @@ def _ledger():
         job = state_manager.restore(lambda: None)
         keys = [key_of(name) if name in BEST else None for name in BEST | CROWD]
         events = Batch.of(events_of(BEST | CROWD), UPSERT.spec.seed)
-        job.apply(events, RecordKeys(keys, [False] * len(keys)))
+        job.apply(replace(events, record_keys=RecordKeys(keys, [False] * len(keys))))
         job.progress = PROGRESS
         state_manager.commit_ledger(job)
         job.ledger.close()
