@@ -57,6 +57,13 @@ def make_snapshot(
     }
 
 
+def add_doubts(snapshot: Snapshot, doubts: Mapping[str, str]) -> None:
+    """Warn that the kernel may hold the wrong sets, and withdraw the claims that rest on them."""
+    for code, message in doubts.items():
+        snapshot["warnings"].append({"code": code, "message": message})
+        snapshot.update(optimal=False, guarantee=None)
+
+
 def leading_warning(snapshot: Snapshot) -> str | None:
     """Return what to say before the answer, if more records were rejected than sets are live."""
     rejected, live = snapshot.get("rejected"), snapshot["live_sets"]

@@ -14,9 +14,8 @@ from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.service.runner import TRANSACTION_SECONDS, open_store
 from consumer.settings.catalogue import Settings
-from consumer.stages.ledger_files import remove_ledgers
+from consumer.stages import discard_stage_data
 from consumer.state import checkpoint
-from consumer.state.directory_store import DirectoryStore
 
 
 def main(settings: Settings) -> None:
@@ -46,8 +45,7 @@ def main(settings: Settings) -> None:
             kernel=None, progress=checkpoint.Progress(partials_offset=offset)
         )
         store.save(checkpoint.encode(mark, checkpoint.JobIdentity(settings.input_topic, "", False)))
-        if isinstance(store, DirectoryStore):
-            remove_ledgers(store)
+        discard_stage_data(store)
     log.info("reset %s; job %s will read its input from the start", store.place, job)
 
 

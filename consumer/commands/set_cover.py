@@ -15,12 +15,13 @@ from consumer import display
 from consumer.errors import BadInput, Failure
 from consumer.events.causes import causes_of, combined, describe_commonest
 from consumer.events.decoder import Decoded
-from consumer.files.file_decoder import FileDecoder, as_retractions
+from consumer.files.file_decoder import FileDecoder
 from consumer.files.opening import progress_bar
 from consumer.files.source import name_of, open_source
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
 from consumer.settings.catalogue import Settings
+from consumer.stages import through_stage
 
 
 def main(settings: Settings, path: str | None) -> None:
@@ -96,7 +97,7 @@ def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
             rejected.warn(f"rejected {problem}")
         return decoded
 
-    def events(purpose: str) -> Iterator[Decoded]:
+    def events(purpose: str) -> Iterator[Batch]:
         log.info("%s", purpose)
         valid, causes = 0, causes_of([])
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
@@ -104,7 +105,7 @@ def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
                 with Reader(cluster, topic.name, ends) as reader:
                     reader.assign({partition: starts[partition]})
                     for messages in reader.batches():
-                        yield (decoded := decode(messages))
+                        yield (decoded := decode(messages)).batch
                         valid += len(decoded.batch)
                         causes = combined(causes, causes_of(decoded.rejections))
                         if advance:
@@ -112,6 +113,4 @@ def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
         if causes and not valid:
             raise BadInput(f"no record of {topic.name} is valid{describe_commonest(causes)}")
 
-    if config.mode.needs_ledger:
-        return config, lambda purpose: as_retractions(events(purpose))
-    return config, lambda purpose: (part.batch for part in events(purpose))
+    return config, lambda purpose: through_stage(config, events(purpose))

@@ -11,7 +11,7 @@ from consumer.events.field_names import FieldNames
 from consumer.files.source import Chunk, Source
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog
-from consumer.stages.ledger import Ledger
+from consumer.stages import through_stage
 
 
 class FileDecoder:
@@ -22,7 +22,7 @@ class FileDecoder:
     ) -> None:
         self._source, self._stops, self._quiet = source, on_invalid == "stop", quiet
         self._decoder = replace(config, field_names=FieldNames()).new_decoder()
-        self._upsert = config.mode.needs_ledger
+        self._config = config
         self._log = RateLimitedLog()
         self.records = self.rejected = 0
         self.causes: Causes = {}
@@ -49,18 +49,9 @@ class FileDecoder:
     def batches(self) -> Iterator[Batch]:
         """Yield inserts and deletes for a kernel. Raises BadInput if every record is invalid."""
         decoded = map(self.decode, self._source.chunks())
-        yield from as_retractions(decoded) if self._upsert else (part.batch for part in decoded)
+        yield from through_stage(self._config, (part.batch for part in decoded))
         if self.rejected == self.records > 0:
             raise BadInput(
                 f"no record of {self._source.name} is valid, for the reasons above; "
                 "mend them, or check --format"
             )
-
-
-def as_retractions(upserts: Iterator[Decoded]) -> Iterator[Batch]:
-    """Put upserts through a temporary ledger."""
-    ledger = Ledger()
-    try:
-        yield from (ledger.apply(part.batch) for part in upserts)
-    finally:
-        ledger.close()

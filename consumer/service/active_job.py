@@ -1,29 +1,32 @@
 """One instance's time as the active one: restore, consume, publish, checkpoint."""
 
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 
+from algorithms.model.batch import Batch
 from consumer.errors import Failure, Stopped
 from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
 from consumer.kafka.groups import LeaderElection
-from consumer.kafka.history import last_snapshot, require_same_history
-from consumer.kafka.reader import Reader
+from consumer.kafka.history import last_snapshot, records_before, require_same_history
+from consumer.kafka.reader import Reader, decode_messages
 from consumer.kafka.watcher import TopicWatcher, require_same_topic_id
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.service.checkpointer import Checkpointer
 from consumer.service.feeds import EventFeed, Feed, PartialFeed
 from consumer.service.job_state import MemoryLimit, StopAfterSaving
-from consumer.service.key_evidence import observe_recent_keys
 from consumer.service.publisher import Publisher
 from consumer.service.rejects import RejectedRecords
 from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
 from consumer.tasks import Task
+
+_RECENT_RECORDS = 1000
 
 
 class ActiveJob:
@@ -53,11 +56,10 @@ class ActiveJob:
 
         started = time.monotonic()
         self._job = state_manager.restore(self._require_running)
-        if self._job.ledger:
-            closing.callback(self._job.ledger.close)
+        closing.callback(self._job.stage.close)
         topic = topics.require(cluster, self._settings.input_topic, "create it again")
         self._resolve_start_offsets(topic, state_manager)
-        observe_recent_keys(cluster, topic, self._job, config.new_decoder())
+        self._job.stage.review_history(self._recent_batches(topic))
         self._watcher = closing.enter_context(TopicWatcher(cluster, topic))
         self._feed = self._open_feed(topic, closing)
         self._checkpointer.store_if_new(self._job, self._publisher.sequence)
@@ -161,6 +163,12 @@ class ActiveJob:
             f"the job's state is missing, and cannot be rebuilt from {topic.name}: {cause}; "
             f"bring the state back and check --state-dir, or {RESET_ADVICE}"
         )
+
+    def _recent_batches(self, topic: topics.Topic) -> Iterator[Batch]:
+        """Read again the last records that the job has applied from each partition."""
+        decoder, offsets = self._config.new_decoder(), self._job.progress.offsets
+        for messages in records_before(self._cluster, topic, offsets, _RECENT_RECORDS):
+            yield decode_messages(decoder, messages).batch
 
     def _open_feed(self, topic: topics.Topic, closing: ExitStack) -> Feed:
         cluster, settings, progress = self._cluster, self._settings, self._job.progress

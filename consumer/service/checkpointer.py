@@ -55,9 +55,9 @@ class Checkpointer:
 
     def _start(self, job: JobState, kernel: Kernel, sequence: int) -> None:
         log.debug("storing a checkpoint")
-        if job.ledger:
+        if job.stage.stores_events:
             self._deliver_rejects()
-            self._state_manager.commit_ledger(job)
+            self._state_manager.commit_stage(job)
         self._stored = job.progress
         checkpoint = Checkpoint(kernel=kernel, progress=job.progress, sequence=sequence)
         self._task.start(lambda: self._save(checkpoint))

@@ -9,7 +9,7 @@ from algorithms.model.profile import Profile
 from algorithms.spec import Spec
 from consumer.errors import Failure
 from consumer.logs import log
-from consumer.stages.ledger import Ledger
+from consumer.stages.base import Stage
 from consumer.state.checkpoint import Progress
 from consumer.text import size_text
 
@@ -26,10 +26,10 @@ class JobState:
 
     kernel: Kernel
     progress: Progress = field(default_factory=Progress)
-    ledger: Ledger | None = None
+    stage: Stage = field(default_factory=Stage)
 
     def apply(self, events: Batch) -> None:
-        self.kernel.update(self.ledger.apply(events) if self.ledger else events)
+        self.kernel.update(self.stage.apply(events))
 
 
 class StopAfterSaving(Failure):

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from algorithms.kernels import Kernel
@@ -20,7 +19,6 @@ from consumer.service.lag_report import LagReport
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.snapshots import Snapshot
-from consumer.stages.upserts import UnknownKeys
 from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval, Task
 
@@ -99,9 +97,9 @@ class Publisher:
         """Take from the job all that a snapshot needs; return what solves and publishes it."""
         self.sequence, self._next = self._next, self._next + 1
         kernel, state_bytes = job.kernel.copy_for_solving(), job.kernel.nbytes
-        unknown_keys = replace(job.ledger.unknown_keys) if job.ledger else UnknownKeys()
+        doubts = job.stage.doubts()
         return partial(
-            self._publish, kernel, state_bytes, job.progress, unknown_keys, self.sequence, hurried
+            self._publish, kernel, state_bytes, job.progress, doubts, self.sequence, hurried
         )
 
     def _publish(
@@ -109,7 +107,7 @@ class Publisher:
         kernel: Kernel,
         state_bytes: int,
         progress: Progress,
-        unknown_keys: UnknownKeys,
+        doubts: dict[str, str],
         sequence: int,
         hurried: Callable[[], bool],
     ) -> None:
@@ -131,8 +129,8 @@ class Publisher:
             rejects_place=f"the topic {settings.resource_name('rejected')}",
             rejects_cause=describe_commonest(progress.causes),
         )
-        _warn_of_unknown_keys(snapshot, unknown_keys)
-        if warning := snapshots.leading_warning(snapshot) or unknown_keys.warning():
+        snapshots.add_doubts(snapshot, doubts)
+        if warning := snapshots.leading_warning(snapshot) or "; ".join(doubts.values()):
             self._log.warn(warning)
         topic, key = settings.snapshots_topic, settings.job_name.encode()
         value = snapshots.encode(snapshot, settings.output_format)
@@ -143,10 +141,3 @@ class Publisher:
         self._status.record_snapshot(snapshot)
         self._lag_report.offsets = progress.offsets
         release_freed_memory()
-
-
-def _warn_of_unknown_keys(snapshot: Snapshot, unknown_keys: UnknownKeys) -> None:
-    """Some of the ledger's sets may have been deleted, so the answer is not proved the best."""
-    if message := unknown_keys.warning():
-        snapshot["warnings"].append({"code": "unknown_keys", "message": message})
-        snapshot.update(optimal=False, guarantee=None)

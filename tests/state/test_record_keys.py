@@ -104,7 +104,7 @@ def restored(directory, version=None):
 
 
 def test_a_stored_ledger_keeps_its_keys(tmp_path):
-    with closing(restored(tmp_path, 2)[1].ledger) as ledger:
+    with closing(restored(tmp_path, 2)[1].stage.ledger) as ledger:
         apply(ledger, [(key_of(name), None) for name in BEST])
         assert live_ids(ledger) == set(CROWD) and not ledger.unknown_keys.warning()
 
@@ -123,10 +123,10 @@ def test_a_stored_ledger_keeps_its_keys(tmp_path):
 )
 def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, warns):
     state_manager, job = restored(tmp_path, 1)
-    apply(job.ledger, records)
-    state_manager.commit_ledger(job)
-    job.ledger.close()
-    with closing(restored(tmp_path)[1].ledger) as ledger:
+    apply(job.stage.ledger, records)
+    state_manager.commit_stage(job)
+    job.stage.ledger.close()
+    with closing(restored(tmp_path)[1].stage.ledger) as ledger:
         unknown = ledger.unknown_keys
         assert bool(unknown.warning()) == warns
         apply(ledger, [insert(key_of(name), name, [1]) for name in BEST])
@@ -136,7 +136,7 @@ def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, war
 
 def test_a_migration_that_is_cut_short_leaves_the_old_file_whole(tmp_path):
     _, job = restored(tmp_path, 1)
-    apply(job.ledger, [(b"7", None)])
-    job.ledger.close()
-    name = "job.ledger-1.sqlite"
+    apply(job.stage.ledger, [(b"7", None)])
+    job.stage.ledger.close()
+    name = "job.stage.ledger-1.sqlite"
     assert (tmp_path / name).read_bytes() == (FIXTURES / "ledger-1" / name).read_bytes()

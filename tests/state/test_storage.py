@@ -40,14 +40,14 @@ def test_a_locked_ledger_is_copied_without_what_was_not_committed(tmp_path):
     old = old_manager.restore(lambda: None)
     old.apply(Batch.of(events_of(BEST), UPSERT.spec.seed))
     old.progress = PROGRESS
-    old_manager.commit_ledger(old)
+    old_manager.commit_stage(old)
     old.apply(Batch.of(events_of({"uncommitted": [1]}), UPSERT.spec.seed))
     new = upsert_state_manager(tmp_path).restore(lambda: None)
     with pytest.raises(Fenced):
-        old_manager.commit_ledger(old)
-    old.ledger.close()
-    assert sum(map(len, new.ledger.live())) == new.kernel.live_sets == 2
-    new.ledger.close()
+        old_manager.commit_stage(old)
+    old.stage.ledger.close()
+    assert sum(map(len, new.stage.ledger.live())) == new.kernel.live_sets == 2
+    new.stage.ledger.close()
 
 
 @pytest.mark.parametrize("batch_size", [1, 7, 2000])

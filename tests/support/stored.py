@@ -86,8 +86,8 @@ def _ledger():
         events = Batch.of(events_of(BEST | CROWD), UPSERT.spec.seed)
         job.apply(replace(events, record_keys=RecordKeys(keys, [False] * len(keys))))
         job.progress = PROGRESS
-        state_manager.commit_ledger(job)
-        job.ledger.close()
+        state_manager.commit_stage(job)
+        job.stage.ledger.close()
         path = ledger_files.current_path(DirectoryStore(Path(directory), "job"))
         return [(path.name, path.read_bytes())]
 

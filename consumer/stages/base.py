@@ -1,0 +1,47 @@
+"""The stage: what stands between a decoded batch and the kernel.
+
+A stage turns events into plain inserts and deletes, of which each delete repeats its insert. Only
+the loop's thread calls it. A stage that stores events is committed before each checkpoint, so after
+a crash it may be ahead of the checkpoint. The kernel is then rebuilt from `live_sets`.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar
+
+from algorithms.model.batch import Batch
+
+
+class Stage:
+    """This stage passes batches on as they are. Other stages override what they need."""
+
+    stores_events: ClassVar[bool] = False
+    place = "the stage"
+    """The stage's storage, as a message names it."""
+
+    def apply(self, events: Batch) -> Batch:
+        """Return the events' effect, as inserts and deletes for the kernel."""
+        return events
+
+    def commit(self, header: Any) -> None:
+        """Store the events so far together with the header. Raises Fenced after a takeover."""
+
+    def header(self) -> Any:
+        """Return the header of the last commit, or None. Raises StateError if it is damaged."""
+        return None
+
+    def live_sets(self) -> Iterator[Batch]:
+        """Yield an insert for every live set that the stage has stored."""
+        return iter(())
+
+    def review_history(self, recent: Iterable[Batch]) -> None:
+        """Learn from events that were applied before a restart. Iterating reads the topic."""
+
+    def doubts(self) -> dict[str, str]:
+        """Return, by warning code, each reason why the kernel may hold the wrong sets.
+
+        While there is one, snapshots claim neither optimality nor a guarantee.
+        """
+        return {}
+
+    def close(self) -> None:
+        """Release the storage, and discard what has not been committed."""
