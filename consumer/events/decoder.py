@@ -14,7 +14,7 @@ from algorithms.spec import Spec
 from consumer.events import faults, fields, scanner
 from consumer.events.faults import FaultExplainer, Rejection
 from consumer.events.field_names import FieldNames
-from consumer.events.framing.msgpack_tokens import PADDING
+from consumer.events.framing import PADDING
 from consumer.events.scanner import Buffer, Columns
 from consumer.stream_mode import StreamMode
 

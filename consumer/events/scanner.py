@@ -7,13 +7,11 @@ The scanner allocates nothing, so no record can make it use more memory than its
 from typing import NamedTuple
 
 from algorithms.arrays.compiled import (
-    Bool,
     Bytes,
     Int,
     Ints,
     Word,
     Words,
-    big_endian_word,
     compiled_without_gil,
     i64,
     inlined,
@@ -21,11 +19,10 @@ from algorithms.arrays.compiled import (
 )
 from algorithms.arrays.hashing import hash_integer, hash_text
 from algorithms.model.sets import MAX_SET_SIZE
-from consumer.events import faults, fields
+from consumer.events import faults, fields, framing
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
 from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event, Names, fail
-from consumer.events.framing import json_tokens, msgpack_tokens
-from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT, Token
+from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT
 
 _KIND, _NODE, _ITEMS, _SEEN = range(4)
 STACK_SHAPE = MAX_DEPTH, 4
@@ -58,58 +55,28 @@ class Rules(NamedTuple):
 
 
 @inlined
-def _token(data: Bytes, at: Int, end: Int, is_json: Bool) -> Token:
-    return json_tokens.token(data, at, end) if is_json else msgpack_tokens.token(data, at, end)
-
-
-@inlined
-def _next_item(
-    data: Bytes, at: Int, end: Int, is_json: Bool, in_map: Bool, seen: Int, items: Int
-) -> tuple[Int, Int]:
-    if is_json:
-        return json_tokens.next_item(data, at, end, in_map, seen == 0)
-    return i64(seen < items), at
-
-
-@inlined
-def _take_like_integers(
-    data: Bytes, head: Int, at: Int, end: Int, out: Words, salt: Word
-) -> tuple[Int, Int]:
-    """Fingerprint the unsigned MessagePack integers that follow data[head:at] in its format.
-
-    Returns how many there were, and the position after them. Their places are known in advance,
-    so the processor reads several at once.
-    """
-    first, step, taken = data[u64(head)], at - head, 0
-    if msgpack_tokens.starts_wide_unsigned(first):
-        while taken < len(out) and at + step <= end and data[u64(at)] == first:
-            number = big_endian_word(data, at + 1) >> u64(72 - 8 * step)
-            out[u64(taken)] = hash_integer(number, False, salt)
-            taken, at = taken + 1, at + step
-    return taken, at
-
-
-@inlined
 def _take_elements(
-    event: Event, data: Bytes, at: Int, end: Int, is_json: Bool, items: Int, salt: Word
+    event: Event, data: Bytes, at: Int, end: Int, framed_as: Int, items: Int, salt: Word
 ) -> tuple[Int, Int]:
     """Fingerprint a list's items; return a fault and the position after the list."""
     if items > MAX_SET_SIZE:
         return faults.TOO_MANY_ELEMENTS, at
     size = 0
     while size <= MAX_SET_SIZE:
-        more, at = _next_item(data, at, end, is_json, False, size, items)
+        more, at = framing.next_item(framed_as, data, at, end, False, size, items)
         if more <= 0:
             event.found[SIZE] = size
             return fail(event.found, MALFORMED if more else VALID, at), at
-        head = at
-        kind, at, start, number = _token(data, at, end, is_json)
+        last = at
+        kind, at, start, number = framing.token(framed_as, data, at, end)
         if kind <= NEGATIVE:
             event.elements[size] = hash_integer(number, kind == NEGATIVE, salt)
-            if items >= _LONG_LIST and not is_json:
-                rest = event.elements[size + 1 : items]
-                taken, at = _take_like_integers(data, head, at, end, rest, salt)
-                size += taken
+            if items >= _LONG_LIST:
+                run = event.elements[size + 1 : items]
+                count, at = framing.integer_run(framed_as, data, last, at, end, run)
+                for place in range(count):
+                    run[place] = hash_integer(run[place], False, salt)
+                size += count
         elif kind <= BINARY:
             event.elements[size] = hash_text(data, start, start + i64(number), salt)
         elif kind == BROKEN:
@@ -123,12 +90,14 @@ def _take_elements(
 
 @inlined
 def _advance(
-    data: Bytes, at: Int, end: Int, is_json: Bool, stack: Ints, depth: Int, names: Names
+    data: Bytes, at: Int, end: Int, framed_as: Int, stack: Ints, depth: Int, names: Names
 ) -> tuple[Int, Int, Int]:
     """Move to the next value. Returns its position, depth (-1 if malformed) and node."""
     while depth:
         top = stack[depth - 1]
-        more, at = _next_item(data, at, end, is_json, top[_KIND] == MAP, top[_SEEN], top[_ITEMS])
+        more, at = framing.next_item(
+            framed_as, data, at, end, top[_KIND] == MAP, top[_SEEN], top[_ITEMS]
+        )
         if more < 0:
             return at, -1, IGNORED
         if not more:
@@ -137,9 +106,9 @@ def _advance(
         top[_SEEN] += 1
         if top[_KIND] != MAP:
             break
-        kind, at, start, number = _token(data, at, end, is_json)
-        after = json_tokens.after_colon(data, at, end) if is_json else at
-        if after < 0 or (kind != TEXT if is_json else kind in (MAP, ARRAY, BROKEN)):
+        kind, at, start, number = framing.token(framed_as, data, at, end)
+        after = framing.after_key(framed_as, data, at, end, kind)
+        if after < 0:
             return at, -1, IGNORED
         if kind != TEXT and kind != BINARY:
             return after, depth, IGNORED
@@ -150,11 +119,10 @@ def _advance(
 @inlined
 def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules: Rules) -> Int:
     """Walk the whole value, and take the fields on the way. Returns a fault."""
-    is_json = not msgpack_tokens.starts_container(data[u64(at)])
-    at = json_tokens.skip_mark(data, at, end) if is_json else at
+    framed_as, at = framing.detect(data, at, end)
     depth, node, fault = i64(0), i64(fields.ROOT), i64(VALID)
     while True:
-        kind, at, start, number = _token(data, at, end, is_json)
+        kind, at, start, number = framing.token(framed_as, data, at, end)
         if kind == BROKEN:
             return fail(event.found, MALFORMED, at)
         if depth == MAX_DEPTH and (kind == MAP or kind == ARRAY):  # noqa: SIM109
@@ -166,7 +134,7 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
         elif node == fields.ID:
             fault = fields.take_id(event, data, kind, start, number)
         elif node == fields.ELEMENTS and kind == ARRAY:
-            fault, at = _take_elements(event, data, at, end, is_json, i64(number), rules.salt)
+            fault, at = _take_elements(event, data, at, end, framed_as, i64(number), rules.salt)
         elif node == fields.ELEMENTS:
             event.found[SIZE] = ABSENT
             fault = fail(event.found, VALID if kind == NULL else faults.ELEMENTS_TYPE, kind)
@@ -176,9 +144,9 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
             depth += 1
         if fault:
             return fault
-        at, depth, node = _advance(data, at, end, is_json, stack, depth, rules.names)
+        at, depth, node = _advance(data, at, end, framed_as, stack, depth, rules.names)
         if depth <= 0:
-            at = json_tokens.skip_space(data, at, end) if is_json else at
+            at = framing.after_value(framed_as, data, at, end)
             return fail(event.found, MALFORMED if depth or at < end else VALID, at)
 
 

@@ -68,9 +68,9 @@ def next_item(data: Bytes, at: Int, end: Int, in_map: Bool, first: Bool) -> tupl
 
 
 @inlined
-def after_colon(data: Bytes, at: Int, end: Int) -> Int:
+def after_key(data: Bytes, at: Int, end: Int, kind: Int) -> Int:
     at = skip_space(data, at, end)
-    return at + 1 if at < end and data[u64(at)] == _COLON else -1
+    return at + 1 if kind == TEXT and at < end and data[u64(at)] == _COLON else -1
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Bytes, Int, big_endian_word, i64, inlined, u64
+from algorithms.arrays.compiled import Bool, Bytes, Int, Words, big_endian_word, i64, inlined, u64
 from consumer.events.framing import tokens
 from consumer.events.framing.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 
@@ -37,18 +37,11 @@ def _formats() -> Bytes:
 
 
 _FORMATS = _formats()
-PADDING = 16
-"""Spare bytes that must follow the last record, since a number is read as a whole word."""
 
 
 @inlined
 def starts_container(first: Int) -> Bool:
     return 0x80 <= first <= 0x9F or 0xDC <= first <= 0xDF
-
-
-@inlined
-def starts_wide_unsigned(first: Int) -> Bool:
-    return 0xCC <= first <= 0xCF
 
 
 @inlined
@@ -66,3 +59,19 @@ def token(data: Bytes, at: Int, end: Int) -> Token:
     if after > end or kind == BROKEN or (kind == TEXT and not is_utf8(data, start, after)):
         return BROKEN, at, at, u64(0)
     return kind, after, start, number
+
+
+@inlined
+def after_key(at: Int, kind: Int) -> Int:
+    return -1 if kind in (tokens.MAP, tokens.ARRAY, BROKEN) else at
+
+
+@inlined
+def integer_run(data: Bytes, last: Int, at: Int, end: Int, out: Words) -> tuple[Int, Int]:
+    """Integers of one width have known places, so the processor reads several at once."""
+    first, step, count = data[u64(last)], at - last, i64(0)
+    if 0xCC <= first <= 0xCF:
+        while count < len(out) and at + step <= end and data[u64(at)] == first:
+            out[u64(count)] = big_endian_word(data, at + 1) >> u64(72 - 8 * step)
+            count, at = count + 1, at + step
+    return count, at
