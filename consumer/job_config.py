@@ -1,4 +1,4 @@
-"""Turns settings into what the kernel and the decoder need."""
+"""Turns settings into the parts that a job is made of."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -6,6 +6,9 @@ from typing import Self
 from algorithms.kernels import Kernel, create_kernel, takes_deletes
 from algorithms.spec import Spec
 from consumer.events.decoder import Decoder
+from consumer.events.envelopes import create_envelope
+from consumer.events.envelopes.base import Envelope
+from consumer.events.envelopes.plain import PlainEnvelope
 from consumer.events.field_names import FieldNames
 from consumer.settings.catalogue import Settings
 from consumer.stream_mode import StreamMode
@@ -13,9 +16,10 @@ from consumer.stream_mode import StreamMode
 
 @dataclass(frozen=True)
 class JobConfig:
+    settings: Settings
     spec: Spec
     mode: StreamMode
-    field_names: FieldNames
+    envelope: Envelope
 
     @classmethod
     def of(cls, settings: Settings, *, may_delete: bool = True) -> Self:
@@ -23,14 +27,16 @@ class JobConfig:
         default = StreamMode.default(deletes_possible=may_delete and takes_deletes(settings.kernel))
         mode = StreamMode(settings.stream or default)
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
-        return cls(Spec(deletes=mode.accepts_deletes, **given), mode, field_names_of(settings))
+        spec = Spec(deletes=mode.accepts_deletes, **given)
+        return cls(settings, spec, mode, create_envelope(settings, mode))
 
     def new_kernel(self) -> Kernel:
         return create_kernel(self.spec.shape)
 
     def new_decoder(self) -> Decoder:
-        return Decoder(self.spec, self.mode, self.field_names)
+        """Return a decoder for the records of the input topic."""
+        return Decoder(self.spec.shape, self.envelope)
 
-
-def field_names_of(settings: Settings) -> FieldNames:
-    return FieldNames(**{item.name: getattr(settings, item.name) for item in fields(FieldNames)})
+    def new_standard_decoder(self) -> Decoder:
+        """Return a decoder for records that coverstream makes itself, such as from a file."""
+        return Decoder(self.spec.shape, PlainEnvelope(FieldNames(), self.mode))

@@ -39,7 +39,7 @@ def main(settings: Settings, path: str | None) -> None:
     with ExitStack() as closing:
         source = path and closing.enter_context(open_source(path, settings, progress=False))
         directory = Path(closing.enter_context(tempfile.TemporaryDirectory()))
-        standard = {name: getattr(Settings, name) for name in vars(config.field_names)}
+        standard = {name: getattr(Settings, name) for name in vars(config.envelope.field_names)}
         embedded = EmbeddedService(replace(settings, **standard), directory)
         status = embedded.service.status
         closing.enter_context(serving(settings.metrics_address, status))

@@ -4,9 +4,7 @@ from collections.abc import Iterator
 
 from confluent_kafka import KafkaException
 
-from algorithms.spec import Spec
 from consumer import display
-from consumer.events.field_names import FieldNames
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import Chunk, Source, open_source
 from consumer.job_config import JobConfig
@@ -25,7 +23,7 @@ def main(settings: Settings, path: str) -> None:
         topics.create_missing(cluster, {topic: topics.DEFAULTS}, settings.partitions or -1)
         # The job's stream is not known here, so check by the one that allows the most.
         file_decoder = FileDecoder(
-            source, JobConfig(Spec(), StreamMode.UPSERT, FieldNames()), settings.on_invalid
+            source, JobConfig.of(Settings(stream=StreamMode.UPSERT.value)), settings.on_invalid
         )
         op = "delete" if settings.delete else None
         chunks = source.chunks(as_json=settings.output_format == "json", op=op)

@@ -1,8 +1,10 @@
 """Where an event keeps its op, id and elements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Self
 
 from consumer.errors import BadInput
+from consumer.settings.catalogue import Settings
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,10 @@ class FieldNames:
     insert_op: str = "insert"
     delete_op: str = "delete"
     """Either op may be several words, separated by commas. Letter case is ignored."""
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(**{item.name: getattr(settings, item.name) for item in fields(cls)})
 
     def __post_init__(self) -> None:
         paths = self.paths

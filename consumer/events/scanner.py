@@ -1,4 +1,6 @@
-"""Goes from the bytes of many records straight to columns of fingerprints.
+"""The scanner: goes from the bytes of many records straight to columns of fingerprints.
+
+It takes the fields that an envelope names, and leaves it to the envelope what they mean.
 
 A library decoder makes a Python object for each element, which alone costs more than the kernel.
 The scanner allocates nothing, so no record can make it use more memory than its own size allows.
@@ -6,52 +8,61 @@ The scanner allocates nothing, so no record can make it use more memory than its
 
 from typing import NamedTuple
 
+import numpy as np
+
 from algorithms.arrays.compiled import (
     Bytes,
     Int,
     Ints,
     Word,
-    Words,
+    compiled,
     compiled_without_gil,
     i64,
     inlined,
     u64,
 )
-from algorithms.arrays.hashing import hash_integer, hash_text
+from algorithms.arrays.hashing import hash_integer, hash_text, salt_of
 from algorithms.model.sets import MAX_SET_SIZE
 from consumer.events import faults, fields, framing
+from consumer.events.columns import Buffer, Columns, Payloads
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
+from consumer.events.field_names import FieldNames
 from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event, Names, fail
 from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT
 
 _KIND, _NODE, _ITEMS, _SEEN = range(4)
-STACK_SHAPE = MAX_DEPTH, 4
+_STACK_SHAPE = MAX_DEPTH, 4
+"""The stack has a row for each open container: its kind, node, items and the items seen."""
 _LONG_LIST = 64
-
-
-class Buffer(NamedTuple):
-    """Byte strings end to end, then padding. A null has the length -1."""
-
-    data: Bytes
-    lengths: Ints
-
-
-class Columns(NamedTuple):
-    """The valid events in order, and a row of (index, fault, number, place) for each other one."""
-
-    signs: Ints
-    ids: Bytes
-    id_offsets: Ints
-    elements: Words
-    offsets: Ints
-    faults: Ints
 
 
 class Rules(NamedTuple):
     names: Names
-    accepts_deletes: bool
-    last_event_wins: bool
     salt: Word
+
+
+class Scanner:
+    """A scanner is for one thread at a time. Its columns hold good until its next scan."""
+
+    def __init__(self, field_names: FieldNames, seed: int) -> None:
+        self._rules = Rules(fields.names_of(field_names), salt_of(seed))
+        self._elements = np.empty(0, np.uint64)
+
+    def scan(self, values: Buffer) -> Columns:
+        if len(self._elements) < len(values.data):  # An element takes a byte at least.
+            self._elements = np.empty(2 * len(values.data), np.uint64)
+        out = Columns.empty(len(values.lengths), self._elements)
+        _scan_values(
+            values, self._rules, out, np.zeros(5, np.int64), np.zeros(_STACK_SHAPE, np.int64)
+        )
+        return out
+
+
+def scan_ids(texts: Payloads) -> Columns:
+    """Return a row for each byte string, whose whole text is taken for an id."""
+    out = Columns.empty(len(texts), np.empty(0, np.uint64))
+    _scan_ids(Buffer.of(texts), out, np.zeros(5, np.int64))
+    return out
 
 
 @inlined
@@ -151,56 +162,51 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
 
 
 @inlined
-def _check_stream(found: Ints, rules: Rules) -> Int:
-    if not found[SIGN]:
-        return faults.NO_OP
-    if found[SIGN] < 0 and not rules.accepts_deletes:
-        return faults.DELETE_IN_APPEND
-    if found[SIZE] == ABSENT and found[SIGN] > 0:
-        return faults.NO_ELEMENTS
-    if found[SIZE] == ABSENT and not rules.last_event_wins:
-        return faults.DELETE_WITHOUT_ELEMENTS
-    return VALID
-
-
-@inlined
 def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, rules: Rules) -> Int:
-    found = event.found
-    found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
     if length < 0:
-        found[SIGN] = -1
-        return VALID if rules.last_event_wins else faults.NULL_VALUE
+        return faults.NULL_VALUE
     if length == 0:
         return faults.EMPTY_VALUE
     if length > faults.MAX_RECORD_BYTES:
-        return fail(found, faults.RECORD_TOO_LARGE, length)
+        return fail(event.found, faults.RECORD_TOO_LARGE, length)
     fault = _read_value(event, data, at, at + length, stack, rules)
     if fault == MALFORMED:
-        found[fields.NUMBER] -= at
-    return fault or _check_stream(found, rules)
+        event.found[fields.NUMBER] -= at
+    return fault
+
+
+@inlined
+def _finish_row(out: Columns, row: Int, found: Ints, fault: Int) -> None:
+    id_bytes, size = (ABSENT, ABSENT) if fault else (found[ID_BYTES], found[SIZE])
+    out.signs[row], out.has_id[row], out.has_elements[row] = found[SIGN], id_bytes >= 0, size >= 0
+    out.id_offsets[row + 1] = out.id_offsets[row] + max(0, id_bytes)
+    out.element_offsets[row + 1] = out.element_offsets[row] + max(0, size)
+    out.faults[row] = fault
+    if fault:
+        out.numbers[row], out.places[row] = found[fields.NUMBER], found[fields.PLACE]
 
 
 @compiled_without_gil
-def scan(values: Buffer, keys: Buffer, rules: Rules, out: Columns, found: Ints, stack: Ints) -> Int:
-    """Fill `out`, and return how many records are valid."""
-    valid = at = key_at = i64(0)  # A plain 0 would compile each callee twice.
-    for index in range(len(values.lengths)):
-        event = Event(found, out.ids[out.id_offsets[valid] :], out.elements[out.offsets[valid] :])
-        fault = _read_record(event, values.data, at, values.lengths[index], stack, rules)
-        key_length = keys.lengths[index]
-        if not fault and found[ID_BYTES] == ABSENT:
-            fault = faults.NO_ID
-            if key_length >= 0:
-                fault = fields.take_id(event, keys.data, i64(BINARY), key_at, u64(key_length))
-                if fault and values.lengths[index] < 0:  # A tombstone's key need not be an id.
-                    fault, found[ID_BYTES] = VALID, 0
-        if fault:
-            row = out.faults[index - valid]
-            row[0], row[1], row[2], row[3] = index, fault, found[fields.NUMBER], found[fields.PLACE]
-        else:
-            out.signs[valid] = found[SIGN]
-            out.id_offsets[valid + 1] = out.id_offsets[valid] + found[ID_BYTES]
-            out.offsets[valid + 1] = out.offsets[valid] + max(0, found[SIZE])
-            valid += 1
-        at, key_at = at + max(0, values.lengths[index]), key_at + max(0, key_length)
-    return valid
+def _scan_values(values: Buffer, rules: Rules, out: Columns, found: Ints, stack: Ints) -> None:
+    """Fill a row of `out` for each value. `found` and `stack` are scratch space."""
+    at = i64(0)  # A plain 0 would compile each callee twice.
+    for row in range(len(values.lengths)):
+        found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
+        event = Event(
+            found, out.ids[out.id_offsets[row] :], out.elements[out.element_offsets[row] :]
+        )
+        fault = _read_record(event, values.data, at, values.lengths[row], stack, rules)
+        _finish_row(out, row, found, fault)
+        at += max(0, values.lengths[row])
+
+
+@compiled
+def _scan_ids(texts: Buffer, out: Columns, found: Ints) -> None:
+    at = i64(0)
+    for row in range(len(texts.lengths)):
+        found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
+        event, fault = Event(found, out.ids[out.id_offsets[row] :], out.elements), i64(faults.NO_ID)
+        if (length := texts.lengths[row]) >= 0:
+            fault = fields.take_id(event, texts.data, i64(BINARY), at, u64(length))
+        _finish_row(out, row, found, fault)
+        at += max(0, length)

@@ -1,13 +1,11 @@
 """Decodes a file's records by the same rules as a topic's."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, combined
 from consumer.events.decoder import Decoded
-from consumer.events.field_names import FieldNames
 from consumer.files.source import Chunk, Source
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog
@@ -21,7 +19,7 @@ class FileDecoder:
         self, source: Source, config: JobConfig, on_invalid: str, quiet: bool = False
     ) -> None:
         self._source, self._stops, self._quiet = source, on_invalid == "stop", quiet
-        self._decoder = replace(config, field_names=FieldNames()).new_decoder()
+        self._decoder = config.new_standard_decoder()
         self._config = config
         self._log = RateLimitedLog()
         self.records = self.rejected = 0

@@ -9,13 +9,13 @@ from typing import IO, Any
 import msgpack
 
 from consumer.errors import BadInput
+from consumer.events.field_names import FieldNames
 from consumer.files import rows
 from consumer.files.formats import event_files
 from consumer.files.formats.graphs import read_graph
 from consumer.files.formats.tables import read_table
 from consumer.files.opening import Text, opened
 from consumer.files.records import ParsedFile, set_record
-from consumer.job_config import field_names_of
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
 
@@ -83,10 +83,10 @@ def open_source(
 def _reading(name: str, head: bytes, stream: IO[bytes], settings: Settings) -> ParsedFile:
     kind = _format_from_flags(settings)
     if kind in (None, "events") and event_files.is_msgpack(head):
-        return event_files.read_msgpack(name, stream, field_names_of(settings))
+        return event_files.read_msgpack(name, stream, FieldNames.of(settings))
     text = Text(name, head, stream, settings.encoding)
     if kind == "events" or (kind is None and event_files.is_json(text)):
-        reading = event_files.read_json(text, field_names_of(settings))
+        reading = event_files.read_json(text, FieldNames.of(settings))
         return replace(reading, description=f"{reading.description}, in {text.encoding}")
 
     delimiter = (

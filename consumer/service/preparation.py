@@ -6,7 +6,6 @@ import msgpack
 
 from algorithms.solvers.solver import Solver
 from consumer.errors import BadInput, Stopped
-from consumer.events.field_names import FieldNames
 from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
@@ -41,10 +40,10 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
 
 def warm_up(config: JobConfig) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
-    toy = replace(config, spec=replace(config.spec, capacity=1), field_names=FieldNames())
+    toy = replace(config, spec=replace(config.spec, capacity=1))
     values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(400)]
     kernel = toy.new_kernel()
-    kernel.update(toy.new_decoder().decode(values, list).batch)
+    kernel.update(toy.new_standard_decoder().decode(values, list).batch)
     Solver(toy.spec.question).solve(kernel.candidates(), 0)
 
 

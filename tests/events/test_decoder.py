@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from algorithms import Spec
 from consumer.errors import BadInput
 from consumer.events.decoder import Decoder
+from consumer.events.envelopes.plain import PlainEnvelope
 from consumer.events.field_names import FieldNames
 from consumer.stream_mode import StreamMode
 from tests.support.reference import assert_agrees, rows_from, rows_of
@@ -59,7 +60,9 @@ def damaged(draw):
 
 
 def decode(values, keys=None, stream="retract", field_names=None, **spec):
-    decoder = Decoder(Spec(**spec), StreamMode(stream), field_names or FieldNames())
+    decoder = Decoder(
+        Spec(**spec).shape, PlainEnvelope(field_names or FieldNames(), StreamMode(stream))
+    )
     return decoder.decode(values, lambda: keys or [None] * len(values))
 
 

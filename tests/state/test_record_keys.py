@@ -8,10 +8,9 @@ from contextlib import closing
 import pytest
 
 from algorithms import Spec
-from consumer.events.decoder import Decoder
-from consumer.events.field_names import FieldNames
+from consumer.job_config import JobConfig
+from consumer.settings.catalogue import Settings
 from consumer.stages.ledger import Ledger
-from consumer.stream_mode import StreamMode
 from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
 from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_state_manager
 
@@ -28,7 +27,7 @@ def delete(key, name):
 
 def apply(ledger, records):
     keys, values = zip(*records, strict=True)
-    decoded = Decoder(SPEC, StreamMode.UPSERT, FieldNames()).decode(values, lambda: keys)
+    decoded = JobConfig.of(Settings(stream="upsert")).new_decoder().decode(values, lambda: keys)
     return ledger.apply(decoded.batch)
 
 

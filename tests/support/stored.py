@@ -11,14 +11,13 @@ from algorithms import SetStream, Spec
 from algorithms.arrays import serial
 from algorithms.model.batch import Batch, RecordKeys
 from consumer.events.causes import Cause
-from consumer.events.field_names import FieldNames
 from consumer.job_config import JobConfig
 from consumer.service.state_manager import StateManager
+from consumer.settings.catalogue import Settings
 from consumer.stages import ledger, ledger_files
 from consumer.state import checkpoint, partials
 from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
-from consumer.stream_mode import StreamMode
 from tests.support.kernels import KINDS, events_of, kernel_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -28,7 +27,7 @@ CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
 """It fills the sketches that format 2 added."""
-UPSERT = JobConfig(Spec(k=2, capacity=2, max_set_size=2), StreamMode.UPSERT, FieldNames())
+UPSERT = JobConfig.of(Settings(k=2, capacity=2, max_set_size=2, stream="upsert"))
 
 
 def progress_in(version):

@@ -1,0 +1,63 @@
+"""The envelope of coverstream's own events: an op, an id and elements.
+
+A record without an id has its key for one. Where the last event wins, a null value is a delete.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.arrays.compiled import Flags
+from algorithms.arrays.ragged import Ragged
+from algorithms.model.batch import Batch, RecordKeys
+from consumer.events import faults
+from consumer.events.columns import Columns, Payloads
+from consumer.events.field_names import FieldNames
+from consumer.events.scanner import scan_ids
+from consumer.stream_mode import StreamMode
+
+
+@dataclass(frozen=True)
+class PlainEnvelope:
+    field_names: FieldNames
+    mode: StreamMode
+
+    def interpret(self, found: Columns, keys: Callable[[], Payloads]) -> Batch:
+        nulls, record_keys = found.faults == faults.NULL_VALUE, None
+        if self.mode.last_event_wins:
+            found.signs[nulls], found.faults[nulls] = -1, faults.VALID
+            record_keys = RecordKeys(list(keys()), nulls.tolist())
+        self._reject_what_the_mode_forbids(found)
+        ids = found.copy_ids()
+        if not found.has_id.all():
+            ids = _with_keys_for_missing_ids(
+                ids, found, record_keys.keys if record_keys else keys(), nulls
+            )
+        return Batch(found.signs, ids, found.copy_elements(), record_keys)
+
+    def _reject_what_the_mode_forbids(self, found: Columns) -> None:
+        found.reject(found.signs == 0, faults.NO_OP)
+        if not self.mode.accepts_deletes:
+            found.reject(found.signs < 0, faults.DELETE_IN_APPEND)
+        if not found.has_elements.all():
+            found.reject(~found.has_elements & (found.signs > 0), faults.NO_ELEMENTS)
+            if not self.mode.last_event_wins:
+                found.reject(~found.has_elements, faults.DELETE_WITHOUT_ELEMENTS)
+
+
+def _with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, nulls: Flags) -> Ragged:
+    missing = ~found.has_id & (found.faults == faults.VALID)
+    if not missing.any():
+        return ids
+    of_keys = scan_ids(keys)
+    # A tombstone needs a key, but the ledger can use one that is no id.
+    refused = missing & (~nulls | (of_keys.faults == faults.NO_ID))
+    found.faults[refused], found.numbers[refused] = (
+        of_keys.faults[refused],
+        of_keys.numbers[refused],
+    )
+    if missing.all():
+        return of_keys.copy_ids()
+    both = Ragged.concat([ids, of_keys.copy_ids()], np.uint8)
+    return both.take(np.arange(len(ids)) + missing * len(ids))
