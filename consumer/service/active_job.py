@@ -133,7 +133,7 @@ class ActiveJob:
         floor = self._publisher.resume_after(last, sequence)
         require_same_topic_id(topic, job.progress.topic_id)
         if job.progress.offsets:
-            self._checkpointer.record_restore(job.progress)
+            self._checkpointer.record_restore(job)
         elif not settings.combined:
             starts = topics.starts(cluster, topic)
             if floor:

@@ -7,8 +7,9 @@ from consumer.logs import log
 from consumer.service.job_state import JobState
 from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
+from consumer.service.triggers import Trigger
 from consumer.settings.catalogue import Settings
-from consumer.state.checkpoint import Checkpoint, Progress
+from consumer.state.checkpoint import Checkpoint
 from consumer.tasks import Interval, Task
 
 
@@ -28,28 +29,29 @@ class Checkpointer:
             status.metrics,
         )
         self._writes = status.writes
-        self._interval, self._task = Interval(settings.checkpoint_interval), Task("checkpoint")
-        self._stored: Progress | None = None
+        self._trigger = Trigger(Interval(settings.checkpoint_interval))
+        self._task = Task("checkpoint")
 
-    def record_restore(self, progress: Progress) -> None:
-        self._stored = progress
+    def record_restore(self, job: JobState) -> None:
+        self._trigger.mark_handled(job)
         self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
 
     def store_if_new(self, job: JobState, sequence: int) -> None:
         """A new job stores its settings, topic and first offsets before it publishes anything."""
-        if self._stored is None:
+        if not self._trigger.has_fired:
             self.finish(job, sequence)
 
     def start_if_due(self, job: JobState, sequence: int) -> None:
         """Start on a checkpoint if one is due. It never waits for the last one."""
         self._task.raise_if_failed()
-        if not self._task.busy and job.progress != self._stored and self._interval.restart_if_due():
+        if not self._task.busy and self._trigger.fire_if_due(job):
             self._start(job, job.kernel.copy(), sequence)
 
     def finish(self, job: JobState, sequence: int) -> None:
         """Return once the job is stored as it stands."""
         self._task.wait()
-        if job.progress != self._stored:
+        if self._trigger.has_changed(job):
+            self._trigger.mark_handled(job)
             self._start(job, job.kernel, sequence)
             self._task.wait()
 
@@ -58,7 +60,6 @@ class Checkpointer:
         if job.stage.stores_events:
             self._deliver_rejects()
             self._state_manager.commit_stage(job)
-        self._stored = job.progress
         checkpoint = Checkpoint(kernel=kernel, progress=job.progress, sequence=sequence)
         self._task.start(lambda: self._save(checkpoint))
 

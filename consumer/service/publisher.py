@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 from algorithms.kernels import Kernel
@@ -18,12 +19,25 @@ from consumer.service.job_state import JobState
 from consumer.service.lag_report import LagReport
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
+from consumer.service.triggers import Trigger, version_of
 from consumer.snapshots import Snapshot
 from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval, Task
 
 _LAST_SOLVE_SECONDS = 2
 """What the solver gets once a signal has come."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _JobCopy:
+    """All that a snapshot needs from the job, which the loop goes on changing."""
+
+    kernel: Kernel
+    state_bytes: int
+    progress: Progress
+    doubts: dict[str, str]
+    version: object
+    sequence: int
 
 
 class Publisher:
@@ -42,11 +56,11 @@ class Publisher:
         self._transactions, self._rejects = transactions, rejects
         self._lag_report = LagReport(cluster)
         self._solver, self._task = Solver(config.spec.question), Task("solver")
-        self._interval = Interval(self._settings.snapshot_interval, started=False)
+        self._trigger = Trigger(Interval(self._settings.snapshot_interval, started=False))
         self._cancelled = False
         self._log = RateLimitedLog(burst=1, period=60)
-        self._offered: Progress | None = None
-        self._solved: tuple[Progress, Solution] | None = None
+        self._solved: tuple[object, Solution] | None = None
+        """The job's version at the last solve that was not cut short, and that solution."""
         self._last_published_offsets: dict[int, int] = {}
         self._next = 1
         self.sequence = 0
@@ -66,11 +80,10 @@ class Publisher:
         """Start on a snapshot if one is due. It never waits for the solver."""
         self._task.raise_if_failed()
         self._lag_report.start_if_due()
-        if self._task.busy or job.progress == self._offered or self._is_behind_last_snapshot(job):
+        if self._task.busy or self._is_behind_last_snapshot(job):
             return
-        if self._interval.restart_if_due():
-            self._offered = job.progress
-            self._task.start(self._prepare(job, lambda: self._cancelled))
+        if self._trigger.fire_if_due(job):
+            self._task.start(partial(self._publish, self._copy_job(job), lambda: self._cancelled))
 
     def cancel(self) -> None:
         self._cancelled = True
@@ -85,7 +98,9 @@ class Publisher:
         self._log = RateLimitedLog()  # The last snapshot's warning is always logged.
         if not self._is_behind_last_snapshot(job):
             end = time.monotonic() + _LAST_SOLVE_SECONDS
-            self._prepare(job, lambda: self._stop.is_set() and time.monotonic() > end)()
+            self._publish(
+                self._copy_job(job), lambda: self._stop.is_set() and time.monotonic() > end
+            )
         self._lag_report.finish()
 
     def _is_behind_last_snapshot(self, job: JobState) -> bool:
@@ -93,44 +108,43 @@ class Publisher:
             job.progress.offsets.get(p, 0) < at for p, at in self._last_published_offsets.items()
         )
 
-    def _prepare(self, job: JobState, hurried: Callable[[], bool]) -> Callable[[], None]:
-        """Take from the job all that a snapshot needs; return what solves and publishes it."""
+    def _copy_job(self, job: JobState) -> _JobCopy:
+        """Take the next sequence number, and copy the job for the snapshot of that number."""
         self.sequence, self._next = self._next, self._next + 1
-        kernel, state_bytes = job.kernel.copy_for_solving(), job.kernel.nbytes
-        doubts = job.stage.doubts()
-        return partial(
-            self._publish, kernel, state_bytes, job.progress, doubts, self.sequence, hurried
+        return _JobCopy(
+            kernel=job.kernel.copy_for_solving(),
+            state_bytes=job.kernel.nbytes,
+            progress=job.progress,
+            doubts=job.stage.doubts(),
+            version=version_of(job),
+            sequence=self.sequence,
         )
 
-    def _publish(
-        self,
-        kernel: Kernel,
-        state_bytes: int,
-        progress: Progress,
-        doubts: dict[str, str],
-        sequence: int,
-        hurried: Callable[[], bool],
-    ) -> None:
-        settings = self._settings
-        if self._solved and self._solved[0] == progress:
-            solution = self._solved[1]
-        else:
-            with self._status.metrics.solve_seconds.time():
-                solution = self._solver.solve(kernel.candidates(), settings.solve_time, hurried)
-            self._solved = None if self._cancelled else (progress, solution)
+    def _solve(self, job: _JobCopy, hurried: Callable[[], bool]) -> Solution:
+        if self._solved and self._solved[0] == job.version:
+            return self._solved[1]
+        with self._status.metrics.solve_seconds.time():
+            solution = self._solver.solve(
+                job.kernel.candidates(), self._settings.solve_time, hurried
+            )
+        self._solved = None if self._cancelled else (job.version, solution)
+        return solution
+
+    def _publish(self, job: _JobCopy, hurried: Callable[[], bool]) -> None:
+        settings, progress, solution = self._settings, job.progress, self._solve(job, hurried)
         snapshot = snapshots.make_snapshot(
             self._config,
             solution,
             job=settings.job_name,
-            sequence=sequence,
-            state_bytes=state_bytes,
+            sequence=job.sequence,
+            state_bytes=job.state_bytes,
             rejected=progress.rejected,
             offsets=progress.offsets,
             rejects_place=f"the topic {settings.resource_name('rejected')}",
             rejects_cause=describe_commonest(progress.causes),
         )
-        snapshots.add_doubts(snapshot, doubts)
-        if warning := snapshots.leading_warning(snapshot) or "; ".join(doubts.values()):
+        snapshots.add_doubts(snapshot, job.doubts)
+        if warning := snapshots.leading_warning(snapshot) or "; ".join(job.doubts.values()):
             self._log.warn(warning)
         topic, key = settings.snapshots_topic, settings.job_name.encode()
         value = snapshots.encode(snapshot, settings.output_format)

@@ -1,0 +1,36 @@
+"""The triggers: when a snapshot or a checkpoint is due.
+
+Work is due once its interval has passed and the job's version is not the one last worked on. Two
+moments with equal versions have the same answer, so whatever can change the answer belongs in the
+version. Only the loop's thread uses a trigger.
+"""
+
+from consumer.service.job_state import JobState
+from consumer.tasks import Interval
+
+
+def version_of(job: JobState) -> object:
+    """Return a value that changes whenever the job's answer may have changed."""
+    return job.progress
+
+
+class Trigger:
+    def __init__(self, interval: Interval) -> None:
+        self._interval = interval
+        self._handled: object = None
+
+    @property
+    def has_fired(self) -> bool:
+        return self._handled is not None
+
+    def has_changed(self, job: JobState) -> bool:
+        return version_of(job) != self._handled
+
+    def mark_handled(self, job: JobState) -> None:
+        self._handled = version_of(job)
+
+    def fire_if_due(self, job: JobState) -> bool:
+        """Return whether work is due. If so, mark the job handled, and start the next interval."""
+        if due := self.has_changed(job) and self._interval.restart_if_due():
+            self.mark_handled(job)
+        return due
