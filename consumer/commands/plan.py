@@ -62,7 +62,7 @@ def _measure(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
     sizes: Counter[int] = Counter()
     elements, counted, id_bytes, events = Tally(), True, 0, 0
     with open_source(path, settings) as source:
-        config = JobConfig.of(settings, may_delete=source.reading.may_delete)
+        config = JobConfig.of(settings, may_delete=source.parsed.may_delete)
         for batch in FileDecoder(source, config, settings.on_invalid).batches():
             sets = batch.sets
             net = np.bincount(sets.sizes, sets.counts)

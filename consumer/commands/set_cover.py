@@ -61,7 +61,7 @@ def _of_file(settings: Settings, path: str, closing: ExitStack) -> tuple[JobConf
         spool.flush()
         path = spool.name
     with open_source(path, settings, name=name) as source:
-        config = JobConfig.of(settings, may_delete=source.reading.may_delete)
+        config = JobConfig.of(settings, may_delete=source.parsed.may_delete)
     done = 0
 
     def passes(purpose: str) -> Iterator[Batch]:

@@ -14,7 +14,7 @@ from consumer.snapshots import make_snapshot
 def main(settings: Settings, path: str) -> None:
     memory = MemoryLimit(settings.memory_limit)
     with open_source(path, settings) as source:
-        config = JobConfig.of(settings, may_delete=source.reading.may_delete)
+        config = JobConfig.of(settings, may_delete=source.parsed.may_delete)
         kernel, file_decoder = config.new_kernel(), FileDecoder(source, config, settings.on_invalid)
         for batch in file_decoder.batches():
             kernel.update(batch)

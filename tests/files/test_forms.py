@@ -118,7 +118,7 @@ def read(tmp_path):
     def events(content, name="sets", **settings):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         with open_source(str(tmp_path / name), Settings(**settings)) as source:
-            return [event for _, event in source.reading.records]
+            return [event for _, event in source.parsed.records]
 
     return events
 

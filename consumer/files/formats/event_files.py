@@ -12,6 +12,7 @@ import msgpack
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.events.field_names import FieldNames
+from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.opening import Text
 from consumer.files.records import ParsedFile, Record
 
@@ -23,7 +24,7 @@ _CHUNK = 2**16
 _ABSENT = object()
 
 
-def is_msgpack(head: bytes) -> bool:
+def _is_msgpack(head: bytes) -> bool:
     if not head or not (0x81 <= head[0] <= 0x8F or head[0] in (0xDE, 0xDF)):
         return False
     unpacker = msgpack.Unpacker()
@@ -33,26 +34,31 @@ def is_msgpack(head: bytes) -> bool:
     return False
 
 
-def is_json(text: Text) -> bool:
+def _is_json(text: Text) -> bool:
     """The first line may be a broken event, so those after it count too."""
     first, *others = [*_first_lines(text), ""]
     return bool(_STARTS_JSON.match(first)) or any(s[:1] == "{" and _parses(s) for s in others)
 
 
-def read_msgpack(name: str, stream: IO[bytes], field_names: FieldNames) -> ParsedFile:
-    return ParsedFile(
-        "MessagePack events", _unpacked(name, stream, _EventNormalizer(field_names)), True, "event"
-    )
+def read_msgpack(file: OpenedFile) -> ParsedFile | None:
+    if file.format not in (None, "events") or not _is_msgpack(file.head):
+        return None
+    records = _unpacked(file.name, file.stream, _EventNormalizer(FieldNames.of(file.settings)))
+    return ParsedFile("MessagePack events", records, may_delete=True, unit="event")
 
 
-def read_json(text: Text, field_names: FieldNames) -> ParsedFile:
+def read_json(file: OpenedFile) -> ParsedFile | None:
+    if file.format != "events" and (file.format or not _is_json(file.text)):
+        return None
+    text, normalize = file.text, _EventNormalizer(FieldNames.of(file.settings))
     first, second = [*_first_lines(text), "", ""][:2]
-    standard = _EventNormalizer(field_names)
     if first.startswith("[") and not (second.startswith("[") and _parses(first)):
-        return ParsedFile("a JSON array of events", _items(text, standard, True), True, "item")
-    if first == "{" or (second.startswith('"') and not _parses(first)):
-        return ParsedFile("JSON events", _items(text, standard, False), True, "item")
-    return ParsedFile("JSON Lines events", _lines(text, standard), True)
+        kind, records, unit = "a JSON array of events", _items(text, normalize, True), "item"
+    elif first == "{" or (second.startswith('"') and not _parses(first)):
+        kind, records, unit = "JSON events", _items(text, normalize, False), "item"
+    else:
+        kind, records, unit = "JSON Lines events", _lines(text, normalize), "line"
+    return ParsedFile(f"{kind}, in {text.encoding}", records, may_delete=True, unit=unit)
 
 
 def _first_lines(text: Text) -> Iterator[str]:
@@ -104,16 +110,16 @@ def _follow(value: Any, path: list[str]) -> Any:
     return value
 
 
-def _lines(text: Text, standard: _EventNormalizer) -> Iterator[Record]:
+def _lines(text: Text, normalize: _EventNormalizer) -> Iterator[Record]:
     for number, line in enumerate(text.lines(), 1):
         if (line := line.strip()) and not line.startswith(_COMMENTS):
             try:
-                yield standard(number, json.loads(line))
+                yield normalize(number, json.loads(line))
             except (RecursionError, ValueError):
                 yield number, line.encode()
 
 
-def _items(text: Text, standard: _EventNormalizer, in_array: bool) -> Iterator[Record]:
+def _items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iterator[Record]:
     """Yield the items of an array, or values one after another, holding one at a time."""
     decode, held, at, number = json.JSONDecoder().raw_decode, "", 0, 0
     opening, closing = in_array, in_array
@@ -129,7 +135,7 @@ def _items(text: Text, standard: _EventNormalizer, in_array: bool) -> Iterator[R
             cause = getattr(error, "msg", "it is nested too deeply, or a number is too long")
         if cause is None:
             at, number = end, number + 1
-            yield standard(number, value)
+            yield normalize(number, value)
         elif len(held) - at <= MAX_RECORD_BYTES and (
             more := text.read(max(_CHUNK, len(held) - at))
         ):
@@ -143,7 +149,7 @@ def _items(text: Text, standard: _EventNormalizer, in_array: bool) -> Iterator[R
             )
 
 
-def _unpacked(name: str, stream: IO[bytes], standard: _EventNormalizer) -> Iterator[Record]:
+def _unpacked(name: str, stream: IO[bytes], normalize: _EventNormalizer) -> Iterator[Record]:
     unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
     number = fed = whole = 0
     try:
@@ -152,7 +158,7 @@ def _unpacked(name: str, stream: IO[bytes], standard: _EventNormalizer) -> Itera
             fed += len(chunk)
             for value in unpacker:
                 number, whole = number + 1, unpacker.tell()
-                yield standard(number, value)
+                yield normalize(number, value)
     except (TypeError, ValueError, msgpack.UnpackException):
         whole = -1
     if whole != fed:

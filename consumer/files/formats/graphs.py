@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from consumer.errors import BadInput
+from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.grouping import Pair, grouped
-from consumer.files.records import ParsedFile, set_record
+from consumer.files.records import ParsedFile, Record, set_record
 from consumer.files.rows import Row
 
 _SETS = {
@@ -18,13 +19,18 @@ _END_NAME = re.compile(r"(source|src|from|target|dst|dest|to|node|vertex)[ _]?(n
 _Edge = tuple[int, str, str]
 
 
-def read_graph(name: str, rows: Iterator[Row], graph: str, header: bool | None) -> ParsedFile:
-    edges = _edges(name, (row for row in rows if not row[1][0].startswith(("#", "%"))), header)
+def read_graph(file: OpenedFile) -> ParsedFile | None:
+    if file.format != "edges":
+        return None
+    rows = (row for row in file.read_rows() if not row[1][0].startswith(("#", "%")))
+    edges, graph = _edges(file.name, rows, file.settings.header), file.settings.graph or "edges"
+    records: Iterator[Record]
     if graph == "edges":
         records = (set_record(line, None, [a, b]) for line, a, b in edges if a != b)
-        return ParsedFile(f"an edge list, where a set is {_SETS[graph]}", records)
-    pairs = chain.from_iterable(map(_incident if graph == "incident" else _neighbours, edges))
-    return ParsedFile(f"an edge list, where a set is {_SETS[graph]}", grouped(pairs))
+    else:
+        pairs = map(_incident if graph == "incident" else _neighbours, edges)
+        records = grouped(chain.from_iterable(pairs))
+    return file.describing_rows(ParsedFile(f"an edge list, where a set is {_SETS[graph]}", records))
 
 
 def _incident(edge: _Edge) -> list[Pair]:

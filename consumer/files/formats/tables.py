@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from consumer.errors import BadInput
+from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.grouping import Pair, grouped
 from consumer.files.records import ParsedFile, Record, set_record
 from consumer.files.rows import Row
@@ -14,7 +15,11 @@ _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 200_000
 
 
-def read_table(name: str, rows: Iterator[Row], settings: Settings) -> ParsedFile:
+def read_table(file: OpenedFile) -> ParsedFile:
+    return file.describing_rows(_baskets_or_pairs(file.name, file.read_rows(), file.settings))
+
+
+def _baskets_or_pairs(name: str, rows: Iterator[Row], settings: Settings) -> ParsedFile:
     sample, cells = [], 0
     for row in islice(rows, _SAMPLE_ROWS):
         sample.append(row)

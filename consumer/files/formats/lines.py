@@ -1,0 +1,11 @@
+"""Files of one set a line, with white space between its elements."""
+
+from consumer.files.formats.opened_file import OpenedFile
+from consumer.files.records import ParsedFile, set_record
+
+
+def read_lines(file: OpenedFile) -> ParsedFile | None:
+    if file.format not in (None, "lines") or file.delimiter != " ":
+        return None
+    records = (set_record(line, None, cells) for line, cells in file.read_rows())
+    return file.describing_rows(ParsedFile("a set a line", records))
