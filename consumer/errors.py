@@ -21,6 +21,10 @@ class Stalled(Fenced):
     """A Kafka client is stuck. It is given up as if fenced, which is as safe as a crash."""
 
 
+class StopAfterSaving(Failure):
+    """The job must not go on, but its state is sound and worth storing."""
+
+
 class Refused(Failure):
     """The cluster refuses a request, and waiting will not change that."""
 

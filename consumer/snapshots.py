@@ -1,67 +1,12 @@
-"""The snapshot, and its two encodings."""
+"""The snapshot's two encodings. `watch` reads them without loading the compiler."""
 
 import json
-import time
 from collections.abc import Mapping
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import msgpack
 
-from consumer.logs import utc_text
-
-if TYPE_CHECKING:  # `watch` reads snapshots without the compiler.
-    from algorithms.solution import Solution
-    from consumer.job_config import JobConfig
-
 Snapshot: TypeAlias = dict[str, Any]
-
-
-def make_snapshot(
-    config: "JobConfig",
-    solution: "Solution",
-    *,
-    job: str,
-    sequence: int,
-    state_bytes: int,
-    rejected: int,
-    offsets: Mapping[int, int],
-    rejects_place: str,
-    rejects_cause: str,
-) -> Snapshot:
-    warnings = dict(solution.warnings)
-    if rejected:
-        message = f"invalid records are left out, {rejected:,} so far; see {rejects_place}"
-        warnings = {"rejected_events": message + rejects_cause, **warnings}
-    return {
-        "schema": 1,
-        "job": job,
-        "sequence": sequence,
-        "time": utc_text(time.time()),
-        "objective": config.spec.objective,
-        "kernel": config.spec.kernel,
-        "stream": config.mode.value,
-        "k": config.spec.k,
-        "sets": [asdict(chosen) for chosen in solution.sets],
-        "value": solution.value,
-        "upper_bound": solution.upper_bound,
-        "optimal": solution.optimal,
-        "estimated": solution.estimated,
-        "guarantee": solution.guarantee,
-        "live_sets": solution.live_sets,
-        "kernel_sets": solution.kernel_sets,
-        "state_bytes": state_bytes,
-        "rejected": rejected,
-        "offsets": {str(partition): offsets[partition] for partition in sorted(offsets)},
-        "warnings": [{"code": code, "message": message} for code, message in warnings.items()],
-    }
-
-
-def add_doubts(snapshot: Snapshot, doubts: Mapping[str, str]) -> None:
-    """Warn that the kernel may hold the wrong sets, and withdraw the claims that rest on them."""
-    for code, message in doubts.items():
-        snapshot["warnings"].append({"code": code, "message": message})
-        snapshot.update(optimal=False, guarantee=None)
 
 
 def leading_warning(snapshot: Snapshot) -> str | None:

@@ -6,9 +6,9 @@ from consumer.events.causes import describe_commonest
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source
 from consumer.job_config import JobConfig
-from consumer.service.job_state import MemoryLimit
+from consumer.memory_limit import MemoryLimit
 from consumer.settings.catalogue import Settings
-from consumer.snapshots import make_snapshot
+from consumer.snapshot_builder import make_snapshot
 
 
 def main(settings: Settings, path: str) -> None:

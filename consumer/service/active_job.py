@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from algorithms.model.batch import Batch
-from consumer.errors import Failure, Stopped
+from consumer.errors import Failure, StopAfterSaving, Stopped
 from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
@@ -17,9 +17,9 @@ from consumer.kafka.reader import Reader, decode_messages
 from consumer.kafka.watcher import TopicWatcher, require_same_topic_id
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
+from consumer.memory_limit import MemoryLimit
 from consumer.service.checkpointer import Checkpointer
 from consumer.service.feeds import EventFeed, Feed, PartialFeed
-from consumer.service.job_state import MemoryLimit, StopAfterSaving
 from consumer.service.publisher import Publisher
 from consumer.service.rejects import RejectedRecords
 from consumer.service.state_manager import StateManager

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from algorithms.model.batch import Batch
-from consumer.errors import Failure
+from consumer.errors import Failure, StopAfterSaving
 from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded
 from consumer.job_config import JobConfig
@@ -15,7 +15,7 @@ from consumer.kafka.reader import Reader, decode_messages, place_of
 from consumer.kafka.watcher import TopicWatcher
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
-from consumer.service.job_state import JobState, StopAfterSaving
+from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
 from consumer.state import partials

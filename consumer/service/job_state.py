@@ -1,23 +1,11 @@
-"""What a running job knows, and the limit on its size."""
+"""What a running job knows."""
 
 from dataclasses import dataclass, field
 
 from algorithms.kernels import Kernel
-from algorithms.kernels.planning import estimate
 from algorithms.model.batch import Batch
-from algorithms.model.profile import Profile
-from algorithms.spec import Spec
-from consumer.errors import Failure
-from consumer.logs import log
 from consumer.stages.base import Stage
 from consumer.state.checkpoint import Progress
-from consumer.text import size_text
-
-_NEAR = 0.8
-_ADVICE = (
-    "raise --memory-limit, or lower --capacity or --k, raise --epsilon, or change --kernel; "
-    "`coverstream plan` compares them"
-)
 
 
 @dataclass
@@ -30,36 +18,3 @@ class JobState:
 
     def apply(self, events: Batch) -> None:
         self.kernel.update(self.stage.apply(events))
-
-
-class StopAfterSaving(Failure):
-    """The job must not go on, but its state is sound and worth storing."""
-
-
-class MemoryLimit:
-    def __init__(self, limit: int) -> None:
-        self._limit, self._warned = limit, False
-
-    def check(self, used: int) -> None:
-        """Warn once as the limit nears, and raise Halt past it."""
-        sizes = (
-            f"the kernel takes {size_text(used)}, and the memory limit is {size_text(self._limit)}"
-        )
-        if used > _NEAR * self._limit and not self._warned:
-            self._warned = True
-            log.warning("%s; before it stops the job, %s", sizes, _ADVICE)
-        if used > self._limit:
-            raise StopAfterSaving(f"{sizes}; {_ADVICE}")
-
-
-def warn_of_worst_case(spec: Spec, limit: int) -> None:
-    """The exact kernel's size is set by d and k alone, so trouble can be seen from the start."""
-    if spec.kernel == "exact":
-        endless = Profile(sizes={spec.size_limit: 2**50})
-        worst = estimate(spec.shape, spec.objective, endless).state_bytes or 0
-        if worst > limit:
-            log.warning(
-                "on a long stream the exact kernel may grow to %s, above the memory limit of %s; "
-                "if it does, lower --k or --max-set-size, or use --kernel largest",
-                *(size_text(worst), size_text(limit)),
-            )

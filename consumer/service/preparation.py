@@ -10,7 +10,7 @@ from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
-from consumer.service.job_state import warn_of_worst_case
+from consumer.memory_limit import warn_of_worst_case
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 

@@ -20,6 +20,7 @@ from consumer.service.lag_report import LagReport
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.service.triggers import Trigger, version_of
+from consumer.snapshot_builder import add_doubts, make_snapshot
 from consumer.snapshots import Snapshot
 from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval, Task
@@ -132,7 +133,7 @@ class Publisher:
 
     def _publish(self, job: _JobCopy, hurried: Callable[[], bool]) -> None:
         settings, progress, solution = self._settings, job.progress, self._solve(job, hurried)
-        snapshot = snapshots.make_snapshot(
+        snapshot = make_snapshot(
             self._config,
             solution,
             job=settings.job_name,
@@ -143,7 +144,7 @@ class Publisher:
             rejects_place=f"the topic {settings.resource_name('rejected')}",
             rejects_cause=describe_commonest(progress.causes),
         )
-        snapshots.add_doubts(snapshot, job.doubts)
+        add_doubts(snapshot, job.doubts)
         if warning := snapshots.leading_warning(snapshot) or "; ".join(job.doubts.values()):
             self._log.warn(warning)
         topic, key = settings.snapshots_topic, settings.job_name.encode()

@@ -8,34 +8,22 @@ nothing that a rebalance would have to move.
 import threading
 import uuid
 from contextlib import ExitStack, suppress
-from dataclasses import replace
-
-from confluent_kafka import TopicPartition
 
 from consumer.errors import Fenced, Stopped
-from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.gaps import require_offsets, warn_of_late_start
-from consumer.kafka.groups import GroupMember
-from consumer.kafka.history import last_records, require_same_history
-from consumer.kafka.reader import Reader
-from consumer.kafka.sender import Sender
+from consumer.kafka.history import last_records
 from consumer.kafka.watcher import TopicWatcher
-from consumer.kafka.writer import GroupOffsets, TransactionalWriter
+from consumer.kafka.writer import TransactionalWriter
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
 from consumer.service import preparation
-from consumer.service.feeds import EventFeed
-from consumer.service.job_state import JobState, StopAfterSaving
 from consumer.service.recovery import record_client_replacement
-from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.service.worker_offsets import WorkerOffsets
+from consumer.service.worker_session import WorkerSession
 from consumer.settings.catalogue import Settings
 from consumer.state import partials
-from consumer.state.checkpoint import Progress
-from consumer.tasks import Interval
 
 _TRANSACTION_SECONDS = 15
 """A dead worker's open transaction holds up the job, and its successors, for this long."""
@@ -100,143 +88,3 @@ class Worker:
             for record in last_records(cluster, topic, topics.ends(cluster, topic)).values():
                 if shape := partials.shape_of(record):
                     self._config.new_kernel().require_same_shape(shape)
-
-
-class WorkerSession:
-    """One membership of the group, which ends when the worker is fenced."""
-
-    def __init__(
-        self,
-        cluster: Cluster,
-        config: JobConfig,
-        status: Status,
-        topic: topics.Topic,
-        ends: dict[int, int] | None,
-        transactions: TransactionalWriter,
-        lost_offsets: WorkerOffsets,
-    ) -> None:
-        self._cluster, self._settings, self._config = cluster, cluster.settings, config
-        self._status, self._topic, self._ends = status, topic, ends
-        self._transactions, self._lost_offsets = transactions, lost_offsets
-        self._member = GroupMember(
-            cluster, self._settings.resource_name("combine"), topic.name, sticky=False
-        )
-        self._rejects = RejectedRecords(self._settings.resource_name("rejected"), status.metrics)
-        self._reading = ExitStack()
-        self._feed: EventFeed | None = None
-        self._begin({})
-
-    def work(self, watcher: TopicWatcher, closing: ExitStack) -> None:
-        closing.callback(self._member.close)
-        closing.enter_context(self._reading)
-        self._member.join(assigned=self._assigned, revoked=self._revoked, lost=self._lost)
-        self._status.enter_phase("active", "it is joining its group")
-        interval = Interval(self._settings.snapshot_interval / 2)
-        try:
-            while not (self._cluster.stop.is_set() or self._finished()):
-                self._member.poll(0 if self._feed else 0.1)
-                if self._feed:
-                    self._feed.apply_available(self._job)
-                    own = self._job.progress.offsets.keys()
-                    self._feed.track_input_ends(self._job, {p: watcher.ends.get(p, 0) for p in own})
-                used = self._report(watcher)
-                if interval.restart_if_due() or used > self._settings.memory_limit / 2:
-                    self._commit()
-        except StopAfterSaving:
-            self._commit()
-            raise
-        self._commit()
-
-    def _report(self, watcher: TopicWatcher) -> int:
-        kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
-        lag = {p: max(0, ends[p] - offsets[p]) for p in offsets.keys() & ends.keys()}
-        joining = None if self._feed else "it is joining its group"
-        self._status.record_progress(watcher.problem() or joining, lag, used := kernel.nbytes, 0)
-        return used
-
-    def _finished(self) -> bool:
-        """With --until-end, stay until the whole group is through: another worker may yet die."""
-        if self._ends is None or not (self._feed and self._feed.finished(self._job)):
-            return False
-        self._commit()
-        committed, _ = self._member.committed(set(self._ends))
-        return all(committed.get(partition, 0) >= end for partition, end in self._ends.items())
-
-    def _begin(self, starts: dict[int, int]) -> None:
-        self._starts = starts
-        progress = Progress(offsets=starts, topic_id=self._topic.id)
-        self._job = JobState(self._config.new_kernel(), progress)
-
-    def _assigned(self, partitions: set[int]) -> None:
-        cluster = self._cluster
-        self._status.enter_phase("restoring", "it is finding its offsets")
-        # Taken now, because after a loss the client's metadata would pass as no member's at all.
-        self._generation = self._member.consumer.consumer_group_metadata()
-        topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
-        resumed = self._resume_points(topic, partitions)
-        committed, epochs = resumed.offsets, resumed.epochs
-        starts = topics.starts(cluster, topic)
-        unread = {partition: starts[partition] for partition in partitions - committed.keys()}
-        warn_of_late_start(topic, unread)
-        self._begin(dict.fromkeys(unread, 0) | committed)
-        reader = self._reading.enter_context(Reader(cluster, topic.name, self._ends))
-        reader.assign(unread | committed, epochs)
-        rejects = self._rejects if self._settings.on_invalid == "reject" else None
-        self._feed = EventFeed(reader, self._config, rejects, self._status.metrics)
-        if self._ends is not None:  # A partition may be at its end before any record is read.
-            self._job.progress = self._job.progress.advanced(unread)
-        self._status.enter_phase("active", None)
-        log.info("working on partitions %s of %s", sorted(partitions), topic.name)
-
-    def _resume_points(self, topic: topics.Topic, partitions: set[int]) -> Progress:
-        """Return where the group has reached, in those partitions that it has begun."""
-        cluster, stored = self._cluster, Progress().advanced(*self._member.committed(partitions))
-        ends = topics.ends(cluster, topic) if partitions - stored.offsets.keys() else {}
-        recovered = Progress()
-        if missing := {p for p in partitions - stored.offsets.keys() if ends[p]}:
-            recovered = self._lost_offsets.recover(missing)
-        resumed = stored.followed_by(recovered)
-        require_offsets(cluster, topic, resumed.offsets)
-        require_same_history(cluster, topic, resumed.offsets, resumed.epochs)
-        if recovered.offsets:
-            doing = f"commit the offsets of the group {self._settings.resource_name('combine')}"
-            self._transactions.commit(doing, lambda _: None, self._group_offsets(recovered))
-        return resumed
-
-    def _group_offsets(self, progress: Progress) -> GroupOffsets:
-        places = [
-            TopicPartition(self._topic.name, p, at, leader_epoch=progress.epochs.get(p, -1))
-            for p, at in progress.offsets.items()
-        ]
-        return GroupOffsets(self._generation, places)
-
-    def _revoked(self, partitions: set[int]) -> None:
-        self._commit()
-        self._reading.close()
-        self._feed = None
-        self._begin({})
-
-    def _lost(self, partitions: set[int]) -> None:
-        raise Fenced("the group has given this worker's partitions to others")
-
-    def _commit(self) -> None:
-        progress, starts = self._job.progress, self._starts
-        moved = {p: at for p, at in progress.offsets.items() if at != starts[p]}
-        if not moved:
-            return
-        epochs = {p: epoch for p, epoch in progress.epochs.items() if p in moved}
-        covered = replace(progress, offsets=moved, epochs=epochs)
-        partial = partials.PartialKernel(self._job.kernel, {p: starts[p] for p in moved}, covered)
-        name, metrics = self._settings.resource_name("partials"), self._status.metrics
-
-        def write(sender: Sender) -> None:
-            self._rejects.write(sender)
-            for value, key, headers in partials.to_records(partial, sender.chunk_bytes):
-                sender.send(name, value, key, partition=0, headers=headers)
-
-        with metrics.checkpoint_seconds.time():
-            offsets = self._group_offsets(covered)
-            self._transactions.commit(f"commit a partial kernel to {name}", write, offsets)
-        metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
-        self._rejects.clear()
-        self._begin(progress.offsets)
