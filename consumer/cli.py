@@ -12,17 +12,9 @@ import click
 from consumer import logs
 from consumer.errors import Failure, Stopped
 from consumer.logs import log
-from consumer.settings.catalogue import CATALOGUE, flag_of
+from consumer.settings.catalogue import CATALOGUE, Groups, flag_of
 from consumer.settings.sources import gather
 from consumer.settings.values import nearest
-
-_BROKER = "bootstrap_servers oauth_token_provider input_topic"
-_SHAPE = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
-_FIELDS = "op_field id_field elements_field insert_op delete_op"
-_FILE = f"format id_column element_column graph header delimiter encoding {_FIELDS}"
-_ROLE = f"{_BROKER} job {_SHAPE} snapshot_interval until_end on_invalid memory_limit"
-_RUNNING = f"metrics_address delivery_timeout {_FIELDS}"
-_RUN = f"{_ROLE} output_topic output_format solve_time checkpoint_interval state_dir combined"
 
 
 class _Commands(click.Group):
@@ -78,7 +70,11 @@ def _command(name: str, settings: str, text: str, file: str | None = None, **def
         )
     params.append(click.Option(["--config"], metavar="FILE", help="A TOML file of settings."))
     # So that the flags of a job's `run` can be given to its other commands as they are
-    spare = [s for s in f"{_RUN} {_RUNNING}".split() if s not in names and "input_topic" in names]
+    spare = [
+        s
+        for s in f"{Groups.RUN} {Groups.PROCESS}".split()
+        if s not in names and "input_topic" in names
+    ]
     params += [_option(setting, defaults, hidden=True) for setting in spare]
     if file:
         params.append(click.Argument(["file"], required=file == "FILE"))
@@ -99,7 +95,7 @@ def _command(name: str, settings: str, text: str, file: str | None = None, **def
 
 _command(
     "demo",
-    f"{_SHAPE} solve_time keep_running metrics_address json {_FILE}",
+    f"{Groups.KERNEL} solve_time keep_running metrics_address json {Groups.FILE}",
     """Watch the service work on an embedded broker.
 
     With no FILE, channels start and stop broadcasting. With one, its sets are inserted, and then
@@ -110,7 +106,7 @@ _command(
 )
 _command(
     "solve",
-    f"{_SHAPE} solve_time on_invalid memory_limit json {_FILE}",
+    f"{Groups.KERNEL} solve_time on_invalid memory_limit json {Groups.FILE}",
     """Print the best k sets of a file, with no broker.
 
     FILE may be gzipped, or - for standard input. It is streamed, so it may exceed memory.
@@ -123,7 +119,7 @@ _command(
 )
 _command(
     "run",
-    f"{_RUN} {_RUNNING}",
+    f"{Groups.RUN} {Groups.PROCESS}",
     """Consume events, and publish the best k sets.
 
     A restart goes on from the last checkpoint. A second run of the same job stands by.
@@ -134,7 +130,7 @@ _command(
 )
 _command(
     "send",
-    f"{_BROKER} delete partitions output_format on_invalid delivery_timeout json {_FILE}",
+    f"{Groups.BROKER} delete partitions output_format on_invalid delivery_timeout json {Groups.FILE}",
     """Produce a file's sets or events to the input topic.
 
     Records are keyed by id, and partitioned as a Java producer would.
@@ -145,7 +141,7 @@ _command(
 )
 _command(
     "watch",
-    f"{_BROKER} job output_topic once json",
+    f"{Groups.BROKER} job output_topic once json",
     """Show a job's snapshots as they come.
 
     Name the job by --input-topic, --job or --output-topic.
@@ -155,7 +151,7 @@ _command(
 )
 _command(
     "set-cover",
-    f"k delta stream seed solve_time on_invalid json {_FILE} {_BROKER}",
+    f"k delta stream seed solve_time on_invalid json {Groups.FILE} {Groups.BROKER}",
     """Cover every element, or prove that k sets cannot.
 
     It makes several passes over FILE, or over the input topic as it stands at the start. A cover
@@ -167,7 +163,7 @@ _command(
 )
 _command(
     "plan",
-    f"sets mean_set_size {_SHAPE} memory_limit on_invalid json {_FILE}",
+    f"sets mean_set_size {Groups.KERNEL} memory_limit on_invalid json {Groups.FILE}",
     """Compare the kernels' memory and guarantees.
 
     Sizes are measured from FILE, or given. With both, the file is a sample of a larger stream.
@@ -179,7 +175,7 @@ _command(
 )
 _command(
     "combine",
-    f"{_ROLE} output_topic state_dir {_RUNNING}",
+    f"{Groups.ROLE} output_topic state_dir {Groups.PROCESS}",
     """Fold a share of the input for `run --combined`.
 
     Start any number of workers, with the job's kernel settings.
@@ -190,7 +186,7 @@ _command(
 )
 _command(
     "reset",
-    f"{_BROKER} job output_topic state_dir yes delivery_timeout",
+    f"{Groups.BROKER} job output_topic state_dir yes delivery_timeout",
     """Discard a job's state, so that it starts afresh.
 
     Stop the job and its workers first. The input topic is not touched.""",

@@ -189,6 +189,18 @@ class Settings:
         return f"{self.job_name}.{purpose}"
 
 
+class Groups:
+    """The settings that commands take together, in the order of their help."""
+
+    BROKER = "bootstrap_servers oauth_token_provider input_topic"
+    KERNEL = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
+    EVENTS = "op_field id_field elements_field insert_op delete_op"
+    FILE = f"format id_column element_column graph header delimiter encoding {EVENTS}"
+    ROLE = f"{BROKER} job {KERNEL} snapshot_interval until_end on_invalid memory_limit"
+    PROCESS = f"metrics_address delivery_timeout {EVENTS}"
+    RUN = f"{ROLE} output_topic output_format solve_time checkpoint_interval state_dir combined"
+
+
 CATALOGUE = {item.name: item.metadata for item in fields(Settings) if item.metadata}
 
 
