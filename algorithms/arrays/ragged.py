@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from algorithms.arrays.compiled import Flags, Ints, compiled
+from algorithms.arrays.compiled import Flags, Int, Ints, compiled, inlined_before_typing
 from algorithms.arrays.serial import expect, expect_array
 
 
@@ -22,6 +22,18 @@ def offsets_of(lengths: Ints) -> Ints:
 def join(arrays: Sequence[Any], dtype: DTypeLike) -> NDArray[Any]:
     """Concatenate contiguous buffers without giving up the GIL once for each, as NumPy would."""
     return np.frombuffer(bytearray().join(arrays), dtype)
+
+
+class Rows(NamedTuple):
+    """The arrays of a `Ragged`, in a form that compiled code accepts."""
+
+    data: NDArray[Any]
+    offsets: Ints
+
+
+@inlined_before_typing
+def row_of(rows: Rows, row: Int) -> NDArray[Any]:
+    return rows.data[rows.offsets[row] : rows.offsets[row + 1]]
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,10 @@ class Ragged:
 
     def __getitem__(self, row: int) -> NDArray[Any]:
         return self.data[self.offsets[row] : self.offsets[row + 1]]
+
+    @property
+    def rows(self) -> Rows:
+        return Rows(self.data, self.offsets)
 
     @property
     def lengths(self) -> Ints:

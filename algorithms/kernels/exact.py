@@ -8,12 +8,13 @@ Departures: the paper's rule has the exponent d − |T|, but its lemma needs onl
 one keeps fewer sets, and drops duplicates.
 """
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from algorithms.arrays.compiled import Flags, Int, Ints, Words, compiled, inlined, u64
 from algorithms.arrays.hashing import GOLDEN, mix
+from algorithms.arrays.ragged import Rows, row_of
 from algorithms.arrays.serial import expect
 from algorithms.errors import Parameter, SpecError
 from algorithms.kernels.base import Kernel
@@ -89,8 +90,8 @@ class Exact(Kernel):
     def _offer(self, sets: Sets) -> None:
         expect(sets.sizes.max(initial=0) <= self.shape.size_limit, "set size")
         subsets = 2**self.shape.size_limit
-        rows = sets.elements.data, sets.elements.offsets
-        scratch = np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64)
+        rows = sets.elements.rows
+        scratch = _Subsets(np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64))
         keep, done = np.zeros(len(sets), bool), 0
         while (
             done := _admit(self._supersets.table, rows, self._limits, scratch, keep, done)
@@ -112,6 +113,13 @@ class Exact(Kernel):
         self._offer(Sets.from_state(state))  # In the same order, the rule keeps them all again.
 
 
+class _Subsets(NamedTuple):
+    """Room for `_list_subsets`, with a place for each subset of one set."""
+
+    sums: Words
+    missing: Ints
+
+
 @inlined
 def _list_subsets(members: Words, sums: Words, missing: Ints) -> None:
     """For each subset, sum its fingerprints and the set's size, and count the members it lacks."""
@@ -126,7 +134,7 @@ def _list_subsets(members: Words, sums: Words, missing: Ints) -> None:
 def _saturated(table: Table, sums: Words, missing: Ints, limits: Ints) -> bool:
     for subset in range(len(sums)):
         row = find(table, mix(sums[subset]))
-        if row >= 0 and table[1][row, 0] >= u64(limits[missing[subset]]):
+        if row >= 0 and table.cells[row, 0] >= u64(limits[missing[subset]]):
             return True
     return False
 
@@ -134,17 +142,16 @@ def _saturated(table: Table, sums: Words, missing: Ints, limits: Ints) -> bool:
 @compiled
 def _admit(
     table: Table,
-    rows: tuple[Words, Ints],
+    rows: Rows,
     limits: Ints,
-    scratch: tuple[Words, Ints],
+    scratch: _Subsets,
     keep: Flags,
     start: Int,
 ) -> Int:
     """Apply the rule from row `start`; return the row at which the table must grow, or the end."""
-    elements, offsets = rows
     for row in range(start, len(keep)):
-        members = elements[offsets[row] : offsets[row + 1]]
-        sums, missing = scratch[0][: 1 << len(members)], scratch[1]
+        members = row_of(rows, row)
+        sums, missing = scratch.sums[: 1 << len(members)], scratch.missing
         _list_subsets(members, sums, missing)
         if _saturated(table, sums, missing, limits):
             continue
@@ -152,5 +159,5 @@ def _admit(
             return row
         keep[row] = True
         for total in sums:
-            table[1][find_or_add(table, mix(total)), 0] += u64(1)
+            table.cells[find_or_add(table, mix(total)), 0] += u64(1)
     return len(keep)

@@ -177,15 +177,14 @@ def _sort_by_level(sizes: Ints, keys: Words, floors: Ints) -> tuple[Ints, Ints]:
     classes = np.searchsorted(floors, np.arange(sizes.max() + 1), "right")
     numbers, order = np.empty_like(sizes), np.empty_like(sizes)
     starts = np.zeros((classes[-1] + 1) * _LEVELS + 1, np.int64)
-    _counting_sort(sizes, keys, classes, starts, (numbers, order))
+    _counting_sort(sizes, keys, classes, starts, numbers, order)
     return numbers, order
 
 
 @compiled
 def _counting_sort(
-    sizes: Ints, keys: Words, classes: Ints, starts: Ints, out: tuple[Ints, Ints]
+    sizes: Ints, keys: Words, classes: Ints, starts: Ints, numbers: Ints, order: Ints
 ) -> None:
-    numbers, order = out
     for row in range(len(keys)):
         numbers[row] = classes[sizes[row]] * _LEVELS + geometric_level(mix(keys[row]))
         starts[numbers[row] + 1] += 1

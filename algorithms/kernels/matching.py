@@ -16,6 +16,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
 from algorithms.arrays.hashing import GOLDEN, mix
+from algorithms.arrays.ragged import Rows, row_of
 from algorithms.kernels.guesses import Subsampled
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import TABLE_SLACK, Profile
@@ -80,7 +81,7 @@ class _Matchings:
             self._admit(kept)
 
     def _admit(self, sets: Sets) -> None:
-        rows, lengths = (sets.elements.data, sets.elements.offsets), sets.elements.lengths
+        rows, lengths = sets.elements.rows, sets.elements.lengths
         joined, done = np.zeros(len(sets), bool), 0
         while (
             done := _match(self._matched.table, rows, self._full, self._floor, joined, done)
@@ -107,13 +108,10 @@ def _meets(table: Table, members: Words, salt: Word) -> Bool:
 
 
 @compiled
-def _match(
-    table: Table, rows: tuple[Words, Ints], full: Int, floor: Ints, joined: Flags, start: Int
-) -> Int:
+def _match(table: Table, rows: Rows, full: Int, floor: Ints, joined: Flags, start: Int) -> Int:
     """Flag the rows that join a matching; return the row where the table must grow, or the end."""
-    elements, offsets = rows
     for row in range(start, len(joined)):
-        members = elements[offsets[row] : offsets[row + 1]]
+        members = row_of(rows, row)
         salt = mix(u64(len(members)) * GOLDEN)
         if len(members) <= floor[0] or _meets(table, members, salt):
             continue
@@ -121,8 +119,8 @@ def _match(
             return row
         joined[row] = True
         for element in members:
-            table[1][find_or_add(table, element ^ salt), 0] = 1
-        counter = table[1][find_or_add(table, salt)]
+            table.cells[find_or_add(table, element ^ salt), 0] = 1
+        counter = table.cells[find_or_add(table, salt)]
         counter[0] += u64(1)
         if counter[0] == u64(full):
             floor[0] = len(members)

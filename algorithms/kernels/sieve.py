@@ -16,6 +16,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
 from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.ragged import Rows, row_of
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.kernels.guesses import Subsampled
 from algorithms.model.candidates import Candidates, Guarantee
@@ -66,13 +67,13 @@ class _OneSieve:
 
     def offer(self, sets: Sets, scratch: Words) -> None:
         """Take sets by the rule. `scratch` has room for all their elements, twice over."""
-        left, rows = self._k - len(self.picks), (sets.elements.data, sets.elements.offsets)
+        left, rows = self._k - len(self.picks), sets.elements.rows
         if left <= 0:
             return
         # The picks of one batch hold no more elements than this, and clearing more would be slow.
         room = 2 * min(len(sets.elements.data), left * int(sets.elements.lengths.max()))
         fresh, taken = scratch[:room], np.zeros(len(sets), bool)
-        if _take(rows, self.covered, fresh, (self._target, left), taken):
+        if _take(rows, self.covered, fresh, self._target, left, taken):
             self.picks = Sets.concat([self.picks, sets.select(taken)])
             added = np.sort(fresh[fresh != _FREE])
             self.covered = np.insert(self.covered, np.searchsorted(self.covered, added), added)
@@ -167,18 +168,16 @@ def _needed(target: float, coverage: Int, left: Int) -> Int:
 
 
 @compiled
-def _take(
-    rows: tuple[Words, Ints], covered: Words, fresh: Words, goal: tuple[float, Int], taken: Flags
-) -> Bool:
+def _take(rows: Rows, covered: Words, fresh: Words, target: float, left: Int, taken: Flags) -> Bool:
     """Flag the rows that a sieve takes, and tell whether it took any.
 
-    `goal` is its target and the picks it has left. If it took any, `fresh` is a hash table of the
+    The sieve has `left` picks. If it took any rows, `fresh` is a hash table of the
     elements that they add to `covered`.
     """
-    (elements, offsets), (target, left), added = rows, goal, 0
+    added = 0
     needed = _needed(target, len(covered), left)
     for row in range(len(taken)):
-        members = elements[offsets[row] : offsets[row + 1]]
+        members = row_of(rows, row)
         spare = len(members) - needed
         for element in members:
             if spare < 0:

@@ -6,6 +6,8 @@ Every word is multiplied by the count. The key hashes id and contents and so ser
 No word of UTF-8 reaches the prime, because UTF-8 has no byte 0xFF.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from algorithms.arrays.compiled import (
@@ -21,7 +23,7 @@ from algorithms.arrays.compiled import (
     u64,
 )
 from algorithms.arrays.hashing import hash_bytes
-from algorithms.arrays.ragged import Ragged, offsets_of
+from algorithms.arrays.ragged import Ragged, Rows, offsets_of, row_of
 from algorithms.model.sets import MAX_SET_SIZE, Sets, digest
 from algorithms.sketches.field import all_signed, from_signed, invert, scale
 
@@ -32,19 +34,22 @@ _SIZE_SHIFT, _STORED_SHIFT = u64(38), u64(12)
 _STORED_MASK, _ID_MASK = u64(2**26 - 1), u64(ID_SCRATCH - 1)
 
 
+class _SetColumns(NamedTuple):
+    counts: Ints
+    sizes: Ints
+    keys: Words
+    ids: Rows
+    elements: Rows
+
+
 def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
     """Return the rows' cells, in that order."""
     widths = HEADER + sets.elements.lengths + (sets.ids.lengths + 7) // 8
     offsets = offsets_of(widths[order])
     cells, starts = np.empty(offsets[-1], np.uint64), np.empty_like(order)
     starts[order] = offsets[:-1]  # Scattered writes cost less than scattered reads.
-    ids, elements = sets.ids, sets.elements
-    _pack(
-        (sets.counts, sets.sizes, keys),
-        (ids.data, ids.offsets, elements.data, elements.offsets),
-        (starts, widths),
-        cells,
-    )
+    columns = _SetColumns(sets.counts, sets.sizes, keys, sets.ids.rows, sets.elements.rows)
+    _pack(columns, starts, widths, cells)
     return Ragged(cells, offsets)
 
 
@@ -79,21 +84,12 @@ def _read_id(words: Words, name: Bytes) -> None:
 
 
 @compiled
-def _pack(
-    columns: tuple[Ints, Ints, Words],
-    rows: tuple[Bytes, Ints, Words, Ints],
-    places: tuple[Ints, Ints],
-    cells: Words,
-) -> None:
-    counts, sizes, keys = columns
-    ids, id_offsets, elements, element_offsets = rows
-    starts, widths = places
+def _pack(sets: _SetColumns, starts: Ints, widths: Ints, cells: Words) -> None:
     for row in range(len(starts)):
         cell = cells[starts[row] : starts[row] + widths[row]]
-        members = elements[element_offsets[row] : element_offsets[row + 1]]
-        name = ids[id_offsets[row] : id_offsets[row + 1]]
-        cell[COUNT], cell[KEY] = 1, keys[row]
-        shape = u64(sizes[row]) << _SIZE_SHIFT | u64(len(members)) << _STORED_SHIFT
+        members, name = row_of(sets.elements, row), row_of(sets.ids, row)
+        cell[COUNT], cell[KEY] = 1, sets.keys[row]
+        shape = u64(sets.sizes[row]) << _SIZE_SHIFT | u64(len(members)) << _STORED_SHIFT
         cell[SHAPE] = shape | u64(len(name))
         body, tail = cell[HEADER:], cell[HEADER + len(members) :]
         for at in range(len(members)):
@@ -103,7 +99,7 @@ def _pack(
             for byte in range(min(8, len(name) - 8 * at)):
                 word |= u64(name[u64(8 * at + byte)]) << u64(8 * byte)
             tail[at] = word
-        scale(cell, from_signed(counts[row]))
+        scale(cell, from_signed(sets.counts[row]))
 
 
 @compiled

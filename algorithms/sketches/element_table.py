@@ -14,7 +14,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Bool, Int, Ints, Word, Words, compiled, i64, inlined, u64
 from algorithms.arrays.hashing import PRIME
-from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.ragged import Ragged, Rows
 from algorithms.sketches.field import add_into, all_signed, from_signed, invert, multiply, subtract
 from algorithms.sketches.vectors import LANES, subtract_vector
 
@@ -33,7 +33,7 @@ def empty_table() -> Words:
 
 def add_sets(table: Words, elements: Ragged, counts: Ints, keys: Words, start: int) -> None:
     """Add the sets' elements, from position `start` of them all."""
-    _add_sets(table, (elements.data, elements.offsets, counts, keys), start)
+    _add_sets(table, elements.rows, counts, keys, start)
 
 
 def add_tallied(table: Words, elements: Words, sums: Words) -> None:
@@ -84,8 +84,8 @@ def _subtract_copies(table: Words, element: Word, count: Word, keys: Word) -> No
 
 
 @compiled
-def _add_sets(table: Words, rows: tuple[Words, Ints, Ints, Words], start: Int) -> None:
-    elements, offsets, counts, keys = rows
+def _add_sets(table: Words, rows: Rows, counts: Ints, keys: Words, start: Int) -> None:
+    elements, offsets = rows.data, rows.offsets
     for row in range(len(counts)):
         negated = from_signed(-counts[row])
         key = _times(keys[row], negated)

@@ -1,6 +1,6 @@
 """A hash table from 64-bit keys to vectors that are summed in the field."""
 
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,11 +10,20 @@ from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.sketches.field import add_into, is_zero
 
-Table: TypeAlias = tuple[Words, Words, Indices, Ints]
-"""For compiled code: keys, their cells, an open-addressed index of rows, and [rows in use]."""
-
 _GROWTH = 1.4
 _FULL = 0.85  # Grow if dropping zero cells leaves the table fuller than this.
+
+
+class Table(NamedTuple):
+    """The arrays of `KeyedCells`, for compiled code."""
+
+    keys: Words
+    cells: Words
+    """A row of words for each key."""
+    slots: Indices
+    """An open-addressed index of the rows, in which -1 marks a free place."""
+    used: Ints
+    """Its one item is the number of rows in use."""
 
 
 class KeyedCells:
@@ -39,21 +48,20 @@ class KeyedCells:
 
     @property
     def room(self) -> int:
-        return len(self.table[0])
+        return len(self.table.keys)
 
     @property
     def width(self) -> int:
-        return int(self.table[1].shape[1])
+        return int(self.table.cells.shape[1])
 
     @property
     def nbytes(self) -> int:
-        keys, cells, index, _ = self.table
-        return keys.nbytes + cells.nbytes + index.nbytes
+        return self.table.keys.nbytes + self.table.cells.nbytes + self.table.slots.nbytes
 
     def items(self) -> tuple[Words, Words]:
         """Return views of the keys and cells that are not zero."""
         used = _compact(self.table)
-        return self.table[0][:used], self.table[1][:used]
+        return self.table.keys[:used], self.table.cells[:used]
 
     def add(
         self, keys: Words, cells: Ragged, start: int, end: int, width: int, most: int = 2**31
@@ -79,16 +87,20 @@ class KeyedCells:
 
     def _rebuild(self, keys: Words, cells: Words, room: int, width: int) -> None:
         table = _empty(room, width)
-        table[0][: len(keys)] = keys
-        table[1][: len(keys), : cells.shape[1]] = cells
-        table[3][0] = len(keys)
-        _index(table)
+        table.keys[: len(keys)] = keys
+        table.cells[: len(keys), : cells.shape[1]] = cells
+        table.used[0] = len(keys)
+        _rebuild_index(table)
         self.table = table
 
 
 def _empty(room: int, width: int) -> Table:
-    index = np.full(2 * room, -1, np.int32)
-    return np.zeros(room, np.uint64), np.zeros((room, width), np.uint64), index, np.zeros(1, int)
+    return Table(
+        keys=np.zeros(room, np.uint64),
+        cells=np.zeros((room, width), np.uint64),
+        slots=np.full(2 * room, -1, np.int32),
+        used=np.zeros(1, int),
+    )
 
 
 @inlined
@@ -103,13 +115,13 @@ def _probe(keys: Words, index: Indices, key: Word) -> Word:
 @inlined
 def find(table: Table, key: Word) -> Int:
     """Return the key's row, or -1."""
-    return table[2][_probe(table[0], table[2], key)]
+    return table.slots[_probe(table.keys, table.slots, key)]
 
 
 @inlined
 def find_or_add(table: Table, key: Word) -> Int:
     """Return the key's row, taking a new one if need be; -1 if the table is full."""
-    keys, _, index, used = table
+    keys, index, used = table.keys, table.slots, table.used
     place = _probe(keys, index, key)
     if index[place] < 0 and used[0] < len(keys):
         index[place], keys[used[0]] = used[0], key
@@ -119,12 +131,12 @@ def find_or_add(table: Table, key: Word) -> Int:
 
 @inlined
 def free_rows(table: Table) -> Int:
-    return len(table[0]) - table[3][0]
+    return len(table.keys) - table.used[0]
 
 
 @compiled
-def _index(table: Table) -> None:
-    keys, _, index, used = table
+def _rebuild_index(table: Table) -> None:
+    keys, index, used = table.keys, table.slots, table.used
     for place in range(len(index)):
         index[place] = -1
     for row in range(used[0]):
@@ -133,7 +145,7 @@ def _index(table: Table) -> None:
 
 @compiled
 def _compact(table: Table) -> Int:
-    keys, cells, _, used = table
+    keys, cells, used = table.keys, table.cells, table.used
     kept = 0
     for row in range(used[0]):
         if is_zero(cells[row]):
@@ -145,7 +157,7 @@ def _compact(table: Table) -> Int:
         kept += 1
     if kept < used[0]:
         used[0] = kept
-        _index(table)
+        _rebuild_index(table)
     return kept
 
 
@@ -154,8 +166,8 @@ def _add(table: Table, keys: Words, cells: Words, offsets: Ints, start: Int, end
     for at in range(start, end):
         row = find_or_add(table, keys[at])
         if row < 0:
-            if _compact(table) > _FULL * len(table[0]):
+            if _compact(table) > _FULL * len(table.keys):
                 return at
             row = find_or_add(table, keys[at])
-        add_into(table[1][row], cells[offsets[at] : offsets[at + 1]])
+        add_into(table.cells[row], cells[offsets[at] : offsets[at + 1]])
     return end

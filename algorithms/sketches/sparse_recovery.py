@@ -106,8 +106,8 @@ class SparseRecovery:
         if self.overfull:
             return None, False
         out = np.empty((self._capacity + 1, store.shape[1]), np.uint64)
-        scratch = np.empty_like(store), np.empty(len(store), bool), np.empty(ID_SCRATCH, np.uint8)
-        found = _peel(store, out, *scratch)
+        table, changed = np.empty_like(store), np.empty(len(store), bool)
+        found = _peel(store, out, table, changed, np.empty(ID_SCRATCH, np.uint8))
         if found >= 0:
             return Ragged.of_matrix(out[:found]), False
         counts = all_signed(store[:, COUNT])

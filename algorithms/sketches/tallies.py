@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Int, Ints, Words, compiled
-from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.ragged import Ragged, Rows
 from algorithms.arrays.serial import expect
 from algorithms.model.sets import Sets
 from algorithms.sketches.field import add, all_signed, from_signed, scale
@@ -43,8 +43,9 @@ class Tally:
     def add_some(self, labels: Ragged, counts: Ints, keys: Words, most: int) -> int:
         """Return how many of the labels it counted. It stops early only with over `most` in use."""
         done, weight = 0, np.empty(2, np.uint64)
-        rows = labels.data, labels.offsets, counts, keys
-        while (done := _add(self._cells.table, rows, done, weight)) < len(labels.data):
+        while (done := _add(self._cells.table, labels.rows, counts, keys, done, weight)) < len(
+            labels.data
+        ):
             used = len(self._cells.items()[0])
             if used > most:
                 break
@@ -76,10 +77,9 @@ class Tally:
 
 
 @compiled
-def _add(table: Table, rows: tuple[Words, Ints, Ints, Words], start: Int, weight: Words) -> Int:
+def _add(table: Table, rows: Rows, counts: Ints, keys: Words, start: Int, weight: Words) -> Int:
     """Count labels from position `start`; return where the table filled up, or the end."""
-    labels, offsets, counts, keys = rows
-    cells = table[1]
+    labels, offsets, cells = rows.data, rows.offsets, table.cells
     for row in range(len(counts)):
         weight[0], weight[1] = 1, keys[row]
         scale(weight, from_signed(counts[row]))

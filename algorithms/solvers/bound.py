@@ -11,6 +11,7 @@ the bound serves both.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,19 +51,42 @@ class Bound:
         return rows[np.argsort(-self.with_set[rows], kind="stable")]
 
 
+class _Descent(NamedTuple):
+    weights: Floats
+    """For each element, its weight y."""
+    best: Floats
+    """The weights that gave the lowest bound so far."""
+    direction: Floats
+    """For each element, the slope of the last step."""
+    scores: Floats
+    """For each set, the sum of its weights."""
+    top: Ints
+    """A heap of the k sets with the highest scores."""
+    covers: Indices
+    """For each element, the number of top sets that hold it."""
+    search: Floats
+    """The lowest bound, the step size, and the number of steps since the bound last fell."""
+
+
 def upper_bound(
     instance: Instance, k: int, dropped: int, incumbent: int, budget: TimeBudget
 ) -> Bound:
     """Bound any k live sets, where `dropped` is τ. One step is taken even if time is up."""
     count = int((instance.sizes > dropped).sum())  # A stand-in is worth as much as any other set.
     elements = int(instance.members[: instance.offsets[count]].max(initial=-1)) + 1
-    weights, best = np.ones(elements), np.ones(elements)
-    scores, top = np.zeros(count), np.zeros(min(k, count), np.int64)
-    arrays = weights, best, np.zeros(elements), scores, top, np.zeros(elements, np.int32)
-    search = np.array([math.inf, 1.0, 0.0])
+    best, scores, search = np.ones(elements), np.zeros(count), np.array([math.inf, 1.0, 0.0])
+    descent = _Descent(
+        weights=np.ones(elements),
+        best=best,
+        direction=np.zeros(elements),
+        scores=scores,
+        top=np.zeros(min(k, count), np.int64),
+        covers=np.zeros(elements, np.int32),
+        search=search,
+    )
     steps = min(_STEPS, 1 + _SLICE // (1 + int(instance.offsets[count])))
     for _ in range(0, _STEPS, steps):
-        _descend(instance, arrays, search, (k, dropped, incumbent, steps))
+        _descend(instance, descent, k, dropped, incumbent, steps)
         if search[_BOUND] + TOLERANCE < incumbent + 1 or budget.spent():
             break
     _score(instance, best, scores)
@@ -102,16 +126,9 @@ def _find_top(scores: Floats, heap: Ints) -> None:
 
 
 @inlined
-def _evaluate(
-    instance: Instance,
-    weights: Floats,
-    scores: Floats,
-    top: Ints,
-    covers: Indices,
-    k: Int,
-    tau: Int,
-) -> float:
-    """Return the bound for these weights; `covers` counts the top sets that hold each element."""
+def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: Int) -> float:
+    """Return the bound for the current weights, and bring the scores and covers up to date."""
+    weights, scores, top, covers = descent.weights, descent.scores, descent.top, descent.covers
     _score(instance, weights, scores)
     _find_top(scores, top)
     value = float(k * tau)
@@ -141,22 +158,18 @@ def _step(weights: Floats, direction: Floats, covers: Indices, length: float) ->
 
 @compiled_without_gil
 def _descend(
-    instance: Instance,
-    arrays: tuple[Floats, Floats, Floats, Floats, Ints, Indices],
-    search: Floats,
-    given: tuple[Int, Int, Int, Int],
+    instance: Instance, descent: _Descent, k: Int, tau: Int, incumbent: Int, steps: Int
 ) -> None:
-    weights, best, direction, scores, top, covers = arrays
-    k, tau, incumbent, steps = given
+    weights, search = descent.weights, descent.search
     for _ in range(steps):
-        value = _evaluate(instance, weights, scores, top, covers, k, tau)
+        value = _evaluate(instance, descent, k, tau)
         search[_STALLED] += 1
         if value < search[_BOUND]:
             search[_BOUND], search[_STALLED] = value, 0
             for element in range(len(weights)):
-                best[element] = weights[element]
+                descent.best[element] = weights[element]
         if value + TOLERANCE < incumbent + 1:
             return
         if search[_STALLED] >= 15:
             search[_STEP_SIZE], search[_STALLED] = search[_STEP_SIZE] / 2, 0
-        _step(weights, direction, covers, search[_STEP_SIZE] * (value - incumbent))
+        _step(weights, descent.direction, descent.covers, search[_STEP_SIZE] * (value - incumbent))

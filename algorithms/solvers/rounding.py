@@ -11,11 +11,24 @@ Deciding the sets one by one, each time the way that leaves the higher expectati
 worse.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from algorithms.arrays.compiled import Flags, Floats, Ints, compiled_without_gil
 from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.instance import Instance, members_of
+
+
+class _Odds(NamedTuple):
+    kept: Ints
+    """For each element, the number of kept sets that hold it."""
+    undecided: Ints
+    """For each element, the number of undecided sets that hold it."""
+    none_more: Floats
+    """For a number of undecided sets, the probability that none of them is kept."""
+    one_more: Floats
+    """For a number of undecided sets, the probability that exactly one of them is kept."""
 
 
 def round_to_unique(instance: Instance, sets: list[int]) -> list[int]:
@@ -29,33 +42,24 @@ def round_to_unique(instance: Instance, sets: list[int]) -> list[int]:
     none_more = (1 - chance) ** others
     one_more = others * chance * (1 - chance) ** np.maximum(others - 1, 0)
     keep = np.zeros(len(rows), bool)
-    _decide(instance, rows, (np.zeros_like(undecided), undecided), (none_more, one_more), keep)
+    _decide(instance, rows, _Odds(np.zeros_like(undecided), undecided, none_more, one_more), keep)
     kept: list[int] = rows[keep].tolist()
     return kept
 
 
 @compiled_without_gil
-def _decide(
-    instance: Instance,
-    rows: Ints,
-    holders: tuple[Ints, Ints],
-    chances: tuple[Floats, Floats],
-    keep: Flags,
-) -> None:
-    """Keep each set that raises the expected number of elements that end up covered once.
-
-    `holders` counts the kept and the undecided sets of each element. `chances` gives, for a number
-    of undecided sets, the probability that none of them is kept, and that one is.
-    """
-    (covers, undecided), (none_more, one_more) = holders, chances
+def _decide(instance: Instance, rows: Ints, odds: _Odds, keep: Flags) -> None:
+    """Keep each set that raises the expected number of elements that end up covered once."""
     for place in range(len(rows)):
         advantage = 0.0
         for element in members_of(instance, rows[place]):
-            undecided[element] -= 1
-            if covers[element] == 0:
-                advantage += none_more[undecided[element]] - one_more[undecided[element]]
-            elif covers[element] == 1:
-                advantage -= none_more[undecided[element]]
+            odds.undecided[element] -= 1
+            if odds.kept[element] == 0:
+                advantage += (
+                    odds.none_more[odds.undecided[element]] - odds.one_more[odds.undecided[element]]
+                )
+            elif odds.kept[element] == 1:
+                advantage -= odds.none_more[odds.undecided[element]]
         keep[place] = advantage > 0
         for element in members_of(instance, rows[place]):
-            covers[element] += keep[place]
+            odds.kept[element] += keep[place]

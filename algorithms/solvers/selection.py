@@ -56,7 +56,8 @@ def element_value(covers: Int, unique: Bool) -> Int:
 @compiled
 def flip(instance: Instance, selection: Selection, target: Int) -> None:
     """Add or drop a set. It costs a step for each set that shares a thinly covered element."""
-    covers, change, chosen, name_taken, picks, totals = selection
+    covers, change, chosen = selection.covers, selection.change, selection.chosen
+    name_taken, picks, totals = selection.name_taken, selection.picks, selection.totals
     step, gained, unique = -1 if chosen[target] else 1, change[target], instance.unique
     for element in members_of(instance, target):
         old, new = covers[element], covers[element] + step

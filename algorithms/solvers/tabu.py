@@ -6,6 +6,8 @@ even when there is room. Randomness comes from a fixed sequence and effort is co
 the walk is the same on every run.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from algorithms.arrays.compiled import Int, Ints, Word, compiled_without_gil, i64, inlined, u64
@@ -21,18 +23,27 @@ _STEP, _BEST, _BEST_PICKED, _BEST_STEP = range(4)
 _WORST = -(2**62)
 
 
+class _Memory(NamedTuple):
+    counters: Ints
+    """The current step, and the value, the size and the step of the best selection."""
+    best: Ints
+    """The sets of the best selection."""
+    frozen_until: Ints
+    """For each set, the first step at which it may be flipped again."""
+
+
 def tabu_search(
     instance: Instance, selection: Selection, target: int, work: float, budget: TimeBudget
 ) -> list[int]:
     """Return the best sets met before reaching `target`, stalling, or doing `work` steps."""
     best = selection.picks.copy()
     walk = np.array([0, selection.value, selection.totals[PICKED], 0], np.int64)
-    frozen_until = np.zeros(len(instance.names), np.int64)
+    memory = _Memory(walk, best, frozen_until=np.zeros(len(instance.names), np.int64))
     patience = 20 * len(instance.names) * max(instance.k, 5)
     end = selection.totals[WORK] + work
     while selection.totals[WORK] < end and not budget.spent():
         until = int(min(end, selection.totals[WORK] + _SLICE)) + 1
-        if not _walk(instance, selection, (walk, best, frozen_until), (target, patience, until)):
+        if not _walk(instance, selection, memory, target, patience, until):
             break
     return sorted(best[: walk[_BEST_PICKED]].tolist())
 
@@ -96,12 +107,13 @@ def _next_move(instance: Instance, selection: Selection, frozen_until: Ints, ste
 def _walk(
     instance: Instance,
     selection: Selection,
-    memory: tuple[Ints, Ints, Ints],
-    limits: tuple[Int, Int, Int],
+    memory: _Memory,
+    target: Int,
+    patience: Int,
+    until: Int,
 ) -> bool:
     """Walk until the work counter reaches its limit; return whether it is worth going on."""
-    walk, best, frozen_until = memory
-    target, patience, until = limits
+    walk, best, frozen_until = memory.counters, memory.best, memory.frozen_until
     totals = selection.totals
     while totals[WORK] < until:
         if walk[_BEST] >= target or walk[_STEP] - walk[_BEST_STEP] > patience:
