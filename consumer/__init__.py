@@ -1,1 +1,1 @@
-"""The coverstream service and command. Python programs use the `algorithms` package."""
+"""The coverstream service and command. Python programs use the `coverstream` package."""

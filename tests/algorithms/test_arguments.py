@@ -7,6 +7,8 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
+import algorithms
+import coverstream
 from algorithms import SetStream, Spec, SpecError, StateError, StreamError, set_cover
 from algorithms.arrays import serial
 from algorithms.arrays.hashing import salt_of
@@ -145,3 +147,10 @@ def test_an_error_carries_its_parameter_as_data():
         Spec(max_set_size=0)
     for error in caught.value, pickle.loads(pickle.dumps(caught.value)):
         assert (error.parameter, error.args) == ("max_set_size", (str(caught.value),))
+
+
+def test_coverstream_offers_the_same_objects_as_algorithms():
+    def exports(package):
+        return {name: getattr(package, name) for name in package.__all__}
+
+    assert exports(coverstream) == exports(algorithms)

@@ -1,0 +1,28 @@
+"""Max Coverage, Max Unique Coverage and Set Cover over streams of sets.
+
+This package offers the public API of `algorithms` under the project's own name.
+"""
+
+from algorithms import (
+    ChosenSet,
+    Cover,
+    SetStream,
+    Solution,
+    Spec,
+    SpecError,
+    StateError,
+    StreamError,
+    set_cover,
+)
+
+__all__ = [
+    "ChosenSet",
+    "Cover",
+    "SetStream",
+    "Solution",
+    "Spec",
+    "SpecError",
+    "StateError",
+    "StreamError",
+    "set_cover",
+]
