@@ -65,7 +65,7 @@ class Kernel(ABC):
 
     def candidates(self) -> Candidates:
         found = self._extract()
-        guarantees = {name: known for name in OBJECTIVES if (known := self.guarantee(name))}
+        guarantees = {name: guarantee for name in OBJECTIVES if (guarantee := self.guarantee(name))}
         uncounted = self.live_sets - found.live_sets + found.unmatched_deletes
         found = replace(
             found.counting(np.array([uncounted])),
@@ -123,7 +123,7 @@ class Kernel(ABC):
         parts: list[MessagePart] = []
         for name in dict.fromkeys(names):
             if (stored := getattr(other, name)) != (wanted := getattr(self.shape, name)):
-                parts += ["; " if parts else "", *_difference(name, stored, wanted)]
+                parts += ["; " if parts else "", *_describe_difference(name, stored, wanted)]
         if parts:
             raise StateMismatchError("the state was made with other kernel settings: ", *parts)
 
@@ -159,7 +159,7 @@ class Kernel(ABC):
     def _load(self, state: Any) -> None: ...
 
 
-def _difference(name: str, stored: object, wanted: object) -> list[MessagePart]:
+def _describe_difference(name: str, stored: object, wanted: object) -> list[MessagePart]:
     if name == "deletes":
         return [
             Parameter(name, stored, f"deletes {stored}"),

@@ -27,8 +27,8 @@ from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches.keyed import KeyedCells, Table, find, find_or_add, free_rows
 
-_LARGEST_D = 12
-_MOST_ENTRIES = 10**12
+_MAX_FEASIBLE_SET_SIZE = 12
+_MAX_ENTRIES = 10**12
 
 
 def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
@@ -41,7 +41,7 @@ def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
     )
     if shape.max_set_size is None:
         raise SpecError("the exact kernel needs ", size, ", such as 2 or 3; ", *remedy)
-    if worst_case is None or worst_case > _MOST_ENTRIES:
+    if worst_case is None or worst_case > _MAX_ENTRIES:
         raise SpecError(
             *("the exact kernel cannot work with ", size, f" {shape.max_set_size} and "),
             *(Parameter("k"), f" {shape.k}, because it does 2^d work a set and may keep (dk)^d "),
@@ -50,7 +50,7 @@ def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
 
 
 def has_small_sets(shape: KernelShape) -> bool:
-    return shape.size_limit <= _LARGEST_D
+    return shape.size_limit <= _MAX_FEASIBLE_SET_SIZE
 
 
 def most_kept(shape: KernelShape, size: int) -> int:
@@ -66,9 +66,11 @@ class Exact(Kernel):
         require_feasible(
             shape, most_kept(shape, shape.size_limit) if has_small_sets(shape) else None
         )
-        self._limits = np.array([most_kept(shape, free) for free in range(shape.size_limit + 1)])
+        self._limits = np.array(
+            [most_kept(shape, missing) for missing in range(shape.size_limit + 1)]
+        )
         self._kept = SetLog()
-        self._supersets = KeyedCells()
+        self._superset_counts = KeyedCells()
         """For a size and a subset T, how many kept sets of that size hold T."""
 
     def guarantee(self, objective: Objective) -> Guarantee:
@@ -91,12 +93,14 @@ class Exact(Kernel):
         expect(sets.sizes.max(initial=0) <= self.shape.size_limit, "set size")
         subsets = 2**self.shape.size_limit
         rows = sets.elements.rows
-        scratch = _Subsets(np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64))
+        scratch = _SubsetScratch(np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64))
         keep, done = np.zeros(len(sets), bool), 0
         while (
-            done := _admit(self._supersets.table, rows, self._limits, scratch, keep, done)
+            done := _flag_kept_sets(
+                self._superset_counts.table, rows, self._limits, scratch, keep, done
+            )
         ) < len(sets):
-            self._supersets.grow(extra=subsets)
+            self._superset_counts.grow(extra=subsets)
         self._kept.append(sets.select(keep))
 
     def _extract(self) -> Candidates:
@@ -104,7 +108,7 @@ class Exact(Kernel):
         return Candidates(sets=kept, complete=len(kept) == self.live_sets)
 
     def _nbytes(self) -> int:
-        return self._kept.nbytes + self._supersets.nbytes
+        return self._kept.nbytes + self._superset_counts.nbytes
 
     def _state(self) -> Any:
         return self._kept.whole().state()
@@ -113,7 +117,7 @@ class Exact(Kernel):
         self._offer(Sets.from_state(state))  # In the same order, the rule keeps them all again.
 
 
-class _Subsets(NamedTuple):
+class _SubsetScratch(NamedTuple):
     """Room for `_list_subsets`, with a place for each subset of one set."""
 
     sums: Words
@@ -131,7 +135,7 @@ def _list_subsets(members: Words, sums: Words, missing: Ints) -> None:
 
 
 @inlined
-def _saturated(table: Table, sums: Words, missing: Ints, limits: Ints) -> bool:
+def _has_saturated_subset(table: Table, sums: Words, missing: Ints, limits: Ints) -> bool:
     for subset in range(len(sums)):
         row = find(table, mix(sums[subset]))
         if row >= 0 and table.cells[row, 0] >= u64(limits[missing[subset]]):
@@ -140,11 +144,11 @@ def _saturated(table: Table, sums: Words, missing: Ints, limits: Ints) -> bool:
 
 
 @compiled
-def _admit(
+def _flag_kept_sets(
     table: Table,
     rows: Rows,
     limits: Ints,
-    scratch: _Subsets,
+    scratch: _SubsetScratch,
     keep: Flags,
     start: Int,
 ) -> Int:
@@ -153,11 +157,11 @@ def _admit(
         members = row_of(rows, row)
         sums, missing = scratch.sums[: 1 << len(members)], scratch.missing
         _list_subsets(members, sums, missing)
-        if _saturated(table, sums, missing, limits):
+        if _has_saturated_subset(table, sums, missing, limits):
             continue
         if free_rows(table) < len(sums):
             return row
         keep[row] = True
-        for total in sums:
-            table.cells[find_or_add(table, mix(total)), 0] += u64(1)
+        for subset_sum in sums:
+            table.cells[find_or_add(table, mix(subset_sum)), 0] += u64(1)
     return len(keep)

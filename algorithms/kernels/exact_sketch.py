@@ -36,7 +36,7 @@ from algorithms.sketches import cells
 from algorithms.sketches.l0_sampler import SAMPLER_FAILURE, L0Samplers
 
 FAILURE = 1e-4
-_CLASH = 1 / 10
+_CLASH_PROBABILITY = 1 / 10
 
 
 def colours(shape: KernelShape) -> int:
@@ -44,7 +44,7 @@ def colours(shape: KernelShape) -> int:
 
 
 def repetitions(shape: KernelShape) -> int:
-    unreplaced = 1 - (1 - _CLASH) * (1 - SAMPLER_FAILURE)
+    unreplaced = 1 - (1 - _CLASH_PROBABILITY) * (1 - SAMPLER_FAILURE)
     return math.ceil(math.log(FAILURE / shape.k) / math.log(unreplaced))
 
 
@@ -66,8 +66,8 @@ class ExactSketch(Kernel):
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
         require_feasible(shape, sampler_count(shape) if has_small_sets(shape) else None)
-        first = int(salt_of(shape.seed))
-        self._salts = [salt_of(first + repetition) for repetition in range(repetitions(shape))]
+        base_seed = int(salt_of(shape.seed))
+        self._salts = [salt_of(base_seed + repetition) for repetition in range(repetitions(shape))]
         self._plain = NettedLog()
         self._samplers: list[L0Samplers] = []
         """One family for each colouring; none while the sets are held plainly."""
@@ -103,10 +103,12 @@ class ExactSketch(Kernel):
         """Add the sets to each family in turn, and yield it."""
         keys = sets.keys()
         packed = cells.pack(sets, keys, np.arange(len(sets)))
-        palettes = np.empty_like(keys)
+        sampler_names = np.empty_like(keys)
         for family, salt in zip(families, self._salts, strict=True):
-            _colour(sets.elements.data, sets.elements.offsets, colours(self.shape), salt, palettes)
-            family.add(palettes, keys, packed)
+            _assign_samplers(
+                sets.elements.data, sets.elements.offsets, colours(self.shape), salt, sampler_names
+            )
+            family.add(sampler_names, keys, packed)
             yield family
 
     def _merge(self, other: Self) -> None:
@@ -141,10 +143,12 @@ class ExactSketch(Kernel):
 
 
 @compiled
-def _colour(elements: Words, offsets: Ints, count: Int, salt: Word, palettes: Words) -> None:
+def _assign_samplers(
+    elements: Words, offsets: Ints, colour_count: Int, salt: Word, sampler_names: Words
+) -> None:
     """Hash each set's colours, in any order, to the name of its sampler."""
-    for row in range(len(palettes)):
-        palette = u64(0)
+    for row in range(len(sampler_names)):
+        name = u64(0)
         for element in elements[offsets[row] : offsets[row + 1]]:
-            palette += mix(mix(element ^ salt) % u64(count) + salt)
-        palettes[row] = palette
+            name += mix(mix(element ^ salt) % u64(colour_count) + salt)
+        sampler_names[row] = name

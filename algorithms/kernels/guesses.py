@@ -43,15 +43,17 @@ class Subsampled(Kernel):
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
-        self._bound = subsampling.size_bound(shape)
-        self._guesses = {level: self._start() for level in range(subsampling.level_count(shape))}
+        self._size_bound = subsampling.size_bound(shape)
+        self._guesses = {
+            level: self._new_guess() for level in range(subsampling.level_count(shape))
+        }
 
     @abstractmethod
-    def _start(self) -> Guess: ...
+    def _new_guess(self) -> Guess: ...
 
     def _update(self, batch: Batch) -> None:
         sets = batch.at_least(min(guess.smallest_wanted for guess in self._guesses.values())).sets
-        first = min(subsampling.first_level_within(sets, self._bound), max(self._guesses))
+        first = min(subsampling.first_level_within(sets, self._size_bound), max(self._guesses))
         self._guesses = {level: guess for level, guess in self._guesses.items() if level >= first}
         for level, guess in self._guesses.items():
             sets = subsampling.sample(sets, level)

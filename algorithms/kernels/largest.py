@@ -40,7 +40,7 @@ class Largest(Kernel):
         super().__init__(shape)
         self._kept = Sets.concat()
         """Best first: by falling size, then by rising digest."""
-        self._waiting: list[Sets] = []
+        self._unranked: list[Sets] = []
         """Sets that beat the last kept one, to be ranked once they are worth a sort."""
         self._dropped_size = 0
 
@@ -48,50 +48,52 @@ class Largest(Kernel):
         return largest_guarantee(self.shape, objective)
 
     def _predict_bytes(self, profile: Profile) -> float:
-        total, room = 0.0, self.shape.kept_sets
+        total, free_slots = 0.0, self.shape.kept_sets
         for size, count in profile.falling():
-            total += min(room, count) * profile.row_bytes(min(size, self.shape.sample_size))
-            room -= min(room, count)
+            total += min(free_slots, count) * profile.row_bytes(min(size, self.shape.sample_size))
+            free_slots -= min(free_slots, count)
         return total
 
     def _update(self, batch: Batch) -> None:
         # A set no larger than one already dropped changes nothing, unless it ties with a kept one.
         full = len(self._kept) == self.shape.kept_sets
-        floor = min(int(self._kept.sizes[-1]), self._dropped_size + 1) if full else 1
-        self._offer(bottom_k.sketch(batch.at_least(floor).sets, self.shape.sample_size))
+        min_size = min(int(self._kept.sizes[-1]), self._dropped_size + 1) if full else 1
+        self._offer(bottom_k.sketch(batch.at_least(min_size).sets, self.shape.sample_size))
 
     def _merge(self, other: Self) -> None:
         self._dropped_size = max(self._dropped_size, other._dropped_size)
-        self._offer(Sets.concat([other._kept, *other._waiting]))
+        self._offer(Sets.concat([other._kept, *other._unranked]))
 
     def _offer(self, sets: Sets) -> None:
         if len(self._kept) == self.shape.kept_sets:
             last = self._kept.take(np.array([len(self._kept) - 1]))
             tied = (sets.sizes == last.sizes) & (sets.digests() <= last.digests())
-            sets = self._keep(sets, np.flatnonzero((sets.sizes > last.sizes) | tied))
+            sets = self._drop_others(sets, np.flatnonzero((sets.sizes > last.sizes) | tied))
         if len(sets):
-            self._waiting.append(sets)
-        if 8 * sum(map(len, self._waiting)) > len(self._kept) or len(self._waiting) > 64:
-            self._rank()
+            self._unranked.append(sets)
+        if 8 * sum(map(len, self._unranked)) > len(self._kept) or len(self._unranked) > 64:
+            self._rank_and_trim()
 
-    def _keep(self, sets: Sets, rows: Any) -> Sets:
+    def _drop_others(self, sets: Sets, rows: Any) -> Sets:
         """Take the given rows, and remember the largest size among the others."""
         self._dropped_size = int(np.delete(sets.sizes, rows).max(initial=self._dropped_size))
         return sets.take(rows)
 
-    def _rank(self) -> None:
-        if not self._waiting:
+    def _rank_and_trim(self) -> None:
+        if not self._unranked:
             return
-        sets = Sets.concat([self._kept, *self._waiting]).netted()
+        sets = Sets.concat([self._kept, *self._unranked]).netted()
         digests = sets.digests()
         order = np.lexsort((sets.id_ranks(), digests, -sets.sizes))
         first = np.concatenate(([True], digests[order[1:]] != digests[order[:-1]]))
         distinct = sets.take(order[first[: len(order)]])
-        self._kept = self._keep(distinct, np.arange(min(len(distinct), self.shape.kept_sets)))
-        self._waiting = []
+        self._kept = self._drop_others(
+            distinct, np.arange(min(len(distinct), self.shape.kept_sets))
+        )
+        self._unranked = []
 
     def _extract(self) -> Candidates:
-        self._rank()
+        self._rank_and_trim()
         sets, rate = bottom_k.align(self._kept)
         return Candidates(
             sets=sets,
@@ -101,10 +103,10 @@ class Largest(Kernel):
         )
 
     def _nbytes(self) -> int:
-        return self._kept.nbytes + sum(sets.nbytes for sets in self._waiting)
+        return self._kept.nbytes + sum(sets.nbytes for sets in self._unranked)
 
     def _state(self) -> Any:
-        self._rank()
+        self._rank_and_trim()
         return {"kept": self._kept.state(), "dropped_size": self._dropped_size}
 
     def _load(self, state: Any) -> None:

@@ -78,15 +78,17 @@ class LargestSketch(Kernel):
     def copy_for_solving(self) -> Self:
         """Leave out the overfull levels, which are most of the state."""
         part = copy.copy(self)
-        part._levels = {at: level for at, level in self._levels.items() if not level.overfull}
+        part._levels = {
+            number: level for number, level in self._levels.items() if not level.overfull
+        }
         return part.copy()
 
     def _predict_bytes(self, profile: Profile) -> float:
         classes: dict[int, tuple[int, int]] = {}
         for size, count in profile.falling():
             number = int(np.searchsorted(class_floors(self.shape.epsilon), size, "right"))
-            widest, before = classes.get(number, (size, 0))
-            classes[number] = widest, before + count
+            widest, earlier_sets = classes.get(number, (size, 0))
+            classes[number] = widest, earlier_sets + count
         rows, total = table_cells(level_capacity(self.shape.kept_sets)), 0.0
         for widest, count in classes.values():
             words = (
@@ -111,9 +113,9 @@ class LargestSketch(Kernel):
         widths = np.maximum.reduceat(packed.lengths, starts).tolist()
         spans = pairwise([*starts.tolist(), len(order)])
         for number, span, width in zip(numbers[starts].tolist(), spans, widths, strict=True):
-            self._level(number).add(keys, packed, *span, width)
+            self._get_or_create_level(number).add(keys, packed, *span, width)
 
-    def _level(self, number: int) -> SparseRecovery:
+    def _get_or_create_level(self, number: int) -> SparseRecovery:
         if number not in self._levels:
             self._levels[number] = SparseRecovery(self._capacity)
         return self._levels[number]
@@ -122,7 +124,7 @@ class LargestSketch(Kernel):
         self._sizes.merge(other._sizes)
         self._lookalikes.merge(other._lookalikes)
         for number, level in other._levels.items():
-            self._level(number).merge(level)
+            self._get_or_create_level(number).merge(level)
 
     def _extract(self) -> Candidates:
         results = [level.recover() for level in self._levels.values()]

@@ -37,27 +37,27 @@ class Matching(Subsampled):
         return Guarantee("1+ε", 1 + self.shape.epsilon)
 
     def _predict_bytes(self, profile: Profile) -> float:
-        full, total = full_matching(self.shape), 0.0
+        limit, total = full_matching(self.shape), 0.0
         entries = sum(size * count for size, count in profile.falling())
         universe = profile.universe or entries / (profile.multiplicity or 1)
         for rate in subsampling.surviving_rates(self.shape, profile.max_set_size):
             for size, count in profile.falling():
                 # Of n elements, a set misses j others with probability about e^(−j·size²/n).
                 disjoint = min(count, universe / size**2 * math.log1p(count * size**2 / universe))
-                total += min(disjoint, full) * size * rate * 24 * TABLE_SLACK
-                total += (full if disjoint >= full else count) * profile.row_bytes(size * rate)
-                if disjoint >= full:
+                total += min(disjoint, limit) * size * rate * 24 * TABLE_SLACK
+                total += (limit if disjoint >= limit else count) * profile.row_bytes(size * rate)
+                if disjoint >= limit:
                     break
         return total
 
-    def _start(self) -> "_Matchings":
+    def _new_guess(self) -> "_Matchings":
         return _Matchings(min(full_matching(self.shape), 2**62))
 
 
 class _Matchings:
-    def __init__(self, full: int) -> None:
-        self._full = full
-        self._floor = np.zeros(1, np.int64)
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._largest_full = np.zeros(1, np.int64)
         """The largest size whose matching is full."""
         self._kept = SetLog()
         self._matched = KeyedCells()
@@ -65,29 +65,32 @@ class _Matchings:
 
     @property
     def smallest_wanted(self) -> int:
-        return int(self._floor[0]) + 1
+        return int(self._largest_full[0]) + 1
 
     @property
     def nbytes(self) -> int:
         return self._kept.nbytes + self._matched.nbytes
 
     def offer(self, sets: Sets) -> None:
-        before = self._floor[0]
-        self._admit(sets)
-        if self._floor[0] > before:  # Go through what is kept again, to free the smaller sizes.
+        before = self._largest_full[0]
+        self._match_and_keep(sets)
+        if self._largest_full[0] > before:
+            # Rebuild from the kept sets, which frees the memory of the smaller sizes.
             kept = self._kept.whole()
-            kept = kept.select(kept.elements.lengths >= self._floor[0])
-            self._kept, self._matched, self._floor[0] = SetLog(), KeyedCells(), 0
-            self._admit(kept)
+            kept = kept.select(kept.elements.lengths >= self._largest_full[0])
+            self._kept, self._matched, self._largest_full[0] = SetLog(), KeyedCells(), 0
+            self._match_and_keep(kept)
 
-    def _admit(self, sets: Sets) -> None:
+    def _match_and_keep(self, sets: Sets) -> None:
         rows, lengths = sets.elements.rows, sets.elements.lengths
         joined, done = np.zeros(len(sets), bool), 0
         while (
-            done := _match(self._matched.table, rows, self._full, self._floor, joined, done)
+            done := _extend_matchings(
+                self._matched.table, rows, self._limit, self._largest_full, joined, done
+            )
         ) < len(sets):
             self._matched.grow(extra=int(lengths[done]) + 1)
-        self._kept.append(sets.select(joined | (lengths > self._floor[0])))
+        self._kept.append(sets.select(joined | (lengths > self._largest_full[0])))
 
     def extract(self) -> Candidates:
         return Candidates(sets=self._kept.whole().netted())
@@ -100,7 +103,7 @@ class _Matchings:
 
 
 @inlined
-def _meets(table: Table, members: Words, salt: Word) -> Bool:
+def _meets_matching(table: Table, members: Words, salt: Word) -> Bool:
     for element in members:  # noqa: SIM110
         if find(table, element ^ salt) >= 0:
             return True
@@ -108,12 +111,14 @@ def _meets(table: Table, members: Words, salt: Word) -> Bool:
 
 
 @compiled
-def _match(table: Table, rows: Rows, full: Int, floor: Ints, joined: Flags, start: Int) -> Int:
+def _extend_matchings(
+    table: Table, rows: Rows, limit: Int, largest_full: Ints, joined: Flags, start: Int
+) -> Int:
     """Flag the rows that join a matching; return the row where the table must grow, or the end."""
     for row in range(start, len(joined)):
         members = row_of(rows, row)
         salt = mix(u64(len(members)) * GOLDEN)
-        if len(members) <= floor[0] or _meets(table, members, salt):
+        if len(members) <= largest_full[0] or _meets_matching(table, members, salt):
             continue
         if free_rows(table) <= len(members):
             return row
@@ -122,6 +127,6 @@ def _match(table: Table, rows: Rows, full: Int, floor: Ints, joined: Flags, star
             table.cells[find_or_add(table, element ^ salt), 0] = 1
         counter = table.cells[find_or_add(table, salt)]
         counter[0] += u64(1)
-        if counter[0] == u64(full):
-            floor[0] = len(members)
+        if counter[0] == u64(limit):
+            largest_full[0] = len(members)
     return len(joined)

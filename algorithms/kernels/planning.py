@@ -13,7 +13,7 @@ from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
 
-_SMALL = 16 * 2**20
+_SMALL_STATE_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ def recommend(
 ) -> tuple[str, str]:
     """Choose among `estimate_all`'s results for a limit in bytes, and say why."""
     sizes = {item.kernel: item.state_bytes for item in estimates if item.state_bytes is not None}
-    allowance = min(limit, max(2 * sizes["largest"], _SMALL))
+    allowance = min(limit, max(2 * sizes["largest"], _SMALL_STATE_BYTES))
     if sizes.get("exact", math.inf) <= min(allowance, profile.plain_bytes() / 2):
         return "exact", "it always keeps an optimum, and is small for these sizes"
     if sizes["all"] <= allowance and (objective == "unique" or sizes["all"] <= sizes["largest"]):

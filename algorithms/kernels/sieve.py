@@ -51,7 +51,7 @@ class Sieve(Subsampled):
             for rate in subsampling.surviving_rates(self.shape, profile.max_set_size)
         )
 
-    def _start(self) -> "_Sieves":
+    def _new_guess(self) -> "_Sieves":
         return _Sieves(self.shape)
 
 
@@ -61,21 +61,21 @@ class _OneSieve:
         self.picks = picks
         self.covered: Words = np.unique(picks.elements.data)
 
-    def needed(self) -> int:
+    def needed_gain(self) -> int:
         """The gain that the next set must bring."""
-        return int(_needed(self._target, len(self.covered), self._k - len(self.picks)))
+        return int(_needed_gain(self._target, len(self.covered), self._k - len(self.picks)))
 
     def offer(self, sets: Sets, scratch: Words) -> None:
         """Take sets by the rule. `scratch` has room for all their elements, twice over."""
-        left, rows = self._k - len(self.picks), sets.elements.rows
-        if left <= 0:
+        picks_left, rows = self._k - len(self.picks), sets.elements.rows
+        if picks_left <= 0:
             return
         # The picks of one batch hold no more elements than this, and clearing more would be slow.
-        room = 2 * min(len(sets.elements.data), left * int(sets.elements.lengths.max()))
-        fresh, taken = scratch[:room], np.zeros(len(sets), bool)
-        if _take(rows, self.covered, fresh, self._target, left, taken):
+        room = 2 * min(len(sets.elements.data), picks_left * int(sets.elements.lengths.max()))
+        new_elements, taken = scratch[:room], np.zeros(len(sets), bool)
+        if _flag_picks(rows, self.covered, new_elements, self._target, picks_left, taken):
             self.picks = Sets.concat([self.picks, sets.select(taken)])
-            added = np.sort(fresh[fresh != _FREE])
+            added = np.sort(new_elements[new_elements != _FREE])
             self.covered = np.insert(self.covered, np.searchsorted(self.covered, added), added)
 
 
@@ -89,7 +89,7 @@ class _Sieves:
     @property
     def smallest_wanted(self) -> int:
         for_bound = int(self._top_sizes[-1]) + 1
-        return min([for_bound, *(sieve.needed() for sieve in self._sieves.values())])
+        return min([for_bound, *(sieve.needed_gain() for sieve in self._sieves.values())])
 
     @property
     def nbytes(self) -> int:
@@ -103,21 +103,22 @@ class _Sieves:
         self._top_sizes = -np.sort(-sizes)[: self._shape.k * sieve_count(self._shape) + 1]
         # Opening a sieve early in the batch is harmless: the sets before its time are too small.
         self._sieves = {
-            step: self._sieves.get(step) or self._new_sieve(step) for step in self._steps()
+            exponent: self._sieves.get(exponent) or self._new_sieve(exponent)
+            for exponent in self._target_exponents()
         }
         scratch = np.empty(2 * len(sets.elements.data), np.uint64)
         for sieve in self._sieves.values():
             sieve.offer(sets, scratch)
 
-    def _steps(self) -> range:
+    def _target_exponents(self) -> range:
         largest = int(self._top_sizes[0])
         if not largest:
             return range(0)
         low, high = (math.log(size, self._ratio) for size in (largest, 2 * self._shape.k * largest))
         return range(max(0, math.floor(low - 1e-9)), math.floor(high + 1e-9) + 1)
 
-    def _new_sieve(self, step: int, picks: Sets | None = None) -> _OneSieve:
-        return _OneSieve(self._ratio**step, self._shape.k, picks or Sets.concat())
+    def _new_sieve(self, exponent: int, picks: Sets | None = None) -> _OneSieve:
+        return _OneSieve(self._ratio**exponent, self._shape.k, picks or Sets.concat())
 
     def extract(self) -> Candidates:
         sets = Sets.concat([sieve.picks for sieve in self._sieves.values()]).distinct()
@@ -132,18 +133,21 @@ class _Sieves:
         )
 
     def state(self) -> Any:
-        picks = {step: sieve.picks.state() for step, sieve in self._sieves.items()}
+        picks = {exponent: sieve.picks.state() for exponent, sieve in self._sieves.items()}
         return {"top_sizes": self._top_sizes, "picks": picks}
 
     def load(self, state: Any) -> None:
         sizes = self._top_sizes = expect_array(state["top_sizes"], np.int64, (None,))
         expect(len(sizes) and sizes.min() >= 0 and sizes.max() <= MAX_SET_SIZE, "sizes")
         picks = state["picks"]
-        self._sieves = {at: self._new_sieve(at, Sets.from_state(picks[at])) for at in self._steps()}
+        self._sieves = {
+            exponent: self._new_sieve(exponent, Sets.from_state(picks[exponent]))
+            for exponent in self._target_exponents()
+        }
 
 
 @inlined
-def _holds(ordered: Words, word: Word) -> bool:
+def _contains(ordered: Words, word: Word) -> bool:
     low, high = 0, len(ordered)
     while low < high:
         middle = (low + high) // 2
@@ -152,7 +156,7 @@ def _holds(ordered: Words, word: Word) -> bool:
 
 
 @inlined
-def _slot(table: Words, word: Word) -> Word:
+def _probe(table: Words, word: Word) -> Word:
     """Return the word's place in an open-addressed table, or the free place where it belongs."""
     place = ((word * GOLDEN) >> u64(32)) * u64(len(table)) >> u64(32)
     while table[place] != word and table[place] != _FREE:
@@ -161,37 +165,39 @@ def _slot(table: Words, word: Word) -> Word:
 
 
 @compiled
-def _needed(target: float, coverage: Int, left: Int) -> Int:
-    if left <= 0:
+def _needed_gain(target: float, coverage: Int, picks_left: Int) -> Int:
+    if picks_left <= 0:
         return MAX_SET_SIZE + 1
-    return max(1, math.ceil((target / 2 - coverage) / left))
+    return max(1, math.ceil((target / 2 - coverage) / picks_left))
 
 
 @compiled
-def _take(rows: Rows, covered: Words, fresh: Words, target: float, left: Int, taken: Flags) -> Bool:
+def _flag_picks(
+    rows: Rows, covered: Words, new_elements: Words, target: float, picks_left: Int, taken: Flags
+) -> Bool:
     """Flag the rows that a sieve takes, and tell whether it took any.
 
-    The sieve has `left` picks. If it took any rows, `fresh` is a hash table of the
+    The sieve has `picks_left` picks. If it took any rows, `new_elements` is a hash table of the
     elements that they add to `covered`.
     """
     added = 0
-    needed = _needed(target, len(covered), left)
+    needed = _needed_gain(target, len(covered), picks_left)
     for row in range(len(taken)):
         members = row_of(rows, row)
-        spare = len(members) - needed
+        surplus = len(members) - needed
         for element in members:
-            if spare < 0:
+            if surplus < 0:
                 break
-            spare -= _holds(covered, element) or (
-                added > 0 and fresh[_slot(fresh, element)] != _FREE
+            surplus -= _contains(covered, element) or (
+                added > 0 and new_elements[_probe(new_elements, element)] != _FREE
             )
-        if spare < 0:
+        if surplus < 0:
             continue
-        for place in range(0 if added else len(fresh)):
-            fresh[place] = _FREE
+        for place in range(0 if added else len(new_elements)):
+            new_elements[place] = _FREE
         for element in members:
-            if not _holds(covered, element):
-                fresh[_slot(fresh, element)] = element
-        taken[row], added, left = True, added + needed + spare, left - 1
-        needed = _needed(target, len(covered) + added, left)
+            if not _contains(covered, element):
+                new_elements[_probe(new_elements, element)] = element
+        taken[row], added, picks_left = True, added + needed + surplus, picks_left - 1
+        needed = _needed_gain(target, len(covered) + added, picks_left)
     return added > 0
