@@ -56,7 +56,7 @@ def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
 def unpack(cells: Ragged) -> Sets:
     """Read back cells that `isolate` has accepted."""
     starts = cells.offsets[:-1]
-    sizes, stored, id_bytes = np.array(_split(cells.data[starts + SHAPE]), np.int64)
+    sizes, stored, id_bytes = np.array(_split_shape(cells.data[starts + SHAPE]), np.int64)
     elements = Ragged(np.empty(stored.sum(), np.uint64), offsets_of(stored))
     ids = Ragged(np.empty(id_bytes.sum(), np.uint8), offsets_of(id_bytes))
     _unpack(cells.data, starts, ids.data, ids.offsets, elements.data, elements.offsets)
@@ -69,36 +69,36 @@ def isolate_all(cells: Words) -> Ragged:
     return Ragged.of_matrix(out[: _isolate_all(cells, out, np.empty(ID_SCRATCH, np.uint8))])
 
 
-def _split(shape: Word) -> tuple[Word, Word, Word]:
+def _split_shape(shape: Word) -> tuple[Word, Word, Word]:
     """Return the true size, the stored elements and the id's bytes."""
     return shape >> _SIZE_SHIFT, (shape >> _STORED_SHIFT) & _STORED_MASK, shape & _ID_MASK
 
 
-_split_shape = inlined(_split)
+_split_shape_inlined = inlined(_split_shape)
 
 
 @inlined
-def _read_id(words: Words, name: Bytes) -> None:
-    for at in range(len(name)):
-        name[at] = (words[at >> 3] >> u64(8 * (at & 7))) & u64(255)
+def _read_id(words: Words, set_id: Bytes) -> None:
+    for at in range(len(set_id)):
+        set_id[at] = (words[at >> 3] >> u64(8 * (at & 7))) & u64(255)
 
 
 @compiled
 def _pack(sets: _SetColumns, starts: Ints, widths: Ints, cells: Words) -> None:
     for row in range(len(starts)):
         cell = cells[starts[row] : starts[row] + widths[row]]
-        members, name = row_of(sets.elements, row), row_of(sets.ids, row)
+        members, set_id = row_of(sets.elements, row), row_of(sets.ids, row)
         cell[COUNT], cell[KEY] = 1, sets.keys[row]
         shape = u64(sets.sizes[row]) << _SIZE_SHIFT | u64(len(members)) << _STORED_SHIFT
-        cell[SHAPE] = shape | u64(len(name))
-        body, tail = cell[HEADER:], cell[HEADER + len(members) :]
+        cell[SHAPE] = shape | u64(len(set_id))
+        body, id_words = cell[HEADER:], cell[HEADER + len(members) :]
         for at in range(len(members)):
             body[at] = members[at]
-        for at in range(len(tail)):
+        for at in range(len(id_words)):
             word = u64(0)
-            for byte in range(min(8, len(name) - 8 * at)):
-                word |= u64(name[u64(8 * at + byte)]) << u64(8 * byte)
-            tail[at] = word
+            for byte in range(min(8, len(set_id) - 8 * at)):
+                word |= u64(set_id[u64(8 * at + byte)]) << u64(8 * byte)
+            id_words[at] = word
         scale(cell, from_signed(sets.counts[row]))
 
 
@@ -122,7 +122,7 @@ def isolate(cell: Words, out: Words, scratch: Bytes) -> Bool:
     for at in range(len(cell)):
         out[at] = cell[at]
     scale(out[KEY:HEADER], inverse)
-    size, stored, id_bytes = _split_shape(out[SHAPE])
+    size, stored, id_bytes = _split_shape_inlined(out[SHAPE])
     end = HEADER + i64(stored)
     if not u64(0) < stored <= size <= u64(MAX_SET_SIZE) or end + (i64(id_bytes) + 7) // 8 > len(
         out

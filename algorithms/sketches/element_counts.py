@@ -34,7 +34,7 @@ class ElementCounts:
             restored._store = None
         elif "table" in state:
             table = expect_array(state["table"], np.uint64, element_table.SHAPE)
-            element_table.add_table(restored._convert(), table)
+            element_table.add_table(restored._convert_to_table(), table)
         else:
             restored._store = Tally.from_state(state)
         return restored
@@ -71,7 +71,7 @@ class ElementCounts:
             self._store.merge(other._store)
             self._leave_plain_form_if_full()
         else:
-            element_table.add_table(self._convert(), other._as_table())
+            element_table.add_table(self._convert_to_table(), other._as_table())
 
     def counts(self) -> Ints | None:
         """Return a count for every element of a live set and perhaps more; None if not known."""
@@ -85,7 +85,7 @@ class ElementCounts:
         if isinstance(self._store, Tally) and len(self._store.sums()[0]) > FEW_ELEMENTS:
             self._store = self._as_table() if self._deletes else None
 
-    def _convert(self) -> Words:
+    def _convert_to_table(self) -> Words:
         table = self._store = self._as_table()
         return table
 

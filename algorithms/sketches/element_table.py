@@ -47,18 +47,18 @@ def add_table(table: Words, other: Words) -> None:
 
 def decode_counts(table: Words, most: int) -> Ints | None:
     """Return the count of each element, or None if there are over `most` or they do not decode."""
-    rest, counts = table.copy(), np.empty(most + 1, np.uint64)
-    found = _peel(rest, counts)
-    return None if found > most or rest.any() else all_signed(counts[:found])
+    remainder, counts = table.copy(), np.empty(most + 1, np.uint64)
+    found = _peel(remainder, counts)
+    return None if found > most or remainder.any() else all_signed(counts[:found])
 
 
 @inlined
-def _place(element: Word, part: Int) -> Int:
+def _cell_index(element: Word, part: Int) -> Int:
     return part << _PART_BITS | i64(element >> u64(part * _PART_BITS)) & (2**_PART_BITS - 1)
 
 
 @inlined
-def _check(element: Word) -> Word:
+def _checksum(element: Word) -> Word:
     """Return a word below the prime that is not linear in the element."""
     return (element >> u64(32)) * (element & u64(2**32 - 1))
 
@@ -66,11 +66,11 @@ def _check(element: Word) -> Word:
 @inlined
 def _subtract_element(table: Words, element: Word, cell: tuple[Word, Word, Word, Word]) -> None:
     for part in range(_PARTS):
-        subtract_vector(table, _place(element, part) * LANES, cell)
+        subtract_vector(table, _cell_index(element, part) * LANES, cell)
 
 
 @inlined
-def _times(word: Word, factor: Word) -> Word:
+def _multiply_unreduced(word: Word, factor: Word) -> Word:
     """Multiply for `subtract_vector`, which takes the prime for 0. Most factors are 1 or −1."""
     if factor == u64(1):
         return word
@@ -78,8 +78,13 @@ def _times(word: Word, factor: Word) -> Word:
 
 
 @inlined
-def _subtract_copies(table: Words, element: Word, count: Word, keys: Word) -> None:
-    cell = count, _times(element, count), _times(_check(element), count), keys
+def _subtract_copies(table: Words, element: Word, count: Word, key_sum: Word) -> None:
+    cell = (
+        count,
+        _multiply_unreduced(element, count),
+        _multiply_unreduced(_checksum(element), count),
+        key_sum,
+    )
     _subtract_element(table, element, cell)
 
 
@@ -88,7 +93,7 @@ def _add_sets(table: Words, rows: Rows, counts: Ints, keys: Words, start: Int) -
     elements, offsets = rows.data, rows.offsets
     for row in range(len(counts)):
         negated = from_signed(-counts[row])
-        key = _times(keys[row], negated)
+        key = _multiply_unreduced(keys[row], negated)
         for at in range(max(start, offsets[row]), offsets[row + 1]):
             _subtract_copies(table, elements[u64(at)], negated, key)
 
@@ -96,8 +101,8 @@ def _add_sets(table: Words, rows: Rows, counts: Ints, keys: Words, start: Int) -
 @compiled
 def _add_tallied(table: Words, elements: Words, sums: Words) -> None:
     for at in range(len(elements)):
-        count, keys = subtract(u64(0), sums[at, 0]), subtract(u64(0), sums[at, 1])
-        _subtract_copies(table, elements[at], count, keys)
+        count, key_sum = subtract(u64(0), sums[at, 0]), subtract(u64(0), sums[at, 1])
+        _subtract_copies(table, elements[at], count, key_sum)
 
 
 @compiled
@@ -112,8 +117,8 @@ def _peel_cell(table: Words, row: Int) -> Bool:
     if not count:
         return False
     element = multiply(table[row, _ELEMENT], invert(count))
-    alone = multiply(_check(element), count) == table[row, _CHECK]
-    if not alone or _place(element, row >> _PART_BITS) != row:
+    alone = multiply(_checksum(element), count) == table[row, _CHECK]
+    if not alone or _cell_index(element, row >> _PART_BITS) != row:
         return False
     _subtract_copies(table, element, count, table[row, _KEY])
     return True

@@ -11,7 +11,7 @@ from algorithms.arrays.serial import expect, expect_array
 from algorithms.sketches.field import add_into, is_zero
 
 _GROWTH = 1.4
-_FULL = 0.85  # Grow if dropping zero cells leaves the table fuller than this.
+_MAX_LOAD = 0.85  # Grow if dropping zero cells leaves the table fuller than this.
 
 
 class Table(NamedTuple):
@@ -30,7 +30,7 @@ class KeyedCells:
     """Rows are dense and allocated on first use; a row that sums to zero is reclaimed."""
 
     def __init__(self, width: int = 1) -> None:
-        self.table: Table = _empty(1, width)
+        self.table: Table = _empty_table(1, width)
 
     @classmethod
     def from_state(cls, state: Any, least_width: int = 1) -> Self:
@@ -72,7 +72,7 @@ class KeyedCells:
         """
         if width > self.width:
             self._rebuild(*self.items(), self.room, width)
-        while (start := _add(self.table, keys, cells.data, cells.offsets, start, end)) < end:
+        while (start := _add_rows(self.table, keys, cells.data, cells.offsets, start, end)) < end:
             if self.room >= most:
                 break
             self.grow(most=most)
@@ -86,7 +86,7 @@ class KeyedCells:
         self._rebuild(*self.items(), room, self.width)
 
     def _rebuild(self, keys: Words, cells: Words, room: int, width: int) -> None:
-        table = _empty(room, width)
+        table = _empty_table(room, width)
         table.keys[: len(keys)] = keys
         table.cells[: len(keys), : cells.shape[1]] = cells
         table.used[0] = len(keys)
@@ -94,7 +94,7 @@ class KeyedCells:
         self.table = table
 
 
-def _empty(room: int, width: int) -> Table:
+def _empty_table(room: int, width: int) -> Table:
     return Table(
         keys=np.zeros(room, np.uint64),
         cells=np.zeros((room, width), np.uint64),
@@ -162,11 +162,11 @@ def _compact(table: Table) -> Int:
 
 
 @compiled
-def _add(table: Table, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int) -> Int:
+def _add_rows(table: Table, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int) -> Int:
     for at in range(start, end):
         row = find_or_add(table, keys[at])
         if row < 0:
-            if _compact(table) > _FULL * len(table.keys):
+            if _compact(table) > _MAX_LOAD * len(table.keys):
                 return at
             row = find_or_add(table, keys[at])
         add_into(table.cells[row], cells[offsets[at] : offsets[at + 1]])

@@ -42,9 +42,9 @@ class L0Samplers:
 
     def add(self, samplers: Words, keys: Words, packed: Ragged) -> None:
         """Give each packed set, which has that key, to its sampler."""
-        places = np.empty_like(keys)
-        _place(samplers, keys, self._salt, places)
-        self._levels.add(places, packed, 0, len(keys), int(packed.lengths.max(initial=0)))
+        level_keys = np.empty_like(keys)
+        _compute_level_keys(samplers, keys, self._salt, level_keys)
+        self._levels.add(level_keys, packed, 0, len(keys), int(packed.lengths.max(initial=0)))
 
     def merge(self, other: "L0Samplers") -> None:
         self._levels.add_all(*other._levels.items())
@@ -65,6 +65,6 @@ class L0Samplers:
 
 
 @compiled
-def _place(samplers: Words, keys: Words, salt: Word, out: Words) -> None:
+def _compute_level_keys(samplers: Words, keys: Words, salt: Word, out: Words) -> None:
     for row in range(len(keys)):
         out[row] = mix(samplers[row] + u64(geometric_level(mix(keys[row] ^ salt))) * GOLDEN)

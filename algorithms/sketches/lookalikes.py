@@ -16,7 +16,7 @@ from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.sketches.field import all_signed, from_signed, multiply, scale
 from algorithms.sketches.keyed import KeyedCells
 
-_SIZE_BITS = u64(2 ** MAX_SET_SIZE.bit_length() - 1)
+_SIZE_MASK = u64(2 ** MAX_SET_SIZE.bit_length() - 1)
 
 
 class Lookalikes:
@@ -42,7 +42,7 @@ class Lookalikes:
         cut = sampled.elements.lengths < sampled.sizes
         if cut.any():
             sums = np.empty((int(cut.sum()), 3), np.uint64)
-            _powers(whole.keys()[cut], whole.counts[cut], sums)
+            _write_key_powers(whole.keys()[cut], whole.counts[cut], sums)
             self._sums.add_all(_labels(sampled)[cut], sums)
 
     def merge(self, other: "Lookalikes") -> None:
@@ -56,18 +56,18 @@ class Lookalikes:
         mixed, counts = np.empty(len(labels), bool), all_signed(sums[:, 0])
         _flag_mixed(sums, mixed)
         hidden = mixed & (counts <= 0) & ~np.isin(labels, _labels(candidates))
-        sizes: Ints = np.minimum((labels[hidden] & _SIZE_BITS).astype(np.int64), MAX_SET_SIZE)
+        sizes: Ints = np.minimum((labels[hidden] & _SIZE_MASK).astype(np.int64), MAX_SET_SIZE)
         return sizes, int((counts[hidden] >= -1).sum())
 
 
 def _labels(sampled: Sets) -> Words:
     """Return each sample's key, with the set's size in place of its lowest bits."""
-    labels: Words = sampled.keys() & ~_SIZE_BITS | sampled.sizes.view(np.uint64)
+    labels: Words = sampled.keys() & ~_SIZE_MASK | sampled.sizes.view(np.uint64)
     return labels
 
 
 @compiled
-def _powers(keys: Words, counts: Ints, out: Words) -> None:
+def _write_key_powers(keys: Words, counts: Ints, out: Words) -> None:
     for row in range(len(keys)):
         out[row, 0], out[row, 1], out[row, 2] = 1, keys[row], multiply(keys[row], keys[row])
         scale(out[row], from_signed(counts[row]))

@@ -34,7 +34,7 @@ from algorithms.sketches.keyed import KeyedCells
 PEELING_FAILURE = 1e-4
 """The most probability that a table filled to its capacity does not decode."""
 _PARTS = 4
-_AHEAD = 4
+_PREFETCH_AHEAD = 4
 """How many sets early a set's cells are asked for from memory."""
 _STUCK, _OVERFULL = -1, -2
 
@@ -45,22 +45,22 @@ def table_cells(capacity: int) -> int:
     Peeling with four parts needs 1.295 cells a set, and a margin that shrinks as the table grows.
     Small tables fail mostly because two sets share all four cells.
     """
-    above_threshold = (1.295 * capacity + 4.5 * math.sqrt(capacity)) / _PARTS
-    against_twins = (capacity**2 / PEELING_FAILURE) ** (1 / _PARTS)
-    return _PARTS * math.ceil(max(above_threshold, against_twins))
+    for_peeling = (1.295 * capacity + 4.5 * math.sqrt(capacity)) / _PARTS
+    for_collisions = (capacity**2 / PEELING_FAILURE) ** (1 / _PARTS)
+    return _PARTS * math.ceil(max(for_peeling, for_collisions))
 
 
 class SparseRecovery:
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._cells = table_cells(capacity)
+        self._cell_count = table_cells(capacity)
         self._store: KeyedCells | Words = KeyedCells(HEADER)
 
     @classmethod
     def from_state(cls, capacity: int, state: Any) -> Self:
         restored = cls(capacity)
         if "table" in state:
-            restored._store = expect_array(state["table"], np.uint64, (restored._cells, None))
+            restored._store = expect_array(state["table"], np.uint64, (restored._cell_count, None))
             expect(restored._store.shape[1] >= HEADER, "table width")
         else:
             restored._store = KeyedCells.from_state(state, HEADER)
@@ -84,18 +84,19 @@ class SparseRecovery:
         store = self._store
         if isinstance(store, KeyedCells):
             words = max(width, store.width)
-            break_even = self._cells * words // (words + 2)  # A plain row has a key and an index.
+            # A plain row takes two more words than a cell, for its key and its index slots.
+            break_even = self._cell_count * words // (words + 2)
             start = store.add(keys, cells, start, end, width, most=break_even)
             if start == end:
                 return
-        _spread(self._table(width), keys, cells.data, cells.offsets, start, end)
+        _add_to_cells(self._ensure_table(width), keys, cells.data, cells.offsets, start, end)
 
     def merge(self, other: "SparseRecovery") -> None:
         if isinstance(other._store, KeyedCells):
             keys, cells = other._store.items()
             self.add(keys, Ragged.of_matrix(cells), 0, len(keys), cells.shape[1])
         else:
-            _add_table(self._table(other._store.shape[1]), other._store)
+            _add_table(self._ensure_table(other._store.shape[1]), other._store)
 
     def recover(self) -> tuple[Ragged | None, bool]:
         """Return the cells for `unpack`, or None; and whether None is a failure."""
@@ -115,14 +116,14 @@ class SparseRecovery:
         within_capacity = counts.min() >= 0 and counts.sum() <= _PARTS * self._capacity
         return None, bool(found == _STUCK and within_capacity)
 
-    def _table(self, width: int) -> Words:
+    def _ensure_table(self, width: int) -> Words:
         """Return the sketch, converted and widened as needed."""
         store = self._store
         if isinstance(store, KeyedCells):
             keys, cells = store.items()
             rows = Ragged.of_matrix(cells)
-            store = np.zeros((self._cells, max(width, store.width)), np.uint64)
-            _spread(store, keys, rows.data, rows.offsets, 0, len(keys))
+            store = np.zeros((self._cell_count, max(width, store.width)), np.uint64)
+            _add_to_cells(store, keys, rows.data, rows.offsets, 0, len(keys))
         elif store.shape[1] < width:
             store = np.pad(store, ((0, 0), (0, width - store.shape[1])))
         self._store = store
@@ -130,22 +131,26 @@ class SparseRecovery:
 
 
 @inlined
-def _place(key: Word, part: Int, cells: Int) -> Int:
-    length = cells // _PARTS
-    return part * length + i64(
-        (mix(key + u64(part + 1) * GOLDEN) >> u64(32)) * u64(length) >> u64(32)
+def _cell_index(key: Word, part: Int, cell_count: Int) -> Int:
+    part_length = cell_count // _PARTS
+    return part * part_length + i64(
+        (mix(key + u64(part + 1) * GOLDEN) >> u64(32)) * u64(part_length) >> u64(32)
     )
 
 
 @compiled
-def _spread(table: Words, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int) -> None:
+def _add_to_cells(
+    table: Words, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int
+) -> None:
     for row in range(start, end):
         cell = cells[offsets[row] : offsets[row + 1]]
         for part in range(_PARTS):
-            later = table[_place(keys[min(row + _AHEAD, end - 1)], part, len(table))]
-            for at in range(0, min(len(later), 32) + 7, 8):
-                prefetch(later, at)
-            add_into(table[_place(keys[row], part, len(table))], cell)
+            upcoming = table[
+                _cell_index(keys[min(row + _PREFETCH_AHEAD, end - 1)], part, len(table))
+            ]
+            for at in range(0, min(len(upcoming), 32) + 7, 8):
+                prefetch(upcoming, at)
+            add_into(table[_cell_index(keys[row], part, len(table))], cell)
 
 
 @compiled
@@ -166,14 +171,14 @@ def _has_empty_cell(table: Words) -> bool:
 def _could_be_alone(table: Words, row: Int) -> bool:
     """Test cheaply that the key which the cell would hold belongs in this cell."""
     key = multiply(table[row, KEY], invert(table[row, COUNT]))
-    return bool(_place(key, row // (len(table) // _PARTS), len(table)) == row)
+    return bool(_cell_index(key, row // (len(table) // _PARTS), len(table)) == row)
 
 
 @inlined
 def _remove(table: Words, row: Int, key: Word, changed: Flags) -> None:
     """Take the set that is alone in `row` out of all its cells."""
     for step in range(1, _PARTS + 1):  # The cell itself goes last.
-        place = _place(key, (row // (len(table) // _PARTS) + step) % _PARTS, len(table))
+        place = _cell_index(key, (row // (len(table) // _PARTS) + step) % _PARTS, len(table))
         changed[place] = True
         for at in range(table.shape[1]):
             table[place, at] = subtract(table[place, at], table[row, at])

@@ -43,9 +43,9 @@ class Tally:
     def add_some(self, labels: Ragged, counts: Ints, keys: Words, most: int) -> int:
         """Return how many of the labels it counted. It stops early only with over `most` in use."""
         done, weight = 0, np.empty(2, np.uint64)
-        while (done := _add(self._cells.table, labels.rows, counts, keys, done, weight)) < len(
-            labels.data
-        ):
+        while (
+            done := _count_labels(self._cells.table, labels.rows, counts, keys, done, weight)
+        ) < len(labels.data):
             used = len(self._cells.items()[0])
             if used > most:
                 break
@@ -77,7 +77,9 @@ class Tally:
 
 
 @compiled
-def _add(table: Table, rows: Rows, counts: Ints, keys: Words, start: Int, weight: Words) -> Int:
+def _count_labels(
+    table: Table, rows: Rows, counts: Ints, keys: Words, start: Int, weight: Words
+) -> Int:
     """Count labels from position `start`; return where the table filled up, or the end."""
     labels, offsets, cells = rows.data, rows.offsets, table.cells
     for row in range(len(counts)):

@@ -23,8 +23,8 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any) -
 
 def _subtract_at(builder: Any, address: Any, right: Any) -> None:
     left = builder.load(address, align=8, typ=_VECTOR)
-    mend = builder.select(builder.icmp_unsigned("<", left, right), _PRIMES, _VECTOR(None))
-    builder.store(builder.add(builder.sub(left, right), mend), address, align=8)
+    correction = builder.select(builder.icmp_unsigned("<", left, right), _PRIMES, _VECTOR(None))
+    builder.store(builder.add(builder.sub(left, right), correction), address, align=8)
 
 
 def _type_subtract_vector(context: Any, target: Any, at: Any, words: Any) -> Any:
@@ -42,8 +42,8 @@ def _type_subtract_vector(context: Any, target: Any, at: Any, words: Any) -> Any
 
 def _type_add_vector(context: Any, target: Any, source: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        origin = _address(context, builder, source, arguments[1], arguments[2])
-        negated = builder.sub(_PRIMES, builder.load(origin, align=8, typ=_VECTOR))
+        source_address = _address(context, builder, source, arguments[1], arguments[2])
+        negated = builder.sub(_PRIMES, builder.load(source_address, align=8, typ=_VECTOR))
         address = _address(context, builder, target, arguments[0], arguments[2])
         _subtract_at(builder, address, negated)
 
