@@ -1,4 +1,4 @@
-# A whole stack to try: docker compose -f deploy/compose.yaml up --build
+# This file starts a whole stack to try out: docker compose -f deploy/compose.yaml up --build
 # Ports are published on loopback only. Kafka keeps no data beyond its container.
 name: coverstream
 

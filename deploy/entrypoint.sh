@@ -1,7 +1,8 @@
 #!/bin/sh
 set -e
-# Compiled code is cached for one processor model. Naming a common one lets the image's cache serve
-# any x86 machine with AVX2. Any other kind than the builder's compiles at start.
+# Numba caches compiled code for one processor model. Naming a generic model lets the image's cache
+# serve any x86 machine with AVX2. Any other machine compiles at start, unless it has the same kind
+# of processor as the machine that built the image.
 if grep -qw avx2 /proc/cpuinfo && grep -qw bmi2 /proc/cpuinfo; then
   export NUMBA_CPU_NAME="${NUMBA_CPU_NAME:-x86-64-v3}" NUMBA_CPU_FEATURES=""
 fi

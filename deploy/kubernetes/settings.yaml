@@ -8,8 +8,8 @@ data:
   COVERSTREAM_BOOTSTRAP_SERVERS: kafka:9093
   COVERSTREAM_INPUT_TOPIC: channels
   COVERSTREAM_K: "10"
-  COVERSTREAM_COMBINED: "false"  # "true" with workers.yaml
-  COVERSTREAM_MEMORY_LIMIT: 256MiB  # The containers allow three times this, and 400 MiB.
+  COVERSTREAM_COMBINED: "false"  # Set this to "true" when you apply workers.yaml.
+  COVERSTREAM_MEMORY_LIMIT: 256MiB  # The containers allow three times this, plus 400 MiB.
   COVERSTREAM_LOG_FORMAT: json
   COVERSTREAM_KAFKA_SECURITY_PROTOCOL: sasl_ssl
   COVERSTREAM_KAFKA_SASL_MECHANISM: SCRAM-SHA-512

@@ -1,5 +1,5 @@
-# For more than one process can read. More replicas than the input has partitions stay idle.
-# Set COVERSTREAM_COMBINED in settings.yaml before applying this.
+# These workers read an input that is too fast for one process. Replicas beyond the number of input
+# partitions stay idle. Set COVERSTREAM_COMBINED to "true" in settings.yaml before applying them.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
