@@ -1,4 +1,7 @@
-"""Real Apache Kafka on loopback. `python -m tests.support.broker [PORT [BROKERS]]` runs it."""
+"""Runs real Apache Kafka brokers on loopback.
+
+`python -m tests.support.broker [PORT [BROKERS]]` starts them from the command line.
+"""
 
 import fcntl
 import hashlib
@@ -35,7 +38,7 @@ SINGLE_NODE = {
     "transaction.state.log.min.isr": 1,
     "transaction.state.log.num.partitions": 2,
     "num.partitions": 4,
-    # The rest shortens waits, so that tests of failures are quick.
+    # The remaining settings shorten waits, so that tests of failures are quick.
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 500,
     "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
@@ -56,7 +59,7 @@ REPLICATED = {
 
 
 def missing_tools():
-    """Say what is needed to start a broker and is not there, if anything."""
+    """Return a message that names a missing tool that a broker needs, or None."""
     if not shutil.which("java"):
         return "Java 17 is not installed"
     told = subprocess.run(["java", "-version"], capture_output=True, text=True).stderr
@@ -68,6 +71,7 @@ def missing_tools():
 
 
 def kafka_jars():
+    """Return the folder of Kafka's jars. The first call fetches them with Maven."""
     _JARS.parent.mkdir(exist_ok=True)
     with open(_JARS.parent / "kafka.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -93,14 +97,20 @@ def is_free(port):
 
 
 def free_port():
-    """Stay below the ports of outgoing connections, which could take a stopped broker's port."""
+    """Return a free port below the range of outgoing connections.
+
+    An outgoing connection could otherwise take the port of a stopped broker.
+    """
     while not is_free(port := random.SystemRandom().randrange(10_000, 32_000)):
         pass
     return port
 
 
 def node_config(port, controller, listeners=None):
-    """`listeners` gives the port of each listener beside the plain one, by its protocol."""
+    """Return the settings of a single node.
+
+    `listeners` maps the protocol of each further listener, beside PLAINTEXT, to its port.
+    """
     ports = {"PLAINTEXT": port, **(listeners or {})}
     served = ",".join(f"{name}://127.0.0.1:{at}" for name, at in ports.items())
     return SINGLE_NODE | {
@@ -113,10 +123,13 @@ def node_config(port, controller, listeners=None):
 
 
 class Broker:
-    """One node, which is both a broker and a controller."""
+    """Runs one Kafka node, which is both a broker and a controller.
+
+    Entering the context starts the node. Leaving it kills the node and deletes its data.
+    """
 
     def __init__(self, port=None, config=None, listeners=None, classes=None, java_options=()):
-        """`classes` is a folder of plugins."""
+        """`classes` is a folder of plugins to add to the class path."""
         port = port or free_port()
         self.address = f"127.0.0.1:{port}"
         self.directory = Path(tempfile.mkdtemp(prefix="kafka-"))
@@ -176,7 +189,7 @@ class Broker:
         self._process.send_signal(number)
 
     def move(self, address):
-        """Take another address for clients at the next start."""
+        """Make the node serve clients at another address from its next start."""
         old, self.address = self.address, address
         for key in "listeners", "advertised.listeners":
             self.settings[key] = self.settings[key].replace(old, self.address)
@@ -192,7 +205,7 @@ class Broker:
 
 
 class ThreeBrokers:
-    """Three nodes in one quorum, with replication 3 and a minimum of 2 in-sync replicas."""
+    """Runs three nodes in one quorum, with replication 3 and a minimum of 2 in-sync replicas."""
 
     def __init__(self, first_port=None, config=None):
         controllers = {number: free_port() for number in (1, 2, 3)}
@@ -227,6 +240,7 @@ class ThreeBrokers:
 
 
 def wait_for_broker(address, alive, read_log):
+    """Block until the broker answers. Raises RuntimeError if it exits or takes over 120 s."""
     quiet = {"log_level": 0, "reconnect.backoff.max.ms": 200}
     admin, deadline = AdminClient({"bootstrap.servers": address, **quiet}), time.monotonic() + 120
     while alive() and time.monotonic() < deadline:

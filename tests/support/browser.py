@@ -1,4 +1,4 @@
-"""Headless Chromium, as installed on the machine."""
+"""Starts the machine's own Chromium, headless."""
 
 import os
 import shutil
@@ -11,6 +11,7 @@ from tests.support.needs import need
 
 @contextmanager
 def chromium():
+    """Yield a Playwright browser that can reach only 127.0.0.1."""
     path = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )

@@ -1,4 +1,4 @@
-"""One mode's job under kills and freezes, and its comparison with an undisturbed job."""
+"""Kills and freezes a job's processes, and compares its result with an undisturbed job's."""
 
 import random
 import signal
@@ -23,7 +23,10 @@ _PATIENCE = 240
 
 
 class DisturbedJob:
-    """No process may end by itself. One thread at a time may use it."""
+    """Runs a job in one of the `MODES`. One thread at a time may use it.
+
+    An assertion fails if any of the job's processes exits by itself.
+    """
 
     def __init__(self, job, directory, mode, seed):
         self.job, self.mode, self.counts = job, mode, Counter()
@@ -38,7 +41,7 @@ class DisturbedJob:
         return all(process.get("/readyz")[0] == 200 for process in (self._service, *self._workers))
 
     def has_passed(self, ends, since):
-        """Whether a snapshot reaches those offsets, and a checkpoint is later than that time."""
+        """Return whether the last snapshot reaches `ends` and a checkpoint followed `since`."""
         snapshot = self._service.report()["snapshot"]
         return (
             snapshot is not None
@@ -53,7 +56,10 @@ class DisturbedJob:
         self._draw.choice(faults)()
 
     def compare(self):
-        """Once the traffic has ended, assert that an undisturbed job ends alike."""
+        """Stop the job, and assert that an undisturbed job reaches the same state.
+
+        Call this once the traffic has ended.
+        """
         job, traffic = self.job, self.traffic
         ends = job.ends()
         self._service.until(lambda: self.has_passed(ends, 0) and self.is_ready(), _PATIENCE)
@@ -88,14 +94,17 @@ class DisturbedJob:
         return self.job.start(*self._flags(""), command="combine", env=_ENV)
 
     def _await_line(self, process, text, since=0):
-        """Poll more often than `Running.logged`, to land within a short step."""
+        """Wait for a log line.
+
+        This polls more often than `Running.logged`, so that a fault can hit a short step.
+        """
         deadline = time.monotonic() + _PATIENCE
         while text not in process.log[since:]:
             assert process.alive and time.monotonic() < deadline, process.log[-4000:]
             time.sleep(0.005)
 
     def _await_moment(self, service):
-        """Return during a restore, during a checkpoint, or at any time."""
+        """Wait for a random moment: during a restore, during a checkpoint, or at any time."""
         moment = self._draw.randrange(3)
         self._await_line(service, "restoring the state" if moment == 0 else "is active with")
         if moment == 1:
@@ -130,7 +139,10 @@ class DisturbedJob:
         self._service = self._start()
 
     def _freeze_service(self):
-        """Half of the freezes last until a standby has taken over, so that the job wakes fenced."""
+        """Freeze the job, and wake it again.
+
+        Half of the freezes last until a standby has taken over, so that the job wakes fenced.
+        """
         frozen, fenced = self._service, self._draw.random() < 0.5
         self._await_moment(frozen)
         frozen.signal(signal.SIGSTOP)
@@ -144,7 +156,10 @@ class DisturbedJob:
             self._end_the_standby(frozen, self._service)
 
     def _end_the_standby(self, *rivals):
-        """If the group has lost its coordinator meanwhile, either one may win the election."""
+        """Kill the instance that has become the standby, and keep the other.
+
+        If the group has lost its coordinator meanwhile, either instance may win the election.
+        """
 
         def standby():
             return next((each for each in rivals if each.report()["phase"] == "standby"), None)

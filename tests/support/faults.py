@@ -1,4 +1,4 @@
-"""Four jobs, one in each mode, on three brokers that are killed, frozen and restarted."""
+"""Runs one job in each mode on three brokers, while it kills, freezes and restarts the brokers."""
 
 import random
 import signal
@@ -18,20 +18,26 @@ _PATIENCE = 240
 
 
 class FaultRun:
-    """Rounds alternate. In one, a broker is lost and each job's recovery is timed. In the other,
-    a broker fails while each job's own processes are killed and frozen too."""
+    """Injects faults in rounds of two kinds, which alternate.
+
+    In the first kind, a broker is lost and each job's recovery is timed. In the second, a broker
+    fails while each job's own processes are killed and frozen too.
+    """
 
     def __init__(self, kafka, directory, seed, report=lambda line: None):
         self._kafka, self._roles, self._report = kafka, Roles(kafka), report
         self._directory, self._seed, self._draw = directory, seed, random.Random(seed)
         self.broker_counts, self.targets = Counter(), Counter()
         self.seconds_to_publish = {mode: [] for mode in MODES}
-        """From each timed loss to a snapshot and a checkpoint of the records that followed it."""
+        """Each entry is the time from a loss to a snapshot and a checkpoint of later records."""
         self.seconds_to_ready = {mode: [] for mode in MODES}
-        """From the cluster's own recovery to the last probe that failed, or 0."""
+        """Each entry is the time from the cluster's recovery to the last failed probe, or 0."""
 
     def run(self, rounds, job_faults_per_round):
-        """Assert that each job ends as an undisturbed one does. Returns the counts by mode."""
+        """Run the rounds, and assert that each job ends in the state of an undisturbed job.
+
+        Returns each mode's counts of faults and outcomes.
+        """
         with ExitStack() as closing, ThreadPoolExecutor(len(MODES)) as self._pool:
             self._jobs = [self._start(mode, closing) for mode in MODES]
             with ExitStack() as sending:
@@ -93,7 +99,7 @@ class FaultRun:
         broker.signal(signal.SIGCONT) if how == signal.SIGSTOP else broker.start()
 
     def _time_a_loss(self, how):
-        """The broker stays away until every job has recovered without it."""
+        """Kill or freeze a broker, and keep it down until every job has recovered without it."""
         with self._lost(how) as broker:
             lost_at = time.time()
             until(lambda: self._roles.have_replaced(broker), _PATIENCE, 0.2)

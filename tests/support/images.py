@@ -1,4 +1,4 @@
-"""Container images for the tests: public ones if they can be pulled, or else local ones."""
+"""Provides the tests' container images: public ones if they can be pulled, or else local builds."""
 
 import os
 import shutil
@@ -24,6 +24,7 @@ COPY libs /opt/kafka/libs
 
 
 def engine():
+    """Return a Docker client. If no engine answers, skip the test, or fail it in CI."""
     try:
         client = docker.from_env(timeout=600)
         client.ping()
@@ -78,7 +79,7 @@ def _build_kafka(client, work):
 
 
 def _download_wheels(directory):
-    """Outside the build, where pip has the machine's settings and certificates."""
+    """Download the wheels outside the build, where pip has the host's settings and certificates."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
     # pip would judge the markers by this interpreter, and not by the image's.
@@ -103,7 +104,7 @@ def _download_wheels(directory):
 
 
 def build_images(client):
-    """Build the service's image from the Dockerfile, and return the name of Kafka's."""
+    """Build the service's image from the Dockerfile, and return the name of the Kafka image."""
     with tempfile.TemporaryDirectory() as directory:
         work, context = Path(directory), Path(directory) / "context"
         shutil.copytree(ROOT, context, ignore=shutil.ignore_patterns(".?*", "__pycache__"))

@@ -1,4 +1,4 @@
-"""A job's topics on a real broker, seen through plain clients."""
+"""Creates, writes and reads a job's topics on a real broker, through plain Kafka clients."""
 
 import json
 import uuid
@@ -37,6 +37,12 @@ def deletes(sets):
 
 
 class KafkaJob:
+    """Gives a test one job's input topic, and runs commands on it.
+
+    The constructor creates the topic, unless `partitions` is 0. Leaving the context kills the
+    processes that `start` started.
+    """
+
     def __init__(self, bootstrap, topic, partitions=4, config=None):
         self.bootstrap, self.topic, self.name = bootstrap, topic, f"coverstream-{topic}"
         self._client = {"bootstrap.servers": bootstrap, "log_level": 0}
@@ -52,6 +58,7 @@ class KafkaJob:
         self._closing.close()
 
     def own(self, purpose):
+        """Return the name of one of the job's own topics or groups, such as `<job>.state`."""
         return f"{self.name}.{purpose}"
 
     def exists(self, topic):
@@ -77,6 +84,7 @@ class KafkaJob:
         return Producer(self._client | usual | {"partitioner": "murmur2_random"} | named)
 
     def send(self, records, topic=None, producer=None, **options):
+        """Produce (key, value) records, and block until all of them are delivered."""
         producer, errors = producer if producer is not None else self.producer(), []
         options["on_delivery"] = lambda error, _: error and errors.append(error)
         for count, (key, value) in enumerate(records, 1):
@@ -91,14 +99,15 @@ class KafkaJob:
         return closing(Consumer(self._client | ours | quick))
 
     def places(self, topic=None, offset=-2):
+        """Return a TopicPartition for each partition. Offset -2 is the start, and -1 the end."""
         topic = topic or self.topic
         partitions = self.admin.list_topics(topic, timeout=30).topics[topic].partitions
         return [TopicPartition(topic, partition, offset) for partition in partitions]
 
     def ends(self, topic=None):
-        """The end offsets, keyed as in a snapshot."""
+        """Return the end offsets, keyed by the partition's number as text, as in a snapshot."""
 
-        def ask():  # A new leader refuses until it has caught up.
+        def ask():  # A new leader refuses the request until it has caught up.
             with self.consumer() as consumer, suppress(KafkaException):
                 return consumer.offsets_for_times(self.places(topic, -1), 30)
 
@@ -139,14 +148,16 @@ class KafkaJob:
         return [command, "--bootstrap-servers", self.bootstrap, "--input-topic", self.topic]
 
     def command(self, command, *flags, **options):
+        """Run a command on this job's topic, and block until it exits."""
         return coverstream(*self.arguments(command), *flags, env=QUICK, **options)
 
     def start(self, *flags, command="run", env=QUICK, **options):
+        """Start a command on this job's topic in the background."""
         running = Running(*self.arguments(command), *flags, env=env, **options)
         return self._closing.enter_context(running)
 
     def run_to_end(self, *flags):
-        """Return the last snapshot."""
+        """Run the job to the end of its input, and return the last snapshot."""
         self.command("run", "--until-end", *flags)
         return self.snapshots()[-1]
 

@@ -1,4 +1,4 @@
-"""Feeds kernels plain Python values."""
+"""Feeds kernels plain Python values, and reads back their candidates and answers."""
 
 import math
 from dataclasses import asdict, replace
@@ -22,7 +22,10 @@ def events_of(sets, sign=1):
 
 
 def empty_kernel(spec):
-    """A kernel knows only its shape, so the whole spec is noted on it for the helpers below."""
+    """Return a new kernel with the spec attached as `kernel.spec`.
+
+    A kernel itself knows only its shape, and the functions below need the whole spec.
+    """
     kernel = create_kernel(spec.shape)
     kernel.spec = spec
     return kernel
@@ -39,13 +42,14 @@ def kernel_of(spec, events, batch_size=4096):
 
 
 def restored(kernel, spec=None):
+    """Return a copy of the kernel, made by storing and loading its state."""
     fresh = empty_kernel(spec or kernel.spec)
     fresh.load(serial.decode(b"".join(serial.encode(kernel.state()))))
     return fresh
 
 
 def contents(kernel):
-    """The candidates, in a form that can be compared."""
+    """Return the kernel's candidates in a form that can be compared."""
     found = kernel.candidates()
     sets = found.sets
     rows = zip(sets.ids.to_bytes(), sets.counts.tolist(), sets.elements.to_bytes(), strict=True)
@@ -61,12 +65,13 @@ def solve(kernel, seconds=5):
 
 
 def checked(solution, live, spec):
+    """Assert that the solution is consistent with the live sets, and return it."""
     oracle.check_answer(asdict(solution), live, spec.k, spec.objective)
     return solution
 
 
 def factor(spec, r):
-    """The factor that the kernel's guarantee states, on sets that are too small to be sampled."""
+    """Return the factor that the kernel guarantees on sets that are too small to be sampled."""
     if spec.kernel in ("exact", "matching", "all"):
         return 1
     if spec.kernel == "sieve" and spec.objective == "unique":
@@ -80,7 +85,10 @@ def _crowd(size):
 
 
 def sketched(spec):
-    """Return a kernel without live sets that has left its plain form, if it has another."""
+    """Return a kernel without live sets, forced into its sketch form if it has one.
+
+    With deletes, `exact` and `largest` store sets plainly until a sketch is smaller.
+    """
     kernel = empty_kernel(spec)
     if (spec.kernel, spec.deletes) == ("exact", True):
         kernel.convert_to_sketch()

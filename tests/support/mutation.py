@@ -19,7 +19,7 @@ def _places(tree):
 
 
 def mutated(data, draw):
-    """Change one value of the tree, or one item or the shape of an array."""
+    """Return the state with one random change, to a value or to an array's item or shape."""
     tree = serial.decode(data)
     parent, key = draw.choice(list(_places(tree)))
     value, how = parent[key], draw.random()
@@ -38,7 +38,10 @@ def mutated(data, draw):
 
 
 def open_and_use(data, spec, identity):
-    """Return whether it opened. Anything but StateError is a fault."""
+    """Open a checkpoint, update and solve its kernel, and return whether it opened.
+
+    Any exception but StateError is a bug, and propagates.
+    """
     try:
         kernel = checkpoint.decode(data, identity, empty_kernel(spec)).kernel
     except StateError:

@@ -1,4 +1,4 @@
-"""Answers by brute force, and streams to ask about. Nothing here uses the code under test."""
+"""Computes answers by brute force, and generates streams. It uses none of the code under test."""
 
 import gzip
 import heapq
@@ -13,7 +13,7 @@ def value_of(sets, objective="coverage"):
 
 
 def optimum(sets, k, objective="coverage"):
-    """`sets` maps ids to elements."""
+    """Return the best value of at most k sets. `sets` maps ids to elements."""
     bits = {}
     masks = {sum(1 << bits.setdefault(e, len(bits)) for e in set(s)) for s in sets.values()}
     best = 0
@@ -55,13 +55,16 @@ def random_sets(seed, count, universe, largest, smallest=0):
 
 
 def read_lines(path):
-    """Read a file with a set a line; ids are line numbers."""
+    """Read a file that has one set on each line. The ids are the line numbers."""
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
         return {str(number): set(map(int, line.split())) for number, line in enumerate(file, 1)}
 
 
 def check_answer(answer, live, k, objective="coverage"):
-    """Assert every promise of an exact answer that needs no optimum. `answer` is a snapshot."""
+    """Assert all that a snapshot promises, as far as that can be checked without the optimum.
+
+    `answer` is the snapshot, which must not be estimated. `live` maps ids to elements.
+    """
     ids = [chosen["id"] for chosen in answer["sets"]]
     assert len(set(ids)) == len(ids) <= k
     assert set(ids) <= set(live)
@@ -90,12 +93,13 @@ def live_pairs(events):
 
 
 def optimum_of_pairs(pairs, k, objective="coverage"):
-    """The optimum of (id, elements) pairs, of which a solution holds at most one for each id."""
+    """Return the optimum over (id, elements) pairs, choosing at most one pair for each id."""
     bits, by_id = {}, {}
     for name, members in pairs:
         mask = sum(1 << bits.setdefault(element, len(bits)) for element in set(members))
         by_id.setdefault(name, set()).add(mask)
-    reached = [{(0, 0)} for _ in range(k + 1)]  # Covered once or more, and twice or more
+    # Each pair holds the masks of the elements covered at least once, and at least twice.
+    reached = [{(0, 0)} for _ in range(k + 1)]
     for masks in by_id.values():
         for size in range(k, 0, -1):
             reached[size] |= {
@@ -119,7 +123,7 @@ def ill_formed_events(seed, fault, universe, largest):
     sets = [(f"s{number}", members()) for number in range(draw.randint(1, 18))]
     events, present = [(1, *pair) for pair in sets], draw.sample(FAULTS[:4], 3)
     for kind in present if fault == "a mix" else [fault]:
-        if kind == "stray deletes":  # As many as there are inserts, at most, so that counts cancel
+        if kind == "stray deletes":  # There is at most one for each insert, so that counts cancel.
             for number, (_, like) in enumerate(draw.sample(sets, draw.randint(1, len(sets)))):
                 events.append((-1, f"x{number}", draw.choice([like, members()])))
         elif kind == "a flood of deletes":

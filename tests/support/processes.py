@@ -1,4 +1,4 @@
-"""Runs the command as a user does."""
+"""Runs the `coverstream` command in a subprocess, as a user does."""
 
 import json
 import os
@@ -25,7 +25,7 @@ def environment(extra=None):
 
 
 def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=200):
-    """Run to the end, and assert the exit status and that no traceback was shown."""
+    """Run a command to its end. Assert its exit status, and that it showed no traceback."""
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)],
         input=stdin,
@@ -40,16 +40,18 @@ def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=200):
 
 
 def result(*arguments, **options):
+    """Run a command with `--json`, and return its parsed output."""
     return json.loads(coverstream(*arguments, "--json", **options).stdout)
 
 
 def fill_cache():
+    """Run a small solve, so that later processes find the compiled code in the cache."""
     sets = b"".join(b"%d %d\n" % (n, n + 1) for n in range(400))
     coverstream("solve", "-", "--stream", "retract", "--capacity", 1, stdin=sets)
 
 
 def until(condition, seconds=60, pause=0.05):
-    """Return the condition's first true value. The limit only ends a test that would hang."""
+    """Poll a condition, and return its first true value. The limit only ends a hung test."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "the condition never held"
@@ -76,7 +78,10 @@ def parse_metrics(text):
 
 
 class Running:
-    """A command in the background, with both its streams in one log."""
+    """Runs a command in the background, with its standard output and error in one log.
+
+    Leaving the context kills the process.
+    """
 
     def __init__(self, *arguments, env=None, command=COMMAND, **options):
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
@@ -95,7 +100,7 @@ class Running:
 
     def __exit__(self, *_):
         self.kill()
-        if "PYTEST_CURRENT_TEST" in os.environ:  # Shown only if the test fails
+        if "PYTEST_CURRENT_TEST" in os.environ:  # pytest shows this only if the test fails.
             print(self.log[-4000:])
         self._log.close()
 
@@ -121,6 +126,7 @@ class Running:
         return until(check, seconds)
 
     def logged(self, pattern, seconds=90):
+        """Wait until the log matches a regular expression, and return the match."""
         return self.until(lambda: re.search(pattern, self.log), seconds)
 
     def get(self, path):
@@ -156,5 +162,6 @@ class Running:
         return self.log
 
     def stop(self, status=0):
+        """Send SIGTERM, assert the exit status within 10 s, and return the log."""
         self.signal(signal.SIGTERM)
         return self.ended(status, 10)

@@ -1,4 +1,4 @@
-"""What a record means, worked out with the json and msgpack libraries instead of the scanner."""
+"""Decodes records with the json and msgpack libraries, as a reference for the scanner."""
 
 import json
 
@@ -11,7 +11,7 @@ INVALID = "invalid"
 
 
 class _Pairs(list):
-    """A map, with repeated keys kept."""
+    """Holds a map as a list of pairs, so that repeated keys are kept."""
 
 
 def rows_of(batch):
@@ -28,7 +28,7 @@ def _parse(value):
     if 0x80 <= value[0] <= 0x9F or 0xDC <= value[0] <= 0xDF:
         return msgpack.unpackb(value, object_pairs_hook=_Pairs, strict_map_key=False)
     tree = json.loads(value.decode("utf-8-sig"), object_pairs_hook=_Pairs, parse_constant=int)
-    json.dumps(tree, ensure_ascii=False).encode()  # Refuses half a surrogate pair.
+    json.dumps(tree, ensure_ascii=False).encode()  # This raises for half a surrogate pair.
     return tree
 
 
@@ -45,7 +45,7 @@ def _text(value):
 
 
 def meaning(value, key, stream):
-    """Return (sign, id, elements) or INVALID; None where the libraries leave it open."""
+    """Return (sign, id, elements) or INVALID, or None if the libraries cannot decide."""
     try:
         pairs = (
             _Pairs([("op", "delete")]) if value is None and stream == "upsert" else _parse(value)
@@ -82,6 +82,7 @@ def _has_container_key(tree, depth=0):
 
 
 def assert_agrees(decoded, values, keys, stream):
+    """Assert that the scanner decoded or rejected each record as `meaning` does."""
     rows, rejected = iter(rows_of(decoded.batch)), {r.index for r in decoded.rejections}
     for index, (value, key) in enumerate(zip(values, keys, strict=True)):
         found, expected = INVALID if index in rejected else next(rows), meaning(value, key, stream)

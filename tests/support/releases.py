@@ -1,4 +1,4 @@
-"""The source of another commit, to run beside this one."""
+"""Extracts the source of another commit, so that tests can run it beside this one."""
 
 import io
 import os

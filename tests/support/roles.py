@@ -1,4 +1,4 @@
-"""Which of three brokers does what, and whether the cluster has got over a loss."""
+"""Finds the roles of three brokers, and whether their cluster has recovered from a loss."""
 
 import json
 from contextlib import suppress
@@ -15,7 +15,10 @@ def _java_hash(text):
 
 
 class Roles:
-    """Each question goes through a new client, to a broker other than `lost`."""
+    """Asks the cluster for its metadata, through a new client each time.
+
+    A method that is given a `lost` broker asks only the other brokers.
+    """
 
     def __init__(self, kafka):
         self._kafka = kafka
@@ -38,7 +41,7 @@ class Roles:
         return self._kafka.nodes[max(known, key=lambda state: state["leaderEpoch"])["leaderId"]]
 
     def have_replaced(self, lost):
-        """Whether every partition has another leader, and no longer waits for that broker."""
+        """Return whether every partition has a leader, and none counts `lost` as in sync."""
         return all(p.leader > 0 and lost.id not in p.isrs for p in self._partitions(lost))
 
     def await_all_in_sync(self):

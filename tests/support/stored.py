@@ -1,6 +1,7 @@
-"""The stream behind the fixtures. `python -m tests.support.stored` adds those of a new format.
+"""Defines the stream that the stored fixtures were made from, and writes new fixtures.
 
-A fixture is never written again: it stands for what a release left on a user's disk.
+`python -m tests.support.stored` adds the fixtures of a new format. A fixture is never written
+again, because it stands for what a release left on a user's disk.
 """
 
 import tempfile
@@ -26,7 +27,7 @@ PROGRESS = replace(FIRST_PROGRESS, epochs={0: 4}, causes={10: Cause(2, "there is
 CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
-"""It fills the sketches that format 2 added."""
+"""This set is large enough to be sampled, so it fills the sketches that format 2 added."""
 UPSERT = JobConfig.of(Settings(k=2, capacity=2, max_set_size=2, stream="upsert"))
 
 

@@ -1,4 +1,4 @@
-"""Events that keep arriving, whatever happens to the brokers."""
+"""Produces a steady stream of events, whatever happens to the brokers."""
 
 import random
 import threading
@@ -17,7 +17,10 @@ _STUBBORN = {
 
 
 class Traffic:
-    """Sends inserts, deletes and some junk until the block ends, and counts what must result."""
+    """Sends inserts, deletes and some invalid records from a thread, until the context is left.
+
+    `live`, `events` and `invalid` record what the job must end up with.
+    """
 
     def __init__(self, job, seed=0, upsert=False, per_second=100):
         self.live, self.events, self.invalid = [], 0, 0
@@ -39,7 +42,7 @@ class Traffic:
             assert self._producer.flush(120) == 0 and not self._errors, self._errors[:1]
 
     def _run(self):
-        count = 30 * self._per_tick  # Enough from the start that a small kernel drops sets
+        count = 30 * self._per_tick  # The first burst makes a small kernel drop sets.
         while count:
             for _ in range(count):
                 key, value = self._next_record()
@@ -71,6 +74,6 @@ class Traffic:
         return key, value if kind < 0.2 else None
 
     def _keyed(self, record):
-        """In an upsert stream, the keys of odd ids are JSON."""
+        """Return the record, with a JSON key if the stream is an upsert and the id is odd."""
         key, value = record
         return b'{"id": %s}' % key if self._upsert and int(key) % 2 else key, value
