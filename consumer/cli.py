@@ -17,7 +17,7 @@ from consumer.settings.sources import gather
 from consumer.settings.values import nearest
 
 
-class _Commands(click.Group):
+class _CommandGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -28,7 +28,7 @@ class _Commands(click.Group):
         return super().get_command(ctx, cmd_name)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="coverstream")
 def cli() -> None:
     """Find the k sets that cover the most, in a stream too big to store.
@@ -49,33 +49,37 @@ def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.
     shown = defaults.get(name, entry["shown"])
     text = entry["help"] + (f"  [default: {shown}]" if shown else "")
     if entry["kind"] is bool:
-        both = f"{flag}/--no-{name}" if name == "header" else flag
-        return click.Option([both], is_flag=True, default=None, help=text, hidden=hidden)
+        declaration = f"{flag}/--no-{name}" if name == "header" else flag
+        return click.Option([declaration], is_flag=True, default=None, help=text, hidden=hidden)
     # A range would add its limits to the help, which is noise for most of them.
     kind = click.types.convert_type(entry["kind"])
-    ranged = isinstance(kind, click.IntRange)
-    checked = (lambda text: kind.convert(text, None, None)) if ranged else kind
+    is_range = isinstance(kind, click.IntRange)
+    converter = (lambda text: kind.convert(text, None, None)) if is_range else kind
     flags = [flag, "-k"] if name == "k" else [flag]
-    return click.Option(flags, type=checked, metavar=entry["metavar"], help=text, hidden=hidden)
+    return click.Option(flags, type=converter, metavar=entry["metavar"], help=text, hidden=hidden)
 
 
-def _command(name: str, settings: str, text: str, file: str | None = None, **defaults: Any) -> None:
+def _add_command(
+    name: str, settings: str, text: str, file: str | None = None, **defaults: Any
+) -> None:
     """Add a command whose work is `main` in the module of its name. `file` is FILE or [FILE]."""
     names = [*dict.fromkeys(settings.split()), "log_format", "log_level"]
     params: list[click.Parameter] = [_option(setting, defaults) for setting in names]
     if "bootstrap_servers" in names:
-        about = "Any librdkafka property, as in kcat. KEY.file=PATH reads the value from a file."
+        kafka_help = (
+            "Any librdkafka property, as in kcat. KEY.file=PATH reads the value from a file."
+        )
         params.insert(
-            1, click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=about)
+            1, click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=kafka_help)
         )
     params.append(click.Option(["--config"], metavar="FILE", help="A TOML file of settings."))
     # So that the flags of a job's `run` can be given to its other commands as they are
-    spare = [
+    ignored = [
         s
         for s in f"{Groups.RUN} {Groups.PROCESS}".split()
         if s not in names and "input_topic" in names
     ]
-    params += [_option(setting, defaults, hidden=True) for setting in spare]
+    params += [_option(setting, defaults, hidden=True) for setting in ignored]
     if file:
         params.append(click.Argument(["file"], required=file == "FILE"))
 
@@ -85,7 +89,7 @@ def _command(name: str, settings: str, text: str, file: str | None = None, **def
         logs.configure(flags["log_format"] or "text", timed=timed)
         chosen = gather(flags, names, os.environ, defaults)
         logs.configure(chosen.log_format, chosen.log_level, timed=timed)
-        if unused := [flag_of(setting) for setting in spare if flags[setting] is not None]:
+        if unused := [flag_of(setting) for setting in ignored if flags[setting] is not None]:
             log.warning("`%s` has no use for %s", name, ", ".join(unused))
         module = importlib.import_module(f"consumer.commands.{name.replace('-', '_')}")
         module.main(chosen, *([flags["file"]] if file else []))
@@ -93,7 +97,7 @@ def _command(name: str, settings: str, text: str, file: str | None = None, **def
     cli.add_command(click.Command(name, callback=invoke, params=params, help=text))
 
 
-_command(
+_add_command(
     "demo",
     f"{Groups.KERNEL} solve_time keep_running metrics_address json {Groups.FILE}",
     """Watch the service work on an embedded broker.
@@ -104,7 +108,7 @@ _command(
     k=5,
     solve_time=0.3,
 )
-_command(
+_add_command(
     "solve",
     f"{Groups.KERNEL} solve_time on_invalid memory_limit json {Groups.FILE}",
     """Print the best k sets of a file, with no broker.
@@ -117,7 +121,7 @@ _command(
     coverstream solve edges.txt --graph incident --objective unique --k 400""",
     "FILE",
 )
-_command(
+_add_command(
     "run",
     f"{Groups.RUN} {Groups.PROCESS}",
     """Consume events, and publish the best k sets.
@@ -128,9 +132,10 @@ _command(
     coverstream run --input-topic channels --k 10
     coverstream run --input-topic channels --stream upsert --state-dir state""",
 )
-_command(
+_add_command(
     "send",
-    f"{Groups.BROKER} delete partitions output_format on_invalid delivery_timeout json {Groups.FILE}",
+    f"{Groups.BROKER} delete partitions output_format on_invalid delivery_timeout json "
+    f"{Groups.FILE}",
     """Produce a file's sets or events to the input topic.
 
     Records are keyed by id, and partitioned as a Java producer would.
@@ -139,7 +144,7 @@ _command(
     coverstream send baskets.csv --input-topic sets""",
     "FILE",
 )
-_command(
+_add_command(
     "watch",
     f"{Groups.BROKER} job output_topic once json",
     """Show a job's snapshots as they come.
@@ -149,7 +154,7 @@ _command(
     \b
     coverstream watch --input-topic channels --once --json""",
 )
-_command(
+_add_command(
     "set-cover",
     f"k delta stream seed solve_time on_invalid json {Groups.FILE} {Groups.BROKER}",
     """Cover every element, or prove that k sets cannot.
@@ -161,7 +166,7 @@ _command(
     coverstream set-cover baskets.csv --k 40""",
     "[FILE]",
 )
-_command(
+_add_command(
     "plan",
     f"sets mean_set_size {Groups.KERNEL} memory_limit on_invalid json {Groups.FILE}",
     """Compare the kernels' memory and guarantees.
@@ -173,7 +178,7 @@ _command(
     coverstream plan --sets 100000000 --max-set-size 80 --mean-set-size 10""",
     "[FILE]",
 )
-_command(
+_add_command(
     "combine",
     f"{Groups.ROLE} output_topic state_dir {Groups.PROCESS}",
     """Fold a share of the input for `run --combined`.
@@ -184,7 +189,7 @@ _command(
     coverstream combine --input-topic channels
     coverstream run --input-topic channels --combined""",
 )
-_command(
+_add_command(
     "reset",
     f"{Groups.BROKER} job output_topic state_dir yes delivery_timeout",
     """Discard a job's state, so that it starts afresh.

@@ -13,7 +13,7 @@ from rich.text import Text
 from consumer.snapshots import Snapshot, leading_warning
 from consumer.text import printable, size_text
 
-_BAR = 24
+_BAR_WIDTH = 24
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -51,32 +51,34 @@ def snapshot_view(
     snapshot: Snapshot, most_rows: int | None = None, title: str | None = None
 ) -> RenderableType:
     sets = snapshot["sets"]
-    top = max([1, *(chosen["gain"] for chosen in sets)])
+    largest_gain = max([1, *(chosen["gain"] for chosen in sets)])
     rows = [
         (
             rank,
             chosen["id"] or plain("(empty id)", "dim"),
             f"{chosen['size']:,}",
             f"{chosen['gain']:,}",
-            Text("■" * round(_BAR * chosen["gain"] / top), "cyan"),
+            Text("■" * round(_BAR_WIDTH * chosen["gain"] / largest_gain), "cyan"),
         )
         for rank, chosen in enumerate(sets[:most_rows], 1)
     ]
     guarantee = f" Guarantee: {snapshot['guarantee']}." if snapshot["guarantee"] else ""
-    kept = (
+    kernel_summary = (
         f"The {snapshot['kernel']} kernel offers {snapshot['kernel_sets']:,} of "
         f"{snapshot['live_sets']:,} live sets, in {size_text(snapshot['state_bytes'])}.{guarantee}"
     )
     leading = leading_warning(snapshot)
-    others = (w for w in snapshot["warnings"] if not (leading and w["code"] == "rejected_events"))
+    other_warnings = (
+        w for w in snapshot["warnings"] if not (leading and w["code"] == "rejected_events")
+    )
     return Group(
         *([plain(""), plain(title, "bold")] if title else []),
         *([plain(leading, "bold red")] if leading else []),
         table((">#", "set", ">size", ">gain", ""), rows) if rows else plain("No sets yet."),
         plain(f"... and {len(sets) - len(rows):,} more" if len(rows) < len(sets) else ""),
         plain(verdict(snapshot), "bold"),
-        plain(kept),
-        *(plain(f"{w['code']}: {w['message']}", "yellow") for w in others),
+        plain(kernel_summary),
+        *(plain(f"{w['code']}: {w['message']}", "yellow") for w in other_warnings),
     )
 
 

@@ -59,14 +59,16 @@ class RateLimitedLog:
         self, burst: int = 5, period: float = 10, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._burst, self._period, self._clock = burst, period, clock
-        self._started, self._passed, self._held = clock(), 0, 0
+        self._period_start, self._logged, self._suppressed = clock(), 0, 0
 
     def warn(self, message: str) -> None:
-        if self._clock() - self._started >= self._period:
-            self._started, self._passed = self._clock(), 0
-        if self._passed >= self._burst:
-            self._held += 1
+        if self._clock() - self._period_start >= self._period:
+            self._period_start, self._logged = self._clock(), 0
+        if self._logged >= self._burst:
+            self._suppressed += 1
             return
-        held = f" ({self._held:,} more like this were not logged)" if self._held else ""
-        self._passed, self._held = self._passed + 1, 0
-        log.warning("%s%s", message, held)
+        suffix = (
+            f" ({self._suppressed:,} more like this were not logged)" if self._suppressed else ""
+        )
+        self._logged, self._suppressed = self._logged + 1, 0
+        log.warning("%s%s", message, suffix)

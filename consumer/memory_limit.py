@@ -7,7 +7,7 @@ from consumer.errors import StopAfterSaving
 from consumer.logs import log
 from consumer.text import size_text
 
-_NEAR = 0.8
+_WARNING_FRACTION = 0.8
 _ADVICE = (
     "raise --memory-limit, or lower --capacity or --k, raise --epsilon, or change --kernel; "
     "`coverstream plan` compares them"
@@ -23,7 +23,7 @@ class MemoryLimit:
         sizes = (
             f"the kernel takes {size_text(used)}, and the memory limit is {size_text(self._limit)}"
         )
-        if used > _NEAR * self._limit and not self._warned:
+        if used > _WARNING_FRACTION * self._limit and not self._warned:
             self._warned = True
             log.warning("%s; before it stops the job, %s", sizes, _ADVICE)
         if used > self._limit:
@@ -33,11 +33,11 @@ class MemoryLimit:
 def warn_of_worst_case(spec: Spec, limit: int) -> None:
     """The exact kernel's size is set by d and k alone, so trouble can be seen from the start."""
     if spec.kernel == "exact":
-        endless = Profile(sizes={spec.size_limit: 2**50})
-        worst = estimate(spec.shape, spec.objective, endless).state_bytes or 0
-        if worst > limit:
+        endless_stream = Profile(sizes={spec.size_limit: 2**50})
+        worst_bytes = estimate(spec.shape, spec.objective, endless_stream).state_bytes or 0
+        if worst_bytes > limit:
             log.warning(
                 "on a long stream the exact kernel may grow to %s, above the memory limit of %s; "
                 "if it does, lower --k or --max-set-size, or use --kernel largest",
-                *(size_text(worst), size_text(limit)),
+                *(size_text(worst_bytes), size_text(limit)),
             )

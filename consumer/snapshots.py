@@ -22,7 +22,7 @@ def encode(record: Mapping[str, Any], output_format: str) -> bytes:
     return json.dumps(record).encode() if output_format == "json" else bytes(msgpack.packb(record))
 
 
-_SHAPE = {
+_SCHEMA = {
     **dict.fromkeys(("sequence", "k", "value", "upper_bound", "live_sets", "kernel_sets"), int),
     **dict.fromkeys(("job", "time", "objective", "kernel", "stream"), str),
     **dict.fromkeys(("optimal", "estimated"), bool),
@@ -41,17 +41,19 @@ def decode(value: bytes | None) -> Snapshot | None:
         json.dumps(found)
     except (RecursionError, TypeError, ValueError):
         return None
-    if not _fits(found, _SHAPE):
+    if not _matches_schema(found, _SCHEMA):
         return None
-    whole = all(key.isdecimal() and type(at) is int for key, at in found["offsets"].items())
-    return dict(found) if whole else None
+    offsets_valid = all(
+        key.isdecimal() and type(offset) is int for key, offset in found["offsets"].items()
+    )
+    return dict(found) if offsets_valid else None
 
 
-def _fits(value: Any, shape: Any) -> bool:
-    if isinstance(shape, list):
-        return isinstance(value, list) and all(_fits(item, shape[0]) for item in value)
-    if isinstance(shape, dict):
+def _matches_schema(value: Any, schema: Any) -> bool:
+    if isinstance(schema, list):
+        return isinstance(value, list) and all(_matches_schema(item, schema[0]) for item in value)
+    if isinstance(schema, dict):
         return isinstance(value, dict) and all(
-            key in value and _fits(value[key], part) for key, part in shape.items()
+            key in value and _matches_schema(value[key], part) for key, part in schema.items()
         )
-    return isinstance(value, shape)
+    return isinstance(value, schema)

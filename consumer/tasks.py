@@ -16,7 +16,7 @@ class Task:
     def __init__(self, name: str) -> None:
         self._name = name
         self._thread: threading.Thread | None = None
-        self._raised: BaseException | None = None
+        self._error: BaseException | None = None
 
     @property
     def busy(self) -> bool:
@@ -29,15 +29,15 @@ class Task:
             try:
                 work()
             except BaseException as error:
-                self._raised = error
+                self._error = error
 
         self.wait()
         self._thread = threading.Thread(target=run, name=self._name, daemon=True)
         self._thread.start()
 
     def raise_if_failed(self) -> None:
-        if self._raised:
-            raise self._raised
+        if self._error:
+            raise self._error
 
     def join(self, seconds: float | None = None) -> None:
         if self._thread:
@@ -55,13 +55,13 @@ class Interval:
         self, seconds: float, *, started: bool = True, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._seconds, self._clock = seconds, clock
-        self._next = clock() + seconds if started else clock()
+        self._due_time = clock() + seconds if started else clock()
 
     def restart_if_due(self) -> bool:
         """Return whether it is due, and if so start the next period."""
-        if self._clock() < self._next:
+        if self._clock() < self._due_time:
             return False
-        self._next = self._clock() + self._seconds
+        self._due_time = self._clock() + self._seconds
         return True
 
 
@@ -72,13 +72,13 @@ def run_until_signal(
 
     After a signal it returns within the grace period, even if `work` is waiting for a broker.
     """
-    signals: list[float] = []
+    signal_times: list[float] = []
     for number in signal.SIGTERM, signal.SIGINT:
-        signal.signal(number, lambda *_: signals.append(time.monotonic()))
+        signal.signal(number, lambda *_: signal_times.append(time.monotonic()))
     task = Task("service")
     task.start(work)
-    while task.busy and not (signals and time.monotonic() > signals[0] + GRACE_SECONDS):
-        if signals:
+    while task.busy and not (signal_times and time.monotonic() > signal_times[0] + GRACE_SECONDS):
+        if signal_times:
             stop.set()
         task.join(0.2)
     task.raise_if_failed()

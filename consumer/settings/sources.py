@@ -29,8 +29,8 @@ def gather(
     """Resolve the settings in `names`. Those of other commands are accepted and ignored."""
     path = flags.get("config") or environ.get(_PREFIX + "CONFIG")
     table = _read_toml(path) if path else {}
-    stored = table.pop("kafka", {})
-    if not isinstance(stored, dict):
+    kafka_table = table.pop("kafka", {})
+    if not isinstance(kafka_table, dict):
         raise BadInput(f"{path}: kafka is not a table; put the properties under a [kafka] line")
     chosen = defaults | {
         name: _convert(name, value, place)
@@ -40,8 +40,12 @@ def gather(
     chosen |= {name: flags[name] for name in names if flags.get(name) is not None}
     if "bootstrap_servers" not in names:
         return Settings(**chosen)
-    layers = _flattened(stored), _environment_properties(environ), _pairs(flags.get("kafka", ()))
-    kafka = dict(_with_secret(key, value) for layer in layers for key, value in layer)
+    layers = (
+        _flattened(kafka_table),
+        _environment_properties(environ),
+        _flag_properties(flags.get("kafka", ())),
+    )
+    kafka = dict(_resolve_property(key, value) for layer in layers for key, value in layer)
     if "bootstrap.servers" in kafka:
         chosen.setdefault("bootstrap_servers", kafka.pop("bootstrap.servers"))
     return Settings(kafka=kafka, **chosen)
@@ -81,14 +85,16 @@ def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, Any, st
 
 def _convert(name: str, value: Any, place: str) -> Any:
     try:
-        return click.types.convert_type(CATALOGUE[name]["kind"]).convert(_text(value), None, None)
+        return click.types.convert_type(CATALOGUE[name]["kind"]).convert(
+            _as_text(value), None, None
+        )
     except click.BadParameter as error:
         raise BadInput(f"{place}: {error.message}") from None
 
 
-def _text(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, list):
-        return ",".join(map(_text, value))
+        return ",".join(map(_as_text, value))
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -98,7 +104,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, _text(value)
+            yield prefix + key, _as_text(value)
 
 
 def _environment_properties(environ: Mapping[str, str]) -> Iterator[tuple[str, str]]:
@@ -107,7 +113,7 @@ def _environment_properties(environ: Mapping[str, str]) -> Iterator[tuple[str, s
             yield key.removeprefix(_KAFKA_PREFIX).lower().replace("_", "."), value
 
 
-def _pairs(arguments: Collection[str]) -> Iterator[tuple[str, str]]:
+def _flag_properties(arguments: Collection[str]) -> Iterator[tuple[str, str]]:
     for place, argument in enumerate(arguments, 1):
         key, equals, value = argument.partition("=")
         if not equals:  # It is not quoted here, since it may hold a secret.
@@ -115,7 +121,7 @@ def _pairs(arguments: Collection[str]) -> Iterator[tuple[str, str]]:
         yield key.strip(), value
 
 
-def _with_secret(key: str, value: str) -> tuple[str, str]:
+def _resolve_property(key: str, value: str) -> tuple[str, str]:
     """Read `<property>.file` from that file, and keep secrets out of every message."""
     if key.endswith(".file"):
         key = key.removesuffix(".file")
