@@ -100,7 +100,7 @@ def _take_elements(
 
 
 @inlined
-def _advance(
+def _next_value(
     data: Bytes, at: Int, end: Int, framed_as: Int, stack: Ints, depth: Int, names: Names
 ) -> tuple[Int, Int, Int]:
     """Move to the next value. Returns its position, depth (-1 if malformed) and node."""
@@ -155,7 +155,7 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
             depth += 1
         if fault:
             return fault
-        at, depth, node = _advance(data, at, end, framed_as, stack, depth, rules.names)
+        at, depth, node = _next_value(data, at, end, framed_as, stack, depth, rules.names)
         if depth <= 0:
             at = framing.after_value(framed_as, data, at, end)
             return fail(event.found, MALFORMED if depth or at < end else VALID, at)

@@ -50,14 +50,14 @@ def _with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, null
     missing = ~found.has_id & (found.faults == faults.VALID)
     if not missing.any():
         return ids
-    of_keys = scan_ids(keys)
+    key_columns = scan_ids(keys)
     # A tombstone needs a key, but the ledger can use one that is no id.
-    refused = missing & (~nulls | (of_keys.faults == faults.NO_ID))
+    refused = missing & (~nulls | (key_columns.faults == faults.NO_ID))
     found.faults[refused], found.numbers[refused] = (
-        of_keys.faults[refused],
-        of_keys.numbers[refused],
+        key_columns.faults[refused],
+        key_columns.numbers[refused],
     )
     if missing.all():
-        return of_keys.copy_ids()
-    both = Ragged.concat([ids, of_keys.copy_ids()], np.uint8)
+        return key_columns.copy_ids()
+    both = Ragged.concat([ids, key_columns.copy_ids()], np.uint8)
     return both.take(np.arange(len(ids)) + missing * len(ids))

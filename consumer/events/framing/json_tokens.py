@@ -12,8 +12,8 @@ from consumer.events.framing.tokens import BROKEN, NEGATIVE, POSITIVE, TEXT, Tok
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _DOT, _MINUS, _PLUS, _ZERO, _NINE, _E, _U = b'"\\,:.-+09eu'
 _OPEN_MAP, _CLOSE_MAP, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
-_LOWER = 0x20
-_TRUE, _FALSE, _NULL, _MARK = (
+_CASE_BIT = 0x20
+_TRUE, _FALSE, _NULL, _BYTE_ORDER_MARK = (
     np.frombuffer(word, np.uint8) for word in (b"true", b"false", b"null", b"\xef\xbb\xbf")
 )
 _ESCAPES = np.zeros(256, np.uint8)
@@ -32,7 +32,7 @@ def skip_space(data: Bytes, at: Int, end: Int) -> Int:
 @inlined
 def skip_mark(data: Bytes, at: Int, end: Int) -> Int:
     """Pass a byte-order mark."""
-    return at + 3 if _spells(data, at, end, _MARK) else at
+    return at + 3 if _starts_with(data, at, end, _BYTE_ORDER_MARK) else at
 
 
 @inlined
@@ -45,13 +45,13 @@ def token(data: Bytes, at: Int, end: Int) -> Token:
             if data[u64(stop)] == _QUOTE:
                 return TEXT, stop + 1, at + 1, u64(stop - at - 1)
             stop += 1
-        return _unusual_string(data, at + 1, end)
+        return _slow_path_string(data, at + 1, end)
     if first == _OPEN_MAP or first == _OPEN_ARRAY:  # noqa: SIM109
         return tokens.MAP if first == _OPEN_MAP else tokens.ARRAY, at + 1, at, u64(0)
     stop, magnitude, negative = read_decimal(data, at, end)
-    if stop == end or (stop >= 0 and data[u64(stop)] != _DOT and data[u64(stop)] | _LOWER != _E):
+    if stop == end or (stop >= 0 and data[u64(stop)] != _DOT and data[u64(stop)] | _CASE_BIT != _E):
         return NEGATIVE if negative else POSITIVE, stop, at, magnitude
-    return _unusual_scalar(data, at, end)
+    return _slow_path_scalar(data, at, end)
 
 
 @inlined
@@ -74,7 +74,7 @@ def after_key(data: Bytes, at: Int, end: Int, kind: Int) -> Int:
 
 
 @inlined
-def _spells(data: Bytes, at: Int, end: Int, word: Bytes) -> Bool:
+def _starts_with(data: Bytes, at: Int, end: Int, word: Bytes) -> Bool:
     for place in range(len(word)):
         if at + place >= end or data[at + place] != word[place]:
             return False
@@ -82,7 +82,7 @@ def _spells(data: Bytes, at: Int, end: Int, word: Bytes) -> Bool:
 
 
 @inlined
-def _digits(data: Bytes, at: Int, end: Int) -> Int:
+def _skip_digits(data: Bytes, at: Int, end: Int) -> Int:
     """Pass one digit or more; -1 if there is none."""
     start = at
     while at < end and _ZERO <= data[at] <= _NINE:
@@ -91,20 +91,20 @@ def _digits(data: Bytes, at: Int, end: Int) -> Int:
 
 
 @compiled
-def _unusual_scalar(data: Bytes, start: Int, end: Int) -> Token:
+def _slow_path_scalar(data: Bytes, start: Int, end: Int) -> Token:
     for word, kind in (_TRUE, tokens.BOOLEAN), (_FALSE, tokens.BOOLEAN), (_NULL, tokens.NULL):
-        if _spells(data, start, end, word):
+        if _starts_with(data, start, end, word):
             return kind, start + len(word), start, u64(0)
     first = start + (data[start] == _MINUS)
     zero = first < end and data[first] == _ZERO
-    at = whole = first + 1 if zero else _digits(data, first, end)
+    at = int_end = first + 1 if zero else _skip_digits(data, first, end)
     if 0 <= at < end and data[at] == _DOT:
-        at = _digits(data, at + 1, end)
-    if 0 <= at < end and data[at] | _LOWER == _E:
-        at = _digits(data, at + 1 + (data[at + 1] == _PLUS or data[at + 1] == _MINUS), end)
+        at = _skip_digits(data, at + 1, end)
+    if 0 <= at < end and data[at] | _CASE_BIT == _E:
+        at = _skip_digits(data, at + 1 + (data[at + 1] == _PLUS or data[at + 1] == _MINUS), end)
     if at < 0:
         return BROKEN, start, start, u64(0)
-    return tokens.FLOAT if at > whole else POSITIVE if zero else tokens.HUGE, at, start, u64(0)
+    return (tokens.FLOAT if at > int_end else POSITIVE if zero else tokens.HUGE, at, start, u64(0))
 
 
 @inlined
@@ -128,7 +128,7 @@ def _write_utf8(data: Bytes, at: Int, point: Int) -> Int:
 
 
 @compiled
-def _unusual_string(data: Bytes, start: Int, end: Int) -> Token:
+def _slow_path_string(data: Bytes, start: Int, end: Int) -> Token:
     """Read a string with escapes or characters beyond ASCII."""
     at = out = start
     while at < end and data[at] >= 0x20:

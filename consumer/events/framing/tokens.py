@@ -22,11 +22,11 @@ def is_utf8(data: Bytes, start: Int, end: Int) -> Bool:
     bits = 0
     for at in range(start, end):
         bits |= data[u64(at)]
-    return bits < 0x80 or _is_wide_utf8(data, start, end)
+    return bits < 0x80 or _is_multibyte_utf8(data, start, end)
 
 
 @compiled
-def _is_wide_utf8(data: Bytes, start: Int, end: Int) -> Bool:
+def _is_multibyte_utf8(data: Bytes, start: Int, end: Int) -> Bool:
     at = start
     while at < end:
         lead = data[at]
