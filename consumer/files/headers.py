@@ -7,20 +7,22 @@ from itertools import takewhile
 
 from consumer.files.rows import Row
 
-_ID = (
+_ID_WORDS = (
     "id|key|name|set|basket|cart|transaction|trans|txn|tid|order|invoice|receipt|bill|session|"
     "channel|store|group|list|document|doc"
 )
-_ELEMENT = "element|item|product|article|good|sku|stockcode|tag|term|word|value|viewer|description"
-_PERSON = "user|customer|member|person|people|client|subscriber|follower"
-_OTHER = "op|date|time|datetime|timestamp|quantity|qty|price|amount|count|weight|country"
+_ELEMENT_WORDS = (
+    "element|item|product|article|good|sku|stockcode|tag|term|word|value|viewer|description"
+)
+_PERSON_WORDS = "user|customer|member|person|people|client|subscriber|follower"
+_OTHER_WORDS = "op|date|time|datetime|timestamp|quantity|qty|price|amount|count|weight|country"
 _SUFFIX = "(id|no|nr|num|number|name|code|description)?"
 _PATTERNS = {
-    "id": re.compile(f"({_ID}){_SUFFIX}"),
-    "element": re.compile(f"({_ELEMENT})s?{_SUFFIX}"),
-    "person": re.compile(f"({_PERSON})s?{_SUFFIX}"),
-    "numbered": re.compile(rf"({_ELEMENT}|{_PERSON}|col|column|v|x)s?\d+"),
-    "other": re.compile(_OTHER),
+    "id": re.compile(f"({_ID_WORDS}){_SUFFIX}"),
+    "element": re.compile(f"({_ELEMENT_WORDS})s?{_SUFFIX}"),
+    "person": re.compile(f"({_PERSON_WORDS})s?{_SUFFIX}"),
+    "numbered": re.compile(rf"({_ELEMENT_WORDS}|{_PERSON_WORDS}|col|column|v|x)s?\d+"),
+    "other": re.compile(_OTHER_WORDS),
 }
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _SEARCHED_ROWS = 8
@@ -42,7 +44,7 @@ def is_number(cell: str) -> bool:
 def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int | None:
     """Return the header's index. Rows above it are a title. `wanted` are names given in flags."""
     table = [cells for _, cells in rows]
-    uses = Counter(cell for cells in table for cell in set(cells))
+    row_counts = Counter(cell for cells in table for cell in set(cells))
     names = set(map(folded, wanted))
     for index, cells in enumerate(table[:_SEARCHED_ROWS]):
         if names and names <= set(map(folded, cells)):
@@ -50,13 +52,15 @@ def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int |
     for index, cells in enumerate(table[:_SEARCHED_ROWS]):
         below = table[index + 1 :]
         filled = list(filter(None, cells))
-        may_name = (len(filled) > 1 or index == 0) and all(uses[cell] <= 2 for cell in filled)
-        if may_name and _is_named(cells, below) and (below or index == 0):
+        may_be_header = (len(filled) > 1 or index == 0) and all(
+            row_counts[cell] <= 2 for cell in filled
+        )
+        if may_be_header and _has_usual_names(cells, below) and (below or index == 0):
             return index
-        if len(filled) > 2 or sum(uses[cell] > 1 for cell in filled) > 1:  # It is no title.
+        if len(filled) > 2 or sum(row_counts[cell] > 1 for cell in filled) > 1:  # It is no title.
             break
     index = next((at for at, cells in enumerate(table[:_SEARCHED_ROWS]) if len(cells) > 1), 0)
-    if table and (forced or _stands_out(table[index], table[index + 1 :], uses)):
+    if table and (forced or _differs_from_below(table[index], table[index + 1 :], row_counts)):
         return index
     return None
 
@@ -84,7 +88,7 @@ def _known_share(cells: list[str]) -> float:
     return sum(meaning(cell) is not None for cell in filled) / len(filled)
 
 
-def _is_named(cells: list[str], below: list[list[str]]) -> bool:
+def _has_usual_names(cells: list[str], below: list[list[str]]) -> bool:
     """Whether the cells are usual column names, which the rows below are not."""
     if len(cells) == 1 and any(len(row) > 1 and _known_share(row) > 0.5 for row in below[:4]):
         return False  # A title such as "Products"
@@ -98,19 +102,19 @@ def _is_named(cells: list[str], below: list[list[str]]) -> bool:
     return {meaning(cell) for cell in cells} != {meaning(cell) for cell in below[0]}
 
 
-def _stands_out(cells: list[str], below: list[list[str]], uses: Counter[str]) -> bool:
+def _differs_from_below(cells: list[str], below: list[list[str]], row_counts: Counter[str]) -> bool:
     """Whether the row is unlike those below, whatever its names."""
     if not below or len(cells) < max(map(len, below)):
         return False
-    numbering = list(filter(None, cells))
-    if len(numbering) > 2 and numbering == list(map(str, range(len(numbering)))):
+    filled = list(filter(None, cells))
+    if len(filled) > 2 and filled == list(map(str, range(len(filled)))):
         return not any(is_number(cell) for row in below[:20] for cell in row[1:])  # From pandas
-    if any(is_number(cell) or uses[cell] > 1 for cell in numbering):
+    if any(is_number(cell) or row_counts[cell] > 1 for cell in filled):
         return False
     if len(below) > 1 and any(
         all(len(row) > column and is_number(row[column]) for row in below)
         for column in range(len(cells))
     ):
         return True
-    alone = sum(all(uses[cell] == 1 for cell in row) for row in below)
-    return len(below) >= 5 and alone <= len(below) / 100 and len(set(map(len, below))) == 1
+    unique_rows = sum(all(row_counts[cell] == 1 for cell in row) for row in below)
+    return len(below) >= 5 and unique_rows <= len(below) / 100 and len(set(map(len, below))) == 1

@@ -17,14 +17,14 @@ from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.text import printable
 
 HEAD_BYTES = 256 * 1024
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_FOREIGN = {
+_UNSUPPORTED_FORMATS = {
     b"PK\x03\x04": "a zip archive or an Excel workbook",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"PAR1\x15": "a Parquet file",
@@ -34,20 +34,20 @@ _FOREIGN = {
     b"%PDF-": "a PDF document",
 }
 WINDOWS = "Windows-1252"
-_FENCE = re.compile(r"```\w*\s*")
+_CODE_FENCE = re.compile(r"```\w*\s*")
 """Around text that was copied from Markdown. It reads as a blank line."""
 
 
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
+def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     byte = error.object[error.start : error.start + 1]
     return byte.decode(WINDOWS, "ignore") or byte.decode("latin-1"), error.start + 1
 
 
-codecs.register_error(WINDOWS, _as_windows)
+codecs.register_error(WINDOWS, _decode_as_windows)
 
 
-class _Chained(io.RawIOBase):
+class _ChainedStream(io.RawIOBase):
     """Some bytes already read, and then the rest of a stream."""
 
     def __init__(
@@ -71,7 +71,7 @@ def _peek(
     stream: IO[bytes], count: int, advance: Callable[[int], object] | None = None
 ) -> tuple[bytes, IO[bytes]]:
     head = stream.read(count)
-    return head, io.BufferedReader(_Chained(head, stream, advance), 2**16)
+    return head, io.BufferedReader(_ChainedStream(head, stream, advance), 2**16)
 
 
 @contextmanager
@@ -101,14 +101,14 @@ def opened(path: str, name: str, progress: bool) -> Iterator[tuple[bytes, IO[byt
             file = sys.stdin.buffer if path == "-" else closing.enter_context(open(path, "rb"))
         except OSError as error:
             raise BadInput(f"cannot read {name}: {error.strerror}; check the path") from None
-        about = os.fstat(file.fileno())
-        total = about.st_size if stat.S_ISREG(about.st_mode) else None
+        file_status = os.fstat(file.fileno())
+        total = file_status.st_size if stat.S_ISREG(file_status.st_mode) else None
         try:
             advance = closing.enter_context(progress_bar(name, total)) if progress else None
             magic, stream = _peek(file, 2, advance)
             unzipped: Any = gzip.open(stream) if magic == b"\x1f\x8b" else stream  # noqa: SIM115
             head, stream = _peek(unzipped, HEAD_BYTES)
-            for start, kind in _FOREIGN.items():
+            for start, kind in _UNSUPPORTED_FORMATS.items():
                 if head.startswith(start):
                     raise BadInput(f"{name} is {kind}; save or unpack it as CSV, plain or gzipped")
             yield head, stream
@@ -117,14 +117,14 @@ def opened(path: str, name: str, progress: bool) -> Iterator[tuple[bytes, IO[byt
 
 
 def encoding_of(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 10 > min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    wide = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)
-    escaped = ["\udc80" <= char <= "\udcff" for char in wide if char > "\x7f"]
+    decoded = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)
+    escaped = ["\udc80" <= char <= "\udcff" for char in decoded if char > "\x7f"]
     return WINDOWS if 2 * sum(escaped) > len(escaped) else "utf-8"
 
 
@@ -141,7 +141,7 @@ class Text:
         if "\0" in start:
             raise BadInput(f"{name} is not text, as it holds zero bytes; if it is, give --encoding")
         lines = start.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        lines = ["" if _FENCE.fullmatch(line) else line for line in lines]
+        lines = ["" if _CODE_FENCE.fullmatch(line) else line for line in lines]
         self.sample = lines[:-1] if len(head) == HEAD_BYTES and len(lines) > 1 else lines
         """The first lines, to guess the format from."""
 
@@ -155,7 +155,7 @@ class Text:
                         "set; split the set, or check --format"
                     )
                 line = line.lstrip("\ufeff")  # Joined files have marks in the middle.
-                yield "\n" if line[:1] == "`" and _FENCE.fullmatch(line) else line
+                yield "\n" if line[:1] == "`" and _CODE_FENCE.fullmatch(line) else line
 
     def read(self, count: int) -> str:
         with self._decoding():

@@ -13,31 +13,31 @@ Row: TypeAlias = tuple[int, list[str]]
 
 NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _QUOTED = re.compile(r'"[^"]*"')
-_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_EXCEL_SEP_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 """The first line of a file that is meant for Excel."""
 _COMMENT = re.compile(r"[#%](\s|%|$)")
 
 
 def delimiter_of(name: str, sample: list[str]) -> str | None:
     """Return the delimiter that most lines hold, or None if lines seem split by spaces alone."""
-    if hint := _HINT.fullmatch(sample[0]):
+    if hint := _EXCEL_SEP_LINE.fullmatch(sample[0]):
         return hint[1]
     kept = "\n".join(line for line in sample[:2000] if not _COMMENT.match(line))
     lines = [line for line in _QUOTED.sub("q", kept).split("\n") if line.strip()]
-    shares = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
-    best = max(shares, key=shares.__getitem__)
-    if not shares[best] or shares[best] < 0.1 * len(lines):
+    line_counts = {char: sum(char in line for line in lines) for char in "\t;,|"}
+    best = max(line_counts, key=line_counts.__getitem__)
+    if not line_counts[best] or line_counts[best] < 0.1 * len(lines):
         return None
-    rivals = [mark for mark in shares if shares[mark] >= 0.9 * shares[best]]
-    if "\t" in rivals and any("\t" in line.strip() for line in lines):
+    likely = [char for char in line_counts if line_counts[char] >= 0.9 * line_counts[best]]
+    if "\t" in likely and any("\t" in line.strip() for line in lines):
         return "\t"
-    rivals = [mark for mark in rivals if mark != "\t"] or rivals
-    in_first = [mark for mark in rivals if mark in lines[0]]
-    if len(rivals) == 1 or (len(in_first) == 1 and shares[in_first[0]] == len(lines)):
-        return rivals[0] if len(rivals) == 1 else in_first[0]
+    likely = [char for char in likely if char != "\t"] or likely
+    in_first = [char for char in likely if char in lines[0]]
+    if len(likely) == 1 or (len(in_first) == 1 and line_counts[in_first[0]] == len(lines)):
+        return likely[0] if len(likely) == 1 else in_first[0]
     raise BadInput(
-        f"{name} is ambiguous: its lines hold both {NAMES[rivals[0]]} and {NAMES[rivals[1]]}; "
-        f"say which separates the cells with --delimiter '{rivals[0]}' or '{rivals[1]}'"
+        f"{name} is ambiguous: its lines hold both {NAMES[likely[0]]} and {NAMES[likely[1]]}; "
+        f"say which separates the cells with --delimiter '{likely[0]}' or '{likely[1]}'"
     )
 
 
@@ -64,7 +64,7 @@ def delimited_rows(name: str, lines: Iterable[str], delimiter: str) -> Iterator[
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not (start == 1 and _HINT.fullmatch(delimiter.join(raw))):
+            if cells and not (start == 1 and _EXCEL_SEP_LINE.fullmatch(delimiter.join(raw))):
                 yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:

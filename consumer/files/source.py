@@ -37,14 +37,14 @@ class Source:
 
     def chunks(self, *, as_json: bool = False, op: str | None = None) -> Iterator[Chunk]:
         """`op` replaces each event's own."""
-        pack = _dump if as_json else msgpack.Packer().pack
+        pack = _to_json if as_json else msgpack.Packer().pack
         chunk, size = Chunk(), 0
         for line, event in self.parsed.records:
             if not isinstance(event, bytes):
                 try:
                     event = pack(event | {"op": op} if op else event)
                 except (OverflowError, TypeError, ValueError):  # Let the decoder name the cause.
-                    event = msgpack.packb(event) if as_json else _dump(event)
+                    event = msgpack.packb(event) if as_json else _to_json(event)
             chunk.lines.append(line)
             chunk.values.append(event)
             size += len(event)
@@ -55,7 +55,7 @@ class Source:
             yield chunk
 
 
-def _dump(event: Any) -> bytes:
+def _to_json(event: Any) -> bytes:
     return json.dumps(event, separators=(",", ":")).encode()
 
 

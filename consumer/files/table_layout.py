@@ -10,7 +10,7 @@ from consumer.settings.catalogue import Settings
 from consumer.settings.values import nearest
 
 _ENOUGH_ROWS = 20
-_MOMENT = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
+_DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,19 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
         line = title_end(rows)
     table = _Table(name, names, [cells for at, cells in rows if at > line])
     op = next((at for at, cell in enumerate(names) if folded(cell) == "op"), None)
-    ids = table.column(settings.id_column, "--id-column")
-    elements = table.column(settings.element_column, "--element-column")
+    ids = table.find_column(settings.id_column, "--id-column")
+    elements = table.find_column(settings.element_column, "--element-column")
     no_ids = settings.id_column == "none"
     if elements is not None or settings.format == "pairs":
-        ids, elements = table.pair(ids, elements, op)
+        ids, elements = table.pair_columns(ids, elements, op)
     elif settings.format == "baskets" or no_ids or not table.holds_pairs(ids):
-        ids = ids if settings.id_column else table.basket_ids(settled=bool(settings.format))
+        ids = (
+            ids
+            if settings.id_column
+            else table.basket_id_column(format_given=bool(settings.format))
+        )
     else:
-        ids, elements = table.pair(ids, None, op)
+        ids, elements = table.pair_columns(ids, None, op)
     return TableLayout(line, names, ids, elements, op)
 
 
@@ -58,7 +62,7 @@ class _Table:
         full = sum(len(row) == self._width for row in rows)
         self._rectangular = full >= 0.95 * len(rows)
 
-    def column(self, flag: str | None, option: str) -> int | None:
+    def find_column(self, flag: str | None, option: str) -> int | None:
         if flag in (None, "none"):
             return None
         assert flag is not None
@@ -79,33 +83,37 @@ class _Table:
             return True
         if not self._rectangular or not self._rows:
             return False
-        if self._width == 2 and (self._names or ids is not None or self._columns_apart()):
+        if self._width == 2 and (self._names or ids is not None or self._columns_disjoint()):
             return True
         if self._width == 2:
-            raise self._ambiguous(
+            raise self._ambiguity_error(
                 "each row has two cells of the same kind",
                 "--format pairs (an id and an element), --format baskets (two elements) or --graph",
             )
         keys = self._values(ids or 0)
         repeats = len(set(keys)) < len(keys) or (ids is None and not self._first_holds_ids())
-        return repeats and len(self._rows) >= 5 and self._columns_apart() and self._any_repeats()
+        return repeats and len(self._rows) >= 5 and self._columns_disjoint() and self._any_repeats()
 
-    def pair(self, ids: int | None, elements: int | None, op: int | None) -> tuple[int, int]:
+    def pair_columns(
+        self, ids: int | None, elements: int | None, op: int | None
+    ) -> tuple[int, int]:
         free = [at for at in range(max(2, self._width)) if at not in (ids, elements, op)]
         if elements is None:
-            elements = self._only(free, "element")
+            elements = self._only_column_of_kind(free, "element")
         if ids is None:
-            ids = self._only([at for at in free if at != elements], "id", "person")
+            ids = self._only_column_of_kind([at for at in free if at != elements], "id", "person")
         if elements is None and ids is not None:
-            elements = self._only([at for at in free if at != ids], "person")
+            elements = self._only_column_of_kind([at for at in free if at != ids], "person")
         rest = [at for at in free if at not in (ids, elements)]
         if len(rest) == (ids, elements).count(None):
             ids = rest.pop(0) if ids is None else ids
             elements = rest.pop(0) if elements is None else elements
         if ids is None or elements is None or ids == elements:
-            plain = [at + 1 for at in free if not all(map(_MOMENT.fullmatch, self._values(at)))]
-            first, last = (plain[0], plain[-1]) if len(plain) > 1 else (1, 2)
-            raise self._ambiguous(
+            likely = [
+                at + 1 for at in free if not all(map(_DATE_OR_TIME.fullmatch, self._values(at)))
+            ]
+            first, last = (likely[0], likely[-1]) if len(likely) > 1 else (1, 2)
+            raise self._ambiguity_error(
                 f"it has {self._width} columns, and which holds the sets' ids and which their "
                 "elements is not clear",
                 f"--id-column and --element-column, perhaps --id-column {first} --element-column "
@@ -113,8 +121,8 @@ class _Table:
             )
         return ids, elements
 
-    def basket_ids(self, settled: bool) -> int | None:
-        """`settled` means that doubt is no error."""
+    def basket_id_column(self, format_given: bool) -> int | None:
+        """`format_given` means that doubt is no error."""
         if self._names:
             named = [at for at, kind in enumerate(self._meanings) if kind == "id"]
             leads = self._meanings[0] == "person" or not self._names[0]
@@ -127,10 +135,10 @@ class _Table:
         counting = len(first) >= _ENOUGH_ROWS and first[0] in ("0", "1") and self._width > 1
         if (
             counting
-            and not settled
+            and not format_given
             and first == [str(int(first[0]) + n) for n in range(len(first))]
         ):
-            raise self._ambiguous(
+            raise self._ambiguity_error(
                 "column 1 counts the rows, but the elements are numbers too",
                 "--id-column 1 or --id-column none",
             )
@@ -140,15 +148,15 @@ class _Table:
         first, rest = self._values(0), [cell for row in self._rows for cell in row[1:] if cell]
         if not rest or len(first) < 2 or len(set(first)) < len(first) or set(first) & set(rest):
             return False
-        stems = {re.sub(r"\d+", "0", cell) for cell in first}
-        if len(stems) == 1 and not stems & {re.sub(r"\d+", "0", cell) for cell in rest}:
+        patterns = {re.sub(r"\d+", "0", cell) for cell in first}
+        if len(patterns) == 1 and not patterns & {re.sub(r"\d+", "0", cell) for cell in rest}:
             return True
         return len(first) >= _ENOUGH_ROWS and len(set(rest)) < 0.8 * len(rest)
 
     def _values(self, column: int) -> list[str]:
         return [row[column] for row in self._rows if len(row) > column and row[column]]
 
-    def _columns_apart(self) -> bool:
+    def _columns_disjoint(self) -> bool:
         """Whether each column has values of its own. Numbers of different meaning may coincide."""
         columns = [set(self._values(at)) for at in range(self._width)]
         words = [values for values in columns if not all(map(is_number, values))]
@@ -158,12 +166,12 @@ class _Table:
     def _any_repeats(self) -> bool:
         return any(len(set(self._values(at))) < len(self._rows) for at in range(self._width))
 
-    def _only(self, columns: list[int], *kinds: str) -> int | None:
+    def _only_column_of_kind(self, columns: list[int], *kinds: str) -> int | None:
         """Return the one column whose name is of the first kind that any name is of."""
         for kind in kinds:
             if found := [at for at in columns if self._meanings[at : at + 1] == [kind]]:
                 return found[0] if len(found) == 1 else None
         return None
 
-    def _ambiguous(self, cause: str, flags: str) -> BadInput:
+    def _ambiguity_error(self, cause: str, flags: str) -> BadInput:
         return BadInput(f"{self._name} is ambiguous: {cause}; settle it with {flags}")

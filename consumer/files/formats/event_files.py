@@ -18,7 +18,7 @@ from consumer.files.records import ParsedFile, Record
 
 _STARTS_JSON = re.compile(r'\s*(\{\s*(["}]|$)|\[\s*([][{"\d-]|$))')
 _COMMENTS = "#", "//"
-_BETWEEN = re.compile(r"(?:[\s,\ufeff]+|(?:#|//|```).*\n|```\Z)*")
+_BETWEEN_ITEMS = re.compile(r"(?:[\s,\ufeff]+|(?:#|//|```).*\n|```\Z)*")
 """What may stand around items: commas, comments and Markdown's fences."""
 _CHUNK = 2**16
 _ABSENT = object()
@@ -43,7 +43,7 @@ def _is_json(text: Text) -> bool:
 def read_msgpack(file: OpenedFile) -> ParsedFile | None:
     if file.format not in (None, "events") or not _is_msgpack(file.head):
         return None
-    records = _unpacked(file.name, file.stream, _EventNormalizer(FieldNames.of(file.settings)))
+    records = _read_packed(file.name, file.stream, _EventNormalizer(FieldNames.of(file.settings)))
     return ParsedFile("MessagePack events", records, may_delete=True, unit="event")
 
 
@@ -53,11 +53,11 @@ def read_json(file: OpenedFile) -> ParsedFile | None:
     text, normalize = file.text, _EventNormalizer(FieldNames.of(file.settings))
     first, second = [*_first_lines(text), "", ""][:2]
     if first.startswith("[") and not (second.startswith("[") and _parses(first)):
-        kind, records, unit = "a JSON array of events", _items(text, normalize, True), "item"
+        kind, records, unit = "a JSON array of events", _read_items(text, normalize, True), "item"
     elif first == "{" or (second.startswith('"') and not _parses(first)):
-        kind, records, unit = "JSON events", _items(text, normalize, False), "item"
+        kind, records, unit = "JSON events", _read_items(text, normalize, False), "item"
     else:
-        kind, records, unit = "JSON Lines events", _lines(text, normalize), "line"
+        kind, records, unit = "JSON Lines events", _read_lines(text, normalize), "line"
     return ParsedFile(f"{kind}, in {text.encoding}", records, may_delete=True, unit=unit)
 
 
@@ -89,7 +89,7 @@ class _EventNormalizer:
             return number, {"op": "insert", "id": number, "elements": value}
         if not isinstance(value, dict):
             return number, json.dumps(value, default=repr).encode()
-        found = ((name, _follow(value, path)) for name, path in self._paths.items())
+        found = ((name, _value_at_path(value, path)) for name, path in self._paths.items())
         event = (value if self._plain else {}) | {n: v for n, v in found if v is not _ABSENT}
         op = event.setdefault("op", "insert")
         if isinstance(op, str):
@@ -99,7 +99,7 @@ class _EventNormalizer:
         return number, event
 
 
-def _follow(value: Any, path: list[str]) -> Any:
+def _value_at_path(value: Any, path: list[str]) -> Any:
     for name in path:
         if not isinstance(value, dict):
             return _ABSENT
@@ -110,7 +110,7 @@ def _follow(value: Any, path: list[str]) -> Any:
     return value
 
 
-def _lines(text: Text, normalize: _EventNormalizer) -> Iterator[Record]:
+def _read_lines(text: Text, normalize: _EventNormalizer) -> Iterator[Record]:
     for number, line in enumerate(text.lines(), 1):
         if (line := line.strip()) and not line.startswith(_COMMENTS):
             try:
@@ -119,49 +119,49 @@ def _lines(text: Text, normalize: _EventNormalizer) -> Iterator[Record]:
                 yield number, line.encode()
 
 
-def _items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iterator[Record]:
+def _read_items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iterator[Record]:
     """Yield the items of an array, or values one after another, holding one at a time."""
-    decode, held, at, number = json.JSONDecoder().raw_decode, "", 0, 0
-    opening, closing = in_array, in_array
+    decode, buffer, at, number = json.JSONDecoder().raw_decode, "", 0, 0
+    expect_open, expect_close = in_array, in_array
     while True:
-        at = _BETWEEN.match(held, at).end()  # type: ignore[union-attr]
-        if at < len(held) and (opening or (closing and held[at] == "]")):
-            at, opening, closing = at + 1, False, opening
+        at = _BETWEEN_ITEMS.match(buffer, at).end()  # type: ignore[union-attr]
+        if at < len(buffer) and (expect_open or (expect_close and buffer[at] == "]")):
+            at, expect_open, expect_close = at + 1, False, expect_open
             continue
         try:
-            value, end = decode(held, at)
-            cause = "the file ends too soon" if end == len(held) and closing else None
+            value, end = decode(buffer, at)
+            cause = "the file ends too soon" if end == len(buffer) and expect_close else None
         except (RecursionError, ValueError) as error:
             cause = getattr(error, "msg", "it is nested too deeply, or a number is too long")
         if cause is None:
             at, number = end, number + 1
             yield normalize(number, value)
-        elif len(held) - at <= MAX_RECORD_BYTES and (
-            more := text.read(max(_CHUNK, len(held) - at))
+        elif len(buffer) - at <= MAX_RECORD_BYTES and (
+            more := text.read(max(_CHUNK, len(buffer) - at))
         ):
-            held, at = held[at:] + more, 0
-        elif at == len(held) and not closing:
+            buffer, at = buffer[at:] + more, 0
+        elif at == len(buffer) and not expect_close:
             return
         else:
             raise BadInput(
                 f"{text.name} item {number + 1} is not JSON of at most 16 MiB: {cause}, in "
-                f"{held[at : at + 60]!r}; mend it, or save the events as JSON Lines"
+                f"{buffer[at : at + 60]!r}; mend it, or save the events as JSON Lines"
             )
 
 
-def _unpacked(name: str, stream: IO[bytes], normalize: _EventNormalizer) -> Iterator[Record]:
+def _read_packed(name: str, stream: IO[bytes], normalize: _EventNormalizer) -> Iterator[Record]:
     unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
-    number = fed = whole = 0
+    number = fed_bytes = parsed_bytes = 0
     try:
         while chunk := stream.read(_CHUNK):
             unpacker.feed(chunk)
-            fed += len(chunk)
+            fed_bytes += len(chunk)
             for value in unpacker:
-                number, whole = number + 1, unpacker.tell()
+                number, parsed_bytes = number + 1, unpacker.tell()
                 yield normalize(number, value)
     except (TypeError, ValueError, msgpack.UnpackException):
-        whole = -1
-    if whole != fed:
+        parsed_bytes = -1
+    if parsed_bytes != fed_bytes:
         raise BadInput(
             f"{name} event {number + 1} is cut short, above 16 MiB, or not MessagePack; "
             "write the file again"
