@@ -26,26 +26,30 @@ from consumer.tasks import Interval, run_until_signal
 from consumer.text import size_text
 from consumer.web.server import serving
 
-_SECONDS = 45
+_SENDING_SECONDS = 45
 """Sending stops by then, compilation included, which leaves time to end within a minute."""
 _STEP_SECONDS = 5
 _READING_SECONDS = 2
 
 
 def main(settings: Settings, path: str | None) -> None:
-    deadline = time.monotonic() + (float("inf") if settings.keep_running else _SECONDS)
+    deadline = time.monotonic() + (float("inf") if settings.keep_running else _SENDING_SECONDS)
     config = JobConfig.of(settings)
     deletes, forever = config.spec.deletes, settings.keep_running
     with ExitStack() as closing:
         source = path and closing.enter_context(open_source(path, settings, progress=False))
         directory = Path(closing.enter_context(tempfile.TemporaryDirectory()))
-        standard = {name: getattr(Settings, name) for name in vars(config.envelope.field_names)}
-        embedded = EmbeddedService(replace(settings, **standard), directory)
+        default_names = {
+            name: getattr(Settings, name) for name in vars(config.envelope.field_names)
+        }
+        embedded = EmbeddedService(replace(settings, **default_names), directory)
         status = embedded.service.status
         closing.enter_context(serving(settings.metrics_address, status))
         if source:
             file_decoder = FileDecoder(source, config, "reject")
-            steps = scripts.of_file(source, file_decoder, lambda: _chosen(status), deletes, forever)
+            steps = scripts.of_file(
+                source, file_decoder, lambda: _chosen_ids(status), deletes, forever
+            )
         else:
             log.info("the question: which %d live channels reach the most people?", settings.k)
             steps = scripts.channels(deletes, forever)
@@ -60,7 +64,7 @@ def main(settings: Settings, path: str | None) -> None:
         )
 
 
-def _chosen(status: Status) -> list[str]:
+def _chosen_ids(status: Status) -> list[str]:
     return [chosen["id"] for chosen in (status.snapshot or {}).get("sets", ())]
 
 
@@ -76,7 +80,7 @@ def _play_steps(
         for number, step in enumerate(steps, 1):
             if number > 1:
                 embedded.pause(min(deadline, time.monotonic() + _READING_SECONDS))
-            view = _View(status, f"{number}. {step.caption}")
+            view = _StepView(status, f"{number}. {step.caption}")
             with ExitStack() as closing:
                 if console.is_terminal and not settings.json:
                     live = Live(console=console, auto_refresh=False, transient=True)
@@ -92,7 +96,7 @@ def _play_steps(
             embedded.wait(lambda: False)
 
 
-class _View:
+class _StepView:
     """One act: its caption, the latest answer, and the rate since the act began."""
 
     def __init__(self, status: Status, caption: str) -> None:

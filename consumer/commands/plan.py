@@ -19,12 +19,16 @@ from consumer.library_errors import message_with_flags
 from consumer.settings.catalogue import Settings
 from consumer.text import size_text
 
-_MOST_ELEMENTS = 4_000_000
+_MAX_ELEMENTS = 4_000_000
 
 
 def main(settings: Settings, path: str | None) -> None:
     neutral = replace(settings, kernel="largest")
-    config, profile = _measure(neutral, path) if path else (JobConfig.of(neutral), _given(settings))
+    config, profile = (
+        _measure_file(neutral, path)
+        if path
+        else (JobConfig.of(neutral), _profile_from_flags(settings))
+    )
     spec = config.spec
     estimates = list(estimate_all(spec.shape, spec.objective, profile))
     kernel, reason = recommend(spec.objective, profile, estimates, settings.memory_limit)
@@ -48,7 +52,7 @@ def main(settings: Settings, path: str | None) -> None:
     display.show(result, lambda: _view(result, spec, estimates), settings.json)
 
 
-def _given(settings: Settings) -> Profile:
+def _profile_from_flags(settings: Settings) -> Profile:
     if not (settings.sets and settings.max_set_size):
         raise BadInput("there is nothing to plan for; give a FILE, or --sets and --max-set-size")
     mean = settings.mean_set_size or (settings.max_set_size + 1) / 2
@@ -58,7 +62,7 @@ def _given(settings: Settings) -> Profile:
     return Profile(sizes=sizes, multiplicity=settings.max_multiplicity)
 
 
-def _measure(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
+def _measure_file(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
     sizes: Counter[int] = Counter()
     elements, counted, id_bytes, events = Tally(), True, 0, 0
     with open_source(path, settings) as source:
@@ -68,8 +72,8 @@ def _measure(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
             net = np.bincount(sets.sizes, sets.counts)
             sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
             if counted:
-                elements.add_some(sets.elements, sets.counts, batch.set_keys, _MOST_ELEMENTS)
-                counted = len(elements.sums()[0]) <= _MOST_ELEMENTS
+                elements.add_some(sets.elements, sets.counts, batch.set_keys, _MAX_ELEMENTS)
+                counted = len(elements.sums()[0]) <= _MAX_ELEMENTS
             id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
     counts = elements.items()[1]
     scale = (settings.sets or sizes.total()) / max(1, sizes.total())

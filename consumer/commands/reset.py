@@ -21,14 +21,14 @@ from consumer.state import checkpoint
 def main(settings: Settings) -> None:
     job, cluster = settings.job_name, Cluster(settings)
     cluster.connect()
-    own = [
+    own_topics = [
         settings.snapshots_topic,
         settings.resource_name("state"),
         settings.resource_name("partials"),
     ]
-    found = {name: topic for name in own if (topic := topics.find(cluster, name))}
+    found = {name: topic for name in own_topics if (topic := topics.find(cluster, name))}
     if settings.snapshots_topic not in found:
-        raise Failure(f"job {job} has no topic {own[0]}; check --job and --output-topic")
+        raise Failure(f"job {job} has no topic {own_topics[0]}; check --job and --output-topic")
     if not settings.state_dir and settings.resource_name("state") not in found:
         topics.create_missing(cluster, {settings.resource_name("state"): topics.STATE})
     if not settings.yes and sys.stdin.isatty():
@@ -36,15 +36,17 @@ def main(settings: Settings) -> None:
     with LeaderElection(cluster) as election:
         if not election.outcome():
             raise Failure(f"job {job} is running; stop every `run` of it, and reset again")
-        transactions = TransactionalWriter(cluster, job, own, TRANSACTION_SECONDS)
+        transactions = TransactionalWriter(cluster, job, own_topics, TRANSACTION_SECONDS)
         partials = found.get(settings.resource_name("partials"))
         offset = _reset_workers(cluster, transactions, partials) if partials else 0
         store = open_store(cluster, transactions)
         store.claim()
-        mark = checkpoint.Checkpoint(
+        marker = checkpoint.Checkpoint(
             kernel=None, progress=checkpoint.Progress(partials_offset=offset)
         )
-        store.save(checkpoint.encode(mark, checkpoint.JobIdentity(settings.input_topic, "", False)))
+        store.save(
+            checkpoint.encode(marker, checkpoint.JobIdentity(settings.input_topic, "", False))
+        )
         discard_stage_data(store)
     log.info("reset %s; job %s will read its input from the start", store.place, job)
 

@@ -28,7 +28,7 @@ def main(settings: Settings, path: str | None) -> None:
     if path is None and not settings.input_topic:
         raise BadInput("there is nothing to read; give a FILE or --input-topic")
     with ExitStack() as closing:
-        config, passes = _of_file(settings, path, closing) if path else _of_topic(settings)
+        config, passes = _file_passes(settings, path, closing) if path else _topic_passes(settings)
         cover = CoverSearch(
             passes,
             k=settings.k,
@@ -52,7 +52,7 @@ def _describe(cover: Cover, k: int) -> list[str]:
     return [*cover.sets, "", f"These {found}. It took {cover.passes} passes."]
 
 
-def _of_file(settings: Settings, path: str, closing: ExitStack) -> tuple[JobConfig, Passes]:
+def _file_passes(settings: Settings, path: str, closing: ExitStack) -> tuple[JobConfig, Passes]:
     name = name_of(path)
     if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
         spool = closing.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
@@ -74,7 +74,7 @@ def _of_file(settings: Settings, path: str, closing: ExitStack) -> tuple[JobConf
     return config, passes
 
 
-def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
+def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
     """Every pass reads the same range: the one that the topic holds now."""
     from consumer.kafka import topics  # Not needed for a file, and slow to load.
     from consumer.kafka.cluster import Cluster
@@ -86,7 +86,7 @@ def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
     topic = topics.require(cluster, settings.input_topic, "correct --input-topic")
     starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic)
     warn_of_late_start(topic, starts)
-    decoder, rejected = config.new_decoder(), RateLimitedLog(period=3600)
+    decoder, rejects_log = config.new_decoder(), RateLimitedLog(period=3600)
 
     def decode(messages: list[Any]) -> Decoded:
         decoded = decode_messages(decoder, messages)
@@ -94,7 +94,7 @@ def _of_topic(settings: Settings) -> tuple[JobConfig, Passes]:
             problem = f"{place_of(messages[rejection.index])}: {rejection.message}"
             if settings.on_invalid == "stop":
                 raise Failure(f"{problem}. To go on without it, use --on-invalid reject")
-            rejected.warn(f"rejected {problem}")
+            rejects_log.warn(f"rejected {problem}")
         return decoded
 
     def events(purpose: str) -> Iterator[Batch]:

@@ -45,13 +45,13 @@ def _snapshots(cluster: Cluster) -> Iterator[Snapshot]:
         yield latest
     elif settings.once:
         raise Failure(f"{name} holds no snapshot yet; {_REMEDY}")
-    strangers = RateLimitedLog()
+    skip_log = RateLimitedLog()
     with Reader(cluster, name) as reader:
         reader.assign(ends)
         while True:
             for message in reader.read():
                 if not (snapshot := snapshots.decode(message.value())):
-                    strangers.warn(f"{name} offset {message.offset()} is not a snapshot; skipped")
+                    skip_log.warn(f"{name} offset {message.offset()} is not a snapshot; skipped")
                 elif job in (None, snapshot["job"]):
                     yield snapshot
 

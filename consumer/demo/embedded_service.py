@@ -18,7 +18,7 @@ from consumer.settings.catalogue import Settings
 from consumer.tasks import Task
 
 _TOPIC = "sets"
-_MOST_UNREAD = 2 * 2**20
+_MAX_UNREAD_BYTES = 2 * 2**20
 """The embedded broker keeps 5 MiB a partition, and drops what is older, read or not."""
 _RECORD_OVERHEAD = 60
 
@@ -69,26 +69,26 @@ class EmbeddedService:
 
         Returns False if the deadline cut the act short.
         """
-        started, unread, whole = time.monotonic(), 0, True
+        started, unread, in_time = time.monotonic(), 0, True
         for number, (key, value) in enumerate(step.records):
             self._sender.send(_TOPIC, value, key)
             self._sent += 1
             unread += len(value) + _RECORD_OVERHEAD
-            if unread > _MOST_UNREAD / 2:
+            if unread > _MAX_UNREAD_BYTES / 2:
                 self._catch_up()
                 self.pause(started + (seconds * number / step.count if step.count else 0))
                 unread = 0
-                if not (whole := time.monotonic() < deadline):
+                if not (in_time := time.monotonic() < deadline):
                     break
         self._catch_up()
-        self.wait(self._published)
-        return whole
+        self.wait(self._is_all_published)
+        return in_time
 
     def _catch_up(self) -> None:
         self._sender.flush()
         total = self.service.status.metrics.total
         self.wait(lambda: total("events_total") + total("rejected_events_total") >= self._sent)
 
-    def _published(self) -> bool:
+    def _is_all_published(self) -> bool:
         snapshot = self.service.status.snapshot
         return snapshot is not None and sum(snapshot["offsets"].values()) >= self._sent

@@ -13,7 +13,7 @@ from consumer.files.source import Source
 Keyed = tuple[bytes | None, bytes]
 _PEOPLE = 50_000
 _SMALL_CHANNELS = 400_000
-_MOST_KEPT_BYTES = 200 * 2**20
+_MAX_KEPT_BYTES = 200 * 2**20
 _AUDIENCES = {
     "Football final": range(1000),
     "Football radio": range(100, 950),
@@ -47,7 +47,7 @@ def _small_channels(op: str, count: int) -> Iterator[Keyed]:
         yield _event(op, f"home stream {number}", viewers)
 
 
-def _named(op: str, *names: str) -> list[Keyed]:
+def _large_channels(op: str, *names: str) -> list[Keyed]:
     return [_event(op, name, _AUDIENCES[name]) for name in names]
 
 
@@ -55,25 +55,28 @@ def channels(deletes: bool, forever: bool) -> Iterator[DemoStep]:
     yield DemoStep(
         f"{_SMALL_CHANNELS + len(_AUDIENCES):,} channels go live. Football radio is the second "
         "largest, but its listeners already watch the final.",
-        chain(_named("insert", *_AUDIENCES), _small_channels("insert", _SMALL_CHANNELS)),
+        chain(_large_channels("insert", *_AUDIENCES), _small_channels("insert", _SMALL_CHANNELS)),
         _SMALL_CHANNELS,
     )
     leaving, night = _SMALL_CHANNELS // 4, ("Evening news", "Cooking show", "Cartoons")
     while deletes:
         yield DemoStep(
             "The final ends: one delete. Now Football radio is the way to reach its fans.",
-            _named("delete", "Football final"),
+            _large_channels("delete", "Football final"),
         )
         yield DemoStep(
             f"Night falls, and {leaving + len(night):,} channels go off the air.",
-            chain(_named("delete", *night), _small_channels("delete", leaving)),
+            chain(_large_channels("delete", *night), _small_channels("delete", leaving)),
             leaving,
         )
         if not forever:
             return
         yield DemoStep(
             "A new day: they all come back.",
-            chain(_named("insert", "Football final", *night), _small_channels("insert", leaving)),
+            chain(
+                _large_channels("insert", "Football final", *night),
+                _small_channels("insert", leaving),
+            ),
             leaving,
         )
 
@@ -88,23 +91,23 @@ def of_file(
     """`chosen` returns the ids in the latest snapshot."""
     sent: dict[bytes | None, bytes] = {}
 
-    def play() -> Iterator[Keyed]:
-        kept = 0
+    def read_and_remember() -> Iterator[Keyed]:
+        kept_bytes = 0
         for chunk in source.chunks():
             for key, value in zip(file_decoder.keys(chunk), chunk.values, strict=True):
-                if (kept := kept + len(value) + 150) < _MOST_KEPT_BYTES:
+                if (kept_bytes := kept_bytes + len(value) + 150) < _MAX_KEPT_BYTES:
                     sent[key] = value
                 yield key, value
 
-    def again(op: str, keys: list[bytes]) -> list[Keyed]:
+    def with_op(op: str, keys: list[bytes]) -> list[Keyed]:
         return [(key, msgpack.packb(msgpack.unpackb(sent[key]) | {"op": op})) for key in keys]
 
-    yield DemoStep(f"The sets of {source.name} arrive.", play())
+    yield DemoStep(f"The sets of {source.name} arrive.", read_and_remember())
     while deletes:
         keys = [key for name in chosen() if (key := name.encode()) in sent]
         yield DemoStep(
-            f"The {len(keys)} chosen sets are deleted, and others step in.", again("delete", keys)
+            f"The {len(keys)} chosen sets are deleted, and others step in.", with_op("delete", keys)
         )
         if not forever:
             return
-        yield DemoStep("They are inserted again.", again("insert", keys))
+        yield DemoStep("They are inserted again.", with_op("insert", keys))

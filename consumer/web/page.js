@@ -8,17 +8,17 @@ const NOTICES = {
   stopping: "Stopping, after a last checkpoint and snapshot.",
 };
 const element = (id) => document.getElementById(id);
-const put = (id, text) => { element(id).textContent = text; };
-const count = (number) => Math.round(number).toLocaleString("en-US");
-let recent = [];
+const setText = (id, text) => { element(id).textContent = text; };
+const formatCount = (number) => Math.round(number).toLocaleString("en-US");
+let recentReports = [];
 let shownSnapshot = null;
 
-function size(bytes) {
+function formatBytes(bytes) {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
 }
 
-function make(tag, text, className = "") {
+function makeElement(tag, text, className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
 
@@ -34,11 +34,11 @@ function notice(report) {
 function showSets(sets) {
   const top = sets.reduce((most, set) => Math.max(most, set.gain), 1);
   element("sets").replaceChildren(...sets.map((set) => {
-    const [row, cell, bar] = [make("tr", ""), make("td", ""), make("div", "", "bar")];
+    const [row, cell, bar] = [makeElement("tr", ""), makeElement("td", ""), makeElement("div", "", "bar")];
     bar.style.width = `${Math.max(0, 100 * set.gain / top)}%`;
     cell.append(bar);
-    const name = set.id ? make("td", set.id) : make("td", "(empty id)", "note");
-    row.append(name, make("td", count(set.size), "number"), make("td", count(set.gain), "number"), cell);
+    const name = set.id ? makeElement("td", set.id) : makeElement("td", "(empty id)", "note");
+    row.append(name, makeElement("td", formatCount(set.size), "number"), makeElement("td", formatCount(set.gain), "number"), cell);
     return row;
   }));
 }
@@ -46,23 +46,23 @@ function showSets(sets) {
 function showSnapshot(snapshot, leadsWithRejects) {
   const { value, upper_bound: bound } = snapshot;
   const share = Math.floor(1000 * value / Math.max(1, bound)) / 10;
-  put("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
-  put("value", (snapshot.estimated ? "≈ " : "") + count(value));
-  put("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${share}% of the bound, ${count(bound)}`);
-  put("details", [
+  setText("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
+  setText("value", (snapshot.estimated ? "≈ " : "") + formatCount(value));
+  setText("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${share}% of the bound, ${formatCount(bound)}`);
+  setText("details", [
     `Snapshot ${snapshot.sequence} at ${snapshot.time}`, `k = ${snapshot.k}`,
     `${snapshot.kernel} kernel`, `${snapshot.stream} stream`,
-    `${count(snapshot.kernel_sets)} candidates of ${count(snapshot.live_sets)} live sets`,
+    `${formatCount(snapshot.kernel_sets)} candidates of ${formatCount(snapshot.live_sets)} live sets`,
     ...(snapshot.guarantee ? [`guarantee ${snapshot.guarantee}`] : []),
   ].join(" · "));
   const warnings = snapshot.warnings.filter((w) => !(leadsWithRejects && w.code === "rejected_events"));
-  element("warnings").replaceChildren(...warnings.map((w) => make("li", `${w.code}: ${w.message}`)));
+  element("warnings").replaceChildren(...warnings.map((w) => makeElement("li", `${w.code}: ${w.message}`)));
   showSets(snapshot.sets);
 }
 
 function clearSnapshot() {
-  put("value", "–");
-  for (const id of ["bound", "details", "warnings", "sets"]) put(id, "");
+  setText("value", "–");
+  for (const id of ["bound", "details", "warnings", "sets"]) setText(id, "");
 }
 
 // An answer stands until the next one, so the lines are steps.
@@ -76,13 +76,13 @@ function showHistory(history, now) {
       return `${x(point[0])},${y} ${x(history[at + 1]?.[0] ?? now)},${y}`;
     }).join(" "));
   }
-  put("top", top.toLocaleString("en-US", { notation: top < 1e5 ? "standard" : "compact" }));
-  put("since", new Date(1000 * start).toLocaleTimeString());
+  setText("top", top.toLocaleString("en-US", { notation: top < 1e5 ? "standard" : "compact" }));
+  setText("since", new Date(1000 * start).toLocaleTimeString());
 }
 
 function showPhase(phase, text) {
-  put("phase", phase);
-  put("notice", text);
+  setText("phase", phase);
+  setText("notice", text);
   element("phase").className = `badge ${phase}`;
   element("notice").hidden = !text;
   document.body.className = phase === "unreachable" ? "stale" : "";
@@ -92,14 +92,14 @@ function show(report) {
   const { snapshot } = report;
   const active = report.phase === "active";
   showPhase(active && report.problem ? "not ready" : report.phase, notice(report));
-  put("job", report.job);
-  recent = [...recent.filter((old) => old.events <= report.events).slice(-4), report];
-  const seconds = report.time - recent[0].time;
-  put("rate", active && seconds ? count((report.events - recent[0].events) / seconds) : "–");
-  put("events", `${count(report.events)} events, ${size(report.input_bytes)}, since start`);
-  put("lag", active ? count(report.lag) : "–");
-  put("memory", active ? size(report.state_bytes) : "–");
-  put("limit", `of a limit of ${size(report.memory_limit)}`);
+  setText("job", report.job);
+  recentReports = [...recentReports.filter((old) => old.events <= report.events).slice(-4), report];
+  const seconds = report.time - recentReports[0].time;
+  setText("rate", active && seconds ? formatCount((report.events - recentReports[0].events) / seconds) : "–");
+  setText("events", `${formatCount(report.events)} events, ${formatBytes(report.input_bytes)}, since start`);
+  setText("lag", active ? formatCount(report.lag) : "–");
+  setText("memory", active ? formatBytes(report.state_bytes) : "–");
+  setText("limit", `of a limit of ${formatBytes(report.memory_limit)}`);
   const identity = snapshot && `${snapshot.sequence} ${snapshot.time}`;
   if (identity !== shownSnapshot) (snapshot ? showSnapshot : clearSnapshot)(snapshot, report.leading_warning);
   shownSnapshot = identity;

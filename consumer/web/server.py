@@ -18,7 +18,7 @@ from consumer.service.status import Status
 from consumer.settings.catalogue import DEFAULT_METRICS_ADDRESS
 from consumer.settings.values import host_and_port
 
-_MOST_CLIENTS = 64
+_MAX_CLIENTS = 64
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
 _FILES = {
     "/": ("page.html", "text/html; charset=utf-8"),
@@ -32,10 +32,10 @@ _HEADERS = {
 }
 
 
-def _answer(path: str, status: Status) -> tuple[int, str, bytes]:
+def _response(path: str, status: Status) -> tuple[int, str, bytes]:
     if path == "/metrics":
-        kind = "text/plain; version=0.0.4; charset=utf-8"
-        return 200, kind, generate_latest(status.metrics.registry)
+        content_type = "text/plain; version=0.0.4; charset=utf-8"
+        return 200, content_type, generate_latest(status.metrics.registry)
     if path == "/healthz":
         return (200, _TEXT, b"ok\n") if status.healthy else (503, _TEXT, b"the loop is stuck\n")
     if path == "/readyz":
@@ -50,8 +50,8 @@ def _answer(path: str, status: Status) -> tuple[int, str, bytes]:
     if path == "/status":
         return 200, _JSON, json.dumps(status.report()).encode()
     if path in _FILES:
-        name, kind = _FILES[path]
-        return 200, kind, resources.files("consumer.web").joinpath(name).read_bytes()
+        name, content_type = _FILES[path]
+        return 200, content_type, resources.files("consumer.web").joinpath(name).read_bytes()
     return 404, _TEXT, b"there are /, /snapshot, /metrics, /healthz and /readyz\n"
 
 
@@ -60,7 +60,7 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        self._send(*_answer(self.path.partition("?")[0], self.server.status))
+        self._send(*_response(self.path.partition("?")[0], self.server.status))
 
     def _refuse(self) -> None:
         self._send(405, _TEXT, b"this server is read-only\n")
@@ -68,9 +68,13 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
     do_POST = do_PUT = do_PATCH = do_DELETE = _refuse
 
-    def _send(self, code: int, kind: str, body: bytes) -> None:
+    def _send(self, code: int, content_type: str, body: bytes) -> None:
         self.send_response_only(code)
-        headers = {"Content-Type": kind, "Content-Length": str(len(body)), "Allow": "GET, HEAD"}
+        headers = {
+            "Content-Type": content_type,
+            "Content-Length": str(len(body)),
+            "Allow": "GET, HEAD",
+        }
         for name, value in (_HEADERS | headers).items():
             self.send_header(name, value)
         self.end_headers()
@@ -94,7 +98,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
     def process_request(self, request: Any, client_address: Any) -> None:
         """Past the limit, hang up on the oldest client, so that a probe always gets in."""
-        for oldest in list(self._clients)[:-_MOST_CLIENTS]:
+        for oldest in list(self._clients)[:-_MAX_CLIENTS]:
             with suppress(OSError):
                 oldest.shutdown(socket.SHUT_RDWR)
         self._clients[request] = None
