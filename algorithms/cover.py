@@ -32,7 +32,7 @@ from algorithms.spec import DEFAULT_SEED, Spec
 Passes = Callable[[str], Iterable[Batch]]
 """Called with a pass's purpose; returns the same events every time."""
 
-_HELD_PER_ELEMENT = 32
+_HELD_ENTRIES_PER_ELEMENT = 32
 """The cover's sets are held in memory, which saves a pass, while they are this small against n."""
 
 
@@ -57,7 +57,7 @@ class CoverSearch:
                 Parameter("delta"), f" is {delta!r}; use a number above 0 and at most 1"
             )
         checked = Spec(k=k, seed=seed)
-        self._source, self._passes = passes, 0
+        self._source, self._pass_count = passes, 0
         self._k, self._seed, self._deletes = checked.k, checked.seed, deletes
         self._seconds = solver_seconds(seconds)
 
@@ -72,32 +72,34 @@ class CoverSearch:
         )
         uncovered, chosen = universe, np.empty(0, np.uint64)
         while len(uncovered):
-            picks, bound = self._cover_one_round(spec, uncovered)
+            picked, bound = self._cover_one_round(spec, uncovered)
             if bound < len(uncovered):
                 return Cover(
                     outcome="impossible",
                     sets=(),
-                    passes=self._passes,
+                    passes=self._pass_count,
                     universe=len(universe),
                     remaining=len(uncovered),
                     upper_bound=bound,
                 )
-            keys = picks.ids.data.view(np.uint64)
+            keys = picked.ids.data.view(np.uint64)
             chosen = np.append(chosen, keys)
-            whole = (picks.elements.lengths == picks.sizes).all()
-            for sets in [picks] if whole else self._fetch(keys, "reading the chosen sets"):
+            unsampled = (picked.elements.lengths == picked.sizes).all()
+            for sets in (
+                [picked] if unsampled else self._fetch_sets(keys, "reading the chosen sets")
+            ):
                 uncovered = np.setdiff1d(uncovered, sets.elements.data)
         names = self._check_and_prune(chosen, universe) if len(chosen) else ()
-        return Cover(outcome="cover", sets=names, passes=self._passes, universe=len(universe))
+        return Cover(outcome="cover", sets=names, passes=self._pass_count, universe=len(universe))
 
-    def _read(self, purpose: str) -> Iterator[Sets]:
-        self._passes += 1
-        return (batch.sets for batch in self._source(f"pass {self._passes}: {purpose}"))
+    def _start_pass(self, purpose: str) -> Iterator[Sets]:
+        self._pass_count += 1
+        return (batch.sets for batch in self._source(f"pass {self._pass_count}: {purpose}"))
 
     def _find_universe(self) -> tuple[Words, int]:
         """Return the elements of the live sets in order, and r."""
         tally = Tally()
-        for sets in self._read("finding the universe"):
+        for sets in self._start_pass("finding the universe"):
             tally.add(sets.elements, sets.counts, sets.keys())
         elements, counts = tally.items()
         if (counts <= 0).any():
@@ -109,13 +111,13 @@ class CoverSearch:
 
     def _cover_one_round(self, spec: Spec, uncovered: Words) -> tuple[Sets, int]:
         """Choose k sets for what is left, and prove a bound. Their ids are the whole sets' keys."""
-        kernel, largest = create_kernel(spec.shape), 0
-        for sets in self._read(f"{len(uncovered):,} elements left"):
-            places = _places(uncovered, sets.elements.data)
-            elements = sets.elements.where(uncovered[places] == sets.elements.data)
+        kernel, largest_size = create_kernel(spec.shape), 0
+        for sets in self._start_pass(f"{len(uncovered):,} elements left"):
+            positions = _positions_in(uncovered, sets.elements.data)
+            elements = sets.elements.where(uncovered[positions] == sets.elements.data)
             keys = Ragged.of_matrix(sets.keys().view(np.uint8).reshape(-1, 8))
             kernel.update(Batch(sets.counts, keys, elements))
-            largest = int(elements.lengths.max(initial=largest))
+            largest_size = int(elements.lengths.max(initial=largest_size))
         solver = Solver(spec.question)
         solution = solver.solve(kernel.candidates(), self._seconds)
         if not solution.sets:
@@ -124,44 +126,46 @@ class CoverSearch:
                 "gives the same sets and that every delete has an insert, or try another seed"
             )
         # An estimated bound holds only with high probability, and "impossible" must be certain.
-        return solver.chosen, self._k * largest if solution.estimated else solution.upper_bound
+        return solver.chosen, self._k * largest_size if solution.estimated else solution.upper_bound
 
-    def _fetch(self, keys: Words, purpose: str) -> Iterator[Sets]:
+    def _fetch_sets(self, keys: Words, purpose: str) -> Iterator[Sets]:
         """Yield each of the sets with these keys once, whole."""
-        for sets in self._read(purpose):
+        for sets in self._start_pass(purpose):
             found = sets.select(np.isin(sets.keys(), keys)).distinct()
             keys = np.setdiff1d(keys, found.keys())
             yield found
 
     def _check_and_prune(self, keys: Words, universe: Words) -> tuple[str, ...]:
-        covers, held, total = np.zeros(len(universe), np.int64), [], 0
-        for sets in self._fetch(keys, "checking the cover"):
-            np.add.at(covers, _places(universe, sets.elements.data), 1)
-            total += len(sets.elements.data)
-            if total <= _HELD_PER_ELEMENT * len(universe):
+        cover_counts, held, entries = np.zeros(len(universe), np.int64), [], 0
+        for sets in self._fetch_sets(keys, "checking the cover"):
+            np.add.at(cover_counts, _positions_in(universe, sets.elements.data), 1)
+            entries += len(sets.elements.data)
+            if entries <= _HELD_ENTRIES_PER_ELEMENT * len(universe):
                 held.append(sets)
-        if not covers.all():
+        if not cover_counts.all():
             raise StreamError("the input changed between passes; run again on one that stays still")
-        fits = total <= _HELD_PER_ELEMENT * len(universe)
-        names = []
-        for sets in [Sets.concat(held)] if fits else self._fetch(keys, "dropping redundant sets"):
+        all_held = entries <= _HELD_ENTRIES_PER_ELEMENT * len(universe)
+        kept_ids = []
+        for sets in (
+            [Sets.concat(held)] if all_held else self._fetch_sets(keys, "dropping redundant sets")
+        ):
             for row in np.argsort(sets.sizes, kind="stable").tolist():
-                places = _places(universe, sets.elements[row])
-                if covers[places].min() > 1:
-                    covers[places] -= 1
+                positions = _positions_in(universe, sets.elements[row])
+                if cover_counts[positions].min() > 1:
+                    cover_counts[positions] -= 1
                 else:
-                    names.append(sets.id(row))
-        name, copies = Counter(names).most_common(1)[0]
+                    kept_ids.append(sets.id(row))
+        set_id, copies = Counter(kept_ids).most_common(1)[0]
         if copies > 1:
             raise StreamError(
-                f"the cover that was found needs {copies:,} different sets with the id {name!r}, "
+                f"the cover that was found needs {copies:,} different sets with the id {set_id!r}, "
                 "and a cover holds one set of an id; give each set its own id, or use the upsert "
                 "stream to replace sets"
             )
-        return tuple(sorted(names, key=lambda name: (len(name), name)))
+        return tuple(sorted(kept_ids, key=lambda set_id: (len(set_id), set_id)))
 
 
-def _places(ordered: Words, words: Words) -> Ints:
+def _positions_in(ordered: Words, words: Words) -> Ints:
     return np.minimum(np.searchsorted(ordered, words), len(ordered) - 1)
 
 
@@ -187,14 +191,14 @@ def set_cover(
     checked_seed = Spec(seed=seed).seed
 
     def batches(purpose: str) -> Iterator[Batch]:
-        events = _inserts(sets())
+        events = _insert_events(sets())
         while chunk := list(islice(events, 256)):
             yield Batch.of(chunk, checked_seed)
 
     return CoverSearch(batches, k=k, delta=delta, deletes=False, seed=seed, seconds=seconds).run()
 
 
-def _inserts(pairs: Any) -> Iterator[Event]:
+def _insert_events(pairs: Any) -> Iterator[Event]:
     remedy = "make it return (id, elements) pairs"
     try:
         iterator = iter(pairs)

@@ -31,8 +31,8 @@ class SetStream:
         self._spec = spec or Spec()
         self._kernel = create_kernel(self._spec.shape)
         self._solver = Solver(self._spec.question)
-        self._events: list[Event] = []
-        self._elements = 0
+        self._pending_events: list[Event] = []
+        self._pending_elements = 0
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -67,7 +67,7 @@ class SetStream:
         return self._flush().nbytes
 
     def insert(self, set_id: str | int, elements: Iterable[Element]) -> None:
-        self._add(make_event(1, set_id, elements))
+        self._buffer_event(make_event(1, set_id, elements))
 
     def delete(self, set_id: str | int, elements: Iterable[Element]) -> None:
         """Cancel one insert of this id and these elements, which may also come later."""
@@ -76,7 +76,7 @@ class SetStream:
                 f"set {short_repr(set_id)} cannot be deleted: the spec has deletes=False; "
                 "make the stream with deletes=True"
             )
-        self._add(make_event(-1, set_id, elements))
+        self._buffer_event(make_event(-1, set_id, elements))
 
     def merge(self, other: "SetStream") -> None:
         """Take in another stream's events. Raises StateError if its kernel has another shape."""
@@ -91,20 +91,20 @@ class SetStream:
         seconds = solver_seconds(seconds)
         return self._solver.solve(self._flush().candidates(), seconds)
 
-    def _add(self, event: Event) -> None:
-        (_, name, elements), limit = event, self._kernel.shape.size_limit
+    def _buffer_event(self, event: Event) -> None:
+        (_, id_bytes, elements), limit = event, self._kernel.shape.size_limit
         if len(elements) > limit and len(set(elements)) > limit:
             raise StreamError(
-                f"set {name.decode()!r} has {len(set(elements))} elements, above ",
+                f"set {id_bytes.decode()!r} has {len(set(elements))} elements, above ",
                 Parameter("max_set_size"),
                 f" {limit}; raise it, or leave the set out",
             )
-        self._events.append(event)
-        self._elements += len(elements)
-        if len(self._events) >= _BATCH_EVENTS or self._elements >= _BATCH_ELEMENTS:
+        self._pending_events.append(event)
+        self._pending_elements += len(elements)
+        if len(self._pending_events) >= _BATCH_EVENTS or self._pending_elements >= _BATCH_ELEMENTS:
             self._flush()
 
     def _flush(self) -> Kernel:
-        self._kernel.update(Batch.of(self._events, self._spec.seed))
-        self._events, self._elements = [], 0
+        self._kernel.update(Batch.of(self._pending_events, self._spec.seed))
+        self._pending_events, self._pending_elements = [], 0
         return self._kernel
