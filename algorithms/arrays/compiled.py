@@ -34,11 +34,11 @@ u64: Any = np.uint64
 i64: Any = np.int64
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
-def _digest(directory: Path) -> str:
+def _checksum(directory: Path) -> str:
     sources = sorted(directory.rglob("*.py"))
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
 
@@ -46,9 +46,9 @@ def _digest(directory: Path) -> str:
 def _compile(function: _Function, **options: Any) -> _Function:
     # Numba's cache notices changes to a function's own file only, and would keep old code of the
     # helpers that it inlined from others. So the cache entry is named after all their sources.
-    own = Path(function.__code__.co_filename).parent
-    function.__qualname__ += f"_{_digest(Path(__file__).parents[1])}{_digest(own)}"
-    common = _COMMON | options
+    own_directory = Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_checksum(Path(__file__).parents[1])}{_checksum(own_directory)}"
+    common = _OPTIONS | options
     try:
         return cast(_Function, numba.njit(cache=True, **common)(function))
     except RuntimeError:  # No writable directory for the cache: compile in every process.
@@ -63,7 +63,7 @@ def compiled(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile a helper that becomes part of its compiled callers. Python cannot call it."""
     return cast(
-        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_COMMON)(function)
+        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
     )
 
 
@@ -82,7 +82,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, bits: i
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(bits).as_pointer())
 
 
-def _type_big_endian_word(context: Any, data: Any, at: Any) -> Any:
+def _type_big_endian_word(context: Any, data: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments, 64)
         return builder.bswap(builder.load(address, align=1))
@@ -90,12 +90,12 @@ def _type_big_endian_word(context: Any, data: Any, at: Any) -> Any:
     return types.uint64(data, types.int64), emit
 
 
-def _type_prefetch(context: Any, data: Any, at: Any) -> Any:
+def _type_prefetch(context: Any, data: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, flag = _address(context, builder, signature, arguments, 8), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
-        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        builder.call(function, [address, flag(0), flag(3), flag(1)])
+        address, int32 = _address(context, builder, signature, arguments, 8), ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=function_type)
+        builder.call(function, [address, int32(0), int32(3), int32(1)])
 
     return types.void(data, types.int64), emit
 
@@ -110,6 +110,6 @@ def _type_trailing_zeros(context: Any, word: Any) -> Any:
 trailing_zeros = intrinsic(_type_trailing_zeros)
 """In compiled code: how many of a word's lowest bits are 0, without a branch."""
 big_endian_word = intrinsic(_type_big_endian_word)
-"""In compiled code on a little-endian machine: data[at:at + 8] as one word. All must exist."""
+"""In compiled code on a little-endian machine: data[index:index + 8] as a word. All must exist."""
 prefetch = intrinsic(_type_prefetch)
-"""In compiled code: start loading data[at] into the cache. It need not exist."""
+"""In compiled code: start loading data[index] into the cache. It need not exist."""

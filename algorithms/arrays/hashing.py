@@ -23,8 +23,8 @@ PRIME = u64(2**64 - 59)
 """Fingerprints stay below this, so that sketches can sum them in its field."""
 
 GOLDEN = u64(0x9E3779B97F4A7C15)
-_NEGATIVE = u64(0xD6E8FEB86659FD93)
-_TENTH = u64((2**64 - 1) // 10)
+_MINUS_SALT = u64(0xD6E8FEB86659FD93)
+_MAX_WORD_DIV_10 = u64((2**64 - 1) // 10)
 _SIGN_BIT = u64(2**63)
 _MINUS, _ZERO, _NINE = b"-09"
 
@@ -47,7 +47,7 @@ def salt_of(seed: int) -> Word:
 @inlined
 def hash_integer(magnitude: Word, negative: Bool, salt: Word) -> Word:
     """Fingerprint an integer, given as its absolute value and sign."""
-    return min(mix(mix(magnitude ^ salt) + (_NEGATIVE if negative else GOLDEN)), PRIME - u64(1))
+    return min(mix(mix(magnitude ^ salt) + (_MINUS_SALT if negative else GOLDEN)), PRIME - u64(1))
 
 
 @inlined
@@ -55,8 +55,8 @@ def hash_bytes(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
     """Fingerprint data[start:end], eight bytes at a time."""
     state = mix(salt + u64(end - start) * GOLDEN)
     word = shift = u64(0)
-    for at in range(start, end):
-        word |= u64(data[u64(at)]) << shift
+    for index in range(start, end):
+        word |= u64(data[u64(index)]) << shift
         shift += u64(8)
         if shift == u64(64):
             state = mix(state ^ word)
@@ -71,24 +71,24 @@ def read_decimal(data: Bytes, start: Int, end: Int) -> tuple[Int, Word, Bool]:
     Returns where it ends, its absolute value and its sign; the end is -1 if there is none.
     """
     negative = start < end and data[u64(start)] == _MINUS
-    first = at = start + 1 if negative else start
+    first = index = start + 1 if negative else start
     value = u64(0)
-    while at < end and _ZERO <= data[u64(at)] <= _NINE:
-        digit = u64(data[u64(at)]) - u64(_ZERO)
-        if value >= _TENTH and (value > _TENTH or digit > u64(5)):
+    while index < end and _ZERO <= data[u64(index)] <= _NINE:
+        digit = u64(data[u64(index)]) - u64(_ZERO)
+        if value >= _MAX_WORD_DIV_10 and (value > _MAX_WORD_DIV_10 or digit > u64(5)):
             return -1, value, negative
         value = value * u64(10) + digit
-        at += 1
-    if at == first or (data[u64(first)] == _ZERO and (negative or at > first + 1)):
+        index += 1
+    if index == first or (data[u64(first)] == _ZERO and (negative or index > first + 1)):
         return -1, value, negative
-    return (-1 if negative and value > _SIGN_BIT else at), value, negative
+    return (-1 if negative and value > _SIGN_BIT else index), value, negative
 
 
 @inlined
 def hash_text(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
     """Fingerprint an element given as text or bytes."""
-    stop, magnitude, negative = read_decimal(data, start, end)
-    if stop == end:
+    decimal_end, magnitude, negative = read_decimal(data, start, end)
+    if decimal_end == end:
         return hash_integer(magnitude, negative, salt)
     return hash_bytes(data, start, end, salt)
 
@@ -102,5 +102,5 @@ def geometric_level(word: Word) -> Int:
 @compiled
 def mix_all(words: Words, salt: Word, out: Words) -> None:
     """Hash each word again, independently for each salt."""
-    for at in range(len(words)):
-        out[at] = mix(words[at] ^ salt)
+    for index in range(len(words)):
+        out[index] = mix(words[index] ^ salt)

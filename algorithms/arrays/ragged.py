@@ -89,8 +89,8 @@ class Ragged:
 
     def to_bytes(self) -> list[bytes]:
         """Return each row's raw bytes."""
-        raw, edges = self.data.tobytes(), (self.offsets * self.data.itemsize).tolist()
-        return [raw[start:end] for start, end in pairwise(edges)]
+        raw, byte_offsets = self.data.tobytes(), (self.offsets * self.data.itemsize).tolist()
+        return [raw[start:end] for start, end in pairwise(byte_offsets)]
 
     def take(self, rows: Ints, most: int | None = None) -> "Ragged":
         """Copy the given rows, each cut to its first `most` items."""
@@ -109,6 +109,6 @@ class Ragged:
 @compiled
 def _gather(source: NDArray[Any], starts: Ints, offsets: Ints, out: NDArray[Any]) -> None:
     for row in range(len(starts)):
-        old, new = source[starts[row] :], out[offsets[row] : offsets[row + 1]]
-        for at in range(len(new)):
-            new[at] = old[at]
+        source_row, out_row = source[starts[row] :], out[offsets[row] : offsets[row + 1]]
+        for index in range(len(out_row)):
+            out_row[index] = source_row[index]

@@ -24,7 +24,7 @@ FORMAT_VERSION = 2
 _MAGIC = b"CVST"
 _HEADER = struct.Struct("<4sIQQ")
 _DIGEST_BYTES = 32
-_ARRAY = 1
+_ARRAY_EXT_TYPE = 1
 _DTYPES = ("|u1", "<i8", "<u8")
 
 
@@ -33,15 +33,15 @@ def encode(tree: Any) -> list[memoryview]:
     arrays: list[memoryview] = []
     position = 0
 
-    def place(array: NDArray[Any]) -> Any:
+    def append_array(array: NDArray[Any]) -> Any:
         nonlocal position
         reference = msgpack.packb([array.dtype.str, array.shape, position])
         padding = bytes(-array.nbytes % 8)
         arrays.extend((array.reshape(-1).view(np.uint8).data, memoryview(padding)))
         position += array.nbytes + len(padding)
-        return msgpack.ExtType(_ARRAY, reference)
+        return msgpack.ExtType(_ARRAY_EXT_TYPE, reference)
 
-    packed = msgpack.packb(tree, default=place)
+    packed = msgpack.packb(tree, default=append_array)
     header = _HEADER.pack(_MAGIC, FORMAT_VERSION, len(packed), position)
     pieces = [memoryview(header + packed + bytes(-len(packed) % 8)), *filter(len, arrays)]
     digest = hashlib.sha256()
@@ -53,25 +53,25 @@ def encode(tree: Any) -> list[memoryview]:
 def decode(data: bytes | bytearray | memoryview) -> Any:
     """Return the tree, with arrays of its own. Raises StateError unless the container is whole."""
     view = memoryview(data)
-    tree_bytes, arrays_at = _check(view)
-    arrays = view[arrays_at:-_DIGEST_BYTES]
+    tree_bytes, arrays_start = _verify_frame(view)
+    arrays = view[arrays_start:-_DIGEST_BYTES]
     unread = len(arrays)
 
-    def load(code: int, reference: bytes) -> NDArray[Any]:
+    def read_array(code: int, reference: bytes) -> NDArray[Any]:
         nonlocal unread
         dtype, shape, position = msgpack.unpackb(reference)
-        expect(code == _ARRAY and dtype in _DTYPES and len(shape) <= 2, "array type")
-        count = math.prod(expect_count(side) for side in shape)
+        expect(code == _ARRAY_EXT_TYPE and dtype in _DTYPES and len(shape) <= 2, "array type")
+        count = math.prod(expect_count(length) for length in shape)
         unread -= count * np.dtype(dtype).itemsize
         expect(unread >= 0, "array size")
         return np.frombuffer(arrays, dtype, count, position).reshape(shape).copy()
 
     with reporting_damage():
         packed = view[_HEADER.size : _HEADER.size + tree_bytes]
-        return msgpack.unpackb(packed, ext_hook=load, strict_map_key=False)
+        return msgpack.unpackb(packed, ext_hook=read_array, strict_map_key=False)
 
 
-def _check(view: memoryview) -> tuple[int, int]:
+def _verify_frame(view: memoryview) -> tuple[int, int]:
     """Verify the frame; return the tree's length and where the arrays start."""
     if not _MAGIC.startswith(bytes(view[:4])):
         raise StateError(
@@ -82,13 +82,13 @@ def _check(view: memoryview) -> tuple[int, int]:
     _, version, tree_bytes, array_bytes = _HEADER.unpack_from(view)
     if version > FORMAT_VERSION:
         raise StateTooNewError.for_versions(version, FORMAT_VERSION)
-    arrays_at = _HEADER.size + tree_bytes + -tree_bytes % 8
-    expected = arrays_at + array_bytes + _DIGEST_BYTES
+    arrays_start = _HEADER.size + tree_bytes + -tree_bytes % 8
+    expected = arrays_start + array_bytes + _DIGEST_BYTES
     if len(view) < expected:
         raise StateError(f"the state is truncated: {len(view):,} of {expected:,} bytes are there")
     if hashlib.sha256(view[:-_DIGEST_BYTES]).digest() != view[-_DIGEST_BYTES:]:
         raise StateError("the state is damaged: the checksum does not match")
-    return tree_bytes, arrays_at
+    return tree_bytes, arrays_start
 
 
 @contextmanager

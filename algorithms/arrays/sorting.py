@@ -5,21 +5,22 @@ import numpy as np
 from algorithms.arrays.compiled import Indices, Int, Ints, Words, compiled_without_gil, inlined, u64
 from algorithms.arrays.ragged import Ragged
 
-_SHORT = 48  # Up to here, counting ranks with vector instructions beats distributing.
-_LONG = 2048  # From here NumPy sorts. It is slower on some processors, but bounds crafted input.
+_RANK_SORT_MAX = 48  # Up to here, counting ranks with vector instructions beats distributing.
+_NUMPY_SORT_MIN = 2048
+"""From here NumPy sorts. It is slower on some processors, but bounds crafted input."""
 
 
 def sorted_distinct(rows: Ragged) -> Ragged:
     """Return the rows sorted and without repeats."""
     data = np.empty_like(rows.data)
     offsets = np.zeros_like(rows.offsets)
-    long = np.flatnonzero(rows.lengths >= _LONG)
+    long_rows = np.flatnonzero(rows.lengths >= _NUMPY_SORT_MIN)
     for start, end in zip(
-        rows.offsets[long].tolist(), rows.offsets[long + 1].tolist(), strict=True
+        rows.offsets[long_rows].tolist(), rows.offsets[long_rows + 1].tolist(), strict=True
     ):
         data[start:end] = rows.data[start:end]
         data[start:end].sort()
-    _sort_rows(rows.data, rows.offsets, data, offsets, np.empty(2 * _LONG + 1, np.int32))
+    _sort_rows(rows.data, rows.offsets, data, offsets, np.empty(2 * _NUMPY_SORT_MIN + 1, np.int32))
     return Ragged(data[: offsets[-1]], offsets)
 
 
@@ -29,9 +30,9 @@ def _sort_rows(data: Words, offsets: Ints, out: Words, ends: Ints, buckets: Indi
     for row in range(len(offsets) - 1):
         start, end = offsets[row], offsets[row + 1]
         source, target = data[start:end], out[start:end]
-        if len(source) <= _SHORT:
+        if len(source) <= _RANK_SORT_MAX:
             _rank_sort(source, target)
-        elif len(source) < _LONG:
+        elif len(source) < _NUMPY_SORT_MIN:
             _bucket_sort(source, target, buckets)
         kept += _copy_distinct(target, out[kept:])
         ends[row + 1] = kept
@@ -40,34 +41,34 @@ def _sort_rows(data: Words, offsets: Ints, out: Words, ends: Ints, buckets: Indi
 @inlined
 def _rank_sort(source: Words, target: Words) -> None:
     """Place each word by how many are smaller. Repeats leave gaps, which their value then fills."""
-    for at in range(len(source)):
-        target[at] = 0
-    for at in range(len(source)):
-        word, rank = source[at], u64(0)
+    for index in range(len(source)):
+        target[index] = 0
+    for index in range(len(source)):
+        word, rank = source[index], u64(0)
         for other in range(len(source)):
             rank += u64(source[other] < word)
         target[rank] = word
-    for at in range(1, len(source)):
-        target[at] = max(target[at], target[at - 1])
+    for index in range(1, len(source)):
+        target[index] = max(target[index], target[index - 1])
 
 
 @inlined
 def _bucket_sort(source: Words, target: Words, buckets: Indices) -> None:
     """Distribute by the leading bits, then mend the few words that share a bucket."""
-    count = u64(2 * len(source))
-    for at in range(2 * len(source) + 1):
-        buckets[at] = 0
+    bucket_count = u64(2 * len(source))
+    for index in range(2 * len(source) + 1):
+        buckets[index] = 0
     for word in source:
-        buckets[((word >> u64(32)) * count >> u64(32)) + u64(1)] += 1
-    for at in range(2 * len(source)):
-        buckets[at + 1] += buckets[at]
+        buckets[((word >> u64(32)) * bucket_count >> u64(32)) + u64(1)] += 1
+    for index in range(2 * len(source)):
+        buckets[index + 1] += buckets[index]
     for word in source:
-        bucket = (word >> u64(32)) * count >> u64(32)
-        place = u64(buckets[bucket])
+        bucket = (word >> u64(32)) * bucket_count >> u64(32)
+        position = u64(buckets[bucket])
         buckets[bucket] += 1
-        target[place] = word
-    for at in range(1, len(target)):
-        word, hole = target[at], u64(at)
+        target[position] = word
+    for index in range(1, len(target)):
+        word, hole = target[index], u64(index)
         while hole > u64(0) and target[hole - u64(1)] > word:
             target[hole] = target[hole - u64(1)]
             hole -= u64(1)
