@@ -30,7 +30,7 @@ def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Eve
 
     It reads at most one element past the limit, so an endless iterable is refused too.
     """
-    name = _id_text(set_id)
+    id_bytes = _encode_id(set_id)
     if isinstance(elements, str | bytes):
         raise StreamTypeError(f"the elements of set {set_id!r} are one string; pass a list of them")
     try:
@@ -46,25 +46,25 @@ def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Eve
             f"set {set_id!r} has more than {MAX_SET_SIZE:,} elements, which is the limit; "
             "split it, or leave it out"
         )
-    return sign, name, [_text(value) for value in values]
+    return sign, id_bytes, [_encode_value(value) for value in values]
 
 
-def _id_text(set_id: str | int) -> bytes:
-    name = _text(set_id)
-    if len(name) > MAX_ID_BYTES:
+def _encode_id(set_id: str | int) -> bytes:
+    id_bytes = _encode_value(set_id)
+    if len(id_bytes) > MAX_ID_BYTES:
         raise StreamError(
-            f"an id has {len(name):,} bytes, and the limit is {MAX_ID_BYTES}; use a shorter one"
+            f"an id has {len(id_bytes):,} bytes, and the limit is {MAX_ID_BYTES}; use a shorter one"
         )
     try:
-        name.decode()
+        id_bytes.decode()
     except UnicodeDecodeError:
         raise StreamError(
             f"the id {short_repr(set_id)} is not UTF-8; use text or an integer"
         ) from None
-    return name
+    return id_bytes
 
 
-def _text(value: Element) -> bytes:
+def _encode_value(value: Element) -> bytes:
     try:
         if isinstance(value, str):
             return value.encode()
@@ -95,7 +95,9 @@ class RecordKeys:
 
     def take(self, rows: Ints) -> "RecordKeys":
         wanted = rows.tolist()
-        return RecordKeys([self.keys[at] for at in wanted], [self.tombstones[at] for at in wanted])
+        return RecordKeys(
+            [self.keys[row] for row in wanted], [self.tombstones[row] for row in wanted]
+        )
 
 
 @dataclass(frozen=True)
@@ -117,18 +119,18 @@ class Batch:
         lengths = np.array([len(elements) for _, _, elements in events], np.int64)
         return cls(
             np.array([sign for sign, _, _ in events], np.int64),
-            Ragged.of_bytes([name for _, name, _ in events]),
+            Ragged.of_bytes([id_bytes for _, id_bytes, _ in events]),
             Ragged(fingerprints, offsets_of(lengths)),
         )
 
     @classmethod
     def concat(cls, parts: Sequence["Batch"]) -> Self:
-        keyed = [part.record_keys for part in parts if part.record_keys]
+        key_columns = [part.record_keys for part in parts if part.record_keys]
         return cls(
             join([part.signs for part in parts], np.int64),
             Ragged.concat([part.ids for part in parts], np.uint8),
             Ragged.concat([part.elements for part in parts], np.uint64),
-            RecordKeys.concat(keyed) if keyed else None,
+            RecordKeys.concat(key_columns) if key_columns else None,
         )
 
     def __len__(self) -> int:
@@ -157,5 +159,5 @@ class Batch:
 
 @compiled
 def _fingerprint(data: Bytes, offsets: Ints, salt: Word, out: Words) -> None:
-    for at in range(len(out)):
-        out[at] = hash_text(data, offsets[at], offsets[at + 1], salt)
+    for index in range(len(out)):
+        out[index] = hash_text(data, offsets[index], offsets[index + 1], salt)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_ROW = 32
+_ROW_OVERHEAD_BYTES = 32
 """The bytes of a stored set's count, size and two offsets."""
 TABLE_SLACK = 1.2
 """Growing tables are this much larger than their contents, on average."""
@@ -27,7 +27,7 @@ class Profile:
         return max(self.sizes, default=0)
 
     def row_bytes(self, size: float) -> float:
-        return _ROW + self.id_bytes + 8 * size
+        return _ROW_OVERHEAD_BYTES + self.id_bytes + 8 * size
 
     def plain_bytes(self, rate: float = 1) -> float:
         """What it takes to store every set as packed fingerprints."""

@@ -83,13 +83,13 @@ class Sets:
     def digests(self) -> Words:
         """Hash each row's contents."""
         out = np.empty(len(self), np.uint64)
-        _digests(self.elements.data, self.elements.offsets, self.sizes, out)
+        _write_digests(self.elements.data, self.elements.offsets, self.sizes, out)
         return out
 
     def keys(self) -> Words:
         """Hash each row's id and contents: what a delete shares with its insert."""
         out = self.digests()
-        _add_ids(self.ids.data, self.ids.offsets, out)
+        _mix_in_ids(self.ids.data, self.ids.offsets, out)
         return out
 
     def id_ranks(self) -> Ints:
@@ -98,7 +98,7 @@ class Sets:
             return np.empty(0, np.int64)
         lengths = self.ids.lengths
         columns = np.zeros((-(-int(lengths.max()) // 8) + 1, len(self)), np.uint64)
-        _id_columns(self.ids.data, self.ids.offsets, columns)
+        _write_id_sort_keys(self.ids.data, self.ids.offsets, columns)
         order = np.lexsort(columns[::-1])
         ordered = columns[:, order]
         ranks = np.zeros(len(self), np.int64)
@@ -126,22 +126,22 @@ def digest(elements: Words, size: Int) -> Word:
 
 
 @compiled
-def _digests(elements: Words, offsets: Ints, sizes: Ints, out: Words) -> None:
+def _write_digests(elements: Words, offsets: Ints, sizes: Ints, out: Words) -> None:
     for row in range(len(out)):
         out[row] = digest(elements[offsets[row] : offsets[row + 1]], sizes[row])
 
 
 @compiled
-def _add_ids(ids: Bytes, offsets: Ints, hashes: Words) -> None:
+def _mix_in_ids(ids: Bytes, offsets: Ints, hashes: Words) -> None:
     for row in range(len(hashes)):
         hashes[row] = hash_bytes(ids, offsets[row], offsets[row + 1], hashes[row])
 
 
 @compiled
-def _id_columns(ids: Bytes, offsets: Ints, columns: Words) -> None:
+def _write_id_sort_keys(ids: Bytes, offsets: Ints, columns: Words) -> None:
     """Write each id's length, then its bytes as big-endian words."""
     for row in range(len(offsets) - 1):
-        name = ids[offsets[row] : offsets[row + 1]]
-        columns[0, row] = len(name)
-        for at in range(len(name)):
-            columns[1 + at // 8, row] |= u64(name[at]) << u64(56 - 8 * (at % 8))
+        id_bytes = ids[offsets[row] : offsets[row + 1]]
+        columns[0, row] = len(id_bytes)
+        for index in range(len(id_bytes)):
+            columns[1 + index // 8, row] |= u64(id_bytes[index]) << u64(56 - 8 * (index % 8))

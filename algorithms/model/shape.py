@@ -21,7 +21,7 @@ from algorithms.model.sets import MAX_SET_SIZE
 
 SAMPLING_FAILURE = 1e-6
 """The most probability that an estimate, or a bound made from one, is wrong."""
-_MOST_SETS = 2**32
+_ASSUMED_SET_COUNT = 2**32
 """The m in the sample size's log m: a stream does not say how long it will be."""
 
 
@@ -102,5 +102,5 @@ class KernelShape:
         By Chernoff's bound and a union over all m^k choices: once the optimum has this many sampled
         elements, every choice's estimate is within ε times the optimum.
         """
-        exponent = self.k * math.log(_MOST_SETS) + math.log(2 / SAMPLING_FAILURE)
+        exponent = self.k * math.log(_ASSUMED_SET_COUNT) + math.log(2 / SAMPLING_FAILURE)
         return min(MAX_SET_SIZE, math.ceil(3 * exponent / self.epsilon**2))
