@@ -30,8 +30,8 @@ from algorithms.solvers.time_budget import TimeBudget
 
 TOLERANCE = 1e-6
 """Added before a bound is rounded down, so that rounding error never makes it too low."""
-_STEPS = 400
-_SLICE = 20_000_000
+_MAX_STEPS = 400
+_ENTRIES_PER_CLOCK_CHECK = 20_000_000
 _BOUND, _STEP_SIZE, _STALLED = range(3)
 
 
@@ -54,7 +54,7 @@ class Bound:
 class _Descent(NamedTuple):
     weights: Floats
     """For each element, its weight y."""
-    best: Floats
+    best_weights: Floats
     """The weights that gave the lowest bound so far."""
     direction: Floats
     """For each element, the slope of the last step."""
@@ -64,7 +64,7 @@ class _Descent(NamedTuple):
     """A heap of the k sets with the highest scores."""
     covers: Indices
     """For each element, the number of top sets that hold it."""
-    search: Floats
+    progress: Floats
     """The lowest bound, the step size, and the number of steps since the bound last fell."""
 
 
@@ -73,29 +73,33 @@ def upper_bound(
 ) -> Bound:
     """Bound any k live sets, where `dropped` is τ. One step is taken even if time is up."""
     count = int((instance.sizes > dropped).sum())  # A stand-in is worth as much as any other set.
-    elements = int(instance.members[: instance.offsets[count]].max(initial=-1)) + 1
-    best, scores, search = np.ones(elements), np.zeros(count), np.array([math.inf, 1.0, 0.0])
+    element_count = int(instance.members[: instance.offsets[count]].max(initial=-1)) + 1
+    best_weights, scores, progress = (
+        np.ones(element_count),
+        np.zeros(count),
+        np.array([math.inf, 1.0, 0.0]),
+    )
     descent = _Descent(
-        weights=np.ones(elements),
-        best=best,
-        direction=np.zeros(elements),
+        weights=np.ones(element_count),
+        best_weights=best_weights,
+        direction=np.zeros(element_count),
         scores=scores,
         top=np.zeros(min(k, count), np.int64),
-        covers=np.zeros(elements, np.int32),
-        search=search,
+        covers=np.zeros(element_count, np.int32),
+        progress=progress,
     )
-    steps = min(_STEPS, 1 + _SLICE // (1 + int(instance.offsets[count])))
-    for _ in range(0, _STEPS, steps):
+    steps = min(_MAX_STEPS, 1 + _ENTRIES_PER_CLOCK_CHECK // (1 + int(instance.offsets[count])))
+    for _ in range(0, _MAX_STEPS, steps):
         _descend(instance, descent, k, dropped, incumbent, steps)
-        if search[_BOUND] + TOLERANCE < incumbent + 1 or budget.spent():
+        if progress[_BOUND] + TOLERANCE < incumbent + 1 or budget.spent():
             break
-    _score(instance, best, scores)
-    kth = max(dropped, np.partition(scores, -k)[-k]) if count >= k else dropped
-    return Bound(search[_BOUND], search[_BOUND] - np.maximum(0, kth - scores))
+    _compute_scores(instance, best_weights, scores)
+    kth_score = max(dropped, np.partition(scores, -k)[-k]) if count >= k else dropped
+    return Bound(progress[_BOUND], progress[_BOUND] - np.maximum(0, kth_score - scores))
 
 
 @compiled_without_gil
-def _score(instance: Instance, weights: Floats, scores: Floats) -> None:
+def _compute_scores(instance: Instance, weights: Floats, scores: Floats) -> None:
     for row in range(len(scores)):
         total = 0.0
         for element in members_of(instance, row):
@@ -104,32 +108,32 @@ def _score(instance: Instance, weights: Floats, scores: Floats) -> None:
 
 
 @inlined
-def _sift(scores: Floats, heap: Ints, at: Int) -> None:
-    while 2 * at + 1 < len(heap):
-        child = 2 * at + 1
+def _sift_down(scores: Floats, heap: Ints, node: Int) -> None:
+    while 2 * node + 1 < len(heap):
+        child = 2 * node + 1
         if child + 1 < len(heap) and scores[heap[child + 1]] < scores[heap[child]]:
             child += 1
-        if scores[heap[at]] <= scores[heap[child]]:
+        if scores[heap[node]] <= scores[heap[child]]:
             return
-        heap[at], heap[child], at = heap[child], heap[at], child
+        heap[node], heap[child], node = heap[child], heap[node], child
 
 
 @inlined
 def _find_top(scores: Floats, heap: Ints) -> None:
-    for at in range(len(heap) - 1, -1, -1):
-        heap[at] = at
-        _sift(scores, heap, at)
+    for node in range(len(heap) - 1, -1, -1):
+        heap[node] = node
+        _sift_down(scores, heap, node)
     for row in range(len(heap), len(scores)):
         if scores[row] > scores[heap[0]]:
             heap[0] = row
-            _sift(scores, heap, i64(0))
+            _sift_down(scores, heap, i64(0))
 
 
 @inlined
 def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: Int) -> float:
     """Return the bound for the current weights, and bring the scores and covers up to date."""
     weights, scores, top, covers = descent.weights, descent.scores, descent.top, descent.covers
-    _score(instance, weights, scores)
+    _compute_scores(instance, weights, scores)
     _find_top(scores, top)
     value = float(k * tau)
     for element in range(len(weights)):
@@ -144,7 +148,7 @@ def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: Int) -> float:
 
 
 @inlined
-def _step(weights: Floats, direction: Floats, covers: Indices, length: float) -> None:
+def _update_weights(weights: Floats, direction: Floats, covers: Indices, length: float) -> None:
     """Raise the weights of uncovered elements and lower those covered twice, with momentum."""
     norm = 1e-9
     for element in range(len(weights)):
@@ -160,16 +164,18 @@ def _step(weights: Floats, direction: Floats, covers: Indices, length: float) ->
 def _descend(
     instance: Instance, descent: _Descent, k: Int, tau: Int, incumbent: Int, steps: Int
 ) -> None:
-    weights, search = descent.weights, descent.search
+    weights, progress = descent.weights, descent.progress
     for _ in range(steps):
         value = _evaluate(instance, descent, k, tau)
-        search[_STALLED] += 1
-        if value < search[_BOUND]:
-            search[_BOUND], search[_STALLED] = value, 0
+        progress[_STALLED] += 1
+        if value < progress[_BOUND]:
+            progress[_BOUND], progress[_STALLED] = value, 0
             for element in range(len(weights)):
-                descent.best[element] = weights[element]
+                descent.best_weights[element] = weights[element]
         if value + TOLERANCE < incumbent + 1:
             return
-        if search[_STALLED] >= 15:
-            search[_STEP_SIZE], search[_STALLED] = search[_STEP_SIZE] / 2, 0
-        _step(weights, descent.direction, descent.covers, search[_STEP_SIZE] * (value - incumbent))
+        if progress[_STALLED] >= 15:
+            progress[_STEP_SIZE], progress[_STALLED] = progress[_STEP_SIZE] / 2, 0
+        _update_weights(
+            weights, descent.direction, descent.covers, progress[_STEP_SIZE] * (value - incumbent)
+        )

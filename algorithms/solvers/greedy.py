@@ -8,7 +8,7 @@ from algorithms.solvers.moves import ANY_GAIN, Moves, best_addition, move, rank_
 from algorithms.solvers.selection import PICKED, WORK, Selection, select
 from algorithms.solvers.time_budget import TimeBudget
 
-_SLICE = 5_000_000
+_WORK_SLICE = 5_000_000
 """The steps of swapping between two looks at the clock."""
 
 
@@ -19,11 +19,11 @@ def greedy(instance: Instance, selection: Selection) -> None:
 
 def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) -> None:
     """Replace one set at a time by a better one, until no such swap is left or time is up."""
-    moves, before = rank_moves(instance, selection), -1
-    while selection.value > before:
-        before, row = selection.value, 0
+    moves, previous_value = rank_moves(instance, selection), -1
+    while selection.value > previous_value:
+        previous_value, row = selection.value, 0
         while row < len(instance.names) and not budget.spent():
-            row = _swap_from(instance, selection, moves, row, selection.totals[WORK] + _SLICE)
+            row = _swap_from(instance, selection, moves, row, selection.totals[WORK] + _WORK_SLICE)
         _drop_and_add(instance, selection, moves)
 
 
@@ -49,11 +49,11 @@ def _drop_and_add(instance: Instance, selection: Selection, moves: Moves) -> Non
 
 @compiled_without_gil
 def _swap_from(
-    instance: Instance, selection: Selection, moves: Moves, start: Int, until: Int
+    instance: Instance, selection: Selection, moves: Moves, start: Int, work_limit: Int
 ) -> Int:
     """Try to replace each chosen set from row `start`; return the row at which it stopped."""
     for row in range(start, len(instance.names)):
-        if selection.totals[WORK] >= until:
+        if selection.totals[WORK] >= work_limit:
             return row
         if selection.chosen[row]:
             loss = -i64(selection.change[row])
@@ -65,7 +65,7 @@ def _swap_from(
 
 @compiled_without_gil
 def _add_in_order(instance: Instance, selection: Selection, moves: Moves, gains: Ints) -> None:
-    for place in range(len(gains)):
+    for position in range(len(gains)):
         row = best_addition(instance, selection, moves, i64(ANY_GAIN))
-        gains[place] = selection.change[row]
+        gains[position] = selection.change[row]
         move(instance, selection, moves, row)

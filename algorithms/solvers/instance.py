@@ -47,10 +47,10 @@ def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
     order = np.lexsort((sets.digests(), names, -sets.elements.lengths))
     elements = sets.elements.take(order)
     members = np.empty(len(elements.data), np.int32)
-    count = _number(elements.data, members, np.zeros(2 * len(members), np.int32))
+    count = _number_elements(elements.data, members, np.zeros(2 * len(members), np.int32))
     owner_offsets = offsets_of(np.bincount(members, minlength=count))
     owners = np.empty_like(members)
-    _invert(elements.offsets, members, owner_offsets.copy(), owners)
+    _fill_owners(elements.offsets, members, owner_offsets.copy(), owners)
     k = min(k, len(sets))
     return Instance(
         elements.offsets, members, owner_offsets, owners, names[order], k, unique
@@ -63,23 +63,23 @@ def members_of(instance: Instance, chosen: Int) -> Indices:
 
 
 @compiled_without_gil
-def _number(elements: Words, members: Indices, first_seen: Indices) -> Int:
+def _number_elements(elements: Words, members: Indices, first_seen: Indices) -> Int:
     """Number the fingerprints in order of appearance. `first_seen` holds positions plus one."""
-    count, slots = 0, u64(len(first_seen))
-    for at in range(len(elements)):
-        place = ((elements[at] * GOLDEN) >> u64(32)) * slots >> u64(32)
-        while first_seen[place] and elements[first_seen[place] - 1] != elements[at]:
-            place = (place + u64(1)) % slots
-        if first_seen[place]:
-            members[at] = members[first_seen[place] - 1]
+    count, slot_count = 0, u64(len(first_seen))
+    for index in range(len(elements)):
+        slot = ((elements[index] * GOLDEN) >> u64(32)) * slot_count >> u64(32)
+        while first_seen[slot] and elements[first_seen[slot] - 1] != elements[index]:
+            slot = (slot + u64(1)) % slot_count
+        if first_seen[slot]:
+            members[index] = members[first_seen[slot] - 1]
         else:
-            first_seen[place], members[at] = at + 1, count
+            first_seen[slot], members[index] = index + 1, count
             count += 1
     return count
 
 
 @compiled_without_gil
-def _invert(offsets: Ints, members: Indices, cursors: Ints, owners: Indices) -> None:
+def _fill_owners(offsets: Ints, members: Indices, cursors: Ints, owners: Indices) -> None:
     for row in range(len(offsets) - 1):
         for element in members[offsets[row] : offsets[row + 1]]:
             owners[cursors[element]] = row

@@ -60,13 +60,13 @@ def solve_exactly(
     """Choose at most k of `sets` and of stand-ins worth `dropped`, within the budget."""
     import highspy  # Slow to load, and most answers are proved without it.
 
-    profits, rows = _model(instance, sets, k, dropped)
-    limits = np.concatenate(rows.limits).astype(float)
+    profits, constraints = _build_model(instance, sets, k, dropped)
+    limits = np.concatenate(constraints.limits).astype(float)
     upper = np.ones(len(profits))
     upper[len(sets)] = k
     integral = np.ones(len(profits), np.int32)
     integral[len(sets) + 1 :] = instance.unique
-    starts, columns, values = rows.compressed()
+    starts, columns, values = constraints.compressed()
 
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.99}
@@ -79,16 +79,16 @@ def solve_exactly(
         *(starts.astype(np.int32), columns.astype(np.int32), values, integral),
     )
     if np.isin(start, sets).all():
-        known = np.append(np.isin(sets, start), 0).astype(float)
-        highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), known)
+        initial = np.append(np.isin(sets, start), 0).astype(float)
+        highs.setSolution(len(initial), np.arange(len(initial), dtype=np.int32), initial)
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.spent()))
-    if not _run(highs, budget):
+    if not _run_highs(highs, budget):
         return ProgramResult([], math.inf)
 
     info, statuses = highs.getInfo(), highspy.HighsModelStatus
-    sound = highs.getModelStatus() in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt)
+    usable = highs.getModelStatus() in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt)
     proved = (
-        sound and info.valid and info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
+        usable and info.valid and info.mip_node_count >= 0 and math.isfinite(info.mip_dual_bound)
     )
     solution = highs.getSolution()
     found: Any = np.array(solution.col_value[: len(sets)]) > 0.5 if solution.value_valid else []
@@ -96,50 +96,52 @@ def solve_exactly(
     return ProgramResult(sorted(sets[found].tolist()), bound)
 
 
-def _run(highs: Any, budget: TimeBudget) -> bool:
+def _run_highs(highs: Any, budget: TimeBudget) -> bool:
     """Run HiGHS, but stop waiting once it is cancelled or overdue, and let it end by itself.
 
     Some of its steps can be neither interrupted nor timed.
     """
-    patience = replace(budget, seconds=1.5 * budget.seconds + 0.3)
+    wait_budget = replace(budget, seconds=1.5 * budget.seconds + 0.3)
     thread = threading.Thread(target=highs.run, name="highs")
     thread.start()
-    while thread.is_alive() and not patience.spent():
+    while thread.is_alive() and not wait_budget.spent():
         thread.join(0.1)
     return not thread.is_alive()
 
 
-def _model(instance: Instance, sets: Ints, k: int, dropped: int) -> tuple[Floats, _Constraints]:
+def _build_model(
+    instance: Instance, sets: Ints, k: int, dropped: int
+) -> tuple[Floats, _Constraints]:
     """Return the profits of the columns (sets, the stand-ins, groups) and the constraints."""
-    own, holder, group, weights = _group_elements(instance, sets)
+    exclusive_counts, holder, group, weights = _group_elements(instance, sets)
     groups = np.arange(len(weights))
     z = len(sets) + 1 + groups
-    rows = _Constraints()
-    rows.add([k], (0, np.arange(len(sets) + 1), 1))
-    rows.add(np.zeros(len(groups)), (groups, z, 1), (group, holder, -1))
+    constraints = _Constraints()
+    constraints.add([k], (0, np.arange(len(sets) + 1), 1))
+    constraints.add(np.zeros(len(groups)), (groups, z, 1), (group, holder, -1))
     if instance.unique:
-        most = np.minimum(np.bincount(group, minlength=len(groups)), max(k, 2))
-        rows.add(most, (groups, z, most - 1), (group, holder, 1))
-    _, name, repeats = np.unique(instance.names[sets], return_inverse=True, return_counts=True)
-    shared = np.flatnonzero(repeats[name] > 1)
-    names, row = np.unique(name[shared], return_inverse=True)
-    rows.add(np.ones(len(names)), (row, shared, 1))
-    return np.concatenate([own, [dropped], weights]).astype(float), rows
+        max_holders = np.minimum(np.bincount(group, minlength=len(groups)), max(k, 2))
+        constraints.add(max_holders, (groups, z, max_holders - 1), (group, holder, 1))
+    _, id_index, repeats = np.unique(instance.names[sets], return_inverse=True, return_counts=True)
+    shared = np.flatnonzero(repeats[id_index] > 1)
+    repeated_ids, row = np.unique(id_index[shared], return_inverse=True)
+    constraints.add(np.ones(len(repeated_ids)), (row, shared, 1))
+    return np.concatenate([exclusive_counts, [dropped], weights]).astype(float), constraints
 
 
 def _group_elements(instance: Instance, sets: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """Return each set's own elements, the (set, group) pairs, and each group's size."""
     holder = np.repeat(np.arange(len(sets)), instance.sizes[sets])
     element = Ragged(instance.members, instance.offsets).take(sets).data
-    marks = np.empty(len(sets), np.uint64)
-    mix_all(np.arange(len(sets), dtype=np.uint64), GOLDEN, marks)
+    set_hashes = np.empty(len(sets), np.uint64)
+    mix_all(np.arange(len(sets), dtype=np.uint64), GOLDEN, set_hashes)
     signatures = np.zeros(instance.element_count, np.uint64)
-    np.add.at(signatures, element, marks[holder])
-    holders = np.bincount(element, minlength=instance.element_count)
-    own = np.bincount(holder[holders[element] == 1], minlength=len(sets))
-    shared = np.flatnonzero(holders > 1)
+    np.add.at(signatures, element, set_hashes[holder])
+    holder_counts = np.bincount(element, minlength=instance.element_count)
+    exclusive_counts = np.bincount(holder[holder_counts[element] == 1], minlength=len(sets))
+    shared = np.flatnonzero(holder_counts > 1)
     _, first, weights = np.unique(signatures[shared], return_index=True, return_counts=True)
     group = np.full(instance.element_count, -1)
     group[shared[first]] = np.arange(len(first))
-    speaks = group[element] >= 0  # One element speaks for each group.
-    return own, holder[speaks], group[element[speaks]], weights
+    is_representative = group[element] >= 0  # One element speaks for each group.
+    return exclusive_counts, holder[is_representative], group[element[is_representative]], weights

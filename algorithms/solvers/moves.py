@@ -24,8 +24,8 @@ from algorithms.solvers.selection import Selection, flip
 
 ANY_GAIN = -(2**30)
 """Every set gains more than this."""
-_ABSENT = -(2**62)
-_ROWS = 2**31
+_NO_MOVE = -(2**62)
+_ROW_LIMIT = 2**31
 
 
 class Moves(NamedTuple):
@@ -37,14 +37,14 @@ class Moves(NamedTuple):
     """It ranks the chosen sets whose removal loses nothing: the later set first."""
     allowed: Flags
     """For each set, whether it may be added at all."""
-    namesakes: Ints
+    next_same_id: Ints
     """For each set, the next one of the same name, in a ring."""
 
 
 def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None = None) -> Moves:
     """Rank the moves of a selection, which from then on must be changed only through `move`."""
     count = len(instance.names)
-    trees = np.full((2, 2 * max(count, 1)), _ABSENT)
+    trees = np.full((2, 2 * max(count, 1)), _NO_MOVE)
     allowed = np.ones(count, bool) if allowed is None else allowed
     moves = Moves(trees[0], trees[1], allowed, np.arange(count))
     _rank_all(instance, selection, moves, np.full(count, -1))
@@ -54,10 +54,10 @@ def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None =
 @inlined
 def _rank(instance: Instance, selection: Selection, moves: Moves, row: Int, adding: Bool) -> Int:
     if not adding:
-        return row if selection.chosen[row] and selection.change[row] >= 0 else _ABSENT
+        return row if selection.chosen[row] and selection.change[row] >= 0 else _NO_MOVE
     if selection.name_taken[instance.names[row]] or not moves.allowed[row]:
-        return _ABSENT
-    return i64(selection.change[row]) * _ROWS + (_ROWS - 1 - row)
+        return _NO_MOVE
+    return i64(selection.change[row]) * _ROW_LIMIT + (_ROW_LIMIT - 1 - row)
 
 
 @inlined
@@ -71,14 +71,16 @@ def _raise_rank(instance: Instance, selection: Selection, moves: Moves, row: Int
 
 
 @compiled_without_gil
-def _rank_all(instance: Instance, selection: Selection, moves: Moves, first_of_name: Ints) -> None:
+def _rank_all(
+    instance: Instance, selection: Selection, moves: Moves, first_row_of_id: Ints
+) -> None:
     for row in range(len(instance.names)):
         _raise_rank(instance, selection, moves, row)
-        first = first_of_name[instance.names[row]]
+        first = first_row_of_id[instance.names[row]]
         if first < 0:
-            first_of_name[instance.names[row]] = row
+            first_row_of_id[instance.names[row]] = row
         else:
-            moves.namesakes[row], moves.namesakes[first] = moves.namesakes[first], row
+            moves.next_same_id[row], moves.next_same_id[first] = moves.next_same_id[first], row
 
 
 @compiled
@@ -95,20 +97,20 @@ def move(instance: Instance, selection: Selection, moves: Moves, target: Int) ->
             for owner in instance.owners[start:end]:
                 _raise_rank(instance, selection, moves, i64(owner))
     _raise_rank(instance, selection, moves, target)
-    namesake = moves.namesakes[target]
-    while not added and namesake != target:
-        _raise_rank(instance, selection, moves, namesake)
-        namesake = moves.namesakes[namesake]
+    same_id_row = moves.next_same_id[target]
+    while not added and same_id_row != target:
+        _raise_rank(instance, selection, moves, same_id_row)
+        same_id_row = moves.next_same_id[same_id_row]
 
 
 @compiled
-def _winner(
-    instance: Instance, selection: Selection, moves: Moves, adding: Bool, least: Int
+def _find_top_ranked(
+    instance: Instance, selection: Selection, moves: Moves, adding: Bool, min_rank: Int
 ) -> Int:
-    """Return the set of the highest rank if that is at least `least`, or else -1."""
+    """Return the set of the highest rank if that is at least `min_rank`, or else -1."""
     tree = moves.additions if adding else moves.removals
-    while tree[1] >= least:
-        row = _ROWS - 1 - tree[1] % _ROWS if adding else tree[1]
+    while tree[1] >= min_rank:
+        row = _ROW_LIMIT - 1 - tree[1] % _ROW_LIMIT if adding else tree[1]
         node, rank = len(tree) // 2 + row, _rank(instance, selection, moves, row, adding)
         if rank == tree[1]:
             return row
@@ -121,10 +123,10 @@ def _winner(
 @inlined
 def best_addition(instance: Instance, selection: Selection, moves: Moves, to_beat: Int) -> Int:
     """Return the earliest of the sets that gain most, if that is above `to_beat`; or else -1."""
-    return _winner(instance, selection, moves, np.bool_(True), (to_beat + 1) * _ROWS)
+    return _find_top_ranked(instance, selection, moves, np.bool_(True), (to_beat + 1) * _ROW_LIMIT)
 
 
 @inlined
 def useless_set(instance: Instance, selection: Selection, moves: Moves) -> Int:
     """Return the last chosen set whose removal loses nothing, or -1."""
-    return _winner(instance, selection, moves, np.bool_(False), i64(0))
+    return _find_top_ranked(instance, selection, moves, np.bool_(False), i64(0))

@@ -20,14 +20,14 @@ from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.instance import Instance, members_of
 
 
-class _Odds(NamedTuple):
+class _RoundingState(NamedTuple):
     kept: Ints
     """For each element, the number of kept sets that hold it."""
     undecided: Ints
     """For each element, the number of undecided sets that hold it."""
-    none_more: Floats
+    none_kept: Floats
     """For a number of undecided sets, the probability that none of them is kept."""
-    one_more: Floats
+    one_kept: Floats
     """For a number of undecided sets, the probability that exactly one of them is kept."""
 
 
@@ -38,28 +38,34 @@ def round_to_unique(instance: Instance, sets: list[int]) -> list[int]:
     rows = np.array(sets, np.int64)
     undecided = np.bincount(Ragged(instance.members, instance.offsets).take(rows).data)
     largest_class = np.bincount(np.log2(undecided[undecided > 0]).astype(int)).argmax()
-    chance, others = 0.5 ** int(largest_class), np.arange(undecided.max())
-    none_more = (1 - chance) ** others
-    one_more = others * chance * (1 - chance) ** np.maximum(others - 1, 0)
+    keep_chance, other_sets = 0.5 ** int(largest_class), np.arange(undecided.max())
+    none_kept = (1 - keep_chance) ** other_sets
+    one_kept = other_sets * keep_chance * (1 - keep_chance) ** np.maximum(other_sets - 1, 0)
     keep = np.zeros(len(rows), bool)
-    _decide(instance, rows, _Odds(np.zeros_like(undecided), undecided, none_more, one_more), keep)
+    _decide_sets(
+        instance,
+        rows,
+        _RoundingState(np.zeros_like(undecided), undecided, none_kept, one_kept),
+        keep,
+    )
     kept: list[int] = rows[keep].tolist()
     return kept
 
 
 @compiled_without_gil
-def _decide(instance: Instance, rows: Ints, odds: _Odds, keep: Flags) -> None:
+def _decide_sets(instance: Instance, rows: Ints, state: _RoundingState, keep: Flags) -> None:
     """Keep each set that raises the expected number of elements that end up covered once."""
-    for place in range(len(rows)):
+    for position in range(len(rows)):
         advantage = 0.0
-        for element in members_of(instance, rows[place]):
-            odds.undecided[element] -= 1
-            if odds.kept[element] == 0:
+        for element in members_of(instance, rows[position]):
+            state.undecided[element] -= 1
+            if state.kept[element] == 0:
                 advantage += (
-                    odds.none_more[odds.undecided[element]] - odds.one_more[odds.undecided[element]]
+                    state.none_kept[state.undecided[element]]
+                    - state.one_kept[state.undecided[element]]
                 )
-            elif odds.kept[element] == 1:
-                advantage -= odds.none_more[odds.undecided[element]]
-        keep[place] = advantage > 0
-        for element in members_of(instance, rows[place]):
-            odds.kept[element] += keep[place]
+            elif state.kept[element] == 1:
+                advantage -= state.none_kept[state.undecided[element]]
+        keep[position] = advantage > 0
+        for element in members_of(instance, rows[position]):
+            state.kept[element] += keep[position]

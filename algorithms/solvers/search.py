@@ -30,54 +30,58 @@ class Search:
         self, instance: Instance, candidates: Candidates, k: int, budget: TimeBudget
     ) -> None:
         self._instance, self._k, self._budget = instance, k, budget
-        self._dropped = candidates.dropped_size
-        self._program_proves = can_replace_dropped_sets(candidates, instance)
+        self._dropped_size = candidates.dropped_size
+        self._can_trust_program_bound = can_replace_dropped_sets(candidates, instance)
         limits = [candidates.ceiling, candidates.universe]
         self.bound = min((limit for limit in limits if limit is not None), default=2**62)
-        self.best = self._improved([])
+        self.best = self._greedy_and_swap_from([])
 
     def run(self, start: list[int], previous: list[int]) -> None:
         """Search from greedy and from `start`. `previous` wins only if it ends strictly better."""
         instance, budget = self._instance, self._budget
         if instance.unique:
-            covering = instance._replace(unique=False)
+            coverage_instance = instance._replace(unique=False)
             self._keep_if_better(
-                round_to_unique(instance, start or _greedy_from(covering, []).sets)
+                round_to_unique(instance, start or _greedy_from(coverage_instance, []).sets)
             )
         elif start:
             self._keep_if_better(start)
-        carried = self._improved(previous) if previous else self.best
-        bound = upper_bound(instance, self._k, self._dropped, self.best.value, budget.share(0.4))
+        from_previous = self._greedy_and_swap_from(previous) if previous else self.best
+        bound = upper_bound(
+            instance, self._k, self._dropped_size, self.best.value, budget.share(0.4)
+        )
         self.bound = min(self.bound, bound.rounded)
         if self._has_gap():
             work = _TABU_SHARE * budget.seconds * WORK_PER_SECOND
-            walker = select(instance, self.best.sets)
-            self._keep_if_better(tabu_search(instance, walker, self.bound, work, budget.share(0.8)))
+            initial = select(instance, self.best.sets)
+            self._keep_if_better(
+                tabu_search(instance, initial, self.bound, work, budget.share(0.8))
+            )
         if self._has_gap():
             self._tighten_bound(bound)
-        if self._has_gap() and self._dropped:
+        if self._has_gap() and self._dropped_size:
             self._solve_among_candidates()
-        if carried.value > self.best.value:
-            self.best = carried
+        if from_previous.value > self.best.value:
+            self.best = from_previous
 
     def _has_gap(self) -> bool:
         return self.best.value < self.bound and self._instance.k > 0 and not self._budget.spent()
 
-    def _improved(self, sets: list[int]) -> Selection:
+    def _greedy_and_swap_from(self, sets: list[int]) -> Selection:
         selection = _greedy_from(self._instance, sets)
         swap_search(self._instance, selection, self._budget.share(0.25))
         return selection
 
     def _keep_if_better(self, sets: list[int]) -> None:
-        selection = self._improved(sets)
+        selection = self._greedy_and_swap_from(sets)
         if selection.value > self.best.value:
             self.best = selection
 
     def _tighten_bound(self, bound: Bound) -> None:
         """Lower the bound, with stand-ins for the dropped sets."""
         incumbent = self.best.value
-        proved = self._run_program(bound.survivors(incumbent), self._dropped)
-        if self._program_proves:
+        proved = self._run_program(bound.survivors(incumbent), self._dropped_size)
+        if self._can_trust_program_bound:
             self.bound = int(min(self.bound, max(incumbent, proved)))
 
     def _solve_among_candidates(self) -> None:
@@ -86,19 +90,22 @@ class Search:
         if bound.rounded > self.best.value and self._has_gap():
             self._run_program(bound.survivors(self.best.value), 0)
 
-    def _run_program(self, sets: Ints, dropped: int) -> float:
+    def _run_program(self, sets: Ints, dropped_size: int) -> float:
         """Offer the program's solution, and return its bound if it held all of `sets`."""
         if not len(sets):
-            return self._k * dropped
-        sizes, room = self._instance.sizes, _ENTRIES_PER_SECOND * max(1, self._budget.seconds)
-        rows = sets[np.cumsum(sizes[sets]) <= room]
+            return self._k * dropped_size
+        sizes, max_entries = (
+            self._instance.sizes,
+            _ENTRIES_PER_SECOND * max(1, self._budget.seconds),
+        )
+        rows = sets[np.cumsum(sizes[sets]) <= max_entries]
         holds_all, best = len(rows) == len(sets), np.array(self.best.sets, np.int64)
-        if len(rows) and sizes[best].sum() <= room:
+        if len(rows) and sizes[best].sum() <= max_entries:
             rows = np.union1d(rows, best)
         elif not holds_all:  # A program this small could neither prove nor improve the answer.
             return np.inf
         budget = self._budget.share(0.9)
-        outcome = solve_exactly(self._instance, rows, self._k, dropped, self.best.sets, budget)
+        outcome = solve_exactly(self._instance, rows, self._k, dropped_size, self.best.sets, budget)
         if outcome.sets:
             self._keep_if_better(outcome.sets)
         return outcome.bound if holds_all else np.inf

@@ -62,26 +62,26 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
     for element in members_of(instance, target):
         old, new = covers[element], covers[element] + step
         covers[element] = new
-        shift = element_value(old, unique) - element_value(new, unique)
-        if_out = element_value(new + 1, unique) - element_value(old + 1, unique) + shift
-        if_in = element_value(new - 1, unique) - element_value(old - 1, unique) + shift
-        if if_out or if_in:
+        value_lost = element_value(old, unique) - element_value(new, unique)
+        delta_if_out = element_value(new + 1, unique) - element_value(old + 1, unique) + value_lost
+        delta_if_in = element_value(new - 1, unique) - element_value(old - 1, unique) + value_lost
+        if delta_if_out or delta_if_in:
             start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
             for owner in instance.owners[start:end]:
-                change[u64(owner)] += if_in if chosen[u64(owner)] else if_out
+                change[u64(owner)] += delta_if_in if chosen[u64(owner)] else delta_if_out
             totals[WORK] += end - start
         totals[WORK] += 8
     change[target] = -gained
     chosen[target] = name_taken[instance.names[target]] = step > 0
     totals[VALUE] += gained
-    place = totals[PICKED]
+    old_count = totals[PICKED]
     totals[PICKED] += step
     if step > 0:
-        picks[place] = target
+        picks[old_count] = target
     else:
-        for at in range(place):
-            if picks[at] == target:
-                picks[at] = picks[place - 1]
+        for index in range(old_count):
+            if picks[index] == target:
+                picks[index] = picks[old_count - 1]
 
 
 @compiled

@@ -37,19 +37,19 @@ class Solver:
         self, candidates: Candidates, seconds: float, cancelled: Callable[[], bool] = never
     ) -> Solution:
         """Block for about `seconds` at most. Greedy and a first bound always run to their end."""
-        _compile()
+        _load_compiled_loops()
         budget, question, sets = TimeBudget(seconds, cancelled), self._question, candidates.sets
         instance, rows = build_instance(sets, question.k, question.objective == "unique")
-        sampled = candidates if candidates.rate == 1 else replace(candidates, universe=None)
-        search = Search(instance, sampled, question.k, budget)
+        for_search = candidates if candidates.rate == 1 else replace(candidates, universe=None)
+        search = Search(instance, for_search, question.k, budget)
         previous = np.isin(sets.keys()[rows], self.chosen.keys())
-        search.run(_places(rows, candidates.start), np.flatnonzero(previous).tolist())
+        search.run(_to_instance_rows(rows, candidates.start), np.flatnonzero(previous).tolist())
 
         ordered = in_order_of_gain(instance, search.best.sets)
-        self.chosen = sets.take(rows[[place for place, _ in ordered]])
+        self.chosen = sets.take(rows[[instance_row for instance_row, _ in ordered]])
         bound = _scale_bound(search.bound, candidates)
         gains = _scale_gains([gain for _, gain in ordered], self.chosen, bound)
-        warnings = _warnings(candidates, instance, sets.counts[rows])
+        warnings = _collect_warnings(candidates, instance, sets.counts[rows])
         guaranteed = (
             can_replace_dropped_sets(candidates, instance)
             and "multiplicity_exceeded" not in warnings
@@ -72,9 +72,9 @@ class Solver:
         )
 
 
-def _places(rows: Ints, wanted: Collection[int]) -> list[int]:
-    places: list[int] = np.flatnonzero(np.isin(rows, list(wanted))).tolist()
-    return places
+def _to_instance_rows(rows: Ints, wanted: Collection[int]) -> list[int]:
+    instance_rows: list[int] = np.flatnonzero(np.isin(rows, list(wanted))).tolist()
+    return instance_rows
 
 
 def _scale_bound(sampled: int, candidates: Candidates) -> int:
@@ -104,7 +104,7 @@ def _scale_gains(sampled: list[int], chosen: Sets, bound: int) -> list[int]:
     return [after - before for before, after in pairwise(totals)]
 
 
-def _warnings(candidates: Candidates, instance: Instance, copies: Ints) -> dict[str, str]:
+def _collect_warnings(candidates: Candidates, instance: Instance, copies: Ints) -> dict[str, str]:
     warnings = {}
     if candidates.unmatched_deletes:
         warnings["unmatched_deletes"] = (
@@ -117,8 +117,8 @@ def _warnings(candidates: Candidates, instance: Instance, copies: Ints) -> dict[
             "use the upsert stream to replace sets"
         )
     if (declared := candidates.declared_multiplicity) is not None:
-        shared = np.bincount(instance.members, np.repeat(copies, instance.sizes))
-        seen = int(shared.max(initial=candidates.multiplicity))
+        multiplicities = np.bincount(instance.members, np.repeat(copies, instance.sizes))
+        seen = int(multiplicities.max(initial=candidates.multiplicity))
         if seen > declared:
             warnings["multiplicity_exceeded"] = (
                 f"an element is in at least {seen:,} live sets, above the declared "
@@ -133,7 +133,7 @@ def _warnings(candidates: Candidates, instance: Instance, copies: Ints) -> dict[
 
 
 @cache
-def _compile() -> None:
+def _load_compiled_loops() -> None:
     """Load or compile the loops, so that this never comes out of a search's time."""
     sets = Batch.of([make_event(1, 0, [0])], 0).sets
     instance, _ = build_instance(sets, 1, False)

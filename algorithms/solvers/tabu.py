@@ -18,17 +18,17 @@ from algorithms.solvers.time_budget import TimeBudget
 
 WORK_PER_SECOND = 400_000_000
 """About what a slow core does, so that the step count and not the clock ends the search."""
-_SLICE = 5_000_000
-_STEP, _BEST, _BEST_PICKED, _BEST_STEP = range(4)
-_WORST = -(2**62)
+_WORK_SLICE = 5_000_000
+_STEP, _BEST_VALUE, _BEST_PICKED, _BEST_STEP = range(4)
+_WORST_SCORE = -(2**62)
 
 
-class _Memory(NamedTuple):
+class _TabuState(NamedTuple):
     counters: Ints
     """The current step, and the value, the size and the step of the best selection."""
     best: Ints
     """The sets of the best selection."""
-    frozen_until: Ints
+    tabu_until: Ints
     """For each set, the first step at which it may be flipped again."""
 
 
@@ -37,69 +37,72 @@ def tabu_search(
 ) -> list[int]:
     """Return the best sets met before reaching `target`, stalling, or doing `work` steps."""
     best = selection.picks.copy()
-    walk = np.array([0, selection.value, selection.totals[PICKED], 0], np.int64)
-    memory = _Memory(walk, best, frozen_until=np.zeros(len(instance.names), np.int64))
-    patience = 20 * len(instance.names) * max(instance.k, 5)
+    counters = np.array([0, selection.value, selection.totals[PICKED], 0], np.int64)
+    state = _TabuState(counters, best, tabu_until=np.zeros(len(instance.names), np.int64))
+    max_stalled_steps = 20 * len(instance.names) * max(instance.k, 5)
     end = selection.totals[WORK] + work
     while selection.totals[WORK] < end and not budget.spent():
-        until = int(min(end, selection.totals[WORK] + _SLICE)) + 1
-        if not _walk(instance, selection, memory, target, patience, until):
+        work_limit = int(min(end, selection.totals[WORK] + _WORK_SLICE)) + 1
+        if not _walk(instance, selection, state, target, max_stalled_steps, work_limit):
             break
-    return sorted(best[: walk[_BEST_PICKED]].tolist())
+    return sorted(best[: counters[_BEST_PICKED]].tolist())
 
 
 @inlined
-def _draw(step: Int, stream: Int, below: Int) -> Int:
+def _random_below(step: Int, stream: Int, below: Int) -> Int:
     word: Word = mix(u64(step) * GOLDEN + u64(stream))
     return i64((word >> u64(32)) * u64(below) >> u64(32))
 
 
 @inlined
-def _score(selection: Selection, row: Int, step: Int) -> Int:
+def _move_score(selection: Selection, row: Int, step: Int) -> Int:
     """The move's gain, with random low bits that break ties."""
-    return i64(selection.change[row]) * 1024 + _draw(step, row, 1024)
+    return i64(selection.change[row]) * 1024 + _random_below(step, row, 1024)
 
 
 @inlined
-def _best_drop(selection: Selection, frozen_until: Ints, step: Int) -> tuple[Int, Int]:
-    best, top = -1, _WORST
+def _best_drop(selection: Selection, tabu_until: Ints, step: Int) -> tuple[Int, Int]:
+    best, top_score = -1, _WORST_SCORE
     for row in selection.picks[: selection.totals[PICKED]]:
-        if selection.change[row] >= top >> 10 and frozen_until[row] <= step:
-            score = _score(selection, row, step)
-            if score > top:
-                best, top = row, score
+        if selection.change[row] >= top_score >> 10 and tabu_until[row] <= step:
+            score = _move_score(selection, row, step)
+            if score > top_score:
+                best, top_score = row, score
     selection.totals[WORK] += 2 * selection.totals[PICKED] + 50
-    return best, top
+    return best, top_score
 
 
 @inlined
 def _best_add(
-    instance: Instance, selection: Selection, frozen_until: Ints, step: Int
+    instance: Instance, selection: Selection, tabu_until: Ints, step: Int
 ) -> tuple[Int, Int]:
-    best, top, row = -1, _WORST, 0
+    best, top_score, row = -1, _WORST_SCORE, 0
     for row in range(len(instance.names)):
-        if selection.change[row] < top >> 10:
-            if row % 64 == 0 and instance.offsets[row + 1] - instance.offsets[row] < top >> 10:
+        if selection.change[row] < top_score >> 10:
+            if (
+                row % 64 == 0
+                and instance.offsets[row + 1] - instance.offsets[row] < top_score >> 10
+            ):
                 break
-        elif frozen_until[row] <= step and not selection.name_taken[instance.names[row]]:
-            score = _score(selection, row, step)
-            if score > top:
-                best, top = row, score
+        elif tabu_until[row] <= step and not selection.name_taken[instance.names[row]]:
+            score = _move_score(selection, row, step)
+            if score > top_score:
+                best, top_score = row, score
     selection.totals[WORK] += row
-    return best, top
+    return best, top_score
 
 
 @inlined
-def _next_move(instance: Instance, selection: Selection, frozen_until: Ints, step: Int) -> Int:
+def _next_move(instance: Instance, selection: Selection, tabu_until: Ints, step: Int) -> Int:
     picked = selection.totals[PICKED]
-    add, add_score = -1, _WORST
+    add, add_score = -1, _WORST_SCORE
     if picked < instance.k:
-        add, add_score = _best_add(instance, selection, frozen_until, step)
+        add, add_score = _best_add(instance, selection, tabu_until, step)
     if add >= 0 and not instance.unique:
         return add
-    if picked and _draw(step, -1, 100) == 0:
-        return selection.picks[_draw(step, -2, picked)]
-    drop, drop_score = _best_drop(selection, frozen_until, step)
+    if picked and _random_below(step, -1, 100) == 0:
+        return selection.picks[_random_below(step, -2, picked)]
+    drop, drop_score = _best_drop(selection, tabu_until, step)
     return add if add_score >= drop_score else drop
 
 
@@ -107,26 +110,33 @@ def _next_move(instance: Instance, selection: Selection, frozen_until: Ints, ste
 def _walk(
     instance: Instance,
     selection: Selection,
-    memory: _Memory,
+    state: _TabuState,
     target: Int,
-    patience: Int,
-    until: Int,
+    max_stalled_steps: Int,
+    work_limit: Int,
 ) -> bool:
     """Walk until the work counter reaches its limit; return whether it is worth going on."""
-    walk, best, frozen_until = memory.counters, memory.best, memory.frozen_until
+    counters, best, tabu_until = state.counters, state.best, state.tabu_until
     totals = selection.totals
-    while totals[WORK] < until:
-        if walk[_BEST] >= target or walk[_STEP] - walk[_BEST_STEP] > patience:
+    while totals[WORK] < work_limit:
+        if (
+            counters[_BEST_VALUE] >= target
+            or counters[_STEP] - counters[_BEST_STEP] > max_stalled_steps
+        ):
             return False
-        step = walk[_STEP] = walk[_STEP] + 1
-        row = _next_move(instance, selection, frozen_until, step)
+        step = counters[_STEP] = counters[_STEP] + 1
+        row = _next_move(instance, selection, tabu_until, step)
         if row < 0:
             continue
         flip(instance, selection, row)
-        spread = 4 + instance.k // 4 if selection.chosen[row] else 12 + instance.k // 4
-        frozen_until[row] = step + 2 + _draw(step, -3, spread)
-        if totals[VALUE] > walk[_BEST]:
-            walk[_BEST], walk[_BEST_PICKED], walk[_BEST_STEP] = totals[VALUE], totals[PICKED], step
-            for at in range(totals[PICKED]):
-                best[at] = selection.picks[at]
+        tenure_range = 4 + instance.k // 4 if selection.chosen[row] else 12 + instance.k // 4
+        tabu_until[row] = step + 2 + _random_below(step, -3, tenure_range)
+        if totals[VALUE] > counters[_BEST_VALUE]:
+            counters[_BEST_VALUE], counters[_BEST_PICKED], counters[_BEST_STEP] = (
+                totals[VALUE],
+                totals[PICKED],
+                step,
+            )
+            for index in range(totals[PICKED]):
+                best[index] = selection.picks[index]
     return True
