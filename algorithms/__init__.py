@@ -1,4 +1,4 @@
-"""Max Coverage, Max Unique Coverage and Set Cover over streams of sets.
+"""This package solves Max Coverage, Max Unique Coverage and Set Cover over streams of sets.
 
 The names below are the public API. The modules behind them may change.
 """

@@ -1,13 +1,15 @@
-"""Parameterized Set Cover in several passes: the paper's application of (B2).
+"""Solves parameterized Set Cover in several passes, as the paper does with its result (B2).
 
-Rule: the first pass finds the universe and r. Each later one runs `largest` with ε = n^(−δ/3) on
-what is still uncovered, and adds its k sets to the cover.
-Guarantee: if k sets cover the universe, each round leaves an ε part of what it found, so there are
-O(1/δ) passes and O(k/δ) sets.
+Rule: the first pass finds the universe, of n elements, and r, the most sets that share an element.
+Each round then takes a pass to run the `largest` kernel with ε = n^(−δ/3) on the elements that are
+still uncovered, and adds the k chosen sets to the cover.
+Guarantee: if k sets cover the universe, each round leaves at most an ε fraction of its elements
+uncovered, so there are O(1/δ) passes and O(k/δ) sets.
 Space: Õ(rk²n^δ + n).
 Departures: the paper answers "impossible" when the passes run out, which is right only if every
-round is solved exactly. Here it takes an upper bound that proves no k sets cover the remainder;
-without one the rounds go on to a cover. A last pass checks the cover and drops redundant sets.
+round is solved exactly. Here that answer needs an upper bound which proves that no k sets cover the
+remainder. Without such a bound, the rounds go on until they have a cover. A last pass checks the
+cover and drops redundant sets.
 """
 
 from collections import Counter
@@ -30,24 +32,32 @@ from algorithms.solvers.solver import Solver
 from algorithms.spec import DEFAULT_SEED, Spec
 
 Passes = Callable[[str], Iterable[Batch]]
-"""Called with a pass's purpose; returns the same events every time."""
+"""Such a function starts a pass, given its purpose, and returns the same events each time."""
 
 _HELD_ENTRIES_PER_ELEMENT = 32
-"""The cover's sets are held in memory, which saves a pass, while they are this small against n."""
+"""The cover's sets stay in memory, saving a pass, if their total size is at most this times n."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cover:
+    """A result of Set Cover holds either a cover or a proof that no k sets form one."""
+
     outcome: Literal["cover", "impossible"]
     sets: tuple[str, ...]
+    """These are the ids of the cover's sets. There may be more than k, and none is redundant."""
     passes: int
+    """The input was read this many times."""
     universe: int
+    """The live sets hold this many distinct elements."""
     remaining: int | None = None
+    """If the outcome is "impossible", this many elements were uncovered before the last round."""
     upper_bound: int | None = None
-    """The proof of "impossible": of `remaining` elements, k sets cover no more than this."""
+    """This proves "impossible": no k sets cover more than this many of the `remaining` elements."""
 
 
 class CoverSearch:
+    """Runs Set Cover once. The constructor raises SpecError for a parameter that cannot work."""
+
     def __init__(
         self, passes: Passes, *, k: int, delta: float, deletes: bool, seed: int, seconds: float
     ) -> None:
@@ -62,6 +72,11 @@ class CoverSearch:
         self._seconds = solver_seconds(seconds)
 
     def run(self) -> Cover:
+        """Make passes until there is a cover or a proof that k sets are too few.
+
+        Raises StreamError if it finds that deletes match no insert, that the input changed between
+        passes, or that the cover needs two sets with one id.
+        """
         universe, multiplicity = self._find_universe()
         spec = Spec(
             k=self._k,
@@ -97,7 +112,7 @@ class CoverSearch:
         return (batch.sets for batch in self._source(f"pass {self._pass_count}: {purpose}"))
 
     def _find_universe(self) -> tuple[Words, int]:
-        """Return the elements of the live sets in order, and r."""
+        """Return the live sets' elements, sorted, and r, the most sets that share an element."""
         tally = Tally()
         for sets in self._start_pass("finding the universe"):
             tally.add(sets.elements, sets.counts, sets.keys())
@@ -110,7 +125,11 @@ class CoverSearch:
         return np.sort(elements), int(counts.max(initial=1))
 
     def _cover_one_round(self, spec: Spec, uncovered: Words) -> tuple[Sets, int]:
-        """Choose k sets for what is left, and prove a bound. Their ids are the whole sets' keys."""
+        """Choose up to k sets for the uncovered elements, and bound how many any k sets cover.
+
+        The returned sets hold only uncovered elements. The id of each is the 8-byte key of the
+        whole set that it was cut from.
+        """
         kernel, largest_size = create_kernel(spec.shape), 0
         for sets in self._start_pass(f"{len(uncovered):,} elements left"):
             positions = _positions_in(uncovered, sets.elements.data)
@@ -129,13 +148,14 @@ class CoverSearch:
         return solver.chosen, self._k * largest_size if solution.estimated else solution.upper_bound
 
     def _fetch_sets(self, keys: Words, purpose: str) -> Iterator[Sets]:
-        """Yield each of the sets with these keys once, whole."""
+        """Make a pass, and yield each set with one of these keys once, with all its elements."""
         for sets in self._start_pass(purpose):
             found = sets.select(np.isin(sets.keys(), keys)).distinct()
             keys = np.setdiff1d(keys, found.keys())
             yield found
 
     def _check_and_prune(self, keys: Words, universe: Words) -> tuple[str, ...]:
+        """Check that these sets cover the universe, drop redundant ones, and return the ids."""
         cover_counts, held, entries = np.zeros(len(universe), np.int64), [], 0
         for sets in self._fetch_sets(keys, "checking the cover"):
             np.add.at(cover_counts, _positions_in(universe, sets.elements.data), 1)
@@ -143,7 +163,9 @@ class CoverSearch:
             if entries <= _HELD_ENTRIES_PER_ELEMENT * len(universe):
                 held.append(sets)
         if not cover_counts.all():
-            raise StreamError("the input changed between passes; run again on one that stays still")
+            raise StreamError(
+                "the input changed between passes; run again on input that does not change"
+            )
         all_held = entries <= _HELD_ENTRIES_PER_ELEMENT * len(universe)
         kept_ids = []
         for sets in (
@@ -159,13 +181,14 @@ class CoverSearch:
         if copies > 1:
             raise StreamError(
                 f"the cover that was found needs {copies:,} different sets with the id {set_id!r}, "
-                "and a cover holds one set of an id; give each set its own id, or use the upsert "
-                "stream to replace sets"
+                "but a cover may hold only one set with each id; give each set its own id, or use "
+                "the upsert stream to replace sets"
             )
         return tuple(sorted(kept_ids, key=lambda set_id: (len(set_id), set_id)))
 
 
 def _positions_in(ordered: Words, words: Words) -> Ints:
+    """Return each word's index in `ordered`. An absent word gets the index of another word."""
     return np.minimum(np.searchsorted(ordered, words), len(ordered) - 1)
 
 
@@ -179,8 +202,9 @@ def set_cover(
 ) -> Cover:
     """Cover every element, or prove that k sets cannot.
 
-    `sets` is called once for each pass, and returns the same (id, elements) pairs each time.
-    `seconds` is the solver's time for one pass.
+    `sets` is called once for each pass, and must return the same (id, elements) pairs each time. A
+    larger `delta` takes more memory and fewer passes. `seconds` is the solver's time for one pass.
+    Raises SpecError for a parameter that cannot work, and StreamError for invalid input.
     """
     if not callable(sets):
         raise StreamTypeError(

@@ -1,4 +1,4 @@
-"""The errors that the library raises."""
+"""Defines the errors that the library raises."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter that a message mentions. A command line shows it as its own flag."""
+    """Stands for a parameter in an error's message, so that a command line can show its flag."""
 
     name: str
     value: object = None
-    """The value that the message recommends or refuses, if the mention includes one."""
+    """This is the value that the message recommends or refuses, if the message gives one."""
     words: str = ""
-    """The library's wording of the mention, where that is more than the name."""
+    """The library's own message shows these words in place of the name, unless they are empty."""
 
     def __str__(self) -> str:
         return self.words or self.name
@@ -23,7 +23,10 @@ MessagePart: TypeAlias = str | Parameter
 
 
 class LibraryError(ValueError):
-    """The message is a sequence of text and parameters, so that callers need not parse it."""
+    """This is the base class of the library's errors.
+
+    The message is a sequence of text and parameters, so that callers need not parse it.
+    """
 
     def __init__(self, *parts: MessagePart) -> None:
         self.parts = parts
@@ -31,18 +34,18 @@ class LibraryError(ValueError):
 
     @property
     def parameter(self) -> str | None:
-        """The name of the first parameter that the message mentions, if there is one."""
+        """Return the name of the first parameter that the message mentions, or None."""
         return next((part.name for part in self.parts if isinstance(part, Parameter)), None)
 
     def render(self, describe: Callable[[Parameter], str]) -> str:
-        """Return the message, with each parameter in the words of `describe`."""
+        """Return the message, with each parameter replaced by what `describe` returns for it."""
         return "".join(
             describe(part) if isinstance(part, Parameter) else str(part) for part in self.parts
         )
 
 
 class SpecError(LibraryError):
-    """The parameters cannot work. The message names some that can."""
+    """The parameters cannot work. The message suggests values that can."""
 
 
 class StateError(LibraryError):
@@ -50,7 +53,7 @@ class StateError(LibraryError):
 
 
 class StateMismatchError(StateError):
-    """Stored state is sound, but was made with other parameters."""
+    """Stored state is intact, but was made with other parameters."""
 
 
 class StateTooNewError(StateError):
@@ -68,7 +71,8 @@ class StreamError(LibraryError):
     """An event does not fit the stream it was given to."""
 
 
-# Python's habit is a TypeError for an argument of the wrong type, so these are caught either way.
+# Python raises TypeError for an argument of the wrong type, so the errors below can be caught
+# either as a TypeError or as the library's own error.
 
 
 class SpecTypeError(SpecError, TypeError):
@@ -76,7 +80,7 @@ class SpecTypeError(SpecError, TypeError):
 
 
 class StateTypeError(StateError, TypeError):
-    """An argument that should be stored state or a stream is neither."""
+    """An argument that should be stored bytes or a `SetStream` has another type."""
 
 
 class StreamTypeError(StreamError, TypeError):

@@ -1,4 +1,4 @@
-"""A stream of sets, in plain Python values."""
+"""Provides `SetStream`, which feeds plain Python values to a kernel and solves it on request."""
 
 import copy
 from collections.abc import Iterable
@@ -20,9 +20,9 @@ _BATCH_ELEMENTS = 200_000
 
 
 class SetStream:
-    """A kernel and its solver: feed it sets, and ask for the best k at any time. Not thread-safe.
+    """Keeps a kernel of a stream of sets, and finds the best k sets whenever it is asked.
 
-    A call that raises for its arguments leaves the stream as it was.
+    It is not thread-safe. A call that raises because of its arguments leaves the stream as it was.
     """
 
     def __init__(self, spec: Spec | None = None) -> None:
@@ -36,7 +36,7 @@ class SetStream:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """Open what `to_bytes` returned. Raises StateError if it is damaged or too new."""
+        """Restore a stream from `to_bytes`. Raises StateError if the data is damaged or too new."""
         try:
             view = memoryview(data).cast("B")
         except (TypeError, ValueError):
@@ -51,10 +51,11 @@ class SetStream:
         return stream
 
     def __copy__(self) -> Self:
-        """Return an independent stream. One that shared the kernel would corrupt the original."""
+        """Return an independent stream. A copy that shared the kernel would corrupt this one."""
         return copy.deepcopy(self)
 
     def to_bytes(self) -> bytes:
+        """Serialize the spec and the kernel, in a format that later releases can also read."""
         state = self._flush().state() | {"spec": asdict(self._spec)}
         return b"".join(serial.encode(state))
 
@@ -64,13 +65,18 @@ class SetStream:
 
     @property
     def state_bytes(self) -> int:
+        """Return the size of the kernel's arrays in bytes, spare room included."""
         return self._flush().nbytes
 
     def insert(self, set_id: str | int, elements: Iterable[Element]) -> None:
+        """Add a set. Raises StreamError if the id or the elements are invalid or above a limit."""
         self._buffer_event(make_event(1, set_id, elements))
 
     def delete(self, set_id: str | int, elements: Iterable[Element]) -> None:
-        """Cancel one insert of this id and these elements, which may also come later."""
+        """Cancel one insert of this id and these elements. That insert may also come later.
+
+        Raises StreamError where `insert` would, and if the spec has `deletes=False`.
+        """
         if not self._spec.deletes:
             raise StreamError(
                 f"set {short_repr(set_id)} cannot be deleted: the spec has deletes=False; "
@@ -79,7 +85,11 @@ class SetStream:
         self._buffer_event(make_event(-1, set_id, elements))
 
     def merge(self, other: "SetStream") -> None:
-        """Take in another stream's events. Raises StateError if its kernel has another shape."""
+        """Add another stream's events to this stream. The other stream stays usable.
+
+        Raises StateError if the two kernels differ in shape, and SpecError for the `matching` and
+        `sieve` kernels, which cannot be merged.
+        """
         if not isinstance(other, SetStream):
             raise StateTypeError(
                 f"other is {short_repr(other)}; pass a SetStream, "
@@ -88,6 +98,10 @@ class SetStream:
         self._flush().merge(other._flush().copy())
 
     def solve(self, seconds: float = 1.0) -> Solution:
+        """Return the best sets that a search of about `seconds` finds, and an upper bound.
+
+        The call blocks. Greedy and a first bound always finish, even if they take longer.
+        """
         seconds = solver_seconds(seconds)
         return self._solver.solve(self._flush().candidates(), seconds)
 
@@ -97,7 +111,7 @@ class SetStream:
             raise StreamError(
                 f"set {id_bytes.decode()!r} has {len(set(elements))} elements, above ",
                 Parameter("max_set_size"),
-                f" {limit}; raise it, or leave the set out",
+                f" {limit}; raise that limit, or leave the set out",
             )
         self._pending_events.append(event)
         self._pending_elements += len(elements)
@@ -105,6 +119,7 @@ class SetStream:
             self._flush()
 
     def _flush(self) -> Kernel:
+        """Apply the buffered events to the kernel, and return the kernel."""
         self._kernel.update(Batch.of(self._pending_events, self._spec.seed))
         self._pending_events, self._pending_elements = [], 0
         return self._kernel

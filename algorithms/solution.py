@@ -1,4 +1,4 @@
-"""A solver's answer, with its proof."""
+"""Defines the solver's answer: the chosen sets, their value, and a bound on the optimum."""
 
 from dataclasses import dataclass
 
@@ -8,21 +8,25 @@ class ChosenSet:
     id: str
     size: int
     gain: int
-    """What the set adds to those before it."""
+    """The set adds this much to the value of the sets that are listed before it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
     sets: tuple[ChosenSet, ...]
     value: int
+    """The sets cover this many elements. For unique coverage, they cover this many exactly once."""
     upper_bound: int
-    """No k live sets do better, including those that the kernel dropped."""
+    """No k live sets have a higher value, not even sets that the kernel dropped."""
     estimated: bool
+    """This is true if some sets were sampled, which makes the gains and the value estimates."""
     guarantee: str | None
+    """This is the kernel's approximation factor, such as "1+ε", if one is known to hold."""
     live_sets: int
     kernel_sets: int
+    """The solver had this many candidate sets to choose from."""
     warnings: dict[str, str]
-    """A message for each thing that weakens the answer, by code."""
+    """This maps the code of each problem that weakens the answer to a message."""
 
     @property
     def optimal(self) -> bool:

@@ -1,4 +1,4 @@
-"""The parameters of a `SetStream`: a question, and the shape of the kernel that answers it."""
+"""Defines `Spec`, which holds the parameters of a `SetStream`."""
 
 from dataclasses import dataclass, fields
 
@@ -12,9 +12,11 @@ DEFAULT_SEED = 2021
 
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """The constructor raises SpecError for parameters that cannot work.
+    """Says what the solver is asked, and which shape of kernel is kept to answer it.
 
-    Inside the library, a kernel sees only `shape`, and a solver only `question`.
+    The constructor raises SpecError for parameters that cannot work. Inside the library, a kernel
+    sees only `shape`, and a solver sees only `question`. `KernelShape` and `Question` describe the
+    fields.
     """
 
     k: int = 10

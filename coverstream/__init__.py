@@ -1,6 +1,6 @@
-"""Max Coverage, Max Unique Coverage and Set Cover over streams of sets.
+"""This package solves Max Coverage, Max Unique Coverage and Set Cover over streams of sets.
 
-This package offers the public API of `algorithms` under the project's own name.
+It offers the public API of `algorithms` under the project's own name.
 """
 
 from algorithms import (
