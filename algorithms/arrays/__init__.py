@@ -1,1 +1,1 @@
-"""Array plumbing: compilation, hashing, rows of unequal length, sorting and serialization."""
+"""This package compiles loops, and hashes, sorts and serializes arrays and ragged rows."""

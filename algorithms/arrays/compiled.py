@@ -1,8 +1,8 @@
-"""How hot loops are compiled, and the array types they share.
+"""Provides the decorators that compile hot loops with Numba, and the array types of those loops.
 
-A compiled function allocates nothing: its Python caller hands it every array. That spares Numba's
+A compiled function allocates nothing: its Python caller hands it every array. That avoids Numba's
 reference counting and keeps compilation short. Indices are not checked, so arrays that come from
-outside the process are validated before they get here.
+outside the process are validated before they reach compiled code.
 """
 
 import zlib
@@ -25,8 +25,8 @@ Indices: TypeAlias = NDArray[np.int32]
 Ints: TypeAlias = NDArray[np.int64]
 Words: TypeAlias = NDArray[np.uint64]
 
-# Machine scalars inside compiled code. Numba turns a mix of signed and unsigned into a float, so
-# every constant that meets a Word is wrapped in u64.
+# These types stand for machine scalars inside compiled code. Numba turns a mix of signed and
+# unsigned integers into a float, so every constant that is combined with a Word is wrapped in u64.
 Word: TypeAlias = Any
 Int: TypeAlias = Any
 Bool: TypeAlias = Any
@@ -45,18 +45,19 @@ def _checksum(directory: Path) -> str:
 
 def _compile(function: _Function, **options: Any) -> _Function:
     # Numba's cache notices changes to a function's own file only, and would keep old code of the
-    # helpers that it inlined from others. So the cache entry is named after all their sources.
+    # helpers that it inlined from other files. So the cache entry's name includes checksums of all
+    # the sources in `algorithms` and in the function's own directory.
     own_directory = Path(function.__code__.co_filename).parent
     function.__qualname__ += f"_{_checksum(Path(__file__).parents[1])}{_checksum(own_directory)}"
     common = _OPTIONS | options
     try:
         return cast(_Function, numba.njit(cache=True, **common)(function))
-    except RuntimeError:  # No writable directory for the cache: compile in every process.
+    except RuntimeError:  # The cache has no writable directory, so every process compiles.
         return cast(_Function, numba.njit(**common)(function))
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile a short loop. It keeps the GIL, which would take longer to win back than it runs."""
+    """Compile a short loop that keeps the GIL. Reacquiring it would take longer than the loop."""
     return _compile(function)
 
 
@@ -68,12 +69,12 @@ def inlined(function: _Function) -> _Function:
 
 
 def inlined_before_typing(function: _Function) -> _Function:
-    """Paste a helper into its compiled callers before typing, which lets it return a slice."""
+    """Inline a helper before Numba infers types, which lets the helper return a slice."""
     return _compile(function, inline="always")
 
 
 def compiled_without_gil(function: _Function) -> _Function:
-    """Compile a long loop. It releases the GIL, so other threads run beside it."""
+    """Compile a long loop that releases the GIL, so that other threads can run beside it."""
     return _compile(function, nogil=True)
 
 
@@ -108,8 +109,11 @@ def _type_trailing_zeros(context: Any, word: Any) -> Any:
 
 
 trailing_zeros = intrinsic(_type_trailing_zeros)
-"""In compiled code: how many of a word's lowest bits are 0, without a branch."""
+"""Count a word's trailing zero bits without a branch. Only compiled code can call this."""
 big_endian_word = intrinsic(_type_big_endian_word)
-"""In compiled code on a little-endian machine: data[index:index + 8] as a word. All must exist."""
+"""Read data[index:index + 8] as one big-endian word. Only compiled code can call this.
+
+All eight bytes must exist, and the machine must be little-endian.
+"""
 prefetch = intrinsic(_type_prefetch)
-"""In compiled code: start loading data[index] into the cache. It need not exist."""
+"""Start loading data[index], which need not exist, into the cache. It is for compiled code only."""

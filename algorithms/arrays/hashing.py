@@ -1,4 +1,4 @@
-"""Seeded 64-bit fingerprints. Stored state holds them, so they must never change.
+"""Computes seeded 64-bit fingerprints. Stored state holds them, so the hashes must never change.
 
 The integer 7, the text "7" and the bytes b"7" share a fingerprint. The hashes are statistical, not
 cryptographic: the probabilities in the docs assume input chosen without knowledge of the seed.
@@ -20,9 +20,10 @@ from algorithms.arrays.compiled import (
 )
 
 PRIME = u64(2**64 - 59)
-"""Fingerprints stay below this, so that sketches can sum them in its field."""
+"""Fingerprints stay below this prime, so that sketches can sum them modulo it."""
 
 GOLDEN = u64(0x9E3779B97F4A7C15)
+"""This is 2^64 divided by the golden ratio, the usual multiplier for spreading integers."""
 _MINUS_SALT = u64(0xD6E8FEB86659FD93)
 _MAX_WORD_DIV_10 = u64((2**64 - 1) // 10)
 _SIGN_BIT = u64(2**63)
@@ -66,9 +67,10 @@ def hash_bytes(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
 
 @inlined
 def read_decimal(data: Bytes, start: Int, end: Int) -> tuple[Int, Word, Bool]:
-    """Read a 64-bit integer written as `str(int)` writes it.
+    """Read a 64-bit integer at `start`, which must be written as `str(int)` writes it.
 
-    Returns where it ends, its absolute value and its sign; the end is -1 if there is none.
+    Return the index after its last digit, its absolute value, and whether it is negative. The index
+    is -1 if no such integer starts there.
     """
     negative = start < end and data[u64(start)] == _MINUS
     first = index = start + 1 if negative else start
@@ -86,7 +88,7 @@ def read_decimal(data: Bytes, start: Int, end: Int) -> tuple[Int, Word, Bool]:
 
 @inlined
 def hash_text(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
-    """Fingerprint an element given as text or bytes."""
+    """Fingerprint an element given as text or bytes. A decimal integer is hashed as an integer."""
     decimal_end, magnitude, negative = read_decimal(data, start, end)
     if decimal_end == end:
         return hash_integer(magnitude, negative, salt)
@@ -95,12 +97,12 @@ def hash_text(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
 
 @inlined
 def geometric_level(word: Word) -> Int:
-    """Return j with probability 2^-(j+1), for a uniform word."""
+    """Map a uniformly random word to the level j with probability 2^-(j+1)."""
     return i64(trailing_zeros(word | _SIGN_BIT))
 
 
 @compiled
 def mix_all(words: Words, salt: Word, out: Words) -> None:
-    """Hash each word again, independently for each salt."""
+    """Write a new hash of each word to `out`. Different salts give independent hashes."""
     for index in range(len(words)):
         out[index] = mix(words[index] ^ salt)

@@ -1,4 +1,4 @@
-"""Rows of unequal length in one flat array."""
+"""Stores rows of unequal length in one flat array."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,12 +20,12 @@ def offsets_of(lengths: Ints) -> Ints:
 
 
 def join(arrays: Sequence[Any], dtype: DTypeLike) -> NDArray[Any]:
-    """Concatenate contiguous buffers without giving up the GIL once for each, as NumPy would."""
+    """Concatenate contiguous buffers. NumPy's concatenate would release the GIL once for each."""
     return np.frombuffer(bytearray().join(arrays), dtype)
 
 
 class Rows(NamedTuple):
-    """The arrays of a `Ragged`, in a form that compiled code accepts."""
+    """Holds the arrays of a `Ragged` in a form that compiled code accepts."""
 
     data: NDArray[Any]
     offsets: Ints
@@ -38,7 +38,7 @@ def row_of(rows: Rows, row: Int) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class Ragged:
-    """Row i is `data[offsets[i]:offsets[i + 1]]`. Nobody writes to the arrays once it is built."""
+    """Row i is `data[offsets[i]:offsets[i + 1]]`. The arrays must not change once it is built."""
 
     data: NDArray[Any]
     offsets: Ints
@@ -60,6 +60,7 @@ class Ragged:
 
     @classmethod
     def from_state(cls, state: Any, dtype: DTypeLike, rows: int) -> Self:
+        """Rebuild from `state`. Raises StateError unless it has `rows` valid rows of this dtype."""
         data = expect_array(state["data"], dtype, (None,))
         offsets = expect_array(state["offsets"], np.int64, (rows + 1,))
         ordered = bool((offsets[:-1] <= offsets[1:]).all())
@@ -93,7 +94,7 @@ class Ragged:
         return [raw[start:end] for start, end in pairwise(byte_offsets)]
 
     def take(self, rows: Ints, most: int | None = None) -> "Ragged":
-        """Copy the given rows, each cut to its first `most` items."""
+        """Copy the given rows. If `most` is given, copy only the first `most` items of each."""
         starts = self.offsets[rows]
         lengths = self.offsets[rows + 1] - starts
         offsets = offsets_of(lengths if most is None else np.minimum(lengths, most))

@@ -1,9 +1,10 @@
-"""The container for stored state: a MessagePack tree with its arrays laid out behind it.
+"""Encodes and decodes the container of stored state: a MessagePack tree followed by its arrays.
 
     magic "CVST" | version u32 | tree bytes u64 | array bytes u64 | tree | arrays | SHA-256
 
-Numbers are little-endian. The tree and each array are padded to eight bytes. In the tree, an array
-is an extension value of type 1 that holds [dtype, shape, position among the array bytes].
+Numbers are little-endian. The tree and each array are padded to a multiple of eight bytes. In the
+tree, an array is an extension value of type 1 that holds [dtype, shape, position among the array
+bytes].
 """
 
 import hashlib
@@ -29,7 +30,11 @@ _DTYPES = ("|u1", "<i8", "<u8")
 
 
 def encode(tree: Any) -> list[memoryview]:
-    """Return the container in pieces, which are views of the tree's arrays and not copies."""
+    """Return the container as pieces to be written in order.
+
+    The pieces are views of the tree's arrays and not copies, so the arrays must not change while
+    the pieces are in use.
+    """
     arrays: list[memoryview] = []
     position = 0
 
@@ -51,7 +56,10 @@ def encode(tree: Any) -> list[memoryview]:
 
 
 def decode(data: bytes | bytearray | memoryview) -> Any:
-    """Return the tree, with arrays of its own. Raises StateError unless the container is whole."""
+    """Return the tree, whose arrays are copies that do not refer to `data`.
+
+    Raises StateError if the container is truncated, damaged or of a newer format.
+    """
     view = memoryview(data)
     tree_bytes, arrays_start = _verify_frame(view)
     arrays = view[arrays_start:-_DIGEST_BYTES]
@@ -72,7 +80,7 @@ def decode(data: bytes | bytearray | memoryview) -> Any:
 
 
 def _verify_frame(view: memoryview) -> tuple[int, int]:
-    """Verify the frame; return the tree's length and where the arrays start."""
+    """Check the header and the checksum. Return the tree's length and where the arrays start."""
     if not _MAGIC.startswith(bytes(view[:4])):
         raise StateError(
             "the state is damaged, or is not coverstream state: the first bytes are wrong"
@@ -85,7 +93,7 @@ def _verify_frame(view: memoryview) -> tuple[int, int]:
     arrays_start = _HEADER.size + tree_bytes + -tree_bytes % 8
     expected = arrays_start + array_bytes + _DIGEST_BYTES
     if len(view) < expected:
-        raise StateError(f"the state is truncated: {len(view):,} of {expected:,} bytes are there")
+        raise StateError(f"the state is truncated: {len(view):,} of {expected:,} bytes are left")
     if hashlib.sha256(view[:-_DIGEST_BYTES]).digest() != view[-_DIGEST_BYTES:]:
         raise StateError("the state is damaged: the checksum does not match")
     return tree_bytes, arrays_start
@@ -93,7 +101,7 @@ def _verify_frame(view: memoryview) -> tuple[int, int]:
 
 @contextmanager
 def reporting_damage() -> Iterator[None]:
-    """Report a tree of the wrong shape as damaged state."""
+    """Turn the errors that come from reading a malformed tree into a StateError."""
     try:
         yield
     except StateError:
@@ -112,17 +120,22 @@ def reporting_damage() -> Iterator[None]:
 
 
 def expect(condition: object, what: str) -> None:
+    """Raise StateError unless the condition holds. `what` names the part that was checked."""
     if not condition:
-        raise StateError(f"the state is damaged: wrong {what}")
+        raise StateError(f"the state is damaged: it has the wrong {what}")
 
 
 def expect_count(value: Any, least: int = 0, most: int = 2**62) -> int:
+    """Return the value. Raises StateError unless it is an integer from `least` to `most`."""
     expect(type(value) is int and least <= value <= most, "number")
     return int(value)
 
 
 def expect_array(value: Any, dtype: DTypeLike, shape: tuple[int | None, ...]) -> NDArray[Any]:
-    """Check an array's type and shape; None stands for any length."""
+    """Return the value. Raises StateError unless it is an array of this dtype and shape.
+
+    In `shape`, None stands for any length.
+    """
     expect(isinstance(value, np.ndarray) and value.dtype == dtype, "array type")
     array: NDArray[Any] = value
     expect(array.ndim == len(shape), "array shape")

@@ -1,13 +1,17 @@
-"""Sorts each set's fingerprints, in linear time because fingerprints are uniform."""
+"""Sorts each set's fingerprints, which takes linear time because they are uniformly distributed."""
 
 import numpy as np
 
 from algorithms.arrays.compiled import Indices, Int, Ints, Words, compiled_without_gil, inlined, u64
 from algorithms.arrays.ragged import Ragged
 
-_RANK_SORT_MAX = 48  # Up to here, counting ranks with vector instructions beats distributing.
+_RANK_SORT_MAX = 48
+"""Up to this row length, counting ranks with vector instructions beats a bucket sort."""
 _NUMPY_SORT_MIN = 2048
-"""From here NumPy sorts. It is slower on some processors, but bounds crafted input."""
+"""NumPy sorts rows of at least this length.
+
+It is slower on some processors, but it limits the time that crafted input can take.
+"""
 
 
 def sorted_distinct(rows: Ragged) -> Ragged:
@@ -40,7 +44,10 @@ def _sort_rows(data: Words, offsets: Ints, out: Words, ends: Ints, buckets: Indi
 
 @inlined
 def _rank_sort(source: Words, target: Words) -> None:
-    """Place each word by how many are smaller. Repeats leave gaps, which their value then fills."""
+    """Put each word at the index that equals the number of smaller words.
+
+    Repeats of a word land on one index and leave gaps after it, which the last loop fills.
+    """
     for index in range(len(source)):
         target[index] = 0
     for index in range(len(source)):
@@ -54,7 +61,7 @@ def _rank_sort(source: Words, target: Words) -> None:
 
 @inlined
 def _bucket_sort(source: Words, target: Words, buckets: Indices) -> None:
-    """Distribute by the leading bits, then mend the few words that share a bucket."""
+    """Bucket the words by their leading bits, then insertion-sort the few that share a bucket."""
     bucket_count = u64(2 * len(source))
     for index in range(2 * len(source) + 1):
         buckets[index] = 0
@@ -77,6 +84,7 @@ def _bucket_sort(source: Words, target: Words, buckets: Indices) -> None:
 
 @inlined
 def _copy_distinct(ordered: Words, out: Words) -> Int:
+    """Copy sorted words to `out` without their repeats, and return how many were kept."""
     kept, last = 0, u64(2**64 - 1)
     for word in ordered:
         out[u64(kept)] = word
