@@ -1,1 +1,1 @@
-"""The values that pass between the parts: batches, sets, candidates, shapes and questions."""
+"""This package defines the values that pass between sources of events, kernels and solvers."""

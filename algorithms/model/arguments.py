@@ -1,4 +1,4 @@
-"""Checks the numbers that callers pass, and turns NumPy's scalars into Python's."""
+"""Checks the arguments that callers pass, and turns NumPy's scalars into Python's."""
 
 import math
 import operator
@@ -15,12 +15,12 @@ _Choice = TypeVar("_Choice", bound=str)
 
 
 def short_repr(value: object) -> str:
-    """Return a short text of any value, for a message."""
+    """Return a short description of any value, for use in a message."""
     if isinstance(value, int) and value.bit_length() > 128:
         return f"an integer of {value.bit_length():,} bits"
     try:
         return reprlib.repr(value)
-    except ValueError:  # It holds an integer that Python refuses to print.
+    except ValueError:  # The value holds an integer that Python refuses to print.
         return f"a {type(value).__name__}"
 
 
@@ -35,7 +35,10 @@ def as_integer(value: Any) -> int | None:
 
 
 def whole_number(name: str, value: object, allowed: range, described: str) -> int:
-    """Return the value as an `int`. Raises SpecError unless it is an integer in `allowed`."""
+    """Return the value as an `int`. Raises SpecError unless it is an integer in `allowed`.
+
+    The error names the parameter `name`, and gives `described` as the allowed range in words.
+    """
     number = as_integer(value)
     if number is None or number not in allowed:
         error = SpecTypeError if number is None else SpecError
@@ -44,7 +47,10 @@ def whole_number(name: str, value: object, allowed: range, described: str) -> in
 
 
 def real_number(name: str, value: object, described: str) -> float:
-    """Return the value as a `float`. Raises SpecError if it is no number, or is NaN."""
+    """Return the value as a `float`. Raises SpecError if it is not a number, or is NaN.
+
+    `described` gives the allowed range in words for the error. The caller checks that range.
+    """
     message = Parameter(name), f" is {short_repr(value)}; use a number {described}"
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise SpecTypeError(*message)
@@ -58,12 +64,12 @@ def real_number(name: str, value: object, described: str) -> float:
 
 
 def solver_seconds(value: object) -> float:
-    """Check the solver's time. A negative one is a deadline that has passed, and counts as 0."""
+    """Return the solver's time limit. A negative limit has already passed, so it counts as 0."""
     return max(0.0, real_number("seconds", value, "such as 1.0"))
 
 
 def positive_count(name: str, value: object) -> int:
-    return whole_number(name, value, range(1, 2**40), "from 1 to 2^40")
+    return whole_number(name, value, range(1, 2**40), "from 1 to 2^40 - 1")
 
 
 def one_of(name: str, value: object, choices: tuple[_Choice, ...]) -> _Choice:

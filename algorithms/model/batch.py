@@ -1,7 +1,7 @@
-"""The batch: valid events in columns, in the order of the stream.
+"""Defines `Batch`, which holds valid events in columns, in the order of the stream.
 
-Every source of events makes batches, and stages and kernels take nothing else. Nobody writes to a
-batch's columns once it is built.
+Every source of events makes batches, and stages and kernels take nothing else. A batch's columns
+must not change once it is built.
 """
 
 from collections.abc import Iterable, Sequence
@@ -22,13 +22,14 @@ from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
 
 Element: TypeAlias = str | bytes | int
 Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]
-"""A sign (+1 inserts, -1 deletes), a UTF-8 id, and each element's text."""
+"""An event holds a sign (+1 inserts, -1 deletes), a UTF-8 id, and each element's text."""
 
 
 def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Event:
-    """Turn Python values into an event. Raises StreamError if they are outside the limits.
+    """Turn Python values into an event. Raises StreamError if they are invalid or above a limit.
 
-    It reads at most one element past the limit, so an endless iterable is refused too.
+    The function reads at most one element past the limit on a set's size, so it also refuses an
+    endless iterable.
     """
     id_bytes = _encode_id(set_id)
     if isinstance(elements, str | bytes):
@@ -72,7 +73,7 @@ def _encode_value(value: Element) -> bytes:
             return value
         if (number := value if type(value) is int else as_integer(value)) is not None:
             return b"%d" % number
-    except ValueError:  # It is a lone surrogate, or an integer of thousands of digits.
+    except ValueError:  # The value has a lone surrogate, or is an integer of thousands of digits.
         raise StreamError(
             f"{short_repr(value)} cannot be written as UTF-8; pass it as bytes"
         ) from None
@@ -83,7 +84,7 @@ def _encode_value(value: Element) -> bytes:
 
 @dataclass(frozen=True)
 class RecordKeys:
-    """For each event of a batch, its record's key, and whether the record's value is null."""
+    """Holds, for each event of a batch, its record's key and whether the record's value is null."""
 
     keys: list[bytes | None]
     tombstones: list[bool]
@@ -102,17 +103,19 @@ class RecordKeys:
 
 @dataclass(frozen=True)
 class Batch:
-    """Events in stream order. A row's fingerprints are as sent: unordered, perhaps repeated."""
+    """Holds events in stream order, one in each row."""
 
     signs: Ints
-    """For each event, +1 for an insert and -1 for a delete."""
+    """Each event's sign is +1 for an insert and -1 for a delete."""
     ids: Ragged
     elements: Ragged
+    """Each row holds its elements' fingerprints as sent: unsorted, and perhaps repeated."""
     record_keys: RecordKeys | None = None
-    """The keys of the events' records, where a stage needs them. Kernels ignore them."""
+    """This holds the keys of the events' records if a stage needs them. Kernels ignore it."""
 
     @classmethod
     def of(cls, events: Sequence[Event], seed: int) -> Self:
+        """Build a batch from events, and fingerprint their elements with this seed."""
         texts = Ragged.of_bytes([text for _, _, elements in events for text in elements])
         fingerprints = np.empty(len(texts), np.uint64)
         _fingerprint(texts.data, texts.offsets, salt_of(seed), fingerprints)
@@ -141,19 +144,22 @@ class Batch:
         return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows), keys)
 
     def at_least(self, size: int) -> "Batch":
-        """Drop the rows too short to hold `size` elements, which takes no sorting or hashing."""
+        """Return only the rows with at least `size` elements, counting repeats.
+
+        This takes no sorting or hashing, but a row that stays may have fewer distinct elements.
+        """
         rows = np.flatnonzero(self.elements.lengths >= size)
         return self if len(rows) == len(self) else self.take(rows)
 
     @cached_property
     def sets(self) -> Sets:
-        """The same rows, each sorted and without repeats."""
+        """Return the same rows as `Sets`, each sorted and without repeats."""
         elements = sorted_distinct(self.elements)
         return Sets(self.signs, elements.lengths, self.ids, elements)
 
     @cached_property
     def set_keys(self) -> Words:
-        """The keys of `sets`, which several parts of a kernel need."""
+        """Return the keys of `sets`, which are cached as several parts of a kernel need them."""
         return self.sets.keys()
 
 

@@ -1,6 +1,6 @@
-"""The candidates: all that a kernel tells a solver.
+"""Defines `Candidates`, which holds everything that a kernel tells a solver.
 
-They do not depend on the question. Whatever the kernel has dropped is accounted for here, so a
+The candidates do not depend on the question. They account for whatever the kernel has dropped, so a
 solver can bound the optimum over all live sets without knowing which kernel made them.
 """
 
@@ -15,56 +15,78 @@ from algorithms.model.sets import Sets
 
 @dataclass(frozen=True)
 class Guarantee:
-    """The paper's promise that some choice of candidates is within a factor of the optimum."""
+    """The paper promises that some choice of candidates is within this factor of the optimum."""
 
     label: str
+    """An answer shows the factor as this text, such as "1+ε"."""
     factor: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Candidates:
-    """Some live sets, and what is known about the rest. It shares nothing mutable with a kernel."""
+    """Holds some live sets, and what is known about the rest.
+
+    It shares nothing mutable with the kernel that made it.
+    """
 
     sets: Sets
-    """Live and not empty. Where `rate` is below 1, they hold only the sampled elements."""
+    """These sets are live and not empty. If `rate` is below 1, they hold only sampled elements."""
     rate: float = 1.0
-    """The share of the universe that is sampled."""
+    """This fraction of the universe is sampled."""
     dropped_size: int = 0
-    """τ: no other live set adds more sampled elements. 0 if the kernel keeps an optimum."""
-    complete: bool = False
-    """Every live set is here."""
-    ceiling: int | None = None
-    """A bound on the sampled optimum that the kernel itself can prove."""
-    start: tuple[int, ...] = ()
-    """Rows that the kernel's guarantee rests on, for the solver to start from."""
-    recovery_failed: bool = False
-    """A sketch that should have decoded did not."""
-    guarantee_needs_proof: bool = False
-    """The kernel's rule does not prove its guarantee for these candidates. The guarantee then
-    stands only if the solver's bound is within its factor of the value."""
-    live_sets: int = 0
-    """Sets known to be live. Kernel.candidates adds the net count of all the other events."""
-    unmatched_deletes: int = 0
-    """Deletes known to have no insert. Kernel.candidates adds to it likewise."""
+    """This is τ: no live set outside `sets` adds more sampled elements than this.
 
-    # Kernel.candidates fills in the rest.
+    It is 0 if the kernel keeps an optimal solution.
+    """
+    complete: bool = False
+    """This is true if `sets` holds every live set."""
+    ceiling: int | None = None
+    """This is an upper bound on the sampled optimum, if the kernel itself can prove one."""
+    start: tuple[int, ...] = ()
+    """The kernel's guarantee rests on these rows of `sets`, so the solver starts from them."""
+    recovery_failed: bool = False
+    """This is true if a sketch that should have decoded did not."""
+    guarantee_needs_proof: bool = False
+    """This is true if the kernel's rule does not prove its guarantee for these candidates.
+
+    The guarantee then stands only if the solver's bound is within its factor of the value.
+    """
+    live_sets: int = 0
+    """This many sets are known to be live.
+
+    `Kernel.candidates` adds the net count of all the other events, if that count is positive.
+    """
+    unmatched_deletes: int = 0
+    """This many deletes are known to have no insert.
+
+    `Kernel.candidates` adds the excess of deletes among all the other events, if there is one.
+    """
+
+    # `Kernel.candidates` fills in the fields below.
     universe: int | None = None
-    """The live sets hold no more distinct elements than this, while those are few."""
+    """The live sets hold at most this many distinct elements. It is None once they are many."""
     multiplicity: int = 0
-    """The most live sets seen to share an element, beyond what `sets` shows."""
+    """This many live sets were seen to share one element, which may be more than `sets` shows."""
     declared_multiplicity: int | None = None
-    """The paper's r, on which a guarantee may rest."""
+    """This is the spec's `max_multiplicity`, the paper's r, on which a guarantee may rest."""
     guarantees: Mapping[Objective, Guarantee] = field(default_factory=dict)
-    """The kernel's guarantee for each objective that has one."""
+    """This maps an objective to the kernel's guarantee for it, if there is one."""
 
     @classmethod
     def of_signed(cls, sets: Sets, complete: bool) -> Self:
-        """A negative count is a delete without an insert: it is counted, and is no candidate."""
+        """Build candidates from the sets whose net count is positive.
+
+        A negative count means deletes without an insert, which go into `unmatched_deletes`.
+        """
         live = sets.select(sets.counts > 0)
         return cls(sets=live, complete=complete).counting(sets.counts)
 
     def counting(self, counts: Ints) -> Self:
-        """Add the net counts of further groups of events, no two of which share a set."""
+        """Return a copy that also counts further groups of events, given each group's net count.
+
+        A positive count adds to `live_sets`, and a negative one to `unmatched_deletes`. No two
+        groups may share a set.
+        """
         return replace(
             self,
             live_sets=self.live_sets + int(counts[counts > 0].sum()),

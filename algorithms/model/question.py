@@ -1,6 +1,6 @@
-"""The question: what a solver is asked about the candidates.
+"""Defines `Question`, which says what a solver is asked about the candidates.
 
-A kernel's state does not depend on it, so the objective may change at a restart.
+A kernel's state does not depend on the question, so the objective may change at a restart.
 """
 
 from dataclasses import dataclass
@@ -14,11 +14,12 @@ OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """The constructor raises SpecError for a value that cannot work."""
+    """Asks for the best k sets. The constructor raises SpecError for a value that cannot work."""
 
     k: int
-    """The most sets in a solution. It must not be above the k of the kernel's shape."""
+    """A solution holds at most this many sets. It must not be above the k of the kernel's shape."""
     objective: Objective
+    """With "coverage" each covered element counts, and with "unique" only those covered once."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "objective", one_of("objective", self.objective, OBJECTIVES))

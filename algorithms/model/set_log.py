@@ -1,4 +1,4 @@
-"""A collection of sets that grows batch by batch."""
+"""Provides collections of sets that grow batch by batch."""
 
 from algorithms.model.sets import Sets
 
@@ -26,13 +26,17 @@ class SetLog:
             self.whole()
 
     def whole(self) -> Sets:
+        """Merge the parts into one, and return it."""
         if len(self._parts) != 1:
             self._parts = [Sets.concat(self._parts)]
         return self._parts[0]
 
 
 class NettedLog(SetLog):
-    """Inserts and deletes that cancel each other, whenever the log has grown by half."""
+    """Cancels inserts against their deletes whenever the log has grown by half.
+
+    Doing so reorders the rows.
+    """
 
     def __init__(self, *parts: Sets) -> None:
         super().__init__(*parts)
@@ -44,6 +48,7 @@ class NettedLog(SetLog):
             self.netted()
 
     def netted(self) -> Sets:
+        """Cancel inserts against their deletes in the log, and return the rows that remain."""
         if len(self) != self._netted_rows:
             self._parts = [self.whole().netted()]
             self._netted_rows = len(self)

@@ -1,4 +1,4 @@
-"""An immutable table of sets: what kernels store and solvers read."""
+"""Defines `Sets`, the immutable table of sets that kernels store and solvers read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,14 +17,16 @@ MAX_ID_BYTES = 256
 
 @dataclass(frozen=True)
 class Sets:
+    """Holds one set in each row. A method that returns `Sets` never changes the original."""
+
     counts: Ints
-    """Inserts minus deletes of each row."""
+    """A row's count is its number of inserts minus its number of deletes."""
     sizes: Ints
-    """Each set's true size. A sampled set stores fewer elements than this."""
+    """These are the sets' true sizes. A sampled set stores fewer elements than its size."""
     ids: Ragged
-    """UTF-8 bytes."""
+    """Each row holds its set's id as UTF-8 bytes."""
     elements: Ragged
-    """Fingerprints, ascending and distinct within a row."""
+    """Each row holds its elements' fingerprints, in ascending order and without repeats."""
 
     @classmethod
     def concat(cls, parts: Sequence["Sets"] = ()) -> Self:
@@ -37,6 +39,7 @@ class Sets:
 
     @classmethod
     def from_state(cls, state: Any) -> Self:
+        """Rebuild from `state`. Raises StateError if its arrays are inconsistent."""
         counts = expect_array(state["counts"], np.int64, (None,))
         sizes = expect_array(state["sizes"], np.int64, (len(counts),))
         ids = Ragged.from_state(state["ids"], np.uint8, len(counts))
@@ -67,7 +70,7 @@ class Sets:
         return self.ids[row].tobytes().decode(errors="replace")
 
     def take(self, rows: Ints, most: int | None = None) -> "Sets":
-        """Copy the given rows, each cut to its `most` smallest fingerprints."""
+        """Copy the given rows. If `most` is given, each keeps only that many smallest elements."""
         elements = self.elements.take(rows, most)
         return Sets(self.counts[rows], self.sizes[rows], self.ids.take(rows), elements)
 
@@ -81,19 +84,22 @@ class Sets:
         return Sets(counts, self.sizes, self.ids, self.elements)
 
     def digests(self) -> Words:
-        """Hash each row's contents."""
+        """Hash each row's size and elements, but not its id."""
         out = np.empty(len(self), np.uint64)
         _write_digests(self.elements.data, self.elements.offsets, self.sizes, out)
         return out
 
     def keys(self) -> Words:
-        """Hash each row's id and contents: what a delete shares with its insert."""
+        """Hash each row's id and contents, so that a delete has the same key as its insert."""
         out = self.digests()
         _mix_in_ids(self.ids.data, self.ids.offsets, out)
         return out
 
     def id_ranks(self) -> Ints:
-        """Number the distinct ids in order: shorter first, then byte by byte."""
+        """Return the rank of each row's id among the distinct ids.
+
+        A shorter id comes first, and ids of one length are compared byte by byte.
+        """
         if not len(self):
             return np.empty(0, np.int64)
         lengths = self.ids.lengths
@@ -106,11 +112,11 @@ class Sets:
         return ranks
 
     def distinct(self) -> "Sets":
-        """Keep one of the rows that share an id and contents."""
+        """Return one row of each group of rows that share an id and contents."""
         return self.take(np.unique(self.keys(), return_index=True)[1])
 
     def netted(self) -> "Sets":
-        """Sum the counts of rows with one id and contents, and drop those that come to zero."""
+        """Sum the counts of rows that share an id and contents, and drop those whose sum is 0."""
         _, first, group = np.unique(self.keys(), return_index=True, return_inverse=True)
         totals = np.zeros(len(first), np.int64)
         np.add.at(totals, group, self.counts)
@@ -119,6 +125,7 @@ class Sets:
 
 @inlined
 def digest(elements: Words, size: Int) -> Word:
+    """Hash a set's size and elements. The order of the elements does not matter."""
     total = u64(size) * GOLDEN
     for element in elements:
         total += element

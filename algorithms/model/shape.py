@@ -1,4 +1,4 @@
-"""A kernel's shape: the parameters that decide what it stores, and the sizes that follow."""
+"""Defines the parameters that decide what a kernel stores, and derives its sizes from them."""
 
 import math
 from collections.abc import Iterator
@@ -20,23 +20,28 @@ from algorithms.model.arguments import (
 from algorithms.model.sets import MAX_SET_SIZE
 
 SAMPLING_FAILURE = 1e-6
-"""The most probability that an estimate, or a bound made from one, is wrong."""
+"""An estimate, or a bound made from one, is wrong with at most this probability."""
 _ASSUMED_SET_COUNT = 2**32
-"""The m in the sample size's log m: a stream does not say how long it will be."""
+"""This is the m in the sample size's log m, because a stream does not say how long it will be."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class KernelShape:
-    """The constructor raises SpecError for a value that cannot work."""
+    """Holds a kernel's parameters. The constructor raises SpecError for one that cannot work."""
 
     k: int
     """The kernel is sized for questions about at most this many sets."""
     kernel: str
     deletes: bool
+    """This is true if the stream may hold deletes."""
     epsilon: float
+    """This is the accuracy ε. A smaller value takes more memory."""
     max_set_size: int | None
+    """If this is given, no set may have more elements. It is the paper's d."""
     max_multiplicity: int | None
+    """If given, this declares that no element is in more sets. It is the paper's r."""
     capacity: int | None
+    """If this is given, it overrides the default of `kept_sets`."""
     seed: int
 
     @classmethod
@@ -68,7 +73,8 @@ class KernelShape:
         yield "epsilon", epsilon
         seed = self.seed
         if isinstance(seed, float) and 0 <= seed < 2**64:
-            # A float, such as the time, has always been hashed as this integer is.
+            # A float seed, such as a time, becomes the integer with the same salt, so that its
+            # fingerprints match those in stored state.
             seed = (int(seed + int(GOLDEN)) - int(GOLDEN)) % 2**64
         yield "seed", whole_number("seed", seed, range(2**64), "from 0 to 2^64 - 1")
         is_flag = isinstance(self.deletes, bool | np.bool_ | None)
@@ -80,27 +86,28 @@ class KernelShape:
 
     @property
     def size_limit(self) -> int:
-        """No set in the stream is larger."""
+        """Return the most elements that a set in the stream may have."""
         return min(self.max_set_size or MAX_SET_SIZE, MAX_SET_SIZE)
 
     @property
     def guaranteed_capacity(self) -> int | None:
-        """The paper's ⌈rk/ε⌉, where r is declared."""
+        """Return ⌈rk/ε⌉, the capacity that the paper's guarantee needs, or None without an r."""
         if self.max_multiplicity is None:
             return None
         return math.ceil(self.max_multiplicity * self.k / Fraction(str(self.epsilon)))
 
     @property
     def kept_sets(self) -> int:
-        """How many of the largest sets `largest` must be able to recover."""
+        """Return how many of the largest sets the `largest` kernel must be able to recover."""
         return self.capacity or self.guaranteed_capacity or max(1024, 20 * self.k)
 
     @property
     def sample_size(self) -> int:
-        """The paper's Θ(k log m / ε²).
+        """Return how many elements a sample needs, which is the paper's Θ(k log m / ε²).
 
-        By Chernoff's bound and a union over all m^k choices: once the optimum has this many sampled
-        elements, every choice's estimate is within ε times the optimum.
+        Once the optimum has this many sampled elements, the estimate of every choice of sets is off
+        by at most ε times the optimum. That follows from Chernoff's bound and a union bound over
+        all m^k choices.
         """
         exponent = self.k * math.log(_ASSUMED_SET_COUNT) + math.log(2 / SAMPLING_FAILURE)
         return min(MAX_SET_SIZE, math.ceil(3 * exponent / self.epsilon**2))
