@@ -1,1 +1,1 @@
-"""From candidates to an answer and its proof."""
+"""This package chooses the best sets among a kernel's candidates, and bounds the optimum."""

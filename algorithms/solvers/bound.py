@@ -1,12 +1,13 @@
-"""An upper bound on the optimum that accounts for the sets the kernel dropped.
+"""Computes an upper bound on the optimum that accounts for the sets that the kernel dropped.
 
-Give each element of the candidates a weight y in [0, 1]. A covered element counts for at most
-(1 − y) plus y for each chosen set that holds it, and a dropped set adds at most τ, its size. So
+Give each element of the candidates a weight y in [0, 1], and let y(S) be the total weight of a set
+S. A covered element counts for at most (1 − y) plus y for each chosen set that holds it, and a
+dropped set adds at most τ, which is `Candidates.dropped_size`. So
 
     optimum ≤ Σ (1 − y_e) + the sum of the k largest among { y(S) } and k copies of τ.
 
-Any weights are valid; subgradient steps look for good ones. Unique coverage is at most coverage, so
-the bound serves both.
+Any weights give a valid bound, and subgradient steps look for weights that give a low one. Unique
+coverage is at most coverage, so the bound serves both objectives.
 """
 
 import math
@@ -29,7 +30,7 @@ from algorithms.solvers.instance import Instance, members_of
 from algorithms.solvers.time_budget import TimeBudget
 
 TOLERANCE = 1e-6
-"""Added before a bound is rounded down, so that rounding error never makes it too low."""
+"""This is added before a bound is rounded down, so that rounding error never makes it too low."""
 _MAX_STEPS = 400
 _ENTRIES_PER_CLOCK_CHECK = 20_000_000
 _BOUND, _STEP_SIZE, _STALLED = range(3)
@@ -39,40 +40,47 @@ _BOUND, _STEP_SIZE, _STALLED = range(3)
 class Bound:
     value: float
     with_set: Floats
-    """For each set larger than τ, a bound on the solutions that hold it."""
+    """This bounds, for each set larger than τ, the value of the solutions that hold that set."""
 
     @property
     def rounded(self) -> int:
         return math.floor(self.value + TOLERANCE)
 
     def survivors(self, incumbent: int) -> Ints:
-        """Return the sets that a better solution could hold, the most promising first."""
+        """Return the sets that a solution above `incumbent` could hold, most promising first."""
         rows = np.flatnonzero(self.with_set + TOLERANCE >= incumbent + 1)
         return rows[np.argsort(-self.with_set[rows], kind="stable")]
 
 
 class _Descent(NamedTuple):
+    """Holds the arrays that the subgradient descent updates in place."""
+
     weights: Floats
-    """For each element, its weight y."""
+    """This holds each element's weight y."""
     best_weights: Floats
-    """The weights that gave the lowest bound so far."""
+    """These weights gave the lowest bound so far."""
     direction: Floats
-    """For each element, the slope of the last step."""
+    """This holds each element's slope in the last step."""
     scores: Floats
-    """For each set, the sum of its weights."""
+    """A set's score is the sum of its elements' weights."""
     top: Ints
-    """A heap of the k sets with the highest scores."""
+    """This is a min-heap of the k sets with the highest scores."""
     covers: Indices
-    """For each element, the number of top sets that hold it."""
+    """This counts, for each element, the sets in `top` that hold it and score above τ."""
     progress: Floats
-    """The lowest bound, the step size, and the number of steps since the bound last fell."""
+    """This holds the lowest bound, the step size, and the steps since either of them last fell."""
 
 
 def upper_bound(
     instance: Instance, k: int, dropped: int, incumbent: int, budget: TimeBudget
 ) -> Bound:
-    """Bound any k live sets, where `dropped` is τ. One step is taken even if time is up."""
-    count = int((instance.sizes > dropped).sum())  # A stand-in is worth as much as any other set.
+    """Bound the value of any k live sets. `dropped` is τ, and `incumbent` is the best known value.
+
+    The descent stops early if it proves `incumbent` optimal. It takes at least one step even if
+    time is up.
+    """
+    # Sets of at most τ elements are left out, because a copy of τ is worth at least as much.
+    count = int((instance.sizes > dropped).sum())
     element_count = int(instance.members[: instance.offsets[count]].max(initial=-1)) + 1
     best_weights, scores, progress = (
         np.ones(element_count),
@@ -149,7 +157,7 @@ def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: Int) -> float:
 
 @inlined
 def _update_weights(weights: Floats, direction: Floats, covers: Indices, length: float) -> None:
-    """Raise the weights of uncovered elements and lower those covered twice, with momentum."""
+    """Raise the weights of uncovered elements and lower those of shared ones, with momentum."""
     norm = 1e-9
     for element in range(len(weights)):
         slope = 0.7 * direction[element] + 0.3 * (1 - covers[element])

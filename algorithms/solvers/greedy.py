@@ -1,4 +1,4 @@
-"""Greedy choice and swap local search. Among equal gains the earlier set wins."""
+"""Runs greedy choice and swap local search. Among equal gains the earlier set wins."""
 
 import numpy as np
 
@@ -9,16 +9,20 @@ from algorithms.solvers.selection import PICKED, WORK, Selection, select
 from algorithms.solvers.time_budget import TimeBudget
 
 _WORK_SLICE = 5_000_000
-"""The steps of swapping between two looks at the clock."""
+"""Swap search adds about this much to `totals[WORK]` between checks of the clock."""
 
 
 def greedy(instance: Instance, selection: Selection) -> None:
-    """Drop sets that add nothing, and add the best set while there is room and it gains."""
+    """Improve `selection` in place.
+
+    Drop the sets that add nothing, and add the best set while fewer than k are chosen and that set
+    raises the value.
+    """
     _drop_and_add(instance, selection, rank_moves(instance, selection))
 
 
 def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) -> None:
-    """Replace one set at a time by a better one, until no such swap is left or time is up."""
+    """Swap sets of `selection` for better ones, one at a time, until none helps or time is up."""
     moves, previous_value = rank_moves(instance, selection), -1
     while selection.value > previous_value:
         previous_value, row = selection.value, 0
@@ -28,7 +32,7 @@ def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) ->
 
 
 def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int]]:
-    """Order a solution so that each set adds the most to those before it, with that gain."""
+    """Return (set, gain) pairs, ordered so that each set adds the most to those before it."""
     allowed, selection = np.zeros(len(instance.names), bool), select(instance)
     allowed[sets] = True
     gains = np.zeros(len(sets), np.int64)
@@ -51,7 +55,7 @@ def _drop_and_add(instance: Instance, selection: Selection, moves: Moves) -> Non
 def _swap_from(
     instance: Instance, selection: Selection, moves: Moves, start: Int, work_limit: Int
 ) -> Int:
-    """Try to replace each chosen set from row `start`; return the row at which it stopped."""
+    """Try to replace each chosen set from row `start` on, and return the row to resume at."""
     for row in range(start, len(instance.names)):
         if selection.totals[WORK] >= work_limit:
             return row

@@ -1,4 +1,4 @@
-"""The candidates in the form that search needs: small integers, indexed both ways."""
+"""Numbers the candidates' sets and elements for the search, and indexes each by the other."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,10 @@ from algorithms.model.sets import Sets
 
 
 class Instance(NamedTuple):
-    """Sets are numbered in tie-break order: larger first, then by id. Memory follows the sets."""
+    """Describes one problem for the search. Its memory is proportional to the sets' total size.
+
+    Sets are numbered in tie-break order: the larger set first, and then by id.
+    """
 
     offsets: Ints
     members: Indices
@@ -28,9 +31,11 @@ class Instance(NamedTuple):
     owners: Indices
     """Element e is in the sets `owners[owner_offsets[e]:owner_offsets[e + 1]]`."""
     names: Ints
-    """Equal for sets with one id, of which a solution holds at most one."""
+    """Each set's id is given as a number. A solution holds at most one of the sets with one id."""
     k: int
+    """A solution holds at most this many sets. It is the question's k, capped at the set count."""
     unique: bool
+    """This is true if the objective is unique coverage."""
 
     @property
     def sizes(self) -> Ints:
@@ -42,7 +47,7 @@ class Instance(NamedTuple):
 
 
 def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
-    """Return the instance, and for each of its sets the row in `sets`."""
+    """Return the instance, and an array that maps each of its sets to a row of `sets`."""
     names = sets.id_ranks()
     order = np.lexsort((sets.digests(), names, -sets.elements.lengths))
     elements = sets.elements.take(order)
@@ -64,7 +69,11 @@ def members_of(instance: Instance, chosen: Int) -> Indices:
 
 @compiled_without_gil
 def _number_elements(elements: Words, members: Indices, first_seen: Indices) -> Int:
-    """Number the fingerprints in order of appearance. `first_seen` holds positions plus one."""
+    """Number the fingerprints in order of appearance, and return how many are distinct.
+
+    The numbers are written to `members`. `first_seen` is a hash table with linear probing: a slot
+    holds the index of a fingerprint's first appearance plus one, or 0 if the slot is empty.
+    """
     count, slot_count = 0, u64(len(first_seen))
     for index in range(len(elements)):
         slot = ((elements[index] * GOLDEN) >> u64(32)) * slot_count >> u64(32)

@@ -1,12 +1,14 @@
-"""The exact solver: an integer program for HiGHS.
+"""Solves an instance exactly, as an integer program for HiGHS.
 
-A binary x chooses each set, and z says that a group of elements counts. Elements held by the same
-sets form one group, and a group that one set holds alone goes straight into that set's profit.
+A binary variable x chooses each set, and a variable z says that a group of elements counts.
+Elements held by the same sets form one group. A group that only one set holds needs no z, and is
+added to that set's profit. Each sum below runs over the sets that hold the group.
 
     coverage   z ≤ Σ x
     unique     z ≤ Σ x   and   Σ x + (h − 1) z ≤ h,  where at most h chosen sets can hold the group
 
-The dropped sets are one integer variable: up to k stand-ins of τ fresh elements each.
+One integer variable represents the sets that the kernel dropped. It chooses up to k stand-ins,
+which are imaginary sets of τ elements that no other set holds. τ is `Candidates.dropped_size`.
 """
 
 import math
@@ -27,13 +29,13 @@ from algorithms.solvers.time_budget import TimeBudget
 @dataclass(frozen=True)
 class ProgramResult:
     sets: list[int]
-    """The best sets found, without the stand-ins."""
+    """These are the best sets found, without the stand-ins."""
     bound: float
-    """No choice among the given sets and stand-ins does better. Infinite if nothing was proved."""
+    """No choice of the given sets and stand-ins does better. Without a proof, this is infinite."""
 
 
 class _Constraints:
-    """Constraints of the form Σ coefficient × variable ≤ limit, gathered as sparse triples."""
+    """Gathers constraints of the form Σ coefficient × variable ≤ limit, as sparse triples."""
 
     def __init__(self) -> None:
         self.limits: list[Any] = []
@@ -41,13 +43,14 @@ class _Constraints:
         self._count = 0
 
     def add(self, limits: Any, *terms: tuple[Any, Any, Any]) -> None:
-        """Add a block of rows; each term gives rows within the block, columns and coefficients."""
+        """Add a row for each limit. A term is (rows among the new ones, columns, coefficients)."""
         for rows, columns, values in terms:
             self._entries.append(np.broadcast_arrays(rows + self._count, columns, values))
         self.limits.append(limits)
         self._count += len(limits)
 
     def compressed(self) -> tuple[Ints, Ints, Floats]:
+        """Return the matrix in compressed sparse row form: row starts, columns and coefficients."""
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         order = np.argsort(rows, kind="stable")
         starts = np.searchsorted(rows[order], np.arange(self._count + 1))
@@ -57,8 +60,12 @@ class _Constraints:
 def solve_exactly(
     instance: Instance, sets: Ints, k: int, dropped: int, start: list[int], budget: TimeBudget
 ) -> ProgramResult:
-    """Choose at most k of `sets` and of stand-ins worth `dropped`, within the budget."""
-    import highspy  # Slow to load, and most answers are proved without it.
+    """Choose the best k or fewer among `sets` and stand-ins that are each worth `dropped`.
+
+    HiGHS starts from the solution `start` if `sets` includes it. The call blocks while HiGHS runs
+    in a thread of its own, and may overrun the budget by a half plus about 0.3 s.
+    """
+    import highspy  # This module is slow to load, and most answers are proved without it.
 
     profits, constraints = _build_model(instance, sets, k, dropped)
     limits = np.concatenate(constraints.limits).astype(float)
@@ -97,9 +104,10 @@ def solve_exactly(
 
 
 def _run_highs(highs: Any, budget: TimeBudget) -> bool:
-    """Run HiGHS, but stop waiting once it is cancelled or overdue, and let it end by itself.
+    """Run HiGHS in a thread, and return whether it ended before it was cancelled or overdue.
 
-    Some of its steps can be neither interrupted nor timed.
+    Some of its steps can be neither interrupted nor timed, so a thread that is still running is
+    left to end by itself.
     """
     wait_budget = replace(budget, seconds=1.5 * budget.seconds + 0.3)
     thread = threading.Thread(target=highs.run, name="highs")
@@ -130,7 +138,11 @@ def _build_model(
 
 
 def _group_elements(instance: Instance, sets: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Return each set's own elements, the (set, group) pairs, and each group's size."""
+    """Group the elements that several of `sets` hold, by which sets hold them.
+
+    Return four arrays: the number of elements that each set holds alone, the set and the group of
+    each pair in which a set holds a group, and each group's size.
+    """
     holder = np.repeat(np.arange(len(sets)), instance.sizes[sets])
     element = Ragged(instance.members, instance.offsets).take(sets).data
     set_hashes = np.empty(len(sets), np.uint64)
@@ -143,5 +155,5 @@ def _group_elements(instance: Instance, sets: Ints) -> tuple[Ints, Ints, Ints, I
     _, first, weights = np.unique(signatures[shared], return_index=True, return_counts=True)
     group = np.full(instance.element_count, -1)
     group[shared[first]] = np.arange(len(first))
-    is_representative = group[element] >= 0  # One element speaks for each group.
+    is_representative = group[element] >= 0  # Only one element of each group has its number.
     return exclusive_counts, holder[is_representative], group[element[is_representative]], weights

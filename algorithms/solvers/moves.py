@@ -1,8 +1,9 @@
 """Finds the best set to add, and a useless set to drop, without looking at every set.
 
-Each question has a tournament tree with a leaf for each set. A leaf may rank its set too high, but
-never too low: a move raises the leaves that it may have improved, and a leaf that has become too
-high is corrected when it wins. So greedy takes about k log m steps beyond its moves, not k times m.
+Each of the two queries has a tournament tree with a leaf for each set. A leaf may rank its set too
+high, but never too low: a move raises the leaves of the sets that it may have improved, and a leaf
+that has become too high is corrected when it wins. So, beyond the cost of its moves, greedy takes
+about k log m steps for m sets, and not k times m.
 """
 
 from typing import NamedTuple
@@ -29,16 +30,19 @@ _ROW_LIMIT = 2**31
 
 
 class Moves(NamedTuple):
-    """In both trees node n has the children 2n and 2n + 1, and the second half are the leaves."""
+    """Holds the two tournament trees.
+
+    In each tree, node n has the children 2n and 2n + 1, and the array's second half is the leaves.
+    """
 
     additions: Ints
-    """It ranks the sets that can be added: the higher gain first, and then the earlier set."""
+    """This tree ranks the sets that can be added: the higher gain first, then the earlier set."""
     removals: Ints
-    """It ranks the chosen sets whose removal loses nothing: the later set first."""
+    """This tree ranks the chosen sets whose removal loses nothing, with the later set first."""
     allowed: Flags
-    """For each set, whether it may be added at all."""
+    """Only the sets that are flagged here may be added."""
     next_same_id: Ints
-    """For each set, the next one of the same name, in a ring."""
+    """Each set points to the next set with the same id, so that the sets of one id form a ring."""
 
 
 def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None = None) -> Moves:
@@ -53,6 +57,7 @@ def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None =
 
 @inlined
 def _rank(instance: Instance, selection: Selection, moves: Moves, row: Int, adding: Bool) -> Int:
+    """Return a set's true rank in the tree of additions, or in the tree of removals."""
     if not adding:
         return row if selection.chosen[row] and selection.change[row] >= 0 else _NO_MOVE
     if selection.name_taken[instance.names[row]] or not moves.allowed[row]:
@@ -85,13 +90,13 @@ def _rank_all(
 
 @compiled
 def move(instance: Instance, selection: Selection, moves: Moves, target: Int) -> None:
-    """Add or drop a set, and raise the sets that may have gained by it."""
+    """Add or drop a set, and raise the ranks of the sets that the move may have improved."""
     flip(instance, selection, target)
     added = selection.chosen[target]
     for element in members_of(instance, target):
         covers = selection.covers[element]
-        # A set gains only where a second cover comes or the last one goes. For unique coverage it
-        # also gains where a second or a third one goes.
+        # Another set's rank can rise only if this element's count of chosen sets rises to 2 or
+        # falls to 0. For unique coverage, the rank can also rise if the count falls to 1 or 2.
         if covers == 2 if added else covers <= (2 if instance.unique else 0):
             start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
             for owner in instance.owners[start:end]:
@@ -107,7 +112,7 @@ def move(instance: Instance, selection: Selection, moves: Moves, target: Int) ->
 def _find_top_ranked(
     instance: Instance, selection: Selection, moves: Moves, adding: Bool, min_rank: Int
 ) -> Int:
-    """Return the set of the highest rank if that is at least `min_rank`, or else -1."""
+    """Return the set of the highest rank if that rank is at least `min_rank`, or else -1."""
     tree = moves.additions if adding else moves.removals
     while tree[1] >= min_rank:
         row = _ROW_LIMIT - 1 - tree[1] % _ROW_LIMIT if adding else tree[1]
@@ -122,7 +127,7 @@ def _find_top_ranked(
 
 @inlined
 def best_addition(instance: Instance, selection: Selection, moves: Moves, to_beat: Int) -> Int:
-    """Return the earliest of the sets that gain most, if that is above `to_beat`; or else -1."""
+    """Return the earliest set with the highest gain, or -1 unless that gain is above `to_beat`."""
     return _find_top_ranked(instance, selection, moves, np.bool_(True), (to_beat + 1) * _ROW_LIMIT)
 
 

@@ -1,14 +1,15 @@
-"""From good coverage to good unique coverage: the rounding of Demaine et al., derandomized.
+"""Turns good coverage into good unique coverage, by Demaine et al.'s rounding, derandomized.
 
-Sort the elements that some sets cover into classes by how many of those sets hold them: class i
-has 2^i to 2^(i+1) − 1. Keep each set with probability 2^−i, for the largest class i. An element of
-that class is then covered exactly once with probability at least 1/e². There are at most
-log2 min(k, r) + 1 classes, so the expected unique coverage is at least
+Sort the elements that the given sets cover into classes by how many of those sets hold them: an
+element of class i is in 2^i to 2^(i+1) − 1 sets. Keep each set with probability 2^−i, where i is
+the class with the most elements. An element of that class is then covered exactly once with
+probability at least 1/e². There are at most log2 min(k, r) + 1 classes, so the expected unique
+coverage is at least
 
     coverage / (e² (log2 min(k, r) + 1)).
 
-Deciding the sets one by one, each time the way that leaves the higher expectation, never does
-worse.
+The code draws no random numbers. It keeps or drops the sets one by one, each time taking the choice
+that leaves the higher expectation, and so never does worse than that expectation.
 """
 
 from typing import NamedTuple
@@ -22,17 +23,17 @@ from algorithms.solvers.instance import Instance, members_of
 
 class _RoundingState(NamedTuple):
     kept: Ints
-    """For each element, the number of kept sets that hold it."""
+    """This counts, for each element, the kept sets that hold it."""
     undecided: Ints
-    """For each element, the number of undecided sets that hold it."""
+    """This counts, for each element, the undecided sets that hold it."""
     none_kept: Floats
-    """For a number of undecided sets, the probability that none of them is kept."""
+    """Entry n is the probability that none of n undecided sets is kept."""
     one_kept: Floats
-    """For a number of undecided sets, the probability that exactly one of them is kept."""
+    """Entry n is the probability that exactly one of n undecided sets is kept."""
 
 
 def round_to_unique(instance: Instance, sets: list[int]) -> list[int]:
-    """Return a part of `sets` whose unique coverage meets the bound above."""
+    """Return a subset of `sets` whose unique coverage meets the bound in the module's docstring."""
     if not sets:
         return []
     rows = np.array(sets, np.int64)

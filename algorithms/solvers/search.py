@@ -1,8 +1,9 @@
-"""The order of the solver's steps: greedy, swaps, the bound, tabu search, the integer program.
+"""Runs the solver's steps in order: greedy, swaps, the bound, tabu search, the integer program.
 
-Each step runs only while a gap is left. Ties go to the solution found first, and greedy and swaps
-prefer the larger set, then the shorter id, then the id that is first byte by byte. Nothing depends
-on the clock until it runs out, so a search that finishes gives the same answer on every run.
+Tabu search and the integer program run only while the best value is below the bound. Ties go to the
+solution found first, and greedy and swaps prefer the larger set, then the shorter id, then the id
+that is first byte by byte. Nothing depends on the clock until time runs out, so a search that
+finishes gives the same answer on every run.
 """
 
 import numpy as np
@@ -19,12 +20,19 @@ from algorithms.solvers.tabu import WORK_PER_SECOND, tabu_search
 from algorithms.solvers.time_budget import TimeBudget
 
 _TABU_SHARE = 0.4
+"""Tabu search gets as much work as a slow core does in this fraction of the time limit."""
 _ENTRIES_PER_SECOND = 25_000
-"""HiGHS cannot be interrupted while it sets up, so a program's size follows the time allowed."""
+"""An integer program gets sets of about this total size for each second of the time limit.
+
+The size must be limited because HiGHS cannot be interrupted while it sets up.
+"""
 
 
 class Search:
-    """One run of the solver. `best` and `bound` are valid after every step."""
+    """Runs the solver once. `best` and `bound` are valid after every step.
+
+    The constructor already runs greedy and swaps from an empty selection.
+    """
 
     def __init__(
         self, instance: Instance, candidates: Candidates, k: int, budget: TimeBudget
@@ -37,7 +45,12 @@ class Search:
         self.best = self._greedy_and_swap_from([])
 
     def run(self, start: list[int], previous: list[int]) -> None:
-        """Search from greedy and from `start`. `previous` wins only if it ends strictly better."""
+        """Improve `best` and lower `bound`, until they meet, the steps end or time is up.
+
+        `start` holds the sets that the kernel suggests, and `previous` those of the last answer.
+        The solution that grows from `previous` wins only if it ends strictly better than all
+        others.
+        """
         instance, budget = self._instance, self._budget
         if instance.unique:
             coverage_instance = instance._replace(unique=False)
@@ -65,6 +78,7 @@ class Search:
             self.best = from_previous
 
     def _has_gap(self) -> bool:
+        """Tell whether the best value is below the bound, and the search can still go on."""
         return self.best.value < self.bound and self._instance.k > 0 and not self._budget.spent()
 
     def _greedy_and_swap_from(self, sets: list[int]) -> Selection:
@@ -78,20 +92,23 @@ class Search:
             self.best = selection
 
     def _tighten_bound(self, bound: Bound) -> None:
-        """Lower the bound, with stand-ins for the dropped sets."""
+        """Lower the bound with the integer program, which has stand-ins for the dropped sets."""
         incumbent = self.best.value
         proved = self._run_program(bound.survivors(incumbent), self._dropped_size)
         if self._can_trust_program_bound:
             self.bound = int(min(self.bound, max(incumbent, proved)))
 
     def _solve_among_candidates(self) -> None:
-        """Stand-ins cannot be published, so use what time is left to search without them."""
+        """Use the remaining time to search without stand-ins, since an answer cannot hold them."""
         bound = upper_bound(self._instance, self._k, 0, self.best.value, self._budget.share(0.5))
         if bound.rounded > self.best.value and self._has_gap():
             self._run_program(bound.survivors(self.best.value), 0)
 
     def _run_program(self, sets: Ints, dropped_size: int) -> float:
-        """Offer the program's solution, and return its bound if it held all of `sets`."""
+        """Run the integer program on as many of `sets` as fit, and keep its solution if better.
+
+        Return the program's bound if all of `sets` fit, and otherwise infinity.
+        """
         if not len(sets):
             return self._k * dropped_size
         sizes, max_entries = (
@@ -116,9 +133,9 @@ def has_repeated_names(instance: Instance) -> bool:
 
 
 def can_replace_dropped_sets(candidates: Candidates, instance: Instance) -> bool:
-    """Tell whether what a kernel proves about its candidates survives the rule of one set an id.
+    """Tell whether the kernel's proofs still hold when a solution may have only one set per id.
 
-    A kernel drops a set when kept ones can replace it, whatever their ids. If two kept sets share
+    A kernel drops a set when kept sets can replace it, whatever their ids. If two kept sets share
     an id, the replacement may be barred from a solution in which the dropped set was allowed.
     """
     return candidates.complete or not has_repeated_names(instance)

@@ -1,4 +1,4 @@
-"""A choice of sets, with the effect of every possible move kept up to date."""
+"""Tracks a choice of sets, and keeps the effect of adding or dropping each set up to date."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -12,16 +12,22 @@ VALUE, PICKED, WORK = range(3)
 
 
 class Selection(NamedTuple):
+    """Holds the chosen sets and their bookkeeping, which `flip` updates in place."""
+
     covers: Indices
-    """For each element, how many chosen sets hold it."""
+    """This counts, for each element, the chosen sets that hold it."""
     change: Indices
-    """For each set, what the value gains if it is flipped: added if out, dropped if in."""
+    """This holds what the value gains if each set is flipped: dropped if chosen, or else added."""
     chosen: Flags
     name_taken: Flags
+    """This flags each id, as `Instance.names` numbers it, that a chosen set has."""
     picks: Ints
-    """The chosen sets, in the first `totals[PICKED]` places."""
+    """The first `totals[PICKED]` entries are the chosen sets."""
     totals: Ints
-    """VALUE, PICKED, and WORK: a count of inner steps that serves as a repeatable clock."""
+    """This holds the value at VALUE, the number of chosen sets at PICKED, and the work at WORK.
+
+    The work is a count of inner steps, which serves as a repeatable clock.
+    """
 
     @property
     def value(self) -> int:
@@ -33,7 +39,7 @@ class Selection(NamedTuple):
 
 
 def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
-    """Choose the given sets, as far as k and their names allow."""
+    """Return a new selection of the given sets, skipping any that exceed k or repeat an id."""
     count = len(instance.names)
     selection = Selection(
         np.zeros(instance.element_count, np.int32),
@@ -49,13 +55,16 @@ def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
 
 @inlined
 def element_value(covers: Int, unique: Bool) -> Int:
-    """What an element counts for when that many chosen sets hold it."""
+    """Return what an element adds to the value when `covers` chosen sets hold it."""
     return 1 if covers == 1 or (covers > 1 and not unique) else 0
 
 
 @compiled
 def flip(instance: Instance, selection: Selection, target: Int) -> None:
-    """Add or drop a set. It costs a step for each set that shares a thinly covered element."""
+    """Drop the set if it is chosen, or else add it. The caller checks k and the set's id.
+
+    Each element of the set that few chosen sets hold costs one step for every set that holds it.
+    """
     covers, change, chosen = selection.covers, selection.change, selection.chosen
     name_taken, picks, totals = selection.name_taken, selection.picks, selection.totals
     step, gained, unique = -1 if chosen[target] else 1, change[target], instance.unique

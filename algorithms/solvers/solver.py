@@ -1,4 +1,4 @@
-"""Solves a kernel's candidates, and says what the answer is worth."""
+"""Turns a kernel's candidates into a `Solution`, with its bound, guarantee and warnings."""
 
 import math
 from collections.abc import Callable, Collection
@@ -26,17 +26,25 @@ from algorithms.solvers.time_budget import TimeBudget, never
 
 
 class Solver:
-    """Solves one stream again and again, each time also starting from its last answer."""
+    """Solves one stream repeatedly, and each time also searches from its last answer.
+
+    One thread at a time may use it.
+    """
 
     def __init__(self, question: Question) -> None:
         self._question = question
         self.chosen = Sets.concat()
-        """The sets of the last answer."""
+        """These are the sets of the last answer."""
 
     def solve(
         self, candidates: Candidates, seconds: float, cancelled: Callable[[], bool] = never
     ) -> Solution:
-        """Block for about `seconds` at most. Greedy and a first bound always run to their end."""
+        """Return the best solution that the search finds, and remember its sets in `chosen`.
+
+        The call blocks for at most about `seconds`, and ends early once `cancelled` returns true.
+        Greedy and a first bound always run to their end. A process's first call also loads or
+        compiles the loops, which does not count against `seconds`.
+        """
         _load_compiled_loops()
         budget, question, sets = TimeBudget(seconds, cancelled), self._question, candidates.sets
         instance, rows = build_instance(sets, question.k, question.objective == "unique")
@@ -73,16 +81,17 @@ class Solver:
 
 
 def _to_instance_rows(rows: Ints, wanted: Collection[int]) -> list[int]:
+    """Translate the `wanted` rows of the candidates into the instance's numbers for those sets."""
     instance_rows: list[int] = np.flatnonzero(np.isin(rows, list(wanted))).tolist()
     return instance_rows
 
 
 def _scale_bound(sampled: int, candidates: Candidates) -> int:
-    """Turn a bound on the sample into one on the stream.
+    """Turn a bound on the sample into a bound on the stream.
 
-    The optimum's sampled count X falls below its mean μ by more than √(2μL) with probability at
-    most e^−L. Solving for μ gives the line below. L has a thousandfold margin, because the rate is
-    itself read from the sample.
+    The optimum's sampled count falls below its mean μ by more than √(2μL) with probability at most
+    e^−L, where L is `exponent`. Solving for μ gives `mean`. L is chosen with a thousandfold margin
+    on that probability, because the rate is itself read from the sample.
     """
     if candidates.rate == 1:
         return sampled
@@ -94,8 +103,8 @@ def _scale_bound(sampled: int, candidates: Candidates) -> int:
 def _scale_gains(sampled: list[int], chosen: Sets, bound: int) -> list[int]:
     """Estimate that each set adds the same share of its true size as it adds of its sample.
 
-    So no gain is above its set's size, and a set that meets no other counts for exactly its size.
-    Where nothing is sampled, the gains stay as they are. A total above the bound is scaled down.
+    So no gain is above its set's size, and a set that overlaps no other counts for exactly its
+    size. If nothing is sampled, the gains stay as they are. A total above the bound is scaled down.
     """
     shares = np.array(sampled, np.int64) / chosen.elements.lengths
     totals = list(accumulate(np.round(shares * chosen.sizes).astype(np.int64).tolist(), initial=0))
@@ -113,7 +122,7 @@ def _collect_warnings(candidates: Candidates, instance: Instance, copies: Ints) 
         )
     if has_repeated_names(instance) or (copies > 1).any():
         warnings["repeated_ids"] = (
-            "an id was inserted again while it was live, which makes a second set of that name; "
+            "an id was inserted again while it was live, which makes a second set with that id; "
             "use the upsert stream to replace sets"
         )
     if (declared := candidates.declared_multiplicity) is not None:
@@ -127,14 +136,14 @@ def _collect_warnings(candidates: Candidates, instance: Instance, copies: Ints) 
     if candidates.recovery_failed:
         warnings["recovery_failed"] = (
             "a sketch did not decode, so some sets are missing from the candidates; the bound "
-            "accounts for them, and further events usually clear it"
+            "accounts for them, and further events usually clear this warning"
         )
     return warnings
 
 
 @cache
 def _load_compiled_loops() -> None:
-    """Load or compile the loops, so that this never comes out of a search's time."""
+    """Load or compile the loops on a tiny instance, so that no search spends its time on that."""
     sets = Batch.of([make_event(1, 0, [0])], 0).sets
     instance, _ = build_instance(sets, 1, False)
     selection, budget = select(instance), TimeBudget(math.inf)

@@ -1,9 +1,9 @@
-"""Tabu search: walk on past a local optimum by forbidding recent moves to be undone.
+"""Runs tabu search, which escapes a local optimum by forbidding recent moves to be undone.
 
 Each step adds or drops the set that is best for the value, so a full selection alternates a drop
-and an add, which is a swap. Unique coverage is not monotone, so there a drop competes with the adds
-even when there is room. Randomness comes from a fixed sequence and effort is counted in steps, so
-the walk is the same on every run.
+and an add, which together make a swap. Unique coverage is not monotone, so for that objective a
+drop competes with the adds even when fewer than k sets are chosen. Randomness comes from a fixed
+sequence and effort is counted as work and not as time, so the search is the same on every run.
 """
 
 from typing import NamedTuple
@@ -17,25 +17,30 @@ from algorithms.solvers.selection import PICKED, VALUE, WORK, Selection, flip
 from algorithms.solvers.time_budget import TimeBudget
 
 WORK_PER_SECOND = 400_000_000
-"""About what a slow core does, so that the step count and not the clock ends the search."""
+"""A slow core does about this much work a second, so the work limit, not the clock, ends a run."""
 _WORK_SLICE = 5_000_000
+"""The search does about this much work between checks of the clock."""
 _STEP, _BEST_VALUE, _BEST_PICKED, _BEST_STEP = range(4)
 _WORST_SCORE = -(2**62)
 
 
 class _TabuState(NamedTuple):
     counters: Ints
-    """The current step, and the value, the size and the step of the best selection."""
+    """This holds the current step, and the value, the size and the step of the best selection."""
     best: Ints
-    """The sets of the best selection."""
+    """The first `counters[_BEST_PICKED]` entries are the sets of the best selection."""
     tabu_until: Ints
-    """For each set, the first step at which it may be flipped again."""
+    """This holds, for each set, the first step at which the set may be flipped again."""
 
 
 def tabu_search(
     instance: Instance, selection: Selection, target: int, work: float, budget: TimeBudget
 ) -> list[int]:
-    """Return the best sets met before reaching `target`, stalling, or doing `work` steps."""
+    """Search from `selection`, which is changed in place, and return the best sets found.
+
+    The search ends when it reaches the value `target`, stalls, adds `work` to `totals[WORK]`, or
+    runs out of time.
+    """
     best = selection.picks.copy()
     counters = np.array([0, selection.value, selection.totals[PICKED], 0], np.int64)
     state = _TabuState(counters, best, tabu_until=np.zeros(len(instance.names), np.int64))
@@ -50,13 +55,14 @@ def tabu_search(
 
 @inlined
 def _random_below(step: Int, stream: Int, below: Int) -> Int:
+    """Return a pseudorandom integer from 0 to `below` - 1, which the arguments determine."""
     word: Word = mix(u64(step) * GOLDEN + u64(stream))
     return i64((word >> u64(32)) * u64(below) >> u64(32))
 
 
 @inlined
 def _move_score(selection: Selection, row: Int, step: Int) -> Int:
-    """The move's gain, with random low bits that break ties."""
+    """Return the gain of flipping a set, followed by ten random bits that break ties."""
     return i64(selection.change[row]) * 1024 + _random_below(step, row, 1024)
 
 
@@ -115,7 +121,7 @@ def _walk(
     max_stalled_steps: Int,
     work_limit: Int,
 ) -> bool:
-    """Walk until the work counter reaches its limit; return whether it is worth going on."""
+    """Take steps until the work reaches `work_limit`, and return whether to go on."""
     counters, best, tabu_until = state.counters, state.best, state.tabu_until
     totals = selection.totals
     while totals[WORK] < work_limit:

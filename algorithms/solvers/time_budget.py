@@ -1,4 +1,4 @@
-"""The solver's time."""
+"""Limits the time that the solver and each of its steps may take."""
 
 import time
 from collections.abc import Callable
@@ -11,6 +11,8 @@ def never() -> bool:
 
 @dataclass(frozen=True)
 class TimeBudget:
+    """Allows `seconds` from `started`. No time is left while `cancelled` returns true."""
+
     seconds: float
     cancelled: Callable[[], bool] = never
     started: float = field(default_factory=time.monotonic)
@@ -22,5 +24,5 @@ class TimeBudget:
         return self.left() <= 0
 
     def share(self, fraction: float) -> "TimeBudget":
-        """Return a budget of that part of the time left."""
+        """Return a new budget that starts at once and lasts for that fraction of the time left."""
         return TimeBudget(self.left() * fraction, self.cancelled)
