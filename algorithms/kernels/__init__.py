@@ -1,4 +1,4 @@
-"""One file for each of the paper's algorithms, behind `Kernel`."""
+"""This package implements each of the paper's algorithms in its own file, as a `Kernel`."""
 
 from typing import Literal, TypeAlias, get_args
 
@@ -37,7 +37,10 @@ def takes_deletes(name: str) -> bool:
 
 
 def kernel_class(shape: KernelShape) -> type[Kernel]:
-    """Return the class for a shape. Raises SpecError if its kernel cannot take its deletes."""
+    """Return the class that implements a shape's kernel.
+
+    Raises SpecError if the shape allows deletes and its kernel cannot take them.
+    """
     if shape.deletes and not takes_deletes(shape.kernel):
         raise SpecError(
             f"the {shape.kernel} kernel cannot take deletes; use ",
@@ -49,5 +52,5 @@ def kernel_class(shape: KernelShape) -> type[Kernel]:
 
 
 def create_kernel(shape: KernelShape) -> Kernel:
-    """Return an empty kernel. Raises SpecError if it cannot work with this shape."""
+    """Return an empty kernel. Raises SpecError if the kernel cannot work with this shape."""
     return kernel_class(shape)(shape)

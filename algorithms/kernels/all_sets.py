@@ -1,11 +1,13 @@
-"""Every set, subsampled: the paper's Õ(mk/ε²) algorithm, and the `all` kernel.
+"""The `all` kernel keeps every set, subsampled. It is the paper's Õ(mk/ε²) algorithm.
 
-Rule: keep each set's elements within the sample of the smallest guess that no set has outgrown.
-Guarantee: 1+ε of both objectives, and exact while no set is above the bound.
-Space: Õ(mk/ε²), which the paper shows is needed, up to a factor of k, when r and d are free.
-Departures: the guesses' samples are nested, so only the smallest live one is stored, and it is
-thinned when it is outgrown. With deletes nothing is sampled, because a guess could never be
-revived.
+Rule: each guess of the optimum has its own sample of the universe (`sketches/subsampling.py`). Find
+the smallest guess whose size bound no set exceeds, and keep each set's elements in that sample.
+Guarantee: the kernel is within 1+ε of both objectives, and is exact while no set exceeds the bound.
+Space: it takes Õ(mk/ε²). The paper shows that this is needed, up to a factor of k, when r and d are
+unbounded.
+Departures: the guesses' samples are nested, so only the sample of the smallest remaining guess is
+stored, and it is thinned when a set exceeds the bound. With deletes nothing is sampled, because a
+guess that was given up could never be brought back.
 """
 
 from dataclasses import replace
@@ -24,9 +26,12 @@ from algorithms.sketches import subsampling
 
 
 class AllSets(Kernel):
+    """This is the `all` kernel, with or without deletes."""
+
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
         self._level = 0
+        """The stored elements are a sample of the universe at the rate 2^−level."""
         self._sets = NettedLog()
 
     def guarantee(self, objective: Objective) -> Guarantee:
@@ -51,6 +56,7 @@ class AllSets(Kernel):
         self._add(other._sets.whole(), other._level)
 
     def _add(self, sets: Sets, level: int) -> None:
+        """Store the sets, after thinning the stored sample to `level` if that level is higher."""
         if level > self._level:
             self._level, self._sets = (
                 level,

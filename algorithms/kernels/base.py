@@ -1,4 +1,4 @@
-"""What every kernel can do."""
+"""This module defines `Kernel`, the interface and the bookkeeping that all kernels share."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -19,26 +19,33 @@ from algorithms.sketches.element_counts import ElementCounts
 
 
 class Kernel(ABC):
-    """A summary of a stream of sets. One thread at a time may use it; `copy` is for the others.
+    """A kernel summarizes a stream of sets, and keeps candidates for a solver to choose from.
 
-    This class counts live sets, and elements while they are few. Subclasses choose the sets.
+    Only one thread at a time may use a kernel, because even reading it may rearrange its storage.
+    Give any other thread a `copy`.
+
+    This class counts the live sets, and counts the elements while they are few. Subclasses choose
+    which sets to keep.
     """
 
     shaped_by: ClassVar[tuple[str, ...]] = ()
-    """The fields of KernelShape that the stored state depends on, beyond the common ones."""
+    """The stored state depends on these fields of KernelShape, besides the common ones."""
     merges: ClassVar[bool] = True
+    """This says whether the kernel supports `merge`."""
 
     def __init__(self, shape: KernelShape) -> None:
         self.shape = shape
         self.live_sets = 0
-        """Inserts minus deletes."""
+        """This is the number of inserts minus the number of deletes."""
         self._longest = 0
+        """This is the most elements that any event has listed, repeats included."""
         self._elements = ElementCounts(shape.deletes)
 
     def update(self, batch: Batch) -> None:
-        """Apply events whose fingerprints were made with this kernel's seed.
+        """Apply a batch of events, whose fingerprints must have been made with this kernel's seed.
 
-        The caller has refused sets above `max_set_size`, and deletes that the shape forbids.
+        The caller must already have refused sets above `max_set_size`, and deletes that the shape
+        forbids.
         """
         if not len(batch):
             return
@@ -48,7 +55,10 @@ class Kernel(ABC):
         self._update(batch)
 
     def merge(self, other: Self) -> None:
-        """Take in a kernel of another stream, as if its events had been applied here."""
+        """Add the kernel of another stream to this one, as if its events had been applied here.
+
+        Raises SpecError if this kernel cannot merge, and StateMismatchError if the shapes conflict.
+        """
         self.require_merging()
         self.require_same_shape(other.shape, other._longest)
         self.live_sets += other.live_sets
@@ -57,6 +67,7 @@ class Kernel(ABC):
         self._merge(other)
 
     def require_merging(self) -> None:
+        """Raise SpecError unless this kernel supports `merge`."""
         if not self.merges:
             raise SpecError(
                 f"the {self.shape.kernel} kernel cannot be combined, because its guarantee rests "
@@ -64,6 +75,10 @@ class Kernel(ABC):
             )
 
     def candidates(self) -> Candidates:
+        """Return the sets that a solver may choose from, and what is known about the others.
+
+        The result shares nothing mutable with the kernel, so another thread may use it.
+        """
         found = self._extract()
         guarantees = {name: guarantee for name in OBJECTIVES if (guarantee := self.guarantee(name))}
         uncounted = self.live_sets - found.live_sets + found.unmatched_deletes
@@ -78,22 +93,25 @@ class Kernel(ABC):
 
     @property
     def nbytes(self) -> int:
-        """The bytes of the arrays that the kernel holds, spare room included."""
+        """Return the size of the kernel's arrays in bytes, unused capacity included."""
         return self._nbytes() + self._elements.nbytes
 
     def predict_bytes(self, profile: Profile) -> int:
-        """Return about what `nbytes` would be for a stream with this profile."""
+        """Estimate what `nbytes` would be after a stream with this profile."""
         return round(self._predict_bytes(profile) + self._elements.predict_bytes(profile))
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
 
     def copy_for_solving(self) -> Self:
-        """Return a copy that may be good for nothing but `candidates`."""
+        """Return a copy on which only `candidates` may be called. It may omit other state."""
         return self.copy()
 
     def state(self) -> dict[str, Any]:
-        """Return a tree for `serial.encode`. It holds the kernel's own arrays, not copies."""
+        """Return the state as a tree for `serial.encode`.
+
+        The tree holds the kernel's own arrays, not copies, so encode it before the kernel changes.
+        """
         return {
             "spec": asdict(self.shape),
             "seed_fingerprint": int(salt_of(self.shape.seed)),
@@ -104,7 +122,10 @@ class Kernel(ABC):
         }
 
     def load(self, state: Any) -> None:
-        """Fill a new kernel from `state`. Raises StateError if it is damaged or does not fit."""
+        """Fill a new, empty kernel from the tree that `state` returned.
+
+        Raises StateError if the tree is damaged or was made with a conflicting shape.
+        """
         with reporting_damage():
             longest = expect_count(state["longest"])
             self.require_same_shape(KernelShape.from_state(state["spec"]), longest)
@@ -115,7 +136,11 @@ class Kernel(ABC):
             self._load(state["sets"])
 
     def require_same_shape(self, other: KernelShape, longest: int = 0) -> None:
-        """Raise StateError unless state made with `other`, from sets that long at most, fits."""
+        """Raise StateMismatchError unless state made with the shape `other` fits this kernel.
+
+        No set in that state has more than `longest` elements. If such a set may have been sampled,
+        the two shapes must also have the same sample size.
+        """
         names = ["kernel", "deletes", "seed", "max_set_size", *self.shaped_by]
         sample_sizes = {other.sample_size, self.shape.sample_size}
         if self.samples and len(sample_sizes) > 1 and longest > min(sample_sizes):
@@ -129,22 +154,24 @@ class Kernel(ABC):
 
     @property
     def samples(self) -> bool:
-        """Whether sets above `KernelShape.sample_size` are stored in part."""
+        """Tell whether a set larger than `KernelShape.sample_size` may be stored as a sample."""
         return self.shape.kernel != "exact"
 
     @abstractmethod
     def guarantee(self, objective: Objective) -> Guarantee | None:
-        """Return the paper's factor, if the shape declares what it needs."""
+        """Return the paper's approximation factor, or None if the shape does not support one."""
 
     @abstractmethod
-    def _update(self, batch: Batch) -> None: ...
+    def _update(self, batch: Batch) -> None:
+        """Apply a batch that is not empty to the subclass's own state."""
 
     def _merge(self, other: Self) -> None:
-        """Kernels with `merges` set override this."""
+        """Add the other kernel's sets. A subclass whose `merges` is true must override this."""
         raise TypeError(f"{type(self).__name__} does not merge")
 
     @abstractmethod
-    def _extract(self) -> Candidates: ...
+    def _extract(self) -> Candidates:
+        """Return the kept sets. `candidates` adds the guarantees and the common counts."""
 
     @abstractmethod
     def _nbytes(self) -> int: ...

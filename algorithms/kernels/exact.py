@@ -1,11 +1,14 @@
-"""An optimum of both objectives from an insert-only stream of small sets: the paper's result (A).
+"""This kernel keeps an optimum of both objectives from an insert-only stream of small sets.
+
+It implements the paper's result (A).
 
 Rule: with b = d(k − 1), keep a set S of size a unless some T ⊆ S already lies in (b+1)^(a−|T|) kept
-sets of that size. One of those then avoids everything else in any solution, and can take S's place.
-Guarantee: exact, and deterministic but for collisions of 64-bit hashes.
-Space: Õ(d^(d+1) k^d), with 2^d work for each set.
+sets of that size. One of those sets then avoids everything else in any solution, and can take S's
+place.
+Guarantee: the kernel is exact. It is deterministic, except for collisions of 64-bit hashes.
+Space: it takes Õ(d^(d+1) k^d), and does 2^d work for each set.
 Departures: the paper's rule has the exponent d − |T|, but its lemma needs only a − |T|. The lower
-one keeps fewer sets, and drops duplicates.
+exponent keeps fewer sets, and drops duplicates.
 """
 
 from typing import Any, NamedTuple, Self
@@ -32,7 +35,11 @@ _MAX_ENTRIES = 10**12
 
 
 def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
-    """Refuse a shape whose kernel could take too many entries. None means too many to count."""
+    """Raise SpecError if the shape has no `max_set_size`, or its kernel could grow too large.
+
+    `worst_case` is the most entries that the kernel could hold, or None if they are too many to
+    count.
+    """
     size = Parameter("max_set_size")
     remedy = (
         "or use ",
@@ -44,21 +51,24 @@ def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
     if worst_case is None or worst_case > _MAX_ENTRIES:
         raise SpecError(
             *("the exact kernel cannot work with ", size, f" {shape.max_set_size} and "),
-            *(Parameter("k"), f" {shape.k}, because it does 2^d work a set and may keep (dk)^d "),
-            *("sets; lower them, ", *remedy),
+            *(Parameter("k"), f" {shape.k}, because a set of d elements takes 2^d steps and the "),
+            *("kernel may keep (dk)^d sets; lower these settings, ", *remedy),
         )
 
 
 def has_small_sets(shape: KernelShape) -> bool:
+    """Tell whether the shape's sets are small enough for an exact kernel to be considered."""
     return shape.size_limit <= _MAX_FEASIBLE_SET_SIZE
 
 
 def most_kept(shape: KernelShape, size: int) -> int:
-    """(b+1)^size: the most sets of one size that the rule keeps."""
+    """Return (b+1)^size, which is the most sets of that size that the rule keeps."""
     return int((shape.size_limit * (shape.k - 1) + 1) ** size)
 
 
 class Exact(Kernel):
+    """This is the `exact` kernel for inserts only. It raises SpecError for an infeasible shape."""
+
     shaped_by = ("k",)
 
     def __init__(self, shape: KernelShape) -> None:
@@ -69,9 +79,10 @@ class Exact(Kernel):
         self._limits = np.array(
             [most_kept(shape, missing) for missing in range(shape.size_limit + 1)]
         )
+        """Item i is the most kept sets that may contain a subset which lacks i of their members."""
         self._kept = SetLog()
         self._superset_counts = KeyedCells()
-        """For a size and a subset T, how many kept sets of that size hold T."""
+        """For each size and subset T, this counts the kept sets of that size that contain T."""
 
     def guarantee(self, objective: Objective) -> Guarantee:
         return Guarantee("exact", 1)
@@ -114,11 +125,12 @@ class Exact(Kernel):
         return self._kept.whole().state()
 
     def _load(self, state: Any) -> None:
-        self._offer(Sets.from_state(state))  # In the same order, the rule keeps them all again.
+        # The sets are offered in their original order, so the rule keeps them all again.
+        self._offer(Sets.from_state(state))
 
 
 class _SubsetScratch(NamedTuple):
-    """Room for `_list_subsets`, with a place for each subset of one set."""
+    """`_list_subsets` fills these arrays, which have an item for each subset of one set."""
 
     sums: Words
     missing: Ints
@@ -126,7 +138,11 @@ class _SubsetScratch(NamedTuple):
 
 @inlined
 def _list_subsets(members: Words, sums: Words, missing: Ints) -> None:
-    """For each subset, sum its fingerprints and the set's size, and count the members it lacks."""
+    """Fill `sums` and `missing` for every subset of `members`.
+
+    A subset's sum combines its fingerprints with the size of the whole set. `missing` counts the
+    members that the subset lacks.
+    """
     sums[0], missing[0] = u64(len(members)) * GOLDEN, len(members)
     for at in range(len(members)):
         for subset in range(1 << at):
@@ -136,6 +152,7 @@ def _list_subsets(members: Words, sums: Words, missing: Ints) -> None:
 
 @inlined
 def _has_saturated_subset(table: Table, sums: Words, missing: Ints, limits: Ints) -> bool:
+    """Tell whether some subset already lies in as many kept sets as the rule allows."""
     for subset in range(len(sums)):
         row = find(table, mix(sums[subset]))
         if row >= 0 and table.cells[row, 0] >= u64(limits[missing[subset]]):
@@ -152,7 +169,10 @@ def _flag_kept_sets(
     keep: Flags,
     start: Int,
 ) -> Int:
-    """Apply the rule from row `start`; return the row at which the table must grow, or the end."""
+    """Apply the rule to the rows from `start` on. Flag the kept rows, and count their subsets.
+
+    Return the row at which the table must grow, or the number of rows if all were handled.
+    """
     for row in range(start, len(keep)):
         members = row_of(rows, row)
         sums, missing = scratch.sums[: 1 << len(members)], scratch.missing

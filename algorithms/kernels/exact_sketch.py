@@ -1,16 +1,18 @@
-"""An optimum of both objectives from a stream of small sets with deletes: colour coding.
+"""This kernel keeps an optimum of both objectives from a stream of small sets with deletes.
 
-Rule: colour the elements with c = 10d²k colours, and keep an ℓ0 sampler for each combination of
-colours that a set can have. A set of an optimum whose colours clash with nothing else in that
-optimum can be replaced by whatever its sampler returns. Repeat with independent colourings.
-Guarantee: exact, but for a probability of `FAILURE`. In one colouring a set clashes with
-probability at most 1/10 and its sampler fails with at most 1/3, so it is left unreplaced with at
-most 0.4. The repetitions are the fewest R with k · 0.4^R ≤ `FAILURE`.
-Space: Õ(d^(2d) k^d).
-Departures: samplers are allocated when a set first reaches them, and the sets are held plainly
-until the samplers would be smaller. The plain form is put through the samplers when it is read, so
-both forms give the same candidates. A sampler may return a delete that has no insert, which
-replaces nothing. Once one does, any set may be missing, unless all of them were decoded.
+Rule: use colour coding. Colour the elements with c = 10d²k colours, and keep an ℓ0 sampler for each
+combination of colours that a set can have. A set of an optimum whose colours clash with nothing
+else in that optimum can be replaced by whatever its sampler returns. Repeat with independent
+colourings.
+Guarantee: the kernel is exact, except with a probability of `FAILURE`. In one colouring, a set
+clashes with probability at most 1/10 and its sampler fails with probability at most 1/3, so the set
+has no replacement with probability at most 0.4. The number of colourings is the smallest R with
+k · 0.4^R ≤ `FAILURE`.
+Space: it takes Õ(d^(2d) k^d).
+Departures: a sampler is allocated when a set first reaches it, and the sets are stored as a plain
+list until the samplers would be smaller. That list is put through the samplers when it is read, so
+both forms give the same candidates. A sampler may return a delete that has no insert, and such a
+delete replaces no set. Once that happens, any set may be missing, unless every set was decoded.
 """
 
 import math
@@ -36,31 +38,39 @@ from algorithms.sketches import cells
 from algorithms.sketches.l0_sampler import SAMPLER_FAILURE, L0Samplers
 
 FAILURE = 1e-4
+"""This bounds the probability that the candidates hold no optimum."""
 _CLASH_PROBABILITY = 1 / 10
 
 
 def colours(shape: KernelShape) -> int:
+    """Return the number of colours, which is 10d²k."""
     return 10 * shape.size_limit**2 * shape.k
 
 
 def repetitions(shape: KernelShape) -> int:
+    """Return how many independent colourings keep the probability of failure within `FAILURE`."""
     unreplaced = 1 - (1 - _CLASH_PROBABILITY) * (1 - SAMPLER_FAILURE)
     return math.ceil(math.log(FAILURE / shape.k) / math.log(unreplaced))
 
 
 def sampler_count(shape: KernelShape) -> int:
-    """How many multisets of at most d colours there are."""
+    """Count the samplers of one colouring: one for each non-empty multiset of up to d colours."""
     return math.comb(colours(shape) + shape.size_limit, shape.size_limit) - 1
 
 
 def sketch_bytes(shape: KernelShape, sets: int, id_bytes: float) -> float:
-    """About what the samplers take for that many sets, which occupy log2 levels of each."""
+    """Estimate the bytes that the samplers take for that many sets.
+
+    A sampler that receives n sets uses about log2(n) levels.
+    """
     levels = min(sets, sampler_count(shape) * math.log2(1 + 1.26 * sets / sampler_count(shape)))
     words = cells.HEADER + shape.size_limit + math.ceil(id_bytes / 8) + 2
     return 1.2 * repetitions(shape) * levels * words * 8
 
 
 class ExactSketch(Kernel):
+    """This is the `exact` kernel with deletes. It raises SpecError for an infeasible shape."""
+
     shaped_by = ("k",)
 
     def __init__(self, shape: KernelShape) -> None:
@@ -70,7 +80,8 @@ class ExactSketch(Kernel):
         self._salts = [salt_of(base_seed + repetition) for repetition in range(repetitions(shape))]
         self._plain = NettedLog()
         self._samplers: list[L0Samplers] = []
-        """One family for each colouring; none while the sets are held plainly."""
+        """This list has a family of samplers for each colouring. It is empty while the sets are
+        stored in `_plain`."""
 
     def guarantee(self, objective: Objective) -> Guarantee:
         return Guarantee("exact", 1)
@@ -94,13 +105,13 @@ class ExactSketch(Kernel):
                 self.convert_to_sketch()
 
     def convert_to_sketch(self) -> None:
-        """Change to the sketch now."""
+        """Move the sets from the plain list into the samplers, unless they are there already."""
         if not self._samplers:
             plain, self._plain = self._plain.netted(), NettedLog()
             self._samplers = list(self._add_to_each(map(L0Samplers, self._salts), plain))
 
     def _add_to_each(self, families: Iterable[L0Samplers], sets: Sets) -> Iterable[L0Samplers]:
-        """Add the sets to each family in turn, and yield it."""
+        """Add the sets to each family in turn, and yield that family. Only iterating adds them."""
         keys = sets.keys()
         packed = cells.pack(sets, keys, np.arange(len(sets)))
         sampler_names = np.empty_like(keys)
@@ -146,7 +157,7 @@ class ExactSketch(Kernel):
 def _assign_samplers(
     elements: Words, offsets: Ints, colour_count: Int, salt: Word, sampler_names: Words
 ) -> None:
-    """Hash each set's colours, in any order, to the name of its sampler."""
+    """Write the name of each set's sampler, which is a hash of its colours in any order."""
     for row in range(len(sampler_names)):
         name = u64(0)
         for element in elements[offsets[row] : offsets[row + 1]]:

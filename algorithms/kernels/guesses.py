@@ -1,8 +1,9 @@
-"""The paper's subsampling framework: one copy of an algorithm for each guess of the optimum.
+"""This module runs one copy of an algorithm for each guess of the optimum.
 
-The copies run side by side, each on its own sample of the universe. One that outgrows its bound is
-ended, and the answer comes from the smallest guess left. While no set is above the bound, that is
-the copy that sees every element, and nothing is estimated.
+That is the paper's subsampling framework. The copies run side by side, each on its own sample of
+the universe. A copy is discarded once a set has more elements in its sample than the size bound
+allows, and the answer comes from the smallest guess that is left. While no set exceeds the bound,
+that guess is the copy that sees every element, and nothing is estimated.
 """
 
 from abc import abstractmethod
@@ -19,25 +20,33 @@ from algorithms.sketches import subsampling
 
 
 class Guess(Protocol):
-    """An insert-only algorithm. To it, a set's size is the number of its sampled elements."""
+    """A guess is one copy of an insert-only algorithm, which runs on one sample of the universe.
+
+    It takes a set's size to be the number of the set's sampled elements.
+    """
 
     @property
     def smallest_wanted(self) -> int:
-        """Sets below this size would change nothing."""
+        """Return the size below which an offered set would change nothing."""
 
     @property
     def nbytes(self) -> int: ...
 
-    def offer(self, sets: Sets) -> None: ...
+    def offer(self, sets: Sets) -> None:
+        """Process inserted sets in stream order. They hold only their sampled elements."""
 
-    def extract(self) -> Candidates: ...
+    def extract(self) -> Candidates:
+        """Return the kept sets. The caller fills in `rate` and `complete`."""
 
     def state(self) -> Any: ...
 
-    def load(self, state: Any) -> None: ...
+    def load(self, state: Any) -> None:
+        """Fill a new guess from the tree that `state` returned."""
 
 
 class Subsampled(Kernel):
+    """This kernel runs a `Guess` at each sampling level. It cannot take deletes or merge."""
+
     shaped_by = ("k", "epsilon")
     merges = False
 
@@ -47,6 +56,7 @@ class Subsampled(Kernel):
         self._guesses = {
             level: self._new_guess() for level in range(subsampling.level_count(shape))
         }
+        """This maps each remaining level, in rising order, to its guess."""
 
     @abstractmethod
     def _new_guess(self) -> Guess: ...

@@ -1,12 +1,13 @@
-"""The largest sets of an insert-only stream: the paper's result (B2).
+"""This kernel keeps the largest sets of an insert-only stream. It is the paper's result (B2).
 
-Rule: keep the `capacity` largest sets, each as an F0 sketch once it is above the sample size.
-Guarantee: with capacity ⌈rk/ε⌉, some k of them are within 1+ε of the best coverage and within 2+ε
-of the best unique coverage.
-Space: Õ(k²r/ε³).
-Departures: it runs without r, since the solver's bound then says what was lost. Sets with equal
-contents share one slot, under the first of their ids in order. Equal sizes are ranked by a hash of
-the contents, so the kept sets do not depend on the order of the stream.
+Rule: keep the `capacity` largest sets. Store a set that is larger than the sample size as an F0
+sketch (`sketches/bottom_k.py`).
+Guarantee: with a capacity of ⌈rk/ε⌉, some k of the kept sets are within 1+ε of the best coverage,
+and some k are within 2+ε of the best unique coverage.
+Space: it takes Õ(k²r/ε³).
+Departures: the kernel also runs without a declared r, since the solver's bound then says what was
+lost. Sets with equal contents share one slot, under the id that sorts first. Sets of equal size are
+ranked by a hash of their contents, so the kept sets do not depend on the order of the stream.
 """
 
 import math
@@ -26,6 +27,7 @@ from algorithms.sketches import bottom_k
 
 
 def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | None:
+    """Return the paper's factor, or None unless r is declared and the capacity reaches ⌈rk/ε⌉."""
     needed = shape.guaranteed_capacity
     if needed is None or shape.kept_sets < needed:
         return None
@@ -34,15 +36,18 @@ def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | N
 
 
 class Largest(Kernel):
+    """This is the `largest` kernel for inserts only."""
+
     shaped_by = ("kept_sets",)
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
         self._kept = Sets.concat()
-        """Best first: by falling size, then by rising digest."""
+        """The kept sets are ranked best first: by falling size, then by rising digest."""
         self._unranked: list[Sets] = []
-        """Sets that beat the last kept one, to be ranked once they are worth a sort."""
+        """These sets may earn a slot. They wait here until there are enough to be worth a sort."""
         self._dropped_size = 0
+        """This is the size of the largest set that was dropped for lack of a slot."""
 
     def guarantee(self, objective: Objective) -> Guarantee | None:
         return largest_guarantee(self.shape, objective)
@@ -75,11 +80,12 @@ class Largest(Kernel):
             self._rank_and_trim()
 
     def _drop_others(self, sets: Sets, rows: Any) -> Sets:
-        """Take the given rows, and remember the largest size among the others."""
+        """Return the given rows, and record the largest size among the others as dropped."""
         self._dropped_size = int(np.delete(sets.sizes, rows).max(initial=self._dropped_size))
         return sets.take(rows)
 
     def _rank_and_trim(self) -> None:
+        """Sort the unranked sets into the kept ones, and drop duplicates and what does not fit."""
         if not self._unranked:
             return
         sets = Sets.concat([self._kept, *self._unranked]).netted()

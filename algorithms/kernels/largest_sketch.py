@@ -1,17 +1,17 @@
-"""The largest sets of a stream with deletes: the paper's extension of (B2).
+"""This kernel keeps the largest sets of a stream with deletes. It is the paper's extension of (B2).
 
-Rule: split the sets into size classes of ratio 1+ε, and each class into levels that get a half, a
-quarter, an eighth ... of its sets, by a hash of id and contents. Each level is a sparse recovery
-sketch. The candidates are the sets of every level that is within its capacity: all of a small
-class, and a uniform sample of at least `capacity` sets from a large one.
-Guarantee: as for `largest` without deletes, if ⌈rk/ε⌉ candidates are as large as any dropped set. A
-class mixes sizes, and deletes without an insert use up its capacity, so there may be fewer. The
-guarantee is then given only if the solver's bound proves it.
-Space: Õ(k²r/ε³) for each of the log(d)/ε classes; it grows with log m.
+Rule: split the sets into size classes of ratio 1+ε. By a hash of id and contents, split each class
+into levels that get a half, a quarter, an eighth ... of its sets. Each level is a sparse recovery
+sketch. The candidates are the sets of every level that is within its capacity. So they include all
+of a small class, and a uniform sample of at least `capacity` sets from a large class.
+Guarantee: the factors of `largest` without deletes hold if ⌈rk/ε⌉ candidates are as large as any
+dropped set. There may be fewer such candidates, because a class mixes sizes, and deletes without an
+insert use up its capacity. The guarantee is then given only if the solver's bound proves it.
+Space: it takes Õ(k²r/ε³) for each of the log(d)/ε classes, and grows with log m.
 Departures: the paper recovers sets from a CountMin sketch over all 2^B possible sets, which cannot
-be decoded in feasible time; an invertible table can. Its size thresholds run the wrong way, and up
-to m rather than d. Every class is extracted, not only the top ones: that costs no memory, and saves
-the answer when near-copies flood the top class.
+be decoded in feasible time. This kernel uses invertible tables, which can be. The paper's size
+thresholds run the wrong way, and go up to m rather than d. This kernel extracts every class, not
+only the top ones. That costs no memory, and saves the answer when near-copies flood the top class.
 """
 
 import copy
@@ -41,15 +41,16 @@ from algorithms.sketches.sparse_recovery import SparseRecovery, table_cells
 from algorithms.sketches.tallies import Tally
 
 SHORTFALL = 2e-3
-"""The most probability that a large class yields too few candidates, from a capacity of 1,024."""
+"""At a capacity of 1,024 or more, a large class yields too few candidates with at most this
+probability."""
 SMALL_SHORTFALL = 0.011
-"""The same probability at any capacity. It is highest at a capacity of 2."""
+"""This bounds the same probability at any capacity. The worst case is a capacity of 2."""
 _LEVELS = 64
 
 
 @cache
 def class_floors(epsilon: float) -> Ints:
-    """Return the smallest size of each class."""
+    """Return the smallest set size of each size class, in rising order."""
     floors = [1]
     while floors[-1] <= MAX_SET_SIZE:
         floors.append(math.floor(floors[-1] * (1 + epsilon)) + 1)
@@ -57,26 +58,33 @@ def class_floors(epsilon: float) -> Ints:
 
 
 def level_capacity(capacity: int) -> int:
-    """The levels past a full one hold as many sets on average; add three standard deviations."""
+    """Return how many sets a level must hold for its class to yield `capacity` candidates.
+
+    On average, the levels after a full one together hold as many sets as it does. The margin is
+    three standard deviations.
+    """
     return capacity + math.ceil(3 * math.sqrt(2 * capacity))
 
 
 class LargestSketch(Kernel):
+    """This is the `largest` kernel with deletes."""
+
     shaped_by = ("kept_sets", "epsilon")
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
         self._capacity = level_capacity(shape.kept_sets)
         self._levels: dict[int, SparseRecovery] = {}
-        """By class × 64 + level, made on first use."""
+        """This maps class × 64 + level to that level's sketch, which is created on first use."""
         self._sizes = Tally()
+        """This counts the live sets of each size, which shows the largest size that was dropped."""
         self._lookalikes = Lookalikes()
 
     def guarantee(self, objective: Objective) -> Guarantee | None:
         return largest_guarantee(self.shape, objective)
 
     def copy_for_solving(self) -> Self:
-        """Leave out the overfull levels, which are most of the state."""
+        """Return a copy without the overfull levels, which are most of the state."""
         part = copy.copy(self)
         part._levels = {
             number: level for number, level in self._levels.items() if not level.overfull
@@ -134,7 +142,8 @@ class LargestSketch(Kernel):
         hidden, hidden_live = self._lookalikes.hidden(recovered.select(recovered.counts > 0))
         dropped_size = max(int(sizes.max(initial=0)), int(hidden.max(initial=0)))
         live = Candidates.of_signed(recovered, complete=dropped_size == 0).counting(counts)
-        # A size or a sample that is left with the count 0 has a live set and a stray delete.
+        # If a size or a sample remains with the count 0, a live set and an unmatched delete have
+        # cancelled each other there. Count one of each.
         live = live.counting(np.tile([1, -1], int((counts == 0).sum()) + hidden_live))
         sets, rate = bottom_k.align(live.sets)
         return replace(
@@ -147,7 +156,10 @@ class LargestSketch(Kernel):
         )
 
     def _has_too_few_large_sets(self, live: Sets, dropped_size: int) -> bool:
-        """The paper's argument needs ⌈rk/ε⌉ live candidates as large as any dropped set."""
+        """Tell whether fewer than ⌈rk/ε⌉ live candidates are as large as every dropped set.
+
+        The paper's argument needs that many.
+        """
         needed = self.shape.guaranteed_capacity or 0
         return bool(dropped_size and (live.sizes >= dropped_size).sum() < needed)
 
@@ -166,7 +178,7 @@ class LargestSketch(Kernel):
     def _load(self, state: Any) -> None:
         self._sizes = Tally.from_state(state["sizes"])
         expect(self._sizes.items()[0].max(initial=0) <= MAX_SET_SIZE, "set sizes")
-        if "lookalikes" in state:  # Format 1 has none.
+        if "lookalikes" in state:  # State in format 1 has no lookalikes.
             self._lookalikes = Lookalikes.from_state(state["lookalikes"])
         self._levels = {
             expect_count(number): SparseRecovery.from_state(self._capacity, level)
@@ -175,7 +187,7 @@ class LargestSketch(Kernel):
 
 
 def _sort_by_level(sizes: Ints, keys: Words, floors: Ints) -> tuple[Ints, Ints]:
-    """Return each set's class × 64 + level, and an order of the sets in which those rise."""
+    """Return each set's level number (class × 64 + level), and the order that sorts those."""
     classes = np.searchsorted(floors, np.arange(sizes.max() + 1), "right")
     numbers, order = np.empty_like(sizes), np.empty_like(sizes)
     starts = np.zeros((classes[-1] + 1) * _LEVELS + 1, np.int64)
@@ -187,6 +199,7 @@ def _sort_by_level(sizes: Ints, keys: Words, floors: Ints) -> tuple[Ints, Ints]:
 def _counting_sort(
     sizes: Ints, keys: Words, classes: Ints, starts: Ints, numbers: Ints, order: Ints
 ) -> None:
+    """Fill `numbers` and `order` for `_sort_by_level`. `starts` is scratch space of zeros."""
     for row in range(len(keys)):
         numbers[row] = classes[sizes[row]] * _LEVELS + geometric_level(mix(keys[row]))
         starts[numbers[row] + 1] += 1

@@ -1,12 +1,17 @@
-"""Matchings and the sets that meet them, from an insert-only stream: the paper's result (B1).
+"""This kernel keeps matchings of an insert-only stream, and the sets that meet them.
 
-Rule: for each size, grow a matching (a family of disjoint sets) greedily, and keep every set of
-that size which meets it. A matching is full at d(k − 1) + 1 sets: one of them then avoids the rest
-of any solution, so it can replace any set that is no larger.
-Guarantee: an optimum of both objectives on the sampled universe, and so 1+ε on the whole one.
-Space: Õ(k³r/ε⁴), since subsampling bounds d by Õ(k/ε²); Õ(d⁴kr) for a declared d below that.
-Departures: the paper fills a matching to k + dk, which the argument above does not need. Once one
-is full, the smaller sets go, and so do the sets that meet it.
+It implements the paper's result (B1).
+
+Rule: for each set size, grow a matching (a family of disjoint sets) greedily, and keep every set of
+that size which intersects it. A matching is full at d(k − 1) + 1 sets. One of those sets is then
+disjoint from the rest of any solution, so it can replace any set that is no larger.
+Guarantee: the kept sets hold an optimum of both objectives on the sampled universe, and so are
+within 1+ε on the whole universe.
+Space: it takes Õ(k³r/ε⁴), since subsampling bounds d by Õ(k/ε²). If a smaller d is declared, it
+takes Õ(d⁴kr).
+Departures: the paper fills a matching to k + dk sets, which the argument above does not need. Once
+a matching is full, this kernel drops all smaller sets, and the sets that were kept only because
+they intersect that matching.
 """
 
 import math
@@ -29,10 +34,13 @@ from algorithms.sketches.keyed import KeyedCells, Table, find, find_or_add, free
 
 
 def full_matching(shape: KernelShape) -> int:
+    """Return the number of sets in a full matching, which is d(k − 1) + 1."""
     return min(shape.size_limit, subsampling.size_bound(shape)) * (shape.k - 1) + 1
 
 
 class Matching(Subsampled):
+    """This kernel runs the matching rule once for each guess of the optimum."""
+
     def guarantee(self, objective: Objective) -> Guarantee:
         return Guarantee("1+ε", 1 + self.shape.epsilon)
 
@@ -42,7 +50,8 @@ class Matching(Subsampled):
         universe = profile.universe or entries / (profile.multiplicity or 1)
         for rate in subsampling.surviving_rates(self.shape, profile.max_set_size):
             for size, count in profile.falling():
-                # Of n elements, a set misses j others with probability about e^(−j·size²/n).
+                # In a universe of n elements, a set is disjoint from j other sets with a
+                # probability of about e^(−j·size²/n).
                 disjoint = min(count, universe / size**2 * math.log1p(count * size**2 / universe))
                 total += min(disjoint, limit) * size * rate * 24 * TABLE_SLACK
                 total += (limit if disjoint >= limit else count) * profile.row_bytes(size * rate)
@@ -55,13 +64,17 @@ class Matching(Subsampled):
 
 
 class _Matchings:
+    """This `Guess` holds a matching for each set size, on one sample of the universe."""
+
     def __init__(self, limit: int) -> None:
         self._limit = limit
+        """A matching is full once it has this many sets."""
         self._largest_full = np.zeros(1, np.int64)
-        """The largest size whose matching is full."""
+        """The one item is the largest set size whose matching is full, or 0 if none is."""
         self._kept = SetLog()
         self._matched = KeyedCells()
-        """Has a key for each size and matched element, and counts each size's matching."""
+        """This table has a key for each pair of a set size and an element in that size's matching.
+        One more key for each size counts the sets in its matching."""
 
     @property
     def smallest_wanted(self) -> int:
@@ -99,7 +112,8 @@ class _Matchings:
         return self._kept.whole().state()
 
     def load(self, state: Any) -> None:
-        self.offer(Sets.from_state(state))  # In the same order, they form the same matchings.
+        # The sets are offered in their original order, so they form the same matchings again.
+        self.offer(Sets.from_state(state))
 
 
 @inlined
@@ -114,7 +128,11 @@ def _meets_matching(table: Table, members: Words, salt: Word) -> Bool:
 def _extend_matchings(
     table: Table, rows: Rows, limit: Int, largest_full: Ints, joined: Flags, start: Int
 ) -> Int:
-    """Flag the rows that join a matching; return the row where the table must grow, or the end."""
+    """Add the rows from `start` on to the matchings that they fit, and flag them in `joined`.
+
+    Update `largest_full` when a matching fills. Return the row at which the table must grow, or the
+    number of rows if all were handled.
+    """
     for row in range(start, len(joined)):
         members = row_of(rows, row)
         salt = mix(u64(len(members)) * GOLDEN)

@@ -1,4 +1,4 @@
-"""Predicts each kernel's memory from a stream's sizes, and recommends one."""
+"""This module predicts each kernel's memory from a stream's set sizes, and recommends a kernel."""
 
 import math
 from collections.abc import Iterator
@@ -14,18 +14,22 @@ from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
 
 _SMALL_STATE_BYTES = 16 * 2**20
+"""State of up to this size counts as small, even if `largest` would need much less."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
+    """An estimate gives one kernel's predicted memory and guarantee, or why it cannot run."""
+
     kernel: str
     state_bytes: int | None = None
     guarantee: str | None = None
     refusal: SpecError | None = None
-    """Why the kernel cannot run, if it cannot."""
+    """This error says why the kernel cannot run. It is None if the kernel can run."""
 
 
 def estimate(shape: KernelShape, objective: Objective, profile: Profile) -> Estimate:
+    """Estimate the shape's kernel. If it cannot run, return the refusal rather than raise it."""
     try:
         kernel = create_kernel(shape)
     except SpecError as error:
@@ -39,7 +43,7 @@ def estimate(shape: KernelShape, objective: Objective, profile: Profile) -> Esti
 
 
 def estimate_all(shape: KernelShape, objective: Objective, profile: Profile) -> Iterator[Estimate]:
-    """Estimate every kernel. `exact` gets the profile's d if the shape declares none."""
+    """Estimate every kernel. If the shape has no `max_set_size`, `exact` gets the profile's."""
     for name in KERNEL_NAMES:
         limit = shape.max_set_size or (profile.max_set_size or None if name == "exact" else None)
         yield estimate(replace(shape, kernel=name, max_set_size=limit), objective, profile)
@@ -48,7 +52,10 @@ def estimate_all(shape: KernelShape, objective: Objective, profile: Profile) -> 
 def recommend(
     objective: Objective, profile: Profile, estimates: list[Estimate], limit: int
 ) -> tuple[str, str]:
-    """Choose among `estimate_all`'s results for a limit in bytes, and say why."""
+    """Choose among the results of `estimate_all`, for a memory limit in bytes.
+
+    Return the kernel's name, and the reason in words for the user.
+    """
     sizes = {item.kernel: item.state_bytes for item in estimates if item.state_bytes is not None}
     allowance = min(limit, max(2 * sizes["largest"], _SMALL_STATE_BYTES))
     if sizes.get("exact", math.inf) <= min(allowance, profile.plain_bytes() / 2):
@@ -63,4 +70,8 @@ def recommend(
     smallest = min(sizes, key=sizes.__getitem__)
     if sizes[smallest] <= limit:
         return smallest, "it fits the memory limit, and the largest kernel does not"
-    return smallest, "it is the smallest, but none fits; lower k or the capacity, or raise ε"
+    return (
+        smallest,
+        "it needs the least memory, but no kernel fits the memory limit; "
+        "lower k or the capacity, or raise ε",
+    )

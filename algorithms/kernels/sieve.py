@@ -1,12 +1,15 @@
-"""The threshold sieve, from an insert-only stream: the paper's O(log min(k, r)) algorithm.
+"""This kernel runs threshold sieves over an insert-only stream.
 
-Rule: run a sieve for each target v = (1+ε/2)^i between the largest size seen and 2k times that. A
-sieve takes a set whose gain is at least (v/2 − its coverage) / (the picks it has left).
-Guarantee: the sieve whose target is just below the optimum reaches half of it, which is 2+ε for
-coverage. Rounding its sets (`solvers/rounding.py`) gives O(log min(k, r)) for unique coverage.
-Space: Õ(k²/ε³) with subsampling, whatever r and d are.
-Departures: the solver gets the sets of all the sieves, and starts from the best one. The 2+ε is
-also used the other way, as an upper bound.
+It implements the paper's O(log min(k, r)) algorithm.
+
+Rule: run a sieve for each target v = (1+ε/2)^i between the largest set size seen and 2k times that
+size. A sieve takes a set whose gain is at least (v/2 − its coverage) / (the picks it has left).
+Guarantee: the sieve whose target is just below the optimum reaches half of that target, which gives
+2+ε for coverage. Rounding its sets (`solvers/rounding.py`) gives O(log min(k, r)) for unique
+coverage.
+Space: it takes Õ(k²/ε³) with subsampling, whatever r and d are.
+Departures: the solver gets the sets of all the sieves, and starts from the best sieve. The factor
+2+ε also turns that sieve's coverage into an upper bound on the optimum.
 """
 
 import math
@@ -31,10 +34,13 @@ _FREE = u64(2**64 - 1)
 
 
 def sieve_count(shape: KernelShape) -> int:
+    """Return the most sieves that one guess runs at a time."""
     return math.ceil(math.log(2 * shape.k, 1 + shape.epsilon / 2)) + 2
 
 
 class Sieve(Subsampled):
+    """This kernel runs a group of sieves for each guess of the optimum."""
+
     def guarantee(self, objective: Objective) -> Guarantee:
         if objective == "coverage":
             return Guarantee("2+ε", 2 + self.shape.epsilon)
@@ -43,9 +49,8 @@ class Sieve(Subsampled):
     def _predict_bytes(self, profile: Profile) -> float:
         mean = sum(size * count for size, count in profile.falling()) / max(1, profile.sets)
         picks = min(self.shape.k, profile.sets) * sieve_count(self.shape)
-        typical = min(
-            profile.max_set_size, 1.5 * mean
-        )  # Sieves with high targets take larger sets.
+        # Sieves with high targets take sets that are larger than the mean.
+        typical = min(profile.max_set_size, 1.5 * mean)
         return sum(
             picks * (8 + profile.row_bytes(2 * typical * rate))
             for rate in subsampling.surviving_rates(self.shape, profile.max_set_size)
@@ -56,21 +61,25 @@ class Sieve(Subsampled):
 
 
 class _OneSieve:
+    """A sieve picks up to k sets, and aims to cover half of its target."""
+
     def __init__(self, target: float, k: int, picks: Sets) -> None:
         self._target, self._k = target, k
         self.picks = picks
         self.covered: Words = np.unique(picks.elements.data)
+        """This holds the distinct elements of the picks, in rising order."""
 
     def needed_gain(self) -> int:
-        """The gain that the next set must bring."""
+        """Return how many new elements a set must cover to be picked next."""
         return int(_needed_gain(self._target, len(self.covered), self._k - len(self.picks)))
 
     def offer(self, sets: Sets, scratch: Words) -> None:
-        """Take sets by the rule. `scratch` has room for all their elements, twice over."""
+        """Pick sets by the rule. `scratch` must be twice as long as all their elements together."""
         picks_left, rows = self._k - len(self.picks), sets.elements.rows
         if picks_left <= 0:
             return
-        # The picks of one batch hold no more elements than this, and clearing more would be slow.
+        # The hash table gets two places for each element that this batch's picks could hold.
+        # Clearing a larger one would be slow.
         room = 2 * min(len(sets.elements.data), picks_left * int(sets.elements.lengths.max()))
         new_elements, taken = scratch[:room], np.zeros(len(sets), bool)
         if _flag_picks(rows, self.covered, new_elements, self._target, picks_left, taken):
@@ -80,11 +89,15 @@ class _OneSieve:
 
 
 class _Sieves:
+    """This `Guess` holds a sieve for each target, on one sample of the universe."""
+
     def __init__(self, shape: KernelShape) -> None:
         self._shape, self._ratio = shape, 1 + shape.epsilon / 2
         self._sieves: dict[int, _OneSieve] = {}
+        """This maps each exponent i to the sieve whose target is (1+ε/2)^i."""
         self._top_sizes: Ints = np.zeros(1, np.int64)
-        """The largest sizes seen, falling: more of them than the sieves can hold sets."""
+        """These are the largest set sizes seen, in falling order. There is room for more sizes than
+        the sieves can hold sets, so they show the size of the largest dropped set."""
 
     @property
     def smallest_wanted(self) -> int:
@@ -101,7 +114,8 @@ class _Sieves:
             return
         sizes = np.concatenate([self._top_sizes, sets.elements.lengths])
         self._top_sizes = -np.sort(-sizes)[: self._shape.k * sieve_count(self._shape) + 1]
-        # Opening a sieve early in the batch is harmless: the sets before its time are too small.
+        # A new sieve also sees the sets that precede the one which called for it. That is harmless,
+        # because those sets are too small for it to pick.
         self._sieves = {
             exponent: self._sieves.get(exponent) or self._new_sieve(exponent)
             for exponent in self._target_exponents()
@@ -148,6 +162,7 @@ class _Sieves:
 
 @inlined
 def _contains(ordered: Words, word: Word) -> bool:
+    """Tell by binary search whether a sorted array holds the word."""
     low, high = 0, len(ordered)
     while low < high:
         middle = (low + high) // 2
@@ -166,6 +181,7 @@ def _probe(table: Words, word: Word) -> Word:
 
 @compiled
 def _needed_gain(target: float, coverage: Int, picks_left: Int) -> Int:
+    """Return the gain that the rule demands. With no picks left, it is more than any set has."""
     if picks_left <= 0:
         return MAX_SET_SIZE + 1
     return max(1, math.ceil((target / 2 - coverage) / picks_left))
@@ -175,10 +191,9 @@ def _needed_gain(target: float, coverage: Int, picks_left: Int) -> Int:
 def _flag_picks(
     rows: Rows, covered: Words, new_elements: Words, target: float, picks_left: Int, taken: Flags
 ) -> Bool:
-    """Flag the rows that a sieve takes, and tell whether it took any.
+    """Flag in `taken` the rows that a sieve picks, and tell whether it picked any.
 
-    The sieve has `picks_left` picks. If it took any rows, `new_elements` is a hash table of the
-    elements that they add to `covered`.
+    If it did, `new_elements` is a hash table of the elements that those rows add to `covered`.
     """
     added = 0
     needed = _needed_gain(target, len(covered), picks_left)
