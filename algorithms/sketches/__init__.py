@@ -1,1 +1,1 @@
-"""Summaries that kernels are built from."""
+"""This package holds the sketches and tables that the kernels are built from."""

@@ -1,8 +1,9 @@
-"""The F0 sketch: a large set is kept as its smallest fingerprints.
+"""This module implements the F0 sketch, which keeps a large set as its smallest fingerprints.
 
 Fingerprints are uniform, so those below a threshold are a uniform sample of the universe, and the
-same one for every set. Below the lowest threshold among some sets, each of them is known in full:
-any union, and any count of uniquely covered elements, can be measured there and scaled up.
+sample is the same for every set. Below the lowest threshold among several sketches, each of their
+sets is known in full. Any union, and any count of uniquely covered elements, can therefore be
+measured on that sample and scaled up.
 """
 
 import numpy as np
@@ -26,7 +27,10 @@ def below(sets: Sets, threshold: int) -> Sets:
 
 
 def align(sets: Sets) -> tuple[Sets, float]:
-    """Bring sketches to their common threshold; return them with the share of elements sampled."""
+    """Cut the sketches to their lowest threshold, so that they share one sample of the universe.
+
+    Return the cut sets, and the share of the universe that the sample holds.
+    """
     cut = sets.elements.lengths < sets.sizes
     if not cut.any():
         return sets, 1.0

@@ -1,9 +1,13 @@
-"""A set as a vector that can be summed with others, and recognised again when it is alone.
+"""This module packs a set into a cell: a vector that can be summed with those of other sets.
+
+When only one set is left in a sum, the cell can be recognised and decoded. Its words are:
 
     count | key | shape | fingerprints ... | id, eight bytes a word ... | zeros ...
 
-Every word is multiplied by the count. The key hashes id and contents and so serves as the checksum.
-No word of UTF-8 reaches the prime, because UTF-8 has no byte 0xFF.
+Every word is multiplied by the set's count, in the field of `field.py`. The key is a hash of the id
+and the contents, and so serves as the checksum. The shape word holds the set's true size, the
+number of stored fingerprints and the length of the id. Eight bytes of an id are always below the
+prime, because UTF-8 has no byte 0xFF.
 """
 
 from typing import NamedTuple
@@ -29,7 +33,7 @@ from algorithms.sketches.field import all_signed, from_signed, invert, scale
 
 COUNT, KEY, SHAPE, HEADER = 0, 1, 2, 3
 ID_SCRATCH = 4096
-"""Bytes that hold any id whose length fits the shape word."""
+"""A buffer of this many bytes holds any id whose length fits in the shape word."""
 _SIZE_SHIFT, _STORED_SHIFT = u64(38), u64(12)
 _STORED_MASK, _ID_MASK = u64(2**26 - 1), u64(ID_SCRATCH - 1)
 
@@ -43,7 +47,7 @@ class _SetColumns(NamedTuple):
 
 
 def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
-    """Return the rows' cells, in that order."""
+    """Return a cell for each set, arranged by `order`, which is a permutation of the rows."""
     widths = HEADER + sets.elements.lengths + (sets.ids.lengths + 7) // 8
     offsets = offsets_of(widths[order])
     cells, starts = np.empty(offsets[-1], np.uint64), np.empty_like(order)
@@ -54,7 +58,7 @@ def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
 
 
 def unpack(cells: Ragged) -> Sets:
-    """Read back cells that `isolate` has accepted."""
+    """Return the sets in cells that `isolate` has accepted and written out."""
     starts = cells.offsets[:-1]
     sizes, stored, id_bytes = np.array(_split_shape(cells.data[starts + SHAPE]), np.int64)
     elements = Ragged(np.empty(stored.sum(), np.uint64), offsets_of(stored))
@@ -64,13 +68,13 @@ def unpack(cells: Ragged) -> Sets:
 
 
 def isolate_all(cells: Words) -> Ragged:
-    """Return those rows of a matrix that hold copies of a single set, ready for `unpack`."""
+    """Return the rows of a matrix of cells that hold a single set, in the form for `unpack`."""
     out = np.empty_like(cells)
     return Ragged.of_matrix(out[: _isolate_all(cells, out, np.empty(ID_SCRATCH, np.uint8))])
 
 
 def _split_shape(shape: Word) -> tuple[Word, Word, Word]:
-    """Return the true size, the stored elements and the id's bytes."""
+    """Return the set's true size, its number of stored elements and its id's length in bytes."""
     return shape >> _SIZE_SHIFT, (shape >> _STORED_SHIFT) & _STORED_MASK, shape & _ID_MASK
 
 
@@ -115,7 +119,11 @@ def _unpack(
 
 @compiled
 def isolate(cell: Words, out: Words, scratch: Bytes) -> Bool:
-    """Tell whether the cell holds one set alone. If so, `out` is its count and then one copy."""
+    """Tell whether the cell holds copies of a single set and nothing else.
+
+    If it does, `out` holds the set's count, followed by the words of one copy. Otherwise `out` may
+    hold anything. `scratch` must have `ID_SCRATCH` bytes.
+    """
     if not cell[COUNT]:
         return False
     inverse = invert(cell[COUNT])

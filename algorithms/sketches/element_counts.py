@@ -1,9 +1,10 @@
-"""How many live sets hold each element, while the elements are few.
+"""This module counts the live sets that hold each element, while the elements are few.
 
-Their number caps the upper bound, and their counts show a multiplicity above the declared one. They
-are tallied plainly until there are too many. Without deletes they can never be few again, and are
-given up. With deletes they move into an invertible table, and the plain form is read through such a
-table too. So the result depends on the live sets alone, and not on their order or on merging.
+The number of elements caps the upper bound, and their counts reveal a multiplicity above the
+declared one. The counts are kept in a plain `Tally` until there are too many elements. Without
+deletes, the elements can never be few again, so the counts are then given up. With deletes, the
+counts move into an invertible table, and the plain form is read through such a table too. So the
+result depends only on the live sets, and not on their order or on merging.
 """
 
 import math
@@ -19,13 +20,17 @@ from algorithms.sketches import element_table
 from algorithms.sketches.tallies import Tally
 
 FEW_ELEMENTS = 4096
+"""The counts are known only while there are at most this many distinct elements."""
 
 
 class ElementCounts:
+    """This class keeps the element counts of one kernel, in bounded memory."""
+
     def __init__(self, deletes: bool) -> None:
         self._deletes = deletes
         self._store: Tally | Words | None = Tally()
-        """This is None once the counts are given up, which format 1 did with deletes too."""
+        """This is the plain tally, the invertible table, or None once the counts are given up.
+        State in format 1 may have given them up even with deletes."""
 
     @classmethod
     def from_state(cls, deletes: bool, state: Any) -> Self:
@@ -74,7 +79,11 @@ class ElementCounts:
             element_table.add_table(self._convert_to_table(), other._as_table())
 
     def counts(self) -> Ints | None:
-        """Return a count for every element of a live set and perhaps more; None if not known."""
+        """Return how many live sets hold each element, or None if that is not known.
+
+        Every element of a live set has a count. Unmatched deletes may add counts for other
+        elements.
+        """
         if self._store is None:
             return None
         if isinstance(self._store, Tally) and not self._deletes:
@@ -90,6 +99,7 @@ class ElementCounts:
         return table
 
     def _as_table(self) -> Words:
+        """Return the store if it is a table, and otherwise a new table with the same counts."""
         if isinstance(self._store, np.ndarray):
             return self._store
         table = element_table.empty_table()

@@ -1,13 +1,16 @@
-"""An invertible table of elements, which gives them back with their counts once few are left.
+"""This invertible table sums elements, and gives back their counts once few elements are left.
 
-    count | element | check | set key
+Each cell has four words:
 
-An element of a set is added to one cell in each of three parts, with every word multiplied by the
-set's count. Decoding peels off the elements that are alone in a cell. Where a stray delete has
-cancelled the count of a live set, the set keys leave a remainder, and the table does not decode.
+    count | element | checksum | set key
 
-Every element of a stream with deletes comes through here, so a cell is one vector register wide and
-its places are bits of the fingerprint itself.
+An element of a set is added to one cell in each of the table's three parts, with every word
+multiplied by the set's count. Decoding peels off the elements that are alone in a cell. If an
+unmatched delete has cancelled the count of a live set, the set keys leave a remainder, and the
+table does not decode.
+
+Every element of a stream with deletes passes through this table, so it must be fast. A cell is one
+vector register wide, and an element's cells are chosen by bits of its fingerprint, with no hashing.
 """
 
 import numpy as np
@@ -20,7 +23,8 @@ from algorithms.sketches.vectors import LANES, subtract_vector
 
 _PARTS, _PART_BITS = 3, 11
 SHAPE = (_PARTS << _PART_BITS, LANES)
-"""Peeling needs 1.23 cells an element, and this has 1.5 for each of `FEW_ELEMENTS`."""
+"""Peeling needs 1.23 cells for each element. The table has 1.5 cells for each of the
+`element_counts.FEW_ELEMENTS` elements that it must decode."""
 _COUNT, _ELEMENT, _CHECK, _KEY = range(4)
 
 
@@ -32,21 +36,25 @@ def empty_table() -> Words:
 
 
 def add_sets(table: Words, elements: Ragged, counts: Ints, keys: Words, start: int) -> None:
-    """Add the sets' elements, from position `start` of them all."""
+    """Add the sets' elements to the table, skipping those before `start` in `elements.data`."""
     _add_sets(table, elements.rows, counts, keys, start)
 
 
 def add_tallied(table: Words, elements: Words, sums: Words) -> None:
-    """Add elements, each with its count and its sum of set keys."""
+    """Add elements to the table. Each row of `sums` holds a count and a sum of set keys."""
     _add_tallied(table, elements, sums)
 
 
 def add_table(table: Words, other: Words) -> None:
+    """Add `other` to `table` in place."""
     _add_words(table.reshape(-1), other.reshape(-1))
 
 
 def decode_counts(table: Words, most: int) -> Ints | None:
-    """Return the count of each element, or None if there are over `most` or they do not decode."""
+    """Return the count of each element, and leave the table unchanged.
+
+    Return None if the table holds more than `most` elements or does not decode.
+    """
     remainder, counts = table.copy(), np.empty(most + 1, np.uint64)
     found = _peel(remainder, counts)
     return None if found > most or remainder.any() else all_signed(counts[:found])
@@ -54,6 +62,7 @@ def decode_counts(table: Words, most: int) -> Ints | None:
 
 @inlined
 def _cell_index(element: Word, part: Int) -> Int:
+    """Return the table row of the element's cell in that part."""
     return part << _PART_BITS | i64(element >> u64(part * _PART_BITS)) & (2**_PART_BITS - 1)
 
 
@@ -71,7 +80,10 @@ def _subtract_element(table: Words, element: Word, cell: tuple[Word, Word, Word,
 
 @inlined
 def _multiply_unreduced(word: Word, factor: Word) -> Word:
-    """Multiply for `subtract_vector`, which takes the prime for 0. Most factors are 1 or −1."""
+    """Multiply in the field, with shortcuts for the usual factors 1 and −1.
+
+    The result may be the prime instead of 0, which `subtract_vector` treats alike.
+    """
     if factor == u64(1):
         return word
     return PRIME - word if factor == PRIME - u64(1) else multiply(word, factor)
@@ -112,7 +124,7 @@ def _add_words(words: Words, others: Words) -> None:
 
 @inlined
 def _peel_cell(table: Words, row: Int) -> Bool:
-    """If one element is alone in the cell, take it out of the table and say so."""
+    """If one element is alone in the cell, remove it from the table and return True."""
     count = table[row, _COUNT]
     if not count:
         return False
@@ -126,7 +138,10 @@ def _peel_cell(table: Words, row: Int) -> Bool:
 
 @compiled
 def _peel(table: Words, counts: Words) -> Int:
-    """Take out elements until none is alone or `counts` is full; return how many there were."""
+    """Remove elements until none is alone in a cell or `counts` is full.
+
+    Write their counts to `counts`, and return how many elements were removed.
+    """
     found, before = 0, -1
     while found > before:
         before = found

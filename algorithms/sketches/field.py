@@ -1,7 +1,7 @@
-"""Arithmetic modulo the prime 2^64 - 59.
+"""This module does arithmetic modulo the prime 2^64 - 59, which the sketches call the field.
 
-Sums modulo 2^64 would lose a bit of every word each time a set's count doubled. In a field, a cell
-that holds c copies of a set can always be divided by c.
+Sums modulo 2^64 would lose one bit of every word each time a set's count doubled. In a field, a
+cell that holds c copies of a set can always be divided by c.
 """
 
 from typing import Any
@@ -15,11 +15,13 @@ from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, inlined
 from algorithms.arrays.hashing import PRIME
 from algorithms.sketches.vectors import LANES, add_vector
 
-_EXCESS = u64(59)  # 2^64 modulo the prime
+_EXCESS = u64(59)  # This is 2^64 modulo the prime.
 _HALF = u64(int(PRIME) // 2)
 
 
 def _type_high_product(context: Any, left: Any, right: Any) -> Any:
+    """Define a Numba intrinsic that returns the high 64 bits of a 128-bit product."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         wide = ir.IntType(128)
         product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
@@ -50,7 +52,10 @@ def multiply(left: Word, right: Word) -> Word:
 
 @compiled
 def invert(value: Word) -> Word:
-    """Invert by p = q·v + r, so 1/v = −q/r. It takes a step or two for the small counts we meet."""
+    """Return the multiplicative inverse of a value, or 1 for the value 0.
+
+    If p = q·v + r, then 1/v = −q/r. The small counts in a sketch need only a step or two of this.
+    """
     negative = value > _HALF
     value = PRIME - value if negative else value
     inverse = PRIME - u64(1) if negative else u64(1)
@@ -66,6 +71,7 @@ def from_signed(count: Int) -> Word:
 
 
 def all_signed(words: Words) -> Ints:
+    """Convert field values to signed integers. The upper half of the field is negative."""
     return np.where(words > _HALF, words + _EXCESS, words).view(np.int64)
 
 
@@ -79,6 +85,7 @@ def weighted_sum(words: Words, counts: Ints) -> Word:
 
 @inlined
 def add_into(target: Words, source: Words) -> None:
+    """Add `source` to the start of `target` in place. Both must be contiguous."""
     whole = len(source) // LANES * LANES
     for at in range(0, whole, LANES):
         add_vector(target, source, at)
@@ -88,6 +95,7 @@ def add_into(target: Words, source: Words) -> None:
 
 @inlined
 def scale(words: Words, factor: Word) -> None:
+    """Multiply the words by `factor` in place."""
     if factor == PRIME - u64(1):
         for at in range(len(words)):
             words[at] = subtract(u64(0), words[at])

@@ -1,4 +1,4 @@
-"""A hash table from 64-bit keys to vectors that are summed in the field."""
+"""This module provides a hash table from 64-bit keys to vectors that are summed in the field."""
 
 from typing import Any, NamedTuple, Self
 
@@ -11,23 +11,28 @@ from algorithms.arrays.serial import expect, expect_array
 from algorithms.sketches.field import add_into, is_zero
 
 _GROWTH = 1.4
-_MAX_LOAD = 0.85  # Grow if dropping zero cells leaves the table fuller than this.
+_MAX_LOAD = 0.85
+"""A full table grows if it is still fuller than this after its zero rows are dropped."""
 
 
 class Table(NamedTuple):
-    """The arrays of `KeyedCells`, for compiled code."""
+    """This tuple holds the arrays of a `KeyedCells`, in a form that compiled code accepts."""
 
     keys: Words
     cells: Words
-    """A row of words for each key."""
+    """This matrix has a row of words for each key."""
     slots: Indices
-    """An open-addressed index of the rows, in which -1 marks a free place."""
+    """This is an open-addressed index of the rows, in which -1 marks a free place."""
     used: Ints
-    """Its one item is the number of rows in use."""
+    """The one item of this array is the number of rows in use."""
 
 
 class KeyedCells:
-    """Rows are dense and allocated on first use; a row that sums to zero is reclaimed."""
+    """This hash table sums the vectors that are added under each key.
+
+    Its rows are stored densely and allocated on first use. A row that sums to zero is reclaimed.
+    Growing or widening replaces `table`, so callers must not keep the old one.
+    """
 
     def __init__(self, width: int = 1) -> None:
         self.table: Table = _empty_table(1, width)
@@ -48,6 +53,7 @@ class KeyedCells:
 
     @property
     def room(self) -> int:
+        """Return how many rows are allocated, whether or not they are in use."""
         return len(self.table.keys)
 
     @property
@@ -59,16 +65,20 @@ class KeyedCells:
         return self.table.keys.nbytes + self.table.cells.nbytes + self.table.slots.nbytes
 
     def items(self) -> tuple[Words, Words]:
-        """Return views of the keys and cells that are not zero."""
+        """Drop the rows that sum to zero, and return the keys and cells of the others.
+
+        Both arrays are views, which are valid until the table changes.
+        """
         used = _compact(self.table)
         return self.table.keys[:used], self.table.cells[:used]
 
     def add(
         self, keys: Words, cells: Ragged, start: int, end: int, width: int, most: int = 2**31
     ) -> int:
-        """Add rows start to end, none wider than `width`, and return the first row not added.
+        """Add `cells[start:end]` under their keys. No cell may be wider than `width` words.
 
-        It stops early rather than grow past `most` rows.
+        Return the first row that was not added. That is `end`, unless the table would have to grow
+        past `most` rows.
         """
         if width > self.width:
             self._rebuild(*self.items(), self.room, width)
@@ -79,9 +89,11 @@ class KeyedCells:
         return start
 
     def add_all(self, keys: Words, cells: Words) -> None:
+        """Add each row of the matrix `cells` under its key."""
         self.add(keys, Ragged.of_matrix(cells), 0, len(keys), cells.shape[1])
 
     def grow(self, extra: int = 1, most: int = 2**31) -> None:
+        """Enlarge the table by a fixed factor plus `extra` rows, but to no more than `most`."""
         room = min(most, int(self.room * _GROWTH) + extra)
         self._rebuild(*self.items(), room, self.width)
 
@@ -114,13 +126,13 @@ def _probe(keys: Words, index: Indices, key: Word) -> Word:
 
 @inlined
 def find(table: Table, key: Word) -> Int:
-    """Return the key's row, or -1."""
+    """Return the key's row, or -1 if the key is absent."""
     return table.slots[_probe(table.keys, table.slots, key)]
 
 
 @inlined
 def find_or_add(table: Table, key: Word) -> Int:
-    """Return the key's row, taking a new one if need be; -1 if the table is full."""
+    """Return the key's row, and allocate one if the key is new. Return -1 if no row is free."""
     keys, index, used = table.keys, table.slots, table.used
     place = _probe(keys, index, key)
     if index[place] < 0 and used[0] < len(keys):
@@ -145,6 +157,7 @@ def _rebuild_index(table: Table) -> None:
 
 @compiled
 def _compact(table: Table) -> Int:
+    """Drop the rows that are zero, move the others to the front, and return how many remain."""
     keys, cells, used = table.keys, table.cells, table.used
     kept = 0
     for row in range(used[0]):
@@ -163,6 +176,7 @@ def _compact(table: Table) -> Int:
 
 @compiled
 def _add_rows(table: Table, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int) -> Int:
+    """Add the cells from `start` on. Return the row at which the table must grow, or `end`."""
     for at in range(start, end):
         row = find_or_add(table, keys[at])
         if row < 0:

@@ -1,8 +1,8 @@
-"""ℓ0 samplers: each returns a uniform choice among its live sets, whatever was deleted on the way.
+"""An ℓ0 sampler returns a uniform choice among its live sets, whatever was deleted on the way.
 
 A sampler sends half its sets to level 0, a quarter to level 1, and so on. Each level is one cell
-that sums its sets, and a cell that holds a single set decodes. Some level does with probability at
-least 2/3; two sets are the worst case.
+that sums its sets, and a cell that holds a single set can be decoded. Some level holds a single set
+with probability at least 2/3. The worst case is a sampler with two sets.
 """
 
 from typing import Any, Self
@@ -21,7 +21,10 @@ SAMPLER_FAILURE = 1 / 3
 
 
 class L0Samplers:
-    """Any number of samplers, named by 64-bit words. A level is allocated when a set reaches it."""
+    """This class holds any number of samplers, each named by a 64-bit word.
+
+    A sampler's level is allocated when a set first reaches it.
+    """
 
     def __init__(self, salt: Word) -> None:
         self._salt = salt
@@ -41,30 +44,39 @@ class L0Samplers:
         return self._levels.nbytes
 
     def add(self, samplers: Words, keys: Words, packed: Ragged) -> None:
-        """Give each packed set, which has that key, to its sampler."""
+        """Add each set to its sampler.
+
+        Row i of `packed` is the cell of a set whose key is `keys[i]` and whose sampler is
+        `samplers[i]`.
+        """
         level_keys = np.empty_like(keys)
         _compute_level_keys(samplers, keys, self._salt, level_keys)
         self._levels.add(level_keys, packed, 0, len(keys), int(packed.lengths.max(initial=0)))
 
     def merge(self, other: "L0Samplers") -> None:
+        """Add the other samplers' sets to these samplers. Both must have the same salt."""
         self._levels.add_all(*other._levels.items())
 
     def counts(self) -> Ints:
-        """Return the inserts minus deletes of each level in use."""
+        """Return the number of inserts minus deletes for each level in use."""
         return all_signed(self._levels.items()[1][:, cells.COUNT])
 
     def holds_only(self, sets: Sets) -> bool:
-        """Tell whether every other set has the count 0. Counts can cancel, so it compares keys."""
+        """Tell whether the samplers hold exactly these sets, and every other set has the count 0.
+
+        The counts of different sets can cancel, so this compares sums of set keys.
+        """
         keys = self._levels.items()[1][:, cells.KEY].copy()
         held = weighted_sum(keys, np.ones(len(keys), np.int64))
         return bool(held == weighted_sum(sets.keys(), sets.counts))
 
     def samples(self) -> Sets:
-        """Decode every level that holds one set, which may give a sampler more than one sample."""
+        """Decode every level that holds a single set. One sampler may yield several sets."""
         return cells.unpack(cells.isolate_all(self._levels.items()[1]))
 
 
 @compiled
 def _compute_level_keys(samplers: Words, keys: Words, salt: Word, out: Words) -> None:
+    """Choose each set's level in its sampler, and write that level's table key to `out`."""
     for row in range(len(keys)):
         out[row] = mix(samplers[row] + u64(geometric_level(mix(keys[row] ^ salt))) * GOLDEN)

@@ -1,9 +1,10 @@
-"""Tells apart large sets that share an id, a size and a sample, and differ in the rest.
+"""This module detects lookalikes: different large sets that share an id, a size and a sample.
 
-A kernel stores such sets alike, so the delete of one cancels the insert of another, which is still
-live. For each sample, this table sums 1, h and h² over its events, where h is the key of the whole
-set. The sums of one set with count c are c, ch and ch², and those of different sets almost surely
-have no such form. It takes three words for a set of which the kernel stores a whole sample.
+A kernel stores only the sample of a large set, so the delete of one lookalike cancels the insert of
+another, which is still live. For each sample, this table sums 1, h and h² over its events, where h
+is the key of the whole set. The sums of a single set with count c are c, ch and ch², and the sums
+of several different sets almost surely do not have that form. The table needs three words for each
+set of which the kernel stores a whole sample.
 """
 
 from typing import Any, Self
@@ -20,6 +21,8 @@ _SIZE_MASK = u64(2 ** MAX_SET_SIZE.bit_length() - 1)
 
 
 class Lookalikes:
+    """This table shows which samples are shared by several sets whose counts are not zero."""
+
     def __init__(self) -> None:
         self._sums = KeyedCells(3)
 
@@ -38,7 +41,7 @@ class Lookalikes:
         return self._sums.nbytes
 
     def add(self, whole: Sets, sampled: Sets) -> None:
-        """Count the rows of `whole` that are cut short in `sampled`."""
+        """Count the sets that were cut to a sample. `whole` and `sampled` have matching rows."""
         cut = sampled.elements.lengths < sampled.sizes
         if cut.any():
             sums = np.empty((int(cut.sum()), 3), np.uint64)
@@ -49,8 +52,10 @@ class Lookalikes:
         self._sums.add_all(*other._sums.items())
 
     def hidden(self, candidates: Sets) -> tuple[Ints, int]:
-        """Return the sizes of the sets that the delete of a lookalike may have cancelled, and how
-        many of them are surely live. A count below −1 may also come from deletes alone.
+        """Find the sets that the delete of a lookalike may have cancelled, outside `candidates`.
+
+        Return their sizes, and how many of them are surely live. A sample whose count is below −1
+        is not surely live, because that count may come from deletes alone.
         """
         labels, sums = self._sums.items()
         mixed, counts = np.empty(len(labels), bool), all_signed(sums[:, 0])
@@ -68,6 +73,7 @@ def _labels(sampled: Sets) -> Words:
 
 @compiled
 def _write_key_powers(keys: Words, counts: Ints, out: Words) -> None:
+    """Write c, ch and ch² to `out` for each set, where c is its count and h is its key."""
     for row in range(len(keys)):
         out[row, 0], out[row, 1], out[row, 2] = 1, keys[row], multiply(keys[row], keys[row])
         scale(out[row], from_signed(counts[row]))
@@ -75,6 +81,7 @@ def _write_key_powers(keys: Words, counts: Ints, out: Words) -> None:
 
 @compiled
 def _flag_mixed(sums: Words, mixed: Flags) -> None:
+    """Flag the rows whose sums cannot come from copies of a single set."""
     for row in range(len(sums)):
         count, keys, squares = sums[row, 0], sums[row, 1], sums[row, 2]
         mixed[row] = not count or multiply(count, squares) != multiply(keys, keys)

@@ -1,9 +1,10 @@
-"""Sparse recovery: any number of sets go in, and they come out again once few are left.
+"""A sparse recovery sketch takes any number of sets, and gives them back once few are left.
 
-Sets are held plainly until a sketch of them would be smaller. The sketch is an invertible Bloom
-lookup table: each set is added to one cell in each of four parts, and decoding peels off sets that
-are alone in a cell until none is left. Both forms are linear, and both decode exactly when at most
-`capacity` distinct sets have a count other than zero. So the result depends on the live sets alone.
+The sets are stored plainly, one row each, until a sketch of them would be smaller. The sketch is an
+invertible Bloom lookup table. Each set is added to one cell in each of the table's four parts, and
+decoding peels off sets that are alone in a cell until none is left. Both forms are linear, and both
+decode exactly when at most `capacity` distinct sets have a count other than zero. So the result
+depends only on the live sets.
 """
 
 import math
@@ -32,18 +33,19 @@ from algorithms.sketches.field import add_into, all_signed, invert, is_zero, mul
 from algorithms.sketches.keyed import KeyedCells
 
 PEELING_FAILURE = 1e-4
-"""The most probability that a table filled to its capacity does not decode."""
+"""A table that is filled to its capacity fails to decode with at most this probability."""
 _PARTS = 4
 _PREFETCH_AHEAD = 4
-"""How many sets early a set's cells are asked for from memory."""
+"""A set's cells are prefetched this many sets before they are needed."""
 _STUCK, _OVERFULL = -1, -2
 
 
 def table_cells(capacity: int) -> int:
-    """Size a table against both ways to fail.
+    """Return how many cells a table needs to decode `capacity` sets.
 
-    Peeling with four parts needs 1.295 cells a set, and a margin that shrinks as the table grows.
-    Small tables fail mostly because two sets share all four cells.
+    Decoding can fail in two ways. Peeling with four parts needs 1.295 cells for each set, plus a
+    margin whose share shrinks as the table grows. Small tables fail mostly because two sets collide
+    in all four cells.
     """
     for_peeling = (1.295 * capacity + 4.5 * math.sqrt(capacity)) / _PARTS
     for_collisions = (capacity**2 / PEELING_FAILURE) ** (1 / _PARTS)
@@ -51,10 +53,14 @@ def table_cells(capacity: int) -> int:
 
 
 class SparseRecovery:
+    """This sketch sums packed sets, and recovers them while at most `capacity` are left."""
+
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
         self._cell_count = table_cells(capacity)
         self._store: KeyedCells | Words = KeyedCells(HEADER)
+        """This holds a plain row for each set at first, and the invertible table after
+        conversion."""
 
     @classmethod
     def from_state(cls, capacity: int, state: Any) -> Self:
@@ -72,7 +78,11 @@ class SparseRecovery:
 
     @property
     def overfull(self) -> bool:
-        """A quick test that may miss: a table within its capacity has many empty cells."""
+        """Tell whether the table has no empty cell, which shows that it is over its capacity.
+
+        This quick test may miss an overfull sketch. A table within its capacity has many empty
+        cells.
+        """
         return not isinstance(self._store, KeyedCells) and not _has_empty_cell(self._store)
 
     @property
@@ -80,7 +90,7 @@ class SparseRecovery:
         return self._store.nbytes
 
     def add(self, keys: Words, cells: Ragged, start: int, end: int, width: int) -> None:
-        """Add the cells from start to end, none of which is wider than `width`."""
+        """Add the packed sets `cells[start:end]`, none of which is wider than `width` words."""
         store = self._store
         if isinstance(store, KeyedCells):
             words = max(width, store.width)
@@ -92,6 +102,7 @@ class SparseRecovery:
         _add_to_cells(self._ensure_table(width), keys, cells.data, cells.offsets, start, end)
 
     def merge(self, other: "SparseRecovery") -> None:
+        """Add the other sketch's sets to this sketch. Both must have the same capacity."""
         if isinstance(other._store, KeyedCells):
             keys, cells = other._store.items()
             self.add(keys, Ragged.of_matrix(cells), 0, len(keys), cells.shape[1])
@@ -99,7 +110,11 @@ class SparseRecovery:
             _add_table(self._ensure_table(other._store.shape[1]), other._store)
 
     def recover(self) -> tuple[Ragged | None, bool]:
-        """Return the cells for `unpack`, or None; and whether None is a failure."""
+        """Decode the sketch without changing its contents.
+
+        Return the cells for `cells.unpack`, or None if the sets cannot be recovered. The second
+        value is True if decoding failed although the sketch appears to be within its capacity.
+        """
         store = self._store
         if isinstance(store, KeyedCells):
             _, cells = store.items()
@@ -117,7 +132,7 @@ class SparseRecovery:
         return None, bool(found == _STUCK and within_capacity)
 
     def _ensure_table(self, width: int) -> Words:
-        """Return the sketch, converted and widened as needed."""
+        """Convert the store to a table at least `width` words wide, if need be, and return it."""
         store = self._store
         if isinstance(store, KeyedCells):
             keys, cells = store.items()
@@ -132,6 +147,7 @@ class SparseRecovery:
 
 @inlined
 def _cell_index(key: Word, part: Int, cell_count: Int) -> Int:
+    """Return the table row of the key's cell in that part."""
     part_length = cell_count // _PARTS
     return part * part_length + i64(
         (mix(key + u64(part + 1) * GOLDEN) >> u64(32)) * u64(part_length) >> u64(32)
@@ -142,6 +158,7 @@ def _cell_index(key: Word, part: Int, cell_count: Int) -> Int:
 def _add_to_cells(
     table: Words, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int
 ) -> None:
+    """Add each packed set from `start` to `end` to its cell in every part of the table."""
     for row in range(start, end):
         cell = cells[offsets[row] : offsets[row + 1]]
         for part in range(_PARTS):
@@ -169,15 +186,15 @@ def _has_empty_cell(table: Words) -> bool:
 
 @inlined
 def _could_be_alone(table: Words, row: Int) -> bool:
-    """Test cheaply that the key which the cell would hold belongs in this cell."""
+    """Test cheaply whether the cell may hold a single set: that set's key must map to this cell."""
     key = multiply(table[row, KEY], invert(table[row, COUNT]))
     return bool(_cell_index(key, row // (len(table) // _PARTS), len(table)) == row)
 
 
 @inlined
 def _remove(table: Words, row: Int, key: Word, changed: Flags) -> None:
-    """Take the set that is alone in `row` out of all its cells."""
-    for step in range(1, _PARTS + 1):  # The cell itself goes last.
+    """Subtract the set that is alone in `row` from all its cells, and flag them as changed."""
+    for step in range(1, _PARTS + 1):  # The others subtract `row`, so it is cleared last.
         place = _cell_index(key, (row // (len(table) // _PARTS) + step) % _PARTS, len(table))
         changed[place] = True
         for at in range(table.shape[1]):
@@ -186,7 +203,10 @@ def _remove(table: Words, row: Int, key: Word, changed: Flags) -> None:
 
 @compiled
 def _peel(source: Words, out: Words, table: Words, changed: Flags, scratch: Bytes) -> Int:
-    """Decode a copy of `source` into `out`; return how many sets it held, or why it cannot."""
+    """Copy `source` to `table`, and decode the copy into `out`.
+
+    Return the number of sets, or _OVERFULL if they fill `out`, or _STUCK if some cannot be peeled.
+    """
     for row in range(len(source)):
         changed[row] = True
         for at in range(source.shape[1]):

@@ -1,7 +1,8 @@
-"""Exact linear counts that keep the upper bound true and tight.
+"""This module counts live sets by size or by element, to keep the upper bound true and tight.
 
-Beside each count stands a sum of set keys. An unmatched delete can cancel another set's count, but
-not its key, so an entry is zero only if no set is behind it.
+The counts are exact and linear. Each count is stored with a sum of set keys. An unmatched delete
+can cancel another set's count but not its key, so an entry is zero only if no set contributes to
+it.
 """
 
 from typing import Any, Self
@@ -17,7 +18,7 @@ from algorithms.sketches.keyed import KeyedCells, Table, find_or_add
 
 
 class Tally:
-    """How many live sets carry each label, where a label is a size or an element."""
+    """A tally counts the live sets that carry each label. A label is a size or an element."""
 
     def __init__(self) -> None:
         self._cells = KeyedCells(2)
@@ -37,11 +38,14 @@ class Tally:
         return self._cells.nbytes
 
     def add(self, labels: Ragged, counts: Ints, keys: Words) -> None:
-        """Count each set under its labels."""
+        """Count each set under its labels. Each argument has one row for each set."""
         self.add_some(labels, counts, keys, most=2**31)
 
     def add_some(self, labels: Ragged, counts: Ints, keys: Words, most: int) -> int:
-        """Return how many of the labels it counted. It stops early only with over `most` in use."""
+        """Count sets as `add` does, and return how many items of `labels.data` were counted.
+
+        It stops early only if the tally has more than `most` distinct labels.
+        """
         done, weight = 0, np.empty(2, np.uint64)
         while (
             done := _count_labels(self._cells.table, labels.rows, counts, keys, done, weight)
@@ -54,22 +58,32 @@ class Tally:
         return done
 
     def add_sizes(self, sets: Sets, keys: Words) -> None:
+        """Count each set under its true size."""
         self.add(Ragged.of_matrix(sets.sizes.view(np.uint64)[:, None]), sets.counts, keys)
 
     def merge(self, other: "Tally") -> None:
         self._cells.add_all(*other._cells.items())
 
     def sums(self) -> tuple[Words, Words]:
-        """Return views of the labels, and of each one's count and sum of keys in the field."""
+        """Return the labels, and for each label its count and its sum of keys as field values.
+
+        Both arrays are views, which are valid until the tally changes.
+        """
         return self._cells.items()
 
     def items(self) -> tuple[Words, Ints]:
-        """Return the labels that some set carries, and their counts."""
+        """Return the labels that some set carries, and their signed counts.
+
+        A count is 0 where an unmatched delete has cancelled a live set.
+        """
         labels, cells = self._cells.items()
         return labels.copy(), all_signed(cells[:, 0])
 
     def without(self, sets: Sets) -> tuple[Words, Ints]:
-        """For a tally of sizes: the sizes and counts that are left once `sets` are taken out."""
+        """Return the sizes and counts that would be left if `sets` were taken out.
+
+        The tally's labels must be sizes. The tally does not change.
+        """
         rest = Tally()
         rest.merge(self)
         rest.add_sizes(sets.with_counts(-sets.counts), sets.keys())
@@ -80,7 +94,10 @@ class Tally:
 def _count_labels(
     table: Table, rows: Rows, counts: Ints, keys: Words, start: Int, weight: Words
 ) -> Int:
-    """Count labels from position `start`; return where the table filled up, or the end."""
+    """Count the labels from position `start` of `rows.data`. `weight` is scratch space.
+
+    Return the position at which the table filled up, or the number of labels if all were counted.
+    """
     labels, offsets, cells = rows.data, rows.offsets, table.cells
     for row in range(len(counts)):
         weight[0], weight[1] = 1, keys[row]

@@ -1,6 +1,6 @@
-"""Field arithmetic on four words at once, for compiled code.
+"""This module gives compiled code field arithmetic on four words at once.
 
-The compiler uses vector instructions only for long loops, and a sketch's cells are short.
+The compiler uses vector instructions by itself only for long loops, and a sketch's cells are short.
 """
 
 from typing import Any
@@ -53,6 +53,7 @@ def _type_add_vector(context: Any, target: Any, source: Any, at: Any) -> Any:
 
 
 subtract_vector = intrinsic(_type_subtract_vector)
-"""Subtract a tuple of four words from a contiguous array, from its flat position `at`."""
+"""Subtract a tuple of four words from a contiguous array, starting at its flat position `at`."""
 add_vector = intrinsic(_type_add_vector)
-"""Add source[at:at + 4] to target[at:at + 4]. Both are contiguous, and all the words must exist."""
+"""Add source[at:at + 4] to target[at:at + 4]. Both arrays must be contiguous, and all four
+positions must exist in each."""
