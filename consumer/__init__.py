@@ -1,1 +1,1 @@
-"""The coverstream service and command. Python programs use the `coverstream` package."""
+"""This package holds the service and its commands. Python programs import `coverstream`."""

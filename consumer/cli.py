@@ -1,4 +1,4 @@
-"""The command line: each command's settings, and how a failure becomes an exit status."""
+"""Defines the commands and their flags, and turns each failure into an exit status."""
 
 import gc
 import importlib
@@ -18,6 +18,8 @@ from consumer.settings.values import nearest
 
 
 class _CommandGroup(click.Group):
+    """Lists the commands in the order they were added, and suggests one for a misspelt name."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -40,18 +42,21 @@ def cli() -> None:
     Try your own file: coverstream solve baskets.csv --k 5
     Run it on Kafka:   coverstream run --input-topic sets
 
-    A flag beats the variable COVERSTREAM_<NAME>, which beats the TOML file given by --config.
+    A flag overrides the environment variable COVERSTREAM_<NAME>, which overrides the TOML file
+    given by --config.
     """
 
 
 def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.Option:
+    """Build a setting's flag. `defaults` holds the defaults that one command overrides."""
     entry, flag = CATALOGUE[name], flag_of(name)
     shown = defaults.get(name, entry["shown"])
     text = entry["help"] + (f"  [default: {shown}]" if shown else "")
     if entry["kind"] is bool:
         declaration = f"{flag}/--no-{name}" if name == "header" else flag
         return click.Option([declaration], is_flag=True, default=None, help=text, hidden=hidden)
-    # A range would add its limits to the help, which is noise for most of them.
+    # Click would print a range's limits in the help, which is noise for most flags. So the range
+    # is wrapped in a plain function.
     kind = click.types.convert_type(entry["kind"])
     is_range = isinstance(kind, click.IntRange)
     converter = (lambda text: kind.convert(text, None, None)) if is_range else kind
@@ -62,7 +67,11 @@ def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.
 def _add_command(
     name: str, settings: str, text: str, file: str | None = None, **defaults: Any
 ) -> None:
-    """Add a command whose work is `main` in the module of its name. `file` is FILE or [FILE]."""
+    """Add a command that runs `main` in the module of the same name in `consumer.commands`.
+
+    `settings` lists the names of its settings, separated by spaces, and `text` is its help. `file`
+    is "FILE" if the command needs a file, and "[FILE]" if the file is optional.
+    """
     names = [*dict.fromkeys(settings.split()), "log_format", "log_level"]
     params: list[click.Parameter] = [_option(setting, defaults) for setting in names]
     if "bootstrap_servers" in names:
@@ -73,7 +82,8 @@ def _add_command(
             1, click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=kafka_help)
         )
     params.append(click.Option(["--config"], metavar="FILE", help="A TOML file of settings."))
-    # So that the flags of a job's `run` can be given to its other commands as they are
+    # A command with --input-topic accepts and ignores the other flags of `run`, so that one list of
+    # flags serves all of a job's commands.
     ignored = [
         s
         for s in f"{Groups.RUN} {Groups.PROCESS}".split()
@@ -84,7 +94,8 @@ def _add_command(
         params.append(click.Argument(["file"], required=file == "FILE"))
 
     def invoke(**flags: Any) -> None:
-        if timed := name in ("run", "combine"):  # Until they have loaded, there is nothing to save.
+        if timed := name in ("run", "combine"):
+            # Until the service has loaded and set its own handler, it has nothing to save.
             signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
         logs.configure(flags["log_format"] or "text", timed=timed)
         chosen = gather(flags, names, os.environ, defaults)
@@ -102,8 +113,8 @@ _add_command(
     f"{Groups.KERNEL} solve_time keep_running metrics_address json {Groups.FILE}",
     """Watch the service work on an embedded broker.
 
-    With no FILE, channels start and stop broadcasting. With one, its sets are inserted, and then
-    the chosen ones are deleted. It needs no Java or Docker, and ends within a minute.""",
+    With no FILE, channels start and stop broadcasting. With a FILE, its sets are inserted, and then
+    the chosen ones are deleted. The demo needs no Java or Docker, and ends within a minute.""",
     "[FILE]",
     k=5,
     solve_time=0.3,
@@ -126,7 +137,7 @@ _add_command(
     f"{Groups.RUN} {Groups.PROCESS}",
     """Consume events, and publish the best k sets.
 
-    A restart goes on from the last checkpoint. A second run of the same job stands by.
+    A restart resumes from the last checkpoint. A second run of the same job waits as a standby.
 
     \b
     coverstream run --input-topic channels --k 10
@@ -159,8 +170,8 @@ _add_command(
     f"k delta stream seed solve_time on_invalid json {Groups.FILE} {Groups.BROKER}",
     """Cover every element, or prove that k sets cannot.
 
-    It makes several passes over FILE, or over the input topic as it stands at the start. A cover
-    may hold more than k sets: O(k/δ), if k are enough.
+    The command makes several passes over FILE, or over the input topic as it stands at the start.
+    The cover may hold more than k sets: it has O(k/δ) sets if k sets can cover every element.
 
     \b
     coverstream set-cover baskets.csv --k 40""",
@@ -171,7 +182,8 @@ _add_command(
     f"sets mean_set_size {Groups.KERNEL} memory_limit on_invalid json {Groups.FILE}",
     """Compare the kernels' memory and guarantees.
 
-    Sizes are measured from FILE, or given. With both, the file is a sample of a larger stream.
+    Sizes are measured from FILE, or given by flags. With both FILE and --sets, the file is treated
+    as a sample of a larger stream.
 
     \b
     coverstream plan baskets.csv --k 10
@@ -181,7 +193,7 @@ _add_command(
 _add_command(
     "combine",
     f"{Groups.ROLE} output_topic state_dir {Groups.PROCESS}",
-    """Fold a share of the input for `run --combined`.
+    """Work on a share of the input for `run --combined`.
 
     Start any number of workers, with the job's kernel settings.
 
@@ -199,7 +211,9 @@ _add_command(
 
 
 def main() -> NoReturn:
-    gc.set_threshold(200_000)  # The default collects many times in each batch and each import.
+    """Run the command line, and end the process without waiting for other threads."""
+    # With the default threshold, the collector runs many times in each batch and each import.
+    gc.set_threshold(200_000)
     logs.configure()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = _run()
@@ -211,6 +225,7 @@ def main() -> NoReturn:
 
 
 def _run() -> int:
+    """Run the command, log any failure, and return the exit status."""
     try:
         return int(cli.main(prog_name="coverstream", standalone_mode=False) or 0)
     except click.ClickException as error:
@@ -228,7 +243,7 @@ def _run() -> int:
         log.error("%s", str(error) or "out of memory; lower --capacity, or see `coverstream plan`")
         return 1
     except Exception as error:
-        from algorithms.errors import LibraryError  # It is too slow to load for --help.
+        from algorithms.errors import LibraryError  # Imported late, to keep --help fast.
         from consumer.library_errors import message_with_flags
 
         if isinstance(error, LibraryError):

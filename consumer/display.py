@@ -1,4 +1,4 @@
-"""Results on a terminal. Users' text is shown as text, never as markup or control codes."""
+"""Shows results on a terminal. Users' text is never interpreted as markup or control codes."""
 
 import json
 import sys
@@ -17,11 +17,12 @@ _BAR_WIDTH = 24
 
 
 def plain(text: object, style: str = "") -> Text:
+    """Return text that Rich shows literally, with its control characters escaped."""
     return Text(printable(str(text)), style)
 
 
 def table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Table:
-    """A heading that starts with > aligns its column to the right."""
+    """Build a table. A heading that starts with > aligns its column to the right."""
     view = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in headings:
         right = heading.startswith(">")
@@ -32,6 +33,7 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Table:
 
 
 def verdict(snapshot: Snapshot) -> str:
+    """Say in words how much the snapshot's sets cover, and how close that is to the optimum."""
     value, bound = snapshot["value"], snapshot["upper_bound"]
     about = "about " if snapshot["estimated"] else ""
     once = " exactly once" if snapshot["objective"] == "unique" else ""
@@ -44,12 +46,14 @@ def verdict(snapshot: Snapshot) -> str:
 
 
 def lines(parts: Iterable[RenderableType]) -> RenderableType:
+    """Stack the parts one below another. Strings are shown literally."""
     return Group(*(plain(part) if isinstance(part, str) else part for part in parts))
 
 
 def snapshot_view(
     snapshot: Snapshot, most_rows: int | None = None, title: str | None = None
 ) -> RenderableType:
+    """Lay out a snapshot's sets, verdict and warnings. At most `most_rows` sets are listed."""
     sets = snapshot["sets"]
     largest_gain = max([1, *(chosen["gain"] for chosen in sets)])
     rows = [
@@ -83,7 +87,7 @@ def snapshot_view(
 
 
 def show(result: Any, view: Callable[[], RenderableType], as_json: bool) -> None:
-    """Print a result on standard output."""
+    """Print `result` as JSON, or else what `view` returns, on standard output."""
     if as_json:
         print(json.dumps(result), flush=True)
     else:

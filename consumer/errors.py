@@ -1,8 +1,8 @@
-"""Failures that a user can act on. Each message gives the place, the cause and the remedy."""
+"""Defines the failures that a user can act on. A message gives the place, cause and remedy."""
 
 
 class Failure(Exception):
-    """Something went wrong while working."""
+    """Something went wrong while working. The command logs the message and exits."""
 
     exit_status = 1
 
@@ -18,11 +18,11 @@ class Fenced(Failure):
 
 
 class Stalled(Fenced):
-    """A Kafka client is stuck. It is given up as if fenced, which is as safe as a crash."""
+    """A Kafka client is stuck. Its owner abandons it as if fenced, which is as safe as a crash."""
 
 
 class StopAfterSaving(Failure):
-    """The job must not go on, but its state is sound and worth storing."""
+    """The job must stop, but its state is valid and should be stored first."""
 
 
 class Refused(Failure):
@@ -30,4 +30,4 @@ class Refused(Failure):
 
 
 class Stopped(Exception):
-    """A request to stop arrived while there was nothing to save."""
+    """A request to stop arrived while there was nothing to save. The command exits with 0."""

@@ -1,4 +1,4 @@
-"""Turns settings into the parts that a job is made of."""
+"""Builds a job's kernel, decoder and stream mode from its settings."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -16,6 +16,8 @@ from consumer.stream_mode import StreamMode
 
 @dataclass(frozen=True)
 class JobConfig:
+    """Holds a job's settings and what follows from them, and creates its kernels and decoders."""
+
     settings: Settings
     spec: Spec
     mode: StreamMode
@@ -23,7 +25,11 @@ class JobConfig:
 
     @classmethod
     def of(cls, settings: Settings, *, may_delete: bool = True) -> Self:
-        """`may_delete` is false for input that cannot hold a delete."""
+        """Check and resolve the settings. Raises SpecError or BadInput if they cannot work.
+
+        Pass `may_delete=False` for input that cannot hold a delete. The stream mode then defaults
+        to append.
+        """
         default = StreamMode.default(deletes_possible=may_delete and takes_deletes(settings.kernel))
         mode = StreamMode(settings.stream or default)
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}

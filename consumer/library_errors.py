@@ -1,4 +1,4 @@
-"""Words the library's errors for someone who uses flags."""
+"""Rewords the library's errors for the command line, where parameters are flags."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +15,7 @@ from consumer.settings.catalogue import flag_of
 
 
 def message_with_flags(error: LibraryError) -> str:
+    """Return the error's message, with each parameter written as its flag."""
     return error.render(_as_flag)
 
 
@@ -27,7 +28,7 @@ def _as_flag(parameter: Parameter) -> str:
 
 @contextmanager
 def explaining_state_errors(place: str) -> Iterator[None]:
-    """Turn a StateError into BadInput that names the place of the state, and the remedies."""
+    """Turn a StateError into a BadInput that says where the state is kept and what to do."""
     try:
         yield
     except StateError as error:
@@ -35,7 +36,7 @@ def explaining_state_errors(place: str) -> Iterator[None]:
         if isinstance(error, StateMismatchError):
             remedy = "; go back to those settings"
         elif isinstance(error, StateTooNewError):
-            remedy = ""  # Its message has one.
+            remedy = ""  # The error's own message gives the remedy.
         raise BadInput(
             f"cannot use {place}, which is left untouched: {message_with_flags(error)}{remedy}, "
             "or choose another --job, or discard the state with `coverstream reset`"

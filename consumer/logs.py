@@ -1,4 +1,4 @@
-"""Logs on standard error, one line each, as text or JSON."""
+"""Writes log records to standard error, one line each, as text or JSON."""
 
 import json
 import logging
@@ -19,7 +19,10 @@ def utc_text(seconds: float) -> str:
 
 
 class _Handler(logging.Handler):
-    """Looks standard error up for each line, because a progress bar redirects it."""
+    """Writes each record with its secrets redacted.
+
+    It looks up `sys.stderr` for every line, because a progress bar redirects that stream.
+    """
 
     def __init__(self, style: str) -> None:
         super().__init__()
@@ -42,18 +45,23 @@ class _Handler(logging.Handler):
 
 
 def configure(log_format: str = "text", level: str = "info", *, timed: bool = False) -> None:
+    """Set up coverstream's and librdkafka's loggers. `timed` adds the time to lines of text."""
     handler = _Handler("timed" if timed and log_format == "text" else log_format)
     for logger in log, client_log:
         logger.handlers, logger.propagate = [handler], False
     log.setLevel(level.upper())
-    # The client reports each error through a callback too, which is rate-limited.
+    # librdkafka's own lines are for debugging: its errors also reach a rate-limited callback.
     client_log.setLevel(logging.DEBUG if level == "debug" else logging.CRITICAL)
-    # A producer that is given up cannot abort its transaction, so its successor does.
+    # This warning is harmless: an abandoned producer cannot abort its transaction, but the producer
+    # that replaces it does.
     warnings.filterwarnings("ignore", "Producer .* failed during close", RuntimeWarning)
 
 
 class RateLimitedLog:
-    """Passes a few warnings in each period, and says how many it held back."""
+    """Logs at most `burst` warnings in each `period` of seconds, and drops the rest.
+
+    The next warning that is logged says how many were dropped.
+    """
 
     def __init__(
         self, burst: int = 5, period: float = 10, clock: Callable[[], float] = time.monotonic

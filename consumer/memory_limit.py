@@ -1,4 +1,4 @@
-"""The limit on the kernel's size."""
+"""Enforces --memory-limit, the limit on the kernel's size."""
 
 from algorithms.kernels.planning import estimate
 from algorithms.model.profile import Profile
@@ -15,23 +15,29 @@ _ADVICE = (
 
 
 class MemoryLimit:
+    """Compares the kernel's size with a limit, both in bytes."""
+
     def __init__(self, limit: int) -> None:
         self._limit, self._warned = limit, False
 
     def check(self, used: int) -> None:
-        """Warn once as the limit nears, and raise Halt past it."""
+        """Warn once when `used` nears the limit. Raises StopAfterSaving when it is above it."""
         sizes = (
             f"the kernel takes {size_text(used)}, and the memory limit is {size_text(self._limit)}"
         )
         if used > _WARNING_FRACTION * self._limit and not self._warned:
             self._warned = True
-            log.warning("%s; before it stops the job, %s", sizes, _ADVICE)
+            log.warning("%s; before the limit stops the job, %s", sizes, _ADVICE)
         if used > self._limit:
             raise StopAfterSaving(f"{sizes}; {_ADVICE}")
 
 
 def warn_of_worst_case(spec: Spec, limit: int) -> None:
-    """The exact kernel's size is set by d and k alone, so trouble can be seen from the start."""
+    """Warn if the exact kernel could outgrow the limit.
+
+    That kernel's largest size depends only on k and the maximum set size, so it is known before any
+    event is read.
+    """
     if spec.kernel == "exact":
         endless_stream = Profile(sizes={spec.size_limit: 2**50})
         worst_bytes = estimate(spec.shape, spec.objective, endless_stream).state_bytes or 0

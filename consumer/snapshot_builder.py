@@ -1,4 +1,4 @@
-"""Makes a snapshot from a solution."""
+"""Builds a snapshot from a solution."""
 
 import time
 from collections.abc import Mapping
@@ -22,6 +22,11 @@ def make_snapshot(
     rejects_place: str,
     rejects_cause: str,
 ) -> Snapshot:
+    """Return the snapshot that docs/snapshots.md describes, stamped with the current time.
+
+    If any records were rejected, the first warning says so. It points the reader to
+    `rejects_place`, and ends with `rejects_cause`, the text from `describe_commonest`.
+    """
     warnings = dict(solution.warnings)
     if rejected:
         message = f"invalid records are left out, {rejected:,} so far; see {rejects_place}"
@@ -51,7 +56,10 @@ def make_snapshot(
 
 
 def add_doubts(snapshot: Snapshot, doubts: Mapping[str, str]) -> None:
-    """Warn that the kernel may hold the wrong sets, and withdraw the claims that rest on them."""
+    """Add warnings that the kernel may hold the wrong sets. `doubts` maps codes to messages.
+
+    Any such warning also clears the snapshot's `optimal` and `guarantee`.
+    """
     for code, message in doubts.items():
         snapshot["warnings"].append({"code": code, "message": message})
         snapshot.update(optimal=False, guarantee=None)

@@ -1,4 +1,7 @@
-"""The snapshot's two encodings. `watch` reads them without loading the compiler."""
+"""Encodes and decodes snapshots, as JSON or MessagePack.
+
+This module does not import Numba, so `watch` reads snapshots without loading the compiler.
+"""
 
 import json
 from collections.abc import Mapping
@@ -10,7 +13,7 @@ Snapshot: TypeAlias = dict[str, Any]
 
 
 def leading_warning(snapshot: Snapshot) -> str | None:
-    """Return what to say before the answer, if more records were rejected than sets are live."""
+    """Return a warning to show above the answer if rejects outnumber live sets, or else None."""
     rejected, live = snapshot.get("rejected"), snapshot["live_sets"]
     if not (isinstance(rejected, int) and rejected > max(0, live)):
         return None
@@ -35,10 +38,10 @@ _SCHEMA = {
 
 
 def decode(value: bytes | None) -> Snapshot | None:
-    """Return None for a record that is not a snapshot."""
+    """Decode a record's value in either encoding. Return None if it is not a snapshot."""
     try:
         found = json.loads(value) if value and value[:1] == b"{" else msgpack.unpackb(value)
-        json.dumps(found)
+        json.dumps(found)  # This raises for MessagePack values that JSON cannot hold.
     except (RecursionError, TypeError, ValueError):
         return None
     if not _matches_schema(found, _SCHEMA):
@@ -50,6 +53,7 @@ def decode(value: bytes | None) -> Snapshot | None:
 
 
 def _matches_schema(value: Any, schema: Any) -> bool:
+    """Check a value against a type, a list of one schema, or a dict of required keys' schemas."""
     if isinstance(schema, list):
         return isinstance(value, list) and all(_matches_schema(item, schema[0]) for item in value)
     if isinstance(schema, dict):

@@ -1,13 +1,17 @@
-"""The stream mode: what a stream's events may be, and what the job needs to apply them.
+"""Defines the stream modes: which events a stream may hold, and what applying them requires.
 
-Other code asks the properties below, and never which mode it has.
+Other code reads a mode's properties, and never compares the mode with a particular member.
 """
 
 from enum import Enum
 
 
 class StreamMode(Enum):
-    """A member's value is its name in flags, snapshots and stored state."""
+    """A mode says how a stream deletes sets.
+
+    RETRACT deletes a set by repeating its id and elements, APPEND never deletes, and UPSERT keeps
+    the last event for each id. A member's value is its name in flags, snapshots and stored state.
+    """
 
     RETRACT = "retract"
     APPEND = "append"
@@ -23,13 +27,13 @@ class StreamMode(Enum):
 
     @property
     def last_event_wins(self) -> bool:
-        """Whether an event replaces all earlier ones for its set.
+        """Return whether an event replaces all earlier events for its set.
 
-        A delete then needs no elements, a null value is a delete, and compaction loses nothing.
+        If so, a delete needs no elements, a null value is a delete, and compaction loses nothing.
         """
         return self is StreamMode.UPSERT
 
     @property
     def needs_ledger(self) -> bool:
-        """Whether the live sets must be stored, to learn what each event replaces."""
+        """Return whether the job must store the live sets, to learn what each event replaces."""
         return self.last_event_wins

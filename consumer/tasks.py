@@ -1,4 +1,4 @@
-"""Work beside the loop, and an orderly end on a signal."""
+"""Runs work on background threads, times periodic work, and stops cleanly on a signal."""
 
 import signal
 import threading
@@ -8,10 +8,15 @@ from collections.abc import Callable
 from consumer.errors import Failure
 
 GRACE_SECONDS = 8.5
+"""After a signal, the work has this long to store its state and return."""
 
 
 class Task:
-    """Runs one function at a time on a daemon thread, and hands its exception to the owner."""
+    """Runs one function at a time on a daemon thread, and hands its exception to the owner.
+
+    Once a function has failed, every call of `start`, `wait` or `raise_if_failed` raises its
+    exception.
+    """
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -23,7 +28,7 @@ class Task:
         return self._thread is not None and self._thread.is_alive()
 
     def start(self, work: Callable[[], object]) -> None:
-        """Wait for the last function, and start this one."""
+        """Block until the previous function has ended, and then start `work` in the background."""
 
         def run() -> None:
             try:
@@ -40,16 +45,18 @@ class Task:
             raise self._error
 
     def join(self, seconds: float | None = None) -> None:
+        """Block until the function ends or `seconds` pass, without raising its exception."""
         if self._thread:
             self._thread.join(seconds)
 
     def wait(self) -> None:
+        """Block until the function ends, and raise its exception if it failed."""
         self.join()
         self.raise_if_failed()
 
 
 class Interval:
-    """Says when a period has passed. It is due at once if `started` is false."""
+    """Tells when a period has passed. With `started=False`, it is due at once."""
 
     def __init__(
         self, seconds: float, *, started: bool = True, clock: Callable[[], float] = time.monotonic
@@ -58,7 +65,7 @@ class Interval:
         self._due_time = clock() + seconds if started else clock()
 
     def restart_if_due(self) -> bool:
-        """Return whether it is due, and if so start the next period."""
+        """Return whether the period has passed, and if so start the next one."""
         if self._clock() < self._due_time:
             return False
         self._due_time = self._clock() + self._seconds
@@ -68,9 +75,11 @@ class Interval:
 def run_until_signal(
     work: Callable[[], object], stop: threading.Event, unsaved: Callable[[], bool]
 ) -> None:
-    """Run `work`, and set `stop` on SIGTERM or SIGINT. Call it on the main thread.
+    """Run `work` on another thread, and set `stop` on SIGTERM or SIGINT.
 
-    After a signal it returns within the grace period, even if `work` is waiting for a broker.
+    Call this on the main thread. It blocks until `work` ends, and raises what `work` raised. After
+    a signal it waits only for the grace period, even if `work` is waiting for a broker. It then
+    raises Failure if `work` is still running and `unsaved` returns true.
     """
     signal_times: list[float] = []
     for number in signal.SIGTERM, signal.SIGINT:

@@ -3,36 +3,39 @@
 from collections import deque
 
 _SHORTEST_SECRET = 4
+"""A secret with fewer characters than this is not redacted."""
 _secrets: set[str] = set()
 _temporary_secrets: deque[str] = deque(maxlen=1000)
 
 
 def redact_always(value: str) -> None:
-    """Have `redacted` hide this value from now on."""
+    """Make `redacted` hide this value for the rest of the process's life."""
     if len(value) >= _SHORTEST_SECRET:
         _secrets.add(value)
 
 
 def redact_temporarily(value: str) -> None:
-    """Have `redacted` hide a short-lived token, until a thousand newer ones have come."""
+    """Make `redacted` hide a short-lived token, until a thousand newer tokens displace it."""
     if len(value) >= _SHORTEST_SECRET and value not in _temporary_secrets.copy():
         _temporary_secrets.append(value)
 
 
 def redacted(text: str) -> str:
+    """Return the text with each registered secret replaced by "[secret]"."""
     for secret in sorted([*_secrets, *_temporary_secrets.copy()], key=len, reverse=True):
         text = text.replace(secret, "[secret]")
     return text
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that users' text cannot steer a terminal or forge a line."""
+    """Escape control characters, so that users' text cannot control a terminal or forge a line."""
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def size_text(count: float) -> str:
+    """Format a number of bytes in binary units, such as "2.2 KiB"."""
     for unit in "B", "KiB", "MiB", "GiB", "TiB":
         if count < 1024 or unit == "TiB":
             break

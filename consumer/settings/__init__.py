@@ -1,1 +1,1 @@
-"""Every setting, and where its value comes from."""
+"""Defines every setting, and reads the values from flags, the environment and a TOML file."""

@@ -1,4 +1,4 @@
-"""The settings. Flags, environment variables, TOML keys and help are all made from this class."""
+"""Declares the settings. Flags, environment variables, TOML keys and help are made from them."""
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -16,7 +16,11 @@ _COUNT = click.IntRange(1, 2**40 - 1)
 
 
 def _setting(default: Any, kind: Any, metavar: str | None, text: str, shown: str = "") -> Any:
-    """`shown` is the default as the help states it, where that is not the plain value."""
+    """Declare a field of `Settings`.
+
+    `kind` is a Click type, or a function that parses the value. `text` is the help. `shown` is the
+    default as the help states it, where that differs from the plain value.
+    """
     shown = shown or ("" if default is None or default is False else str(default))
     metadata = {"kind": kind, "metavar": metavar, "help": text, "shown": shown}
     return field(default=default, metadata=metadata)
@@ -24,7 +28,10 @@ def _setting(default: Any, kind: Any, metavar: str | None, text: str, shown: str
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """Holds the value of every setting. One that a command does not take keeps its default."""
+
     kafka: dict[str, str] = field(default_factory=dict, repr=False)
+    """These are the user's own librdkafka properties. They may hold secrets."""
     bootstrap_servers: str = _setting("localhost:9092", str, "HOST:PORT", "The Kafka brokers.")
     oauth_token_provider: str = _setting(
         "",
@@ -38,7 +45,8 @@ class Settings:
         "",
         values.name,
         "NAME",
-        "Names the consumer group and the job's own topics. Each question needs its own job.",
+        "The job's name, which also names its consumer group and its own topics. To ask a second "
+        "question of one topic, run a second job.",
         "coverstream-<input topic>",
     )
     output_topic: str = _setting(
@@ -51,7 +59,7 @@ class Settings:
         120, values.seconds, "SECONDS", "How long to retry a write before giving up."
     )
 
-    k: int = _setting(10, _COUNT, "N", "The most sets in a solution.")
+    k: int = _setting(10, _COUNT, "N", "The largest number of sets that an answer may hold.")
     objective: str = _setting(
         "coverage",
         Choice("coverage", "unique"),
@@ -62,111 +70,172 @@ class Settings:
         "largest",
         Choice("largest", "exact", "matching", "sieve", "all"),
         None,
-        "Which sets to keep. `coverstream plan` compares the kernels on your data.",
+        "The algorithm that decides which sets to keep. `coverstream plan` compares the kernels "
+        "on your data.",
     )
     stream: str = _setting(
         "",
         Choice(*(mode.value for mode in StreamMode)),
         None,
-        "retract: a delete repeats its set's id and elements. append: inserts only. "
-        "upsert: the last event for an id wins, and a delete needs only the id.",
+        "How sets are deleted. retract: a delete repeats its set's id and elements. append: there "
+        "are only inserts. upsert: the last event for an id wins, and a delete needs only the "
+        "id.",
         "retract, or append where the kernel or the file takes no deletes",
     )
-    epsilon: float = _setting(0.1, float, "E", "The accuracy ε. Smaller takes more memory.")
+    epsilon: float = _setting(0.1, float, "E", "The accuracy ε. A smaller value takes more memory.")
     max_set_size: int | None = _setting(
-        None, _COUNT, "D", "No set is larger; one that is, is invalid. The exact kernel needs it."
+        None,
+        _COUNT,
+        "D",
+        "The most distinct elements that a set may have. A larger set is invalid. The exact "
+        "kernel needs this setting.",
     )
     max_multiplicity: int | None = _setting(
-        None, _COUNT, "R", "No element is in more sets. Sets the capacity to ⌈rk/ε⌉."
+        None,
+        _COUNT,
+        "R",
+        "The most sets that any one element is in. It makes the default capacity ⌈rk/ε⌉.",
     )
     capacity: int | None = _setting(
-        None, _COUNT, "N", "How many of the largest sets must be recoverable.", "max(1024, 20k)"
+        None,
+        _COUNT,
+        "N",
+        "How many of the largest sets the kernel must be able to recover.",
+        "max(1024, 20k)",
     )
     seed: int = _setting(2021, click.IntRange(0, 2**64 - 1), "N", "The seed of every hash.")
-    solve_time: float = _setting(1, values.seconds, "SECONDS", "The solver's time for one answer.")
-    delta: float = _setting(0.5, float, "D", "Set Cover's δ. Larger: more memory, fewer passes.")
+    solve_time: float = _setting(
+        1, values.seconds, "SECONDS", "How long the solver may work on one answer."
+    )
+    delta: float = _setting(
+        0.5, float, "D", "Set Cover's δ. A larger value takes more memory and fewer passes."
+    )
 
     snapshot_interval: float = _setting(
-        5, values.seconds, "SECONDS", "How often to publish, if anything has changed."
+        5, values.seconds, "SECONDS", "How often to publish a snapshot, if anything has changed."
     )
     checkpoint_interval: float = _setting(
         60, values.seconds, "SECONDS", "How often to store the state, if anything has changed."
     )
     state_dir: Path | None = _setting(
-        None, Path, "DIR", "Keep state here instead of in <job>.state. upsert needs it."
+        None,
+        Path,
+        "DIR",
+        "Keep state in this directory instead of in the topic <job>.state. An upsert stream needs "
+        "this setting.",
     )
     memory_limit: int = _setting(
-        2**30, values.size, "SIZE", "Stop, with advice, once the kernel is this large.", "1GiB"
+        2**30,
+        values.size,
+        "SIZE",
+        "Stop, with advice, once the kernel is larger than this.",
+        "1GiB",
     )
     on_invalid: str = _setting(
         "reject",
         Choice("reject", "stop"),
         None,
-        "reject: count an invalid record, set it aside and go on. stop: exit before it.",
+        "What to do with an invalid record. reject: count it, set it aside and go on. stop: exit "
+        "just before it.",
     )
     metrics_address: str = _setting(
         "",
         values.address,
         "HOST:PORT",
-        "Serves metrics, probes and the status page. Port 0 takes a free one; off serves nothing.",
+        "Where to serve metrics, probes and the status page. Port 0 takes a free port, and the "
+        "value off serves nothing.",
         DEFAULT_METRICS_ADDRESS,
     )
-    until_end: bool = _setting(False, bool, None, "Stop at the end offsets found at start.")
-    combined: bool = _setting(False, bool, None, "Sum the output of `combine` workers.")
+    until_end: bool = _setting(
+        False, bool, None, "Stop at the end offsets that the input topic has at the start."
+    )
+    combined: bool = _setting(
+        False, bool, None, "Merge the output of `combine` workers instead of reading events."
+    )
 
-    op_field: str = _setting("op", str, "PATH", "The event's op. Dots reach into nested maps.")
-    id_field: str = _setting("id", str, "PATH", "The event's id, such as payload.channel.")
-    elements_field: str = _setting("elements", str, "PATH", "The event's list of elements.")
-    insert_op: str = _setting("insert", str, "WORDS", "Ops that insert, separated by commas.")
-    delete_op: str = _setting("delete", str, "WORDS", "Ops that delete, separated by commas.")
+    op_field: str = _setting(
+        "op", str, "PATH", "The field that holds an event's op. Dots reach into nested maps."
+    )
+    id_field: str = _setting(
+        "id", str, "PATH", "The field that holds an event's id, such as payload.channel."
+    )
+    elements_field: str = _setting(
+        "elements", str, "PATH", "The field that holds an event's list of elements."
+    )
+    insert_op: str = _setting(
+        "insert", str, "WORDS", "The ops that mean insert, separated by commas."
+    )
+    delete_op: str = _setting(
+        "delete", str, "WORDS", "The ops that mean delete, separated by commas."
+    )
 
     format: str | None = _setting(
         None,
         Choice("events", "lines", "baskets", "pairs", "edges"),
         None,
-        "events: JSON or MessagePack. lines: a set a line, split at spaces. baskets: a set a row. "
-        "pairs: an id and an element a row. edges: a graph.",
+        "The file's format. events: JSON or MessagePack. lines: one set per line, split at "
+        "spaces. baskets: one set per row. pairs: an id and an element per row. edges: a graph's "
+        "edge list.",
         "detected",
     )
     id_column: str | None = _setting(
-        None, str, "COLUMN", "The sets' ids: a name, a number from 1, or none.", "detected"
+        None,
+        str,
+        "COLUMN",
+        "The column of the sets' ids: its name, its number from 1, or none.",
+        "detected",
     )
     element_column: str | None = _setting(
-        None, str, "COLUMN", "The elements of pairs: a name, or a number from 1.", "detected"
+        None,
+        str,
+        "COLUMN",
+        "The column of the elements in a file of pairs: its name, or its number from 1.",
+        "detected",
     )
     graph: str | None = _setting(
         None,
         Choice("edges", "incident", "neighbours"),
         None,
-        "Read an edge list. A set is an edge's two ends, a vertex's edges, or a vertex with its "
-        "neighbours.",
+        "Read an edge list, and choose what a set is. edges: an edge's two ends. incident: a "
+        "vertex's edges. neighbours: a vertex with its neighbours.",
     )
-    header: bool | None = _setting(None, bool, None, "Whether a row names the columns.", "detected")
-    delimiter: str | None = _setting(None, values.delimiter, "CHAR", "Between cells.", "detected")
-    encoding: str | None = _setting(None, values.encoding, "NAME", "Of the text.", "detected")
+    header: bool | None = _setting(
+        None, bool, None, "Whether the file has a row that names the columns.", "detected"
+    )
+    delimiter: str | None = _setting(
+        None, values.delimiter, "CHAR", "The character between cells.", "detected"
+    )
+    encoding: str | None = _setting(
+        None, values.encoding, "NAME", "The file's text encoding.", "detected"
+    )
 
     delete: bool = _setting(False, bool, None, "Send the file's sets as deletes.")
     partitions: int | None = _setting(
         None,
         click.IntRange(1, 10**5),
         "N",
-        "For the topic, if it has to be created.",
-        "the broker's",
+        "The number of partitions, if the topic has to be created.",
+        "the broker's default",
     )
     once: bool = _setting(False, bool, None, "Print the latest snapshot and exit.")
-    keep_running: bool = _setting(False, bool, None, "Go on until interrupted.")
+    keep_running: bool = _setting(
+        False, bool, None, "Keep the demo running until it is interrupted."
+    )
     sets: int | None = _setting(None, _COUNT, "M", "How many live sets to plan for.")
-    mean_set_size: int | None = _setting(None, _COUNT, "N", "Their mean size.", "half of D")
-    yes: bool = _setting(False, bool, None, "Do not ask first.")
+    mean_set_size: int | None = _setting(
+        None, _COUNT, "N", "The mean set size to plan for.", "about half of --max-set-size"
+    )
+    yes: bool = _setting(False, bool, None, "Do not ask for confirmation.")
 
     json: bool = _setting(False, bool, None, "Print the result as JSON.")
-    log_format: str = _setting("text", Choice("text", "json"), None, "The form of log lines.")
+    log_format: str = _setting("text", Choice("text", "json"), None, "The format of log lines.")
     log_level: str = _setting(
-        "info", Choice("debug", "info", "warning", "error"), None, "The least level to log."
+        "info", Choice("debug", "info", "warning", "error"), None, "The lowest level to log."
     )
 
     @property
     def job_name(self) -> str:
+        """Return --job or its default. Raises BadInput if there is no name, or it is too long."""
         name = self.job or f"coverstream-{self.required_input_topic}"
         if len(name) + len(".snapshots") > values.LONGEST_NAME:
             raise BadInput(
@@ -176,6 +245,7 @@ class Settings:
 
     @property
     def required_input_topic(self) -> str:
+        """Return the input topic. Raises BadInput if none is given."""
         if not self.input_topic:
             raise BadInput("no input topic is given; add --input-topic or COVERSTREAM_INPUT_TOPIC")
         return self.input_topic
@@ -185,23 +255,26 @@ class Settings:
         return self.output_topic or self.resource_name("snapshots")
 
     def resource_name(self, purpose: str) -> str:
-        """Name one of the job's topics, groups or files."""
+        """Return the name of one of the job's topics, groups or files."""
         return f"{self.job_name}.{purpose}"
 
 
 class Groups:
-    """The settings that commands take together, in the order of their help."""
+    """Each group lists settings that commands take together, in the order that the help shows."""
 
     BROKER = "bootstrap_servers oauth_token_provider input_topic"
     KERNEL = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
     EVENTS = "op_field id_field elements_field insert_op delete_op"
     FILE = f"format id_column element_column graph header delimiter encoding {EVENTS}"
     ROLE = f"{BROKER} job {KERNEL} snapshot_interval until_end on_invalid memory_limit"
+    """Both `run` and `combine` take these, which describe the job."""
     PROCESS = f"metrics_address delivery_timeout {EVENTS}"
+    """Both `run` and `combine` take these too, and list them last."""
     RUN = f"{ROLE} output_topic output_format solve_time checkpoint_interval state_dir combined"
 
 
 CATALOGUE = {item.name: item.metadata for item in fields(Settings) if item.metadata}
+"""This maps each setting's name to its `kind`, `metavar`, `help` and `shown` default."""
 
 
 def flag_of(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Gathers settings: a flag beats the environment, which beats the TOML file."""
+"""Gathers settings. A flag overrides the environment, which overrides the TOML file."""
 
 import re
 import tomllib
@@ -16,7 +16,7 @@ from consumer.text import redact_always
 _PREFIX = "COVERSTREAM_"
 _KAFKA_PREFIX = "COVERSTREAM_KAFKA_"
 _FROM_KUBERNETES = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_\w+)?)")
-"""Kubernetes sets these for each Service whose name starts like ours."""
+"""Kubernetes sets such variables for each Service, and a Service's name may match our prefix."""
 _SECRET = re.compile(r"password|secret|passphrase|token$|key\.pem|jaas|oauthbearer\.config")
 
 
@@ -26,7 +26,11 @@ def gather(
     environ: Mapping[str, str],
     defaults: dict[str, Any],
 ) -> Settings:
-    """Resolve the settings in `names`. Those of other commands are accepted and ignored."""
+    """Resolve the settings in `names`. Other commands' settings are accepted and ignored.
+
+    `defaults` holds the defaults that the command overrides. Raises BadInput for an unknown
+    setting, an invalid value or an unreadable file.
+    """
     path = flags.get("config") or environ.get(_PREFIX + "CONFIG")
     table = _read_toml(path) if path else {}
     kafka_table = table.pop("kafka", {})
@@ -63,6 +67,7 @@ def _read_toml(path: str) -> dict[str, Any]:
 
 
 def _from_table(table: dict[str, Any], path: str | None) -> Iterator[tuple[str, Any, str]]:
+    """Yield each TOML setting's name, its value, and its place for use in messages."""
     for key, value in table.items():
         name = key.replace("-", "_")
         if name not in CATALOGUE:
@@ -72,6 +77,7 @@ def _from_table(table: dict[str, Any], path: str | None) -> Iterator[tuple[str, 
 
 
 def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, Any, str]]:
+    """Yield each setting's name, value and variable. An empty variable counts as unset."""
     for key, value in environ.items():
         name = key.removeprefix(_PREFIX).lower()
         if not key.startswith(_PREFIX) or key.startswith(_KAFKA_PREFIX) or name == "config":
@@ -93,13 +99,14 @@ def _convert(name: str, value: Any, place: str) -> Any:
 
 
 def _as_text(value: Any) -> str:
+    """Write a TOML value as it would be typed on the command line."""
     if isinstance(value, list):
         return ",".join(map(_as_text, value))
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """TOML reads a dotted key without quotes as nested tables."""
+    """Yield properties with dotted names. TOML reads an unquoted dotted key as nested tables."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
@@ -116,13 +123,16 @@ def _environment_properties(environ: Mapping[str, str]) -> Iterator[tuple[str, s
 def _flag_properties(arguments: Collection[str]) -> Iterator[tuple[str, str]]:
     for place, argument in enumerate(arguments, 1):
         key, equals, value = argument.partition("=")
-        if not equals:  # It is not quoted here, since it may hold a secret.
+        if not equals:  # The message does not quote the argument, which may hold a secret.
             raise BadInput(f"-X number {place} has no equals sign; write -X key=value")
         yield key.strip(), value
 
 
 def _resolve_property(key: str, value: str) -> tuple[str, str]:
-    """Read `<property>.file` from that file, and keep secrets out of every message."""
+    """Return a property's key and value, and register a secret value for redaction.
+
+    For a key of the form `<property>.file`, the value is read from the file that it names.
+    """
     if key.endswith(".file"):
         key = key.removesuffix(".file")
         try:

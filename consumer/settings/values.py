@@ -1,4 +1,4 @@
-"""The kinds of value that a setting can have."""
+"""Parses and checks the values of settings. A parser raises ValueError with a remedy."""
 
 import difflib
 import math
@@ -10,13 +10,17 @@ import click
 
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 LONGEST_NAME = 249
+"""Kafka allows a topic's name this many characters."""
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
+    """Return the choice most like `word`, however unlike it is. `choices` must not be empty."""
     return difflib.get_close_matches(word, list(choices), n=1, cutoff=0)[0]
 
 
 class Choice(click.Choice[str]):
+    """Accepts one of some words in any letter case, and suggests the nearest for a wrong one."""
+
     def __init__(self, *choices: str) -> None:
         super().__init__(choices, case_sensitive=False)
 
@@ -36,6 +40,7 @@ def seconds(text: str) -> float:
 
 
 def size(text: str) -> int:
+    """Parse a size such as 512MiB or 2GB into bytes."""
     match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?(?:([kmgt])(i?))?b?", text.strip().lower())
     value = match and float(match[1]) * (1024 if match[3] else 1000) ** _UNITS[match[2] or ""]
     if not value or value < 1:
@@ -44,6 +49,7 @@ def size(text: str) -> int:
 
 
 def address(text: str) -> str:
+    """Check that the text is HOST:PORT or "off", and return it."""
     if text != "off":
         host_and_port(text)
     return text
@@ -59,7 +65,7 @@ def host_and_port(text: str) -> tuple[str, int]:
 
 
 def name(text: str) -> str:
-    """Check a topic's name, or a job's, from which topics and files are named."""
+    """Check the name of a topic, or of a job, whose name becomes part of topic and file names."""
     if not re.fullmatch(rf"[\w.-]{{1,{LONGEST_NAME}}}", text, re.ASCII) or text in (".", ".."):
         raise ValueError(
             f"{text!r} is not a name that Kafka takes; use up to {LONGEST_NAME} letters, digits, "
