@@ -8,13 +8,15 @@ from consumer.events.faults import Rejection
 
 
 class Cause(NamedTuple):
+    """Counts the rejected records that share one fault."""
+
     records: int
     example: str
-    """The message for the first record that had this fault."""
+    """This is the message for the first record that had the fault."""
 
 
 Causes: TypeAlias = Mapping[int, Cause]
-"""Keyed by the fault's number."""
+"""This maps a fault's number to its count and example."""
 
 
 def causes_of(rejections: Iterable[Rejection]) -> Causes:
@@ -22,6 +24,7 @@ def causes_of(rejections: Iterable[Rejection]) -> Causes:
 
 
 def combined(*parts: Causes) -> Causes:
+    """Add up the counts for each fault, and keep its earliest example."""
     total: dict[int, Cause] = {}
     for part in parts:
         for fault, cause in part.items():
@@ -31,7 +34,7 @@ def combined(*parts: Causes) -> Causes:
 
 
 def describe_commonest(causes: Causes) -> str:
-    """Return a sentence to add to a message, or nothing if no cause is known."""
+    """Return text to append to a message, starting with ". ", or "" if there are no causes."""
     if not causes:
         return ""
     records, example = max(causes.values())
@@ -39,6 +42,7 @@ def describe_commonest(causes: Causes) -> str:
 
 
 def causes_from_state(state: Any) -> Causes:
+    """Rebuild the causes from stored state, and check the types of their parts."""
     expect(all(isinstance(example, str) for _, example in state.values()), "causes of rejects")
     return {
         expect_count(fault): Cause(expect_count(records), example)

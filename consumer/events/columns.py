@@ -1,4 +1,4 @@
-"""What the scanner reads and writes."""
+"""Defines the scanner's input, a `Buffer`, and its output, `Columns`."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -12,11 +12,11 @@ from consumer.events.faults import VALID
 from consumer.events.framing import PADDING
 
 Payloads: TypeAlias = Sequence[bytes | None]
-"""The values or the keys of some records."""
+"""This holds either the values or the keys of some records."""
 
 
 class Buffer(NamedTuple):
-    """Byte strings end to end, and then padding. A null has the length -1."""
+    """Holds byte strings end to end, followed by padding. A null has the length -1."""
 
     data: Bytes
     lengths: Ints
@@ -32,25 +32,31 @@ class Buffer(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The fields that were found, with a row for each record. A faulty record has none."""
+    """Holds the fields that the scanner found, with a row for each record.
+
+    A record in which the scanner found a fault has no id and no elements.
+    """
 
     signs: Ints
-    """The op's sign: +1 inserts, -1 deletes, and 0 means that there is no op."""
+    """A sign is +1 for an insert, -1 for a delete, and 0 for a record without an op."""
     has_id: Flags
     ids: Bytes
     id_offsets: Ints
+    """Row i's id is ids[id_offsets[i] : id_offsets[i + 1]]."""
     has_elements: Flags
     elements: Words
     element_offsets: Ints
+    """These offsets divide the fingerprints in `elements` into rows in the same way."""
     faults: Ints
-    """Each record's first fault, or VALID."""
+    """This holds each record's first fault, or VALID."""
     numbers: Ints
+    """This holds the token kind, size or byte position that the fault's message needs."""
     places: Ints
-    """The number and the place that the fault's message quotes."""
+    """This holds a bad element's number from 1, or where an unknown op starts in the buffer."""
 
     @classmethod
     def empty(cls, rows: int, elements: Words) -> "Columns":
-        """Make room for that many records. Their fingerprints go into `elements`."""
+        """Allocate columns for `rows` records. Their fingerprints will go into `elements`."""
         return cls(
             signs=np.empty(rows, np.int64),
             has_id=np.empty(rows, bool),

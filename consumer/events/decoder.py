@@ -1,4 +1,4 @@
-"""Decodes a batch of records. An invalid one is set aside, and disturbs none of the others."""
+"""Decodes a batch of records. An invalid record is set aside, and does not affect the others."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,14 +18,17 @@ from consumer.events.scanner import Scanner
 
 @dataclass(frozen=True)
 class Decoded:
+    """Holds the events of the valid records, and a rejection for each invalid one."""
+
     batch: Batch
     rejections: list[Rejection]
-    """The invalid records, in their order."""
+    """The rejections are in the order of their records."""
     nbytes: int
+    """This is the total size of the records' values, valid or not."""
 
 
 class Decoder:
-    """Puts records through the scanner and the envelope. It is for one thread at a time."""
+    """Runs records through the scanner and the envelope. Only one thread may use it at a time."""
 
     def __init__(self, shape: KernelShape, envelope: Envelope) -> None:
         self._scanner, self._envelope = Scanner(envelope.field_names, shape.seed), envelope
@@ -33,7 +36,10 @@ class Decoder:
         self._size_limit = shape.size_limit
 
     def decode(self, values: Payloads, keys: Callable[[], Payloads]) -> Decoded:
-        """`keys` is called only if the envelope needs the records' keys."""
+        """Decode records' values. An invalid record becomes a rejection, and raises nothing.
+
+        `keys` returns the records' keys, and is called only if the envelope needs them.
+        """
         buffer = Buffer.of(values)
         found = self._scanner.scan(buffer)
         batch = self._envelope.interpret(found, keys)
@@ -46,7 +52,7 @@ class Decoder:
         return Decoded(batch, rejections, len(buffer.data) - PADDING)
 
     def _reject_large_sets(self, batch: Batch, found: Columns) -> None:
-        """Reject sets above the declared size, where repeated elements count once."""
+        """Reject sets larger than --max-set-size. A repeated element counts once."""
         limit = self._size_limit
         if limit < MAX_SET_SIZE and batch.elements.lengths.max(initial=0) > limit:
             large = (batch.sets.sizes > limit) & (found.faults == faults.VALID)

@@ -1,4 +1,4 @@
-"""The limits on a record, and what is said about each way to break the rules."""
+"""Defines the limits on a record, the faults that make one invalid, and each fault's message."""
 
 from dataclasses import asdict, dataclass
 
@@ -75,6 +75,7 @@ _MESSAGES: dict[str, dict[int, str]] = {
     },
 }
 REASONS = tuple(_MESSAGES)
+"""A reason is a group of faults. It appears in metrics and in a rejected record's headers."""
 _BY_FAULT = {
     fault: (reason, text) for reason, group in _MESSAGES.items() for fault, text in group.items()
 }
@@ -82,19 +83,27 @@ _BY_FAULT = {
 
 @dataclass(frozen=True)
 class Rejection:
+    """Describes why one record is invalid."""
+
     index: int
-    """The record's place in its batch."""
+    """This is the record's position in its batch."""
     fault: int
     reason: str
     message: str
 
 
 class FaultExplainer:
+    """Writes the messages for faults, with the field names that the user has chosen."""
+
     def __init__(self, field_names: FieldNames) -> None:
         self._names = asdict(field_names)
 
     def reject(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
-        """`number` is a token kind, a size or a position, as the fault's message needs."""
+        """Return the rejection for the record at `index`.
+
+        `number` is a token kind, a size or a byte position, as the fault's message needs. `place`
+        is the number of a bad element, and `text` is an unknown op.
+        """
         reason, template = _BY_FAULT[fault]
         kind = KIND_NAMES[number] if "{kind}" in template else ""
         details = {"number": number, "kind": kind, "place": place, "text": text}

@@ -1,4 +1,8 @@
-"""Takes an event's op, id and elements from tokens, and checks each."""
+"""Matches map keys against the field names, and reads and checks an event's op and id.
+
+The fields' paths form a tree. Its root is the record's outer map, and its leaves are the op, the id
+and the elements. The scanner tracks which node of the tree each value belongs to.
+"""
 
 from typing import NamedTuple
 
@@ -12,23 +16,33 @@ from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
 
 OP, ID, ELEMENTS, ROOT = range(4)
-"""The first nodes of the tree of field names. The maps that lead to nested fields follow."""
+"""These are the tree's first nodes. Nodes for the maps that lead to nested fields follow them."""
 IGNORED = -1
+"""This stands in for the node of a value that is outside the tree."""
 _INSERT, _DELETE = -2, -3
-"""The ops are in the same table of names, with these in place of a parent."""
+"""The ops' words share the table of names, where they have one of these in place of a parent."""
 SIGN, ID_BYTES, SIZE, NUMBER, PLACE = range(5)
-"""What is known of the current record. The last two describe a fault."""
+"""These index `Event.found`, which holds what is known of the current record.
+
+ID_BYTES is the id's length, and SIZE is the number of elements. Either is ABSENT if its field is
+missing or null. NUMBER and PLACE describe a fault, as in `Columns`.
+"""
 ABSENT = -1
 
 
 class Names(NamedTuple):
+    """Lists the tree's nodes and then the ops' words, in arrays that compiled code can read.
+
+    Entry i has the name text[offsets[i] : offsets[i + 1]] and the parent parents[i].
+    """
+
     text: Bytes
     offsets: Ints
     parents: Ints
 
 
 class Event(NamedTuple):
-    """Room for the current record's event."""
+    """Holds the arrays into which the current record's fields are written."""
 
     found: Ints
     id: Bytes
@@ -47,6 +61,7 @@ def names_of(field_names: FieldNames) -> Names:
 
 @inlined
 def _is_name(names: Names, node: Int, data: Bytes, start: Int, length: Int, fold: Bool) -> Bool:
+    """Return whether the bytes equal the node's name. With `fold`, ASCII case is ignored."""
     first = names.offsets[u64(node)]
     if names.offsets[u64(node + 1)] - first != length:
         return False
@@ -59,7 +74,7 @@ def _is_name(names: Names, node: Int, data: Bytes, start: Int, length: Int, fold
 
 @inlined
 def child(names: Names, parent: Int, data: Bytes, start: Int, length: Int) -> Int:
-    """Return the node that a key leads to."""
+    """Return the child of `parent` that a map's key names, or IGNORED if there is none."""
     if parent >= ROOT:
         for node in range(len(names.parents)):
             if names.parents[node] == parent and _is_name(names, node, data, start, length, False):
@@ -69,12 +84,14 @@ def child(names: Names, parent: Int, data: Bytes, start: Int, length: Int) -> In
 
 @inlined
 def fail(found: Ints, fault: Int, number: Int) -> Int:
+    """Store the number that the fault's message needs, and return the fault."""
     found[NUMBER] = number
     return fault
 
 
 @inlined
 def take_op(found: Ints, names: Names, data: Bytes, kind: Int, start: Int, length: Int) -> Int:
+    """Store the sign of an op's token in `found`. Return a fault, or VALID."""
     if kind != TEXT and kind != BINARY:
         return fail(found, faults.OP_TYPE, kind)
     for node in range(ROOT + 1, len(names.parents)):
@@ -87,6 +104,7 @@ def take_op(found: Ints, names: Names, data: Bytes, kind: Int, start: Int, lengt
 
 @inlined
 def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word) -> Int:
+    """Store an id's token in `event`, an integer as decimal text. Return a fault, or VALID."""
     length = i64(number)
     if kind == NULL:
         length = ABSENT
@@ -107,6 +125,7 @@ def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word) -> I
 
 @inlined
 def _write_decimal(out: Bytes, magnitude: Word, negative: Bool) -> Int:
+    """Write an integer as decimal text, and return the text's length."""
     length, rest = 1 + i64(negative), magnitude
     while rest >= u64(10):
         length, rest = length + 1, rest // u64(10)

@@ -1,9 +1,10 @@
-"""The scanner: goes from the bytes of many records straight to columns of fingerprints.
+"""Scans the bytes of many records straight into columns of ops, ids and element fingerprints.
 
-It takes the fields that an envelope names, and leaves it to the envelope what they mean.
+The scanner extracts the fields that an envelope names. The envelope decides what they mean.
 
-A library decoder makes a Python object for each element, which alone costs more than the kernel.
-The scanner allocates nothing, so no record can make it use more memory than its own size allows.
+A library decoder makes a Python object for each element, which alone costs more than updating the
+kernel. The compiled scan allocates nothing, so a record cannot make it use more memory than the
+record's own size allows.
 """
 
 from typing import NamedTuple
@@ -32,24 +33,35 @@ from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE,
 
 _KIND, _NODE, _ITEMS, _SEEN = range(4)
 _STACK_SHAPE = MAX_DEPTH, 4
-"""The stack has a row for each open container: its kind, node, items and the items seen."""
+"""The stack has a row for each open map or list.
+
+A row holds the container's token kind, its node in the tree of field names, the item count from its
+token, and the number of items read so far.
+"""
 _LONG_LIST = 64
+"""In a list that declares at least this many items, runs of integers are read in bulk."""
 
 
 class Rules(NamedTuple):
+    """Holds the field names to look for, and the salt for the elements' fingerprints."""
+
     names: Names
     salt: Word
 
 
 class Scanner:
-    """A scanner is for one thread at a time. Its columns hold good until its next scan."""
+    """Extracts fields from records' values. Only one thread may use a scanner at a time."""
 
     def __init__(self, field_names: FieldNames, seed: int) -> None:
         self._rules = Rules(fields.names_of(field_names), salt_of(seed))
         self._elements = np.empty(0, np.uint64)
 
     def scan(self, values: Buffer) -> Columns:
-        if len(self._elements) < len(values.data):  # An element takes a byte at least.
+        """Return a row for each value. The columns are valid only until the next scan.
+
+        JSON escapes are decoded in place, so the scan may change `values.data`.
+        """
+        if len(self._elements) < len(values.data):  # An element takes at least one byte.
             self._elements = np.empty(2 * len(values.data), np.uint64)
         out = Columns.empty(len(values.lengths), self._elements)
         _scan_values(
@@ -59,7 +71,7 @@ class Scanner:
 
 
 def scan_ids(texts: Payloads) -> Columns:
-    """Return a row for each byte string, whose whole text is taken for an id."""
+    """Read each whole byte string as an id, and return a row for each. A null gets NO_ID."""
     out = Columns.empty(len(texts), np.empty(0, np.uint64))
     _scan_ids(Buffer.of(texts), out, np.zeros(5, np.int64))
     return out
@@ -69,7 +81,7 @@ def scan_ids(texts: Payloads) -> Columns:
 def _take_elements(
     event: Event, data: Bytes, at: Int, end: Int, framed_as: Int, items: Int, salt: Word
 ) -> tuple[Int, Int]:
-    """Fingerprint a list's items; return a fault and the position after the list."""
+    """Fingerprint a list's items. Return a fault or VALID, and the position after the list."""
     if items > MAX_SET_SIZE:
         return faults.TOO_MANY_ELEMENTS, at
     size = 0
@@ -103,7 +115,11 @@ def _take_elements(
 def _next_value(
     data: Bytes, at: Int, end: Int, framed_as: Int, stack: Ints, depth: Int, names: Names
 ) -> tuple[Int, Int, Int]:
-    """Move to the next value. Returns its position, depth (-1 if malformed) and node."""
+    """Move to the next value, past its key and past the ends of finished containers.
+
+    Return the value's position, depth and node. The depth is 0 when the outer map has ended, and -1
+    if the bytes are malformed.
+    """
     while depth:
         top = stack[depth - 1]
         more, at = framing.next_item(
@@ -129,7 +145,7 @@ def _next_value(
 
 @inlined
 def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules: Rules) -> Int:
-    """Walk the whole value, and take the fields on the way. Returns a fault."""
+    """Walk a record's whole value, and store its fields in `event`. Return a fault, or VALID."""
     framed_as, at = framing.detect(data, at, end)
     depth, node, fault = i64(0), i64(fields.ROOT), i64(VALID)
     while True:
@@ -163,6 +179,7 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
 
 @inlined
 def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, rules: Rules) -> Int:
+    """Check a record's length, and read its value. Return a fault, or VALID."""
     if length < 0:
         return faults.NULL_VALUE
     if length == 0:
@@ -171,7 +188,7 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
         return fail(event.found, faults.RECORD_TOO_LARGE, length)
     fault = _read_value(event, data, at, at + length, stack, rules)
     if fault == MALFORMED:
-        event.found[fields.NUMBER] -= at
+        event.found[fields.NUMBER] -= at  # The message counts bytes from the record's start.
     return fault
 
 
@@ -189,7 +206,7 @@ def _finish_row(out: Columns, row: Int, found: Ints, fault: Int) -> None:
 @compiled_without_gil
 def _scan_values(values: Buffer, rules: Rules, out: Columns, found: Ints, stack: Ints) -> None:
     """Fill a row of `out` for each value. `found` and `stack` are scratch space."""
-    at = i64(0)  # A plain 0 would compile each callee twice.
+    at = i64(0)  # With a plain 0, Numba would compile each callee twice.
     for row in range(len(values.lengths)):
         found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
         event = Event(

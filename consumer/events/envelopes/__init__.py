@@ -8,5 +8,5 @@ from consumer.stream_mode import StreamMode
 
 
 def create_envelope(settings: Settings, mode: StreamMode) -> Envelope:
-    """Raises BadInput for settings that cannot work."""
+    """Return the input topic's envelope. Raises BadInput for settings that cannot work."""
     return PlainEnvelope(FieldNames.of(settings), mode)

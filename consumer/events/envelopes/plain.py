@@ -1,6 +1,7 @@
-"""The envelope of coverstream's own events: an op, an id and elements.
+"""Implements the envelope of coverstream's own events, which have an op, an id and elements.
 
-A record without an id has its key for one. Where the last event wins, a null value is a delete.
+A record without an id uses its key as the id. In a stream mode where the last event wins, a null
+value is a delete.
 """
 
 from collections.abc import Callable
@@ -47,11 +48,15 @@ class PlainEnvelope:
 
 
 def _with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, nulls: Flags) -> Ragged:
+    """Return the ids, with the record's key in place of each missing id.
+
+    A record whose key cannot serve gets a fault in `found`.
+    """
     missing = ~found.has_id & (found.faults == faults.VALID)
     if not missing.any():
         return ids
     key_columns = scan_ids(keys)
-    # A tombstone needs a key, but the ledger can use one that is no id.
+    # A tombstone needs a key, but the ledger can look up a key that is not a valid id.
     refused = missing & (~nulls | (key_columns.faults == faults.NO_ID))
     found.faults[refused], found.numbers[refused] = (
         key_columns.faults[refused],

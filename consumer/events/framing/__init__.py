@@ -1,7 +1,7 @@
-"""The framing: how the bytes of a record are split into tokens.
+"""Splits the bytes of a record into tokens, according to its framing: JSON or MessagePack.
 
-A framing knows nothing of fields or events. It is a module of compiled functions with the names
-below, and this module chooses among them for each record. A function reads only data[at:end], apart
+A framing knows nothing of fields or events. Each framing is a module of compiled functions, and the
+functions below dispatch to the one that a record uses. A function reads only data[at:end], apart
 from the padding after the last record, and reports malformed bytes instead of raising.
 """
 
@@ -11,7 +11,7 @@ from consumer.events.framing.tokens import Token
 
 MESSAGEPACK, JSON = range(2)
 PADDING = 16
-"""So many zero bytes must follow the last record, because a number is read as a whole word."""
+"""This many zero bytes must follow the last record, because a number is read as a whole word."""
 
 
 @inlined
@@ -34,9 +34,11 @@ def token(framing: Int, data: Bytes, at: Int, end: Int) -> Token:
 def next_item(
     framing: Int, data: Bytes, at: Int, end: Int, in_map: Bool, seen: Int, items: Int
 ) -> tuple[Int, Int]:
-    """Move on within a container whose token gave `items`, and of which `seen` have been read.
+    """Move to the next item of a map or a list.
 
-    Returns 1 before an item, 0 after the container or -1 if it is malformed; and the position.
+    `items` is the count from the container's token, and `seen` is how many items have been read.
+    Return a status and the new position. The status is 1 before an item, 0 after the container's
+    end, and -1 if the container is malformed.
     """
     if framing == JSON:
         return json_tokens.next_item(data, at, end, in_map, seen == 0)
@@ -45,7 +47,7 @@ def next_item(
 
 @inlined
 def after_key(framing: Int, data: Bytes, at: Int, end: Int, kind: Int) -> Int:
-    """Return the position of the value after a map's key of that kind, or -1 if it is malformed."""
+    """Return where the value starts after a map's key of this kind, or -1 if it is malformed."""
     if framing == JSON:
         return json_tokens.after_key(data, at, end, kind)
     return msgpack_tokens.after_key(at, kind)
@@ -53,7 +55,7 @@ def after_key(framing: Int, data: Bytes, at: Int, end: Int, kind: Int) -> Int:
 
 @inlined
 def after_value(framing: Int, data: Bytes, at: Int, end: Int) -> Int:
-    """Pass whatever may follow the record's value."""
+    """Skip the white space that may follow a record's value, and return the new position."""
     return json_tokens.skip_space(data, at, end) if framing == JSON else at
 
 
@@ -61,9 +63,9 @@ def after_value(framing: Int, data: Bytes, at: Int, end: Int) -> Int:
 def integer_run(
     framing: Int, data: Bytes, last: Int, at: Int, end: Int, out: Words
 ) -> tuple[Int, Int]:
-    """Read at once the unsigned integers that follow the one at `last`, where that is quicker.
+    """Read in bulk the unsigned integers that follow the one at `last`, where that is quicker.
 
-    Returns how many went into `out`, which may be none, and the position after them.
+    Return how many integers went into `out`, which may be none, and the position after them.
     """
     if framing == MESSAGEPACK:
         return msgpack_tokens.integer_run(data, last, at, end, out)

@@ -1,6 +1,7 @@
 """Reads JSON one token at a time, without making Python objects.
 
-The buffer must end in a zero byte. Escapes are undone in place, which never makes a string longer.
+The buffer must end in a zero byte. Escapes are decoded in place, which is safe because decoding
+never makes a string longer.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from consumer.events.framing.tokens import BROKEN, NEGATIVE, POSITIVE, TEXT, Tok
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _DOT, _MINUS, _PLUS, _ZERO, _NINE, _E, _U = b'"\\,:.-+09eu'
 _OPEN_MAP, _CLOSE_MAP, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
 _CASE_BIT = 0x20
+"""Setting this bit turns an ASCII letter into lower case."""
 _TRUE, _FALSE, _NULL, _BYTE_ORDER_MARK = (
     np.frombuffer(word, np.uint8) for word in (b"true", b"false", b"null", b"\xef\xbb\xbf")
 )
@@ -24,6 +26,7 @@ _HEX[list(b"0123456789abcdefABCDEF")] = [*range(16), *range(10, 16)]
 
 @inlined
 def skip_space(data: Bytes, at: Int, end: Int) -> Int:
+    """Skip white space. The mask has a bit each for tab, line feed, carriage return and space."""
     while at < end and data[u64(at)] <= 0x20 and (0x100002600 >> data[u64(at)]) & 1:
         at += 1
     return at
@@ -31,12 +34,13 @@ def skip_space(data: Bytes, at: Int, end: Int) -> Int:
 
 @inlined
 def skip_mark(data: Bytes, at: Int, end: Int) -> Int:
-    """Pass a byte-order mark."""
+    """Skip a UTF-8 byte-order mark, if there is one."""
     return at + 3 if _starts_with(data, at, end, _BYTE_ORDER_MARK) else at
 
 
 @inlined
 def token(data: Bytes, at: Int, end: Int) -> Token:
+    """Read one token. Plain ASCII strings and 64-bit integers take a fast path."""
     at = skip_space(data, at, end)
     first = data[u64(at)] if at < end else 0
     if first == _QUOTE:
@@ -56,7 +60,7 @@ def token(data: Bytes, at: Int, end: Int) -> Token:
 
 @inlined
 def next_item(data: Bytes, at: Int, end: Int, in_map: Bool, first: Bool) -> tuple[Int, Int]:
-    """Pass a comma or a closing bracket. Returns 1 for an item, 0 for the end or -1; and where."""
+    """Skip a comma or a closing bracket, and return what `framing.next_item` describes."""
     at = skip_space(data, at, end)
     if at == end:
         return -1, at
@@ -83,7 +87,7 @@ def _starts_with(data: Bytes, at: Int, end: Int, word: Bytes) -> Bool:
 
 @inlined
 def _skip_digits(data: Bytes, at: Int, end: Int) -> Int:
-    """Pass one digit or more; -1 if there is none."""
+    """Return the position after one or more digits, or -1 if there is no digit."""
     start = at
     while at < end and _ZERO <= data[at] <= _NINE:
         at += 1
@@ -92,6 +96,7 @@ def _skip_digits(data: Bytes, at: Int, end: Int) -> Int:
 
 @compiled
 def _slow_path_scalar(data: Bytes, start: Int, end: Int) -> Token:
+    """Read true, false, null, a floating-point number, -0 or an integer beyond 64 bits."""
     for word, kind in (_TRUE, tokens.BOOLEAN), (_FALSE, tokens.BOOLEAN), (_NULL, tokens.NULL):
         if _starts_with(data, start, end, word):
             return kind, start + len(word), start, u64(0)
@@ -104,12 +109,12 @@ def _slow_path_scalar(data: Bytes, start: Int, end: Int) -> Token:
         at = _skip_digits(data, at + 1 + (data[at + 1] == _PLUS or data[at + 1] == _MINUS), end)
     if at < 0:
         return BROKEN, start, start, u64(0)
-    return (tokens.FLOAT if at > int_end else POSITIVE if zero else tokens.HUGE, at, start, u64(0))
+    return tokens.FLOAT if at > int_end else POSITIVE if zero else tokens.HUGE, at, start, u64(0)
 
 
 @inlined
 def _code_unit(data: Bytes, at: Int, end: Int) -> Int:
-    """Read a backslash, a u and four hex digits; negative if they are not there."""
+    """Return the value of a backslash, a u and four hex digits, or a negative number if absent."""
     if at + 6 > end or data[at] != _BACKSLASH or data[at + 1] != _U:
         return -1
     unit = 0
@@ -120,6 +125,7 @@ def _code_unit(data: Bytes, at: Int, end: Int) -> Int:
 
 @inlined
 def _write_utf8(data: Bytes, at: Int, point: Int) -> Int:
+    """Write a code point as UTF-8, and return the position after it."""
     tail = 0 if point < 0x80 else 1 if point < 0x800 else 2 if point < 0x10000 else 3
     data[at] = (0xFF80 >> tail & 0xFF if tail else 0) | point >> 6 * tail
     for place in range(1, tail + 1):
@@ -129,7 +135,7 @@ def _write_utf8(data: Bytes, at: Int, point: Int) -> Int:
 
 @compiled
 def _slow_path_string(data: Bytes, start: Int, end: Int) -> Token:
-    """Read a string with escapes or characters beyond ASCII."""
+    """Read a string that has escapes or non-ASCII characters, and decode it in place."""
     at = out = start
     while at < end and data[at] >= 0x20:
         if data[at] == _QUOTE:

@@ -8,7 +8,11 @@ from consumer.events.framing.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, T
 
 
 def _formats() -> Bytes:
-    """For each first byte: the kind, the width of the number after it, and a number to add."""
+    """Build a table with a row for each first byte of a token.
+
+    A row holds the token's kind, the width in bytes of the number that follows the first byte, and
+    a constant to add to that number.
+    """
     table = np.zeros((256, 4), np.uint8)
     for first, count, kind in (
         (0x00, 128, POSITIVE),
@@ -48,7 +52,7 @@ def starts_container(first: Int) -> Bool:
 def token(data: Bytes, at: Int, end: Int) -> Token:
     first = data[u64(at)]
     kind, width = i64(_FORMATS[first, 0]), i64(_FORMATS[first, 1])
-    half_shift = u64(32 - 4 * width)  # In two steps, because a shift by 64 is undefined.
+    half_shift = u64(32 - 4 * width)  # Shift in two steps, because a shift by 64 is undefined.
     number = (big_endian_word(data, at + 1) >> half_shift >> half_shift) + u64(_FORMATS[first, 2])
     start = after = at + 1 + width
     if kind == NEGATIVE and width:
@@ -68,7 +72,10 @@ def after_key(at: Int, kind: Int) -> Int:
 
 @inlined
 def integer_run(data: Bytes, last: Int, at: Int, end: Int, out: Words) -> tuple[Int, Int]:
-    """Integers of one width have known places, so the processor reads several at once."""
+    """Read the unsigned integers that have the same width as the one at `last`.
+
+    Their positions are known in advance, so the processor can read several at once.
+    """
     first, step, count = data[u64(last)], at - last, i64(0)
     if 0xCC <= first <= 0xCF:
         while count < len(out) and at + step <= end and data[u64(at)] == first:

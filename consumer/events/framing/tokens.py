@@ -1,16 +1,22 @@
-"""What the MessagePack and JSON tokenizers have in common."""
+"""Defines the tokens and the UTF-8 check that the MessagePack and JSON tokenizers share."""
 
 from typing import TypeAlias
 
 from algorithms.arrays.compiled import Bool, Bytes, Int, Word, compiled, inlined, u64
 
 Token: TypeAlias = tuple[Int, Int, Int, Word]
-"""A kind, the position after the token, where its bytes start, and a number.
+"""A token holds its kind, the position after it, the position of its content, and a number.
 
-The number is an integer's absolute value, a string's length, or a MessagePack container's items.
+The number is an integer's absolute value, a string's length, or a MessagePack container's item
+count.
 """
 
 POSITIVE, NEGATIVE, TEXT, BINARY, MAP, ARRAY, NULL, BOOLEAN, FLOAT, HUGE, OTHER, BROKEN = range(12)
+"""These are the kinds of token. Code compares them with <=, so their order matters.
+
+POSITIVE includes zero, HUGE is an integer beyond 64 bits, OTHER is a MessagePack extension value,
+and BROKEN marks malformed bytes.
+"""
 KIND_NAMES = (
     *("an integer", "an integer", "text", "bytes", "a map", "a list", "null", "a boolean"),
     *("a floating-point number", "an integer beyond 64 bits", "an extension value"),
@@ -36,7 +42,7 @@ def _is_multibyte_utf8(data: Bytes, start: Int, end: Int) -> Bool:
         tail = 1 if lead < 0xE0 else 2 if lead < 0xF0 else 3
         if not 0xC2 <= lead <= 0xF4 or at + tail > end:
             return False
-        # These limits on the second byte rule out overlong forms, surrogates and U+110000 up.
+        # Limits on the second byte rule out overlong forms, surrogates and values above U+10FFFF.
         low = 0xA0 if lead == 0xE0 else 0x90 if lead == 0xF0 else 0x80
         high = 0x9F if lead == 0xED else 0x8F if lead == 0xF4 else 0xBF
         for _ in range(tail):
