@@ -1,1 +1,1 @@
-"""Reads files as people save them, and turns them into records."""
+"""Reads files in the forms that people commonly save, and turns them into records."""

@@ -13,7 +13,7 @@ from consumer.stages import through_stage
 
 
 class FileDecoder:
-    """Counts the records of one file, and deals with the invalid ones."""
+    """Decodes and counts the records of one file, and logs the invalid ones unless `quiet`."""
 
     def __init__(
         self, source: Source, config: JobConfig, on_invalid: str, quiet: bool = False
@@ -26,6 +26,10 @@ class FileDecoder:
         self.causes: Causes = {}
 
     def decode(self, chunk: Chunk) -> Decoded:
+        """Decode a chunk, and add it to `records`, `rejected` and `causes`.
+
+        With --on-invalid stop, an invalid record raises BadInput.
+        """
         decoded = self._decoder.decode(chunk.values, lambda: [None] * len(chunk.values))
         for rejection in decoded.rejections:
             problem = f"{self._source.place(chunk.lines[rejection.index])}: {rejection.message}"
@@ -39,7 +43,7 @@ class FileDecoder:
         return decoded
 
     def keys(self, chunk: Chunk) -> list[bytes | None]:
-        """Return each record's id, and None for an invalid record."""
+        """Decode and count a chunk, and return each record's id, or None for an invalid record."""
         decoded = self.decode(chunk)
         ids, invalid = iter(decoded.batch.ids.to_bytes()), {r.index for r in decoded.rejections}
         return [None if index in invalid else next(ids) for index in range(len(chunk.values))]
@@ -51,5 +55,5 @@ class FileDecoder:
         if self.rejected == self.records > 0:
             raise BadInput(
                 f"no record of {self._source.name} is valid, for the reasons above; "
-                "mend them, or check --format"
+                "correct the records, or check --format"
             )

@@ -1,4 +1,4 @@
-"""Gathers (id, element) pairs that come in any order into sets, on disk if need be."""
+"""Groups (id, element) pairs that arrive in any order into sets, on disk if necessary."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -10,11 +10,15 @@ from consumer.errors import Failure
 from consumer.files.records import Record, set_record
 
 Pair = tuple[str, str, str, int]
-"""An id, an op, an element or nothing, and a line number."""
+"""A pair holds a set's id, an op, an element or "" for none, and a line number."""
 
 
 def grouped(pairs: Iterable[Pair]) -> Iterator[Record]:
-    """Yield a record for each id and op, in the order of their first lines."""
+    """Yield a record for each id and op, in the order of their first lines.
+
+    All pairs are read into a temporary SQLite database before the first record is yielded. Raises
+    Failure if that database cannot be written.
+    """
     try:
         with closing(sqlite3.connect("")) as db:
             db.execute("CREATE TABLE pairs (id TEXT, op TEXT, element TEXT, line INTEGER)")
@@ -28,5 +32,6 @@ def grouped(pairs: Iterable[Pair]) -> Iterator[Record]:
                 yield set_record(line, set_id, list(elements), op)
     except sqlite3.Error as error:
         raise Failure(
-            f"cannot gather the pairs in a temporary file: {error}; set TMPDIR to a roomier disk"
+            f"cannot gather the pairs in a temporary file: {error}; set TMPDIR to a disk with more "
+            "free space"
         ) from None

@@ -1,4 +1,4 @@
-"""Finds a table's title and the row that names its columns, and what the names say."""
+"""Finds a table's title and header row, and guesses from a column's name what it holds."""
 
 import re
 from collections import Counter
@@ -29,11 +29,16 @@ _SEARCHED_ROWS = 8
 
 
 def folded(name: str) -> str:
+    """Normalize a column's name for comparison, by dropping letter case and separators."""
     return re.sub(r"[\s_#.-]", "", name).casefold()
 
 
 def meaning(name: str) -> str | None:
-    """Return id, element, person (which may be either), numbered or other; None if unknown."""
+    """Return what a column's name suggests that it holds, or None if the name is unknown.
+
+    The result is "id", "element", "person" (who may be an id or an element), "numbered" (a name
+    such as item1) or "other" (such as a date or a price).
+    """
     return next((kind for kind, known in _PATTERNS.items() if known.fullmatch(folded(name))), None)
 
 
@@ -42,7 +47,12 @@ def is_number(cell: str) -> bool:
 
 
 def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int | None:
-    """Return the header's index. Rows above it are a title. `wanted` are names given in flags."""
+    """Return the index of the header row, or None. Any rows above the header are a title.
+
+    The header is the first row that holds all of `wanted`, the column names given in flags. Failing
+    that, it is a row of usual column names, or else the first row with several cells, if that row
+    differs from those below it. `forced` accepts that row even if it does not differ.
+    """
     table = [cells for _, cells in rows]
     row_counts = Counter(cell for cells in table for cell in set(cells))
     names = set(map(folded, wanted))
@@ -57,8 +67,8 @@ def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int |
         )
         if may_be_header and _has_usual_names(cells, below) and (below or index == 0):
             return index
-        if len(filled) > 2 or sum(row_counts[cell] > 1 for cell in filled) > 1:  # It is no title.
-            break
+        if len(filled) > 2 or sum(row_counts[cell] > 1 for cell in filled) > 1:
+            break  # This row is not part of a title, so no header can follow it.
     index = next((at for at, cells in enumerate(table[:_SEARCHED_ROWS]) if len(cells) > 1), 0)
     if table and (forced or _differs_from_below(table[index], table[index + 1 :], row_counts)):
         return index
@@ -66,9 +76,10 @@ def find_header(rows: list[Row], wanted: Collection[str], forced: bool) -> int |
 
 
 def title_end(rows: list[Row]) -> int:
-    """Return the last line of a title above rows that have no header, or 0.
+    """Return the last line of the title in a table without a header, or 0 if it has no title.
 
-    A title is comments, or lone cells that recur nowhere and stand above the only blank line.
+    A title is either leading comments, or rows of one cell that recur nowhere and stand above the
+    only blank line.
     """
     if comments := list(takewhile(lambda row: row[1][0].startswith("# "), rows)):
         return comments[-1][0] if len(comments) < len(rows) else 0
@@ -84,14 +95,15 @@ def title_end(rows: list[Row]) -> int:
 
 
 def _known_share(cells: list[str]) -> float:
+    """Return the fraction of the non-empty cells that are usual column names."""
     filled = list(filter(None, cells))
     return sum(meaning(cell) is not None for cell in filled) / len(filled)
 
 
 def _has_usual_names(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether the cells are usual column names, which the rows below are not."""
+    """Return whether the cells are usual column names, and those in the rows below are not."""
     if len(cells) == 1 and any(len(row) > 1 and _known_share(row) > 0.5 for row in below[:4]):
-        return False  # A title such as "Products"
+        return False  # The cell is a title, such as "Products", above the real header.
     if any(is_number(cell) for cell in cells) or _known_share(cells) <= 0.5:
         return False
     if not below:
@@ -103,12 +115,13 @@ def _has_usual_names(cells: list[str], below: list[list[str]]) -> bool:
 
 
 def _differs_from_below(cells: list[str], below: list[list[str]], row_counts: Counter[str]) -> bool:
-    """Whether the row is unlike those below, whatever its names."""
+    """Return whether the row is so unlike those below that it is a header, whatever its names."""
     if not below or len(cells) < max(map(len, below)):
         return False
     filled = list(filter(None, cells))
     if len(filled) > 2 and filled == list(map(str, range(len(filled)))):
-        return not any(is_number(cell) for row in below[:20] for cell in row[1:])  # From pandas
+        # pandas names columns 0, 1, 2 and so on by default.
+        return not any(is_number(cell) for row in below[:20] for cell in row[1:])
     if any(is_number(cell) or row_counts[cell] > 1 for cell in filled):
         return False
     if len(below) > 1 and any(

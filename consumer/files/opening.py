@@ -1,4 +1,4 @@
-"""Opens a file or standard input as a stream: unzipped, decoded, and with a progress bar."""
+"""Opens a file or standard input as a stream, unzips and decodes it, and shows progress."""
 
 import codecs
 import gzip
@@ -17,6 +17,7 @@ from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.text import printable
 
 HEAD_BYTES = 256 * 1024
+"""A file's encoding and format are detected from this many bytes at its start."""
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -35,10 +36,11 @@ _UNSUPPORTED_FORMATS = {
 }
 WINDOWS = "Windows-1252"
 _CODE_FENCE = re.compile(r"```\w*\s*")
-"""Around text that was copied from Markdown. It reads as a blank line."""
+"""A code fence surrounds text that was copied from Markdown. It is read as a blank line."""
 
 
 def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Decode an invalid byte as Windows-1252, or as Latin-1 where that has no character."""
     assert isinstance(error, UnicodeDecodeError)
     byte = error.object[error.start : error.start + 1]
     return byte.decode(WINDOWS, "ignore") or byte.decode("latin-1"), error.start + 1
@@ -48,7 +50,7 @@ codecs.register_error(WINDOWS, _decode_as_windows)
 
 
 class _ChainedStream(io.RawIOBase):
-    """Some bytes already read, and then the rest of a stream."""
+    """Replays bytes that were already read, and then reads the rest of the stream."""
 
     def __init__(
         self, head: bytes, rest: IO[bytes], advance: Callable[[int], object] | None
@@ -70,13 +72,14 @@ class _ChainedStream(io.RawIOBase):
 def _peek(
     stream: IO[bytes], count: int, advance: Callable[[int], object] | None = None
 ) -> tuple[bytes, IO[bytes]]:
+    """Return the first `count` bytes, and a stream that still starts with them."""
     head = stream.read(count)
     return head, io.BufferedReader(_ChainedStream(head, stream, advance), 2**16)
 
 
 @contextmanager
 def progress_bar(label: str, total: float | None) -> Iterator[Callable[[int], object] | None]:
-    """Yield a function that advances a bar, if standard error is a terminal."""
+    """Yield a function that advances a bar, or None if standard error is not a terminal."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -95,7 +98,11 @@ def progress_bar(label: str, total: float | None) -> Iterator[Callable[[int], ob
 
 @contextmanager
 def opened(path: str, name: str, progress: bool) -> Iterator[tuple[bytes, IO[bytes]]]:
-    """Yield the first bytes and the whole stream. Errors in reading become BadInput."""
+    """Open a file, or standard input for -, and yield its first bytes and the whole stream.
+
+    Both are unzipped if the file is gzipped. `name` stands for the file in messages. Raises
+    BadInput if the file cannot be opened, has an unsupported format, or is a damaged gzip file.
+    """
     with ExitStack() as closing:
         try:
             file = sys.stdin.buffer if path == "-" else closing.enter_context(open(path, "rb"))
@@ -117,6 +124,7 @@ def opened(path: str, name: str, progress: bool) -> Iterator[tuple[bytes, IO[byt
 
 
 def encoding_of(head: bytes) -> str:
+    """Guess the encoding from a byte-order mark, the zero bytes of UTF-16, or invalid UTF-8."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -129,7 +137,10 @@ def encoding_of(head: bytes) -> str:
 
 
 class Text:
-    """A stream's text. Unless the encoding was given, bytes that are not UTF-8 are Windows-1252."""
+    """Decodes a stream as text, and raises BadInput if that fails.
+
+    Unless an encoding is given, bytes that are not valid UTF-8 are read as Windows-1252.
+    """
 
     def __init__(self, name: str, head: bytes, stream: IO[bytes], encoding: str | None) -> None:
         self.name, self.encoding = name, encoding or encoding_of(head)
@@ -143,9 +154,10 @@ class Text:
         lines = start.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
         lines = ["" if _CODE_FENCE.fullmatch(line) else line for line in lines]
         self.sample = lines[:-1] if len(head) == HEAD_BYTES and len(lines) > 1 else lines
-        """The first lines, to guess the format from."""
+        """These are the first lines, from which the format is guessed."""
 
     def lines(self) -> Iterator[str]:
+        """Yield each line, without byte-order marks. Raises BadInput for a line above 16 MiB."""
         with self._decoding():
             while line := self._text.readline(MAX_RECORD_BYTES + 2):
                 self._line += 1
@@ -154,7 +166,7 @@ class Text:
                         f"{self.name} line {self._line} is longer than 16 MiB, the limit for one "
                         "set; split the set, or check --format"
                     )
-                line = line.lstrip("\ufeff")  # Joined files have marks in the middle.
+                line = line.lstrip("\ufeff")  # Concatenated files have marks in the middle.
                 yield "\n" if line[:1] == "`" and _CODE_FENCE.fullmatch(line) else line
 
     def read(self, count: int) -> str:

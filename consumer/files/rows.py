@@ -9,17 +9,23 @@ from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
 
 Row: TypeAlias = tuple[int, list[str]]
-"""The line it starts on, and its cells without spaces around them or empty ones at the end."""
+"""A row holds the number of its first line, and its cells.
+
+Spaces around a cell are stripped, and empty cells at the row's end are dropped.
+"""
 
 NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _QUOTED = re.compile(r'"[^"]*"')
 _EXCEL_SEP_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-"""The first line of a file that is meant for Excel."""
+"""A file that is meant for Excel may name its delimiter in a first line such as `sep=;`."""
 _COMMENT = re.compile(r"[#%](\s|%|$)")
 
 
 def delimiter_of(name: str, sample: list[str]) -> str | None:
-    """Return the delimiter that most lines hold, or None if lines seem split by spaces alone."""
+    """Return the delimiter that most lines hold, or None if lines seem split by spaces alone.
+
+    Raises BadInput if two delimiters are about equally likely.
+    """
     if hint := _EXCEL_SEP_LINE.fullmatch(sample[0]):
         return hint[1]
     kept = "\n".join(line for line in sample[:2000] if not _COMMENT.match(line))
@@ -42,12 +48,14 @@ def delimiter_of(name: str, sample: list[str]) -> str | None:
 
 
 def spaced_rows(lines: Iterable[str]) -> Iterator[Row]:
+    """Split lines at white space, and skip blank lines and comments."""
     for number, line in enumerate(lines, 1):
         if (cells := line.split()) and not _COMMENT.match(line):
             yield number, cells
 
 
 def delimited_rows(name: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Parse lines as CSV, and skip blank rows. Raises BadInput for an unclosed quote."""
     csv.field_size_limit(MAX_RECORD_BYTES)
     ended = False
 

@@ -1,4 +1,4 @@
-"""A file as a stream of records, whatever its format."""
+"""Presents a file of any format as a stream of records."""
 
 import json
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _CHUNK_BYTES = 4 * 2**20
 
 @dataclass
 class Chunk:
-    """Records as they would be on a topic, with the line that each comes from."""
+    """Holds records encoded as they would be on a topic, and the line that each comes from."""
 
     lines: list[int] = field(default_factory=list)
     values: list[bytes] = field(default_factory=list)
@@ -29,21 +29,25 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Source:
+    """Reads the records of an open file, once."""
+
     name: str
     parsed: ParsedFile
 
     def place(self, line: int) -> str:
+        """Return a record's place for use in a message, such as "sales.csv line 7"."""
         return f"{self.name} {self.parsed.unit} {line}"
 
     def chunks(self, *, as_json: bool = False, op: str | None = None) -> Iterator[Chunk]:
-        """`op` replaces each event's own."""
+        """Yield the records in chunks, as MessagePack or JSON. `op` replaces each event's op."""
         pack = _to_json if as_json else msgpack.Packer().pack
         chunk, size = Chunk(), 0
         for line, event in self.parsed.records:
             if not isinstance(event, bytes):
                 try:
                     event = pack(event | {"op": op} if op else event)
-                except (OverflowError, TypeError, ValueError):  # Let the decoder name the cause.
+                except (OverflowError, TypeError, ValueError):
+                    # Use the other encoding, so that the decoder can name any fault.
                     event = msgpack.packb(event) if as_json else _to_json(event)
             chunk.lines.append(line)
             chunk.values.append(event)

@@ -15,21 +15,30 @@ _DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
 
 @dataclass(frozen=True)
 class TableLayout:
-    """Columns count from 0. With an element column the rows are pairs, and otherwise baskets."""
+    """Says where a table's data starts and what its columns hold. Columns count from 0.
+
+    With an element column, each row is a pair of an id and an element. Without one, each row is a
+    basket, which is a whole set.
+    """
 
     heading_end: int
-    """The line of the header, or else the last of a title; 0 if there is neither."""
+    """This is the header's line, or else the title's last line, or 0 if there is neither."""
     names: list[str]
+    """These are the header's cells. The list is empty if there is no header."""
     id_column: int | None
     element_column: int | None
     op_column: int | None
 
     def label(self, column: int) -> str:
+        """Describe a column for the user, such as "column 2 (product)"."""
         return f"column {column + 1}" + "".join(f" ({name})" for name in self.names[column:][:1])
 
 
 def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout:
-    """Raises BadInput, naming the flag that settles it, where the table can be read two ways."""
+    """Work out a table's layout from its first rows and the flags.
+
+    If the table can be read two ways, this raises a BadInput that names the flag that settles it.
+    """
     given = settings.id_column, settings.element_column
     wanted = [flag for flag in given if flag and not flag.isdecimal() and flag != "none"]
     index = None if settings.header is False else find_header(rows, wanted, bool(settings.header))
@@ -55,6 +64,8 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
 
 
 class _Table:
+    """Answers questions about a table's columns, from its header and a sample of its rows."""
+
     def __init__(self, name: str, names: list[str], rows: list[list[str]]) -> None:
         self._name, self._names, self._rows = name, names, rows
         self._meanings = [meaning(cell) for cell in names]
@@ -63,6 +74,7 @@ class _Table:
         self._rectangular = full >= 0.95 * len(rows)
 
     def find_column(self, flag: str | None, option: str) -> int | None:
+        """Return the column that `flag`, the value given for `option`, names or numbers."""
         if flag in (None, "none"):
             return None
         assert flag is not None
@@ -77,6 +89,7 @@ class _Table:
         )
 
     def holds_pairs(self, ids: int | None) -> bool:
+        """Return whether the rows are pairs and not baskets. Raises BadInput if that is unclear."""
         if self._width < 2 or "numbered" in self._meanings or 0 < len(self._names) < self._width:
             return False
         if {"element", "person"} & set(self._meanings):
@@ -97,6 +110,7 @@ class _Table:
     def pair_columns(
         self, ids: int | None, elements: int | None, op: int | None
     ) -> tuple[int, int]:
+        """Return the id and element columns, and infer whichever of them is not given."""
         free = [at for at in range(max(2, self._width)) if at not in (ids, elements, op)]
         if elements is None:
             elements = self._only_column_of_kind(free, "element")
@@ -122,7 +136,11 @@ class _Table:
         return ids, elements
 
     def basket_id_column(self, format_given: bool) -> int | None:
-        """`format_given` means that doubt is no error."""
+        """Return the column of the baskets' ids, or None if they have no ids.
+
+        A first column that only counts the rows may hold ids or elements. That raises BadInput,
+        unless --format was given.
+        """
         if self._names:
             named = [at for at, kind in enumerate(self._meanings) if kind == "id"]
             leads = self._meanings[0] == "person" or not self._names[0]
@@ -145,6 +163,7 @@ class _Table:
         return None
 
     def _first_holds_ids(self) -> bool:
+        """Return whether the first column's values are distinct, and unlike the other cells."""
         first, rest = self._values(0), [cell for row in self._rows for cell in row[1:] if cell]
         if not rest or len(first) < 2 or len(set(first)) < len(first) or set(first) & set(rest):
             return False
@@ -157,7 +176,11 @@ class _Table:
         return [row[column] for row in self._rows if len(row) > column and row[column]]
 
     def _columns_disjoint(self) -> bool:
-        """Whether each column has values of its own. Numbers of different meaning may coincide."""
+        """Return whether no value appears in two columns.
+
+        Numbers of different meaning may coincide, so columns of numbers count only if all columns
+        are numbers.
+        """
         columns = [set(self._values(at)) for at in range(self._width)]
         words = [values for values in columns if not all(map(is_number, values))]
         compared = words or columns
@@ -167,7 +190,10 @@ class _Table:
         return any(len(set(self._values(at))) < len(self._rows) for at in range(self._width))
 
     def _only_column_of_kind(self, columns: list[int], *kinds: str) -> int | None:
-        """Return the one column whose name is of the first kind that any name is of."""
+        """Find the first of `kinds` that any column's name has, and return that column.
+
+        Return None if no column has any of the kinds, or if several have that one.
+        """
         for kind in kinds:
             if found := [at for at in columns if self._meanings[at : at + 1] == [kind]]:
                 return found[0] if len(found) == 1 else None

@@ -1,7 +1,8 @@
-"""One module for each format of file.
+"""Chooses the reader for a file. Each file format has a module in this package.
 
-A format is a function that takes an `OpenedFile`. It returns None, having read nothing, if the file
-is not its own. Otherwise it returns a `ParsedFile`, or raises BadInput with a remedy.
+A reader is a function that takes an `OpenedFile`. If the file is not in its format, the reader
+returns None and has consumed nothing. Otherwise it returns a `ParsedFile`, or raises BadInput with
+a remedy.
 """
 
 from consumer.files.formats import event_files, graphs, lines, tables
@@ -9,11 +10,11 @@ from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.records import ParsedFile
 
 _FORMATS = (event_files.read_msgpack, event_files.read_json, graphs.read_graph, lines.read_lines)
-"""The first to accept a file reads it, so binary formats come before those that decode text."""
+"""The first reader to accept a file reads it, so binary formats come before text formats."""
 
 
 def parse(file: OpenedFile) -> ParsedFile:
-    """A file that no other format accepts is a table."""
+    """Parse the file with the first reader that accepts it, or else as a table."""
     for read in _FORMATS:
         if parsed := read(file):
             return parsed

@@ -1,4 +1,4 @@
-"""Files of events: JSON Lines, a JSON array, or MessagePack maps end to end."""
+"""Reads files of events: JSON Lines, a JSON array, or MessagePack maps end to end."""
 
 import json
 import re
@@ -19,7 +19,7 @@ from consumer.files.records import ParsedFile, Record
 _STARTS_JSON = re.compile(r'\s*(\{\s*(["}]|$)|\[\s*([][{"\d-]|$))')
 _COMMENTS = "#", "//"
 _BETWEEN_ITEMS = re.compile(r"(?:[\s,\ufeff]+|(?:#|//|```).*\n|```\Z)*")
-"""What may stand around items: commas, comments and Markdown's fences."""
+"""This matches what may stand around items: white space, commas, comments and code fences."""
 _CHUNK = 2**16
 _ABSENT = object()
 
@@ -35,7 +35,7 @@ def _is_msgpack(head: bytes) -> bool:
 
 
 def _is_json(text: Text) -> bool:
-    """The first line may be a broken event, so those after it count too."""
+    """Return whether the text looks like JSON. Later lines count too, as the first may be bad."""
     first, *others = [*_first_lines(text), ""]
     return bool(_STARTS_JSON.match(first)) or any(s[:1] == "{" and _parses(s) for s in others)
 
@@ -48,6 +48,7 @@ def read_msgpack(file: OpenedFile) -> ParsedFile | None:
 
 
 def read_json(file: OpenedFile) -> ParsedFile | None:
+    """Read a JSON array, JSON values that span lines, or JSON Lines, as the first lines suggest."""
     if file.format != "events" and (file.format or not _is_json(file.text)):
         return None
     text, normalize = file.text, _EventNormalizer(FieldNames.of(file.settings))
@@ -75,7 +76,11 @@ def _parses(text: str) -> bool:
 
 
 class _EventNormalizer:
-    """Gives an event the standard names. In a file, a missing op inserts and case is ignored."""
+    """Turns a parsed value into a record with the standard field names.
+
+    A file's rules are looser than a topic's. A missing op means insert, an insert without an id
+    takes the record's number, a bare list is a set, and letter case in field names is ignored.
+    """
 
     def __init__(self, field_names: FieldNames) -> None:
         self._paths = dict(zip(("op", "id", "elements"), field_names.paths, strict=True))
@@ -100,6 +105,7 @@ class _EventNormalizer:
 
 
 def _value_at_path(value: Any, path: list[str]) -> Any:
+    """Return the value at a path of keys, or _ABSENT. A key may differ in letter case."""
     for name in path:
         if not isinstance(value, dict):
             return _ABSENT
@@ -120,7 +126,7 @@ def _read_lines(text: Text, normalize: _EventNormalizer) -> Iterator[Record]:
 
 
 def _read_items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iterator[Record]:
-    """Yield the items of an array, or values one after another, holding one at a time."""
+    """Yield the items of an array, or consecutive JSON values, parsing one at a time."""
     decode, buffer, at, number = json.JSONDecoder().raw_decode, "", 0, 0
     expect_open, expect_close = in_array, in_array
     while True:
@@ -145,11 +151,12 @@ def _read_items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iter
         else:
             raise BadInput(
                 f"{text.name} item {number + 1} is not JSON of at most 16 MiB: {cause}, in "
-                f"{buffer[at : at + 60]!r}; mend it, or save the events as JSON Lines"
+                f"{buffer[at : at + 60]!r}; correct it, or save the events as JSON Lines"
             )
 
 
 def _read_packed(name: str, stream: IO[bytes], normalize: _EventNormalizer) -> Iterator[Record]:
+    """Yield consecutive MessagePack values. Raises BadInput unless they fill the whole stream."""
     unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
     number = fed_bytes = parsed_bytes = 0
     try:

@@ -1,4 +1,4 @@
-"""Edge lists, as the sets of the paper's graph problems."""
+"""Reads an edge list, and turns it into the sets of the paper's graph problems."""
 
 import re
 from collections.abc import Iterator
@@ -38,18 +38,24 @@ def read_graph(file: OpenedFile) -> ParsedFile | None:
 
 
 def _incident(edge: _Edge) -> list[Pair]:
+    """Put the edge into the sets of both its vertices. A loop adds no element."""
     line, a, b = edge
     element = "" if a == b else f"{min(a, b)}\t{max(a, b)}"
     return [(a, "insert", element, line), (b, "insert", element, line)]
 
 
 def _neighbours(edge: _Edge) -> list[Pair]:
+    """Put both of the edge's vertices into the sets of both."""
     line, a, b = edge
     return [(vertex, "insert", other, line) for vertex in (a, b) for other in (a, b)]
 
 
 def _edges(name: str, rows: Iterator[Row], header: bool | None) -> Iterator[_Edge]:
-    """A first row that could be a count is held back until the rest has shown whether it is."""
+    """Yield each edge's line and vertices, and skip a header or a leading row of counts.
+
+    A first row that could give the numbers of vertices and edges is held back. It is yielded last,
+    as an edge, if the rest of the file does not fit those numbers.
+    """
     top = list(islice(rows, 2))
     if top and (header or (header is None and _is_header(top))):
         top.pop(0)
@@ -57,7 +63,7 @@ def _edges(name: str, rows: Iterator[Row], header: bool | None) -> Iterator[_Edg
     edges_read, largest = 0, 0
     for line, cells in chain(top, rows):
         if len(cells) < 2 or not (cells[0] and cells[1]):
-            raise BadInput(f"{name} line {line} has one vertex, and an edge needs two; mend it")
+            raise BadInput(f"{name} line {line} has one vertex, and an edge needs two; correct it")
         edges_read += 1
         largest = max(largest, _number_or_zero(cells[0]), _number_or_zero(cells[1]))
         yield line, cells[0], cells[1]
@@ -78,6 +84,7 @@ def _may_be_count_row(cells: list[str]) -> bool:
 
 
 def _is_header(top: list[Row]) -> bool:
+    """Return whether the first of the top rows names the columns, judging by the row below."""
     first, second = top[0][1][:2], top[-1][1][:2]
     if all(cell.isdecimal() for cell in second):
         return not any(cell.isdecimal() for cell in first)

@@ -1,4 +1,4 @@
-"""Files of one set a line, with white space between its elements."""
+"""Reads files that hold one set on each line, with white space between its elements."""
 
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.records import ParsedFile, set_record

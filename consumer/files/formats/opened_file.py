@@ -1,4 +1,4 @@
-"""An open file, as the formats see it."""
+"""Defines the view of an open file that each format's reader is given."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,21 +13,25 @@ from consumer.settings.catalogue import Settings
 
 
 class OpenedFile:
-    """Formats may look at `head` and `text.sample`. Only the one that accepts the file reads on."""
+    """Holds an open file, and detects its encoding and delimiter when they are first needed.
+
+    Any reader may look at `head` and `text.sample`. Only the reader that accepts the file may
+    consume the stream.
+    """
 
     def __init__(self, name: str, head: bytes, stream: IO[bytes], settings: Settings) -> None:
         self.name, self.head, self.stream, self.settings = name, head, stream, settings
         self.format = _format_from_flags(settings)
-        """The format that the flags give or imply, or None to detect it."""
+        """This is the format that the flags give or imply, or None if it must be detected."""
 
     @cached_property
     def text(self) -> Text:
-        """The decoded text. Raises BadInput for a file that is not text."""
+        """Return the decoded text. Raises BadInput for a file that is not text."""
         return Text(self.name, self.head, self.stream, self.settings.encoding)
 
     @cached_property
     def delimiter(self) -> str:
-        """The character between cells, where a space stands for any run of white space."""
+        """Return the character between cells. A space stands for any run of white space."""
         if self.format == "lines":
             return " "
         found = self.settings.delimiter or rows.delimiter_of(self.name, self.text.sample)
@@ -40,14 +44,17 @@ class OpenedFile:
         return rows.delimited_rows(self.name, self.text.lines(), self.delimiter)
 
     def describing_rows(self, parsed: ParsedFile) -> ParsedFile:
-        """Add the delimiter and the encoding to a description."""
+        """Return a copy of `parsed` whose description also gives the delimiter and the encoding."""
         split = rows.NAMES.get(self.delimiter, repr(self.delimiter))
         described = f"{parsed.description}, split at {split}, in {self.text.encoding}"
         return replace(parsed, description=described)
 
 
 def _format_from_flags(settings: Settings) -> str | None:
-    """Return the format that the flags imply; "table" stands for baskets or pairs."""
+    """Return the format that the flags imply, where "table" stands for baskets or pairs.
+
+    Raises BadInput if the flags contradict each other.
+    """
     columns = settings.id_column or settings.element_column
     implied = {"edges"} if settings.graph else {"baskets", "pairs"} if columns else set()
     if (settings.graph and columns) or (
@@ -58,5 +65,5 @@ def _format_from_flags(settings: Settings) -> str | None:
             "--id-column and --element-column with baskets or pairs"
         )
     if settings.format == "baskets" and settings.element_column:
-        raise BadInput("--element-column reads pairs; leave out it or --format baskets")
+        raise BadInput("--element-column is for pairs; remove either it or --format baskets")
     return settings.format or ("edges" if settings.graph else "table" if columns else None)

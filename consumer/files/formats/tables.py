@@ -1,4 +1,4 @@
-"""CSV and TSV files of baskets or pairs."""
+"""Reads CSV and TSV files, in which a row is a whole set (a basket) or an (id, element) pair."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -26,7 +26,7 @@ def _baskets_or_pairs(name: str, rows: Iterator[Row], settings: Settings) -> Par
         if (cells := cells + len(row[1])) > _SAMPLE_CELLS:
             break
     layout = detect_layout(name, sample, settings)
-    # Files that were joined end to end repeat their header.
+    # Concatenated files repeat their header, so every row that equals the header is skipped.
     data = (r for r in chain(sample, rows) if r[0] > layout.heading_end and r[1] != layout.names)
     ids = "line numbers" if layout.id_column is None else layout.label(layout.id_column)
     header = f"a header on line {layout.heading_end}" if layout.names else "no header"
