@@ -1,1 +1,1 @@
-"""One module for each command, loaded only when it runs."""
+"""Each command has a module here, which is imported only when that command runs."""

@@ -1,4 +1,4 @@
-"""`coverstream combine`."""
+"""Implements `coverstream combine`, which runs one worker of a scaled-out job."""
 
 from consumer.commands.run import serve
 from consumer.service.worker import Worker

@@ -1,4 +1,4 @@
-"""`coverstream demo`."""
+"""Implements `coverstream demo`, which plays a script of events on an embedded broker."""
 
 import logging
 import tempfile
@@ -27,9 +27,10 @@ from consumer.text import size_text
 from consumer.web.server import serving
 
 _SENDING_SECONDS = 45
-"""Sending stops by then, compilation included, which leaves time to end within a minute."""
+"""Sending stops after this long, compilation included, so that the demo ends within a minute."""
 _STEP_SECONDS = 5
 _READING_SECONDS = 2
+"""The demo pauses this long between steps, so that the user can read the answer."""
 
 
 def main(settings: Settings, path: str | None) -> None:
@@ -74,6 +75,7 @@ def _play_steps(
     deadline: float,
     settings: Settings,
 ) -> None:
+    """Start the service, play each step, and print the snapshot that follows it."""
     status, console, redraw = embedded.service.status, Console(), Interval(0.2)
     with suppress(Stopped):
         embedded.start()
@@ -90,14 +92,17 @@ def _play_steps(
                 if not embedded.play(
                     step, min(_STEP_SECONDS, (deadline - time.monotonic()) / 4), deadline
                 ):
-                    log.warning("the rest was left out, to end in time; --keep-running plays all")
+                    log.warning(
+                        "the demo skipped the rest of this step's records, to end in time; "
+                        "use --keep-running to send them all"
+                    )
             display.show(status.snapshot, view.render, settings.json)
         if settings.keep_running:
             embedded.wait(lambda: False)
 
 
 class _StepView:
-    """One act: its caption, the latest answer, and the rate since the act began."""
+    """Shows one step's caption, the latest answer, and the event rate since the step began."""
 
     def __init__(self, status: Status, caption: str) -> None:
         self._status, self._caption = status, caption

@@ -1,4 +1,4 @@
-"""`coverstream plan`."""
+"""Implements `coverstream plan`, which estimates each kernel's memory and recommends one."""
 
 from collections import Counter
 from dataclasses import replace
@@ -20,6 +20,7 @@ from consumer.settings.catalogue import Settings
 from consumer.text import size_text
 
 _MAX_ELEMENTS = 4_000_000
+"""Past this many distinct elements, the universe and the multiplicity are reported as unknown."""
 
 
 def main(settings: Settings, path: str | None) -> None:
@@ -57,12 +58,13 @@ def _profile_from_flags(settings: Settings) -> Profile:
         raise BadInput("there is nothing to plan for; give a FILE, or --sets and --max-set-size")
     mean = settings.mean_set_size or (settings.max_set_size + 1) / 2
     if mean > settings.max_set_size:
-        raise BadInput("--mean-set-size is above --max-set-size; lower it")
+        raise BadInput("--mean-set-size is above --max-set-size; lower the mean")
     sizes = spread_sizes(settings.sets, settings.max_set_size, mean)
     return Profile(sizes=sizes, multiplicity=settings.max_multiplicity)
 
 
 def _measure_file(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
+    """Read the file and profile its live sets, scaled to --sets if that is given."""
     sizes: Counter[int] = Counter()
     elements, counted, id_bytes, events = Tally(), True, 0, 0
     with open_source(path, settings) as source:

@@ -1,4 +1,4 @@
-"""`coverstream reset`."""
+"""Implements `coverstream reset`, which replaces a job's state with a marker of the reset."""
 
 import sys
 
@@ -54,10 +54,14 @@ def main(settings: Settings) -> None:
 def _reset_workers(
     cluster: Cluster, transactions: TransactionalWriter, partials: topics.Topic
 ) -> int:
-    """Forget the workers' offsets, and return where their new output will start."""
+    """Delete the workers' consumer group, and mark the reset in their topic of partials.
+
+    Return the offset at which the workers' new output will start.
+    """
     group = cluster.settings.resource_name("combine")
     try:
-        # The request outlives the wait, or librdkafka's issue 4605 could abort the process.
+        # The request's timeout must be longer than the wait for its result. Otherwise a bug in
+        # librdkafka (its issue 4605) could abort the process.
         answers = cluster.admin.delete_consumer_groups([group], request_timeout=3600)
         result_of(answers[group], min(cluster.settings.delivery_timeout, 3000))
     except KafkaException as failure:

@@ -1,4 +1,4 @@
-"""`coverstream run`."""
+"""Implements `coverstream run`, which runs the service."""
 
 from consumer.service.heap import limit_spare_memory
 from consumer.service.runner import Service
@@ -14,5 +14,6 @@ def main(settings: Settings) -> None:
 
 
 def serve(role: Service | Worker, settings: Settings) -> None:
+    """Run a job or a worker, with its HTTP server, until it ends. Call this on the main thread."""
     with serving(settings.metrics_address, role.status):
         run_until_signal(role.run, role.stop, lambda: role.status.phase == "active")

@@ -1,4 +1,4 @@
-"""`coverstream send`."""
+"""Implements `coverstream send`, which produces a file's records to the input topic."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ def main(settings: Settings, path: str) -> None:
     with open_source(path, settings) as source:
         cluster.connect()
         topics.create_missing(cluster, {topic: topics.DEFAULTS}, settings.partitions or -1)
-        # The job's stream is not known here, so check by the one that allows the most.
+        # The job's stream mode is unknown here, so records are checked by the most permissive one.
         file_decoder = FileDecoder(
             source, JobConfig.of(Settings(stream=StreamMode.UPSERT.value)), settings.on_invalid
         )
@@ -39,6 +39,7 @@ def main(settings: Settings, path: str) -> None:
 def _send(
     sender: Sender, topic: str, source: Source, file_decoder: FileDecoder, chunks: Iterator[Chunk]
 ) -> None:
+    """Send and flush every record, valid or not. On a failure, log how many were delivered."""
     try:
         try:
             for chunk in chunks:

@@ -1,4 +1,4 @@
-"""`coverstream set-cover`."""
+"""Implements `coverstream set-cover`, which makes several passes over a file or a topic."""
 
 import os
 import shutil
@@ -53,6 +53,10 @@ def _describe(cover: Cover, k: int) -> list[str]:
 
 
 def _file_passes(settings: Settings, path: str, closing: ExitStack) -> tuple[JobConfig, Passes]:
+    """Return the job's config, and a function that reads the file again for each pass.
+
+    A pipe is first copied to a temporary file, which `closing` removes.
+    """
     name = name_of(path)
     if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
         spool = closing.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
@@ -75,8 +79,12 @@ def _file_passes(settings: Settings, path: str, closing: ExitStack) -> tuple[Job
 
 
 def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
-    """Every pass reads the same range: the one that the topic holds now."""
-    from consumer.kafka import topics  # Not needed for a file, and slow to load.
+    """Return the job's config, and a function that reads the topic again for each pass.
+
+    Every pass reads the same offsets: those that the topic holds when this function is called.
+    """
+    # These modules are slow to load, and a file does not need them.
+    from consumer.kafka import topics
     from consumer.kafka.cluster import Cluster
     from consumer.kafka.gaps import warn_of_late_start
     from consumer.kafka.reader import Reader, decode_messages, place_of
@@ -101,7 +109,8 @@ def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
         log.info("%s", purpose)
         valid, causes = 0, causes_of([])
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
-            for partition in sorted(starts):  # In one order, so that upserts resolve alike.
+            # The order of partitions is fixed, so that upserts resolve alike in every pass.
+            for partition in sorted(starts):
                 with Reader(cluster, topic.name, ends) as reader:
                     reader.assign({partition: starts[partition]})
                     for messages in reader.batches():

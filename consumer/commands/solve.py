@@ -1,4 +1,4 @@
-"""`coverstream solve`."""
+"""Implements `coverstream solve`, which streams a file through a kernel and prints the answer."""
 
 from algorithms.solvers.solver import Solver
 from consumer import display

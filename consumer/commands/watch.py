@@ -1,4 +1,4 @@
-"""`coverstream watch`."""
+"""Implements `coverstream watch`, which prints a job's snapshots as they are published."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,7 +29,7 @@ def main(settings: Settings) -> None:
 
 
 def _snapshots(cluster: Cluster) -> Iterator[Snapshot]:
-    """Yield the latest snapshot, and then each new one."""
+    """Yield the latest snapshot, and then each new one, blocking until it arrives."""
     settings = cluster.settings
     name, job = (
         settings.snapshots_topic,

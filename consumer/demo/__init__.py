@@ -1,1 +1,1 @@
-"""What `coverstream demo` plays, and the stage that it plays on."""
+"""Holds the scripts that `coverstream demo` plays, and the embedded service that runs them."""

@@ -1,4 +1,4 @@
-"""The real service on librdkafka's embedded broker, and a producer that keeps pace with it."""
+"""Runs the real service on librdkafka's embedded broker, and feeds it no faster than it reads."""
 
 import time
 from collections.abc import Callable
@@ -19,11 +19,16 @@ from consumer.tasks import Task
 
 _TOPIC = "sets"
 _MAX_UNREAD_BYTES = 2 * 2**20
-"""The embedded broker keeps 5 MiB a partition, and drops what is older, read or not."""
+"""The producer stays less than this far ahead of the service.
+
+The embedded broker keeps 5 MiB for each partition, and drops older records even if they are unread.
+"""
 _RECORD_OVERHEAD = 60
 
 
 class EmbeddedService:
+    """Owns an embedded broker, a service that runs on its own thread, and a producer."""
+
     def __init__(self, settings: Settings, directory: Path) -> None:
         self._broker = Producer({"test.mock.num.brokers": 1, "logger": client_log})
         broker = next(iter(self._broker.list_topics(timeout=10).brokers.values()))
@@ -44,17 +49,23 @@ class EmbeddedService:
         self._task = Task("service")
         self._sent = 0
         self.refresh: Callable[[], None] = lambda: None
-        """Called whenever the stage waits."""
+        """`wait` calls this repeatedly, so that the caller can redraw its display."""
 
     def start(self) -> None:
+        """Start the service, and block until it has published its first snapshot."""
         self._task.start(self.service.run)
         self.wait(lambda: self.service.status.snapshot is not None)
 
     def close(self) -> None:
+        """Ask the service to stop, and wait up to five seconds for it."""
         self.service.stop.set()
         self._task.join(5)
 
     def wait(self, done: Callable[[], bool]) -> None:
+        """Block until `done` returns true.
+
+        Raises the service's exception if it fails, and Stopped if it is asked to stop.
+        """
         while not done():
             self._task.raise_if_failed()
             self.refresh()
@@ -62,12 +73,13 @@ class EmbeddedService:
                 raise Stopped
 
     def pause(self, until: float) -> None:
+        """Block as `wait` does, until `time.monotonic()` reaches `until`."""
         self.wait(lambda: time.monotonic() >= until)
 
     def play(self, step: DemoStep, seconds: float, deadline: float) -> bool:
-        """Send the records over about that long, and wait for their snapshot.
+        """Send the step's records over about `seconds`, and block until a snapshot covers them.
 
-        Returns False if the deadline cut the act short.
+        Return False if the deadline cut the step short.
         """
         started, unread, in_time = time.monotonic(), 0, True
         for number, (key, value) in enumerate(step.records):
@@ -85,6 +97,7 @@ class EmbeddedService:
         return in_time
 
     def _catch_up(self) -> None:
+        """Block until the service has applied or rejected every record that was sent."""
         self._sender.flush()
         total = self.service.status.metrics.total
         self.wait(lambda: total("events_total") + total("rejected_events_total") >= self._sent)

@@ -1,4 +1,4 @@
-"""The demo's two scripts: one of live channels, and one for a user's file."""
+"""Defines the demo's two scripts: one about live channels, and one for a user's file."""
 
 import random
 from collections.abc import Callable, Iterable, Iterator
@@ -11,9 +11,11 @@ from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import Source
 
 Keyed = tuple[bytes | None, bytes]
+"""This holds a record's key and value."""
 _PEOPLE = 50_000
 _SMALL_CHANNELS = 400_000
 _MAX_KEPT_BYTES = 200 * 2**20
+"""A file's records are remembered up to about this size, so that chosen sets can be deleted."""
 _AUDIENCES = {
     "Football final": range(1000),
     "Football radio": range(100, 950),
@@ -30,10 +32,12 @@ _AUDIENCES = {
 
 @dataclass(frozen=True)
 class DemoStep:
+    """Holds the records of one step of a script, and the caption shown above its answer."""
+
     caption: str
     records: Iterable[Keyed]
     count: int = 0
-    """How many records there are, where it is known and they should be spread over time."""
+    """This is the number of records to spread over the step's time, or 0 to send them unpaced."""
 
 
 def _event(op: str, name: str, elements: Iterable[int]) -> Keyed:
@@ -52,6 +56,10 @@ def _large_channels(op: str, *names: str) -> list[Keyed]:
 
 
 def channels(deletes: bool, forever: bool) -> Iterator[DemoStep]:
+    """Yield the steps in which channels go live and, with `deletes`, go off the air.
+
+    With both `deletes` and `forever`, the channels come back and leave again without end.
+    """
     yield DemoStep(
         f"{_SMALL_CHANNELS + len(_AUDIENCES):,} channels go live. Football radio is the second "
         "largest, but its listeners already watch the final.",
@@ -88,7 +96,11 @@ def of_file(
     deletes: bool,
     forever: bool,
 ) -> Iterator[DemoStep]:
-    """`chosen` returns the ids in the latest snapshot."""
+    """Yield the steps that insert a file's sets and, with `deletes`, delete the chosen ones.
+
+    `chosen` returns the ids in the latest snapshot. With both `deletes` and `forever`, the chosen
+    sets are inserted and deleted again without end.
+    """
     sent: dict[bytes | None, bytes] = {}
 
     def read_and_remember() -> Iterator[Keyed]:

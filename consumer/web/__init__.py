@@ -1,1 +1,1 @@
-"""What the service shows over HTTP."""
+"""Serves the status page, the latest snapshot, metrics and health probes over HTTP."""

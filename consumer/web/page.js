@@ -1,3 +1,4 @@
+// This script polls /status every second, and shows the report on the status page.
 // Everything from the service is set as textContent, so users' ids are never read as markup.
 "use strict";
 
@@ -26,7 +27,7 @@ function notice(report) {
   if (NOTICES[report.phase]) return NOTICES[report.phase];
   if (report.problem) return `Not ready: ${report.problem}. ${report.leading_warning ?? ""}`;
   if (report.role === "worker") return "This is a combine worker. The job that sums the workers shows the answer.";
-  if (!report.snapshot) return "Catching up. A snapshot follows once the job has passed its last one.";
+  if (!report.snapshot) return "Catching up. The job publishes again once it has read past its last snapshot.";
   if (report.leading_warning) return report.leading_warning;
   return report.snapshot.sets.length ? "" : "No sets yet. Send some with: coverstream send FILE --input-topic TOPIC";
 }
@@ -65,7 +66,8 @@ function clearSnapshot() {
   for (const id of ["bound", "details", "warnings", "sets"]) setText(id, "");
 }
 
-// An answer stands until the next one, so the lines are steps.
+// A point of the history is [time, value, upper bound]. An answer holds until the next one, so the
+// lines are drawn as steps.
 function showHistory(history, now) {
   const start = history[0][0];
   const top = Math.max(1, ...history.map((point) => point[2]));
@@ -112,7 +114,7 @@ async function refresh() {
     const response = await fetch("status", { signal: AbortSignal.timeout(5000) });
     show(await response.json());
   } catch {
-    showPhase("unreachable", "The service does not answer. This is the last that it said.");
+    showPhase("unreachable", "The service does not answer. This page shows its last report.");
   }
   setTimeout(refresh, 1000);
 }

@@ -1,4 +1,4 @@
-"""The read-only HTTP server. Each client has a thread, so a slow one holds up nobody else."""
+"""Runs the read-only HTTP server. Each client has a thread, so a slow one delays no other."""
 
 import json
 import socket
@@ -33,6 +33,7 @@ _HEADERS = {
 
 
 def _response(path: str, status: Status) -> tuple[int, str, bytes]:
+    """Return the status code, the content type and the body for a path."""
     if path == "/metrics":
         content_type = "text/plain; version=0.0.4; charset=utf-8"
         return 200, content_type, generate_latest(status.metrics.registry)
@@ -52,7 +53,7 @@ def _response(path: str, status: Status) -> tuple[int, str, bytes]:
     if path in _FILES:
         name, content_type = _FILES[path]
         return 200, content_type, resources.files("consumer.web").joinpath(name).read_bytes()
-    return 404, _TEXT, b"there are /, /snapshot, /metrics, /healthz and /readyz\n"
+    return 404, _TEXT, b"not found; try /, /snapshot, /metrics, /healthz or /readyz\n"
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -97,7 +98,7 @@ class _Server(socketserver.ThreadingTCPServer):
         super().__init__((host, port), _Handler)
 
     def process_request(self, request: Any, client_address: Any) -> None:
-        """Past the limit, hang up on the oldest client, so that a probe always gets in."""
+        """Disconnect the oldest clients beyond the limit, so that a probe can always connect."""
         for oldest in list(self._clients)[:-_MAX_CLIENTS]:
             with suppress(OSError):
                 oldest.shutdown(socket.SHUT_RDWR)
@@ -113,6 +114,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
 
 def _bind(address: str, status: Status) -> _Server:
+    """Listen on the address. With none, use the default one, or a free port if that fails."""
     try:
         return _Server(address or DEFAULT_METRICS_ADDRESS, status)
     except OSError as error:
@@ -121,13 +123,17 @@ def _bind(address: str, status: Status) -> _Server:
                 f"cannot listen on {address}: {error.strerror}; choose another --metrics-address, "
                 "or off"
             ) from None
-        log.warning("cannot listen on %s, so taking a free port", DEFAULT_METRICS_ADDRESS)
+        log.warning("cannot listen on %s, so the server takes a free port", DEFAULT_METRICS_ADDRESS)
         return _bind("127.0.0.1:0", status)
 
 
 @contextmanager
 def serving(address: str, status: Status) -> Iterator[str | None]:
-    """Serve for the length of the block, and yield the URL. An empty address is the default one."""
+    """Serve on a background thread for the length of the block, and yield the URL.
+
+    An empty address means the default one, and "off" serves nothing and yields None. Raises
+    BadInput if a given address cannot be used.
+    """
     if address == "off":
         yield None
         return
