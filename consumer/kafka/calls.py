@@ -18,14 +18,14 @@ CALL_SECONDS = 5
 """The time for one request. `Cluster.patiently` repeats it."""
 _Result = TypeVar("_Result")
 _THREAD_NAME = "client call"
-_MOST_THREADS = 256
+_MAX_THREADS = 256
 
 
 def call_within(seconds: float, doing: str, call: Callable[[], _Result]) -> _Result:
     """Return the call's result. Raises Stalled if the call is still running after `seconds`."""
-    if sum(thread.name == _THREAD_NAME for thread in threading.enumerate()) >= _MOST_THREADS:
+    if sum(thread.name == _THREAD_NAME for thread in threading.enumerate()) >= _MAX_THREADS:
         raise Failure(
-            f"cannot {doing}: {_MOST_THREADS} calls to the Kafka client have never returned; "
+            f"cannot {doing}: {_MAX_THREADS} calls to the Kafka client have never returned; "
             "nothing is lost, so start the process again"
         )
     outcome: Future[_Result] = Future()

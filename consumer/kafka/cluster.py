@@ -18,19 +18,19 @@ from consumer.tasks import Interval
 
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 15
-_ACLS = "grant the ACLs listed in docs/security.md"
+_ACL_ADVICE = "grant the ACLs listed in docs/security.md"
 REPLICA_ADVICE = (
     "check that the brokers are up, and that the job's topics, __transaction_state and "
     "__consumer_offsets have enough in-sync replicas"
 )
-_LOGIN = "check sasl.mechanism, and sasl.username and sasl.password or the token"
-_REFUSALS = {
-    KafkaError._AUTHENTICATION: _LOGIN,
-    KafkaError.SASL_AUTHENTICATION_FAILED: _LOGIN,
-    KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.GROUP_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: _ACLS,
+_LOGIN_ADVICE = "check sasl.mechanism, and sasl.username and sasl.password or the token"
+_PERMANENT_ERROR_ADVICE = {
+    KafkaError._AUTHENTICATION: _LOGIN_ADVICE,
+    KafkaError.SASL_AUTHENTICATION_FAILED: _LOGIN_ADVICE,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACL_ADVICE,
+    KafkaError.GROUP_AUTHORIZATION_FAILED: _ACL_ADVICE,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED: _ACL_ADVICE,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: _ACL_ADVICE,
     KafkaError.INVALID_SESSION_TIMEOUT: "set -X session.timeout.ms within the broker's limits",
     KafkaError.INVALID_TRANSACTION_TIMEOUT: "set -X transaction.timeout.ms to the broker's limit",
 }
@@ -49,16 +49,16 @@ class Cluster:
         self._log = RateLimitedLog(burst=1, period=30)
         self.admin = self._new_admin()
         """A failed request may replace this client, so callers do not keep it."""
-        self._admin_renewal, self._renewing = Interval(CALL_SECONDS), threading.Lock()
+        self._admin_renewal, self._renewal_lock = Interval(CALL_SECONDS), threading.Lock()
         self.has_admin = False
         """False for librdkafka's embedded broker, which has no controller."""
 
     def consumer(self, defaults: dict[str, Any]) -> Consumer:
-        consumer: Consumer = self._client(Consumer, defaults)
+        consumer: Consumer = self._new_client(Consumer, defaults)
         return consumer
 
     def producer(self, defaults: dict[str, Any]) -> Producer:
-        producer: Producer = self._client(Producer, properties.WRITER | defaults)
+        producer: Producer = self._new_client(Producer, properties.WRITER | defaults)
         return producer
 
     def connect(self) -> None:
@@ -79,8 +79,8 @@ class Cluster:
 
     def raise_if_permanent(self, error: KafkaError, doing: str) -> None:
         """Raise for an error that waiting cannot cure. A newer token can cure a failed login."""
-        remedy = _REFUSALS.get(error.code())
-        if remedy and not (remedy is _LOGIN and self._tokens and self._connected):
+        remedy = _PERMANENT_ERROR_ADVICE.get(error.code())
+        if remedy and not (remedy is _LOGIN_ADVICE and self._tokens and self._connected):
             raise Refused(f"cannot {doing}: {error.str()}; {remedy}")
 
     def retry(
@@ -105,7 +105,7 @@ class Cluster:
 
         The old client would go on asking a controller or a coordinator that is gone.
         """
-        with self._renewing:
+        with self._renewal_lock:
             if not (self._connected and self._admin_renewal.restart_if_due()):
                 return
             old, self.admin = self.admin, self._new_admin()
@@ -130,25 +130,26 @@ class Cluster:
         remedy = "check that the brokers are up, --bootstrap-servers, and security.protocol"
         if self._connected:
             remedy = REPLICA_ADVICE
-        remedy = _REFUSALS.get(cause.code(), remedy)
+        remedy = _PERMANENT_ERROR_ADVICE.get(cause.code(), remedy)
         if cause.code() == KafkaError._SSL:
             remedy = "check ssl.ca.location, the broker's host name, and security.protocol"
         return Failure(f"cannot {doing}: {cause.str()}; {remedy}")
 
     def _new_admin(self) -> AdminClient:
-        admin: AdminClient = self._client(AdminClient, {"allow.auto.create.topics": False})
+        admin: AdminClient = self._new_client(AdminClient, {"allow.auto.create.topics": False})
         return admin
 
-    def _client(self, kind: Any, defaults: dict[str, Any]) -> Any:
+    def _new_client(self, client_class: Any, defaults: dict[str, Any]) -> Any:
         hooks = {"error_cb": self._on_error, "logger": client_log}
         if self._tokens:
             self._tokens.await_unexpired_token(self.stop)
             hooks["oauth_cb"] = self._tokens.refresh
-        chosen = self._common | defaults | self.settings.kafka | hooks
-        if kind is Consumer:  # It limits writes, and would force a fetch to be at least as large.
-            chosen.pop("message.max.bytes", None)
+        config = self._common | defaults | self.settings.kafka | hooks
+        if client_class is Consumer:
+            # It limits writes, and would force a fetch to be at least as large.
+            config.pop("message.max.bytes", None)
         try:
-            return kind(chosen)
+            return client_class(config)
         except KafkaException as failure:
             raise properties.refusal(failure.args[0].str()) from None
         except (TypeError, ValueError) as error:

@@ -37,9 +37,11 @@ def require_offsets(
 
 
 def warn_of_late_start(topic: topics.Topic, starts: Mapping[int, int]) -> None:
-    if late := [f"partition {p} offsets 0 to {at - 1}" for p, at in sorted(starts.items()) if at]:
+    if removed := [
+        f"partition {p} offsets 0 to {start - 1}" for p, start in sorted(starts.items()) if start
+    ]:
         log.warning(
             "retention has removed %s of %s, so the work starts without them; send the live sets "
             "again if it needs them",
-            *(", ".join(late), topic.name),
+            *(", ".join(removed), topic.name),
         )

@@ -32,23 +32,25 @@ class GroupMember:
         defaults = {"group.id": group, "partition.assignment.strategy": strategy}
         self.consumer = cluster.consumer(properties.MEMBER | defaults)
         self._log = RateLimitedLog(burst=1, period=30)
-        self._raised: Exception | None = None
+        self._listener_error: Exception | None = None
         self._joining_since: float | None = time.monotonic()
         session = properties.seconds_of(cluster.settings, "session.timeout.ms", 6)
         self._join_seconds = _JOIN_SECONDS + session
         self._probe_interval = Interval(CALL_SECONDS)
 
     def join(self, *, assigned: Listener, revoked: Listener, lost: Listener) -> None:
-        def on_assign(consumer: Any, places: list[TopicPartition]) -> None:
-            places = [TopicPartition(place.topic, place.partition, OFFSET_END) for place in places]
-            (consumer.incremental_assign if self._sticky else consumer.assign)(places)
-            consumer.pause(places)
+        def on_assign(consumer: Any, partitions: list[TopicPartition]) -> None:
+            partitions = [
+                TopicPartition(place.topic, place.partition, OFFSET_END) for place in partitions
+            ]
+            (consumer.incremental_assign if self._sticky else consumer.assign)(partitions)
+            consumer.pause(partitions)
             self._joining_since = None
-            self._calling(assigned)(consumer, places)
+            self._as_callback(assigned)(consumer, partitions)
 
         def leaving(listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
-            def call(consumer: Any, places: list[TopicPartition]) -> None:
-                self._calling(listener)(consumer, places)
+            def call(consumer: Any, partitions: list[TopicPartition]) -> None:
+                self._as_callback(listener)(consumer, partitions)
                 self._joining_since = time.monotonic()
 
             return call
@@ -59,8 +61,8 @@ class GroupMember:
     def poll(self, seconds: float) -> None:
         """Serve the group. Raises Stalled if the cluster answers and the group never does."""
         message = self.consumer.poll(seconds)
-        if self._raised:
-            raise self._raised
+        if self._listener_error:
+            raise self._listener_error
         self._require_joining_in_time()
         if message is not None and (error := message.error()):
             self._cluster.raise_if_permanent(error, f"join the group {self._group}")
@@ -68,18 +70,18 @@ class GroupMember:
 
     def committed(self, partitions: set[int]) -> tuple[dict[int, int], dict[int, int]]:
         """Return the group's offsets and leader epochs, once open transactions have settled."""
-        places = [TopicPartition(self._topic, partition) for partition in partitions]
+        requested = [TopicPartition(self._topic, partition) for partition in partitions]
         answer = self._cluster.retry(
             f"fetch the offsets of the group {self._group}",
-            lambda: self.consumer.committed(places, CALL_SECONDS) if places else [],
+            lambda: self.consumer.committed(requested, CALL_SECONDS) if requested else [],
         )
-        found = [place for place in answer if place.offset >= 0]
+        found = [entry for entry in answer if entry.offset >= 0]
         epochs = {p.partition: p.leader_epoch for p in found if p.leader_epoch is not None}
-        return {place.partition: place.offset for place in found}, epochs
+        return {entry.partition: entry.offset for entry in found}, epochs
 
     def close(self) -> None:
         """Leave the group without calling the listeners."""
-        self._raised = self._raised or Stopped()
+        self._listener_error = self._listener_error or Stopped()
         close_client(self.consumer.close)
 
     def _require_joining_in_time(self) -> None:
@@ -90,13 +92,13 @@ class GroupMember:
         elif time.monotonic() > self._joining_since + self._join_seconds:
             raise Stalled(f"cannot join the group {self._group}: its coordinator does not answer")
 
-    def _calling(self, listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
-        def call(_: Any, places: list[TopicPartition]) -> None:
+    def _as_callback(self, listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
+        def call(_: Any, partitions: list[TopicPartition]) -> None:
             try:
-                if not self._raised:
-                    listener({place.partition for place in places})
+                if not self._listener_error:
+                    listener({place.partition for place in partitions})
             except Exception as error:  # The client would be left in mid-rebalance.
-                self._raised = error
+                self._listener_error = error
 
         return call
 
@@ -114,13 +116,13 @@ class LeaderElection:
         self._member = GroupMember(
             cluster, settings.resource_name("leader"), settings.snapshots_topic, sticky=True
         )
-        self._holds = False
+        self._holds_partition_zero = False
         self._leads: bool | None = None
         self._closed = threading.Event()
         self._task = Task("election")
 
     def __enter__(self) -> Self:
-        self._member.join(assigned=self._assigned, revoked=self._revoked, lost=self._lost)
+        self._member.join(assigned=self._on_assigned, revoked=self._on_revoked, lost=self._on_lost)
         self._task.start(self._poll)
         return self
 
@@ -149,11 +151,11 @@ class LeaderElection:
         finally:
             self._member.close()
 
-    def _assigned(self, partitions: set[int]) -> None:
-        self._leads = self._holds = self._holds or 0 in partitions
+    def _on_assigned(self, partitions: set[int]) -> None:
+        self._leads = self._holds_partition_zero = self._holds_partition_zero or 0 in partitions
 
-    def _revoked(self, partitions: set[int]) -> None:
-        self._holds = self._holds and 0 not in partitions
+    def _on_revoked(self, partitions: set[int]) -> None:
+        self._holds_partition_zero = self._holds_partition_zero and 0 not in partitions
 
-    def _lost(self, partitions: set[int]) -> None:
-        self._holds = False
+    def _on_lost(self, partitions: set[int]) -> None:
+        self._holds_partition_zero = False

@@ -19,17 +19,17 @@ def last_records(
     wanted: Callable[[Any], object] = lambda _: True,
 ) -> dict[int, Any]:
     """Return the last wanted, committed record before each partition's end, where there is one."""
-    starts, step = topics.starts(cluster, topic), 4
+    starts, window = topics.starts(cluster, topic), 4
     found: dict[Any, Any] = {}
     while ends := {p: end for p, end in ends.items() if end > starts[p] and p not in found}:
         with Reader(cluster, topic.name, ends) as reader:
             ends = {
-                partition: max(starts[partition], end - step) for partition, end in ends.items()
+                partition: max(starts[partition], end - window) for partition, end in ends.items()
             }
             reader.assign(ends)
             for messages in reader.batches():
                 found |= {message.partition(): message for message in filter(wanted, messages)}
-        step *= 8
+        window *= 8
     return found
 
 

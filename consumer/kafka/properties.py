@@ -8,8 +8,8 @@ from consumer.settings.catalogue import Settings
 from consumer.settings.values import nearest
 
 _SOCKET_TIMEOUT_MS = 15_000
-_OURS = "coverstream manages offsets itself"
-_FIXED = {
+_MANAGES_OFFSETS = "coverstream manages offsets itself"
+_RESERVED = {
     "group.id": "name the group with --job",
     "group.instance.id": "a standby needs dynamic membership",
     "group.protocol": "the election needs the classic protocol",
@@ -18,12 +18,12 @@ _FIXED = {
     "enable.idempotence": "without it a retry could count twice",
     "isolation.level": "aborted records must never count",
     "auto.offset.reset": "a new job reads from the start, and a gap stops it",
-    "enable.auto.commit": _OURS,
-    "enable.auto.offset.store": _OURS,
-    "enable.partition.eof": _OURS,
+    "enable.auto.commit": _MANAGES_OFFSETS,
+    "enable.auto.offset.store": _MANAGES_OFFSETS,
+    "enable.partition.eof": _MANAGES_OFFSETS,
     "delivery.report.only.error": "every delivery is checked",
 }
-_WITH_TOKEN_PROVIDER = {
+_ALLOWED_WITH_TOKEN_PROVIDER = {
     "security.protocol": ("sasl_ssl", "sasl_plaintext"),
     "sasl.mechanism": ("oauthbearer",),
     "sasl.mechanisms": ("oauthbearer",),
@@ -71,8 +71,8 @@ WRITER: dict[str, Any] = {
 
 def common(settings: Settings) -> dict[str, Any]:
     """Return the properties that every client of this process starts from."""
-    for key in settings.kafka.keys() & _FIXED.keys():
-        raise BadInput(f"the Kafka property {key} cannot be set: {_FIXED[key]}; remove it")
+    for key in settings.kafka.keys() & _RESERVED.keys():
+        raise BadInput(f"the Kafka property {key} cannot be set: {_RESERVED[key]}; remove it")
     return {
         "bootstrap.servers": settings.bootstrap_servers,
         "client.id": "coverstream",
@@ -103,7 +103,7 @@ def transactional(name: str, seconds: float) -> dict[str, Any]:
 
 def _token_login(settings: Settings) -> dict[str, Any]:
     """Return the properties that log in with the tokens of --oauth-token-provider."""
-    for key, allowed in _WITH_TOKEN_PROVIDER.items():
+    for key, allowed in _ALLOWED_WITH_TOKEN_PROVIDER.items():
         if settings.kafka.get(key, allowed[0]).lower() not in allowed:
             raise BadInput(
                 f"--oauth-token-provider cannot work with {key}={settings.kafka[key]}; remove one"

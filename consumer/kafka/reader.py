@@ -21,7 +21,7 @@ _BATCH_BYTES = 2**20
 _BATCH_RECORDS = 2000
 _WAIT_SECONDS = 0.1
 _STARVED_SECONDS = 30
-_UNREADABLE = (
+_UNREADABLE_ERRORS = (
     KafkaError._BAD_MSG,
     KafkaError._BAD_COMPRESSION,
     KafkaError._NOT_IMPLEMENTED,
@@ -53,7 +53,7 @@ class Reader:
         """Since when a record has been waiting, by its partition and offset."""
         fetch_wait = properties.seconds_of(settings, "fetch.wait.max.ms", 0)
         self._starved_seconds = _STARVED_SECONDS + fetch_wait
-        self._heard: set[int] = set()
+        self._answered_partitions: set[int] = set()
         """The partitions for which a broker has sent a record, or said that there is none."""
 
     def __enter__(self) -> Self:
@@ -65,15 +65,21 @@ class Reader:
     @property
     def at_end(self) -> bool:
         ends = self._ends
-        return ends is not None and all(at >= ends.get(p, 0) for p, at in self.positions.items())
+        return ends is not None and all(
+            offset >= ends.get(p, 0) for p, offset in self.positions.items()
+        )
 
     def assign(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> None:
         """Start on these partitions too. With its epoch, an offset is checked for truncation."""
         self.positions |= offsets
         self.epochs |= {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
         ends = self._ends
-        unread = {p: at for p, at in offsets.items() if ends is None or at < ends.get(p, 0)}
-        self.consumer.incremental_assign([TopicPartition(self._topic, *u) for u in unread.items()])
+        unread = {
+            p: offset for p, offset in offsets.items() if ends is None or offset < ends.get(p, 0)
+        }
+        self.consumer.incremental_assign(
+            [TopicPartition(self._topic, *pair) for pair in unread.items()]
+        )
         self._assigned += [TopicPartition(self._topic, partition) for partition in unread]
         for p in unread.keys() & self.epochs.keys():  # Assigning an epoch does not have it checked.
             self._seek(TopicPartition(self._topic, p, unread[p], leader_epoch=self.epochs[p]))
@@ -82,8 +88,12 @@ class Reader:
         """Go on through a new client if records before these ends have not come for 30 s."""
         now, since = time.monotonic(), self._unread_since
         reading = ((p.partition, self.positions[p.partition]) for p in self._assigned)
-        unread = [] if self.has_backlog else [(p, at) for p, at in reading if at < ends.get(p, 0)]
-        self._unread_since = {place: since.get(place, now) for place in unread}
+        unread = (
+            []
+            if self.has_backlog
+            else [(p, offset) for p, offset in reading if offset < ends.get(p, 0)]
+        )
+        self._unread_since = {position: since.get(position, now) for position in unread}
         if now - min(self._unread_since.values(), default=now) < self._starved_seconds:
             return
         log.warning("records of %s do not arrive; reading on through a new client", self._topic)
@@ -95,9 +105,9 @@ class Reader:
     def await_first_answers(self) -> None:
         """Read until every partition has answered, and with that has passed the epoch check."""
         deadline = time.monotonic() + self._cluster.settings.delivery_timeout
-        while self._heard < self.positions.keys():
+        while self._answered_partitions < self.positions.keys():
             self.read()
-            self.consumer.pause([TopicPartition(self._topic, p) for p in self._heard])
+            self.consumer.pause([TopicPartition(self._topic, p) for p in self._answered_partitions])
             self._require_time_left(deadline)
 
     def read(self) -> list[Message]:
@@ -106,27 +116,27 @@ class Reader:
         messages = self.consumer.consume(self._batch_records, wait)
         self.has_backlog = len(messages) == self._batch_records
         # The position also passes transaction markers and aborted records.
-        for place in self.consumer.position(self._assigned):
-            self._advance(place.partition, place.offset, place.leader_epoch)
+        for entry in self.consumer.position(self._assigned):
+            self._advance(entry.partition, entry.offset, entry.leader_epoch)
         if any(map(Message.error, messages)):
             messages = [message for message in messages if self._is_record(message)]
         if messages:
             sample = messages[:: len(messages) // 16 + 1]
             fitting = _BATCH_BYTES * len(sample) // (1 + sum(map(len, sample)))
             self._batch_records = min(_BATCH_RECORDS, 1 + fitting)
-        return messages if self._ends is None else self._before_ends(messages, self._ends)
+        return messages if self._ends is None else self._trim_to_ends(messages, self._ends)
 
     def batches(self) -> Iterator[list[Message]]:
         """Read to the ends. Raises Failure if the broker stays silent for the delivery timeout."""
-        patience = self._cluster.settings.delivery_timeout
-        deadline = time.monotonic() + patience
+        timeout = self._cluster.settings.delivery_timeout
+        deadline = time.monotonic() + timeout
         while not self.at_end:
             before = dict(self.positions)
             if messages := self.read():
                 yield messages
             self.reconnect_if_starved(self._ends or {})
             if self.positions != before:
-                deadline = time.monotonic() + patience
+                deadline = time.monotonic() + timeout
             self._require_time_left(deadline)
 
     def _require_time_left(self, deadline: float) -> None:
@@ -137,8 +147,8 @@ class Reader:
                 f"read {self._topic}", KafkaError(KafkaError._TIMED_OUT)
             )
 
-    def _seek(self, place: TopicPartition) -> None:
-        doing, seek = f"read {self._topic}", partial(self.consumer.seek, place)
+    def _seek(self, position: TopicPartition) -> None:
+        doing, seek = f"read {self._topic}", partial(self.consumer.seek, position)
         deadline = time.monotonic() + self._cluster.settings.delivery_timeout
         while True:
             try:
@@ -153,18 +163,18 @@ class Reader:
         """An epoch is dropped rather than kept for a later offset, which it may not be of."""
         if offset > self.positions.get(partition, offset):
             self.positions[partition] = offset
-            self._heard.add(partition)
+            self._answered_partitions.add(partition)
             self.epochs.pop(partition, None)
             if epoch is not None and epoch >= 0:
                 self.epochs[partition] = epoch
 
-    def _before_ends(self, messages: list[Any], ends: Mapping[int, int]) -> list[Message]:
-        reading = (place.partition for place in self._assigned)
+    def _trim_to_ends(self, messages: list[Any], ends: Mapping[int, int]) -> list[Message]:
+        reading = (entry.partition for entry in self._assigned)
         beyond = [partition for partition in reading if self.positions[partition] > ends[partition]]
         if not beyond:
             return messages
         self.consumer.incremental_unassign([TopicPartition(self._topic, p) for p in beyond])
-        self._assigned = [place for place in self._assigned if place.partition not in beyond]
+        self._assigned = [entry for entry in self._assigned if entry.partition not in beyond]
         self.positions |= {partition: ends[partition] for partition in beyond}
         return [message for message in messages if message.offset() < ends[message.partition()]]
 
@@ -174,11 +184,11 @@ class Reader:
             return True
         doing = f"read {self._topic}"
         if error.code() == KafkaError._PARTITION_EOF:
-            self._heard.add(message.partition())
+            self._answered_partitions.add(message.partition())
             self._advance(message.partition(), message.offset(), None)
         elif error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError._LOG_TRUNCATION):
-            self._explain_lost_records(message.partition(), error)
-        elif error.fatal() or error.code() in _UNREADABLE:
+            self._raise_for_lost_records(message.partition(), error)
+        elif error.fatal() or error.code() in _UNREADABLE_ERRORS:
             raise Failure(
                 f"cannot {doing}: {error.str()}; nothing was skipped, so repair it and retry"
             )
@@ -187,7 +197,7 @@ class Reader:
             self._log.warn(f"cannot {doing} for now: {error.str()}")
         return False
 
-    def _explain_lost_records(self, partition: int, error: KafkaError) -> NoReturn:
+    def _raise_for_lost_records(self, partition: int, error: KafkaError) -> NoReturn:
         topic = topics.require(self._cluster, self._topic, f"restore it, or {RESET_ADVICE}")
         offset = self.positions[partition]
         require_offsets(self._cluster, topic, {partition: offset})

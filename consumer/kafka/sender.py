@@ -13,11 +13,11 @@ from consumer.kafka.calls import CALL_SECONDS
 from consumer.kafka.cluster import Cluster
 from consumer.tasks import Interval
 
-_Report = Callable[[KafkaError | None, Any], None]
+_DeliveryCallback = Callable[[KafkaError | None, Any], None]
 _BATCH_BYTES = 512 * 1024
-_OVERHEAD = 1024
+_OVERHEAD_BYTES = 1024
 """Room for a record's key, headers and framing."""
-_QUEUED_BYTES = 16 * 2**20
+_MAX_UNFLUSHED_BYTES = 16 * 2**20
 _TOO_LARGE = KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE
 
 
@@ -36,36 +36,41 @@ class Sender:
         self._limits = {name: topics.read_config(cluster, name).record_limit for name in names}
         self._client_limit = int(cluster.settings.kafka.get("message.max.bytes", 100_000_000))
         room = min(_BATCH_BYTES, self._client_limit, *self._limits.values())
-        self.chunk_bytes = max(room // 2, room - _OVERHEAD)
+        self.chunk_bytes = max(room // 2, room - _OVERHEAD_BYTES)
         """A value of this size fits every topic."""
         self.throttled_until = -math.inf
         """The time on the monotonic clock until which a broker last asked the producer to wait."""
-        own = {"batch.size": self.chunk_bytes, "throttle_cb": self._throttled}
-        self.producer: Producer = cluster.producer(own | defaults)
+        own_properties = {"batch.size": self.chunk_bytes, "throttle_cb": self._on_throttle}
+        self.producer: Producer = cluster.producer(own_properties | defaults)
         self.first_offset: int | None = None
         """The offset of the first record since `restart`, if all went to one partition.
 
         It is None until a delivery report has an offset, which that of a repeated record lacks.
         """
-        self.delivered = self._delivered_before = 0
+        self.delivered = self._delivered_at_restart = 0
         self._error: tuple[KafkaError, str, int] | None = None
-        self._unflushed = 0
+        self._unflushed_bytes = 0
         self._refused_sizes: dict[str, int] = {}
         """For each topic, the size of the smallest record that it has refused as too large."""
-        self._silence = Interval(CALL_SECONDS)
+        self._silence_interval = Interval(CALL_SECONDS)
 
     def restart(self) -> None:
         self.producer.poll(0)
-        self.first_offset, self._error, self._unflushed = None, None, 0
-        self._delivered_before = self.delivered
-        self._silence = Interval(CALL_SECONDS)
+        self.first_offset, self._error, self._unflushed_bytes = None, None, 0
+        self._delivered_at_restart = self.delivered
+        self._silence_interval = Interval(CALL_SECONDS)
 
     def send(self, topic: str, value: bytes | None, key: bytes | None, **extra: Any) -> None:
         """Queue a record. It blocks while the queue is full, until the delivery timeout."""
-        self._queue(topic, value, key, self._delivered, **extra)
+        self._queue(topic, value, key, self._on_delivery, **extra)
 
     def _queue(
-        self, topic: str, value: bytes | None, key: bytes | None, report: _Report, **extra: Any
+        self,
+        topic: str,
+        value: bytes | None,
+        key: bytes | None,
+        report: _DeliveryCallback,
+        **extra: Any,
     ) -> None:
         size, deadline = len(value or b""), 0.0
         while True:
@@ -77,9 +82,9 @@ class Sender:
                 self._wait(deadline)
             except KafkaException as failure:
                 report(failure.args[0], Message(topic=topic, value=value))
-                self._raise_error()
-        self._unflushed += size + 200
-        if self._unflushed > _QUEUED_BYTES:
+                self._raise_if_failed()
+        self._unflushed_bytes += size + 200
+        if self._unflushed_bytes > _MAX_UNFLUSHED_BYTES:
             self.flush()
 
     def send_if_it_fits(
@@ -99,7 +104,7 @@ class Sender:
             if error is not None and error.code() in _TOO_LARGE:
                 self._refused_sizes[topic] = min(size, self._refused_sizes.get(topic, size))
                 error = KafkaError(KafkaError._FAIL, f"a record of {size:,} bytes is too large")
-            self._delivered(error, message)
+            self._on_delivery(error, message)
 
         self._queue(topic, value, key, report, headers=headers)
         return True
@@ -108,31 +113,31 @@ class Sender:
         deadline = time.monotonic() + self.cluster.settings.delivery_timeout
         while self.producer.flush(0.2):
             self._wait(deadline)
-        self._unflushed = 0
-        self._raise_error()
+        self._unflushed_bytes = 0
+        self._raise_if_failed()
 
     def _wait(self, deadline: float) -> None:
         self.producer.poll(0.05)
-        self._raise_error()
+        self._raise_if_failed()
         if time.monotonic() > deadline:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
-        if self._silence.restart_if_due():
+        if self._silence_interval.restart_if_due():
             self._on_silence()
 
-    def _throttled(self, event: Any) -> None:
+    def _on_throttle(self, event: Any) -> None:
         if event.throttle_time > 0:
             until = time.monotonic() + event.throttle_time
             self.throttled_until = max(self.throttled_until, until)
 
-    def _delivered(self, error: KafkaError | None, message: Any) -> None:
+    def _on_delivery(self, error: KafkaError | None, message: Any) -> None:
         if error is not None:
             self._error = self._error or (error, message.topic(), len(message))
             return
         if self.first_offset is None and message.offset() is not None:
-            self.first_offset = message.offset() - (self.delivered - self._delivered_before)
+            self.first_offset = message.offset() - (self.delivered - self._delivered_at_restart)
         self.delivered += 1
 
-    def _raise_error(self) -> None:
+    def _raise_if_failed(self) -> None:
         if self._error is None:
             return
         error, topic, size = self._error

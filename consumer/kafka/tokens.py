@@ -18,8 +18,8 @@ from consumer.text import redact_temporarily
 
 _PROVIDER_SECONDS = 8
 """Below the 10 s for which a new client waits for its first token."""
-_SPARE_SECONDS = _PROVIDER_SECONDS + 1
-_LATEST_IN_SECONDS = 10**11
+_MIN_LIFETIME_SECONDS = _PROVIDER_SECONDS + 1
+_MAX_EXPIRY_SECONDS = 10**11
 """An expiry beyond this, the year 5138, is taken to be in milliseconds."""
 _FLAG = "--oauth-token-provider"
 Token = tuple[Any, ...]
@@ -30,11 +30,11 @@ class TokenProvider:
     """Making one fetches a first token, so that a broken function is reported at the start."""
 
     def __init__(self, settings: Settings) -> None:
-        self._name, self._patience = settings.oauth_token_provider, settings.delivery_timeout
+        self._name, self._timeout = settings.oauth_token_provider, settings.delivery_timeout
         self._config = settings.kafka.get("sasl.oauthbearer.config", "")
         self._function = _load(self._name)
         self._log = RateLimitedLog(burst=1, period=30)
-        self._last = self._fetch()
+        self._last_token = self._fetch()
 
     def refresh(self, _config: str | None) -> Token:
         """Return a new token. Each client calls this on a thread of its own, before expiry.
@@ -42,19 +42,19 @@ class TokenProvider:
         If the function fails, the last token is used for as long as it lasts.
         """
         try:
-            self._last = self._fetch()
+            self._last_token = self._fetch()
         except Failure as failure:
             self._log.warn(str(failure))
-            if self._last[1] <= time.time():
+            if self._last_token[1] <= time.time():
                 raise
-        return self._last
+        return self._last_token
 
     def await_unexpired_token(self, stop: threading.Event) -> None:
         """A new client needs one. Raises Failure if none has come by the delivery timeout."""
-        deadline = time.monotonic() + self._patience
-        while self._last[1] <= time.time() + _SPARE_SECONDS:
+        deadline = time.monotonic() + self._timeout
+        while self._last_token[1] <= time.time() + _MIN_LIFETIME_SECONDS:
             try:
-                self._last = self._fetch()
+                self._last_token = self._fetch()
                 return
             except Failure as failure:
                 if time.monotonic() > deadline:
@@ -65,16 +65,16 @@ class TokenProvider:
 
     def _fetch(self) -> Token:
         try:
-            found = call_within(_PROVIDER_SECONDS, "", lambda: self._function(self._config))
+            result = call_within(_PROVIDER_SECONDS, "", lambda: self._function(self._config))
         except Stalled:
             raise self._failure(f"it has not returned in {_PROVIDER_SECONDS} s") from None
         except (Exception, SystemExit) as error:
             raise self._failure(f"it raised {type(error).__name__}: {error}") from None
-        if not _is_token(found):  # It is not quoted, since it may be the token.
-            raise self._failure(f"it returned a {type(found).__name__}, not (token, expiry)")
-        text, expiry, *rest = found
+        if not _is_token(result):  # It is not quoted, since it may be the token.
+            raise self._failure(f"it returned a {type(result).__name__}, not (token, expiry)")
+        text, expiry, *rest = result
         redact_temporarily(text)
-        expiry = expiry / 1000 if expiry > _LATEST_IN_SECONDS else float(expiry)
+        expiry = expiry / 1000 if expiry > _MAX_EXPIRY_SECONDS else float(expiry)
         if not expiry > time.time():
             raise self._failure("the token's expiry is past; it counts from 1970, not from now")
         return text, expiry, *rest
@@ -86,10 +86,10 @@ class TokenProvider:
         )
 
 
-def _is_token(found: Any) -> bool:
-    if not isinstance(found, tuple | list) or not 2 <= len(found) <= 4:
+def _is_token(result: Any) -> bool:
+    if not isinstance(result, tuple | list) or not 2 <= len(result) <= 4:
         return False
-    return all(map(isinstance, found, [str, int | float, str, dict])) and bool(found[0])
+    return all(map(isinstance, result, [str, int | float, str, dict])) and bool(result[0])
 
 
 def _load(name: str) -> Callable[[str], Any]:

@@ -21,14 +21,14 @@ from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 
 DEFAULT_RECORD_LIMIT = 1_000_000
-_UNANSWERED = (
+_NO_ANSWER_ERRORS = (
     KafkaError._TIMED_OUT,
     KafkaError._TRANSPORT,
     KafkaError._DESTROY_BROKER,
     KafkaError.REQUEST_TIMED_OUT,
     KafkaError.NOT_CONTROLLER,
 )
-_REFUSED_CONFIG = (
+_CONFIG_ERRORS = (
     KafkaError.POLICY_VIOLATION,
     KafkaError.INVALID_CONFIG,
     KafkaError.INVALID_REQUEST,
@@ -98,8 +98,8 @@ def find_once(cluster: Cluster, name: str) -> Topic | None:
             return None
         raise
     uuid = found.topic_id
-    known = uuid.get_most_significant_bits() or uuid.get_least_significant_bits()
-    return Topic(name, str(uuid) if known else None, tuple(part.id for part in found.partitions))
+    has_id = uuid.get_most_significant_bits() or uuid.get_least_significant_bits()
+    return Topic(name, str(uuid) if has_id else None, tuple(part.id for part in found.partitions))
 
 
 def find(cluster: Cluster, name: str) -> Topic | None:
@@ -124,7 +124,7 @@ def _list_offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) ->
     answers = cluster.admin.list_offsets(
         wanted, isolation_level=level, request_timeout=CALL_SECONDS
     )
-    return {place.partition: result_of(answer).offset for place, answer in answers.items()}
+    return {entry.partition: result_of(answer).offset for entry, answer in answers.items()}
 
 
 def starts(cluster: Cluster, topic: Topic) -> dict[int, int]:
@@ -153,7 +153,7 @@ def read_config(cluster: Cluster, name: str) -> TopicConfig:
                 {key: entry.value for key, entry in result_of(answers[resource]).items()}
             )
         except KafkaException as failure:
-            if failure.args[0].code() in _UNANSWERED:
+            if failure.args[0].code() in _NO_ANSWER_ERRORS:
                 raise
             return TopicConfig()
 
@@ -170,13 +170,15 @@ def create_missing(cluster: Cluster, wanted: dict[str, Configs], partitions: int
         count = "1 partition" if partitions == 1 else "any number of partitions"
         described = []
         for name, error in refused.items():
-            config = wanted[name][-1 if error.code() in _REFUSED_CONFIG else 0]
+            config = wanted[name][-1 if error.code() in _CONFIG_ERRORS else 0]
             described.append(f"{name} ({' '.join([count, *map('='.join, config.items())])})")
         cause = next(iter(refused.values())).str()
-        other = ", or use --state-dir" if any(wanted[name] is STATE for name in refused) else ""
+        alternative = (
+            ", or use --state-dir" if any(wanted[name] is STATE for name in refused) else ""
+        )
         raise Failure(
             f"cannot create topics: {cause}; have an administrator create "
-            f"{', '.join(described)}{other}"
+            f"{', '.join(described)}{alternative}"
         )
 
 
@@ -187,7 +189,7 @@ def _request_topic(cluster: Cluster, topic: NewTopic) -> KafkaError | None:
         result_of(answers[topic.topic], 3 * CALL_SECONDS)
     except KafkaException as failure:
         error: KafkaError = failure.args[0]
-        if error.code() in _UNANSWERED:
+        if error.code() in _NO_ANSWER_ERRORS:
             raise
         return None if error.code() == KafkaError.TOPIC_ALREADY_EXISTS else error
     return None
@@ -204,7 +206,7 @@ def _create(cluster: Cluster, name: str, configs: Configs, partitions: int) -> K
             error = cluster.retry(f"create the topic {name}", request)
             if error is None:
                 break
-            if error.code() not in _REFUSED_CONFIG or config is configs[-1]:
+            if error.code() not in _CONFIG_ERRORS or config is configs[-1]:
                 return error
             refusal = refusal or error.str()
         note = f", with the settings that the cluster allows ({refusal})" if refusal else ""

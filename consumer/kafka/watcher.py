@@ -14,9 +14,9 @@ from consumer.kafka.gaps import RESET_ADVICE
 from consumer.logs import RateLimitedLog
 from consumer.tasks import Task
 
-_PERIOD = 1.0
-_LONGEST_PAUSE = 4.0
-_SILENCE = 8.0
+_PERIOD_SECONDS = 1.0
+_MAX_PAUSE_SECONDS = 4.0
+_MAX_SILENCE_SECONDS = 8.0
 
 
 def require_same_topic_id(topic: topics.Topic, known_id: str | None) -> None:
@@ -36,7 +36,7 @@ class TopicWatcher:
         self.ends = topics.ends(cluster, topic)
         """Replaced whole, never changed."""
         self._cluster, self._topic, self._clock = cluster, topic, clock
-        self._answered, self._missing = clock(), False
+        self._last_answer_time, self._missing = clock(), False
         self._closed = threading.Event()
         self._task = Task("watcher")
         self._log = RateLimitedLog(burst=1, period=60)
@@ -57,18 +57,22 @@ class TopicWatcher:
         self.require_same_topic()
         if self._missing:
             return f"the topic {self._topic.name} has been deleted"
-        return "the broker does not answer" if self._clock() - self._answered > _SILENCE else None
+        return (
+            "the broker does not answer"
+            if self._clock() - self._last_answer_time > _MAX_SILENCE_SECONDS
+            else None
+        )
 
     def _watch(self) -> None:
-        pause = _PERIOD
+        pause = _PERIOD_SECONDS
         while not self._closed.wait(pause):
             try:
                 self._refresh_ends()
-                pause = _PERIOD
+                pause = _PERIOD_SECONDS
             except KafkaException as failure:
                 self._log.warn(f"cannot look up {self._topic.name}: {failure.args[0].str()}")
                 self._cluster.renew_admin()
-                pause = min(_LONGEST_PAUSE, 1.5 * pause)
+                pause = min(_MAX_PAUSE_SECONDS, 1.5 * pause)
 
     def _refresh_ends(self) -> None:
         self._cluster.admin.poll(0)
@@ -80,4 +84,4 @@ class TopicWatcher:
             return
         require_same_topic_id(topic, self._topic.id)
         self.ends = topics.ends_once(self._cluster, topic)
-        self._answered = self._clock()
+        self._last_answer_time = self._clock()

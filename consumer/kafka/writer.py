@@ -17,7 +17,7 @@ from consumer.kafka.pending_writes import PendingWrites
 from consumer.kafka.sender import Sender
 from consumer.logs import RateLimitedLog
 
-_MOST_STALLS = 5
+_MAX_STALLS = 5
 """A producer is stuck once this many waits in a row have timed out while the cluster answers.
 That is longer than Kafka takes to replace a lost leader or coordinator."""
 _FENCED = (
@@ -49,18 +49,19 @@ class TransactionalWriter:
         timeout: float,
         writes: PendingWrites | None = None,
     ) -> None:
-        self._cluster, self._probe, self._writes = cluster, names[0], writes or PendingWrites()
+        self._cluster, self._probe_topic = cluster, names[0]
+        self._writes = writes or PendingWrites()
         self._timeout = properties.seconds_of(cluster.settings, "transaction.timeout.ms", timeout)
         defaults = properties.transactional(name, self._timeout)
         self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
-        self._committing, self._calling = threading.Lock(), threading.Lock()
-        self._end: Fenced | None = None
+        self._commit_lock, self._call_lock = threading.Lock(), threading.Lock()
+        self._end_cause: Fenced | None = None
         """Why no further commit is possible, once that is so."""
         self._log = RateLimitedLog(burst=1, period=30)
-        self._begin(f"take the transactional id {name}")
+        self._start_action(f"take the transactional id {name}")
         try:
-            with self._writes.track(self._doing):
-                while not self._succeeds(partial(self._finish_step, self._take_id)):
+            with self._writes.track(self._action):
+                while not self._succeeds(partial(self._retry_step, self._take_transactional_id)):
                     self._count_stall()
         except BaseException:
             self.close()
@@ -70,11 +71,11 @@ class TransactionalWriter:
         """Make every commit fail from now on, even one that is retrying, and free the producer."""
 
         def free_producer() -> None:
-            with self._committing, self._calling:
+            with self._commit_lock, self._call_lock:
                 self._sender.producer.purge(blocking=False)
                 self._sender.producer.close()
 
-        self._end = self._end or Fenced("its work has ended")
+        self._end_cause = self._end_cause or Fenced("its work has ended")
         close_client(free_producer)
 
     def commit(
@@ -85,21 +86,21 @@ class TransactionalWriter:
         Raises Fenced if another instance has taken over, Stalled if the producer is stuck, and
         Failure at the delivery timeout.
         """
-        with self._writes.track(doing), self._committing:
-            self._begin(doing)
+        with self._writes.track(doing), self._commit_lock:
+            self._start_action(doing)
             self._require_open()
-            abort = partial(self._finish_step, self._sender.producer.abort_transaction)
+            abort = partial(self._retry_step, self._sender.producer.abort_transaction)
             while not self._succeeds(partial(self._attempt, write, offsets)):
                 if not self._succeeds(abort):
                     self._give_up("its transaction cannot be aborted")
 
-    def _take_id(self, seconds: float) -> None:
+    def _take_transactional_id(self, seconds: float) -> None:
         if self._cluster.stop.is_set():
             raise Stopped
         self._sender.producer.init_transactions(seconds)
 
-    def _begin(self, doing: str) -> None:
-        self._doing, self._stalls, self._progress = doing, 0, self._sender.delivered
+    def _start_action(self, doing: str) -> None:
+        self._action, self._stalls, self._last_delivered = doing, 0, self._sender.delivered
         self._started = time.monotonic()
 
     def _attempt(self, write: Callable[[Sender], None], offsets: GroupOffsets | None) -> None:
@@ -110,8 +111,8 @@ class TransactionalWriter:
         self._sender.flush()
         if offsets and offsets.places:
             send = producer.send_offsets_to_transaction
-            self._finish_step(partial(send, offsets.places, offsets.group))
-        self._finish_step(producer.commit_transaction)
+            self._retry_step(partial(send, offsets.places, offsets.group))
+        self._retry_step(producer.commit_transaction)
 
     def _succeeds(self, work: Callable[[], None]) -> bool:
         """Return whether the work succeeded. Raises unless a failure is worth another try."""
@@ -122,11 +123,11 @@ class TransactionalWriter:
             return False
         return True
 
-    def _finish_step(self, step: Callable[[float], None]) -> None:
+    def _retry_step(self, step: Callable[[float], None]) -> None:
         """Repeat one of the producer's transactional calls while its error allows that."""
 
         def call() -> None:
-            with self._calling:
+            with self._call_lock:
                 step(CALL_SECONDS)
 
         while True:
@@ -134,11 +135,11 @@ class TransactionalWriter:
             try:
                 # send_offsets_to_transaction ignores its timeout if the group's coordinator is
                 # lost: librdkafka's issues 5456 and 5511.
-                call_within(2 * CALL_SECONDS, self._doing, call)
+                call_within(2 * CALL_SECONDS, self._action, call)
                 self._stalls = 0
                 return
             except Stalled as stall:
-                self._end = stall
+                self._end_cause = stall
                 raise
             except KafkaException as failure:
                 error = failure.args[0]
@@ -151,32 +152,33 @@ class TransactionalWriter:
     def _count_stall(self) -> None:
         """Note a wait that has timed out. Raises Stalled if only new clients can help."""
         self._require_open()
-        moved, self._progress = self._sender.delivered > self._progress, self._sender.delivered
+        progressed = self._sender.delivered > self._last_delivered
+        self._last_delivered = self._sender.delivered
         throttled = self._sender.throttled_until > time.monotonic() - CALL_SECONDS
-        excused = moved or throttled or not self._cluster.is_answering(self._probe)
+        excused = progressed or throttled or not self._cluster.is_answering(self._probe_topic)
         self._stalls = 0 if excused else self._stalls + 1
         self._log.warn(
-            f"still trying to {self._doing}, after {time.monotonic() - self._started:.0f} s"
+            f"still trying to {self._action}, after {time.monotonic() - self._started:.0f} s"
         )
-        if self._stalls >= _MOST_STALLS:
+        if self._stalls >= _MAX_STALLS:
             self._give_up(
                 "the cluster answers, but its coordinator does not, or a partition takes no writes"
             )
 
     def _give_up(self, cause: str) -> NoReturn:
-        self._end = Stalled(f"cannot {self._doing}: {cause}")
-        raise self._end
+        self._end_cause = Stalled(f"cannot {self._action}: {cause}")
+        raise self._end_cause
 
     def _require_worth_retrying(self, error: KafkaError) -> None:
-        doing = self._doing
+        action = self._action
         self._require_open()
-        self._cluster.raise_if_permanent(error, doing)
+        self._cluster.raise_if_permanent(error, action)
         self._raise_if_throttled_too_long()
         if error.code() in _FENCED or error.fatal() or error.code() == KafkaError._FATAL:
-            raise Fenced(f"cannot {doing}: {error.str()}")
+            raise Fenced(f"cannot {action}: {error.str()}")
         if time.monotonic() > self._started + self._cluster.settings.delivery_timeout:
-            raise self._cluster.retries_exhausted(doing, error)
-        self._log.warn(f"cannot {doing} yet, and will retry: {error.str()}")
+            raise self._cluster.retries_exhausted(action, error)
+        self._log.warn(f"cannot {action} yet, and will retry: {error.str()}")
         time.sleep(0.1)
 
     def _raise_if_throttled_too_long(self) -> None:
@@ -185,12 +187,12 @@ class TransactionalWriter:
         used_up = time.monotonic() - self._started > 0.9 * allowed
         if used_up and self._sender.throttled_until > self._started:
             raise Failure(
-                f"cannot {self._doing} within {allowed:g} s, because a produce quota throttles "
+                f"cannot {self._action} within {allowed:g} s, because a produce quota throttles "
                 "this client; nothing is lost, so raise its producer_byte_rate, allow more time "
                 "with -X transaction.timeout.ms and --delivery-timeout, or write less with "
                 "--state-dir or a lower --capacity"
             )
 
     def _require_open(self) -> None:
-        if self._end:
-            raise type(self._end)(f"this instance has stepped down: {self._end}")
+        if self._end_cause:
+            raise type(self._end_cause)(f"this instance has stepped down: {self._end_cause}")
