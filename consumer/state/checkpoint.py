@@ -55,7 +55,7 @@ class Progress:
 
 
 def offsets_from_state(state: Any) -> dict[int, int]:
-    return {expect_count(p, most=2**31 - 1): expect_count(at) for p, at in state.items()}
+    return {expect_count(p, most=2**31 - 1): expect_count(offset) for p, offset in state.items()}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,32 +17,32 @@ from consumer.errors import Failure, Fenced
 class DirectoryStore:
     def __init__(self, directory: Path, job: str) -> None:
         self.directory, self.job = directory, job
-        self._path, self._owner = directory / f"{job}.checkpoint", directory / f"{job}.owner"
+        self._path, self._owner_path = directory / f"{job}.checkpoint", directory / f"{job}.owner"
         self._token = uuid.uuid4().hex
-        self._unfinished = directory / f"{job}.{self._token}.unfinished"
+        self._unfinished_path = directory / f"{job}.{self._token}.unfinished"
 
     @property
     def place(self) -> str:
         return str(self._path)
 
     def load(self) -> bytes | None:
-        with self._reporting("read"):
+        with self._explaining_os_errors("read"):
             try:
                 return self._path.read_bytes()
             except FileNotFoundError:
                 return None
 
     def claim(self) -> None:
-        with self._reporting("write"):
+        with self._explaining_os_errors("write"):
             self.directory.mkdir(parents=True, exist_ok=True)
             self._remove_unfinished()  # They may be what fills the disk.
-            self._unfinished.write_text(self._token)
-            self._unfinished.replace(self._owner)
+            self._unfinished_path.write_text(self._token)
+            self._unfinished_path.replace(self._owner_path)
             self._remove_unfinished()
 
     def require_ownership(self) -> None:
-        with self._reporting("read"):
-            if self._owner.read_bytes() != self._token.encode():
+        with self._explaining_os_errors("read"):
+            if self._owner_path.read_bytes() != self._token.encode():
                 raise Fenced(f"another instance has taken over {self.directory}")
 
     def save(self, pieces: list[memoryview]) -> None:
@@ -52,17 +52,17 @@ class DirectoryStore:
     @contextmanager
     def replacing(self, path: Path) -> Iterator[Path]:
         """Yield a file to write, which then takes the place of `path`, durably."""
-        with self._reporting("write"):
+        with self._explaining_os_errors("write"):
             try:
-                yield self._unfinished
-                _sync(self._unfinished)
+                yield self._unfinished_path
+                _sync(self._unfinished_path)
                 self.require_ownership()
-                self._unfinished.replace(path)
+                self._unfinished_path.replace(path)
             except FileNotFoundError:
                 self.require_ownership()
                 raise
             finally:
-                self._unfinished.unlink(missing_ok=True)
+                self._unfinished_path.unlink(missing_ok=True)
             _sync(self.directory)
 
     def _remove_unfinished(self) -> None:
@@ -70,7 +70,7 @@ class DirectoryStore:
             path.unlink(missing_ok=True)
 
     @contextmanager
-    def _reporting(self, verb: str) -> Iterator[None]:
+    def _explaining_os_errors(self, verb: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:

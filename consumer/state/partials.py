@@ -62,11 +62,11 @@ class ChunkAssembler:
     """Joins chunks, which several workers write at once."""
 
     def __init__(self) -> None:
-        self._open: dict[bytes, tuple[int, list[bytes]]] = {}
+        self._unfinished: dict[bytes, tuple[int, list[bytes]]] = {}
 
     def resume_offset(self, position: int) -> int:
         """Return where to read from, to see every unfinished partial whole."""
-        return min((first for first, _ in self._open.values()), default=position)
+        return min((first for first, _ in self._unfinished.values()), default=position)
 
     def add(self, message: Any) -> bytes | None:
         """Return a partial's bytes once its last chunk is in."""
@@ -75,11 +75,12 @@ class ChunkAssembler:
         with serial.reporting_damage():
             number, count = map(int, dict(message.headers() or ())["chunk"].split(b"/"))
         if number == 1:
-            self._open[message.key()] = message.offset(), []
-        if message.key() not in self._open:  # The tail of one that was merged before a restart
+            self._unfinished[message.key()] = message.offset(), []
+        if message.key() not in self._unfinished:
+            # The tail of one that was merged before a restart
             return None
-        parts = self._open[message.key()][1]
+        parts = self._unfinished[message.key()][1]
         parts.append(message.value())
         if len(parts) != number:
             raise StateError(f"the state is truncated: chunk {len(parts)} of {count} is missing")
-        return b"".join(self._open.pop(message.key())[1]) if number == count else None
+        return b"".join(self._unfinished.pop(message.key())[1]) if number == count else None

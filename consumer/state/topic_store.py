@@ -21,23 +21,23 @@ from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
 from consumer.kafka.writer import TransactionalWriter
 
-_MANIFEST = b"manifest"
+_MANIFEST_KEY = b"manifest"
 
 
 def chunks(pieces: Iterable[memoryview], size: int) -> Iterator[bytes]:
     """Cut the pieces, taken end to end, into chunks of that size and a last shorter one."""
-    held = bytearray()
+    buffer = bytearray()
     for piece in pieces:
         for start in range(0, len(piece), size):
-            held += piece[start : start + size]
-            if len(held) >= size:
-                yield bytes(held[:size])
-                del held[:size]
-    if held:
-        yield bytes(held)
+            buffer += piece[start : start + size]
+            if len(buffer) >= size:
+                yield bytes(buffer[:size])
+                del buffer[:size]
+    if buffer:
+        yield bytes(buffer)
 
 
-def _key(number: int) -> bytes:
+def _chunk_key(number: int) -> bytes:
     return b"chunk-%d" % number
 
 
@@ -47,17 +47,17 @@ def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | 
     if manifest is None:
         return None, 0
     with serial.reporting_damage():
-        serial.expect(manifest.key() == _MANIFEST, "last record, which is not a manifest")
-        described = msgpack.unpackb(manifest.value())
-        total = serial.expect_count(described["chunks"], 1, manifest.offset())
+        serial.expect(manifest.key() == _MANIFEST_KEY, "last record, which is not a manifest")
+        fields = msgpack.unpackb(manifest.value())
+        total = serial.expect_count(fields["chunks"], 1, manifest.offset())
     latest_start = {0: manifest.offset() - total + 1}
-    first = last_records(cluster, topic, latest_start, lambda record: record.key() == _key(0))
+    first = last_records(cluster, topic, latest_start, lambda record: record.key() == _chunk_key(0))
     data, count = bytearray(), 0
     with Reader(cluster, topic.name, {0: manifest.offset()}) as reader:
         reader.assign({0: first[0].offset()} if first else {})
         for messages in reader.batches():
             for message in messages:
-                if count < total and message.key() == _key(count):
+                if count < total and message.key() == _chunk_key(count):
                     data += message.value() or b""
                     count += 1
     if count < total:
@@ -69,7 +69,7 @@ class TopicStore:
     def __init__(self, cluster: Cluster, transactions: TransactionalWriter) -> None:
         self._cluster, self._transactions = cluster, transactions
         self._name = cluster.settings.resource_name("state")
-        self._chunks = 0
+        self._chunk_count = 0
 
     @property
     def place(self) -> str:
@@ -77,7 +77,7 @@ class TopicStore:
 
     def load(self) -> bytearray | None:
         topic = topics.require(self._cluster, self._name, "start again to create it")
-        data, self._chunks = read_checkpoint(self._cluster, topic)
+        data, self._chunk_count = read_checkpoint(self._cluster, topic)
         return data
 
     def claim(self) -> None:
@@ -89,12 +89,12 @@ class TopicStore:
         def write(sender: Sender) -> None:
             nonlocal count
             for count, chunk in enumerate(chunks(pieces, sender.chunk_bytes), 1):
-                sender.send(self._name, chunk, _key(count - 1), partition=0)
-            for number in range(count, self._chunks):
-                sender.send(self._name, None, _key(number), partition=0)
+                sender.send(self._name, chunk, _chunk_key(count - 1), partition=0)
+            for number in range(count, self._chunk_count):
+                sender.send(self._name, None, _chunk_key(number), partition=0)
             sender.flush()
             manifest = msgpack.packb({"first_offset": sender.first_offset, "chunks": count})
-            sender.send(self._name, manifest, _MANIFEST, partition=0)
+            sender.send(self._name, manifest, _MANIFEST_KEY, partition=0)
 
         self._transactions.commit(f"store a checkpoint in {self._name}", write)
-        self._chunks = count
+        self._chunk_count = count
