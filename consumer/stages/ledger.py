@@ -23,13 +23,13 @@ from consumer.stages.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
 FORMAT_VERSION = 2
 _CACHE_KIB = 64 * 1024
-_CACHED_EVENTS = 5000
+_EVENTS_PER_SLICE = 5000
 """So many events' Python objects stay in the processor's cache."""
-_ROWS = 333
+_ROWS_PER_STATEMENT = 333
 """Rows in one statement, within the oldest limit of 999 parameters."""
 _HAS_KEY = f"key > {UNKNOWN_KEY}"
 """SQLite orders bytes above every number, and compares nothing with NULL."""
-_STEPS = (
+_MIGRATIONS = (
     (
         "CREATE TABLE sets (id BLOB NOT NULL UNIQUE, elements BLOB NOT NULL)",
         "CREATE TABLE header (value BLOB NOT NULL)",
@@ -49,7 +49,7 @@ class Ledger:
 
     def __init__(self, path: str = "") -> None:
         self.place = path or "a temporary file"
-        with self._reporting():
+        with self._explaining_sqlite_errors():
             self._db = sqlite3.connect(path, timeout=2, isolation_level=None)
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT_VERSION:
@@ -59,7 +59,7 @@ class Ledger:
             self._db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
             self._db.execute("PRAGMA journal_size_limit = 0")
             self._db.execute("BEGIN IMMEDIATE")
-            for statement in chain.from_iterable(_STEPS[version:]):
+            for statement in chain.from_iterable(_MIGRATIONS[version:]):
                 self._db.execute(statement)
             self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self.was_migrated = 0 < version < FORMAT_VERSION
@@ -74,12 +74,12 @@ class Ledger:
 
     def header(self) -> Any:
         """Return what the last `commit` was given, or None."""
-        with self._reporting(), serial.reporting_damage():
+        with self._explaining_sqlite_errors(), serial.reporting_damage():
             row = self._db.execute("SELECT value FROM header").fetchone()
             return row and msgpack.unpackb(row[0], strict_map_key=False)
 
     def commit(self, header: Any) -> None:
-        with self._reporting():
+        with self._explaining_sqlite_errors():
             self._db.execute("DELETE FROM header")
             self._db.execute("INSERT INTO header VALUES (?)", [msgpack.packb(header)])
             self._db.execute("DELETE FROM unknown_keys")
@@ -94,9 +94,9 @@ class Ledger:
         keys = events.record_keys or RecordKeys([None] * len(events), [False] * len(events))
         events = replace(events, record_keys=None)  # Slices of them are quicker than `take`.
         effects = []
-        with self._reporting():
-            for start in range(0, len(events), _CACHED_EVENTS):
-                part = slice(start, min(len(events), start + _CACHED_EVENTS))
+        with self._explaining_sqlite_errors():
+            for start in range(0, len(events), _EVENTS_PER_SLICE):
+                part = slice(start, min(len(events), start + _EVENTS_PER_SLICE))
                 taken = events.take(np.arange(part.start, part.stop))
                 rows = self._rows_before_and_after(taken, keys.keys[part], keys.tombstones[part])
                 effects.append(self._write(*rows))
@@ -112,18 +112,20 @@ class Ledger:
         for row in deletes:
             contents[row] = None
         before = self._rows_where("id = column1", ids)
-        keyed = self._db.execute(f"SELECT 1 FROM sets WHERE {_HAS_KEY} LIMIT 1").fetchone()
-        if keyed:
+        has_keyed_sets = self._db.execute(f"SELECT 1 FROM sets WHERE {_HAS_KEY} LIMIT 1").fetchone()
+        if has_keyed_sets:
             present = [key for key in keys if key is not None]
             before |= self._rows_where(f"key = column1 AND {_HAS_KEY}", present)
-        plain = keys == ids or all(key in (name, None) for key, name in zip(keys, ids, strict=True))
-        if keyed or self.unknown_keys.sets or not plain:
+        keys_are_ids = keys == ids or all(
+            key in (set_id, None) for key, set_id in zip(keys, ids, strict=True)
+        )
+        if has_keyed_sets or self.unknown_keys.sets or not keys_are_ids:
             upserts = zip(ids, contents, keys, tombstones, strict=True)
             return before, resolve(upserts, before, self.unknown_keys)
         latest: dict[bytes, Any] = dict(zip(ids, zip(ids, contents, repeat(None)), strict=True))
-        for name in {ids[row] for row in deletes}:
-            if latest[name][1] is None:
-                del latest[name]
+        for set_id in {ids[row] for row in deletes}:
+            if latest[set_id][1] is None:
+                del latest[set_id]
         return before, latest
 
     def _rows_where(self, condition: str, values: list[bytes]) -> dict[bytes, Row]:
@@ -131,48 +133,53 @@ class Ledger:
         # A join is quicker than IN, which first builds an index of the values.
         statement = f"SELECT id, elements, key FROM (VALUES {{}}) CROSS JOIN sets ON {condition}"
         # Sorted, because neighbours in an index share pages.
-        return {row[0]: row for row in self._each(statement, "(?)", sorted(dict.fromkeys(values)))}
+        return {
+            row[0]: row
+            for row in self._execute_in_bulk(statement, "(?)", sorted(dict.fromkeys(values)))
+        }
 
     def _write(self, before: dict[bytes, Row], after: dict[bytes, Row]) -> Batch:
-        gone = [row for name, row in before.items() if row != after.get(name)]
-        new = [row for name in sorted(after) if (row := after[name]) != before.get(name)]
-        deleted = [row[0] for row in gone if row[0] not in after]
-        self._each("DELETE FROM sets WHERE id IN ({})", "?", deleted)
-        keyed: list[Any] = [row for row in new if row[2] is not None]
-        plain: list[Any] = [*chain(*([row for row in new if row[2] is None] if keyed else new))]
-        del plain[2::3]
-        self._each("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,NULL)", plain)
-        self._each("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,?)", [*chain(*keyed)])
+        old_rows = [row for set_id, row in before.items() if row != after.get(set_id)]
+        new_rows = [row for set_id in sorted(after) if (row := after[set_id]) != before.get(set_id)]
+        deleted = [row[0] for row in old_rows if row[0] not in after]
+        self._execute_in_bulk("DELETE FROM sets WHERE id IN ({})", "?", deleted)
+        keyed: list[Any] = [row for row in new_rows if row[2] is not None]
+        unkeyed: list[Any] = [
+            *chain(*([row for row in new_rows if row[2] is None] if keyed else new_rows))
+        ]
+        del unkeyed[2::3]
+        self._execute_in_bulk("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,NULL)", unkeyed)
+        self._execute_in_bulk("INSERT OR REPLACE INTO sets VALUES {}", "(?,?,?)", [*chain(*keyed)])
         if self.unknown_keys.sets:
-            self.unknown_keys.sets -= sum(row[2] == UNKNOWN_KEY for row in gone)
-        return _batch(gone + new, deletes=len(gone))
+            self.unknown_keys.sets -= sum(row[2] == UNKNOWN_KEY for row in old_rows)
+        return _batch_of_rows(old_rows + new_rows, deletes=len(old_rows))
 
     def live(self) -> Iterator[Batch]:
         """Yield every live set as an insert."""
-        with self._reporting():
+        with self._explaining_sqlite_errors():
             rows, size = [], 0
             for row in self._db.execute("SELECT id, elements, key FROM sets"):
                 rows.append(row)
                 size += len(row[1]) + 400
                 if size > 8 * 2**20:
-                    yield _batch(rows)
+                    yield _batch_of_rows(rows)
                     rows, size = [], 0
-            yield _batch(rows)
+            yield _batch_of_rows(rows)
 
-    def _each(self, statement: str, marks: str, values: list[bytes]) -> list[Any]:
+    def _execute_in_bulk(self, statement: str, placeholders: str, values: list[bytes]) -> list[Any]:
         """Run a statement for many rows at a time, which spares most of Python's cost per row."""
-        width = marks.count("?")
+        width = placeholders.count("?")
         found: list[Any] = []
-        for start in range(0, len(values), _ROWS * width):
+        for start in range(0, len(values), _ROWS_PER_STATEMENT * width):
             # sqlite3 binds a bytearray directly, but first looks for an adapter for bytes.
-            part = list(map(bytearray, values[start : start + _ROWS * width]))
+            part = list(map(bytearray, values[start : start + _ROWS_PER_STATEMENT * width]))
             found += self._db.execute(
-                statement.format(",".join([marks] * (len(part) // width))), part
+                statement.format(",".join([placeholders] * (len(part) // width))), part
             )
         return found
 
     @contextmanager
-    def _reporting(self) -> Iterator[None]:
+    def _explaining_sqlite_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.Error as error:
@@ -191,7 +198,7 @@ class LedgerBusy(Fenced):
     """Another instance has locked the ledger: a frozen predecessor, or a successor."""
 
 
-def _batch(rows: list[Row], deletes: int = 0) -> Batch:
+def _batch_of_rows(rows: list[Row], deletes: int = 0) -> Batch:
     signs = np.ones(len(rows), np.int64)
     signs[:deletes] = -1
     with serial.reporting_damage():

@@ -57,24 +57,24 @@ def resolve(
 ) -> dict[bytes, Row]:
     """Return what becomes of `stored`, which holds each set with an event's id or key."""
     rows = dict(stored)
-    id_by_key = {key: name for name, _, key in rows.values() if isinstance(key, bytes)}
-    for name, elements, key, is_tombstone in events:
-        written = None if key is None else id_by_key.pop(key, None)
+    id_by_key = {key: set_id for set_id, _, key in rows.values() if isinstance(key, bytes)}
+    for set_id, elements, key, is_tombstone in events:
+        previous_id = None if key is None else id_by_key.pop(key, None)
         if is_tombstone and key is not None:
-            target = written if written is not None else _id_named_by(key, rows, unknown)
+            target = previous_id if previous_id is not None else _id_named_by(key, rows, unknown)
             if target is None:
                 continue
-            name = target
+            set_id = target
         else:
-            unknown.observe(name, key)
-            if written is not None:
-                rows[written] = written, rows[written][1], None
-        if (old := rows.pop(name, None)) and isinstance(old[2], bytes):
+            unknown.observe(set_id, key)
+            if previous_id is not None:
+                rows[previous_id] = previous_id, rows[previous_id][1], None
+        if (old := rows.pop(set_id, None)) and isinstance(old[2], bytes):
             id_by_key.pop(old[2], None)
         if elements is not None:
-            rows[name] = name, elements, None if key == name else key
-            if key is not None and key != name:
-                id_by_key[key] = name
+            rows[set_id] = set_id, elements, None if key == set_id else key
+            if key is not None and key != set_id:
+                id_by_key[key] = set_id
     return rows
 
 
