@@ -44,7 +44,7 @@ class ActiveJob:
         self._cluster, self._settings, self._config = cluster, cluster.settings, config
         self._status, self._transactions = status, transactions
         self._memory = MemoryLimit(self._settings.memory_limit)
-        self._rejects, self._rejecting = (
+        self._rejects, self._rejects_task = (
             RejectedRecords(self._settings.resource_name("rejected"), status.metrics),
             Task("rejects"),
         )
@@ -110,11 +110,11 @@ class ActiveJob:
         )
 
     def _deliver_rejects_if_waiting(self) -> None:
-        self._rejecting.raise_if_failed()
+        self._rejects_task.raise_if_failed()
         if self._rejects.full:
             self._deliver_rejects()
-        elif self._rejects and not self._rejecting.busy:
-            self._rejecting.start(self._deliver_rejects)
+        elif self._rejects and not self._rejects_task.busy:
+            self._rejects_task.start(self._deliver_rejects)
 
     def _deliver_rejects(self) -> None:
         self._rejects.deliver(self._transactions)
@@ -130,20 +130,20 @@ class ActiveJob:
         ends = topics.ends(cluster, output, committed=False)
         last = last_snapshot(cluster, output, ends, settings.job_name)
         sequence = last["sequence"] if last and state_manager.was_reset else state_manager.sequence
-        floor = self._publisher.resume_after(last, sequence)
+        published_offsets = self._publisher.resume_after(last, sequence)
         require_same_topic_id(topic, job.progress.topic_id)
         if job.progress.offsets:
             self._checkpointer.record_restore(job)
         elif not settings.combined:
             starts = topics.starts(cluster, topic)
-            if floor:
+            if published_offsets:
                 self._require_rebuildable(topic, starts)
             warn_of_late_start(topic, starts)
             job.progress = job.progress.advanced(starts)
         offsets = dict.fromkeys(topic.partitions, 0) | job.progress.offsets
         job.progress = replace(job.progress, offsets=offsets, topic_id=topic.id)
         require_offsets(cluster, topic, offsets, unread=not settings.combined)
-        require_offsets(cluster, topic, floor, unread=False)
+        require_offsets(cluster, topic, published_offsets, unread=False)
         require_same_history(cluster, topic, offsets, job.progress.epochs)
 
     def _require_rebuildable(self, topic: topics.Topic, starts: dict[int, int]) -> None:

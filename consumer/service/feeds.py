@@ -22,7 +22,7 @@ from consumer.state import partials
 
 _BATCH_READS = 16
 _BATCH_BYTES = 4 * 2**20
-_WORKER_SILENCE = 30
+_WORKER_SILENCE_SECONDS = 30
 
 
 class Feed(Protocol):
@@ -121,11 +121,11 @@ class PartialFeed:
         self._reader, self._config, self._ends, self._metrics = reader, config, ends, metrics
         self._watcher = watcher
         self._assembler = partials.ChunkAssembler()
-        self._heard = time.monotonic()
+        self._last_record_time = time.monotonic()
 
     def apply_available(self, job: JobState) -> None:
         for message in self._reader.read():
-            self._heard = time.monotonic()
+            self._last_record_time = time.monotonic()
             place = place_of(message)
             with explaining_state_errors(f"the partial kernel at {place}"):
                 if data := self._assembler.add(message):
@@ -144,10 +144,10 @@ class PartialFeed:
             return False
         if all(job.progress.offsets.get(p, 0) >= end for p, end in self._ends.items()):
             return True
-        if time.monotonic() - self._heard > _WORKER_SILENCE:
+        if time.monotonic() - self._last_record_time > _WORKER_SILENCE_SECONDS:
             raise StopAfterSaving(
-                f"no worker has written for {_WORKER_SILENCE} s, and the end of the input is not "
-                "reached; start `coverstream combine` with the job's settings"
+                f"no worker has written for {_WORKER_SILENCE_SECONDS} s, and the end of the input "
+                "is not reached; start `coverstream combine` with the job's settings"
             )
         return False
 

@@ -24,10 +24,10 @@ class LagReport:
         self.offsets: Mapping[int, int] = {}
         """The offsets of the last snapshot that was published."""
         self._committed: Mapping[int, int] = {}
-        self._unanswered: Mapping[int, int] | None = None
+        self._in_flight: Mapping[int, int] | None = None
         self._group, self._topic = cluster.settings.job_name, cluster.settings.input_topic
-        own = {"group.id": self._group, "on_commit": self._note_answer}
-        self._consumer = cluster.consumer(properties.MEMBER | own)
+        own_properties = {"group.id": self._group, "on_commit": self._on_commit}
+        self._consumer = cluster.consumer(properties.MEMBER | own_properties)
         self._interval = Interval(1, started=False)
         self._log = RateLimitedLog(burst=1, period=300)
 
@@ -48,18 +48,18 @@ class LagReport:
         close_client(self._consumer.close)
 
     def _commit_if_behind(self) -> None:
-        if self._unanswered is None and (offsets := self.offsets) != self._committed:
-            self._unanswered = offsets
-            places = [TopicPartition(self._topic, *place) for place in offsets.items()]
-            self._consumer.commit(offsets=places, asynchronous=True)
+        if self._in_flight is None and (offsets := self.offsets) != self._committed:
+            self._in_flight = offsets
+            partitions = [TopicPartition(self._topic, *pair) for pair in offsets.items()]
+            self._consumer.commit(offsets=partitions, asynchronous=True)
 
     def _await_answer(self, deadline: float) -> None:
-        while self._unanswered is not None and time.monotonic() < deadline:
+        while self._in_flight is not None and time.monotonic() < deadline:
             self._consumer.poll(0.01)
 
-    def _note_answer(self, error: KafkaError | None, places: list[TopicPartition]) -> None:
-        offsets, self._unanswered = self._unanswered, None
-        if error := error or next((place.error for place in places if place.error), None):
+    def _on_commit(self, error: KafkaError | None, partitions: list[TopicPartition]) -> None:
+        offsets, self._in_flight = self._in_flight, None
+        if error := error or next((entry.error for entry in partitions if entry.error), None):
             self._log.warn(
                 f"cannot commit offsets to the group {self._group}: {error.str()}; the job does "
                 "not need them, but lag tools show old ones"

@@ -8,18 +8,18 @@ from prometheus_client.core import GaugeMetricFamily
 from consumer.events.faults import REASONS
 
 _PREFIX = "coverstream"
-_SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
+_BUCKET_SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
 
 
 class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
-        self._own = CollectorRegistry()
-        self.registry.register(self._own)
+        self._own_registry = CollectorRegistry()
+        self.registry.register(self._own_registry)
         ProcessCollector(registry=self.registry)
         self.lag: dict[int, int] = {}
         """Replaced whole, so that a partition that goes away leaves no series behind."""
-        self._own.register(self)
+        self._own_registry.register(self)
 
         counter, gauge, histogram = self._counter, self._gauge, self._histogram
         self.events = counter("events", "Valid events applied.", "op", ("insert", "delete"))
@@ -65,19 +65,23 @@ class Metrics:
             gauge.set(0)
 
     def total(self, name: str) -> float:
-        samples = (sample for family in self._own.collect() for sample in family.samples)
+        samples = (sample for family in self._own_registry.collect() for sample in family.samples)
         return sum(sample.value for sample in samples if sample.name == f"{_PREFIX}_{name}")
 
     def _counter(
         self, name: str, text: str, label: str = "", values: tuple[str, ...] = ()
     ) -> Counter:
-        counter = Counter(name, text, [label] if label else [], _PREFIX, registry=self._own)
+        counter = Counter(
+            name, text, [label] if label else [], _PREFIX, registry=self._own_registry
+        )
         for value in values:
             counter.labels(value)
         return counter
 
     def _gauge(self, name: str, text: str) -> Gauge:
-        return Gauge(name, text, namespace=_PREFIX, registry=self._own)
+        return Gauge(name, text, namespace=_PREFIX, registry=self._own_registry)
 
     def _histogram(self, name: str, text: str) -> Histogram:
-        return Histogram(name, text, namespace=_PREFIX, registry=self._own, buckets=_SECONDS)
+        return Histogram(
+            name, text, namespace=_PREFIX, registry=self._own_registry, buckets=_BUCKET_SECONDS
+        )

@@ -19,10 +19,10 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
     """Refuse settings that cannot work, before any broker is asked."""
     config = JobConfig.of(settings)
     kernel = config.new_kernel()
-    own = {settings.resource_name(name) for name in ("state", "rejected", "partials")}
+    own_topics = {settings.resource_name(name) for name in ("state", "rejected", "partials")}
     if (
-        settings.required_input_topic in own | {settings.snapshots_topic}
-        or settings.output_topic in own
+        settings.required_input_topic in own_topics | {settings.snapshots_topic}
+        or settings.output_topic in own_topics
     ):
         raise BadInput("the job would read what it writes; give --output-topic a name of its own")
     if combined:
@@ -79,12 +79,12 @@ def create_topics(cluster: Cluster, *, publishes: bool, stores: bool, combines: 
     ]
     wanted = {name: config for needed, name, config in roles if needed}
     topics.create_missing(cluster, wanted)
-    state = (
+    state_config = (
         topics.read_config(cluster, settings.resource_name("state"))
         if stores
         else topics.TopicConfig()
     )
-    if state.config and not state.only_compacted:
+    if state_config.config and not state_config.only_compacted:
         log.warning(
             "retention can delete the checkpoint in %s; set its cleanup.policy to compact",
             settings.resource_name("state"),

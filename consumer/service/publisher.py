@@ -60,20 +60,20 @@ class Publisher:
         self._trigger = Trigger(Interval(self._settings.snapshot_interval, started=False))
         self._cancelled = False
         self._log = RateLimitedLog(burst=1, period=60)
-        self._solved: tuple[object, Solution] | None = None
+        self._cached_solution: tuple[object, Solution] | None = None
         """The job's version at the last solve that was not cut short, and that solution."""
         self._last_published_offsets: dict[int, int] = {}
-        self._next = 1
+        self._next_sequence = 1
         self.sequence = 0
         """Of the last snapshot that the job's state is known to include."""
 
     def resume_after(self, last: Snapshot | None, sequence: int) -> dict[int, int]:
         """Go on from the topic's last snapshot. Returns the offsets to reach before the next."""
         self.sequence = sequence
-        self._next = 1 + max(sequence, last["sequence"] if last else 0)
+        self._next_sequence = 1 + max(sequence, last["sequence"] if last else 0)
         if last and last["sequence"] > sequence:
             self._last_published_offsets = {
-                int(partition): at for partition, at in last["offsets"].items()
+                int(partition): offset for partition, offset in last["offsets"].items()
             }
         return self._last_published_offsets
 
@@ -98,20 +98,21 @@ class Publisher:
         self._task.wait()
         self._log = RateLimitedLog()  # The last snapshot's warning is always logged.
         if not self._is_behind_last_snapshot(job):
-            end = time.monotonic() + _LAST_SOLVE_SECONDS
+            deadline = time.monotonic() + _LAST_SOLVE_SECONDS
             self._publish(
-                self._copy_job(job), lambda: self._stop.is_set() and time.monotonic() > end
+                self._copy_job(job), lambda: self._stop.is_set() and time.monotonic() > deadline
             )
         self._lag_report.finish()
 
     def _is_behind_last_snapshot(self, job: JobState) -> bool:
         return any(
-            job.progress.offsets.get(p, 0) < at for p, at in self._last_published_offsets.items()
+            job.progress.offsets.get(p, 0) < offset
+            for p, offset in self._last_published_offsets.items()
         )
 
     def _copy_job(self, job: JobState) -> _JobCopy:
         """Take the next sequence number, and copy the job for the snapshot of that number."""
-        self.sequence, self._next = self._next, self._next + 1
+        self.sequence, self._next_sequence = self._next_sequence, self._next_sequence + 1
         return _JobCopy(
             kernel=job.kernel.copy_for_solving(),
             state_bytes=job.kernel.nbytes,
@@ -121,18 +122,18 @@ class Publisher:
             sequence=self.sequence,
         )
 
-    def _solve(self, job: _JobCopy, hurried: Callable[[], bool]) -> Solution:
-        if self._solved and self._solved[0] == job.version:
-            return self._solved[1]
+    def _solve(self, job: _JobCopy, should_stop: Callable[[], bool]) -> Solution:
+        if self._cached_solution and self._cached_solution[0] == job.version:
+            return self._cached_solution[1]
         with self._status.metrics.solve_seconds.time():
             solution = self._solver.solve(
-                job.kernel.candidates(), self._settings.solve_time, hurried
+                job.kernel.candidates(), self._settings.solve_time, should_stop
             )
-        self._solved = None if self._cancelled else (job.version, solution)
+        self._cached_solution = None if self._cancelled else (job.version, solution)
         return solution
 
-    def _publish(self, job: _JobCopy, hurried: Callable[[], bool]) -> None:
-        settings, progress, solution = self._settings, job.progress, self._solve(job, hurried)
+    def _publish(self, job: _JobCopy, should_stop: Callable[[], bool]) -> None:
+        settings, progress, solution = self._settings, job.progress, self._solve(job, should_stop)
         snapshot = make_snapshot(
             self._config,
             solution,

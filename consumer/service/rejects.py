@@ -13,7 +13,7 @@ from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import RateLimitedLog
 from consumer.service.metrics import Metrics
 
-_MOST_BYTES = 8 * 2**20
+_MAX_WAITING_BYTES = 8 * 2**20
 
 
 class RejectedRecords:
@@ -25,7 +25,7 @@ class RejectedRecords:
     def __init__(self, topic: str, metrics: Metrics) -> None:
         self._topic, self._metrics = topic, metrics
         self._waiting: list[tuple[Any, Rejection]] = []
-        self._delivering = threading.Lock()
+        self._delivery_lock = threading.Lock()
         self._log = RateLimitedLog()
 
     def __len__(self) -> int:
@@ -33,7 +33,7 @@ class RejectedRecords:
 
     @property
     def full(self) -> bool:
-        return sum(len(message) + 500 for message, _ in self._waiting[:]) > _MOST_BYTES
+        return sum(len(message) + 500 for message, _ in self._waiting[:]) > _MAX_WAITING_BYTES
 
     def add(self, message: Any, rejection: Rejection) -> None:
         self._waiting.append((message, rejection))
@@ -43,23 +43,23 @@ class RejectedRecords:
     def write(self, sender: Sender, count: int | None = None) -> None:
         """Send the waiting records within a transaction, and keep them for another try."""
         for message, rejection in self._waiting[:count]:
-            located = [
+            details = [
                 ("reason", rejection.reason),
                 ("message", rejection.message),
                 ("topic", message.topic()),
                 ("partition", str(message.partition())),
                 ("offset", str(message.offset())),
             ]
-            headers = [*(message.headers() or ()), *located]
+            headers = [*(message.headers() or ()), *details]
             if not sender.send_if_it_fits(self._topic, message.value(), message.key(), headers):
                 omitted = "omitted_bytes", str(len(message))
-                sender.send(self._topic, b"", b"", headers=[*located, omitted])
+                sender.send(self._topic, b"", b"", headers=[*details, omitted])
 
     def clear(self) -> None:
         self._waiting.clear()
 
     def deliver(self, transactions: TransactionalWriter) -> None:
-        with self._delivering:
+        with self._delivery_lock:
             if count := len(self._waiting):
                 doing = f"write to {self._topic}"
                 transactions.commit(doing, lambda sender: self.write(sender, count))

@@ -38,11 +38,11 @@ class Service:
         self.stop = threading.Event()
         self.status = Status(settings)
         self._cluster = Cluster(settings, self.stop)
-        self._warming = Task("compiler")
+        self._warm_up_task = Task("compiler")
 
     def run(self) -> None:
         cluster, settings = self._cluster, self._settings
-        self._warming.start(lambda: preparation.warm_up(self._config))
+        self._warm_up_task.start(lambda: preparation.warm_up(self._config))
         with suppress(Stopped):
             cluster.connect()
             preparation.wait_for_input(cluster, self.status, self._config)
@@ -74,7 +74,7 @@ class Service:
                 cluster, settings.job_name, topic_names, TRANSACTION_SECONDS, self.status.writes
             )
             closing.callback(transactions.close)
-            self._warming.wait()
+            self._warm_up_task.wait()
             log.info("elected; restoring the state")
             identity = JobIdentity(settings.input_topic, config.mode.value, settings.combined)
             state_manager = StateManager(open_store(cluster, transactions), config, identity)

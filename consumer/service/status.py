@@ -12,7 +12,7 @@ from consumer.snapshots import Snapshot, leading_warning
 
 _STUCK_SECONDS = 30
 _SLOW_WRITE_SECONDS = 10
-_HISTORY = 360
+_HISTORY_LENGTH = 360
 
 
 class Status:
@@ -31,7 +31,7 @@ class Status:
         self.snapshot: Snapshot | None = None
         self._job, self._role, self._clock = settings.job_name, role, clock
         self._last_loop_time, self._delivery_timeout = clock(), settings.delivery_timeout
-        self._history: deque[tuple[float, int, int]] = deque(maxlen=_HISTORY)
+        self._history: deque[tuple[float, int, int]] = deque(maxlen=_HISTORY_LENGTH)
 
     @property
     def healthy(self) -> bool:

@@ -17,17 +17,17 @@ def version_of(job: JobState) -> object:
 class Trigger:
     def __init__(self, interval: Interval) -> None:
         self._interval = interval
-        self._handled: object = None
+        self._handled_version: object = None
 
     @property
     def has_fired(self) -> bool:
-        return self._handled is not None
+        return self._handled_version is not None
 
     def has_changed(self, job: JobState) -> bool:
-        return version_of(job) != self._handled
+        return version_of(job) != self._handled_version
 
     def mark_handled(self, job: JobState) -> None:
-        self._handled = version_of(job)
+        self._handled_version = version_of(job)
 
     def fire_if_due(self, job: JobState) -> bool:
         """Return whether work is due. If so, mark the job handled, and start the next interval."""

@@ -25,14 +25,14 @@ class WorkerOffsets:
     """It keeps what it has read, so a later rebalance reads only the newer partial kernels."""
 
     def __init__(self, cluster: Cluster, input_topic: topics.Topic) -> None:
-        self._cluster, self._settings, self._input = cluster, cluster.settings, input_topic
+        self._cluster, self._settings, self._input_topic = cluster, cluster.settings, input_topic
         self._reached: Progress | None = None
 
     def recover(self, partitions: set[int]) -> Progress:
         """Return the offsets and epochs of those partitions that a worker has read before."""
         self._reached = reached = self._add_partials(self._reached or self._merged_by_the_job())
-        require_same_topic_id(self._input, reached.topic_id)
-        found = {p: at for p, at in reached.offsets.items() if p in partitions and at}
+        require_same_topic_id(self._input_topic, reached.topic_id)
+        found = {p: offset for p, offset in reached.offsets.items() if p in partitions and offset}
         if found:
             log.warning(
                 "the group %s has no offsets for partitions %s; going on from where the partial "
@@ -65,7 +65,11 @@ class WorkerOffsets:
         topic = topics.find(cluster, self._settings.snapshots_topic)
         job = self._settings.job_name
         last = topic and last_snapshot(cluster, topic, topics.ends(cluster, topic), job)
-        return Progress(offsets={int(p): at for p, at in last["offsets"].items()}) if last else None
+        return (
+            Progress(offsets={int(p): offset for p, offset in last["offsets"].items()})
+            if last
+            else None
+        )
 
     def _add_partials(self, reached: Progress) -> Progress:
         cluster, assembler = self._cluster, partials.ChunkAssembler()
@@ -86,5 +90,7 @@ class WorkerOffsets:
 
 
 def _furthest(reached: Progress, covered: Progress) -> Progress:
-    ahead = {p: at for p, at in covered.offsets.items() if at >= reached.offsets.get(p, 0)}
+    ahead = {
+        p: offset for p, offset in covered.offsets.items() if offset >= reached.offsets.get(p, 0)
+    }
     return replace(reached.advanced(ahead, covered.epochs), topic_id=covered.topic_id)

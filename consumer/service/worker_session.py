@@ -47,14 +47,14 @@ class WorkerSession:
             cluster, self._settings.resource_name("combine"), topic.name, sticky=False
         )
         self._rejects = RejectedRecords(self._settings.resource_name("rejected"), status.metrics)
-        self._reading = ExitStack()
+        self._reader_stack = ExitStack()
         self._feed: EventFeed | None = None
-        self._begin({})
+        self._start_partial({})
 
     def work(self, watcher: TopicWatcher, closing: ExitStack) -> None:
         closing.callback(self._member.close)
-        closing.enter_context(self._reading)
-        self._member.join(assigned=self._assigned, revoked=self._revoked, lost=self._lost)
+        closing.enter_context(self._reader_stack)
+        self._member.join(assigned=self._on_assigned, revoked=self._on_revoked, lost=self._on_lost)
         self._status.enter_phase("active", "it is joining its group")
         interval = Interval(self._settings.snapshot_interval / 2)
         try:
@@ -62,22 +62,26 @@ class WorkerSession:
                 self._member.poll(0 if self._feed else 0.1)
                 if self._feed:
                     self._feed.apply_available(self._job)
-                    own = self._job.progress.offsets.keys()
-                    self._feed.track_input_ends(self._job, {p: watcher.ends.get(p, 0) for p in own})
-                used = self._report(watcher)
-                if interval.restart_if_due() or used > self._settings.memory_limit / 2:
+                    assigned = self._job.progress.offsets.keys()
+                    self._feed.track_input_ends(
+                        self._job, {p: watcher.ends.get(p, 0) for p in assigned}
+                    )
+                state_bytes = self._report_progress(watcher)
+                if interval.restart_if_due() or state_bytes > self._settings.memory_limit / 2:
                     self._commit()
         except StopAfterSaving:
             self._commit()
             raise
         self._commit()
 
-    def _report(self, watcher: TopicWatcher) -> int:
+    def _report_progress(self, watcher: TopicWatcher) -> int:
         kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
         lag = {p: max(0, ends[p] - offsets[p]) for p in offsets.keys() & ends.keys()}
         joining = None if self._feed else "it is joining its group"
-        self._status.record_progress(watcher.problem() or joining, lag, used := kernel.nbytes, 0)
-        return used
+        self._status.record_progress(
+            watcher.problem() or joining, lag, state_bytes := kernel.nbytes, 0
+        )
+        return state_bytes
 
     def _finished(self) -> bool:
         """With --until-end, stay until the whole group is through: another worker may yet die."""
@@ -87,24 +91,24 @@ class WorkerSession:
         committed, _ = self._member.committed(set(self._ends))
         return all(committed.get(partition, 0) >= end for partition, end in self._ends.items())
 
-    def _begin(self, starts: dict[int, int]) -> None:
+    def _start_partial(self, starts: dict[int, int]) -> None:
         self._starts = starts
         progress = Progress(offsets=starts, topic_id=self._topic.id)
         self._job = JobState(self._config.new_kernel(), progress)
 
-    def _assigned(self, partitions: set[int]) -> None:
+    def _on_assigned(self, partitions: set[int]) -> None:
         cluster = self._cluster
         self._status.enter_phase("restoring", "it is finding its offsets")
         # Taken now, because after a loss the client's metadata would pass as no member's at all.
-        self._generation = self._member.consumer.consumer_group_metadata()
+        self._group_metadata = self._member.consumer.consumer_group_metadata()
         topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
-        resumed = self._resume_points(topic, partitions)
+        resumed = self._resolve_start_offsets(topic, partitions)
         committed, epochs = resumed.offsets, resumed.epochs
         starts = topics.starts(cluster, topic)
         unread = {partition: starts[partition] for partition in partitions - committed.keys()}
         warn_of_late_start(topic, unread)
-        self._begin(dict.fromkeys(unread, 0) | committed)
-        reader = self._reading.enter_context(Reader(cluster, topic.name, self._ends))
+        self._start_partial(dict.fromkeys(unread, 0) | committed)
+        reader = self._reader_stack.enter_context(Reader(cluster, topic.name, self._ends))
         reader.assign(unread | committed, epochs)
         rejects = self._rejects if self._settings.on_invalid == "reject" else None
         self._feed = EventFeed(reader, self._config, rejects, self._status.metrics)
@@ -113,7 +117,7 @@ class WorkerSession:
         self._status.enter_phase("active", None)
         log.info("working on partitions %s of %s", sorted(partitions), topic.name)
 
-    def _resume_points(self, topic: topics.Topic, partitions: set[int]) -> Progress:
+    def _resolve_start_offsets(self, topic: topics.Topic, partitions: set[int]) -> Progress:
         """Return where the group has reached, in those partitions that it has begun."""
         cluster, stored = self._cluster, Progress().advanced(*self._member.committed(partitions))
         ends = topics.ends(cluster, topic) if partitions - stored.offsets.keys() else {}
@@ -129,24 +133,24 @@ class WorkerSession:
         return resumed
 
     def _group_offsets(self, progress: Progress) -> GroupOffsets:
-        places = [
-            TopicPartition(self._topic.name, p, at, leader_epoch=progress.epochs.get(p, -1))
-            for p, at in progress.offsets.items()
+        partitions = [
+            TopicPartition(self._topic.name, p, offset, leader_epoch=progress.epochs.get(p, -1))
+            for p, offset in progress.offsets.items()
         ]
-        return GroupOffsets(self._generation, places)
+        return GroupOffsets(self._group_metadata, partitions)
 
-    def _revoked(self, partitions: set[int]) -> None:
+    def _on_revoked(self, partitions: set[int]) -> None:
         self._commit()
-        self._reading.close()
+        self._reader_stack.close()
         self._feed = None
-        self._begin({})
+        self._start_partial({})
 
-    def _lost(self, partitions: set[int]) -> None:
+    def _on_lost(self, partitions: set[int]) -> None:
         raise Fenced("the group has given this worker's partitions to others")
 
     def _commit(self) -> None:
         progress, starts = self._job.progress, self._starts
-        moved = {p: at for p, at in progress.offsets.items() if at != starts[p]}
+        moved = {p: offset for p, offset in progress.offsets.items() if offset != starts[p]}
         if not moved:
             return
         epochs = {p: epoch for p, epoch in progress.epochs.items() if p in moved}
@@ -164,4 +168,4 @@ class WorkerSession:
             self._transactions.commit(f"commit a partial kernel to {name}", write, offsets)
         metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
         self._rejects.clear()
-        self._begin(progress.offsets)
+        self._start_partial(progress.offsets)
