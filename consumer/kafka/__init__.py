@@ -1,1 +1,1 @@
-"""Everything that talks to a broker."""
+"""This package wraps the Kafka clients that read, write, join groups and manage topics."""

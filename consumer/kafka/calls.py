@@ -1,7 +1,7 @@
-"""Puts a time limit on client calls that have none, or that ignore the one they are given.
+"""This module puts a time limit on client calls that have none, or that ignore theirs.
 
-A call into librdkafka cannot be interrupted. So it runs on a thread of its own, and the caller
-goes on without it when the time is up. The client must not be used after that.
+A call into librdkafka cannot be interrupted. So it runs on a thread of its own, and the caller goes
+on without it when the time is up. The client must not be used after that.
 """
 
 import threading
@@ -15,14 +15,14 @@ from confluent_kafka import KafkaError, KafkaException
 from consumer.errors import Failure, Stalled
 
 CALL_SECONDS = 5
-"""The time for one request. `Cluster.patiently` repeats it."""
+"""One request may take this long. `Cluster.retry` repeats a request that fails."""
 _Result = TypeVar("_Result")
 _THREAD_NAME = "client call"
 _MAX_THREADS = 256
 
 
 def call_within(seconds: float, doing: str, call: Callable[[], _Result]) -> _Result:
-    """Return the call's result. Raises Stalled if the call is still running after `seconds`."""
+    """Return the call's result. Raise Stalled if the call is still running after `seconds`."""
     if sum(thread.name == _THREAD_NAME for thread in threading.enumerate()) >= _MAX_THREADS:
         raise Failure(
             f"cannot {doing}: {_MAX_THREADS} calls to the Kafka client have never returned; "
@@ -45,13 +45,16 @@ def call_within(seconds: float, doing: str, call: Callable[[], _Result]) -> _Res
 
 
 def close_client(close: Callable[[], object]) -> None:
-    """Close a client. After a second, the closing goes on in the background."""
+    """Close a client, waiting a second at most. A slower close goes on in the background."""
     with suppress(Stalled, KafkaException):
         call_within(1, "close a client", close)
 
 
 def result_of(request: "Future[Any]", seconds: float = CALL_SECONDS) -> Any:
-    """Wait for an admin request that was given `seconds`. Raises KafkaException."""
+    """Return the result of an admin request whose own timeout is `seconds`.
+
+    This blocks, and raises KafkaException if the request fails or times out.
+    """
     try:
         return request.result(seconds + 1)
     except TimeoutError:

@@ -1,4 +1,4 @@
-"""Makes Kafka clients, and turns their errors into causes that a user can act on."""
+"""This module makes Kafka clients, and turns their errors into causes that a user can act on."""
 
 import threading
 import time
@@ -37,7 +37,11 @@ _PERMANENT_ERROR_ADVICE = {
 
 
 class Cluster:
-    """Any thread may use it."""
+    """A cluster makes the process's Kafka clients and retries their requests.
+
+    Any thread may use it. An argument named `doing`, here and elsewhere in this package, is a verb
+    phrase such as "read the topic", which completes the message "cannot ...".
+    """
 
     def __init__(self, settings: Settings, stop: threading.Event | None = None) -> None:
         self.settings = settings
@@ -48,21 +52,26 @@ class Cluster:
         self._connected = False
         self._log = RateLimitedLog(burst=1, period=30)
         self.admin = self._new_admin()
-        """A failed request may replace this client, so callers do not keep it."""
+        """A failed request may replace this client, so callers must not keep it."""
         self._admin_renewal, self._renewal_lock = Interval(CALL_SECONDS), threading.Lock()
         self.has_admin = False
-        """False for librdkafka's embedded broker, which has no controller."""
+        """This says whether the broker takes admin requests, and is set by `connect`.
+
+        It stays False for librdkafka's embedded broker, which has no controller.
+        """
 
     def consumer(self, defaults: dict[str, Any]) -> Consumer:
+        """Return a new consumer. The user's Kafka properties override `defaults`."""
         consumer: Consumer = self._new_client(Consumer, defaults)
         return consumer
 
     def producer(self, defaults: dict[str, Any]) -> Producer:
+        """Return a new producer. The user's Kafka properties override `defaults`."""
         producer: Producer = self._new_client(Producer, properties.WRITER | defaults)
         return producer
 
     def connect(self) -> None:
-        """Wait for a broker's first answer. Raises Failure with the real cause if none comes."""
+        """Wait for a broker's first answer. Raise Failure with the real cause if none comes."""
         doing = f"reach Kafka at {self.settings.bootstrap_servers}"
         metadata = self.retry(doing, self._probe, _CONNECT_SECONDS)
         self.has_admin = metadata.controller_id in metadata.brokers
@@ -78,7 +87,11 @@ class Cluster:
         return self.admin.list_topics(timeout=1 if self._last_error else 3)
 
     def raise_if_permanent(self, error: KafkaError, doing: str) -> None:
-        """Raise for an error that waiting cannot cure. A newer token can cure a failed login."""
+        """Raise Refused if waiting cannot cure the error.
+
+        A failed login is not permanent if a token provider has logged in before, because a newer
+        token may cure it.
+        """
         remedy = _PERMANENT_ERROR_ADVICE.get(error.code())
         if remedy and not (remedy is _LOGIN_ADVICE and self._tokens and self._connected):
             raise Refused(f"cannot {doing}: {error.str()}; {remedy}")
@@ -86,7 +99,11 @@ class Cluster:
     def retry(
         self, doing: str, call: Callable[[], _Result], seconds: float | None = None
     ) -> _Result:
-        """Repeat a call through passing errors, until a deadline or a request to stop."""
+        """Repeat `call` through transient Kafka errors, and return its result.
+
+        This blocks for about `seconds` at most, by default the delivery timeout, and then raises
+        Failure. It raises Refused for a permanent error, and Stopped after a request to stop.
+        """
         deadline = time.monotonic() + (seconds or self.settings.delivery_timeout)
         while True:
             try:
@@ -101,9 +118,10 @@ class Cluster:
                 raise Stopped
 
     def renew_admin(self) -> None:
-        """After a failed request, start again from the bootstrap address, every 5 s at most.
+        """Replace the admin client after a failed request, at most once every 5 s.
 
-        The old client would go on asking a controller or a coordinator that is gone.
+        The new client starts from the bootstrap address. The old one would go on asking a
+        controller or a coordinator that is gone.
         """
         with self._renewal_lock:
             if not (self._connected and self._admin_renewal.restart_if_due()):
@@ -115,7 +133,7 @@ class Cluster:
         holder.start()
 
     def is_answering(self, topic: str) -> bool:
-        """Return whether some broker answers a question about the topic within a second."""
+        """Return whether some broker answers a request for the topic's metadata within a second."""
         try:
             self.admin.list_topics(topic, timeout=1)
         except KafkaException:
@@ -124,6 +142,7 @@ class Cluster:
         return True
 
     def retries_exhausted(self, doing: str, error: KafkaError) -> Failure:
+        """Return the Failure to raise on giving up, with the most specific cause that is known."""
         self.admin.poll(0)
         vague = error.code() in (KafkaError._TIMED_OUT, KafkaError._TRANSPORT)
         cause = self._last_error if vague and self._last_error else error
@@ -146,7 +165,7 @@ class Cluster:
             hooks["oauth_cb"] = self._tokens.refresh
         config = self._common | defaults | self.settings.kafka | hooks
         if client_class is Consumer:
-            # It limits writes, and would force a fetch to be at least as large.
+            # This property limits writes, and would force a fetch to be at least as large.
             config.pop("message.max.bytes", None)
         try:
             return client_class(config)
@@ -156,7 +175,7 @@ class Cluster:
             raise properties.refusal(str(error)) from None
 
     def _on_error(self, error: KafkaError) -> None:
-        if error.code() == KafkaError._ALL_BROKERS_DOWN:  # It follows the real cause.
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:  # This error would hide the real cause.
             return
         self._last_error = error
         if self._connected:

@@ -1,4 +1,4 @@
-"""Notices records that a topic has lost, at its start or at its end."""
+"""This module detects records that a topic has lost, at its start or at its end."""
 
 import time
 from collections.abc import Mapping
@@ -9,14 +9,18 @@ from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 
 _ATTEMPTS = 3
-"""A leader that has just been replaced may still answer, with an end that is out of date."""
+"""Ends are asked for up to this many times, since a replaced leader may give an outdated one."""
 RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
 
 
 def require_offsets(
     cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], *, unread: bool = True
 ) -> None:
-    """Raise Failure unless the topic reaches these offsets and, if `unread`, holds the rest."""
+    """Raise Failure if a partition ends before its offset in `offsets`.
+
+    With `unread`, the records from those offsets on have yet to be read, so this also raises
+    Failure if retention has removed any of them.
+    """
     for _ in range(_ATTEMPTS):
         starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
         if all(offset <= ends.get(partition, 0) for partition, offset in offsets.items()):
@@ -37,6 +41,7 @@ def require_offsets(
 
 
 def warn_of_late_start(topic: topics.Topic, starts: Mapping[int, int]) -> None:
+    """Log a warning if retention has removed the first records of some partition."""
     if removed := [
         f"partition {p} offsets 0 to {start - 1}" for p, start in sorted(starts.items()) if start
     ]:

@@ -1,4 +1,4 @@
-"""Membership of a consumer group, apart from reading.
+"""This module handles membership of a consumer group, separately from reading.
 
 A member fetches nothing. Since the records come through another client, partitions change hands
 only when the member is polled, and so never in the middle of a batch.
@@ -19,12 +19,15 @@ from consumer.logs import RateLimitedLog
 from consumer.tasks import Interval, Task
 
 _JOIN_SECONDS = 40
-"""The time to join, beyond the session timeout for which a group waits for a dead member."""
+"""Joining may take this long, plus the session timeout for which a group awaits a dead member."""
 Listener = Callable[[set[int]], None]
 
 
 class GroupMember:
-    """Listeners run inside `poll` and `close`, and what they raise comes out there."""
+    """A group member tells its listeners which partitions it is assigned or has to give up.
+
+    The listeners run inside `poll`, which raises any exception that they raise.
+    """
 
     def __init__(self, cluster: Cluster, group: str, topic: str, *, sticky: bool) -> None:
         self._cluster, self._group, self._topic, self._sticky = cluster, group, topic, sticky
@@ -39,6 +42,8 @@ class GroupMember:
         self._probe_interval = Interval(CALL_SECONDS)
 
     def join(self, *, assigned: Listener, revoked: Listener, lost: Listener) -> None:
+        """Subscribe to the topic. This does not block: the member joins while it is polled."""
+
         def on_assign(consumer: Any, partitions: list[TopicPartition]) -> None:
             partitions = [
                 TopicPartition(place.topic, place.partition, OFFSET_END) for place in partitions
@@ -59,7 +64,10 @@ class GroupMember:
         self.consumer.subscribe([self._topic], on_assign=on_assign, **hooks)
 
     def poll(self, seconds: float) -> None:
-        """Serve the group. Raises Stalled if the cluster answers and the group never does."""
+        """Handle the group's events, and wait up to `seconds` for one.
+
+        This raises Stalled if the cluster answers but the member cannot join in time.
+        """
         message = self.consumer.poll(seconds)
         if self._listener_error:
             raise self._listener_error
@@ -69,7 +77,10 @@ class GroupMember:
             self._log.warn(f"group {self._group}: {error.str()}")
 
     def committed(self, partitions: set[int]) -> tuple[dict[int, int], dict[int, int]]:
-        """Return the group's offsets and leader epochs, once open transactions have settled."""
+        """Return the group's offsets and leader epochs, once open transactions have settled.
+
+        A partition for which the group has committed no offset is left out.
+        """
         requested = [TopicPartition(self._topic, partition) for partition in partitions]
         answer = self._cluster.retry(
             f"fetch the offsets of the group {self._group}",
@@ -97,17 +108,18 @@ class GroupMember:
             try:
                 if not self._listener_error:
                     listener({place.partition for place in partitions})
-            except Exception as error:  # The client would be left in mid-rebalance.
+            except Exception as error:  # Raising here would leave the client in mid-rebalance.
                 self._listener_error = error
 
         return call
 
 
 class LeaderElection:
-    """The member that is given partition 0 of the output topic leads. A thread of its own polls.
+    """An election makes the member that is assigned partition 0 of the output topic the leader.
 
-    A leader that loses touch with the coordinator works on until it hears that another leads. That
-    is safe, because the other fences it, and it saves a restore after each broker outage.
+    While the context is open, a thread of its own polls the group. A leader that loses touch with
+    the coordinator keeps working until it learns that another instance leads. That is safe, because
+    the new leader fences the old one, and it saves a restore after each broker outage.
     """
 
     def __init__(self, cluster: Cluster) -> None:
@@ -128,10 +140,14 @@ class LeaderElection:
 
     def __exit__(self, *_: object) -> None:
         self._closed.set()
-        self._task.join(1)  # Leaving spares the next leader a session timeout, but may hang.
+        # Leaving the group spares the next leader a session timeout, but it may hang.
+        self._task.join(1)
 
     def outcome(self) -> bool:
-        """Wait until the group has spoken, and return whether this instance leads."""
+        """Wait for the group's first assignment, and return whether this instance leads.
+
+        Every call blocks for at least 50 ms. It raises Stopped after a request to stop.
+        """
         while True:
             self._task.raise_if_failed()
             if self._stop.wait(0.05):
@@ -140,6 +156,7 @@ class LeaderElection:
                 return self._leads
 
     def require_leading(self) -> None:
+        """Raise Fenced unless this instance leads. Raise the polling thread's error, if any."""
         self._task.raise_if_failed()
         if not self._leads:
             raise Fenced("another instance was elected")

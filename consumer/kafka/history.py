@@ -1,6 +1,7 @@
-"""Looks into a topic's past: its latest records, and whether it still holds what was read.
+"""This module finds a topic's latest records, and checks that it still holds what was read.
 
-Records are found by reading back from the end, so that a topic's age costs nothing.
+Records are found by reading back from the end, so the cost does not grow with a topic's age. Every
+function here blocks while it reads.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -18,7 +19,10 @@ def last_records(
     ends: Mapping[int, int],
     wanted: Callable[[Any], object] = lambda _: True,
 ) -> dict[int, Any]:
-    """Return the last wanted, committed record before each partition's end, where there is one."""
+    """Return, by partition, the last committed record before its end that `wanted` accepts.
+
+    A partition that has no such record is left out.
+    """
     starts, window = topics.starts(cluster, topic), 4
     found: dict[Any, Any] = {}
     while ends := {p: end for p, end in ends.items() if end > starts[p] and p not in found}:
@@ -36,7 +40,7 @@ def last_records(
 def records_before(
     cluster: Cluster, topic: topics.Topic, ends: Mapping[int, int], count: int
 ) -> Iterator[list[Any]]:
-    """Yield batches of the records that are left of the `count` offsets before each end."""
+    """Yield batches of the records that remain in the `count` offsets before each end."""
     starts = topics.starts(cluster, topic)
     with Reader(cluster, topic.name, ends) as reader:
         reader.assign({p: max(starts.get(p, 0), end - count) for p, end in ends.items()})
@@ -46,7 +50,7 @@ def records_before(
 def last_snapshot(
     cluster: Cluster, topic: topics.Topic, ends: Mapping[int, int], job: str | None
 ) -> snapshots.Snapshot | None:
-    """Return the job's latest snapshot, or with no job the latest of any."""
+    """Return the job's latest snapshot, or the latest snapshot of any job if `job` is None."""
 
     def wanted(message: Any) -> bool:
         return (not job or message.key() == job.encode()) and bool(
@@ -61,7 +65,11 @@ def last_snapshot(
 def require_same_history(
     cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], epochs: Mapping[int, int]
 ) -> None:
-    """Raise Failure if a partition was truncated below its offset, though it has grown again."""
+    """Raise Failure if a partition was truncated below its offset, even if it has grown again.
+
+    A partition is checked only if its leader epoch is known and retention has not passed its
+    offset.
+    """
     starts = topics.starts(cluster, topic) if epochs else {}
     if known := {p: offsets[p] for p in epochs.keys() & starts.keys() if offsets[p] >= starts[p]}:
         with Reader(cluster, topic.name) as reader:

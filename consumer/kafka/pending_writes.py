@@ -1,4 +1,4 @@
-"""Keeps track of writes that have begun and not succeeded, for the probes and the metrics."""
+"""This module tracks writes that have begun but not succeeded, for the probes and the metrics."""
 
 import threading
 import time
@@ -10,19 +10,22 @@ from dataclasses import dataclass
 @dataclass
 class _Write:
     waited: float = 0
-    """The seconds that earlier tries took."""
+    """This is the time in seconds that tries of the write had taken up to `since`."""
     since: float = 0
+    """This is the clock's time when a try last began or ended."""
     tries: int = 0
     running: int = 0
+    """This is the number of tries that are in progress."""
 
     def age(self, now: float) -> float:
         return self.waited + (now - self.since if self.running else 0)
 
 
 class PendingWrites:
-    """Any thread may use it. A write is known by what it does, such as "publish a snapshot".
+    """This class tracks how long each pending write has taken. Any thread may use it.
 
-    A write's age is the time spent on all its tries, with old clients and with new ones.
+    A write is identified by what it does, such as "publish a snapshot". Its age is the time spent
+    on all its tries, including those made through clients that have since been replaced.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
@@ -47,7 +50,11 @@ class PendingWrites:
             self._writes.pop(doing, None)
 
     def longest(self, *, running_only: bool) -> tuple[float, str]:
-        """Return the age of the oldest pending write in seconds, and what the write does."""
+        """Return the age of the oldest pending write in seconds, and what the write does.
+
+        With `running_only`, a write counts only while a try is in progress. If no write counts, the
+        result is (0.0, "").
+        """
         with self._lock:
             ages = [
                 (write.age(self._clock()), doing)
@@ -57,7 +64,7 @@ class PendingWrites:
         return max(ages, default=(0.0, ""))
 
     def has_failed_repeatedly(self, seconds: float) -> bool:
-        """Return whether some write has been tried more than once, over at least that long."""
+        """Return whether some pending write has had several tries and is older than `seconds`."""
         with self._lock:
             writes = list(self._writes.values())
         return any(write.tries > 1 and write.age(self._clock()) > seconds for write in writes)

@@ -1,4 +1,4 @@
-"""The librdkafka properties that coverstream chooses, and those that a user may not change."""
+"""This module chooses the librdkafka properties, and refuses those that a user may not set."""
 
 import re
 from typing import Any
@@ -13,9 +13,9 @@ _RESERVED = {
     "group.id": "name the group with --job",
     "group.instance.id": "a standby needs dynamic membership",
     "group.protocol": "the election needs the classic protocol",
-    "partition.assignment.strategy": "the election and the workers depend on theirs",
+    "partition.assignment.strategy": "the election and the workers each need their own strategy",
     "transactional.id": "it is made from --job, and fences old instances",
-    "enable.idempotence": "without it a retry could count twice",
+    "enable.idempotence": "without it a retried write could be counted twice",
     "isolation.level": "aborted records must never count",
     "auto.offset.reset": "a new job reads from the start, and a gap stops it",
     "enable.auto.commit": _MANAGES_OFFSETS,
@@ -23,6 +23,7 @@ _RESERVED = {
     "enable.partition.eof": _MANAGES_OFFSETS,
     "delivery.report.only.error": "every delivery is checked",
 }
+"""A user may not set these properties. Each maps to the reason that the error gives."""
 _ALLOWED_WITH_TOKEN_PROVIDER = {
     "security.protocol": ("sasl_ssl", "sasl_plaintext"),
     "sasl.mechanism": ("oauthbearer",),
@@ -64,20 +65,24 @@ WRITER: dict[str, Any] = {
     "message.max.bytes": 100_000_000,
     "queue.buffering.max.kbytes": 100 * 1024,
     # Other clients go back to the bootstrap address once all their brokers are down. In librdkafka
-    # 2.16 a transactional producer then spins on a forgotten broker, so it is replaced instead.
+    # 2.16 a transactional producer then spins on a forgotten broker, so the service replaces it.
     "metadata.recovery.strategy": "none",
 }
 
 
 def common(settings: Settings) -> dict[str, Any]:
-    """Return the properties that every client of this process starts from."""
+    """Return the properties that every client of this process starts from.
+
+    This raises BadInput if the user has set a reserved property, or one that conflicts with
+    --oauth-token-provider.
+    """
     for key in settings.kafka.keys() & _RESERVED.keys():
         raise BadInput(f"the Kafka property {key} cannot be set: {_RESERVED[key]}; remove it")
     return {
         "bootstrap.servers": settings.bootstrap_servers,
         "client.id": "coverstream",
         "reconnect.backoff.max.ms": 2000,
-        # A frozen broker refuses nothing, so only these limits move a client on to another.
+        # A frozen broker returns no error, so only these limits move a client to another broker.
         "socket.timeout.ms": _SOCKET_TIMEOUT_MS,
         "socket.connection.setup.timeout.ms": 8000,
         "topic.metadata.refresh.interval.ms": 10_000,
@@ -85,13 +90,13 @@ def common(settings: Settings) -> dict[str, Any]:
 
 
 def seconds_of(settings: Settings, name: str, default: float) -> float:
-    """Return a property that the user may have given in milliseconds, in seconds."""
+    """Return the user's value of a property in milliseconds as seconds, or else `default`."""
     given = settings.kafka.get(name, "")
     return int(given) / 1000 if given.isdecimal() else default
 
 
 def transactional(name: str, seconds: float) -> dict[str, Any]:
-    """Return the properties of a producer whose transactions may last that long."""
+    """Return the properties of a producer whose transactions may last for `seconds`."""
     milliseconds = round(1000 * seconds)
     return {
         "transactional.id": name,
@@ -106,13 +111,14 @@ def _token_login(settings: Settings) -> dict[str, Any]:
     for key, allowed in _ALLOWED_WITH_TOKEN_PROVIDER.items():
         if settings.kafka.get(key, allowed[0]).lower() not in allowed:
             raise BadInput(
-                f"--oauth-token-provider cannot work with {key}={settings.kafka[key]}; remove one"
+                f"--oauth-token-provider cannot work with {key}={settings.kafka[key]}; "
+                "remove one of the two"
             )
     return {"security.protocol": "sasl_ssl", "sasl.mechanism": "OAUTHBEARER"}
 
 
 def refusal(cause: str) -> Failure:
-    """Explain why librdkafka cannot make a client from the properties."""
+    """Return a Failure that explains why librdkafka cannot make a client from the properties."""
     if "No provider for SASL mechanism GSSAPI" in cause:
         return Failure(
             "the SASL mechanism is GSSAPI (Kerberos), which is also the default, and the "
@@ -129,7 +135,7 @@ def refusal(cause: str) -> Failure:
     if cause.startswith("Failed to create") and "SASL" in cause:
         return Failure(f"{cause}; check sasl.mechanism and the settings that it needs")
     if cause.startswith("Failed to create") and re.search(r"\bssl\.|SSL", cause):
-        return Failure(f"{cause}; check that the TLS files are there, in PEM")
+        return Failure(f"{cause}; check that the TLS files exist and are in PEM format")
     if "No such configuration property" in cause:
         guess = nearest(cause.split('"')[1], _COMMON_NAMES.split())
         return BadInput(f"{cause}; did you mean {guess}?")

@@ -1,4 +1,4 @@
-"""Reads a topic from offsets that the caller owns, and never skips a record silently."""
+"""This module reads a topic from offsets that the caller owns, and skips no record silently."""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,7 @@ from consumer.kafka.cluster import Cluster
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets
 from consumer.logs import RateLimitedLog, log
 
-if TYPE_CHECKING:  # `watch` reads without the compiler.
+if TYPE_CHECKING:  # The decoder imports Numba, which `coverstream watch` does not need.
     from consumer.events.decoder import Decoded, Decoder
 
 _BATCH_BYTES = 2**20
@@ -31,13 +31,17 @@ _UNREADABLE_ERRORS = (
 
 
 class Reader:
-    """One thread at a time may use it. It joins no group, and commits nothing."""
+    """A reader reads the assigned partitions of one topic. It joins no group, and commits nothing.
+
+    One thread at a time may use it. If `ends` is given, each partition is read only up to its
+    offset there.
+    """
 
     def __init__(self, cluster: Cluster, topic: str, ends: Mapping[int, int] | None = None) -> None:
         self.positions: dict[int, int] = {}
-        """For each partition, the offset after everything that `read` has passed."""
+        """This holds, for each partition, the offset after everything that `read` has passed."""
         self.epochs: dict[int, int] = {}
-        """For each partition, the leader epoch of the record before its position, where known."""
+        """This holds the leader epoch of the record before each position, where it is known."""
         self._cluster, self._topic, self._ends = cluster, topic, ends
         # The client demands a group, and asks for its coordinator, but never joins it.
         settings = cluster.settings
@@ -45,16 +49,16 @@ class Reader:
         self._properties = properties.READER | {"group.id": group}
         self.consumer = cluster.consumer(self._properties)
         self.has_backlog = False
-        """Whether the last read was full."""
+        """This says whether the last read was full, so that more records are probably waiting."""
         self._assigned: list[TopicPartition] = []
         self._batch_records = 100
         self._log = RateLimitedLog(burst=1, period=30)
         self._unread_since: dict[tuple[int, int], float] = {}
-        """Since when a record has been waiting, by its partition and offset."""
+        """This holds the time since which a record has been waiting, by partition and offset."""
         fetch_wait = properties.seconds_of(settings, "fetch.wait.max.ms", 0)
         self._starved_seconds = _STARVED_SECONDS + fetch_wait
         self._answered_partitions: set[int] = set()
-        """The partitions for which a broker has sent a record, or said that there is none."""
+        """For these partitions, a broker has sent a record or said that there is none."""
 
     def __enter__(self) -> Self:
         return self
@@ -70,7 +74,10 @@ class Reader:
         )
 
     def assign(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> None:
-        """Start on these partitions too. With its epoch, an offset is checked for truncation."""
+        """Start reading these partitions at these offsets, in addition to those assigned before.
+
+        An offset that comes with its leader epoch is checked for truncation.
+        """
         self.positions |= offsets
         self.epochs |= {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
         ends = self._ends
@@ -81,11 +88,14 @@ class Reader:
             [TopicPartition(self._topic, *pair) for pair in unread.items()]
         )
         self._assigned += [TopicPartition(self._topic, partition) for partition in unread]
-        for p in unread.keys() & self.epochs.keys():  # Assigning an epoch does not have it checked.
+        for p in unread.keys() & self.epochs.keys():  # Only a seek has the leader epoch checked.
             self._seek(TopicPartition(self._topic, p, unread[p], leader_epoch=self.epochs[p]))
 
     def reconnect_if_starved(self, ends: Mapping[int, int]) -> None:
-        """Go on through a new client if records before these ends have not come for 30 s."""
+        """Replace the client if a record before these ends has not arrived for 30 s.
+
+        The user's fetch.wait.max.ms is added to that time. Reading goes on from `positions`.
+        """
         now, since = time.monotonic(), self._unread_since
         reading = ((p.partition, self.positions[p.partition]) for p in self._assigned)
         unread = (
@@ -96,14 +106,17 @@ class Reader:
         self._unread_since = {position: since.get(position, now) for position in unread}
         if now - min(self._unread_since.values(), default=now) < self._starved_seconds:
             return
-        log.warning("records of %s do not arrive; reading on through a new client", self._topic)
+        log.warning("records of %s are not arriving; continuing with a new client", self._topic)
         close_client(self.consumer.close)
         self.consumer = self._cluster.consumer(self._properties)
         self._assigned, self._unread_since = [], {}
         self.assign(self.positions, self.epochs)
 
     def await_first_answers(self) -> None:
-        """Read until every partition has answered, and with that has passed the epoch check."""
+        """Block until every partition has answered, and so has passed the leader epoch check.
+
+        The records that arrive are discarded, and their partitions are paused.
+        """
         deadline = time.monotonic() + self._cluster.settings.delivery_timeout
         while self._answered_partitions < self.positions.keys():
             self.read()
@@ -111,7 +124,10 @@ class Reader:
             self._require_time_left(deadline)
 
     def read(self) -> list[Message]:
-        """Return the next committed records, after waiting a tenth of a second at most."""
+        """Return the next committed records, after waiting a tenth of a second at most.
+
+        This advances `positions`. It raises Failure if records are lost or unreadable.
+        """
         wait = _WAIT_SECONDS if self._ends is None else _WAIT_SECONDS / 4
         messages = self.consumer.consume(self._batch_records, wait)
         self.has_backlog = len(messages) == self._batch_records
@@ -127,7 +143,7 @@ class Reader:
         return messages if self._ends is None else self._trim_to_ends(messages, self._ends)
 
     def batches(self) -> Iterator[list[Message]]:
-        """Read to the ends. Raises Failure if the broker stays silent for the delivery timeout."""
+        """Yield batches up to the ends. Raise Failure after a delivery timeout without progress."""
         timeout = self._cluster.settings.delivery_timeout
         deadline = time.monotonic() + timeout
         while not self.at_end:
@@ -160,7 +176,11 @@ class Reader:
             time.sleep(0.01)
 
     def _advance(self, partition: int, offset: int, epoch: int | None) -> None:
-        """An epoch is dropped rather than kept for a later offset, which it may not be of."""
+        """Move a partition's position forward, and replace its leader epoch.
+
+        If the new epoch is unknown, the old one is dropped, because it may be wrong for the later
+        offset.
+        """
         if offset > self.positions.get(partition, offset):
             self.positions[partition] = offset
             self._answered_partitions.add(partition)
@@ -169,6 +189,7 @@ class Reader:
                 self.epochs[partition] = epoch
 
     def _trim_to_ends(self, messages: list[Any], ends: Mapping[int, int]) -> list[Message]:
+        """Stop reading the partitions that have passed their ends, and drop the excess records."""
         reading = (entry.partition for entry in self._assigned)
         beyond = [partition for partition in reading if self.positions[partition] > ends[partition]]
         if not beyond:
@@ -179,6 +200,7 @@ class Reader:
         return [message for message in messages if message.offset() < ends[message.partition()]]
 
     def _is_record(self, message: Any) -> bool:
+        """Return whether the message is a record. Otherwise handle the event or error in it."""
         error = message.error()
         if error is None:
             return True
@@ -190,7 +212,7 @@ class Reader:
             self._raise_for_lost_records(message.partition(), error)
         elif error.fatal() or error.code() in _UNREADABLE_ERRORS:
             raise Failure(
-                f"cannot {doing}: {error.str()}; nothing was skipped, so repair it and retry"
+                f"cannot {doing}: {error.str()}; nothing was skipped, so repair the cause and retry"
             )
         elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
             self._cluster.raise_if_permanent(error, doing)
@@ -209,6 +231,7 @@ class Reader:
 
 
 def place_of(message: Any) -> str:
+    """Return the record's topic, partition and offset as text for a message to the user."""
     return f"{message.topic()} partition {message.partition()} offset {message.offset()}"
 
 

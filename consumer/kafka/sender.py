@@ -1,4 +1,4 @@
-"""Writes records, and checks every delivery."""
+"""This module writes records, and checks every delivery."""
 
 import math
 import time
@@ -16,13 +16,17 @@ from consumer.tasks import Interval
 _DeliveryCallback = Callable[[KafkaError | None, Any], None]
 _BATCH_BYTES = 512 * 1024
 _OVERHEAD_BYTES = 1024
-"""Room for a record's key, headers and framing."""
+"""This much room is left for a record's key, headers and framing."""
 _MAX_UNFLUSHED_BYTES = 16 * 2**20
 _TOO_LARGE = KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE
 
 
 class Sender:
-    """A producer for some topics. Delivery errors surface as KafkaException, at the next call."""
+    """A sender produces records to the topics `names`.
+
+    A later call that flushes or waits raises any delivery error. It raises Failure if the record is
+    too large or the error is permanent, and KafkaException otherwise.
+    """
 
     def __init__(
         self,
@@ -31,37 +35,39 @@ class Sender:
         defaults: dict[str, Any],
         on_silence: Callable[[], None] = lambda: None,
     ) -> None:
-        """`on_silence` is called every 5 s while the sender waits, and may raise to end that."""
+        """`on_silence` is called every 5 s while the sender waits, and may raise to stop it."""
         self.cluster, self._on_silence = cluster, on_silence
         self._limits = {name: topics.read_config(cluster, name).record_limit for name in names}
         self._client_limit = int(cluster.settings.kafka.get("message.max.bytes", 100_000_000))
         room = min(_BATCH_BYTES, self._client_limit, *self._limits.values())
         self.chunk_bytes = max(room // 2, room - _OVERHEAD_BYTES)
-        """A value of this size fits every topic."""
+        """A value of this size fits each of the sender's topics."""
         self.throttled_until = -math.inf
-        """The time on the monotonic clock until which a broker last asked the producer to wait."""
+        """A broker has asked the producer to wait until this time on the monotonic clock."""
         own_properties = {"batch.size": self.chunk_bytes, "throttle_cb": self._on_throttle}
         self.producer: Producer = cluster.producer(own_properties | defaults)
         self.first_offset: int | None = None
-        """The offset of the first record since `restart`, if all went to one partition.
+        """This is the offset of the first record since `restart`, if all went to one partition.
 
-        It is None until a delivery report has an offset, which that of a repeated record lacks.
+        It is None until a delivery report has an offset. The report of a record that was sent twice
+        has none.
         """
         self.delivered = self._delivered_at_restart = 0
         self._error: tuple[KafkaError, str, int] | None = None
         self._unflushed_bytes = 0
         self._refused_sizes: dict[str, int] = {}
-        """For each topic, the size of the smallest record that it has refused as too large."""
+        """This holds the size of the smallest record that each topic has refused as too large."""
         self._silence_interval = Interval(CALL_SECONDS)
 
     def restart(self) -> None:
+        """Forget the last delivery error and `first_offset`, before a new transaction begins."""
         self.producer.poll(0)
         self.first_offset, self._error, self._unflushed_bytes = None, None, 0
         self._delivered_at_restart = self.delivered
         self._silence_interval = Interval(CALL_SECONDS)
 
     def send(self, topic: str, value: bytes | None, key: bytes | None, **extra: Any) -> None:
-        """Queue a record. It blocks while the queue is full, until the delivery timeout."""
+        """Queue a record. Block while the queue is full, up to the delivery timeout."""
         self._queue(topic, value, key, self._on_delivery, **extra)
 
     def _queue(
@@ -90,10 +96,11 @@ class Sender:
     def send_if_it_fits(
         self, topic: str, value: bytes | None, key: bytes | None, headers: list[tuple[str, Any]]
     ) -> bool:
-        """Queue a record unless the topic has refused one as large. Use it in a transaction.
+        """Queue a record and return True, unless the topic has refused one that was no larger.
 
-        The limit applies after compression, and may be unreadable, so only trying tells. A refusal
-        aborts the transaction, and the next try returns False for this record.
+        Use this within a transaction. The topic's size limit applies after compression, and may be
+        unreadable, so only sending the record shows whether it fits. A refusal aborts the
+        transaction, and on the next try this returns False for the record.
         """
         parts = [value, key, *(part for header in headers for part in header)]
         size = sum(len(part or b"") + 8 for part in parts)
@@ -110,6 +117,7 @@ class Sender:
         return True
 
     def flush(self) -> None:
+        """Block until every queued record is delivered, up to the delivery timeout."""
         deadline = time.monotonic() + self.cluster.settings.delivery_timeout
         while self.producer.flush(0.2):
             self._wait(deadline)

@@ -1,4 +1,4 @@
-"""Gets OAUTHBEARER tokens from a function that the user names."""
+"""This module gets OAUTHBEARER tokens from a function that the user names."""
 
 import importlib
 import importlib.util
@@ -17,17 +17,20 @@ from consumer.settings.catalogue import Settings
 from consumer.text import redact_temporarily
 
 _PROVIDER_SECONDS = 8
-"""Below the 10 s for which a new client waits for its first token."""
+"""The user's function gets this long, less than the 10 s that a new client waits for a token."""
 _MIN_LIFETIME_SECONDS = _PROVIDER_SECONDS + 1
 _MAX_EXPIRY_SECONDS = 10**11
-"""An expiry beyond this, the year 5138, is taken to be in milliseconds."""
+"""An expiry above this value, which is the year 5138, is taken to be in milliseconds."""
 _FLAG = "--oauth-token-provider"
 Token = tuple[Any, ...]
-"""The token's text and its expiry in seconds, and perhaps a principal and extensions."""
+"""A token holds its text, its expiry in Unix seconds, and perhaps a principal and extensions."""
 
 
 class TokenProvider:
-    """Making one fetches a first token, so that a broken function is reported at the start."""
+    """A token provider calls the user's function, and remembers the last token that it returned.
+
+    The constructor fetches a first token, so that a broken function is reported at the start.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._name, self._timeout = settings.oauth_token_provider, settings.delivery_timeout
@@ -37,9 +40,10 @@ class TokenProvider:
         self._last_token = self._fetch()
 
     def refresh(self, _config: str | None) -> Token:
-        """Return a new token. Each client calls this on a thread of its own, before expiry.
+        """Return a new token. Each client calls this on its own thread, before its token expires.
 
-        If the function fails, the last token is used for as long as it lasts.
+        If the user's function fails, the last token is returned. Once that token has expired, the
+        Failure is raised instead.
         """
         try:
             self._last_token = self._fetch()
@@ -50,7 +54,11 @@ class TokenProvider:
         return self._last_token
 
     def await_unexpired_token(self, stop: threading.Event) -> None:
-        """A new client needs one. Raises Failure if none has come by the delivery timeout."""
+        """Fetch a token if the last one has expired or is about to, since a new client needs one.
+
+        The call blocks while it retries. It raises Failure if no token has come by the delivery
+        timeout, and Stopped if `stop` is set.
+        """
         deadline = time.monotonic() + self._timeout
         while self._last_token[1] <= time.time() + _MIN_LIFETIME_SECONDS:
             try:
@@ -70,19 +78,21 @@ class TokenProvider:
             raise self._failure(f"it has not returned in {_PROVIDER_SECONDS} s") from None
         except (Exception, SystemExit) as error:
             raise self._failure(f"it raised {type(error).__name__}: {error}") from None
-        if not _is_token(result):  # It is not quoted, since it may be the token.
+        if not _is_token(result):  # The message omits the result, which may be a secret token.
             raise self._failure(f"it returned a {type(result).__name__}, not (token, expiry)")
         text, expiry, *rest = result
         redact_temporarily(text)
         expiry = expiry / 1000 if expiry > _MAX_EXPIRY_SECONDS else float(expiry)
         if not expiry > time.time():
-            raise self._failure("the token's expiry is past; it counts from 1970, not from now")
+            raise self._failure(
+                "the token's expiry is in the past (it counts from 1970, not from now)"
+            )
         return text, expiry, *rest
 
     def _failure(self, cause: str) -> Failure:
         return Failure(
             f"cannot get a token from {self._name}: {cause}; check its credentials, and see "
-            "docs/security.md for what it takes and returns"
+            "docs/security.md for what the function takes and returns"
         )
 
 
@@ -93,7 +103,7 @@ def _is_token(result: Any) -> bool:
 
 
 def _load(name: str) -> Callable[[str], Any]:
-    """Import MODULE:FUNCTION, or run the file of FILE.py:FUNCTION."""
+    """Return the function named by MODULE:FUNCTION or FILE.py:FUNCTION, or raise BadInput."""
     source, _, path = name.rpartition(":")
     if not (source and path):
         raise BadInput(
@@ -114,7 +124,7 @@ def _load(name: str) -> Callable[[str], Any]:
 
 def _run_file(path: str) -> ModuleType:
     spec = importlib.util.spec_from_file_location("token_provider", path)
-    assert spec and spec.loader, "every path that ends in .py has them"
+    assert spec and spec.loader, "every path that ends in .py has a spec and a loader"
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

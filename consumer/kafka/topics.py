@@ -1,4 +1,8 @@
-"""Looks topics up, and creates the job's own."""
+"""This module looks up topics, their offsets and their configuration, and creates missing ones.
+
+Every request blocks. A function whose name ends in `_once` makes one try and raises KafkaException.
+The other public functions retry through `Cluster.retry`, and raise what it raises.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -35,7 +39,7 @@ _CONFIG_ERRORS = (
 )
 
 Configs: TypeAlias = Sequence[dict[str, str]]
-"""A topic's possible configurations, the best first. A managed cluster allows only some."""
+"""These are a topic's possible configurations, best first. A managed cluster allows only some."""
 _COMPACT, _DELETE = {"cleanup.policy": "compact"}, {"cleanup.policy": "delete"}
 _SMALL_SEGMENTS = {"segment.bytes": str(128 * 2**20)}
 _CLEANED_SOON = {"min.cleanable.dirty.ratio": "0.1"}
@@ -59,13 +63,13 @@ FOR_REJECTS: Configs = [
 class Topic:
     name: str
     id: str | None
-    """Changes when the topic is recreated. None where the broker has no topic ids."""
+    """The id changes when the topic is recreated. It is None if the broker has no topic ids."""
     partitions: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class TopicConfig:
-    """A topic's configuration, with Kafka's defaults where we may not read it."""
+    """This is a topic's configuration. If it cannot be read, Kafka's defaults are assumed."""
 
     config: dict[str, str] = field(default_factory=dict)
 
@@ -83,7 +87,7 @@ class TopicConfig:
 
 
 def find_once(cluster: Cluster, name: str) -> Topic | None:
-    """Ask once; None if the topic does not exist. Raises KafkaException."""
+    """Return the topic, or None if it does not exist. Raise KafkaException if one try fails."""
     admin = cluster.admin
     try:
         if not cluster.has_admin:
@@ -107,6 +111,7 @@ def find(cluster: Cluster, name: str) -> Topic | None:
 
 
 def require(cluster: Cluster, name: str, remedy: str) -> Topic:
+    """Return the topic. If it does not exist, raise a Failure that advises `remedy`."""
     topic = find(cluster, name)
     if topic is None:
         raise Failure(f"the topic {name} does not exist; {remedy}")
@@ -114,7 +119,7 @@ def require(cluster: Cluster, name: str, remedy: str) -> Topic:
 
 
 def ends_once(cluster: Cluster, topic: Topic) -> dict[int, int]:
-    """Ask once for the committed ends. Raises KafkaException."""
+    """Return each partition's committed end. Raise KafkaException if one try fails."""
     return _list_offsets(cluster, topic, OffsetSpec.latest(), committed=True)
 
 
@@ -128,11 +133,12 @@ def _list_offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) ->
 
 
 def starts(cluster: Cluster, topic: Topic) -> dict[int, int]:
+    """Return the earliest offset that each partition retains."""
     return _offsets(cluster, topic, OffsetSpec.earliest(), False)
 
 
 def ends(cluster: Cluster, topic: Topic, *, committed: bool = True) -> dict[int, int]:
-    """With `committed`, an end stops short of the first open transaction."""
+    """Return each partition's end. With `committed`, it stops at the first open transaction."""
     return _offsets(cluster, topic, OffsetSpec.latest(), committed)
 
 
@@ -142,6 +148,7 @@ def _offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) -> dict
 
 
 def read_config(cluster: Cluster, name: str) -> TopicConfig:
+    """Return the topic's configuration, which is empty if the cluster does not reveal it."""
     if not cluster.has_admin:
         return TopicConfig()
     resource = ConfigResource(ResourceType.TOPIC, name)
@@ -161,7 +168,11 @@ def read_config(cluster: Cluster, name: str) -> TopicConfig:
 
 
 def create_missing(cluster: Cluster, wanted: dict[str, Configs], partitions: int = 1) -> None:
-    """Create the missing topics, each with the best config allowed, or say which to create."""
+    """Create each missing topic with the best configuration that the cluster allows.
+
+    If the cluster refuses, this raises a Failure that lists the topics for an administrator to
+    create.
+    """
     refused = {}
     for name, configs in wanted.items():
         if find(cluster, name) is None and (error := _create(cluster, name, configs, partitions)):
@@ -183,7 +194,7 @@ def create_missing(cluster: Cluster, wanted: dict[str, Configs], partitions: int
 
 
 def _request_topic(cluster: Cluster, topic: NewTopic) -> KafkaError | None:
-    """Return the cluster's refusal, if there is one. Raises KafkaException if it is silent."""
+    """Return the cluster's refusal, if any. Raise KafkaException if it does not answer."""
     try:
         answers = cluster.admin.create_topics([topic], request_timeout=3 * CALL_SECONDS)
         result_of(answers[topic.topic], 3 * CALL_SECONDS)
@@ -196,7 +207,7 @@ def _request_topic(cluster: Cluster, topic: NewTopic) -> KafkaError | None:
 
 
 def _create(cluster: Cluster, name: str, configs: Configs, partitions: int) -> KafkaError | None:
-    """Return why the topic could not be created, if so."""
+    """Create the topic and wait until it is visible, or return the cluster's refusal."""
     if not cluster.has_admin:  # Such a broker creates a topic when a producer asks about it.
         cluster.producer({}).list_topics(name, timeout=CALL_SECONDS)
     else:

@@ -1,4 +1,4 @@
-"""Keeps an eye on a topic: whether it is still the same one, its partitions, and where they end."""
+"""This module watches a topic's id, its partitions and their end offsets."""
 
 import threading
 import time
@@ -20,21 +20,26 @@ _MAX_SILENCE_SECONDS = 8.0
 
 
 def require_same_topic_id(topic: topics.Topic, known_id: str | None) -> None:
+    """Raise Failure if the topic has been recreated. The check passes if either id is unknown."""
     if topic.id and known_id and topic.id != known_id:
         raise Failure(
             f"the topic {topic.name} was deleted and recreated (its id is {topic.id}, and the "
-            f"job's state is of {known_id}); {RESET_ADVICE}"
+            f"job's state belongs to the id {known_id}); {RESET_ADVICE}"
         )
 
 
 class TopicWatcher:
-    """Asks on a thread of its own, so a silent broker never holds the loop up."""
+    """A watcher looks up a topic about once a second while its context is open.
+
+    It does so on a thread of its own, so a silent broker never blocks the loop. Only the
+    constructor waits for the broker.
+    """
 
     def __init__(
         self, cluster: Cluster, topic: topics.Topic, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.ends = topics.ends(cluster, topic)
-        """Replaced whole, never changed."""
+        """This holds each partition's committed end. It is replaced whole, and never mutated."""
         self._cluster, self._topic, self._clock = cluster, topic, clock
         self._last_answer_time, self._missing = clock(), False
         self._closed = threading.Event()
@@ -53,7 +58,7 @@ class TopicWatcher:
         self._task.raise_if_failed()
 
     def problem(self) -> str | None:
-        """Say why the topic cannot be read now, if so. Raises Failure if it has been recreated."""
+        """Return why the topic cannot be read, or None. Raise Failure if it has been recreated."""
         self.require_same_topic()
         if self._missing:
             return f"the topic {self._topic.name} has been deleted"

@@ -1,4 +1,4 @@
-"""Commits records in transactions, and gives up a producer that is stuck."""
+"""This module commits records in transactions, and gives up on a producer that is stuck."""
 
 import threading
 import time
@@ -31,15 +31,19 @@ _FENCED = (
 
 @dataclass(frozen=True)
 class GroupOffsets:
-    """A consumer group's progress, to be committed with a transaction."""
+    """These are a consumer group's offsets, to be committed with a transaction."""
 
     group: Any
-    """The consumer's group metadata. The broker refuses it if that generation is over."""
+    """This is the consumer's group metadata. The broker refuses it once its generation is over."""
     places: list[TopicPartition]
 
 
 class TransactionalWriter:
-    """Making one fences every earlier holder of its id. Any thread may commit, one at a time."""
+    """A writer commits transactions to the topics `names`, under the transactional id `name`.
+
+    The constructor blocks until it has taken the id, which fences every earlier holder. Any thread
+    may commit, and commits run one at a time.
+    """
 
     def __init__(
         self,
@@ -56,7 +60,7 @@ class TransactionalWriter:
         self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
         self._commit_lock, self._call_lock = threading.Lock(), threading.Lock()
         self._end_cause: Fenced | None = None
-        """Why no further commit is possible, once that is so."""
+        """This says why no further commit is possible. It is None while the writer is usable."""
         self._log = RateLimitedLog(burst=1, period=30)
         self._start_action(f"take the transactional id {name}")
         try:
@@ -75,16 +79,16 @@ class TransactionalWriter:
                 self._sender.producer.purge(blocking=False)
                 self._sender.producer.close()
 
-        self._end_cause = self._end_cause or Fenced("its work has ended")
+        self._end_cause = self._end_cause or Fenced("its producer has been closed")
         close_client(free_producer)
 
     def commit(
         self, doing: str, write: Callable[[Sender], None], offsets: GroupOffsets | None = None
     ) -> None:
-        """Commit what `write` sends, whole or not at all. An aborted try calls `write` again.
+        """Commit what `write` sends, whole or not at all. After an abort, `write` is called again.
 
-        Raises Fenced if another instance has taken over, Stalled if the producer is stuck, and
-        Failure at the delivery timeout.
+        The call blocks. It raises Fenced if another instance has taken over, Stalled if the
+        producer is stuck, and Failure at the delivery timeout.
         """
         with self._writes.track(doing), self._commit_lock:
             self._start_action(doing)
@@ -115,7 +119,7 @@ class TransactionalWriter:
         self._retry_step(producer.commit_transaction)
 
     def _succeeds(self, work: Callable[[], None]) -> bool:
-        """Return whether the work succeeded. Raises unless a failure is worth another try."""
+        """Return whether the work succeeded. Raise if its failure is not worth another try."""
         try:
             work()
         except KafkaException as failure:
@@ -124,7 +128,7 @@ class TransactionalWriter:
         return True
 
     def _retry_step(self, step: Callable[[float], None]) -> None:
-        """Repeat one of the producer's transactional calls while its error allows that."""
+        """Repeat one of the producer's transactional calls while its error is retriable."""
 
         def call() -> None:
             with self._call_lock:
@@ -134,7 +138,7 @@ class TransactionalWriter:
             started = time.monotonic()
             try:
                 # send_offsets_to_transaction ignores its timeout if the group's coordinator is
-                # lost: librdkafka's issues 5456 and 5511.
+                # lost. See librdkafka's issues 5456 and 5511.
                 call_within(2 * CALL_SECONDS, self._action, call)
                 self._stalls = 0
                 return
@@ -150,7 +154,7 @@ class TransactionalWriter:
                 self._count_stall()
 
     def _count_stall(self) -> None:
-        """Note a wait that has timed out. Raises Stalled if only new clients can help."""
+        """Count a wait that has timed out. Raise Stalled if only new clients can help."""
         self._require_open()
         progressed = self._sender.delivered > self._last_delivered
         self._last_delivered = self._sender.delivered
@@ -182,7 +186,11 @@ class TransactionalWriter:
         time.sleep(0.1)
 
     def _raise_if_throttled_too_long(self) -> None:
-        """Call it after an error, since a transaction that timed out looks like a fenced one."""
+        """Raise Failure if a produce quota has used up the transaction's time.
+
+        Call this first when judging an error, since a transaction that has timed out looks like a
+        fenced one.
+        """
         allowed = min(self._timeout, self._cluster.settings.delivery_timeout)
         used_up = time.monotonic() - self._started > 0.9 * allowed
         if used_up and self._sender.throttled_until > self._started:
