@@ -1,1 +1,1 @@
-"""What a job knows, and where that is stored."""
+"""This package encodes a job's checkpoints and partial kernels, and stores the checkpoints."""

@@ -1,4 +1,4 @@
-"""A checkpoint: the kernel, and exactly how far into the input it reaches."""
+"""This module defines a checkpoint: the kernel, and exactly how far into the input it reaches."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -13,18 +13,21 @@ from consumer.events.causes import Causes, causes_from_state, combined
 
 @dataclass(frozen=True, kw_only=True)
 class Progress:
-    """Replaced whole with each batch, so that other threads may hold it."""
+    """Progress records how far the input has been read, and what was rejected on the way.
+
+    It is replaced whole with each batch, so that other threads may hold it.
+    """
 
     offsets: dict[int, int] = field(default_factory=dict)
-    """For each partition of the input, the next offset."""
+    """This holds the next offset to read in each partition of the input."""
     epochs: dict[int, int] = field(default_factory=dict)
-    """For each partition, the leader epoch of the record before that offset, where it is known."""
+    """This holds the leader epoch of the record before each of those offsets, where it is known."""
     rejected: int = 0
     causes: Causes = field(default_factory=dict)
-    """Why records were rejected. It leaves out those counted in version 1 of the format."""
+    """This says why records were rejected. It omits those counted in version 1 of the format."""
     topic_id: str | None = None
     partials_offset: int = 0
-    """Where a combined job goes on reading its workers' output."""
+    """A combined job goes on reading its workers' partial kernels from this offset."""
 
     @classmethod
     def from_state(cls, state: Any) -> Self:
@@ -41,7 +44,10 @@ class Progress:
         )
 
     def advanced(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> Self:
-        """Move partitions to these offsets. Each takes its epoch from `epochs`, or has none."""
+        """Return a copy in which the partitions in `offsets` have moved to those offsets.
+
+        Each of them takes its leader epoch from `epochs`, or has none.
+        """
         kept = {p: epoch for p, epoch in self.epochs.items() if p not in offsets}
         given = {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
         return replace(self, offsets={**self.offsets, **offsets}, epochs=kept | given)
@@ -50,7 +56,7 @@ class Progress:
         return replace(self, rejected=self.rejected + count, causes=combined(self.causes, causes))
 
     def followed_by(self, later: "Progress") -> Self:
-        """Add the progress of a later stretch of the input."""
+        """Return a copy that includes the offsets and rejects of a later stretch of the input."""
         return self.advanced(later.offsets, later.epochs).with_rejects(later.rejected, later.causes)
 
 
@@ -61,15 +67,15 @@ def offsets_from_state(state: Any) -> dict[int, int]:
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint:
     kernel: Kernel | None
-    """None marks a job that has been reset."""
+    """The kernel is None if the job has been reset."""
     progress: Progress
     sequence: int = 0
-    """Of the last snapshot."""
+    """This is the sequence number of the last snapshot that was begun before the checkpoint."""
 
 
 @dataclass(frozen=True)
 class JobIdentity:
-    """The settings outside the kernel that give a checkpoint its meaning."""
+    """These settings lie outside the kernel, but a checkpoint is valid only while they stay."""
 
     input_topic: str
     stream: str
@@ -77,19 +83,24 @@ class JobIdentity:
 
 
 class CheckpointStore(Protocol):
-    """Holds one checkpoint, and replaces it whole or not at all."""
+    """A store holds one checkpoint, and replaces it whole or not at all. Its methods block."""
 
     @property
-    def place(self) -> str: ...
+    def place(self) -> str:
+        """Name the store's location, for messages to the user."""
 
     def load(self) -> bytes | bytearray | None:
-        """Changes nothing. Raises StateError if what is there is not whole."""
+        """Return the stored checkpoint, or None if there is none.
+
+        This changes nothing that is stored. It raises StateError if it finds the checkpoint
+        incomplete.
+        """
 
     def claim(self) -> None:
-        """Fence earlier instances. It comes before the first `save`."""
+        """Fence earlier instances. Call this before the first `save`."""
 
     def save(self, pieces: list[memoryview]) -> None:
-        """Raises Fenced if another instance has claimed the store since."""
+        """Replace the checkpoint. Raise Fenced if another instance has since claimed the store."""
 
 
 def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
@@ -104,7 +115,10 @@ def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
 
 
 def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Checkpoint:
-    """Fill an empty kernel. Raises StateError if the data is damaged or of another job."""
+    """Load a checkpoint into the empty `kernel`, and return the checkpoint.
+
+    This raises StateError if the data is damaged or was stored with other settings.
+    """
     tree = serial.decode(data)
     with serial.reporting_damage():
         progress, sequence = Progress.from_state(tree["progress"]), expect_count(tree["sequence"])
@@ -116,7 +130,7 @@ def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Ch
 
 
 def progress_of(data: bytes | bytearray) -> Progress:
-    """Read only the progress of a checkpoint or of a partial kernel. Raises StateError."""
+    """Return only the progress of a checkpoint or partial kernel. Raise StateError if damaged."""
     tree = serial.decode(data)
     with serial.reporting_damage():
         return Progress.from_state(tree["progress"])

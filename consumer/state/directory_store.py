@@ -1,4 +1,4 @@
-"""Checkpoints in a directory, replaced by an atomic rename.
+"""This module stores checkpoints in a directory, and replaces them by an atomic rename.
 
 Instances that share the directory are fenced by a token. A new owner writes its token and then
 removes all unfinished files. A writer creates its file, checks the token, and renames. So an old
@@ -15,6 +15,8 @@ from consumer.errors import Failure, Fenced
 
 
 class DirectoryStore:
+    """This `CheckpointStore` keeps a file in a directory. It raises Failure for any OSError."""
+
     def __init__(self, directory: Path, job: str) -> None:
         self.directory, self.job = directory, job
         self._path, self._owner_path = directory / f"{job}.checkpoint", directory / f"{job}.owner"
@@ -35,12 +37,13 @@ class DirectoryStore:
     def claim(self) -> None:
         with self._explaining_os_errors("write"):
             self.directory.mkdir(parents=True, exist_ok=True)
-            self._remove_unfinished()  # They may be what fills the disk.
+            self._remove_unfinished()  # Unfinished files may be what fills the disk.
             self._unfinished_path.write_text(self._token)
             self._unfinished_path.replace(self._owner_path)
             self._remove_unfinished()
 
     def require_ownership(self) -> None:
+        """Raise Fenced if another instance has claimed the directory."""
         with self._explaining_os_errors("read"):
             if self._owner_path.read_bytes() != self._token.encode():
                 raise Fenced(f"another instance has taken over {self.directory}")
@@ -51,7 +54,10 @@ class DirectoryStore:
 
     @contextmanager
     def replacing(self, path: Path) -> Iterator[Path]:
-        """Yield a file to write, which then takes the place of `path`, durably."""
+        """Yield a temporary path to write to, which then replaces `path` atomically and durably.
+
+        This raises Fenced, and leaves `path` as it was, if another instance has claimed the store.
+        """
         with self._explaining_os_errors("write"):
             try:
                 yield self._unfinished_path
@@ -76,7 +82,7 @@ class DirectoryStore:
         except OSError as error:
             raise Failure(
                 f"cannot {verb} the state in {self.directory}: {error.strerror}; what was stored "
-                "before is unchanged, so free space or mend the directory, and start again"
+                "before is unchanged, so free space or repair the directory, and start again"
             ) from None
 
 

@@ -1,4 +1,4 @@
-"""A partial kernel: what one worker made of a stretch of the input, and its chunks on the wire."""
+"""This module encodes partial kernels as chunks for a topic, and puts the chunks together again."""
 
 import json
 import uuid
@@ -16,16 +16,18 @@ from consumer.state.topic_store import chunks
 
 @dataclass(frozen=True)
 class PartialKernel:
+    """A partial kernel is what one worker has made of a stretch of the input."""
+
     kernel: Kernel
     starts: dict[int, int]
     progress: Progress
-    """It covers, in each partition, the offsets from `starts` up to those here."""
+    """In each partition, the kernel covers the offsets from `starts` up to `progress.offsets`."""
 
 
 def to_records(
     partial: PartialKernel, size: int
 ) -> Iterator[tuple[bytes, bytes, list[tuple[str, Any]]]]:
-    """Yield each chunk's value, key and headers. The last one tells the kernel's settings."""
+    """Yield each chunk's value, key and headers. The last chunk carries the kernel's settings."""
     state = partial.kernel.state()
     pieces = serial.encode(
         {"kernel": state, "starts": partial.starts, "progress": asdict(partial.progress)}
@@ -37,14 +39,17 @@ def to_records(
 
 
 def shape_of(message: Any) -> KernelShape | None:
-    """Return the kernel settings that a chunk tells, if it does."""
+    """Return the kernel settings in a chunk's headers, or None if it carries none."""
     text = dict(message.headers() or ()).get("spec")
     with serial.reporting_damage():
         return KernelShape.from_state(json.loads(text)) if text else None
 
 
 def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:
-    """Fill an empty kernel. Raises StateError if the data is damaged or does not fit."""
+    """Load a partial kernel into the empty `kernel`, and return the partial kernel.
+
+    This raises StateError if the data is damaged or was made with other settings.
+    """
     tree = serial.decode(data)
     with serial.reporting_damage():
         kernel.load(tree["kernel"])
@@ -54,22 +59,29 @@ def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:
 
 
 def marks_reset(message: Any) -> bool:
-    """Return whether `coverstream reset` wrote this record, which voids all before it."""
+    """Return whether `coverstream reset` wrote this record, which voids all earlier records."""
     return message.value() is None
 
 
 class ChunkAssembler:
-    """Joins chunks, which several workers write at once."""
+    """An assembler joins chunks into partial kernels. Several workers' chunks may interleave."""
 
     def __init__(self) -> None:
         self._unfinished: dict[bytes, tuple[int, list[bytes]]] = {}
+        """This holds each unfinished partial kernel's first offset and chunks, by record key."""
 
     def resume_offset(self, position: int) -> int:
-        """Return where to read from, to see every unfinished partial whole."""
+        """Return the first offset of any unfinished partial kernel, or else `position`.
+
+        A reader that starts there sees every unfinished partial kernel whole.
+        """
         return min((first for first, _ in self._unfinished.values()), default=position)
 
     def add(self, message: Any) -> bytes | None:
-        """Return a partial's bytes once its last chunk is in."""
+        """Add a chunk. Return the partial kernel's bytes if it is complete, and otherwise None.
+
+        This raises StateError if a chunk is missing or its header is damaged.
+        """
         if marks_reset(message):
             return None
         with serial.reporting_damage():
@@ -77,7 +89,7 @@ class ChunkAssembler:
         if number == 1:
             self._unfinished[message.key()] = message.offset(), []
         if message.key() not in self._unfinished:
-            # The tail of one that was merged before a restart
+            # This chunk is from the tail of a partial kernel that was merged before a restart.
             return None
         parts = self._unfinished[message.key()][1]
         parts.append(message.value())

@@ -1,8 +1,8 @@
-"""Checkpoints in a compacted topic.
+"""This module stores checkpoints in a compacted topic.
 
 One transaction writes the chunks, a tombstone for each chunk that the last checkpoint had beyond
 them, and then a manifest. So the last committed record is always the latest manifest, and its
-chunks start at the last first chunk before it.
+chunks start at the last record before it that has the key "chunk-0".
 
 The manifest also names that chunk's offset, but restoring does not rely on it: the broker gives no
 offset for a record that was sent twice, and some stored manifests are wrong for that reason.
@@ -25,7 +25,7 @@ _MANIFEST_KEY = b"manifest"
 
 
 def chunks(pieces: Iterable[memoryview], size: int) -> Iterator[bytes]:
-    """Cut the pieces, taken end to end, into chunks of that size and a last shorter one."""
+    """Cut the concatenated pieces into chunks of `size` bytes. The last chunk may be shorter."""
     buffer = bytearray()
     for piece in pieces:
         for start in range(0, len(piece), size):
@@ -42,7 +42,10 @@ def _chunk_key(number: int) -> bytes:
 
 
 def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | None, int]:
-    """Return the last checkpoint and its number of chunks. Raises StateError if it is cut short."""
+    """Return the last checkpoint and its number of chunks, or (None, 0) if there is none.
+
+    This raises StateError if the manifest is damaged or a chunk is missing.
+    """
     manifest = last_records(cluster, topic, topics.ends(cluster, topic, committed=False)).get(0)
     if manifest is None:
         return None, 0
@@ -66,6 +69,8 @@ def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | 
 
 
 class TopicStore:
+    """This `CheckpointStore` keeps the checkpoint in partition 0 of the job's state topic."""
+
     def __init__(self, cluster: Cluster, transactions: TransactionalWriter) -> None:
         self._cluster, self._transactions = cluster, transactions
         self._name = cluster.settings.resource_name("state")
@@ -81,7 +86,7 @@ class TopicStore:
         return data
 
     def claim(self) -> None:
-        """The transactional id has fenced earlier instances already."""
+        """Do nothing, because taking the transactional id has already fenced earlier instances."""
 
     def save(self, pieces: list[memoryview]) -> None:
         count = 0
