@@ -1,4 +1,4 @@
-"""Chooses the stage for a job. `base.py` states what a stage does."""
+"""This package chooses the stage for a job. `base.py` states what a stage does."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -13,7 +13,11 @@ from consumer.state.directory_store import DirectoryStore
 
 
 def open_stage(config: JobConfig, store: CheckpointStore | None = None) -> Stage:
-    """Return the job's stage. It keeps its data beside a claimed store, or else temporarily."""
+    """Return the job's stage, which the caller must close.
+
+    A stage keeps its data beside `store` if that is a DirectoryStore, which must have been claimed.
+    Otherwise its data is temporary.
+    """
     if config.mode.needs_ledger:
         return UpsertStage(store if isinstance(store, DirectoryStore) else None)
     return Stage()

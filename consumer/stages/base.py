@@ -1,8 +1,9 @@
-"""The stage: what stands between a decoded batch and the kernel.
+"""This module defines the stage, which stands between a decoded batch and the kernel.
 
-A stage turns events into plain inserts and deletes, of which each delete repeats its insert. Only
-the loop's thread calls it. A stage that stores events is committed before each checkpoint, so after
-a crash it may be ahead of the checkpoint. The kernel is then rebuilt from `live_sets`.
+A stage turns events into plain inserts and deletes, where each delete repeats its insert's
+elements. Only the loop's thread calls a stage. A stage that stores events is committed before each
+checkpoint, so after a crash it may be ahead of the checkpoint. The kernel is then rebuilt from
+`live_sets`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,17 +17,17 @@ class Stage:
 
     stores_events: ClassVar[bool] = False
     place = "the stage"
-    """The stage's storage, as a message names it."""
+    """This names the stage's storage in messages to the user."""
 
     def apply(self, events: Batch) -> Batch:
         """Return the events' effect, as inserts and deletes for the kernel."""
         return events
 
     def commit(self, header: Any) -> None:
-        """Store the events so far together with the header. Raises Fenced after a takeover."""
+        """Store the events applied so far with the header. Raise Fenced after a takeover."""
 
     def header(self) -> Any:
-        """Return the header of the last commit, or None. Raises StateError if it is damaged."""
+        """Return the header of the last commit, or None. Raise StateError if it is damaged."""
         return None
 
     def live_sets(self) -> Iterator[Batch]:
@@ -34,12 +35,15 @@ class Stage:
         return iter(())
 
     def review_history(self, recent: Iterable[Batch]) -> None:
-        """Learn from events that were applied before a restart. Iterating reads the topic."""
+        """Inspect the last events that were applied before a restart.
+
+        `recent` is lazy: the topic is read only if the stage iterates over it.
+        """
 
     def doubts(self) -> dict[str, str]:
         """Return, by warning code, each reason why the kernel may hold the wrong sets.
 
-        While there is one, snapshots claim neither optimality nor a guarantee.
+        While there is any such reason, snapshots claim neither optimality nor a guarantee.
         """
         return {}
 

@@ -1,4 +1,4 @@
-"""The live sets of an upsert stream, in SQLite.
+"""This module keeps the live sets of an upsert stream in SQLite.
 
 Any one set may be the last alive, so deleting by id alone needs every set to be stored. The ledger
 turns each event into what the kernel takes: a delete of the id's old contents, and an insert.
@@ -24,11 +24,11 @@ from consumer.stages.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 FORMAT_VERSION = 2
 _CACHE_KIB = 64 * 1024
 _EVENTS_PER_SLICE = 5000
-"""So many events' Python objects stay in the processor's cache."""
+"""Events are applied this many at a time, so their Python objects stay in the processor's cache."""
 _ROWS_PER_STATEMENT = 333
-"""Rows in one statement, within the oldest limit of 999 parameters."""
+"""At three parameters a row, this many rows fit old SQLite's limit of 999 parameters."""
 _HAS_KEY = f"key > {UNKNOWN_KEY}"
-"""SQLite orders bytes above every number, and compares nothing with NULL."""
+"""This selects the sets with a stored key: SQLite orders bytes above numbers, and skips NULL."""
 _MIGRATIONS = (
     (
         "CREATE TABLE sets (id BLOB NOT NULL UNIQUE, elements BLOB NOT NULL)",
@@ -41,11 +41,16 @@ _MIGRATIONS = (
         "0 AS saw_id_keys, 0 AS saw_other_keys FROM sets",
     ),
 )
-"""The statements that lead from each version to the next, starting from an empty file."""
+"""Entry n holds the statements that lead from version n to n + 1. Version 0 is an empty file."""
 
 
 class Ledger:
-    """Changes last only once `commit` is called. An empty path makes a temporary ledger."""
+    """A ledger stores every live set by its id. Changes are durable only after `commit`.
+
+    An empty path makes a temporary ledger. An open ledger holds the file's write lock, and the
+    constructor raises LedgerBusy if another instance holds it. Methods raise StateError if the file
+    is damaged, and Failure if it cannot be written.
+    """
 
     def __init__(self, path: str = "") -> None:
         self.place = path or "a temporary file"
@@ -63,7 +68,7 @@ class Ledger:
                 self._db.execute(statement)
             self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self.was_migrated = 0 < version < FORMAT_VERSION
-            """Whether it had an older version, which stays on disk until the first `commit`."""
+            """This says whether the file had an older version, which it keeps until `commit`."""
             with serial.reporting_damage():
                 [counts] = self._db.execute("SELECT * FROM unknown_keys")
                 sets, unmatched, *seen = map(serial.expect_count, counts)
@@ -73,12 +78,13 @@ class Ledger:
         self._db.close()
 
     def header(self) -> Any:
-        """Return what the last `commit` was given, or None."""
+        """Return the header that the last `commit` was given, or None."""
         with self._explaining_sqlite_errors(), serial.reporting_damage():
             row = self._db.execute("SELECT value FROM header").fetchone()
             return row and msgpack.unpackb(row[0], strict_map_key=False)
 
     def commit(self, header: Any) -> None:
+        """Make the changes so far durable together with the header, and begin a new transaction."""
         with self._explaining_sqlite_errors():
             self._db.execute("DELETE FROM header")
             self._db.execute("INSERT INTO header VALUES (?)", [msgpack.packb(header)])
@@ -92,7 +98,7 @@ class Ledger:
     def apply(self, events: Batch) -> Batch:
         """Record the events, and return their net effect as deletes and inserts."""
         keys = events.record_keys or RecordKeys([None] * len(events), [False] * len(events))
-        events = replace(events, record_keys=None)  # Slices of them are quicker than `take`.
+        events = replace(events, record_keys=None)  # Slicing the keys is quicker than `take`.
         effects = []
         with self._explaining_sqlite_errors():
             for start in range(0, len(events), _EVENTS_PER_SLICE):
@@ -129,16 +135,17 @@ class Ledger:
         return before, latest
 
     def _rows_where(self, condition: str, values: list[bytes]) -> dict[bytes, Row]:
-        """Return the sets that match a value, which the condition calls `column1`."""
+        """Return, by id, the sets that match any of the values. `condition` calls one `column1`."""
         # A join is quicker than IN, which first builds an index of the values.
         statement = f"SELECT id, elements, key FROM (VALUES {{}}) CROSS JOIN sets ON {condition}"
-        # Sorted, because neighbours in an index share pages.
+        # The values are sorted, because neighbours in an index share pages.
         return {
             row[0]: row
             for row in self._execute_in_bulk(statement, "(?)", sorted(dict.fromkeys(values)))
         }
 
     def _write(self, before: dict[bytes, Row], after: dict[bytes, Row]) -> Batch:
+        """Store the rows that have changed, and return the change as deletes and then inserts."""
         old_rows = [row for set_id, row in before.items() if row != after.get(set_id)]
         new_rows = [row for set_id in sorted(after) if (row := after[set_id]) != before.get(set_id)]
         deleted = [row[0] for row in old_rows if row[0] not in after]
@@ -167,7 +174,10 @@ class Ledger:
             yield _batch_of_rows(rows)
 
     def _execute_in_bulk(self, statement: str, placeholders: str, values: list[bytes]) -> list[Any]:
-        """Run a statement for many rows at a time, which spares most of Python's cost per row."""
+        """Run a statement for many rows at a time, which spares most of Python's cost per row.
+
+        `placeholders` is the SQL for one row. Its repetitions replace the `{}` in `statement`.
+        """
         width = placeholders.count("?")
         found: list[Any] = []
         for start in range(0, len(values), _ROWS_PER_STATEMENT * width):
@@ -190,7 +200,7 @@ class Ledger:
                 raise StateError(f"the state is damaged: {error}") from None
             raise Failure(
                 f"cannot write the ledger in {self.place}: {error}; what was committed before is "
-                "unchanged, so free space or mend the directory, and start again"
+                "unchanged, so free space or repair the directory, and start again"
             ) from None
 
 
@@ -199,6 +209,7 @@ class LedgerBusy(Fenced):
 
 
 def _batch_of_rows(rows: list[Row], deletes: int = 0) -> Batch:
+    """Return a batch that deletes the first `deletes` rows and inserts the rest."""
     signs = np.ones(len(rows), np.int64)
     signs[:deletes] = -1
     with serial.reporting_damage():

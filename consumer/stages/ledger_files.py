@@ -1,7 +1,7 @@
-"""Which file holds a job's ledger.
+"""This module decides which file holds a job's ledger.
 
 A frozen instance keeps its lock on the ledger. Its successor then copies what was committed to a
-file of the next generation, and whatever the old instance does after waking goes nowhere.
+file of the next generation, so nothing that the old instance writes after waking has any effect.
 """
 
 import sqlite3
@@ -19,12 +19,15 @@ def current_path(store: DirectoryStore) -> Path:
 
 
 def open_ledger(store: DirectoryStore) -> Ledger:
-    """Open the latest generation, or start one. The store must be claimed."""
+    """Open the latest generation of the ledger, or create the first, and remove older ones.
+
+    If the latest generation is locked, it is copied to a new one. The store must have been claimed.
+    """
     generation = max(_generations(store), default=1)
     try:
         ledger = Ledger(str(_path(store, generation)))
     except LedgerBusy as busy:
-        log.warning("%s; going on with a copy", busy)
+        log.warning("%s; continuing with a copy of the ledger", busy)
         _copy(store, _path(store, generation), _path(store, generation + 1))
         generation += 1
         ledger = Ledger(str(_path(store, generation)))
@@ -33,6 +36,7 @@ def open_ledger(store: DirectoryStore) -> Ledger:
 
 
 def remove_ledgers(store: DirectoryStore, before: float = float("inf")) -> None:
+    """Delete the files of every generation below `before`, which by default means all of them."""
     for generation in _generations(store):
         if generation < before:
             for suffix in "-wal", "-shm", "":

@@ -1,4 +1,4 @@
-"""The stage of an upsert stream, which looks up in the ledger what each event replaces."""
+"""This module holds the stage for upserts, which asks the ledger what each event replaces."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -16,7 +16,7 @@ class UpsertStage(Stage):
     stores_events = True
 
     def __init__(self, store: DirectoryStore | None) -> None:
-        """Open the ledger of a claimed store, or with no store a temporary one."""
+        """Open the ledger of a claimed store, or a temporary ledger if `store` is None."""
         self._store = store
         self.place = f"the ledger {ledger_files.current_path(store)}" if store else "the ledger"
         with explaining_state_errors(self.place):
@@ -24,7 +24,7 @@ class UpsertStage(Stage):
         if self.ledger.was_migrated:
             log.info(
                 "migrating the ledger; its %s sets were stored without their records' keys, so "
-                "until one is written again, a tombstone deletes it only if its key is the id",
+                "until a set is written again, a tombstone deletes it only if its key is the id",
                 f"{self.ledger.unknown_keys.sets:,}",
             )
 

@@ -1,4 +1,4 @@
-"""What a run of upsert events does to the stored sets, and which set a tombstone deletes.
+"""This module applies upsert events to stored sets, and decides which set a tombstone deletes.
 
 A tombstone deletes the set that the last record with its key wrote, unless a record with another
 key has replaced that set since. A key that holds no set is read as the text of an id.
@@ -10,37 +10,41 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 UNKNOWN_KEY = 0
-"""The key of a set from a ledger of version 1, which stored none."""
+"""This stands in for the key of a set from a ledger of version 1, which stored no keys."""
 Row: TypeAlias = tuple[bytes, bytes, bytes | int | None]
-"""A set's id, elements and key. The key is None if it is absent, or is the id's text."""
+"""A row holds a set's id, elements and record key. The key is None if absent or equal to the id."""
 Upsert: TypeAlias = tuple[bytes, bytes | None, bytes | None, bool]
-"""An event's id, its elements (None deletes), its record's key, and whether it is a tombstone."""
+"""An upsert holds an id, elements (None for a delete), a record key, and a tombstone flag."""
 _ENCODED_KEY = re.compile(rb'^[{\["]|[\x00-\x1f]')
 _NUMBER = re.compile(rb"-?\d+")
 
 
 @dataclass
 class UnknownKeys:
-    """What a ledger that began as version 1 cannot know, and the signs that this matters."""
+    """This class counts the sets that a ledger of version 1 stored without their record keys.
+
+    It also gathers evidence of whether that matters, which it does if the keys are not the sets'
+    ids.
+    """
 
     sets: int = 0
-    """Live sets whose key is unknown."""
+    """This is the number of live sets whose key is unknown."""
     unmatched_tombstones: int = 0
     saw_id_keys: bool = False
     saw_other_keys: bool = False
 
     @property
     def needs_evidence(self) -> bool:
-        """Whether it would matter to know if the records' keys are their ids, and nobody does."""
+        """Return whether some sets lack keys and no record has yet shown if keys are ids."""
         return bool(self.sets) and not (self.saw_id_keys or self.saw_other_keys)
 
     def observe(self, set_id: bytes, key: bytes | None) -> None:
-        """Note the key of a record that is not a tombstone."""
+        """Record whether the key of a record that is not a tombstone equals its set's id."""
         self.saw_id_keys |= key == set_id
         self.saw_other_keys |= key not in (set_id, None)
 
     def warning(self) -> str | None:
-        """Return a message if some tombstone may have been meant for one of those sets."""
+        """Return a warning if some tombstone may have been meant for a set whose key is unknown."""
         doubtful = self.saw_other_keys or (self.unmatched_tombstones and not self.saw_id_keys)
         if not (self.sets and doubtful):
             return None
@@ -55,7 +59,11 @@ class UnknownKeys:
 def resolve(
     events: Iterable[Upsert], stored: dict[bytes, Row], unknown: UnknownKeys
 ) -> dict[bytes, Row]:
-    """Return what becomes of `stored`, which holds each set with an event's id or key."""
+    """Return the rows that `stored` becomes after the events, and add evidence to `unknown`.
+
+    `stored` must hold, by id, every set that has the id or the key of some event. It is not
+    changed.
+    """
     rows = dict(stored)
     id_by_key = {key: set_id for set_id, _, key in rows.values() if isinstance(key, bytes)}
     for set_id, elements, key, is_tombstone in events:
@@ -79,7 +87,10 @@ def resolve(
 
 
 def _id_named_by(key: bytes, rows: dict[bytes, Row], unknown: UnknownKeys) -> bytes | None:
-    """Return the id that a tombstone's key spells, if that set is live."""
+    """Return a tombstone's key as an id, or None if no live set has that id.
+
+    A numeric key also gives None if there are signs that it matches the id only by chance.
+    """
     if key not in rows:
         unknown.unmatched_tombstones += 1
         unknown.saw_other_keys |= bool(_ENCODED_KEY.search(key))
