@@ -1,1 +1,1 @@
-"""The long-running roles: the job itself, and the workers that combine for it."""
+"""This package holds the long-running roles: the job, and the workers that read input for it."""

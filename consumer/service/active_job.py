@@ -1,4 +1,4 @@
-"""One instance's time as the active one: restore, consume, publish, checkpoint."""
+"""This module runs the job on the elected instance: restore, consume, publish and checkpoint."""
 
 import time
 from collections.abc import Iterator
@@ -30,7 +30,11 @@ _RECENT_RECORDS = 1000
 
 
 class ActiveJob:
-    """Making one restores the job. `closing` releases what it opens."""
+    """An active job does the work for as long as this instance leads.
+
+    The constructor blocks while it restores the job's state. It registers what it opens with
+    `closing`, which the caller must close.
+    """
 
     def __init__(
         self,
@@ -73,7 +77,11 @@ class ActiveJob:
         )
 
     def serve(self, election: LeaderElection) -> None:
-        """Work until asked to stop. Raises Fenced if another instance takes over."""
+        """Run the loop on this thread, and then store the state and publish a last snapshot.
+
+        The loop ends on a request to stop, or with --until-end at the end of the input. This raises
+        Fenced, without storing the state, if another instance takes over.
+        """
         self._status.enter_phase("active", None)
         try:
             self._loop(election)
@@ -124,7 +132,10 @@ class ActiveJob:
             raise Stopped
 
     def _resolve_start_offsets(self, topic: topics.Topic, state_manager: StateManager) -> None:
-        """Settle where to read from, and which snapshot to follow."""
+        """Set the offsets to read from, and the snapshot that the next one follows.
+
+        This raises Failure if the input topic does not hold the records that the job needs.
+        """
         cluster, job, settings = self._cluster, self._job, self._settings
         output = topics.require(cluster, settings.snapshots_topic, "start again to create it")
         ends = topics.ends(cluster, output, committed=False)
@@ -147,7 +158,7 @@ class ActiveJob:
         require_same_history(cluster, topic, offsets, job.progress.epochs)
 
     def _require_rebuildable(self, topic: topics.Topic, starts: dict[int, int]) -> None:
-        """The job has published before, so its state was lost. Check that it can be rebuilt."""
+        """Raise Failure unless the input can rebuild the lost state of a job that has published."""
         compacted = topics.read_config(self._cluster, topic.name).compacted
         if any(starts.values()):
             partition = max(starts, key=starts.__getitem__)
@@ -155,7 +166,7 @@ class ActiveJob:
                 f"retention removed offsets 0 to {starts[partition] - 1} of partition {partition}"
             )
         elif compacted and not self._config.mode.last_event_wins:
-            cause = "it is compacted, which only an upsert stream survives"
+            cause = "the topic is compacted, which is safe only for an upsert stream"
         else:
             log.warning("the job's state is missing; rebuilding it from %s", topic.name)
             return

@@ -1,4 +1,4 @@
-"""Stores copies of the job off the loop's thread."""
+"""This module stores checkpoints of the job on a background thread."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,11 @@ from consumer.tasks import Interval, Task
 
 
 class Checkpointer:
-    """The loop's thread calls it. `deliver_rejects` runs before anything is stored."""
+    """A checkpointer stores a copy of the job whenever one is due.
+
+    Only the loop's thread calls it. It calls `deliver_rejects` before it stores anything. If
+    storing fails in the background, the next `start_if_due` or `finish` raises the error.
+    """
 
     def __init__(
         self,
@@ -33,22 +37,26 @@ class Checkpointer:
         self._task = Task("checkpoint")
 
     def record_restore(self, job: JobState) -> None:
+        """Mark the restored job as stored, so that no checkpoint is due until the job changes."""
         self._trigger.mark_handled(job)
         self._metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
 
     def store_if_new(self, job: JobState, sequence: int) -> None:
-        """A new job stores its settings, topic and first offsets before it publishes anything."""
+        """Store a new job's settings, topic id and first offsets, before it publishes anything."""
         if not self._trigger.has_fired:
             self.finish(job, sequence)
 
     def start_if_due(self, job: JobState, sequence: int) -> None:
-        """Start on a checkpoint if one is due. It never waits for the last one."""
+        """Start a checkpoint if one is due. Never wait for the previous one.
+
+        A stage that stores events is first committed on this thread, which blocks.
+        """
         self._task.raise_if_failed()
         if not self._task.busy and self._trigger.fire_if_due(job):
             self._start(job, job.kernel.copy(), sequence)
 
     def finish(self, job: JobState, sequence: int) -> None:
-        """Return once the job is stored as it stands."""
+        """Block until the job is stored as it stands."""
         self._task.wait()
         if self._trigger.has_changed(job):
             self._trigger.mark_handled(job)

@@ -1,4 +1,4 @@
-"""The two ways to advance a job: by the input's events, or by its workers' partial kernels."""
+"""This module advances a job in two ways: by input events, or by its workers' partial kernels."""
 
 import time
 from collections.abc import Mapping
@@ -26,27 +26,35 @@ _WORKER_SILENCE_SECONDS = 30
 
 
 class Feed(Protocol):
+    """A feed reads a topic and applies it to the job. Only the loop's thread calls it."""
+
     def apply_available(self, job: JobState) -> None:
-        """Apply what has arrived. It waits briefly if nothing has."""
+        """Apply what has arrived, and advance the job's progress. Wait briefly if nothing has."""
 
     def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
-        """Take note of where the input's partitions end. They may have grown in number."""
+        """Take up any new partitions in `ends`, and reconnect if records are not arriving."""
 
-    def finished(self, job: JobState) -> bool: ...
+    def finished(self, job: JobState) -> bool:
+        """Return whether the job has reached the ends that --until-end stops at."""
 
 
 class EventFeed:
+    """This feed decodes the input's records, and applies their events."""
+
     def __init__(
         self, reader: Reader, config: JobConfig, rejects: RejectedRecords | None, metrics: Metrics
     ) -> None:
-        """Without `rejects`, an invalid record halts the job just before it."""
+        """If `rejects` is None, the job stops just before the first invalid record."""
         self._reader, self._rejects, self._metrics = reader, rejects, metrics
         self._decoder = config.new_decoder()
         self._offsets: dict[int, int] = {}
         self._decoding_seconds = 0.0
 
     def apply_available(self, job: JobState) -> None:
-        """Small reads stay in the processor's cache, and the kernel prefers large batches."""
+        """Decode several reads, and apply them as one batch.
+
+        Small reads stay in the processor's cache, while the kernel is faster with large batches.
+        """
         parts: list[Decoded] = []
         try:
             while self._read(parts) and _has_room(parts):
@@ -107,7 +115,11 @@ def _has_room(parts: list[Decoded]) -> bool:
 
 
 class PartialFeed:
-    """Each partial names the input it covers, so a repeat is skipped and a gap is refused."""
+    """This feed merges the workers' partial kernels into the job's kernel.
+
+    Each partial kernel names the input that it covers, so a repeat is skipped and a gap raises
+    Failure.
+    """
 
     def __init__(
         self,
@@ -117,7 +129,7 @@ class PartialFeed:
         ends: Mapping[int, int] | None,
         metrics: Metrics,
     ) -> None:
-        """`reader` and `watcher` are of the partials' topic, and `ends` are of the input."""
+        """`reader` and `watcher` follow the partials topic, while `ends` belong to the input."""
         self._reader, self._config, self._ends, self._metrics = reader, config, ends, metrics
         self._watcher = watcher
         self._assembler = partials.ChunkAssembler()
@@ -146,8 +158,8 @@ class PartialFeed:
             return True
         if time.monotonic() - self._last_record_time > _WORKER_SILENCE_SECONDS:
             raise StopAfterSaving(
-                f"no worker has written for {_WORKER_SILENCE_SECONDS} s, and the end of the input "
-                "is not reached; start `coverstream combine` with the job's settings"
+                f"no worker has written for {_WORKER_SILENCE_SECONDS} s, and the job has not "
+                "reached the end of the input; start `coverstream combine` with the job's settings"
             )
         return False
 
@@ -155,7 +167,7 @@ class PartialFeed:
         reached, covered = job.progress.offsets, partial.progress
         if covered.topic_id and job.progress.topic_id not in (None, covered.topic_id):
             raise Failure(
-                f"the partial kernel at {place} is of another input topic; {RESET_ADVICE}"
+                f"the partial kernel at {place} was made from another input topic; {RESET_ADVICE}"
             )
         if all(end <= reached.get(p, 0) for p, end in covered.offsets.items()):
             return

@@ -1,7 +1,7 @@
-"""Gives freed memory back to the system. Except with glibc, these functions do nothing.
+"""This module gives freed memory back to the system. Its functions do nothing without glibc.
 
-glibc keeps a heap for each thread. Solves and checkpoints take turns on them, so that in time each
-heap would hold on to the most that any of them needed.
+glibc keeps a heap for each thread. Solves and checkpoints take turns on those heaps, so that in
+time each heap would hold on to the most memory that any solve or checkpoint has needed.
 """
 
 import ctypes
@@ -12,7 +12,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def limit_spare_memory() -> None:
-    """Fix the thresholds, which glibc would raise until each heap keeps 64 MiB spare."""
+    """Pin malloc's thresholds, which glibc would raise until each heap keeps 64 MiB spare."""
     if _GLIBC:
         _GLIBC.mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)  # Mapping each batch afresh is slow.
         _GLIBC.mallopt(_M_TRIM_THRESHOLD, 16 * 2**20)

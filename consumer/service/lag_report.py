@@ -1,8 +1,8 @@
-"""Commits the job's offsets to its consumer group, for lag tools. The job never reads them back.
+"""This module commits the job's offsets to its consumer group, for tools that monitor lag.
 
-They stay out of the snapshot's transaction, so that a lost group coordinator holds nothing up. A
-consumer commits them, because the admin client can abort the process when it finds a coordinator
-after its request has timed out: librdkafka's issue 4605.
+The job never reads these offsets back. They stay out of the snapshot's transaction, so that a lost
+group coordinator blocks nothing. A consumer commits them, because the admin client can abort the
+process when it finds a coordinator after its request has timed out. See librdkafka's issue 4605.
 """
 
 import time
@@ -18,11 +18,14 @@ from consumer.tasks import Interval
 
 
 class LagReport:
-    """Any thread may set `offsets`, and the loop's thread calls the methods."""
+    """A lag report commits `offsets` in the background, and only logs a commit that fails.
+
+    Any thread may set `offsets`, but only the loop's thread calls the methods.
+    """
 
     def __init__(self, cluster: Cluster) -> None:
         self.offsets: Mapping[int, int] = {}
-        """The offsets of the last snapshot that was published."""
+        """These are the offsets of the last snapshot that was published."""
         self._committed: Mapping[int, int] = {}
         self._in_flight: Mapping[int, int] | None = None
         self._group, self._topic = cluster.settings.job_name, cluster.settings.input_topic
@@ -32,13 +35,13 @@ class LagReport:
         self._log = RateLimitedLog(burst=1, period=300)
 
     def start_if_due(self) -> None:
-        """Start on a commit if the group is behind, once a second at most. It never waits."""
+        """Start a commit if the group is behind, at most once a second. Never wait for it."""
         if self._interval.restart_if_due():
             self._consumer.poll(0)
             self._commit_if_behind()
 
     def finish(self) -> None:
-        """Try once more, and wait a few seconds for the answer."""
+        """Commit once more if the group is behind, and wait a few seconds for the answer."""
         deadline = time.monotonic() + CALL_SECONDS
         self._await_answer(deadline)
         self._commit_if_behind()
@@ -62,7 +65,7 @@ class LagReport:
         if error := error or next((entry.error for entry in partitions if entry.error), None):
             self._log.warn(
                 f"cannot commit offsets to the group {self._group}: {error.str()}; the job does "
-                "not need them, but lag tools show old ones"
+                "not need them, but tools that monitor lag will show outdated offsets"
             )
         elif offsets is not None:
             self._committed = offsets

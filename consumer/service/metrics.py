@@ -1,4 +1,4 @@
-"""The catalogue of metrics. Each service has its own registry, and no label holds user data."""
+"""This module lists the metrics. Each service has its own registry, and no label has user data."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,10 @@ class Metrics:
         self.registry.register(self._own_registry)
         ProcessCollector(registry=self.registry)
         self.lag: dict[int, int] = {}
-        """Replaced whole, so that a partition that goes away leaves no series behind."""
+        """This holds each partition's lag.
+
+        It is replaced whole, so that a partition that goes away leaves no series behind.
+        """
         self._own_registry.register(self)
 
         counter, gauge, histogram = self._counter, self._gauge, self._histogram
@@ -50,6 +53,7 @@ class Metrics:
         self.checkpoint_seconds = histogram("checkpoint_seconds", "Time to store the state.")
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Yield the lag of each partition. The registry calls this whenever it is read."""
         text = "Committed records of the input that have not been applied."
         family = GaugeMetricFamily(f"{_PREFIX}_consumer_lag", text, labels=["partition"])
         for partition, lag in sorted(self.lag.items()):
@@ -57,7 +61,7 @@ class Metrics:
         yield family
 
     def forget_state(self) -> None:
-        """Clear what describes a state that this instance has given up."""
+        """Clear the lag and the gauges that describe a state that this instance has given up."""
         self.lag = {}
         for gauge in self.state_bytes, self.live_sets, self.kernel_sets:
             gauge.set(0)
@@ -65,6 +69,7 @@ class Metrics:
             gauge.set(0)
 
     def total(self, name: str) -> float:
+        """Return the sum of a sample over all its labels. `name` omits the common prefix."""
         samples = (sample for family in self._own_registry.collect() for sample in family.samples)
         return sum(sample.value for sample in samples if sample.name == f"{_PREFIX}_{name}")
 

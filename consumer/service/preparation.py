@@ -1,4 +1,4 @@
-"""What happens once, before a job or a worker takes up work."""
+"""This module holds the steps that run once, before a job or a worker starts its work."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from consumer.settings.catalogue import Settings
 
 
 def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
-    """Refuse settings that cannot work, before any broker is asked."""
+    """Return the job's configuration, or raise if the settings cannot work. Ask no broker."""
     config = JobConfig.of(settings)
     kernel = config.new_kernel()
     own_topics = {settings.resource_name(name) for name in ("state", "rejected", "partials")}
@@ -48,6 +48,10 @@ def warm_up(config: JobConfig) -> None:
 
 
 def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topics.Topic:
+    """Block until the input topic exists, and return it. Warn if compaction endangers it.
+
+    With --until-end, a missing topic raises Failure instead. A request to stop raises Stopped.
+    """
     name = cluster.settings.input_topic
     remedy = "create it, send to it, or correct --input-topic"
     if cluster.settings.until_end:
@@ -68,7 +72,7 @@ def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topic
 
 
 def create_topics(cluster: Cluster, *, publishes: bool, stores: bool, combines: bool) -> list[str]:
-    """Create the topics that this role writes or reads, and return their names."""
+    """Create the missing topics among those that this role needs, and return all their names."""
     settings = cluster.settings
     rejects = settings.on_invalid == "reject" and not settings.combined
     roles = [

@@ -1,4 +1,4 @@
-"""Solves copies of the kernel off the loop's thread, and publishes the snapshots."""
+"""This module solves copies of the kernel on a background thread, and publishes the snapshots."""
 
 import time
 from collections.abc import Callable
@@ -26,12 +26,12 @@ from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval, Task
 
 _LAST_SOLVE_SECONDS = 2
-"""What the solver gets once a signal has come."""
+"""After a request to stop, the solver gets this long for the last snapshot."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class _JobCopy:
-    """All that a snapshot needs from the job, which the loop goes on changing."""
+    """This copy holds all that a snapshot needs, since the loop goes on changing the job."""
 
     kernel: Kernel
     state_bytes: int
@@ -42,7 +42,11 @@ class _JobCopy:
 
 
 class Publisher:
-    """The loop's thread calls it."""
+    """A publisher solves the job and publishes a snapshot whenever one is due.
+
+    Only the loop's thread calls it. If publishing fails in the background, the next `start_if_due`
+    or `finish` raises the error.
+    """
 
     def __init__(
         self,
@@ -61,14 +65,18 @@ class Publisher:
         self._cancelled = False
         self._log = RateLimitedLog(burst=1, period=60)
         self._cached_solution: tuple[object, Solution] | None = None
-        """The job's version at the last solve that was not cut short, and that solution."""
+        """This holds the job's version and the solution of the last solve, unless cancelled."""
         self._last_published_offsets: dict[int, int] = {}
         self._next_sequence = 1
         self.sequence = 0
-        """Of the last snapshot that the job's state is known to include."""
+        """This is the number of the last snapshot that the job's state is known to include."""
 
     def resume_after(self, last: Snapshot | None, sequence: int) -> dict[int, int]:
-        """Go on from the topic's last snapshot. Returns the offsets to reach before the next."""
+        """Continue the numbering after the topic's `last` snapshot and the state's `sequence`.
+
+        Return the offsets that the job must reach before it publishes again. They are empty unless
+        `last` is ahead of the restored state.
+        """
         self.sequence = sequence
         self._next_sequence = 1 + max(sequence, last["sequence"] if last else 0)
         if last and last["sequence"] > sequence:
@@ -78,7 +86,7 @@ class Publisher:
         return self._last_published_offsets
 
     def start_if_due(self, job: JobState) -> None:
-        """Start on a snapshot if one is due. It never waits for the solver."""
+        """Start a snapshot if one is due. Never wait for the solver."""
         self._task.raise_if_failed()
         self._lag_report.start_if_due()
         if self._task.busy or self._is_behind_last_snapshot(job):
@@ -87,6 +95,7 @@ class Publisher:
             self._task.start(partial(self._publish, self._copy_job(job), lambda: self._cancelled))
 
     def cancel(self) -> None:
+        """Cut the background solve short. This does not withdraw its snapshot."""
         self._cancelled = True
 
     def close(self) -> None:
@@ -94,7 +103,11 @@ class Publisher:
         self._lag_report.close()
 
     def finish(self, job: JobState) -> None:
-        """Publish the last snapshot, on this thread."""
+        """Wait for the background work, and then publish the last snapshot on this thread.
+
+        Nothing is published if the job is still behind a snapshot that was published before a
+        restart.
+        """
         self._task.wait()
         self._log = RateLimitedLog()  # The last snapshot's warning is always logged.
         if not self._is_behind_last_snapshot(job):

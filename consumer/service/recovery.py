@@ -1,4 +1,4 @@
-"""What a job or a worker does when it has to give up its clients."""
+"""This module decides whether a job or a worker may start over after giving up its clients."""
 
 from consumer.errors import Failure, Fenced, Stalled
 from consumer.kafka.cluster import REPLICA_ADVICE
@@ -6,7 +6,7 @@ from consumer.service.status import Status
 
 
 def record_client_replacement(cause: Fenced, status: Status, delivery_timeout: float) -> None:
-    """Record why the clients are replaced. Raises Failure if replacing them has not helped."""
+    """Record why the clients are replaced. Raise Failure if replacing them has not helped."""
     if not isinstance(cause, Stalled):
         status.writes.forget()
     elif status.writes.has_failed_repeatedly(delivery_timeout):

@@ -1,6 +1,6 @@
-"""Carries invalid records, byte for byte, to the rejected topic.
+"""This module copies invalid records, byte for byte, to the rejected topic.
 
-Of a record that is too large for that topic, only its place and the reason are written.
+If a record is too large for that topic, only its location, its size and the reason are written.
 """
 
 import threading
@@ -17,9 +17,10 @@ _MAX_WAITING_BYTES = 8 * 2**20
 
 
 class RejectedRecords:
-    """The loop adds records, and any thread may deliver them.
+    """This class buffers invalid records until they are written to the rejected topic.
 
-    Whatever counts a record, be it a snapshot or a checkpoint, is written after `deliver`.
+    The loop's thread adds records, and any thread may deliver them. A snapshot or a checkpoint that
+    counts a record must be written after `deliver`.
     """
 
     def __init__(self, topic: str, metrics: Metrics) -> None:
@@ -41,7 +42,10 @@ class RejectedRecords:
         self._log.warn(f"rejected {place_of(message)}: {rejection.message}")
 
     def write(self, sender: Sender, count: int | None = None) -> None:
-        """Send the waiting records within a transaction, and keep them for another try."""
+        """Send the first `count` waiting records, or all of them, within the caller's transaction.
+
+        The records stay in the buffer, because the transaction may need another try.
+        """
         for message, rejection in self._waiting[:count]:
             details = [
                 ("reason", rejection.reason),
@@ -59,6 +63,7 @@ class RejectedRecords:
         self._waiting.clear()
 
     def deliver(self, transactions: TransactionalWriter) -> None:
+        """Commit the waiting records in their own transaction, and drop them. This blocks."""
         with self._delivery_lock:
             if count := len(self._waiting):
                 doing = f"write to {self._topic}"

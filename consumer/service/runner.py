@@ -1,4 +1,4 @@
-"""The life of `run`: stand by, serve a term when elected, and start over if fenced or stuck."""
+"""This module drives `run`: stand by, work when elected, and start over if fenced or stuck."""
 
 import threading
 from contextlib import ExitStack, suppress
@@ -30,7 +30,11 @@ def open_store(cluster: Cluster, transactions: TransactionalWriter) -> Checkpoin
 
 
 class Service:
-    """Making one checks the settings. `run` blocks until `stop` is set, or the input's end."""
+    """A service is one instance of a job, which is either active or a standby.
+
+    The constructor checks the settings. `run` blocks until `stop` is set or, with --until-end,
+    until the input ends.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._config = preparation.checked_config(settings, combined=settings.combined)

@@ -1,4 +1,4 @@
-"""Restores a job's state, and stores it again."""
+"""This module restores a job's state, and stores it again."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -15,18 +15,23 @@ from consumer.state.checkpoint import Checkpoint, CheckpointStore, JobIdentity, 
 
 
 class StateManager:
-    """Where a stage stores events, it is the truth, and the checkpoint only spares a rebuild."""
+    """A state manager keeps the checkpoint and the stage's storage consistent.
+
+    If the stage stores events, it is the source of truth, and the checkpoint only saves rebuilding
+    the kernel.
+    """
 
     def __init__(self, store: CheckpointStore, config: JobConfig, identity: JobIdentity) -> None:
         self._store, self._config, self._identity = store, config, identity
         self.sequence = 0
-        """The sequence number of the last snapshot before the restored checkpoint."""
+        """This is the sequence number of the last snapshot before the restored checkpoint."""
         self.was_reset = False
 
     def restore(self, check_running: Callable[[], None]) -> JobState:
         """Claim the store, and return the job as it was left.
 
-        `check_running` is called during a rebuild, and may raise to end it.
+        `check_running` is called during a rebuild, and may raise to end it. Stored state that is
+        damaged, too new or made with other settings raises BadInput.
         """
         with explaining_state_errors(f"the checkpoint in {self._store.place}"):
             data, kernel = self._store.load(), self._config.new_kernel()
@@ -50,7 +55,10 @@ class StateManager:
         return job
 
     def commit_stage(self, job: JobState) -> None:
-        """Call this on the loop's thread, before `save` of the same progress."""
+        """Commit the stage with the job's progress.
+
+        Call this on the loop's thread, before `save` stores a checkpoint with the same progress.
+        """
         identity, seed = asdict(self._identity), self._config.spec.seed
         job.stage.commit({"identity": identity, "seed": seed, "progress": asdict(job.progress)})
 
@@ -61,7 +69,10 @@ class StateManager:
         progress = self._committed_progress(job.stage)
         if progress == job.progress or self.was_reset:
             return
-        log.info("the checkpoint is out of step; rebuilding the kernel from %s", job.stage.place)
+        log.info(
+            "the checkpoint does not match the stored sets; rebuilding the kernel from %s",
+            job.stage.place,
+        )
         self.sequence, job.kernel, job.progress = 0, self._config.new_kernel(), progress
         for batch in job.stage.live_sets():
             job.kernel.update(batch)

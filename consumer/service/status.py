@@ -1,4 +1,4 @@
-"""What the service says about itself: written by its threads, read by the HTTP server."""
+"""This module holds the service's status, which its threads write and the HTTP server reads."""
 
 import time
 from collections import deque
@@ -16,7 +16,10 @@ _HISTORY_LENGTH = 360
 
 
 class Status:
-    """Each field is replaced whole, so a reader needs no lock."""
+    """A status holds an instance's phase, health, metrics and last snapshot.
+
+    Each field is replaced whole, so a reader needs no lock.
+    """
 
     def __init__(
         self, settings: Settings, role: str = "job", clock: Callable[[], float] = time.monotonic
@@ -24,7 +27,7 @@ class Status:
         self.metrics = Metrics()
         self.metrics.memory_limit_bytes.set(settings.memory_limit)
         self.phase = "starting"
-        """starting, waiting, standby, restoring, active or stopping."""
+        """The phase is one of starting, waiting, standby, restoring, active and stopping."""
         self._problem: str | None = "it is starting"
         self.writes = PendingWrites(clock)
         self.metrics.write_wait_seconds.set_function(lambda: self._longest_write()[0])
@@ -35,26 +38,32 @@ class Status:
 
     @property
     def healthy(self) -> bool:
-        """Only the loop can be stuck: every other wait ends at a deadline, or is meant to last.
+        """Return False if the instance is active and its loop has been stuck for too long.
 
-        The loop may itself be waiting for a write, which ends by the delivery timeout.
+        Only the loop can be stuck, since every other wait ends at a deadline or is meant to last.
+        The loop gets more time while a write is pending, because it may be waiting for that write,
+        which ends by the delivery timeout.
         """
         allowed = _STUCK_SECONDS + (self._delivery_timeout if self._longest_write()[0] else 0)
         return self.phase != "active" or self._clock() - self._last_loop_time < allowed
 
     @property
     def problem(self) -> str | None:
-        """Why the instance is not ready, or None if it is."""
+        """Return why the instance is not ready, or None if it is ready."""
         seconds, doing = self._longest_write()
         if self._problem or seconds < _SLOW_WRITE_SECONDS:
             return self._problem
         return f"it has been trying to {doing} for {seconds:.0f} s"
 
     def _longest_write(self) -> tuple[float, str]:
-        """A write that failed counts until the instance is back at work."""
+        """Return the oldest pending write. A failed one counts unless the phase is active."""
         return self.writes.longest(running_only=self.phase == "active")
 
     def enter_phase(self, phase: str, problem: str | None) -> None:
+        """Set the phase, and the reason why the instance is not ready, if there is one.
+
+        Any phase but active and stopping also clears the snapshot and the metrics of the state.
+        """
         self._last_loop_time, self.phase, self._problem = self._clock(), phase, problem
         self.metrics.active.set(phase == "active")
         if phase not in ("active", "stopping"):
@@ -64,6 +73,7 @@ class Status:
     def record_progress(
         self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int
     ) -> None:
+        """Update readiness and the gauges, and record that the loop is alive."""
         self._last_loop_time, self._problem = self._clock(), problem
         self.metrics.lag = lag
         self.metrics.state_bytes.set(state_bytes)

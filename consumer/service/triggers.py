@@ -1,4 +1,4 @@
-"""The triggers: when a snapshot or a checkpoint is due.
+"""This module decides when a snapshot or a checkpoint is due.
 
 Work is due once its interval has passed and the job's version is not the one last worked on. Two
 moments with equal versions have the same answer, so whatever can change the answer belongs in the

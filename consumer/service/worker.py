@@ -1,8 +1,8 @@
-"""A `combine` worker: folds its share of the input into an empty kernel, and commits that.
+"""This module runs a `combine` worker, which turns its share of the input into partial kernels.
 
-The partial kernel, the rejected records and the group's offsets go in one transaction. The broker
-refuses it if the partitions have changed hands, so nothing is counted twice, and a worker holds
-nothing that a rebalance would have to move.
+Each partial kernel starts empty, and is committed in one transaction with the rejected records and
+the group's offsets. The broker refuses the transaction if the partitions have changed hands, so
+nothing is counted twice, and a worker holds nothing that a rebalance would have to move.
 """
 
 import threading
@@ -30,7 +30,11 @@ _TRANSACTION_SECONDS = 15
 
 
 class Worker:
-    """Making one checks the settings. `run` blocks until `stop` is set, or the input's end."""
+    """A worker runs one session after another, starting a new one whenever it is fenced or stuck.
+
+    The constructor checks the settings. `run` blocks until `stop` is set or, with --until-end,
+    until the input ends.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._config = preparation.checked_config(settings, combined=True)
@@ -38,7 +42,7 @@ class Worker:
         self.status = Status(settings, "worker")
         self._cluster = Cluster(settings, self.stop)
         self._transactional_id = f"{settings.resource_name('combine')}.{uuid.uuid4().hex}"
-        """It lasts as long as the process, so a new producer aborts what a stuck one left open."""
+        """Every session uses this id, so a new producer aborts what a stuck one left open."""
 
     def run(self) -> None:
         cluster = self._cluster
@@ -81,7 +85,10 @@ class Worker:
         return transactions
 
     def _require_same_settings(self) -> None:
-        """One partial kernel of another shape would stop the job, so compare with the last one."""
+        """Raise BadInput if the last partial kernel was made with other settings.
+
+        A single partial kernel of another shape would stop the job.
+        """
         cluster = self._cluster
         topic = topics.require(cluster, cluster.settings.resource_name("partials"), "start again")
         with explaining_state_errors(f"the other workers' output in {topic.name}"):

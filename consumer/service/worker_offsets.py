@@ -1,7 +1,7 @@
-"""Works out how far the workers had read, when their group has lost its offsets.
+"""This module works out how far the workers had read, when their group has lost its offsets.
 
 Kafka drops the offsets of a group that has been empty for offsets.retention.minutes. The job's
-checkpoint says what it has merged, and the partial kernels after that say the rest.
+checkpoint gives the offsets that it has merged, and later partial kernels give the rest.
 """
 
 from dataclasses import replace
@@ -22,7 +22,10 @@ from consumer.state.topic_store import read_checkpoint
 
 
 class WorkerOffsets:
-    """It keeps what it has read, so a later rebalance reads only the newer partial kernels."""
+    """This class recovers the workers' offsets from the job's state and the partial kernels.
+
+    It remembers what it has read, so a later rebalance reads only the newer partial kernels.
+    """
 
     def __init__(self, cluster: Cluster, input_topic: topics.Topic) -> None:
         self._cluster, self._settings, self._input_topic = cluster, cluster.settings, input_topic
@@ -35,14 +38,18 @@ class WorkerOffsets:
         found = {p: offset for p, offset in reached.offsets.items() if p in partitions and offset}
         if found:
             log.warning(
-                "the group %s has no offsets for partitions %s; going on from where the partial "
+                "the group %s has no offsets for partitions %s; continuing from where the partial "
                 "kernels and the job's state end",
                 *(self._settings.resource_name("combine"), sorted(found)),
             )
         return Progress().advanced(found, reached.epochs)
 
     def _merged_by_the_job(self) -> Progress:
-        """A worker may lack the job's directory or the right to its topics, so each is optional."""
+        """Return the job's progress from its checkpoint, or else from its last snapshot.
+
+        Each source is optional, because a worker may lack the job's directory or access to its
+        topics.
+        """
         for source in self._from_checkpoint, self._from_snapshot:
             try:
                 if progress := source():
@@ -72,6 +79,7 @@ class WorkerOffsets:
         )
 
     def _add_partials(self, reached: Progress) -> Progress:
+        """Return `reached` advanced by the partial kernels from its `partials_offset` on."""
         cluster, assembler = self._cluster, partials.ChunkAssembler()
         topic = topics.require(
             cluster, self._settings.resource_name("partials"), "start again to create it"

@@ -1,4 +1,4 @@
-"""One membership of the workers' group: reading its partitions, and committing partial kernels."""
+"""This module reads a worker's partitions and commits partial kernels, as a group member."""
 
 from contextlib import ExitStack
 from dataclasses import replace
@@ -28,7 +28,7 @@ from consumer.tasks import Interval
 
 
 class WorkerSession:
-    """One membership of the group, which ends when the worker is fenced."""
+    """A session is one membership of the group, which lasts until the worker stops or is fenced."""
 
     def __init__(
         self,
@@ -52,6 +52,11 @@ class WorkerSession:
         self._start_partial({})
 
     def work(self, watcher: TopicWatcher, closing: ExitStack) -> None:
+        """Join the group, and read and commit on this thread until the worker stops or finishes.
+
+        What this opens is registered with `closing`. It raises Fenced if the worker loses its
+        partitions or its clients are stuck.
+        """
         closing.callback(self._member.close)
         closing.enter_context(self._reader_stack)
         self._member.join(assigned=self._on_assigned, revoked=self._on_revoked, lost=self._on_lost)
@@ -75,6 +80,7 @@ class WorkerSession:
         self._commit()
 
     def _report_progress(self, watcher: TopicWatcher) -> int:
+        """Update the status, and return the kernel's size in bytes."""
         kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
         lag = {p: max(0, ends[p] - offsets[p]) for p in offsets.keys() & ends.keys()}
         joining = None if self._feed else "it is joining its group"
@@ -84,7 +90,11 @@ class WorkerSession:
         return state_bytes
 
     def _finished(self) -> bool:
-        """With --until-end, stay until the whole group is through: another worker may yet die."""
+        """Return whether, with --until-end, the whole group has reached the end of the input.
+
+        A worker that has reached its own ends commits and stays, because another worker may yet
+        die.
+        """
         if self._ends is None or not (self._feed and self._feed.finished(self._job)):
             return False
         self._commit()
@@ -99,7 +109,8 @@ class WorkerSession:
     def _on_assigned(self, partitions: set[int]) -> None:
         cluster = self._cluster
         self._status.enter_phase("restoring", "it is finding its offsets")
-        # Taken now, because after a loss the client's metadata would pass as no member's at all.
+        # The metadata is saved here because, once the partitions are lost, the client's metadata
+        # names no member, and the broker would accept a commit with it.
         self._group_metadata = self._member.consumer.consumer_group_metadata()
         topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
         resumed = self._resolve_start_offsets(topic, partitions)
@@ -118,7 +129,10 @@ class WorkerSession:
         log.info("working on partitions %s of %s", sorted(partitions), topic.name)
 
     def _resolve_start_offsets(self, topic: topics.Topic, partitions: set[int]) -> Progress:
-        """Return where the group has reached, in those partitions that it has begun."""
+        """Return the group's progress in those of the partitions that it has begun to read.
+
+        Offsets that the group has lost are recovered and committed again.
+        """
         cluster, stored = self._cluster, Progress().advanced(*self._member.committed(partitions))
         ends = topics.ends(cluster, topic) if partitions - stored.offsets.keys() else {}
         recovered = Progress()
@@ -149,6 +163,7 @@ class WorkerSession:
         raise Fenced("the group has given this worker's partitions to others")
 
     def _commit(self) -> None:
+        """If any offset has moved, commit the partial kernel and start an empty one."""
         progress, starts = self._job.progress, self._starts
         moved = {p: offset for p, offset in progress.offsets.items() if offset != starts[p]}
         if not moved:
