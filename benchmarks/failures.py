@@ -13,7 +13,7 @@ import numpy as np
 
 from algorithms import Spec
 from algorithms.kernels import exact_sketch, largest_sketch
-from algorithms.kernels.largest_sketch import SHORTFALL, SMALL_SHORTFALL, level_capacity
+from algorithms.kernels.largest_sketch import SHORTFALL, SHORTFALL_AT_ANY_CAPACITY, level_capacity
 from algorithms.model.batch import Batch
 from algorithms.model.shape import SAMPLING_FAILURE, KernelShape
 from algorithms.sketches import cells, sparse_recovery
@@ -100,7 +100,10 @@ def trials():
             PEELING_FAILURE,
             (f"{share:.0%} of the cells", scaled(sparse_recovery, "table_cells", share, 4)),
         )
-    for capacity, probability, share in (8, SMALL_SHORTFALL, 0.7), (1024, SHORTFALL, 0.95):
+    for capacity, probability, share in (
+        (8, SHORTFALL_AT_ANY_CAPACITY, 0.7),
+        (1024, SHORTFALL, 0.95),
+    ):
         yield (
             f"`largest`, retract: a class yields too few sets, capacity {capacity:,}",
             partial(class_yields_too_few, capacity=capacity),

@@ -51,14 +51,14 @@ CASES = [
         {"kernel": "exact", "stream": "append", "max_set_size": 2},
         edge,
         100_000,
-        lambda s, m: exact.most_kept(s, 2),
+        lambda s, m: exact.max_kept_sets(s, 2),
     ),
     ({"kernel": "exact", "k": 2, "max_set_size": 2}, edge, 200_000, bound_for_colouring),
     (
         {"kernel": "matching", "max_set_size": 3},
         sparse,
         100_000,
-        lambda s, m: matching.full_matching(s) * 3 * 3 * 3,
+        lambda s, m: matching.full_matching_size(s) * 3 * 3 * 3,
     ),
     (
         {"kernel": "sieve", "max_set_size": 76},

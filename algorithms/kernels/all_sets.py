@@ -38,7 +38,7 @@ class AllSets(Kernel):
         return Guarantee("1+ε", 1 + self.shape.epsilon)
 
     @property
-    def samples(self) -> bool:
+    def samples_large_sets(self) -> bool:
         return not self.shape.deletes
 
     def _predict_bytes(self, profile: Profile) -> float:
@@ -50,29 +50,31 @@ class AllSets(Kernel):
 
     def _update(self, batch: Batch) -> None:
         sets, bound = batch.sets, subsampling.size_bound(self.shape)
-        self._add(sets, subsampling.first_level_within(sets, bound) if self.samples else 0)
+        self._add(
+            sets, subsampling.first_level_within(sets, bound) if self.samples_large_sets else 0
+        )
 
     def _merge(self, other: Self) -> None:
-        self._add(other._sets.whole(), other._level)
+        self._add(other._sets.merge_parts(), other._level)
 
     def _add(self, sets: Sets, level: int) -> None:
         """Store the sets, after thinning the stored sample to `level` if that level is higher."""
         if level > self._level:
             self._level, self._sets = (
                 level,
-                NettedLog(subsampling.sample(self._sets.whole(), level)),
+                NettedLog(subsampling.sample(self._sets.merge_parts(), level)),
             )
         self._sets.append(subsampling.sample(sets, self._level))
 
     def _extract(self) -> Candidates:
-        found = Candidates.of_signed(self._sets.netted(), complete=self._level == 0)
+        found = Candidates.from_net_counts(self._sets.cancel_deletes(), complete=self._level == 0)
         return replace(found, rate=0.5**self._level)
 
     def _nbytes(self) -> int:
         return self._sets.nbytes
 
     def _state(self) -> Any:
-        return {"level": self._level, "sets": self._sets.netted().state()}
+        return {"level": self._level, "sets": self._sets.cancel_deletes().state()}
 
     def _load(self, state: Any) -> None:
         self._add(Sets.from_state(state["sets"]), expect_count(state["level"], most=63))

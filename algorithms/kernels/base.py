@@ -28,9 +28,9 @@ class Kernel(ABC):
     which sets to keep.
     """
 
-    shaped_by: ClassVar[tuple[str, ...]] = ()
+    shape_fields: ClassVar[tuple[str, ...]] = ()
     """The stored state depends on these fields of KernelShape, besides the common ones."""
-    merges: ClassVar[bool] = True
+    can_merge: ClassVar[bool] = True
     """This says whether the kernel supports `merge`."""
 
     def __init__(self, shape: KernelShape) -> None:
@@ -60,7 +60,7 @@ class Kernel(ABC):
         Raises SpecError if this kernel cannot merge, and StateMismatchError if the shapes conflict.
         """
         self.require_merging()
-        self.require_same_shape(other.shape, other._longest)
+        self.require_compatible_shape(other.shape, other._longest)
         self.live_sets += other.live_sets
         self._longest = max(self._longest, other._longest)
         self._elements.merge(other._elements)
@@ -68,7 +68,7 @@ class Kernel(ABC):
 
     def require_merging(self) -> None:
         """Raise SpecError unless this kernel supports `merge`."""
-        if not self.merges:
+        if not self.can_merge:
             raise SpecError(
                 f"the {self.shape.kernel} kernel cannot be combined, because its guarantee rests "
                 "on seeing the whole stream; use the largest, exact or all kernel"
@@ -83,7 +83,7 @@ class Kernel(ABC):
         guarantees = {name: guarantee for name in OBJECTIVES if (guarantee := self.guarantee(name))}
         uncounted = self.live_sets - found.live_sets + found.unmatched_deletes
         found = replace(
-            found.counting(np.array([uncounted])),
+            found.with_net_counts(np.array([uncounted])),
             declared_multiplicity=self.shape.max_multiplicity,
             guarantees={} if found.recovery_failed else guarantees,
         )
@@ -128,22 +128,22 @@ class Kernel(ABC):
         """
         with reporting_damage():
             longest = expect_count(state["longest"])
-            self.require_same_shape(KernelShape.from_state(state["spec"]), longest)
+            self.require_compatible_shape(KernelShape.from_state(state["spec"]), longest)
             expect(state["seed_fingerprint"] == int(salt_of(self.shape.seed)), "seed fingerprint")
             self._longest = longest
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))
             self._elements = ElementCounts.from_state(self.shape.deletes, state["elements"])
             self._load(state["sets"])
 
-    def require_same_shape(self, other: KernelShape, longest: int = 0) -> None:
+    def require_compatible_shape(self, other: KernelShape, longest: int = 0) -> None:
         """Raise StateMismatchError unless state made with the shape `other` fits this kernel.
 
         No set in that state has more than `longest` elements. If such a set may have been sampled,
         the two shapes must also have the same sample size.
         """
-        names = ["kernel", "deletes", "seed", "max_set_size", *self.shaped_by]
+        names = ["kernel", "deletes", "seed", "max_set_size", *self.shape_fields]
         sample_sizes = {other.sample_size, self.shape.sample_size}
-        if self.samples and len(sample_sizes) > 1 and longest > min(sample_sizes):
+        if self.samples_large_sets and len(sample_sizes) > 1 and longest > min(sample_sizes):
             names += ["k", "epsilon"]
         parts: list[MessagePart] = []
         for name in dict.fromkeys(names):
@@ -153,7 +153,7 @@ class Kernel(ABC):
             raise StateMismatchError("the state was made with other kernel settings: ", *parts)
 
     @property
-    def samples(self) -> bool:
+    def samples_large_sets(self) -> bool:
         """Tell whether a set larger than `KernelShape.sample_size` may be stored as a sample."""
         return self.shape.kernel != "exact"
 
@@ -166,7 +166,7 @@ class Kernel(ABC):
         """Apply a batch that is not empty to the subclass's own state."""
 
     def _merge(self, other: Self) -> None:
-        """Add the other kernel's sets. A subclass whose `merges` is true must override this."""
+        """Add the other kernel's sets. A subclass whose `can_merge` is true must override this."""
         raise TypeError(f"{type(self).__name__} does not merge")
 
     @abstractmethod

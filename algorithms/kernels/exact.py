@@ -61,7 +61,7 @@ def has_small_sets(shape: KernelShape) -> bool:
     return shape.size_limit <= _MAX_FEASIBLE_SET_SIZE
 
 
-def most_kept(shape: KernelShape, size: int) -> int:
+def max_kept_sets(shape: KernelShape, size: int) -> int:
     """Return (b+1)^size, which is the most sets of that size that the rule keeps."""
     return int((shape.size_limit * (shape.k - 1) + 1) ** size)
 
@@ -69,15 +69,15 @@ def most_kept(shape: KernelShape, size: int) -> int:
 class Exact(Kernel):
     """This is the `exact` kernel for inserts only. It raises SpecError for an infeasible shape."""
 
-    shaped_by = ("k",)
+    shape_fields = ("k",)
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
         require_feasible(
-            shape, most_kept(shape, shape.size_limit) if has_small_sets(shape) else None
+            shape, max_kept_sets(shape, shape.size_limit) if has_small_sets(shape) else None
         )
         self._limits = np.array(
-            [most_kept(shape, missing) for missing in range(shape.size_limit + 1)]
+            [max_kept_sets(shape, missing) for missing in range(shape.size_limit + 1)]
         )
         """Item i is the most kept sets that may contain a subset which lacks i of their members."""
         self._kept = SetLog()
@@ -89,16 +89,16 @@ class Exact(Kernel):
 
     def _predict_bytes(self, profile: Profile) -> float:
         return sum(
-            min(count, most_kept(self.shape, size))
+            min(count, max_kept_sets(self.shape, size))
             * (profile.row_bytes(size) + 24 * TABLE_SLACK * (2**size - 1))
-            for size, count in profile.falling()
+            for size, count in profile.sizes_descending()
         )
 
     def _update(self, batch: Batch) -> None:
-        self._offer(batch.at_least(1).sets)
+        self._offer(batch.without_rows_shorter_than(1).sets)
 
     def _merge(self, other: Self) -> None:
-        self._offer(other._kept.whole())
+        self._offer(other._kept.merge_parts())
 
     def _offer(self, sets: Sets) -> None:
         expect(sets.sizes.max(initial=0) <= self.shape.size_limit, "set size")
@@ -115,14 +115,14 @@ class Exact(Kernel):
         self._kept.append(sets.select(keep))
 
     def _extract(self) -> Candidates:
-        kept = self._kept.whole()
+        kept = self._kept.merge_parts()
         return Candidates(sets=kept, complete=len(kept) == self.live_sets)
 
     def _nbytes(self) -> int:
         return self._kept.nbytes + self._superset_counts.nbytes
 
     def _state(self) -> Any:
-        return self._kept.whole().state()
+        return self._kept.merge_parts().state()
 
     def _load(self, state: Any) -> None:
         # The sets are offered in their original order, so the rule keeps them all again.

@@ -71,7 +71,7 @@ def sketch_bytes(shape: KernelShape, sets: int, id_bytes: float) -> float:
 class ExactSketch(Kernel):
     """This is the `exact` kernel with deletes. It raises SpecError for an infeasible shape."""
 
-    shaped_by = ("k",)
+    shape_fields = ("k",)
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
@@ -91,7 +91,7 @@ class ExactSketch(Kernel):
         return min(profile.plain_bytes(), sketch)
 
     def _update(self, batch: Batch) -> None:
-        self._add(batch.at_least(1).sets)
+        self._add(batch.without_rows_shorter_than(1).sets)
 
     def _add(self, sets: Sets) -> None:
         if self._samplers:
@@ -107,7 +107,7 @@ class ExactSketch(Kernel):
     def convert_to_sketch(self) -> None:
         """Move the sets from the plain list into the samplers, unless they are there already."""
         if not self._samplers:
-            plain, self._plain = self._plain.netted(), NettedLog()
+            plain, self._plain = self._plain.cancel_deletes(), NettedLog()
             self._samplers = list(self._add_to_each(map(L0Samplers, self._salts), plain))
 
     def _add_to_each(self, families: Iterable[L0Samplers], sets: Sets) -> Iterable[L0Samplers]:
@@ -123,21 +123,21 @@ class ExactSketch(Kernel):
             yield family
 
     def _merge(self, other: Self) -> None:
-        self._add(other._plain.whole())
+        self._add(other._plain.merge_parts())
         if other._samplers:
             self.convert_to_sketch()
             for mine, theirs in zip(self._samplers, other._samplers, strict=True):
                 mine.merge(theirs)
 
     def _extract(self) -> Candidates:
-        plain, decoded = self._plain.netted(), Sets.concat()
+        plain, decoded = self._plain.cancel_deletes(), Sets.concat()
         for family in self._samplers or self._add_to_each(map(L0Samplers, self._salts), plain):
             decoded = Sets.concat([decoded, family.samples()]).distinct()
-        found = Candidates.of_signed(decoded, complete=family.holds_only(decoded))
+        found = Candidates.from_net_counts(decoded, complete=family.holds_only(decoded))
         if found.unmatched_deletes and not found.complete:
             found = replace(found, dropped_size=self.shape.size_limit, guarantee_needs_proof=True)
         counts = family.counts() if self._samplers else plain.counts
-        counted = replace(found, live_sets=0, unmatched_deletes=0).counting(counts)
+        counted = replace(found, live_sets=0, unmatched_deletes=0).with_net_counts(counts)
         return max(counted, found, key=lambda candidates: candidates.live_sets)
 
     def _nbytes(self) -> int:
@@ -145,7 +145,7 @@ class ExactSketch(Kernel):
 
     def _state(self) -> Any:
         samplers = [family.state() for family in self._samplers]
-        return {"plain": self._plain.netted().state(), "samplers": samplers}
+        return {"plain": self._plain.cancel_deletes().state(), "samplers": samplers}
 
     def _load(self, state: Any) -> None:
         expect(len(state["samplers"]) in (0, len(self._salts)), "number of colourings")

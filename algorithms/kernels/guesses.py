@@ -47,8 +47,8 @@ class Guess(Protocol):
 class Subsampled(Kernel):
     """This kernel runs a `Guess` at each sampling level. It cannot take deletes or merge."""
 
-    shaped_by = ("k", "epsilon")
-    merges = False
+    shape_fields = ("k", "epsilon")
+    can_merge = False
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
@@ -62,7 +62,9 @@ class Subsampled(Kernel):
     def _new_guess(self) -> Guess: ...
 
     def _update(self, batch: Batch) -> None:
-        sets = batch.at_least(min(guess.smallest_wanted for guess in self._guesses.values())).sets
+        sets = batch.without_rows_shorter_than(
+            min(guess.smallest_wanted for guess in self._guesses.values())
+        ).sets
         first = min(subsampling.first_level_within(sets, self._size_bound), max(self._guesses))
         self._guesses = {level: guess for level, guess in self._guesses.items() if level >= first}
         for level, guess in self._guesses.items():

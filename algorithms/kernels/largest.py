@@ -38,7 +38,7 @@ def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | N
 class Largest(Kernel):
     """This is the `largest` kernel for inserts only."""
 
-    shaped_by = ("kept_sets",)
+    shape_fields = ("kept_sets",)
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
@@ -54,7 +54,7 @@ class Largest(Kernel):
 
     def _predict_bytes(self, profile: Profile) -> float:
         total, free_slots = 0.0, self.shape.kept_sets
-        for size, count in profile.falling():
+        for size, count in profile.sizes_descending():
             total += min(free_slots, count) * profile.row_bytes(min(size, self.shape.sample_size))
             free_slots -= min(free_slots, count)
         return total
@@ -63,7 +63,9 @@ class Largest(Kernel):
         # A set no larger than one already dropped changes nothing, unless it ties with a kept one.
         full = len(self._kept) == self.shape.kept_sets
         min_size = min(int(self._kept.sizes[-1]), self._dropped_size + 1) if full else 1
-        self._offer(bottom_k.sketch(batch.at_least(min_size).sets, self.shape.sample_size))
+        self._offer(
+            bottom_k.sketch(batch.without_rows_shorter_than(min_size).sets, self.shape.sample_size)
+        )
 
     def _merge(self, other: Self) -> None:
         self._dropped_size = max(self._dropped_size, other._dropped_size)
@@ -100,7 +102,7 @@ class Largest(Kernel):
 
     def _extract(self) -> Candidates:
         self._rank_and_trim()
-        sets, rate = bottom_k.align(self._kept)
+        sets, rate = bottom_k.to_common_sample(self._kept)
         return Candidates(
             sets=sets,
             rate=rate,

@@ -43,7 +43,7 @@ from algorithms.sketches.tallies import Tally
 SHORTFALL = 2e-3
 """At a capacity of 1,024 or more, a large class yields too few candidates with at most this
 probability."""
-SMALL_SHORTFALL = 0.011
+SHORTFALL_AT_ANY_CAPACITY = 0.011
 """This bounds the same probability at any capacity. The worst case is a capacity of 2."""
 _LEVELS = 64
 
@@ -69,7 +69,7 @@ def level_capacity(capacity: int) -> int:
 class LargestSketch(Kernel):
     """This is the `largest` kernel with deletes."""
 
-    shaped_by = ("kept_sets", "epsilon")
+    shape_fields = ("kept_sets", "epsilon")
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
@@ -93,7 +93,7 @@ class LargestSketch(Kernel):
 
     def _predict_bytes(self, profile: Profile) -> float:
         classes: dict[int, tuple[int, int]] = {}
-        for size, count in profile.falling():
+        for size, count in profile.sizes_descending():
             number = int(np.searchsorted(class_floors(self.shape.epsilon), size, "right"))
             widest, earlier_sets = classes.get(number, (size, 0))
             classes[number] = widest, earlier_sets + count
@@ -107,7 +107,7 @@ class LargestSketch(Kernel):
         return total
 
     def _update(self, batch: Batch) -> None:
-        batch = batch.at_least(1)
+        batch = batch.without_rows_shorter_than(1)
         if not len(batch):
             return
         sets, keys = bottom_k.sketch(batch.sets, self.shape.sample_size), batch.set_keys
@@ -138,14 +138,18 @@ class LargestSketch(Kernel):
         results = [level.recover() for level in self._levels.values()]
         found = [rows for rows, _ in results if rows is not None]
         recovered = cells.unpack(Ragged.concat(found, np.uint64))
-        sizes, counts = self._sizes.without(recovered)
-        hidden, hidden_live = self._lookalikes.hidden(recovered.select(recovered.counts > 0))
+        sizes, counts = self._sizes.sizes_without(recovered)
+        hidden, hidden_live = self._lookalikes.cancelled_sets(
+            recovered.select(recovered.counts > 0)
+        )
         dropped_size = max(int(sizes.max(initial=0)), int(hidden.max(initial=0)))
-        live = Candidates.of_signed(recovered, complete=dropped_size == 0).counting(counts)
+        live = Candidates.from_net_counts(recovered, complete=dropped_size == 0).with_net_counts(
+            counts
+        )
         # If a size or a sample remains with the count 0, a live set and an unmatched delete have
         # cancelled each other there. Count one of each.
-        live = live.counting(np.tile([1, -1], int((counts == 0).sum()) + hidden_live))
-        sets, rate = bottom_k.align(live.sets)
+        live = live.with_net_counts(np.tile([1, -1], int((counts == 0).sum()) + hidden_live))
+        sets, rate = bottom_k.to_common_sample(live.sets)
         return replace(
             live,
             sets=sets,

@@ -33,7 +33,7 @@ from algorithms.sketches import subsampling
 from algorithms.sketches.keyed import KeyedCells, Table, find, find_or_add, free_rows
 
 
-def full_matching(shape: KernelShape) -> int:
+def full_matching_size(shape: KernelShape) -> int:
     """Return the number of sets in a full matching, which is d(k − 1) + 1."""
     return min(shape.size_limit, subsampling.size_bound(shape)) * (shape.k - 1) + 1
 
@@ -45,11 +45,11 @@ class Matching(Subsampled):
         return Guarantee("1+ε", 1 + self.shape.epsilon)
 
     def _predict_bytes(self, profile: Profile) -> float:
-        limit, total = full_matching(self.shape), 0.0
-        entries = sum(size * count for size, count in profile.falling())
+        limit, total = full_matching_size(self.shape), 0.0
+        entries = sum(size * count for size, count in profile.sizes_descending())
         universe = profile.universe or entries / (profile.multiplicity or 1)
         for rate in subsampling.surviving_rates(self.shape, profile.max_set_size):
-            for size, count in profile.falling():
+            for size, count in profile.sizes_descending():
                 # In a universe of n elements, a set is disjoint from j other sets with a
                 # probability of about e^(−j·size²/n).
                 disjoint = min(count, universe / size**2 * math.log1p(count * size**2 / universe))
@@ -60,7 +60,7 @@ class Matching(Subsampled):
         return total
 
     def _new_guess(self) -> "_Matchings":
-        return _Matchings(min(full_matching(self.shape), 2**62))
+        return _Matchings(min(full_matching_size(self.shape), 2**62))
 
 
 class _Matchings:
@@ -89,7 +89,7 @@ class _Matchings:
         self._match_and_keep(sets)
         if self._largest_full[0] > before:
             # Rebuild from the kept sets, which frees the memory of the smaller sizes.
-            kept = self._kept.whole()
+            kept = self._kept.merge_parts()
             kept = kept.select(kept.elements.lengths >= self._largest_full[0])
             self._kept, self._matched, self._largest_full[0] = SetLog(), KeyedCells(), 0
             self._match_and_keep(kept)
@@ -106,10 +106,10 @@ class _Matchings:
         self._kept.append(sets.select(joined | (lengths > self._largest_full[0])))
 
     def extract(self) -> Candidates:
-        return Candidates(sets=self._kept.whole().netted())
+        return Candidates(sets=self._kept.merge_parts().netted())
 
     def state(self) -> Any:
-        return self._kept.whole().state()
+        return self._kept.merge_parts().state()
 
     def load(self, state: Any) -> None:
         # The sets are offered in their original order, so they form the same matchings again.

@@ -47,7 +47,9 @@ class Sieve(Subsampled):
         return Guarantee("O(log min(k, r))", math.inf)
 
     def _predict_bytes(self, profile: Profile) -> float:
-        mean = sum(size * count for size, count in profile.falling()) / max(1, profile.sets)
+        mean = sum(size * count for size, count in profile.sizes_descending()) / max(
+            1, profile.sets
+        )
         picks = min(self.shape.k, profile.sets) * sieve_count(self.shape)
         # Sieves with high targets take sets that are larger than the mean.
         typical = min(profile.max_set_size, 1.5 * mean)

@@ -143,7 +143,7 @@ class Batch:
         keys = self.record_keys and self.record_keys.take(rows)
         return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows), keys)
 
-    def at_least(self, size: int) -> "Batch":
+    def without_rows_shorter_than(self, size: int) -> "Batch":
         """Return only the rows with at least `size` elements, counting repeats.
 
         This takes no sorting or hashing, but a row that stays may have fewer distinct elements.

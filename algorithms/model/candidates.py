@@ -73,15 +73,15 @@ class Candidates:
     """This maps an objective to the kernel's guarantee for it, if there is one."""
 
     @classmethod
-    def of_signed(cls, sets: Sets, complete: bool) -> Self:
+    def from_net_counts(cls, sets: Sets, complete: bool) -> Self:
         """Build candidates from the sets whose net count is positive.
 
         A negative count means deletes without an insert, which go into `unmatched_deletes`.
         """
         live = sets.select(sets.counts > 0)
-        return cls(sets=live, complete=complete).counting(sets.counts)
+        return cls(sets=live, complete=complete).with_net_counts(sets.counts)
 
-    def counting(self, counts: Ints) -> Self:
+    def with_net_counts(self, counts: Ints) -> Self:
         """Return a copy that also counts further groups of events, given each group's net count.
 
         A positive count adds to `live_sets`, and a negative one to `unmatched_deletes`. No two

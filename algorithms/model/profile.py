@@ -39,12 +39,12 @@ class Profile:
         """Return the bytes needed to store every set as packed fingerprints, sampled at `rate`."""
         return sum(count * self.row_bytes(size * rate) for size, count in self.sizes.items())
 
-    def falling(self) -> list[tuple[int, int]]:
+    def sizes_descending(self) -> list[tuple[int, int]]:
         """Return the (size, number of sets) pairs, largest size first, without the empty sets."""
         return sorted(((size, n) for size, n in self.sizes.items() if size), reverse=True)
 
 
-def spread_sizes(sets: int, largest: int, mean: float) -> dict[int, int]:
+def geometric_sizes(sets: int, largest: int, mean: float) -> dict[int, int]:
     """Guess `Profile.sizes` from the number of sets, their largest size and their mean size.
 
     The guess is the geometric distribution with that mean, which assumes the least about the sets.

@@ -23,9 +23,9 @@ class SetLog:
             sets = Sets.concat([self._parts.pop(), sets])
         self._parts.append(sets)
         if len(self._parts) > 64:
-            self.whole()
+            self.merge_parts()
 
-    def whole(self) -> Sets:
+    def merge_parts(self) -> Sets:
         """Merge the parts into one, and return it."""
         if len(self._parts) != 1:
             self._parts = [Sets.concat(self._parts)]
@@ -45,11 +45,11 @@ class NettedLog(SetLog):
     def append(self, sets: Sets) -> None:
         super().append(sets)
         if 2 * len(self) > 3 * self._netted_rows + 64:
-            self.netted()
+            self.cancel_deletes()
 
-    def netted(self) -> Sets:
+    def cancel_deletes(self) -> Sets:
         """Cancel inserts against their deletes in the log, and return the rows that remain."""
         if len(self) != self._netted_rows:
-            self._parts = [self.whole().netted()]
+            self._parts = [self.merge_parts().netted()]
             self._netted_rows = len(self)
-        return self.whole()
+        return self.merge_parts()

@@ -18,7 +18,7 @@ def sketch(sets: Sets, sample_size: int) -> Sets:
     return sets.take(np.arange(len(sets)), most=sample_size)
 
 
-def below(sets: Sets, threshold: int) -> Sets:
+def sample_below(sets: Sets, threshold: int) -> Sets:
     """Keep the elements whose fingerprint is below the threshold, and the sets that have any."""
     if threshold >= 2**64:
         return sets.nonempty()
@@ -26,7 +26,7 @@ def below(sets: Sets, threshold: int) -> Sets:
     return Sets(sets.counts, sets.sizes, sets.ids, elements).nonempty()
 
 
-def align(sets: Sets) -> tuple[Sets, float]:
+def to_common_sample(sets: Sets) -> tuple[Sets, float]:
     """Cut the sketches to their lowest threshold, so that they share one sample of the universe.
 
     Return the cut sets, and the share of the universe that the sample holds.
@@ -35,4 +35,4 @@ def align(sets: Sets) -> tuple[Sets, float]:
     if not cut.any():
         return sets, 1.0
     threshold = max(1, int(sets.elements.data[sets.elements.offsets[1:][cut] - 1].min()))
-    return below(sets, threshold), threshold / 2**64
+    return sample_below(sets, threshold), threshold / 2**64

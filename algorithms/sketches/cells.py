@@ -29,7 +29,7 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.hashing import hash_bytes
 from algorithms.arrays.ragged import Ragged, Rows, offsets_of, row_of
 from algorithms.model.sets import MAX_SET_SIZE, Sets, digest
-from algorithms.sketches.field import all_signed, from_signed, invert, scale
+from algorithms.sketches.field import from_signed, invert, scale, to_signed_array
 
 COUNT, KEY, SHAPE, HEADER = 0, 1, 2, 3
 ID_SCRATCH = 4096
@@ -58,19 +58,19 @@ def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
 
 
 def unpack(cells: Ragged) -> Sets:
-    """Return the sets in cells that `isolate` has accepted and written out."""
+    """Return the sets in cells that `decode_single` has accepted and written out."""
     starts = cells.offsets[:-1]
     sizes, stored, id_bytes = np.array(_split_shape(cells.data[starts + SHAPE]), np.int64)
     elements = Ragged(np.empty(stored.sum(), np.uint64), offsets_of(stored))
     ids = Ragged(np.empty(id_bytes.sum(), np.uint8), offsets_of(id_bytes))
     _unpack(cells.data, starts, ids.data, ids.offsets, elements.data, elements.offsets)
-    return Sets(all_signed(cells.data[starts + COUNT]), sizes, ids, elements)
+    return Sets(to_signed_array(cells.data[starts + COUNT]), sizes, ids, elements)
 
 
-def isolate_all(cells: Words) -> Ragged:
+def decode_singles(cells: Words) -> Ragged:
     """Return the rows of a matrix of cells that hold a single set, in the form for `unpack`."""
     out = np.empty_like(cells)
-    return Ragged.of_matrix(out[: _isolate_all(cells, out, np.empty(ID_SCRATCH, np.uint8))])
+    return Ragged.of_matrix(out[: _decode_singles(cells, out, np.empty(ID_SCRATCH, np.uint8))])
 
 
 def _split_shape(shape: Word) -> tuple[Word, Word, Word]:
@@ -118,7 +118,7 @@ def _unpack(
 
 
 @compiled
-def isolate(cell: Words, out: Words, scratch: Bytes) -> Bool:
+def decode_single(cell: Words, out: Words, scratch: Bytes) -> Bool:
     """Tell whether the cell holds copies of a single set and nothing else.
 
     If it does, `out` holds the set's count, followed by the words of one copy. Otherwise `out` may
@@ -142,8 +142,8 @@ def isolate(cell: Words, out: Words, scratch: Bytes) -> Bool:
 
 
 @compiled
-def _isolate_all(cells: Words, out: Words, scratch: Bytes) -> Int:
+def _decode_singles(cells: Words, out: Words, scratch: Bytes) -> Int:
     found = 0
     for row in range(len(cells)):
-        found += isolate(cells[row], out[found], scratch)
+        found += decode_single(cells[row], out[found], scratch)
     return found

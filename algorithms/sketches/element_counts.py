@@ -54,7 +54,9 @@ class ElementCounts:
         return 0 if self._store is None else self._store.nbytes
 
     def predict_bytes(self, profile: Profile) -> float:
-        elements = profile.universe or sum(size * count for size, count in profile.falling())
+        elements = profile.universe or sum(
+            size * count for size, count in profile.sizes_descending()
+        )
         if elements <= FEW_ELEMENTS:
             return 32 * TABLE_SLACK * elements
         return 8 * math.prod(element_table.SHAPE) if self._deletes else 0
@@ -64,7 +66,7 @@ class ElementCounts:
             return
         sets, done = batch.sets, 0
         if isinstance(self._store, Tally):
-            done = self._store.add_some(sets.elements, sets.counts, batch.set_keys, FEW_ELEMENTS)
+            done = self._store.add_up_to(sets.elements, sets.counts, batch.set_keys, FEW_ELEMENTS)
             self._leave_plain_form_if_full()
         if isinstance(self._store, np.ndarray):
             element_table.add_sets(self._store, sets.elements, sets.counts, batch.set_keys, done)
@@ -91,7 +93,7 @@ class ElementCounts:
         return element_table.decode_counts(self._as_table(), FEW_ELEMENTS)
 
     def _leave_plain_form_if_full(self) -> None:
-        if isinstance(self._store, Tally) and len(self._store.sums()[0]) > FEW_ELEMENTS:
+        if isinstance(self._store, Tally) and len(self._store.raw_items()[0]) > FEW_ELEMENTS:
             self._store = self._as_table() if self._deletes else None
 
     def _convert_to_table(self) -> Words:
@@ -104,5 +106,5 @@ class ElementCounts:
             return self._store
         table = element_table.empty_table()
         if self._store is not None:
-            element_table.add_tallied(table, *self._store.sums())
+            element_table.add_tallied(table, *self._store.raw_items())
         return table

@@ -18,7 +18,14 @@ import numpy as np
 from algorithms.arrays.compiled import Bool, Int, Ints, Word, Words, compiled, i64, inlined, u64
 from algorithms.arrays.hashing import PRIME
 from algorithms.arrays.ragged import Ragged, Rows
-from algorithms.sketches.field import add_into, all_signed, from_signed, invert, multiply, subtract
+from algorithms.sketches.field import (
+    add_into,
+    from_signed,
+    invert,
+    multiply,
+    subtract,
+    to_signed_array,
+)
 from algorithms.sketches.vectors import LANES, subtract_vector
 
 _PARTS, _PART_BITS = 3, 11
@@ -57,7 +64,7 @@ def decode_counts(table: Words, most: int) -> Ints | None:
     """
     remainder, counts = table.copy(), np.empty(most + 1, np.uint64)
     found = _peel(remainder, counts)
-    return None if found > most or remainder.any() else all_signed(counts[:found])
+    return None if found > most or remainder.any() else to_signed_array(counts[:found])
 
 
 @inlined

@@ -70,7 +70,7 @@ def from_signed(count: Int) -> Word:
     return PRIME - u64(-count) if count < 0 else u64(count)
 
 
-def all_signed(words: Words) -> Ints:
+def to_signed_array(words: Words) -> Ints:
     """Convert field values to signed integers. The upper half of the field is negative."""
     return np.where(words > _HALF, words + _EXCESS, words).view(np.int64)
 

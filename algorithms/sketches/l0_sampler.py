@@ -14,7 +14,7 @@ from algorithms.arrays.hashing import GOLDEN, geometric_level, mix
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import Sets
 from algorithms.sketches import cells
-from algorithms.sketches.field import all_signed, weighted_sum
+from algorithms.sketches.field import to_signed_array, weighted_sum
 from algorithms.sketches.keyed import KeyedCells
 
 SAMPLER_FAILURE = 1 / 3
@@ -59,7 +59,7 @@ class L0Samplers:
 
     def counts(self) -> Ints:
         """Return the number of inserts minus deletes for each level in use."""
-        return all_signed(self._levels.items()[1][:, cells.COUNT])
+        return to_signed_array(self._levels.items()[1][:, cells.COUNT])
 
     def holds_only(self, sets: Sets) -> bool:
         """Tell whether the samplers hold exactly these sets, and every other set has the count 0.
@@ -72,7 +72,7 @@ class L0Samplers:
 
     def samples(self) -> Sets:
         """Decode every level that holds a single set. One sampler may yield several sets."""
-        return cells.unpack(cells.isolate_all(self._levels.items()[1]))
+        return cells.unpack(cells.decode_singles(self._levels.items()[1]))
 
 
 @compiled

@@ -14,7 +14,7 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints, Words, compiled, u64
 from algorithms.arrays.serial import expect
 from algorithms.model.sets import MAX_SET_SIZE, Sets
-from algorithms.sketches.field import all_signed, from_signed, multiply, scale
+from algorithms.sketches.field import from_signed, multiply, scale, to_signed_array
 from algorithms.sketches.keyed import KeyedCells
 
 _SIZE_MASK = u64(2 ** MAX_SET_SIZE.bit_length() - 1)
@@ -51,14 +51,14 @@ class Lookalikes:
     def merge(self, other: "Lookalikes") -> None:
         self._sums.add_all(*other._sums.items())
 
-    def hidden(self, candidates: Sets) -> tuple[Ints, int]:
+    def cancelled_sets(self, candidates: Sets) -> tuple[Ints, int]:
         """Find the sets that the delete of a lookalike may have cancelled, outside `candidates`.
 
         Return their sizes, and how many of them are surely live. A sample whose count is below −1
         is not surely live, because that count may come from deletes alone.
         """
         labels, sums = self._sums.items()
-        mixed, counts = np.empty(len(labels), bool), all_signed(sums[:, 0])
+        mixed, counts = np.empty(len(labels), bool), to_signed_array(sums[:, 0])
         _flag_mixed(sums, mixed)
         hidden = mixed & (counts <= 0) & ~np.isin(labels, _labels(candidates))
         sizes: Ints = np.minimum((labels[hidden] & _SIZE_MASK).astype(np.int64), MAX_SET_SIZE)

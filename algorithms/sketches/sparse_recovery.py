@@ -28,8 +28,8 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect, expect_array
-from algorithms.sketches.cells import COUNT, HEADER, ID_SCRATCH, KEY, isolate, isolate_all
-from algorithms.sketches.field import add_into, all_signed, invert, is_zero, multiply, subtract
+from algorithms.sketches.cells import COUNT, HEADER, ID_SCRATCH, KEY, decode_single, decode_singles
+from algorithms.sketches.field import add_into, invert, is_zero, multiply, subtract, to_signed_array
 from algorithms.sketches.keyed import KeyedCells
 
 PEELING_FAILURE = 1e-4
@@ -118,7 +118,7 @@ class SparseRecovery:
         store = self._store
         if isinstance(store, KeyedCells):
             _, cells = store.items()
-            return (isolate_all(cells) if len(cells) <= self._capacity else None), False
+            return (decode_singles(cells) if len(cells) <= self._capacity else None), False
         if self.overfull:
             return None, False
         out = np.empty((self._capacity + 1, store.shape[1]), np.uint64)
@@ -126,7 +126,7 @@ class SparseRecovery:
         found = _peel(store, out, table, changed, np.empty(ID_SCRATCH, np.uint8))
         if found >= 0:
             return Ragged.of_matrix(out[:found]), False
-        counts = all_signed(store[:, COUNT])
+        counts = to_signed_array(store[:, COUNT])
         # Deletes without an insert lower the counts, and make an overfull table look half empty.
         within_capacity = counts.min() >= 0 and counts.sum() <= _PARTS * self._capacity
         return None, bool(found == _STUCK and within_capacity)
@@ -219,7 +219,7 @@ def _peel(source: Words, out: Words, table: Words, changed: Flags, scratch: Byte
             if (
                 worth_trying
                 and _could_be_alone(table, row)
-                and isolate(table[row], out[found], scratch)
+                and decode_single(table[row], out[found], scratch)
             ):
                 _remove(table, row, out[found, KEY], changed)
                 found += 1

@@ -13,7 +13,7 @@ import numpy as np
 
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
-from algorithms.sketches.bottom_k import below
+from algorithms.sketches.bottom_k import sample_below
 
 
 def size_bound(shape: KernelShape) -> int:
@@ -30,7 +30,7 @@ def level_count(shape: KernelShape) -> int:
 
 def sample(sets: Sets, level: int) -> Sets:
     """Cut the sets to their elements in that level's sample, and drop those left empty."""
-    return below(sets, 2**64 >> level)
+    return sample_below(sets, 2**64 >> level)
 
 
 def first_level_within(sets: Sets, bound: int) -> int:

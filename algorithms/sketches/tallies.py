@@ -13,7 +13,7 @@ from algorithms.arrays.compiled import Int, Ints, Words, compiled
 from algorithms.arrays.ragged import Ragged, Rows
 from algorithms.arrays.serial import expect
 from algorithms.model.sets import Sets
-from algorithms.sketches.field import add, all_signed, from_signed, scale
+from algorithms.sketches.field import add, from_signed, scale, to_signed_array
 from algorithms.sketches.keyed import KeyedCells, Table, find_or_add
 
 
@@ -39,9 +39,9 @@ class Tally:
 
     def add(self, labels: Ragged, counts: Ints, keys: Words) -> None:
         """Count each set under its labels. Each argument has one row for each set."""
-        self.add_some(labels, counts, keys, most=2**31)
+        self.add_up_to(labels, counts, keys, most=2**31)
 
-    def add_some(self, labels: Ragged, counts: Ints, keys: Words, most: int) -> int:
+    def add_up_to(self, labels: Ragged, counts: Ints, keys: Words, most: int) -> int:
         """Count sets as `add` does, and return how many items of `labels.data` were counted.
 
         It stops early only if the tally has more than `most` distinct labels.
@@ -64,7 +64,7 @@ class Tally:
     def merge(self, other: "Tally") -> None:
         self._cells.add_all(*other._cells.items())
 
-    def sums(self) -> tuple[Words, Words]:
+    def raw_items(self) -> tuple[Words, Words]:
         """Return the labels, and for each label its count and its sum of keys as field values.
 
         Both arrays are views, which are valid until the tally changes.
@@ -77,9 +77,9 @@ class Tally:
         A count is 0 where an unmatched delete has cancelled a live set.
         """
         labels, cells = self._cells.items()
-        return labels.copy(), all_signed(cells[:, 0])
+        return labels.copy(), to_signed_array(cells[:, 0])
 
-    def without(self, sets: Sets) -> tuple[Words, Ints]:
+    def sizes_without(self, sets: Sets) -> tuple[Words, Ints]:
         """Return the sizes and counts that would be left if `sets` were taken out.
 
         The tally's labels must be sizes. The tally does not change.

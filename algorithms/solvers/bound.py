@@ -39,17 +39,17 @@ _BOUND, _STEP_SIZE, _STALLED = range(3)
 @dataclass(frozen=True)
 class Bound:
     value: float
-    with_set: Floats
+    bound_if_chosen: Floats
     """This bounds, for each set larger than τ, the value of the solutions that hold that set."""
 
     @property
     def rounded(self) -> int:
         return math.floor(self.value + TOLERANCE)
 
-    def survivors(self, incumbent: int) -> Ints:
+    def sets_that_could_improve(self, incumbent: int) -> Ints:
         """Return the sets that a solution above `incumbent` could hold, most promising first."""
-        rows = np.flatnonzero(self.with_set + TOLERANCE >= incumbent + 1)
-        return rows[np.argsort(-self.with_set[rows], kind="stable")]
+        rows = np.flatnonzero(self.bound_if_chosen + TOLERANCE >= incumbent + 1)
+        return rows[np.argsort(-self.bound_if_chosen[rows], kind="stable")]
 
 
 class _Descent(NamedTuple):
@@ -99,7 +99,7 @@ def upper_bound(
     steps = min(_MAX_STEPS, 1 + _ENTRIES_PER_CLOCK_CHECK // (1 + int(instance.offsets[count])))
     for _ in range(0, _MAX_STEPS, steps):
         _descend(instance, descent, k, dropped, incumbent, steps)
-        if progress[_BOUND] + TOLERANCE < incumbent + 1 or budget.spent():
+        if progress[_BOUND] + TOLERANCE < incumbent + 1 or budget.is_spent():
             break
     _compute_scores(instance, best_weights, scores)
     kth_score = max(dropped, np.partition(scores, -k)[-k]) if count >= k else dropped

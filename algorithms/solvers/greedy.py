@@ -26,14 +26,14 @@ def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) ->
     moves, previous_value = rank_moves(instance, selection), -1
     while selection.value > previous_value:
         previous_value, row = selection.value, 0
-        while row < len(instance.names) and not budget.spent():
+        while row < len(instance.id_ranks) and not budget.is_spent():
             row = _swap_from(instance, selection, moves, row, selection.totals[WORK] + _WORK_SLICE)
         _drop_and_add(instance, selection, moves)
 
 
 def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int]]:
     """Return (set, gain) pairs, ordered so that each set adds the most to those before it."""
-    allowed, selection = np.zeros(len(instance.names), bool), select(instance)
+    allowed, selection = np.zeros(len(instance.id_ranks), bool), select(instance)
     allowed[sets] = True
     gains = np.zeros(len(sets), np.int64)
     _add_in_order(instance, selection, rank_moves(instance, selection, allowed), gains)
@@ -56,20 +56,20 @@ def _swap_from(
     instance: Instance, selection: Selection, moves: Moves, start: Int, work_limit: Int
 ) -> Int:
     """Try to replace each chosen set from row `start` on, and return the row to resume at."""
-    for row in range(start, len(instance.names)):
+    for row in range(start, len(instance.id_ranks)):
         if selection.totals[WORK] >= work_limit:
             return row
         if selection.chosen[row]:
-            loss = -i64(selection.change[row])
+            loss = -i64(selection.flip_gain[row])
             move(instance, selection, moves, row)
             better = best_addition(instance, selection, moves, max(0, loss))
             move(instance, selection, moves, better if better >= 0 else row)
-    return len(instance.names)
+    return len(instance.id_ranks)
 
 
 @compiled_without_gil
 def _add_in_order(instance: Instance, selection: Selection, moves: Moves, gains: Ints) -> None:
     for position in range(len(gains)):
         row = best_addition(instance, selection, moves, i64(ANY_GAIN))
-        gains[position] = selection.change[row]
+        gains[position] = selection.flip_gain[row]
         move(instance, selection, moves, row)

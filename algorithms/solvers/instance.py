@@ -30,7 +30,7 @@ class Instance(NamedTuple):
     owner_offsets: Ints
     owners: Indices
     """Element e is in the sets `owners[owner_offsets[e]:owner_offsets[e + 1]]`."""
-    names: Ints
+    id_ranks: Ints
     """Each set's id is given as a number. A solution holds at most one of the sets with one id."""
     k: int
     """A solution holds at most this many sets. It is the question's k, capped at the set count."""
@@ -48,8 +48,8 @@ class Instance(NamedTuple):
 
 def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
     """Return the instance, and an array that maps each of its sets to a row of `sets`."""
-    names = sets.id_ranks()
-    order = np.lexsort((sets.digests(), names, -sets.elements.lengths))
+    id_ranks = sets.id_ranks()
+    order = np.lexsort((sets.digests(), id_ranks, -sets.elements.lengths))
     elements = sets.elements.take(order)
     members = np.empty(len(elements.data), np.int32)
     count = _number_elements(elements.data, members, np.zeros(2 * len(members), np.int32))
@@ -58,7 +58,7 @@ def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
     _fill_owners(elements.offsets, members, owner_offsets.copy(), owners)
     k = min(k, len(sets))
     return Instance(
-        elements.offsets, members, owner_offsets, owners, names[order], k, unique
+        elements.offsets, members, owner_offsets, owners, id_ranks[order], k, unique
     ), order
 
 

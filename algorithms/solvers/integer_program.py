@@ -88,7 +88,7 @@ def solve_exactly(
     if np.isin(start, sets).all():
         initial = np.append(np.isin(sets, start), 0).astype(float)
         highs.setSolution(len(initial), np.arange(len(initial), dtype=np.int32), initial)
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.spent()))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.is_spent()))
     if not _run_highs(highs, budget):
         return ProgramResult([], math.inf)
 
@@ -112,7 +112,7 @@ def _run_highs(highs: Any, budget: TimeBudget) -> bool:
     wait_budget = replace(budget, seconds=1.5 * budget.seconds + 0.3)
     thread = threading.Thread(target=highs.run, name="highs")
     thread.start()
-    while thread.is_alive() and not wait_budget.spent():
+    while thread.is_alive() and not wait_budget.is_spent():
         thread.join(0.1)
     return not thread.is_alive()
 
@@ -130,7 +130,9 @@ def _build_model(
     if instance.unique:
         max_holders = np.minimum(np.bincount(group, minlength=len(groups)), max(k, 2))
         constraints.add(max_holders, (groups, z, max_holders - 1), (group, holder, 1))
-    _, id_index, repeats = np.unique(instance.names[sets], return_inverse=True, return_counts=True)
+    _, id_index, repeats = np.unique(
+        instance.id_ranks[sets], return_inverse=True, return_counts=True
+    )
     shared = np.flatnonzero(repeats[id_index] > 1)
     repeated_ids, row = np.unique(id_index[shared], return_inverse=True)
     constraints.add(np.ones(len(repeated_ids)), (row, shared, 1))

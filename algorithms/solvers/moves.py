@@ -47,7 +47,7 @@ class Moves(NamedTuple):
 
 def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None = None) -> Moves:
     """Rank the moves of a selection, which from then on must be changed only through `move`."""
-    count = len(instance.names)
+    count = len(instance.id_ranks)
     trees = np.full((2, 2 * max(count, 1)), _NO_MOVE)
     allowed = np.ones(count, bool) if allowed is None else allowed
     moves = Moves(trees[0], trees[1], allowed, np.arange(count))
@@ -59,10 +59,10 @@ def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None =
 def _rank(instance: Instance, selection: Selection, moves: Moves, row: Int, adding: Bool) -> Int:
     """Return a set's true rank in the tree of additions, or in the tree of removals."""
     if not adding:
-        return row if selection.chosen[row] and selection.change[row] >= 0 else _NO_MOVE
-    if selection.name_taken[instance.names[row]] or not moves.allowed[row]:
+        return row if selection.chosen[row] and selection.flip_gain[row] >= 0 else _NO_MOVE
+    if selection.id_taken[instance.id_ranks[row]] or not moves.allowed[row]:
         return _NO_MOVE
-    return i64(selection.change[row]) * _ROW_LIMIT + (_ROW_LIMIT - 1 - row)
+    return i64(selection.flip_gain[row]) * _ROW_LIMIT + (_ROW_LIMIT - 1 - row)
 
 
 @inlined
@@ -79,11 +79,11 @@ def _raise_rank(instance: Instance, selection: Selection, moves: Moves, row: Int
 def _rank_all(
     instance: Instance, selection: Selection, moves: Moves, first_row_of_id: Ints
 ) -> None:
-    for row in range(len(instance.names)):
+    for row in range(len(instance.id_ranks)):
         _raise_rank(instance, selection, moves, row)
-        first = first_row_of_id[instance.names[row]]
+        first = first_row_of_id[instance.id_ranks[row]]
         if first < 0:
-            first_row_of_id[instance.names[row]] = row
+            first_row_of_id[instance.id_ranks[row]] = row
         else:
             moves.next_same_id[row], moves.next_same_id[first] = moves.next_same_id[first], row
 

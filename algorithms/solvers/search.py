@@ -79,7 +79,7 @@ class Search:
 
     def _has_gap(self) -> bool:
         """Tell whether the best value is below the bound, and the search can still go on."""
-        return self.best.value < self.bound and self._instance.k > 0 and not self._budget.spent()
+        return self.best.value < self.bound and self._instance.k > 0 and not self._budget.is_spent()
 
     def _greedy_and_swap_from(self, sets: list[int]) -> Selection:
         selection = _greedy_from(self._instance, sets)
@@ -94,7 +94,7 @@ class Search:
     def _tighten_bound(self, bound: Bound) -> None:
         """Lower the bound with the integer program, which has stand-ins for the dropped sets."""
         incumbent = self.best.value
-        proved = self._run_program(bound.survivors(incumbent), self._dropped_size)
+        proved = self._run_program(bound.sets_that_could_improve(incumbent), self._dropped_size)
         if self._can_trust_program_bound:
             self.bound = int(min(self.bound, max(incumbent, proved)))
 
@@ -102,7 +102,7 @@ class Search:
         """Use the remaining time to search without stand-ins, since an answer cannot hold them."""
         bound = upper_bound(self._instance, self._k, 0, self.best.value, self._budget.share(0.5))
         if bound.rounded > self.best.value and self._has_gap():
-            self._run_program(bound.survivors(self.best.value), 0)
+            self._run_program(bound.sets_that_could_improve(self.best.value), 0)
 
     def _run_program(self, sets: Ints, dropped_size: int) -> float:
         """Run the integer program on as many of `sets` as fit, and keep its solution if better.
@@ -128,8 +128,8 @@ class Search:
         return outcome.bound if holds_all else np.inf
 
 
-def has_repeated_names(instance: Instance) -> bool:
-    return int(instance.names.max(initial=-1)) + 1 < len(instance.names)
+def has_repeated_ids(instance: Instance) -> bool:
+    return int(instance.id_ranks.max(initial=-1)) + 1 < len(instance.id_ranks)
 
 
 def can_replace_dropped_sets(candidates: Candidates, instance: Instance) -> bool:
@@ -138,7 +138,7 @@ def can_replace_dropped_sets(candidates: Candidates, instance: Instance) -> bool
     A kernel drops a set when kept sets can replace it, whatever their ids. If two kept sets share
     an id, the replacement may be barred from a solution in which the dropped set was allowed.
     """
-    return candidates.complete or not has_repeated_names(instance)
+    return candidates.complete or not has_repeated_ids(instance)
 
 
 def _greedy_from(instance: Instance, sets: list[int]) -> Selection:

@@ -16,11 +16,11 @@ class Selection(NamedTuple):
 
     covers: Indices
     """This counts, for each element, the chosen sets that hold it."""
-    change: Indices
+    flip_gain: Indices
     """This holds what the value gains if each set is flipped: dropped if chosen, or else added."""
     chosen: Flags
-    name_taken: Flags
-    """This flags each id, as `Instance.names` numbers it, that a chosen set has."""
+    id_taken: Flags
+    """This flags each id, as `Instance.id_ranks` numbers it, that a chosen set has."""
     picks: Ints
     """The first `totals[PICKED]` entries are the chosen sets."""
     totals: Ints
@@ -40,7 +40,7 @@ class Selection(NamedTuple):
 
 def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
     """Return a new selection of the given sets, skipping any that exceed k or repeat an id."""
-    count = len(instance.names)
+    count = len(instance.id_ranks)
     selection = Selection(
         np.zeros(instance.element_count, np.int32),
         instance.sizes.astype(np.int32),
@@ -65,9 +65,9 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
 
     Each element of the set that few chosen sets hold costs one step for every set that holds it.
     """
-    covers, change, chosen = selection.covers, selection.change, selection.chosen
-    name_taken, picks, totals = selection.name_taken, selection.picks, selection.totals
-    step, gained, unique = -1 if chosen[target] else 1, change[target], instance.unique
+    covers, flip_gain, chosen = selection.covers, selection.flip_gain, selection.chosen
+    id_taken, picks, totals = selection.id_taken, selection.picks, selection.totals
+    step, gained, unique = -1 if chosen[target] else 1, flip_gain[target], instance.unique
     for element in members_of(instance, target):
         old, new = covers[element], covers[element] + step
         covers[element] = new
@@ -77,11 +77,11 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
         if delta_if_out or delta_if_in:
             start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
             for owner in instance.owners[start:end]:
-                change[u64(owner)] += delta_if_in if chosen[u64(owner)] else delta_if_out
+                flip_gain[u64(owner)] += delta_if_in if chosen[u64(owner)] else delta_if_out
             totals[WORK] += end - start
         totals[WORK] += 8
-    change[target] = -gained
-    chosen[target] = name_taken[instance.names[target]] = step > 0
+    flip_gain[target] = -gained
+    chosen[target] = id_taken[instance.id_ranks[target]] = step > 0
     totals[VALUE] += gained
     old_count = totals[PICKED]
     totals[PICKED] += step
@@ -96,6 +96,6 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
 @compiled
 def _add_all(instance: Instance, selection: Selection, sets: Ints) -> None:
     for target in sets:
-        taken = selection.name_taken[instance.names[target]]
+        taken = selection.id_taken[instance.id_ranks[target]]
         if not taken and selection.totals[PICKED] < instance.k:
             flip(instance, selection, target)

@@ -19,10 +19,10 @@ from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
 from algorithms.solvers.rounding import round_to_unique
-from algorithms.solvers.search import Search, can_replace_dropped_sets, has_repeated_names
+from algorithms.solvers.search import Search, can_replace_dropped_sets, has_repeated_ids
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
-from algorithms.solvers.time_budget import TimeBudget, never
+from algorithms.solvers.time_budget import TimeBudget, never_cancelled
 
 
 class Solver:
@@ -37,7 +37,10 @@ class Solver:
         """These are the sets of the last answer."""
 
     def solve(
-        self, candidates: Candidates, seconds: float, cancelled: Callable[[], bool] = never
+        self,
+        candidates: Candidates,
+        seconds: float,
+        cancelled: Callable[[], bool] = never_cancelled,
     ) -> Solution:
         """Return the best solution that the search finds, and remember its sets in `chosen`.
 
@@ -120,7 +123,7 @@ def _collect_warnings(candidates: Candidates, instance: Instance, copies: Ints) 
             f"at least {candidates.unmatched_deletes:,} deletes match no insert so far; a delete "
             "must repeat its set's id and elements, or use the upsert stream to delete by id"
         )
-    if has_repeated_names(instance) or (copies > 1).any():
+    if has_repeated_ids(instance) or (copies > 1).any():
         warnings["repeated_ids"] = (
             "an id was inserted again while it was live, which makes a second set with that id; "
             "use the upsert stream to replace sets"

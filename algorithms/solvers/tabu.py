@@ -43,10 +43,10 @@ def tabu_search(
     """
     best = selection.picks.copy()
     counters = np.array([0, selection.value, selection.totals[PICKED], 0], np.int64)
-    state = _TabuState(counters, best, tabu_until=np.zeros(len(instance.names), np.int64))
-    max_stalled_steps = 20 * len(instance.names) * max(instance.k, 5)
+    state = _TabuState(counters, best, tabu_until=np.zeros(len(instance.id_ranks), np.int64))
+    max_stalled_steps = 20 * len(instance.id_ranks) * max(instance.k, 5)
     end = selection.totals[WORK] + work
-    while selection.totals[WORK] < end and not budget.spent():
+    while selection.totals[WORK] < end and not budget.is_spent():
         work_limit = int(min(end, selection.totals[WORK] + _WORK_SLICE)) + 1
         if not _walk(instance, selection, state, target, max_stalled_steps, work_limit):
             break
@@ -63,14 +63,14 @@ def _random_below(step: Int, stream: Int, below: Int) -> Int:
 @inlined
 def _move_score(selection: Selection, row: Int, step: Int) -> Int:
     """Return the gain of flipping a set, followed by ten random bits that break ties."""
-    return i64(selection.change[row]) * 1024 + _random_below(step, row, 1024)
+    return i64(selection.flip_gain[row]) * 1024 + _random_below(step, row, 1024)
 
 
 @inlined
 def _best_drop(selection: Selection, tabu_until: Ints, step: Int) -> tuple[Int, Int]:
     best, top_score = -1, _WORST_SCORE
     for row in selection.picks[: selection.totals[PICKED]]:
-        if selection.change[row] >= top_score >> 10 and tabu_until[row] <= step:
+        if selection.flip_gain[row] >= top_score >> 10 and tabu_until[row] <= step:
             score = _move_score(selection, row, step)
             if score > top_score:
                 best, top_score = row, score
@@ -83,14 +83,14 @@ def _best_add(
     instance: Instance, selection: Selection, tabu_until: Ints, step: Int
 ) -> tuple[Int, Int]:
     best, top_score, row = -1, _WORST_SCORE, 0
-    for row in range(len(instance.names)):
-        if selection.change[row] < top_score >> 10:
+    for row in range(len(instance.id_ranks)):
+        if selection.flip_gain[row] < top_score >> 10:
             if (
                 row % 64 == 0
                 and instance.offsets[row + 1] - instance.offsets[row] < top_score >> 10
             ):
                 break
-        elif tabu_until[row] <= step and not selection.name_taken[instance.names[row]]:
+        elif tabu_until[row] <= step and not selection.id_taken[instance.id_ranks[row]]:
             score = _move_score(selection, row, step)
             if score > top_score:
                 best, top_score = row, score

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 
-def never() -> bool:
+def never_cancelled() -> bool:
     return False
 
 
@@ -14,13 +14,13 @@ class TimeBudget:
     """Allows `seconds` from `started`. No time is left while `cancelled` returns true."""
 
     seconds: float
-    cancelled: Callable[[], bool] = never
+    cancelled: Callable[[], bool] = never_cancelled
     started: float = field(default_factory=time.monotonic)
 
     def left(self) -> float:
         return 0 if self.cancelled() else max(0, self.started + self.seconds - time.monotonic())
 
-    def spent(self) -> bool:
+    def is_spent(self) -> bool:
         return self.left() <= 0
 
     def share(self, fraction: float) -> "TimeBudget":

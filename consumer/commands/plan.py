@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.kernels.planning import Estimate, estimate_all, recommend
-from algorithms.model.profile import Profile, spread_sizes
+from algorithms.model.profile import Profile, geometric_sizes
 from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
 from consumer import display
@@ -59,7 +59,7 @@ def _profile_from_flags(settings: Settings) -> Profile:
     mean = settings.mean_set_size or (settings.max_set_size + 1) / 2
     if mean > settings.max_set_size:
         raise BadInput("--mean-set-size is above --max-set-size; lower the mean")
-    sizes = spread_sizes(settings.sets, settings.max_set_size, mean)
+    sizes = geometric_sizes(settings.sets, settings.max_set_size, mean)
     return Profile(sizes=sizes, multiplicity=settings.max_multiplicity)
 
 
@@ -74,8 +74,8 @@ def _measure_file(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
             net = np.bincount(sets.sizes, sets.counts)
             sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
             if counted:
-                elements.add_some(sets.elements, sets.counts, batch.set_keys, _MAX_ELEMENTS)
-                counted = len(elements.sums()[0]) <= _MAX_ELEMENTS
+                elements.add_up_to(sets.elements, sets.counts, batch.set_keys, _MAX_ELEMENTS)
+                counted = len(elements.raw_items()[0]) <= _MAX_ELEMENTS
             id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
     counts = elements.items()[1]
     scale = (settings.sets or sizes.total()) / max(1, sizes.total())

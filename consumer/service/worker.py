@@ -94,4 +94,4 @@ class Worker:
         with explaining_state_errors(f"the other workers' output in {topic.name}"):
             for record in last_records(cluster, topic, topics.ends(cluster, topic)).values():
                 if shape := partials.shape_of(record):
-                    self._config.new_kernel().require_same_shape(shape)
+                    self._config.new_kernel().require_compatible_shape(shape)

@@ -153,7 +153,7 @@ def test_the_bookkeeping_of_moves_matches_a_recomputation(objective):
             oracle.value_of([members[s] for s in chosen ^ {row}], objective) for row in range(12)
         ]
         assert selection.value == oracle.value_of([members[s] for s in chosen], objective)
-        assert (selection.change + selection.value).tolist() == values
+        assert (selection.flip_gain + selection.value).tolist() == values
 
 
 def test_rounding_alone_meets_its_factor():
