@@ -13,8 +13,8 @@ from consumer import logs
 from consumer.errors import Failure, Stopped
 from consumer.logs import log
 from consumer.settings.catalogue import CATALOGUE, Groups, flag_of
-from consumer.settings.sources import gather
-from consumer.settings.values import nearest
+from consumer.settings.sources import load_settings
+from consumer.settings.values import closest_match
 
 
 class _CommandGroup(click.Group):
@@ -25,7 +25,7 @@ class _CommandGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.commands and not ctx.resilient_parsing:
-            guess = nearest(cmd_name, self.commands)
+            guess = closest_match(cmd_name, self.commands)
             ctx.fail(f"There is no command {cmd_name!r}; did you mean {guess!r}?")
         return super().get_command(ctx, cmd_name)
 
@@ -86,7 +86,7 @@ def _add_command(
     # flags serves all of a job's commands.
     ignored = [
         s
-        for s in f"{Groups.RUN} {Groups.PROCESS}".split()
+        for s in f"{Groups.RUN} {Groups.RUNTIME}".split()
         if s not in names and "input_topic" in names
     ]
     params += [_option(setting, defaults, hidden=True) for setting in ignored]
@@ -98,7 +98,7 @@ def _add_command(
             # Until the service has loaded and set its own handler, it has nothing to save.
             signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
         logs.configure(flags["log_format"] or "text", timed=timed)
-        chosen = gather(flags, names, os.environ, defaults)
+        chosen = load_settings(flags, names, os.environ, defaults)
         logs.configure(chosen.log_format, chosen.log_level, timed=timed)
         if unused := [flag_of(setting) for setting in ignored if flags[setting] is not None]:
             log.warning("`%s` has no use for %s", name, ", ".join(unused))
@@ -134,7 +134,7 @@ _add_command(
 )
 _add_command(
     "run",
-    f"{Groups.RUN} {Groups.PROCESS}",
+    f"{Groups.RUN} {Groups.RUNTIME}",
     """Consume events, and publish the best k sets.
 
     A restart resumes from the last checkpoint. A second run of the same job waits as a standby.
@@ -192,7 +192,7 @@ _add_command(
 )
 _add_command(
     "combine",
-    f"{Groups.ROLE} output_topic state_dir {Groups.PROCESS}",
+    f"{Groups.JOB} output_topic state_dir {Groups.RUNTIME}",
     """Work on a share of the input for `run --combined`.
 
     Start any number of workers, with the job's kernel settings.

@@ -55,11 +55,11 @@ def make_snapshot(
     }
 
 
-def add_doubts(snapshot: Snapshot, doubts: Mapping[str, str]) -> None:
-    """Add warnings that the kernel may hold the wrong sets. `doubts` maps codes to messages.
+def add_correctness_warnings(snapshot: Snapshot, warnings: Mapping[str, str]) -> None:
+    """Add warnings that the kernel may hold the wrong sets. `warnings` maps codes to messages.
 
     Any such warning also clears the snapshot's `optimal` and `guarantee`.
     """
-    for code, message in doubts.items():
+    for code, message in warnings.items():
         snapshot["warnings"].append({"code": code, "message": message})
         snapshot.update(optimal=False, guarantee=None)

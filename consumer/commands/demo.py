@@ -37,27 +37,27 @@ def main(settings: Settings, path: str | None) -> None:
     deadline = time.monotonic() + (float("inf") if settings.keep_running else _SENDING_SECONDS)
     config = JobConfig.of(settings)
     deletes, forever = config.spec.deletes, settings.keep_running
-    with ExitStack() as closing:
-        source = path and closing.enter_context(open_source(path, settings, progress=False))
-        directory = Path(closing.enter_context(tempfile.TemporaryDirectory()))
+    with ExitStack() as resources:
+        source = path and resources.enter_context(open_source(path, settings, progress=False))
+        directory = Path(resources.enter_context(tempfile.TemporaryDirectory()))
         default_names = {
             name: getattr(Settings, name) for name in vars(config.envelope.field_names)
         }
         embedded = EmbeddedService(replace(settings, **default_names), directory)
         status = embedded.service.status
-        closing.enter_context(serving(settings.metrics_address, status))
+        resources.enter_context(serving(settings.metrics_address, status))
         if source:
             file_decoder = FileDecoder(source, config, "reject")
-            steps = scripts.of_file(
+            steps = scripts.file_steps(
                 source, file_decoder, lambda: _chosen_ids(status), deletes, forever
             )
         else:
             log.info("the question: which %d live channels reach the most people?", settings.k)
-            steps = scripts.channels(deletes, forever)
+            steps = scripts.channel_steps(deletes, forever)
         log.info("starting the service; the first start compiles it, which takes a while")
         if log.level == logging.INFO:
             log.setLevel(logging.WARNING)
-        closing.callback(embedded.close)
+        resources.callback(embedded.close)
         run_until_signal(
             lambda: _play_steps(embedded, steps, deadline, settings),
             embedded.service.stop,
@@ -83,12 +83,12 @@ def _play_steps(
             if number > 1:
                 embedded.pause(min(deadline, time.monotonic() + _READING_SECONDS))
             view = _StepView(status, f"{number}. {step.caption}")
-            with ExitStack() as closing:
+            with ExitStack() as resources:
                 if console.is_terminal and not settings.json:
                     live = Live(console=console, auto_refresh=False, transient=True)
-                    closing.enter_context(live)
+                    resources.enter_context(live)
                     embedded.refresh = partial(view.draw, live, redraw)
-                    closing.callback(setattr, embedded, "refresh", lambda: None)
+                    resources.callback(setattr, embedded, "refresh", lambda: None)
                 if not embedded.play(
                     step, min(_STEP_SECONDS, (deadline - time.monotonic()) / 4), deadline
                 ):

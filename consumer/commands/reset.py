@@ -34,7 +34,7 @@ def main(settings: Settings) -> None:
     if not settings.yes and sys.stdin.isatty():
         click.confirm(f"Discard all that job {job} has counted?", abort=True, err=True)
     with LeaderElection(cluster) as election:
-        if not election.outcome():
+        if not election.wait_for_result():
             raise Failure(f"job {job} is running; stop every `run` of it, and reset again")
         transactions = TransactionalWriter(cluster, job, own_topics, TRANSACTION_SECONDS)
         partials = found.get(settings.resource_name("partials"))

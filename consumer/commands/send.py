@@ -43,7 +43,7 @@ def _send(
     try:
         try:
             for chunk in chunks:
-                for value, key in zip(chunk.values, file_decoder.keys(chunk), strict=True):
+                for value, key in zip(chunk.values, file_decoder.decode_keys(chunk), strict=True):
                     sender.send(topic, value, key)
         finally:
             sender.flush()

@@ -13,7 +13,7 @@ from algorithms.cover import Cover, CoverSearch, Passes
 from algorithms.model.batch import Batch
 from consumer import display
 from consumer.errors import BadInput, Failure
-from consumer.events.causes import causes_of, combined, describe_commonest
+from consumer.events.causes import causes_of, describe_commonest, merge_causes
 from consumer.events.decoder import Decoded
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.opening import progress_bar
@@ -27,8 +27,10 @@ from consumer.stages import through_stage
 def main(settings: Settings, path: str | None) -> None:
     if path is None and not settings.input_topic:
         raise BadInput("there is nothing to read; give a FILE or --input-topic")
-    with ExitStack() as closing:
-        config, passes = _file_passes(settings, path, closing) if path else _topic_passes(settings)
+    with ExitStack() as resources:
+        config, passes = (
+            _file_passes(settings, path, resources) if path else _topic_passes(settings)
+        )
         cover = CoverSearch(
             passes,
             k=settings.k,
@@ -52,14 +54,14 @@ def _describe(cover: Cover, k: int) -> list[str]:
     return [*cover.sets, "", f"These {found}. It took {cover.passes} passes."]
 
 
-def _file_passes(settings: Settings, path: str, closing: ExitStack) -> tuple[JobConfig, Passes]:
+def _file_passes(settings: Settings, path: str, resources: ExitStack) -> tuple[JobConfig, Passes]:
     """Return the job's config, and a function that reads the file again for each pass.
 
-    A pipe is first copied to a temporary file, which `closing` removes.
+    A pipe is first copied to a temporary file, which `resources` removes.
     """
     name = name_of(path)
     if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
-        spool = closing.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+        spool = resources.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
         with sys.stdin.buffer if path == "-" else open(path, "rb") as pipe:
             shutil.copyfileobj(pipe, spool)  # A pipe can be read only once.
         spool.flush()
@@ -87,7 +89,7 @@ def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
     from consumer.kafka import topics
     from consumer.kafka.cluster import Cluster
     from consumer.kafka.gaps import warn_of_late_start
-    from consumer.kafka.reader import Reader, decode_messages, place_of
+    from consumer.kafka.reader import Reader, decode_messages, describe_location
 
     config, cluster = JobConfig.of(settings), Cluster(settings)
     cluster.connect()
@@ -99,7 +101,7 @@ def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
     def decode(messages: list[Any]) -> Decoded:
         decoded = decode_messages(decoder, messages)
         for rejection in decoded.rejections:
-            problem = f"{place_of(messages[rejection.index])}: {rejection.message}"
+            problem = f"{describe_location(messages[rejection.index])}: {rejection.message}"
             if settings.on_invalid == "stop":
                 raise Failure(f"{problem}. To go on without it, use --on-invalid reject")
             rejects_log.warn(f"rejected {problem}")
@@ -116,7 +118,7 @@ def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
                     for messages in reader.batches():
                         yield (decoded := decode(messages)).batch
                         valid += len(decoded.batch)
-                        causes = combined(causes, causes_of(decoded.rejections))
+                        causes = merge_causes(causes, causes_of(decoded.rejections))
                         if advance:
                             advance(len(messages))
         if causes and not valid:

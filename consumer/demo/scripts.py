@@ -10,7 +10,7 @@ import msgpack
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import Source
 
-Keyed = tuple[bytes | None, bytes]
+KeyedRecord = tuple[bytes | None, bytes]
 """This holds a record's key and value."""
 _PEOPLE = 50_000
 _SMALL_CHANNELS = 400_000
@@ -35,27 +35,27 @@ class DemoStep:
     """Holds the records of one step of a script, and the caption shown above its answer."""
 
     caption: str
-    records: Iterable[Keyed]
+    records: Iterable[KeyedRecord]
     count: int = 0
     """This is the number of records to spread over the step's time, or 0 to send them unpaced."""
 
 
-def _event(op: str, name: str, elements: Iterable[int]) -> Keyed:
+def _event(op: str, name: str, elements: Iterable[int]) -> KeyedRecord:
     return name.encode(), msgpack.packb({"op": op, "id": name, "elements": list(elements)})
 
 
-def _small_channels(op: str, count: int) -> Iterator[Keyed]:
+def _small_channels(op: str, count: int) -> Iterator[KeyedRecord]:
     draw = random.Random(1).random
     for number in range(count):
         viewers = [int(draw() * _PEOPLE) for _ in range(5 + number % 4)]
         yield _event(op, f"home stream {number}", viewers)
 
 
-def _large_channels(op: str, *names: str) -> list[Keyed]:
+def _large_channels(op: str, *names: str) -> list[KeyedRecord]:
     return [_event(op, name, _AUDIENCES[name]) for name in names]
 
 
-def channels(deletes: bool, forever: bool) -> Iterator[DemoStep]:
+def channel_steps(deletes: bool, forever: bool) -> Iterator[DemoStep]:
     """Yield the steps in which channels go live and, with `deletes`, go off the air.
 
     With both `deletes` and `forever`, the channels come back and leave again without end.
@@ -89,7 +89,7 @@ def channels(deletes: bool, forever: bool) -> Iterator[DemoStep]:
         )
 
 
-def of_file(
+def file_steps(
     source: Source,
     file_decoder: FileDecoder,
     chosen: Callable[[], list[str]],
@@ -103,15 +103,15 @@ def of_file(
     """
     sent: dict[bytes | None, bytes] = {}
 
-    def read_and_remember() -> Iterator[Keyed]:
+    def read_and_remember() -> Iterator[KeyedRecord]:
         kept_bytes = 0
         for chunk in source.chunks():
-            for key, value in zip(file_decoder.keys(chunk), chunk.values, strict=True):
+            for key, value in zip(file_decoder.decode_keys(chunk), chunk.values, strict=True):
                 if (kept_bytes := kept_bytes + len(value) + 150) < _MAX_KEPT_BYTES:
                     sent[key] = value
                 yield key, value
 
-    def with_op(op: str, keys: list[bytes]) -> list[Keyed]:
+    def with_op(op: str, keys: list[bytes]) -> list[KeyedRecord]:
         return [(key, msgpack.packb(msgpack.unpackb(sent[key]) | {"op": op})) for key in keys]
 
     yield DemoStep(f"The sets of {source.name} arrive.", read_and_remember())

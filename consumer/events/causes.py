@@ -20,10 +20,10 @@ Causes: TypeAlias = Mapping[int, Cause]
 
 
 def causes_of(rejections: Iterable[Rejection]) -> Causes:
-    return combined(*({each.fault: Cause(1, each.message)} for each in rejections))
+    return merge_causes(*({each.fault: Cause(1, each.message)} for each in rejections))
 
 
-def combined(*parts: Causes) -> Causes:
+def merge_causes(*parts: Causes) -> Causes:
     """Add up the counts for each fault, and keep its earliest example."""
     total: dict[int, Cause] = {}
     for part in parts:

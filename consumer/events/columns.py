@@ -49,9 +49,9 @@ class Columns(NamedTuple):
     """These offsets divide the fingerprints in `elements` into rows in the same way."""
     faults: Ints
     """This holds each record's first fault, or VALID."""
-    numbers: Ints
+    fault_numbers: Ints
     """This holds the token kind, size or byte position that the fault's message needs."""
-    places: Ints
+    fault_places: Ints
     """This holds a bad element's number from 1, or where an unknown op starts in the buffer."""
 
     @classmethod
@@ -66,8 +66,8 @@ class Columns(NamedTuple):
             elements=elements,
             element_offsets=np.zeros(rows + 1, np.int64),
             faults=np.empty(rows, np.int64),
-            numbers=np.zeros(rows, np.int64),
-            places=np.zeros(rows, np.int64),
+            fault_numbers=np.zeros(rows, np.int64),
+            fault_places=np.zeros(rows, np.int64),
         )
 
     def copy_ids(self) -> Ragged:

@@ -57,13 +57,15 @@ class Decoder:
         if limit < MAX_SET_SIZE and batch.elements.lengths.max(initial=0) > limit:
             large = (batch.sets.sizes > limit) & (found.faults == faults.VALID)
             found.reject(large, faults.ABOVE_MAX_SET_SIZE)
-            found.numbers[large] = batch.sets.sizes[large]
+            found.fault_numbers[large] = batch.sets.sizes[large]
 
     def _explain(self, buffer: Buffer, found: Columns, row: int) -> Rejection:
         fault, number, place = (
             int(found.faults[row]),
-            int(found.numbers[row]),
-            int(found.places[row]),
+            int(found.fault_numbers[row]),
+            int(found.fault_places[row]),
         )
         op = buffer.data[place : place + min(number, 40)] if fault == faults.UNKNOWN_OP else b""
-        return self._explainer.reject(row, fault, number, place, bytes(op).decode(errors="replace"))
+        return self._explainer.explain(
+            row, fault, number, place, bytes(op).decode(errors="replace")
+        )

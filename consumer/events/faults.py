@@ -98,7 +98,7 @@ class FaultExplainer:
     def __init__(self, field_names: FieldNames) -> None:
         self._names = asdict(field_names)
 
-    def reject(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
+    def explain(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
         """Return the rejection for the record at `index`.
 
         `number` is a token kind, a size or a byte position, as the fault's message needs. `place`

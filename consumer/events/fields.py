@@ -73,7 +73,7 @@ def _is_name(names: Names, node: Int, data: Bytes, start: Int, length: Int, fold
 
 
 @inlined
-def child(names: Names, parent: Int, data: Bytes, start: Int, length: Int) -> Int:
+def child_node(names: Names, parent: Int, data: Bytes, start: Int, length: Int) -> Int:
     """Return the child of `parent` that a map's key names, or IGNORED if there is none."""
     if parent >= ROOT:
         for node in range(len(names.parents)):
@@ -83,7 +83,7 @@ def child(names: Names, parent: Int, data: Bytes, start: Int, length: Int) -> In
 
 
 @inlined
-def fail(found: Ints, fault: Int, number: Int) -> Int:
+def record_fault(found: Ints, fault: Int, number: Int) -> Int:
     """Store the number that the fault's message needs, and return the fault."""
     found[NUMBER] = number
     return fault
@@ -93,13 +93,13 @@ def fail(found: Ints, fault: Int, number: Int) -> Int:
 def take_op(found: Ints, names: Names, data: Bytes, kind: Int, start: Int, length: Int) -> Int:
     """Store the sign of an op's token in `found`. Return a fault, or VALID."""
     if kind != TEXT and kind != BINARY:
-        return fail(found, faults.OP_TYPE, kind)
+        return record_fault(found, faults.OP_TYPE, kind)
     for node in range(ROOT + 1, len(names.parents)):
         if names.parents[node] <= _INSERT and _is_name(names, node, data, start, length, True):
             found[SIGN] = 1 if names.parents[node] == _INSERT else -1
             return faults.VALID
     found[PLACE] = start
-    return fail(found, faults.UNKNOWN_OP, length)
+    return record_fault(found, faults.UNKNOWN_OP, length)
 
 
 @inlined
@@ -111,9 +111,9 @@ def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word) -> I
     elif kind <= NEGATIVE:
         length = _write_decimal(event.id, number, kind == NEGATIVE)
     elif kind > BINARY:
-        return fail(event.found, faults.ID_TYPE, kind)
+        return record_fault(event.found, faults.ID_TYPE, kind)
     elif length > MAX_ID_BYTES:
-        return fail(event.found, faults.ID_TOO_LONG, length)
+        return record_fault(event.found, faults.ID_TOO_LONG, length)
     elif kind == BINARY and not is_utf8(data, start, start + length):
         return faults.ID_NOT_TEXT
     else:

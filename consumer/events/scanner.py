@@ -28,7 +28,7 @@ from consumer.events import faults, fields, framing
 from consumer.events.columns import Buffer, Columns, Payloads
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
 from consumer.events.field_names import FieldNames
-from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event, Names, fail
+from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event, Names, record_fault
 from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT
 
 _KIND, _NODE, _ITEMS, _SEEN = range(4)
@@ -89,7 +89,7 @@ def _take_elements(
         more, at = framing.next_item(framed_as, data, at, end, False, size, items)
         if more <= 0:
             event.found[SIZE] = size
-            return fail(event.found, MALFORMED if more else VALID, at), at
+            return record_fault(event.found, MALFORMED if more else VALID, at), at
         last = at
         kind, at, start, number = framing.token(framed_as, data, at, end)
         if kind <= NEGATIVE:
@@ -103,10 +103,10 @@ def _take_elements(
         elif kind <= BINARY:
             event.elements[size] = hash_text(data, start, start + i64(number), salt)
         elif kind == BROKEN:
-            return fail(event.found, MALFORMED, at), at
+            return record_fault(event.found, MALFORMED, at), at
         else:
             event.found[fields.PLACE] = size + 1
-            return fail(event.found, faults.ELEMENT_TYPE, kind), at
+            return record_fault(event.found, faults.ELEMENT_TYPE, kind), at
         size += 1
     return faults.TOO_MANY_ELEMENTS, at
 
@@ -139,7 +139,7 @@ def _next_value(
             return at, -1, IGNORED
         if kind != TEXT and kind != BINARY:
             return after, depth, IGNORED
-        return after, depth, fields.child(names, top[_NODE], data, start, i64(number))
+        return after, depth, fields.child_node(names, top[_NODE], data, start, i64(number))
     return at, depth, IGNORED
 
 
@@ -151,11 +151,11 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
     while True:
         kind, at, start, number = framing.token(framed_as, data, at, end)
         if kind == BROKEN:
-            return fail(event.found, MALFORMED, at)
+            return record_fault(event.found, MALFORMED, at)
         if depth == MAX_DEPTH and (kind == MAP or kind == ARRAY):  # noqa: SIM109
             return faults.TOO_DEEP
         if node == fields.ROOT and kind != MAP:
-            return fail(event.found, faults.NOT_A_MAP, kind)
+            return record_fault(event.found, faults.NOT_A_MAP, kind)
         if node == fields.OP:
             fault = fields.take_op(event.found, rules.names, data, kind, start, i64(number))
         elif node == fields.ID:
@@ -164,7 +164,7 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
             fault, at = _take_elements(event, data, at, end, framed_as, i64(number), rules.salt)
         elif node == fields.ELEMENTS:
             event.found[SIZE] = ABSENT
-            fault = fail(event.found, VALID if kind == NULL else faults.ELEMENTS_TYPE, kind)
+            fault = record_fault(event.found, VALID if kind == NULL else faults.ELEMENTS_TYPE, kind)
         elif kind == MAP or kind == ARRAY:  # noqa: SIM109
             top = stack[depth]
             top[_KIND], top[_NODE], top[_ITEMS], top[_SEEN] = kind, node, i64(number), 0
@@ -174,7 +174,7 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
         at, depth, node = _next_value(data, at, end, framed_as, stack, depth, rules.names)
         if depth <= 0:
             at = framing.after_value(framed_as, data, at, end)
-            return fail(event.found, MALFORMED if depth or at < end else VALID, at)
+            return record_fault(event.found, MALFORMED if depth or at < end else VALID, at)
 
 
 @inlined
@@ -185,7 +185,7 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
     if length == 0:
         return faults.EMPTY_VALUE
     if length > faults.MAX_RECORD_BYTES:
-        return fail(event.found, faults.RECORD_TOO_LARGE, length)
+        return record_fault(event.found, faults.RECORD_TOO_LARGE, length)
     fault = _read_value(event, data, at, at + length, stack, rules)
     if fault == MALFORMED:
         event.found[fields.NUMBER] -= at  # The message counts bytes from the record's start.
@@ -200,7 +200,7 @@ def _finish_row(out: Columns, row: Int, found: Ints, fault: Int) -> None:
     out.element_offsets[row + 1] = out.element_offsets[row] + max(0, size)
     out.faults[row] = fault
     if fault:
-        out.numbers[row], out.places[row] = found[fields.NUMBER], found[fields.PLACE]
+        out.fault_numbers[row], out.fault_places[row] = found[fields.NUMBER], found[fields.PLACE]
 
 
 @compiled_without_gil

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from algorithms.model.batch import Batch
 from consumer.errors import BadInput
-from consumer.events.causes import Causes, causes_of, combined
+from consumer.events.causes import Causes, causes_of, merge_causes
 from consumer.events.decoder import Decoded
 from consumer.files.source import Chunk, Source
 from consumer.job_config import JobConfig
@@ -39,10 +39,10 @@ class FileDecoder:
                 self._log.warn(f"rejected {problem}")
         self.records += len(chunk.values)
         self.rejected += len(decoded.rejections)
-        self.causes = combined(self.causes, causes_of(decoded.rejections))
+        self.causes = merge_causes(self.causes, causes_of(decoded.rejections))
         return decoded
 
-    def keys(self, chunk: Chunk) -> list[bytes | None]:
+    def decode_keys(self, chunk: Chunk) -> list[bytes | None]:
         """Decode and count a chunk, and return each record's id, or None for an invalid record."""
         decoded = self.decode(chunk)
         ids, invalid = iter(decoded.batch.ids.to_bytes()), {r.index for r in decoded.rejections}

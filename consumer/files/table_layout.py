@@ -7,7 +7,7 @@ from consumer.errors import BadInput
 from consumer.files.headers import find_header, folded, is_number, meaning, title_end
 from consumer.files.rows import Row
 from consumer.settings.catalogue import Settings
-from consumer.settings.values import nearest
+from consumer.settings.values import closest_match
 
 _ENOUGH_ROWS = 20
 _DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
@@ -82,7 +82,7 @@ class _Table:
             return int(flag) - 1
         if not flag.isdecimal() and folded(flag) in (known := list(map(folded, self._names))):
             return known.index(folded(flag))
-        guess = f"did you mean {nearest(flag, self._names)!r}? Or " if self._names else ""
+        guess = f"did you mean {closest_match(flag, self._names)!r}? Or " if self._names else ""
         raise BadInput(
             f"{self._name} has no column {flag!r} for {option}; {guess}give a number from 1 to "
             f"{self._width}"

@@ -21,11 +21,11 @@ _THREAD_NAME = "client call"
 _MAX_THREADS = 256
 
 
-def call_within(seconds: float, doing: str, call: Callable[[], _Result]) -> _Result:
+def call_within(seconds: float, action: str, call: Callable[[], _Result]) -> _Result:
     """Return the call's result. Raise Stalled if the call is still running after `seconds`."""
     if sum(thread.name == _THREAD_NAME for thread in threading.enumerate()) >= _MAX_THREADS:
         raise Failure(
-            f"cannot {doing}: {_MAX_THREADS} calls to the Kafka client have never returned; "
+            f"cannot {action}: {_MAX_THREADS} calls to the Kafka client have never returned; "
             "nothing is lost, so start the process again"
         )
     outcome: Future[_Result] = Future()
@@ -40,7 +40,7 @@ def call_within(seconds: float, doing: str, call: Callable[[], _Result]) -> _Res
     thread.start()
     thread.join(seconds)
     if not outcome.done():
-        raise Stalled(f"cannot {doing}: the Kafka client has not returned in {seconds:g} s")
+        raise Stalled(f"cannot {action}: the Kafka client has not returned in {seconds:g} s")
     return outcome.result()
 
 

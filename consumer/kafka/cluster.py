@@ -39,7 +39,7 @@ _PERMANENT_ERROR_ADVICE = {
 class Cluster:
     """A cluster makes the process's Kafka clients and retries their requests.
 
-    Any thread may use it. An argument named `doing`, here and elsewhere in this package, is a verb
+    Any thread may use it. An argument named `action`, here and elsewhere in this package, is a verb
     phrase such as "read the topic", which completes the message "cannot ...".
     """
 
@@ -72,8 +72,8 @@ class Cluster:
 
     def connect(self) -> None:
         """Wait for a broker's first answer. Raise Failure with the real cause if none comes."""
-        doing = f"reach Kafka at {self.settings.bootstrap_servers}"
-        metadata = self.retry(doing, self._probe, _CONNECT_SECONDS)
+        action = f"reach Kafka at {self.settings.bootstrap_servers}"
+        metadata = self.retry(action, self._probe, _CONNECT_SECONDS)
         self.has_admin = metadata.controller_id in metadata.brokers
         self._connected, self._last_error = True, None
 
@@ -86,7 +86,7 @@ class Cluster:
         # A slow link may need more than a second, but a known error is better reported soon.
         return self.admin.list_topics(timeout=1 if self._last_error else 3)
 
-    def raise_if_permanent(self, error: KafkaError, doing: str) -> None:
+    def raise_if_permanent(self, error: KafkaError, action: str) -> None:
         """Raise Refused if waiting cannot cure the error.
 
         A failed login is not permanent if a token provider has logged in before, because a newer
@@ -94,10 +94,10 @@ class Cluster:
         """
         remedy = _PERMANENT_ERROR_ADVICE.get(error.code())
         if remedy and not (remedy is _LOGIN_ADVICE and self._tokens and self._connected):
-            raise Refused(f"cannot {doing}: {error.str()}; {remedy}")
+            raise Refused(f"cannot {action}: {error.str()}; {remedy}")
 
     def retry(
-        self, doing: str, call: Callable[[], _Result], seconds: float | None = None
+        self, action: str, call: Callable[[], _Result], seconds: float | None = None
     ) -> _Result:
         """Repeat `call` through transient Kafka errors, and return its result.
 
@@ -110,9 +110,9 @@ class Cluster:
                 return call()
             except KafkaException as failure:
                 error: KafkaError = failure.args[0]
-                self.raise_if_permanent(error, doing)
+                self.raise_if_permanent(error, action)
                 if time.monotonic() > deadline:
-                    raise self.retries_exhausted(doing, error) from None
+                    raise self.retries_exhausted(action, error) from None
                 self.renew_admin()
             if self.stop.wait(0.2):
                 raise Stopped
@@ -141,7 +141,7 @@ class Cluster:
             return False
         return True
 
-    def retries_exhausted(self, doing: str, error: KafkaError) -> Failure:
+    def retries_exhausted(self, action: str, error: KafkaError) -> Failure:
         """Return the Failure to raise on giving up, with the most specific cause that is known."""
         self.admin.poll(0)
         vague = error.code() in (KafkaError._TIMED_OUT, KafkaError._TRANSPORT)
@@ -152,7 +152,7 @@ class Cluster:
         remedy = _PERMANENT_ERROR_ADVICE.get(cause.code(), remedy)
         if cause.code() == KafkaError._SSL:
             remedy = "check ssl.ca.location, the broker's host name, and security.protocol"
-        return Failure(f"cannot {doing}: {cause.str()}; {remedy}")
+        return Failure(f"cannot {action}: {cause.str()}; {remedy}")
 
     def _new_admin(self) -> AdminClient:
         admin: AdminClient = self._new_client(AdminClient, {"allow.auto.create.topics": False})
@@ -170,9 +170,9 @@ class Cluster:
         try:
             return client_class(config)
         except KafkaException as failure:
-            raise properties.refusal(failure.args[0].str()) from None
+            raise properties.explain_client_error(failure.args[0].str()) from None
         except (TypeError, ValueError) as error:
-            raise properties.refusal(str(error)) from None
+            raise properties.explain_client_error(str(error)) from None
 
     def _on_error(self, error: KafkaError) -> None:
         if error.code() == KafkaError._ALL_BROKERS_DOWN:  # This error would hide the real cause.

@@ -14,12 +14,16 @@ RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the to
 
 
 def require_offsets(
-    cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], *, unread: bool = True
+    cluster: Cluster,
+    topic: topics.Topic,
+    offsets: Mapping[int, int],
+    *,
+    check_retention: bool = True,
 ) -> None:
     """Raise Failure if a partition ends before its offset in `offsets`.
 
-    With `unread`, the records from those offsets on have yet to be read, so this also raises
-    Failure if retention has removed any of them.
+    With `check_retention`, the records from those offsets on have yet to be read, so this also
+    raises Failure if retention has removed any of them.
     """
     for _ in range(_ATTEMPTS):
         starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
@@ -33,7 +37,7 @@ def require_offsets(
                 f"{place} ends at offset {ends.get(partition, 0)}, before the stored offset "
                 f"{offset}, so it was truncated or recreated; {RESET_ADVICE}"
             )
-        if unread and 0 <= offset < starts.get(partition, 0):
+        if check_retention and 0 <= offset < starts.get(partition, 0):
             raise Failure(
                 f"{place}: retention removed offsets {offset} to {starts[partition] - 1} before "
                 f"they were read; lengthen the topic's retention, and {RESET_ADVICE}"

@@ -37,7 +37,7 @@ class GroupMember:
         self._log = RateLimitedLog(burst=1, period=30)
         self._listener_error: Exception | None = None
         self._joining_since: float | None = time.monotonic()
-        session = properties.seconds_of(cluster.settings, "session.timeout.ms", 6)
+        session = properties.duration_seconds(cluster.settings, "session.timeout.ms", 6)
         self._join_seconds = _JOIN_SECONDS + session
         self._probe_interval = Interval(CALL_SECONDS)
 
@@ -143,7 +143,7 @@ class LeaderElection:
         # Leaving the group spares the next leader a session timeout, but it may hang.
         self._task.join(1)
 
-    def outcome(self) -> bool:
+    def wait_for_result(self) -> bool:
         """Wait for the group's first assignment, and return whether this instance leads.
 
         Every call blocks for at least 50 ms. It raises Stopped after a request to stop.

@@ -33,10 +33,10 @@ class PendingWrites:
         self._writes: dict[str, _Write] = {}
 
     @contextmanager
-    def track(self, doing: str) -> Iterator[None]:
+    def track(self, action: str) -> Iterator[None]:
         """Count the write as pending until the block ends without an exception."""
         with self._lock:
-            write = self._writes.setdefault(doing, _Write())
+            write = self._writes.setdefault(action, _Write())
             write.waited, write.since = write.age(now := self._clock()), now
             write.tries += 1
             write.running += 1
@@ -47,9 +47,9 @@ class PendingWrites:
                 write.waited, write.since = write.age(now := self._clock()), now
                 write.running -= 1
         with self._lock:
-            self._writes.pop(doing, None)
+            self._writes.pop(action, None)
 
-    def longest(self, *, running_only: bool) -> tuple[float, str]:
+    def oldest(self, *, running_only: bool) -> tuple[float, str]:
         """Return the age of the oldest pending write in seconds, and what the write does.
 
         With `running_only`, a write counts only while a try is in progress. If no write counts, the
@@ -57,8 +57,8 @@ class PendingWrites:
         """
         with self._lock:
             ages = [
-                (write.age(self._clock()), doing)
-                for doing, write in self._writes.items()
+                (write.age(self._clock()), action)
+                for action, write in self._writes.items()
                 if write.running or not running_only
             ]
         return max(ages, default=(0.0, ""))
@@ -69,7 +69,7 @@ class PendingWrites:
             writes = list(self._writes.values())
         return any(write.tries > 1 and write.age(self._clock()) > seconds for write in writes)
 
-    def forget(self) -> None:
+    def clear(self) -> None:
         """Drop every pending write, because another instance has taken the work over."""
         with self._lock:
             self._writes.clear()

@@ -5,7 +5,7 @@ from typing import Any
 
 from consumer.errors import BadInput, Failure
 from consumer.settings.catalogue import Settings
-from consumer.settings.values import nearest
+from consumer.settings.values import closest_match
 
 _SOCKET_TIMEOUT_MS = 15_000
 _MANAGES_OFFSETS = "coverstream manages offsets itself"
@@ -89,7 +89,7 @@ def common(settings: Settings) -> dict[str, Any]:
     } | (_token_login(settings) if settings.oauth_token_provider else {})
 
 
-def seconds_of(settings: Settings, name: str, default: float) -> float:
+def duration_seconds(settings: Settings, name: str, default: float) -> float:
     """Return the user's value of a property in milliseconds as seconds, or else `default`."""
     given = settings.kafka.get(name, "")
     return int(given) / 1000 if given.isdecimal() else default
@@ -117,7 +117,7 @@ def _token_login(settings: Settings) -> dict[str, Any]:
     return {"security.protocol": "sasl_ssl", "sasl.mechanism": "OAUTHBEARER"}
 
 
-def refusal(cause: str) -> Failure:
+def explain_client_error(cause: str) -> Failure:
     """Return a Failure that explains why librdkafka cannot make a client from the properties."""
     if "No provider for SASL mechanism GSSAPI" in cause:
         return Failure(
@@ -137,6 +137,6 @@ def refusal(cause: str) -> Failure:
     if cause.startswith("Failed to create") and re.search(r"\bssl\.|SSL", cause):
         return Failure(f"{cause}; check that the TLS files exist and are in PEM format")
     if "No such configuration property" in cause:
-        guess = nearest(cause.split('"')[1], _COMMON_NAMES.split())
+        guess = closest_match(cause.split('"')[1], _COMMON_NAMES.split())
         return BadInput(f"{cause}; did you mean {guess}?")
     return BadInput(f"{cause}; check the -X settings against librdkafka's CONFIGURATION.md")

@@ -55,7 +55,7 @@ class Reader:
         self._log = RateLimitedLog(burst=1, period=30)
         self._unread_since: dict[tuple[int, int], float] = {}
         """This holds the time since which a record has been waiting, by partition and offset."""
-        fetch_wait = properties.seconds_of(settings, "fetch.wait.max.ms", 0)
+        fetch_wait = properties.duration_seconds(settings, "fetch.wait.max.ms", 0)
         self._starved_seconds = _STARVED_SECONDS + fetch_wait
         self._answered_partitions: set[int] = set()
         """For these partitions, a broker has sent a record or said that there is none."""
@@ -164,14 +164,14 @@ class Reader:
             )
 
     def _seek(self, position: TopicPartition) -> None:
-        doing, seek = f"read {self._topic}", partial(self.consumer.seek, position)
+        action, seek = f"read {self._topic}", partial(self.consumer.seek, position)
         deadline = time.monotonic() + self._cluster.settings.delivery_timeout
         while True:
             try:
-                return call_within(2 * CALL_SECONDS, doing, seek)
+                return call_within(2 * CALL_SECONDS, action, seek)
             except KafkaException as failure:
                 if failure.args[0].code() != KafkaError._STATE:  # The assignment is under way.
-                    raise self._cluster.retries_exhausted(doing, failure.args[0]) from None
+                    raise self._cluster.retries_exhausted(action, failure.args[0]) from None
             self._require_time_left(deadline)
             time.sleep(0.01)
 
@@ -204,7 +204,7 @@ class Reader:
         error = message.error()
         if error is None:
             return True
-        doing = f"read {self._topic}"
+        action = f"read {self._topic}"
         if error.code() == KafkaError._PARTITION_EOF:
             self._answered_partitions.add(message.partition())
             self._advance(message.partition(), message.offset(), None)
@@ -212,11 +212,12 @@ class Reader:
             self._raise_for_lost_records(message.partition(), error)
         elif error.fatal() or error.code() in _UNREADABLE_ERRORS:
             raise Failure(
-                f"cannot {doing}: {error.str()}; nothing was skipped, so repair the cause and retry"
+                f"cannot {action}: {error.str()}; nothing was skipped, so repair the cause and "
+                "retry"
             )
         elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-            self._cluster.raise_if_permanent(error, doing)
-            self._log.warn(f"cannot {doing} for now: {error.str()}")
+            self._cluster.raise_if_permanent(error, action)
+            self._log.warn(f"cannot {action} for now: {error.str()}")
         return False
 
     def _raise_for_lost_records(self, partition: int, error: KafkaError) -> NoReturn:
@@ -230,7 +231,7 @@ class Reader:
         )
 
 
-def place_of(message: Any) -> str:
+def describe_location(message: Any) -> str:
     """Return the record's topic, partition and offset as text for a message to the user."""
     return f"{message.topic()} partition {message.partition()} offset {message.offset()}"
 

@@ -59,7 +59,7 @@ class Sender:
         """This holds the size of the smallest record that each topic has refused as too large."""
         self._silence_interval = Interval(CALL_SECONDS)
 
-    def restart(self) -> None:
+    def reset_for_transaction(self) -> None:
         """Forget the last delivery error and `first_offset`, before a new transaction begins."""
         self.producer.poll(0)
         self.first_offset, self._error, self._unflushed_bytes = None, None, 0

@@ -143,8 +143,8 @@ def ends(cluster: Cluster, topic: Topic, *, committed: bool = True) -> dict[int,
 
 
 def _offsets(cluster: Cluster, topic: Topic, spec: Any, committed: bool) -> dict[int, int]:
-    doing = f"list the offsets of {topic.name}"
-    return cluster.retry(doing, lambda: _list_offsets(cluster, topic, spec, committed))
+    action = f"list the offsets of {topic.name}"
+    return cluster.retry(action, lambda: _list_offsets(cluster, topic, spec, committed))
 
 
 def read_config(cluster: Cluster, name: str) -> TopicConfig:

@@ -55,7 +55,9 @@ class TransactionalWriter:
     ) -> None:
         self._cluster, self._probe_topic = cluster, names[0]
         self._writes = writes or PendingWrites()
-        self._timeout = properties.seconds_of(cluster.settings, "transaction.timeout.ms", timeout)
+        self._timeout = properties.duration_seconds(
+            cluster.settings, "transaction.timeout.ms", timeout
+        )
         defaults = properties.transactional(name, self._timeout)
         self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
         self._commit_lock, self._call_lock = threading.Lock(), threading.Lock()
@@ -83,15 +85,15 @@ class TransactionalWriter:
         close_client(free_producer)
 
     def commit(
-        self, doing: str, write: Callable[[Sender], None], offsets: GroupOffsets | None = None
+        self, action: str, write: Callable[[Sender], None], offsets: GroupOffsets | None = None
     ) -> None:
         """Commit what `write` sends, whole or not at all. After an abort, `write` is called again.
 
         The call blocks. It raises Fenced if another instance has taken over, Stalled if the
         producer is stuck, and Failure at the delivery timeout.
         """
-        with self._writes.track(doing), self._commit_lock:
-            self._start_action(doing)
+        with self._writes.track(action), self._commit_lock:
+            self._start_action(action)
             self._require_open()
             abort = partial(self._retry_step, self._sender.producer.abort_transaction)
             while not self._succeeds(partial(self._attempt, write, offsets)):
@@ -103,13 +105,13 @@ class TransactionalWriter:
             raise Stopped
         self._sender.producer.init_transactions(seconds)
 
-    def _start_action(self, doing: str) -> None:
-        self._action, self._stalls, self._last_delivered = doing, 0, self._sender.delivered
+    def _start_action(self, action: str) -> None:
+        self._action, self._stalls, self._last_delivered = action, 0, self._sender.delivered
         self._started = time.monotonic()
 
     def _attempt(self, write: Callable[[Sender], None], offsets: GroupOffsets | None) -> None:
         producer = self._sender.producer
-        self._sender.restart()
+        self._sender.reset_for_transaction()
         producer.begin_transaction()
         write(self._sender)
         self._sender.flush()

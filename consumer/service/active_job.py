@@ -33,7 +33,7 @@ class ActiveJob:
     """An active job does the work for as long as this instance leads.
 
     The constructor blocks while it restores the job's state. It registers what it opens with
-    `closing`, which the caller must close.
+    `resources`, which the caller must close.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class ActiveJob:
         status: Status,
         transactions: TransactionalWriter,
         state_manager: StateManager,
-        closing: ExitStack,
+        resources: ExitStack,
     ) -> None:
         self._cluster, self._settings, self._config = cluster, cluster.settings, config
         self._status, self._transactions = status, transactions
@@ -53,19 +53,19 @@ class ActiveJob:
             Task("rejects"),
         )
         self._publisher = Publisher(cluster, config, status, transactions, self._rejects)
-        closing.callback(self._publisher.close)
+        resources.callback(self._publisher.close)
         self._checkpointer = Checkpointer(
             state_manager, self._deliver_rejects, self._settings, status
         )
 
         started = time.monotonic()
         self._job = state_manager.restore(self._require_running)
-        closing.callback(self._job.stage.close)
+        resources.callback(self._job.stage.close)
         topic = topics.require(cluster, self._settings.input_topic, "create it again")
         self._resolve_start_offsets(topic, state_manager)
-        self._job.stage.review_history(self._recent_batches(topic))
-        self._watcher = closing.enter_context(TopicWatcher(cluster, topic))
-        self._feed = self._open_feed(topic, closing)
+        self._job.stage.inspect_recent_events(self._recent_batches(topic))
+        self._watcher = resources.enter_context(TopicWatcher(cluster, topic))
+        self._feed = self._open_feed(topic, resources)
         self._checkpointer.store_if_new(self._job, self._publisher.sequence)
         log.info(
             "job %s is active with %s live sets, after %.1f s of restoring",
@@ -105,7 +105,7 @@ class ActiveJob:
 
     def _finish(self) -> None:
         self._publisher.cancel()
-        self._checkpointer.finish(self._job, self._publisher.sequence)
+        self._checkpointer.store_and_wait(self._job, self._publisher.sequence)
         self._status.enter_phase("stopping", "it is stopping")
         self._publisher.finish(self._job)
         log.info("stopped after snapshot %d, with the state stored", self._publisher.sequence)
@@ -153,8 +153,8 @@ class ActiveJob:
             job.progress = job.progress.advanced(starts)
         offsets = dict.fromkeys(topic.partitions, 0) | job.progress.offsets
         job.progress = replace(job.progress, offsets=offsets, topic_id=topic.id)
-        require_offsets(cluster, topic, offsets, unread=not settings.combined)
-        require_offsets(cluster, topic, published_offsets, unread=False)
+        require_offsets(cluster, topic, offsets, check_retention=not settings.combined)
+        require_offsets(cluster, topic, published_offsets, check_retention=False)
         require_same_history(cluster, topic, offsets, job.progress.epochs)
 
     def _require_rebuildable(self, topic: topics.Topic, starts: dict[int, int]) -> None:
@@ -181,17 +181,17 @@ class ActiveJob:
         for messages in records_before(self._cluster, topic, offsets, _RECENT_RECORDS):
             yield decode_messages(decoder, messages).batch
 
-    def _open_feed(self, topic: topics.Topic, closing: ExitStack) -> Feed:
+    def _open_feed(self, topic: topics.Topic, resources: ExitStack) -> Feed:
         cluster, settings, progress = self._cluster, self._settings, self._job.progress
         metrics, ends = self._status.metrics, self._watcher.ends if settings.until_end else None
         if settings.combined:
             partials = topics.require(cluster, settings.resource_name("partials"), RESET_ADVICE)
             require_offsets(cluster, partials, {0: progress.partials_offset})
-            self._reader = closing.enter_context(Reader(cluster, partials.name))
+            self._reader = resources.enter_context(Reader(cluster, partials.name))
             self._reader.assign({0: progress.partials_offset})
-            watcher = closing.enter_context(TopicWatcher(cluster, partials))
+            watcher = resources.enter_context(TopicWatcher(cluster, partials))
             return PartialFeed(self._reader, watcher, self._config, ends, metrics)
-        self._reader = closing.enter_context(Reader(cluster, topic.name, ends))
+        self._reader = resources.enter_context(Reader(cluster, topic.name, ends))
         self._reader.assign(progress.offsets, progress.epochs)
         rejects = self._rejects if settings.on_invalid == "reject" else None
         return EventFeed(self._reader, self._config, rejects, metrics)

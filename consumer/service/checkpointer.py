@@ -17,7 +17,7 @@ class Checkpointer:
     """A checkpointer stores a copy of the job whenever one is due.
 
     Only the loop's thread calls it. It calls `deliver_rejects` before it stores anything. If
-    storing fails in the background, the next `start_if_due` or `finish` raises the error.
+    storing fails in the background, the next `start_if_due` or `store_and_wait` raises the error.
     """
 
     def __init__(
@@ -43,8 +43,8 @@ class Checkpointer:
 
     def store_if_new(self, job: JobState, sequence: int) -> None:
         """Store a new job's settings, topic id and first offsets, before it publishes anything."""
-        if not self._trigger.has_fired:
-            self.finish(job, sequence)
+        if not self._trigger.has_handled_any:
+            self.store_and_wait(job, sequence)
 
     def start_if_due(self, job: JobState, sequence: int) -> None:
         """Start a checkpoint if one is due. Never wait for the previous one.
@@ -55,7 +55,7 @@ class Checkpointer:
         if not self._task.busy and self._trigger.fire_if_due(job):
             self._start(job, job.kernel.copy(), sequence)
 
-    def finish(self, job: JobState, sequence: int) -> None:
+    def store_and_wait(self, job: JobState, sequence: int) -> None:
         """Block until the job is stored as it stands."""
         self._task.wait()
         if self._trigger.has_changed(job):

@@ -11,7 +11,7 @@ from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded
 from consumer.job_config import JobConfig
 from consumer.kafka.gaps import RESET_ADVICE
-from consumer.kafka.reader import Reader, decode_messages, place_of
+from consumer.kafka.reader import Reader, decode_messages, describe_location
 from consumer.kafka.watcher import TopicWatcher
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
@@ -85,9 +85,10 @@ class EventFeed:
                 unread = reversed(messages[rejection.index :])
                 self._offsets |= {message.partition(): message.offset() for message in unread}
                 parts.append(decode_messages(self._decoder, messages[: rejection.index]))
+                location = describe_location(messages[rejection.index])
                 raise StopAfterSaving(
-                    f"stopped before the invalid record at {place_of(messages[rejection.index])}: "
-                    f"{rejection.message}. To set it aside and go on, use --on-invalid reject"
+                    f"stopped before the invalid record at {location}: {rejection.message}. "
+                    "To set it aside and go on, use --on-invalid reject"
                 )
             self._rejects.add(messages[rejection.index], rejection)
         parts.append(decoded)
@@ -138,7 +139,7 @@ class PartialFeed:
     def apply_available(self, job: JobState) -> None:
         for message in self._reader.read():
             self._last_record_time = time.monotonic()
-            place = place_of(message)
+            place = describe_location(message)
             with explaining_state_errors(f"the partial kernel at {place}"):
                 if data := self._assembler.add(message):
                     with self._metrics.batch_seconds.time():

@@ -20,7 +20,7 @@ from consumer.service.lag_report import LagReport
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.service.triggers import Trigger, version_of
-from consumer.snapshot_builder import add_doubts, make_snapshot
+from consumer.snapshot_builder import add_correctness_warnings, make_snapshot
 from consumer.snapshots import Snapshot
 from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval, Task
@@ -36,7 +36,7 @@ class _JobCopy:
     kernel: Kernel
     state_bytes: int
     progress: Progress
-    doubts: dict[str, str]
+    correctness_warnings: dict[str, str]
     version: object
     sequence: int
 
@@ -130,7 +130,7 @@ class Publisher:
             kernel=job.kernel.copy_for_solving(),
             state_bytes=job.kernel.nbytes,
             progress=job.progress,
-            doubts=job.stage.doubts(),
+            correctness_warnings=job.stage.correctness_warnings(),
             version=version_of(job),
             sequence=self.sequence,
         )
@@ -158,8 +158,10 @@ class Publisher:
             rejects_place=f"the topic {settings.resource_name('rejected')}",
             rejects_cause=describe_commonest(progress.causes),
         )
-        add_doubts(snapshot, job.doubts)
-        if warning := snapshots.leading_warning(snapshot) or "; ".join(job.doubts.values()):
+        add_correctness_warnings(snapshot, job.correctness_warnings)
+        if warning := snapshots.leading_warning(snapshot) or "; ".join(
+            job.correctness_warnings.values()
+        ):
             self._log.warn(warning)
         topic, key = settings.snapshots_topic, settings.job_name.encode()
         value = snapshots.encode(snapshot, settings.output_format)

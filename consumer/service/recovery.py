@@ -8,7 +8,7 @@ from consumer.service.status import Status
 def record_client_replacement(cause: Fenced, status: Status, delivery_timeout: float) -> None:
     """Record why the clients are replaced. Raise Failure if replacing them has not helped."""
     if not isinstance(cause, Stalled):
-        status.writes.forget()
+        status.writes.clear()
     elif status.writes.has_failed_repeatedly(delivery_timeout):
         raise Failure(
             f"{cause}, and new clients did not help; nothing is lost, so {REPLICA_ADVICE}"

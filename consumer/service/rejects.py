@@ -7,7 +7,7 @@ import threading
 from typing import Any
 
 from consumer.events.faults import Rejection
-from consumer.kafka.reader import place_of
+from consumer.kafka.reader import describe_location
 from consumer.kafka.sender import Sender
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import RateLimitedLog
@@ -39,7 +39,7 @@ class RejectedRecords:
     def add(self, message: Any, rejection: Rejection) -> None:
         self._waiting.append((message, rejection))
         self._metrics.rejected.labels(rejection.reason).inc()
-        self._log.warn(f"rejected {place_of(message)}: {rejection.message}")
+        self._log.warn(f"rejected {describe_location(message)}: {rejection.message}")
 
     def write(self, sender: Sender, count: int | None = None) -> None:
         """Send the first `count` waiting records, or all of them, within the caller's transaction.
@@ -66,6 +66,6 @@ class RejectedRecords:
         """Commit the waiting records in their own transaction, and drop them. This blocks."""
         with self._delivery_lock:
             if count := len(self._waiting):
-                doing = f"write to {self._topic}"
-                transactions.commit(doing, lambda sender: self.write(sender, count))
+                action = f"write to {self._topic}"
+                transactions.commit(action, lambda sender: self.write(sender, count))
                 del self._waiting[:count]

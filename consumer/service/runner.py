@@ -65,23 +65,23 @@ class Service:
 
     def _lead_when_elected(self, topic_names: list[str]) -> None:
         cluster, settings, config = self._cluster, self._settings, self._config
-        with LeaderElection(cluster) as election, ExitStack() as closing:
+        with LeaderElection(cluster) as election, ExitStack() as resources:
             with self.status.writes.track("take part in the election"):
-                election.outcome()
-            while not election.outcome():
+                election.wait_for_result()
+            while not election.wait_for_result():
                 if self.status.phase != "standby":
                     log.info("standing by, because job %s is active elsewhere", settings.job_name)
-                    self.status.writes.forget()
+                    self.status.writes.clear()
                     self.status.enter_phase("standby", "it is a standby")
             self.status.enter_phase("restoring", "it is restoring its state")
             transactions = TransactionalWriter(
                 cluster, settings.job_name, topic_names, TRANSACTION_SECONDS, self.status.writes
             )
-            closing.callback(transactions.close)
+            resources.callback(transactions.close)
             self._warm_up_task.wait()
             log.info("elected; restoring the state")
             identity = JobIdentity(settings.input_topic, config.mode.value, settings.combined)
             state_manager = StateManager(open_store(cluster, transactions), config, identity)
-            ActiveJob(cluster, config, self.status, transactions, state_manager, closing).serve(
+            ActiveJob(cluster, config, self.status, transactions, state_manager, resources).serve(
                 election
             )

@@ -30,7 +30,7 @@ class Status:
         """The phase is one of starting, waiting, standby, restoring, active and stopping."""
         self._problem: str | None = "it is starting"
         self.writes = PendingWrites(clock)
-        self.metrics.write_wait_seconds.set_function(lambda: self._longest_write()[0])
+        self.metrics.write_wait_seconds.set_function(lambda: self._oldest_write()[0])
         self.snapshot: Snapshot | None = None
         self._job, self._role, self._clock = settings.job_name, role, clock
         self._last_loop_time, self._delivery_timeout = clock(), settings.delivery_timeout
@@ -44,20 +44,20 @@ class Status:
         The loop gets more time while a write is pending, because it may be waiting for that write,
         which ends by the delivery timeout.
         """
-        allowed = _STUCK_SECONDS + (self._delivery_timeout if self._longest_write()[0] else 0)
+        allowed = _STUCK_SECONDS + (self._delivery_timeout if self._oldest_write()[0] else 0)
         return self.phase != "active" or self._clock() - self._last_loop_time < allowed
 
     @property
     def problem(self) -> str | None:
         """Return why the instance is not ready, or None if it is ready."""
-        seconds, doing = self._longest_write()
+        seconds, action = self._oldest_write()
         if self._problem or seconds < _SLOW_WRITE_SECONDS:
             return self._problem
-        return f"it has been trying to {doing} for {seconds:.0f} s"
+        return f"it has been trying to {action} for {seconds:.0f} s"
 
-    def _longest_write(self) -> tuple[float, str]:
+    def _oldest_write(self) -> tuple[float, str]:
         """Return the oldest pending write. A failed one counts unless the phase is active."""
-        return self.writes.longest(running_only=self.phase == "active")
+        return self.writes.oldest(running_only=self.phase == "active")
 
     def enter_phase(self, phase: str, problem: str | None) -> None:
         """Set the phase, and the reason why the instance is not ready, if there is one.

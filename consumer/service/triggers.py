@@ -20,7 +20,7 @@ class Trigger:
         self._handled_version: object = None
 
     @property
-    def has_fired(self) -> bool:
+    def has_handled_any(self) -> bool:
         return self._handled_version is not None
 
     def has_changed(self, job: JobState) -> bool:

@@ -57,8 +57,8 @@ class Worker:
                 offsets = WorkerOffsets(cluster, topic)
                 while True:
                     try:
-                        with ExitStack() as closing:
-                            transactions = self._open_transactions(names, closing)
+                        with ExitStack() as resources:
+                            transactions = self._open_transactions(names, resources)
                             session = WorkerSession(
                                 cluster,
                                 self._config,
@@ -68,7 +68,7 @@ class Worker:
                                 transactions,
                                 offsets,
                             )
-                            return session.work(watcher, closing)
+                            return session.work(watcher, resources)
                     except Fenced as cause:
                         record_client_replacement(
                             cause, self.status, cluster.settings.delivery_timeout
@@ -76,12 +76,14 @@ class Worker:
                         log.warning("discarding uncommitted work and joining again: %s", cause)
                         self.status.enter_phase("starting", "it is joining its group")
 
-    def _open_transactions(self, topic_names: list[str], closing: ExitStack) -> TransactionalWriter:
+    def _open_transactions(
+        self, topic_names: list[str], resources: ExitStack
+    ) -> TransactionalWriter:
         name, writes = self._transactional_id, self.status.writes
         transactions = TransactionalWriter(
             self._cluster, name, topic_names, _TRANSACTION_SECONDS, writes
         )
-        closing.callback(transactions.close)
+        resources.callback(transactions.close)
         return transactions
 
     def _require_same_settings(self) -> None:

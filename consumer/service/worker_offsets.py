@@ -11,7 +11,7 @@ from consumer.errors import Refused
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import last_snapshot
-from consumer.kafka.reader import Reader, place_of
+from consumer.kafka.reader import Reader, describe_location
 from consumer.kafka.watcher import require_same_topic_id
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
@@ -89,7 +89,7 @@ class WorkerOffsets:
         with Reader(cluster, topic.name, {0: end}) as reader:
             reader.assign({0: start})
             for message in (message for messages in reader.batches() for message in messages):
-                with explaining_state_errors(f"the partial kernel at {place_of(message)}"):
+                with explaining_state_errors(f"the partial kernel at {describe_location(message)}"):
                     if partials.marks_reset(message):
                         reached = Progress()
                     elif data := assembler.add(message):

@@ -51,14 +51,14 @@ class WorkerSession:
         self._feed: EventFeed | None = None
         self._start_partial({})
 
-    def work(self, watcher: TopicWatcher, closing: ExitStack) -> None:
+    def work(self, watcher: TopicWatcher, resources: ExitStack) -> None:
         """Join the group, and read and commit on this thread until the worker stops or finishes.
 
-        What this opens is registered with `closing`. It raises Fenced if the worker loses its
+        What this opens is registered with `resources`. It raises Fenced if the worker loses its
         partitions or its clients are stuck.
         """
-        closing.callback(self._member.close)
-        closing.enter_context(self._reader_stack)
+        resources.callback(self._member.close)
+        resources.enter_context(self._reader_stack)
         self._member.join(assigned=self._on_assigned, revoked=self._on_revoked, lost=self._on_lost)
         self._status.enter_phase("active", "it is joining its group")
         interval = Interval(self._settings.snapshot_interval / 2)
@@ -142,8 +142,8 @@ class WorkerSession:
         require_offsets(cluster, topic, resumed.offsets)
         require_same_history(cluster, topic, resumed.offsets, resumed.epochs)
         if recovered.offsets:
-            doing = f"commit the offsets of the group {self._settings.resource_name('combine')}"
-            self._transactions.commit(doing, lambda _: None, self._group_offsets(recovered))
+            action = f"commit the offsets of the group {self._settings.resource_name('combine')}"
+            self._transactions.commit(action, lambda _: None, self._group_offsets(recovered))
         return resumed
 
     def _group_offsets(self, progress: Progress) -> GroupOffsets:

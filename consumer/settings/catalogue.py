@@ -266,11 +266,11 @@ class Groups:
     KERNEL = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
     EVENTS = "op_field id_field elements_field insert_op delete_op"
     FILE = f"format id_column element_column graph header delimiter encoding {EVENTS}"
-    ROLE = f"{BROKER} job {KERNEL} snapshot_interval until_end on_invalid memory_limit"
+    JOB = f"{BROKER} job {KERNEL} snapshot_interval until_end on_invalid memory_limit"
     """Both `run` and `combine` take these, which describe the job."""
-    PROCESS = f"metrics_address delivery_timeout {EVENTS}"
+    RUNTIME = f"metrics_address delivery_timeout {EVENTS}"
     """Both `run` and `combine` take these too, and list them last."""
-    RUN = f"{ROLE} output_topic output_format solve_time checkpoint_interval state_dir combined"
+    RUN = f"{JOB} output_topic output_format solve_time checkpoint_interval state_dir combined"
 
 
 CATALOGUE = {item.name: item.metadata for item in fields(Settings) if item.metadata}

@@ -10,7 +10,7 @@ import click
 
 from consumer.errors import BadInput
 from consumer.settings.catalogue import CATALOGUE, Settings
-from consumer.settings.values import nearest
+from consumer.settings.values import closest_match
 from consumer.text import redact_always
 
 _PREFIX = "COVERSTREAM_"
@@ -20,7 +20,7 @@ _FROM_KUBERNETES = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_\
 _SECRET = re.compile(r"password|secret|passphrase|token$|key\.pem|jaas|oauthbearer\.config")
 
 
-def gather(
+def load_settings(
     flags: dict[str, Any],
     names: Collection[str],
     environ: Mapping[str, str],
@@ -71,7 +71,7 @@ def _from_table(table: dict[str, Any], path: str | None) -> Iterator[tuple[str, 
     for key, value in table.items():
         name = key.replace("-", "_")
         if name not in CATALOGUE:
-            guess = nearest(name, CATALOGUE).replace("_", "-")
+            guess = closest_match(name, CATALOGUE).replace("_", "-")
             raise BadInput(f"{path}: there is no setting {key!r}; did you mean {guess!r}?")
         yield name, value, f"{key} in {path}"
 
@@ -85,7 +85,7 @@ def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, Any, st
         if name in CATALOGUE and value:
             yield name, value, key
         elif name not in CATALOGUE and not _FROM_KUBERNETES.fullmatch(key):
-            guess = _PREFIX + nearest(name, CATALOGUE).upper()
+            guess = _PREFIX + closest_match(name, CATALOGUE).upper()
             raise BadInput(f"there is no setting {key} for the environment; did you mean {guess}?")
 
 

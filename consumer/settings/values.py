@@ -13,7 +13,7 @@ LONGEST_NAME = 249
 """Kafka allows a topic's name this many characters."""
 
 
-def nearest(word: str, choices: Iterable[str]) -> str:
+def closest_match(word: str, choices: Iterable[str]) -> str:
     """Return the choice most like `word`, however unlike it is. `choices` must not be empty."""
     return difflib.get_close_matches(word, list(choices), n=1, cutoff=0)[0]
 
@@ -25,7 +25,7 @@ class Choice(click.Choice[str]):
         super().__init__(choices, case_sensitive=False)
 
     def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
-        guess = nearest(str(value).lower(), self.choices)
+        guess = closest_match(str(value).lower(), self.choices)
         return f"{value!r} is not one of {', '.join(self.choices)}; did you mean {guess!r}?"
 
 

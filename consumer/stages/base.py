@@ -34,13 +34,13 @@ class Stage:
         """Yield an insert for every live set that the stage has stored."""
         return iter(())
 
-    def review_history(self, recent: Iterable[Batch]) -> None:
+    def inspect_recent_events(self, recent: Iterable[Batch]) -> None:
         """Inspect the last events that were applied before a restart.
 
         `recent` is lazy: the topic is read only if the stage iterates over it.
         """
 
-    def doubts(self) -> dict[str, str]:
+    def correctness_warnings(self) -> dict[str, str]:
         """Return, by warning code, each reason why the kernel may hold the wrong sets.
 
         While there is any such reason, snapshots claim neither optimality nor a guarantee.

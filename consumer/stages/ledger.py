@@ -161,7 +161,7 @@ class Ledger:
             self.unknown_keys.sets -= sum(row[2] == UNKNOWN_KEY for row in old_rows)
         return _batch_of_rows(old_rows + new_rows, deletes=len(old_rows))
 
-    def live(self) -> Iterator[Batch]:
+    def live_sets(self) -> Iterator[Batch]:
         """Yield every live set as an insert."""
         with self._explaining_sqlite_errors():
             rows, size = [], 0

@@ -40,9 +40,9 @@ class UpsertStage(Stage):
         return self.ledger.header()
 
     def live_sets(self) -> Iterator[Batch]:
-        return self.ledger.live()
+        return self.ledger.live_sets()
 
-    def review_history(self, recent: Iterable[Batch]) -> None:
+    def inspect_recent_events(self, recent: Iterable[Batch]) -> None:
         """Find out whether a migrated ledger's records had their ids for keys."""
         unknown = self.ledger.unknown_keys
         for batch in recent if unknown.needs_evidence else ():
@@ -52,7 +52,7 @@ class UpsertStage(Stage):
                     if not is_tombstone:
                         unknown.observe(set_id, key)
 
-    def doubts(self) -> dict[str, str]:
+    def correctness_warnings(self) -> dict[str, str]:
         message = self.ledger.unknown_keys.warning()
         return {"unknown_keys": message} if message else {}
 

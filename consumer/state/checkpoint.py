@@ -8,7 +8,7 @@ from algorithms.arrays import serial
 from algorithms.arrays.serial import expect, expect_count
 from algorithms.errors import Parameter, StateMismatchError
 from algorithms.kernels import Kernel
-from consumer.events.causes import Causes, causes_from_state, combined
+from consumer.events.causes import Causes, causes_from_state, merge_causes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,9 @@ class Progress:
         return replace(self, offsets={**self.offsets, **offsets}, epochs=kept | given)
 
     def with_rejects(self, count: int, causes: Causes) -> Self:
-        return replace(self, rejected=self.rejected + count, causes=combined(self.causes, causes))
+        return replace(
+            self, rejected=self.rejected + count, causes=merge_causes(self.causes, causes)
+        )
 
     def followed_by(self, later: "Progress") -> Self:
         """Return a copy that includes the offsets and rejects of a later stretch of the input."""

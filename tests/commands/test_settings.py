@@ -5,12 +5,12 @@ import pytest
 from consumer.errors import BadInput
 from consumer.logs import RateLimitedLog, log
 from consumer.settings.catalogue import CATALOGUE
-from consumer.settings.sources import gather
+from consumer.settings.sources import load_settings
 from tests.support.processes import coverstream
 
 
 def gathered(flags=None, **environ):
-    return gather(flags or {}, CATALOGUE, environ, {})
+    return load_settings(flags or {}, CATALOGUE, environ, {})
 
 
 def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):

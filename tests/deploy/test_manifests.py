@@ -11,7 +11,7 @@ import yaml
 
 from consumer.service.runner import Service
 from consumer.settings.catalogue import CATALOGUE
-from consumer.settings.sources import gather
+from consumer.settings.sources import load_settings
 from tests.support.broker import ROOT
 from tests.support.processes import result
 
@@ -32,17 +32,20 @@ def test_the_compose_file_fits_its_schema_and_mounts_files_that_exist():
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
     mounts = [mount for service in services.values() for mount in service.get("volumes", ())]
     assert all((DEPLOY / mount.split(":")[0]).exists() for mount in mounts)
-    assert gather({}, CATALOGUE, services["feeder"]["environment"], {}).input_topic == "channels"
+    assert (
+        load_settings({}, CATALOGUE, services["feeder"]["environment"], {}).input_topic
+        == "channels"
+    )
 
 
 def test_the_example_settings_are_accepted(tmp_path):
     flags = {"config": DEPLOY / "coverstream.toml", "bootstrap_servers": "127.0.0.1:1"}
-    assert Service(gather(flags, CATALOGUE, {}, {})).status.report()["job"] == "reach"
+    assert Service(load_settings(flags, CATALOGUE, {}, {})).status.report()["job"] == "reach"
     for name in "username", "password":
         (tmp_path / name).write_text(f"the {name}")
     text = (DEPLOY / "kubernetes" / "settings.yaml").read_text()
     environ = yaml.safe_load(text.replace("/run/secrets/kafka", str(tmp_path)))["data"]
-    assert gather({}, CATALOGUE, environ, {}).kafka["sasl.username"] == "the username"
+    assert load_settings({}, CATALOGUE, environ, {}).kafka["sasl.username"] == "the username"
 
 
 def test_the_feeder_prints_valid_events(compiled):

@@ -98,5 +98,5 @@ def test_a_write_ages_only_while_it_is_tried():
             now += 25
             raise Fenced
         now += 3600
-    assert writes.longest(running_only=False) == (50, "write")
+    assert writes.oldest(running_only=False) == (50, "write")
     assert writes.has_failed_repeatedly(49) and not writes.has_failed_repeatedly(120)

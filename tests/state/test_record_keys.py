@@ -32,7 +32,7 @@ def apply(ledger, records):
 
 
 def live_ids(ledger):
-    return {name.decode() for batch in ledger.live() for name in batch.ids.to_bytes()}
+    return {name.decode() for batch in ledger.live_sets() for name in batch.ids.to_bytes()}
 
 
 @pytest.mark.parametrize("batch_size", [1, 100])

@@ -46,7 +46,7 @@ def test_a_locked_ledger_is_copied_without_what_was_not_committed(tmp_path):
     with pytest.raises(Fenced):
         old_manager.commit_stage(old)
     old.stage.ledger.close()
-    assert sum(map(len, new.stage.ledger.live())) == new.kernel.live_sets == 2
+    assert sum(map(len, new.stage.ledger.live_sets())) == new.kernel.live_sets == 2
     new.stage.ledger.close()
 
 

@@ -58,9 +58,9 @@ def _with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, null
     key_columns = scan_ids(keys)
     # A tombstone needs a key, but the ledger can look up a key that is not a valid id.
     refused = missing & (~nulls | (key_columns.faults == faults.NO_ID))
-    found.faults[refused], found.numbers[refused] = (
+    found.faults[refused], found.fault_numbers[refused] = (
         key_columns.faults[refused],
-        key_columns.numbers[refused],
+        key_columns.fault_numbers[refused],
     )
     if missing.all():
         return key_columns.copy_ids()

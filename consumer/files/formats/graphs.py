@@ -32,7 +32,7 @@ def read_graph(file: OpenedFile) -> ParsedFile | None:
     else:
         pairs = map(_incident if graph == "incident" else _neighbours, edges)
         records = grouped(chain.from_iterable(pairs))
-    return file.describing_rows(
+    return file.with_row_description(
         ParsedFile(f"an edge list, where a set is {_SET_DESCRIPTIONS[graph]}", records)
     )
 

@@ -8,4 +8,4 @@ def read_lines(file: OpenedFile) -> ParsedFile | None:
     if file.format not in (None, "lines") or file.delimiter != " ":
         return None
     records = (set_record(line, None, cells) for line, cells in file.read_rows())
-    return file.describing_rows(ParsedFile("a set a line", records))
+    return file.with_row_description(ParsedFile("a set a line", records))

@@ -43,7 +43,7 @@ class OpenedFile:
             return rows.spaced_rows(self.text.lines())
         return rows.delimited_rows(self.name, self.text.lines(), self.delimiter)
 
-    def describing_rows(self, parsed: ParsedFile) -> ParsedFile:
+    def with_row_description(self, parsed: ParsedFile) -> ParsedFile:
         """Return a copy of `parsed` whose description also gives the delimiter and the encoding."""
         split = rows.NAMES.get(self.delimiter, repr(self.delimiter))
         described = f"{parsed.description}, split at {split}, in {self.text.encoding}"

@@ -16,7 +16,7 @@ _SAMPLE_CELLS = 200_000
 
 
 def read_table(file: OpenedFile) -> ParsedFile:
-    return file.describing_rows(_baskets_or_pairs(file.name, file.read_rows(), file.settings))
+    return file.with_row_description(_baskets_or_pairs(file.name, file.read_rows(), file.settings))
 
 
 def _baskets_or_pairs(name: str, rows: Iterator[Row], settings: Settings) -> ParsedFile:
