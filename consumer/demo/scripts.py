@@ -1,5 +1,6 @@
 """Defines the demo's two scripts: one about live channels, and one for a user's file."""
 
+import json
 import random
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -112,7 +113,7 @@ def file_steps(
                 yield key, value
 
     def with_op(op: str, keys: list[bytes]) -> list[KeyedRecord]:
-        return [(key, msgpack.packb(msgpack.unpackb(sent[key]) | {"op": op})) for key in keys]
+        return [(key, _with_op(sent[key], op)) for key in keys]
 
     yield DemoStep(f"The sets of {source.name} arrive.", read_and_remember())
     while deletes:
@@ -123,3 +124,10 @@ def file_steps(
         if not forever:
             return
         yield DemoStep("They are inserted again.", with_op("insert", keys))
+
+
+def _with_op(value: bytes, op: str) -> bytes:
+    """Replace a record's op. A record is JSON if it holds a value that MessagePack cannot."""
+    if value.startswith(b"{"):
+        return json.dumps(json.loads(value) | {"op": op}).encode()
+    return bytes(msgpack.packb(msgpack.unpackb(value) | {"op": op}))

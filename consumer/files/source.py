@@ -44,8 +44,9 @@ class Source:
         chunk, size = Chunk(), 0
         for line, event in self.parsed.records:
             if not isinstance(event, bytes):
+                event = event | {"op": op} if op and isinstance(event, dict) else event
                 try:
-                    event = pack(event | {"op": op} if op else event)
+                    event = pack(event)
                 except (OverflowError, TypeError, ValueError):
                     # Use the other encoding, so that the decoder can name any fault.
                     event = msgpack.packb(event) if as_json else _to_json(event)

@@ -120,6 +120,12 @@ def test_deletes_change_the_answer_of_the_demo():
     ]
 
 
+def test_the_demo_deletes_a_set_that_messagepack_cannot_hold(tmp_path):
+    path = tmp_path / "events.jsonl"
+    path.write_text('{"op": "insert", "id": "a", "elements": [1], "n": 123456789012345678901}')
+    assert [snapshot["value"] for snapshot in demo(path)] == [1, 0]
+
+
 def test_the_demo_of_a_file_deletes_the_chosen_sets(data):
     sets = oracle.read_lines(data / "retail.dat.gz")
     for snapshot in (acts := demo(data / "retail.dat.gz")):

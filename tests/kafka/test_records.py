@@ -138,6 +138,20 @@ def test_send_can_delete_and_passes_invalid_lines_on(job, encoding):
     assert (snapshot["value"], snapshot["live_sets"], snapshot["rejected"]) == (1, 1, 2)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "content"),
+    [
+        ("json", msgpack.packb({"op": "insert", "id": "a", "elements": [b"\xff"]})),
+        ("msgpack", b'{"op": "insert", "id": "a", "elements": [1], "n": 123456789012345678901}'),
+    ],
+)
+def test_send_deletes_an_event_that_only_the_other_encoding_can_hold(job, encoding, content):
+    job.command("send", "-", "--output-format", encoding, stdin=content)
+    job.command("send", "-", "--output-format", encoding, "--delete", stdin=content)
+    snapshot = job.run_to_end()
+    assert (snapshot["live_sets"], snapshot["rejected"], snapshot["warnings"]) == (0, 0, [])
+
+
 def test_a_full_queue_makes_send_wait(job):
     small = "-X", "queue.buffering.max.messages=50"
     job.command("send", "-", *small, stdin=b"1 2 3\n" * 2000)
