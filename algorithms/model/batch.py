@@ -74,9 +74,8 @@ def _encode_value(value: Element) -> bytes:
         if (number := value if type(value) is int else as_integer(value)) is not None:
             return b"%d" % number
     except ValueError:  # The value has a lone surrogate, or is an integer of thousands of digits.
-        raise StreamError(
-            f"{short_repr(value)} cannot be written as UTF-8; pass it as bytes"
-        ) from None
+        cause = "cannot be written as UTF-8" if isinstance(value, str) else "has too many digits"
+        raise StreamError(f"{short_repr(value)} {cause}; pass it as bytes") from None
     raise StreamTypeError(
         f"{short_repr(value)} is not text, bytes or an integer; convert it to one"
     )

@@ -73,7 +73,9 @@ class TokenProvider:
 
     def _fetch(self) -> Token:
         try:
-            result = call_within(_PROVIDER_SECONDS, "", lambda: self._function(self._config))
+            result = call_within(
+                _PROVIDER_SECONDS, "get a token", lambda: self._function(self._config)
+            )
         except Stalled:
             raise self._failure(f"it has not returned in {_PROVIDER_SECONDS} s") from None
         except (Exception, SystemExit) as error:

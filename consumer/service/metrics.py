@@ -38,7 +38,7 @@ class Metrics:
         self.active = gauge("active", "1 while this instance does the work, 0 while it waits.")
         self.state_bytes = gauge("state_bytes", "Bytes of the kernel's arrays.")
         self.memory_limit_bytes = gauge("memory_limit_bytes", "The limit on the kernel's bytes.")
-        self.live_sets = gauge("live_sets", "Sets inserted and not deleted.")
+        self.live_sets = gauge("live_sets", "Inserts minus deletes, but at least 0.")
         self.kernel_sets = gauge("kernel_sets", "Candidates of the last snapshot.")
         self.solution_value = gauge("solution_value", "The last snapshot's value.")
         self.solution_upper_bound = gauge("solution_upper_bound", "The last snapshot's bound.")

@@ -154,3 +154,8 @@ def test_coverstream_offers_the_same_objects_as_algorithms():
         return {name: getattr(package, name) for name in package.__all__}
 
     assert exports(coverstream) == exports(algorithms)
+
+
+def test_an_integer_too_long_to_print_is_refused_for_that_reason():
+    with pytest.raises(StreamError, match="too many digits"):
+        SetStream().insert("a", [10**5000])
