@@ -3,9 +3,10 @@ PORT ?= 9092
 BROKERS ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest --numprocesses 2
 BENCHMARKS ?= throughput scale quality kernels optima failures
 
-.PHONY: demo install test lint kafka bench lock
+.PHONY: demo install test test-slow test-all lint kafka bench lock
 
 demo: install
 	$(BIN)/coverstream demo $(FILE)
@@ -13,7 +14,13 @@ demo: install
 install: .venv/installed
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 $(TESTS)
+	$(PYTEST) -m 'not slow' $(TESTS)
+
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow $(TESTS)
+
+test-all: .venv/installed-dev
+	$(PYTEST) $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -92,6 +92,7 @@ def test_the_readme_on_a_file(tmp_path, compiled):
     assert shown.split() == expected.split()
 
 
+@pytest.mark.slow
 def test_the_readme_on_a_topic_fed_by_kcat(tmp_path, compiled):
     need(missing_tools() or (not shutil.which("kcat") and "kcat is not installed"))
     address = f"127.0.0.1:{free_port()}"

@@ -83,6 +83,7 @@ def test_set_cover_reads_a_pipe_in_several_passes():
     assert "at most 4" in coverstream("set-cover", "-", "--k", 1, stdin=b"1 2 3 4\n5\n").stdout
 
 
+@pytest.mark.slow
 def test_plan_measures_a_file_and_is_within_twice_the_real_state():
     sets = oracle.random_sets(0, 20_000, 10_000, 12, smallest=1)
     text = "\n".join(" ".join(map(str, members)) for members in sets.values()).encode()
@@ -111,6 +112,7 @@ def demo(*arguments):
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 
+@pytest.mark.slow
 def test_deletes_change_the_answer_of_the_demo():
     leaders = [[chosen["id"] for chosen in act["sets"][:2]] for act in demo()]
     assert leaders == [
@@ -120,12 +122,14 @@ def test_deletes_change_the_answer_of_the_demo():
     ]
 
 
+@pytest.mark.slow
 def test_the_demo_deletes_a_set_that_messagepack_cannot_hold(tmp_path):
     path = tmp_path / "events.jsonl"
     path.write_text('{"op": "insert", "id": "a", "elements": [1], "n": 123456789012345678901}')
     assert [snapshot["value"] for snapshot in demo(path)] == [1, 0]
 
 
+@pytest.mark.slow
 def test_the_demo_of_a_file_deletes_the_chosen_sets(data):
     sets = oracle.read_lines(data / "retail.dat.gz")
     for snapshot in (acts := demo(data / "retail.dat.gz")):

@@ -5,6 +5,8 @@ import pytest
 from tests.support import oracle
 from tests.support.processes import result
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.usefixtures("compiled")
 WHOLE = "--capacity 10000"
 

@@ -15,6 +15,8 @@ from tests.support.jobs import inserts
 from tests.support.needs import need
 from tests.support.processes import Running, fetch
 
+pytestmark = pytest.mark.slow
+
 PROMETHEUS = ROOT / "deploy" / "prometheus"
 
 

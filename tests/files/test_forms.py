@@ -177,6 +177,7 @@ def groceries(data):
         return [[cell.strip() for cell in row if cell.strip()] for row in csv.reader(file)]
 
 
+@pytest.mark.slow
 def test_groceries_in_every_form_are_the_sets_that_give_88(read, groceries, data, compiled):
     snapshot = result("solve", data / "groceries.csv", "--k", 5)
     assert (snapshot["value"], snapshot["live_sets"]) == (88, 9835)

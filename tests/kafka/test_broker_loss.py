@@ -16,6 +16,8 @@ from tests.support.processes import until
 from tests.support.roles import Roles
 from tests.support.traffic import Traffic
 
+pytestmark = pytest.mark.slow
+
 SETS = oracle.random_sets(0, 30_000, 5000, 12)
 USUAL_CLIENTS = {key: value for key, value in QUICK.items() if "_KAFKA_" not in key}
 

@@ -11,6 +11,8 @@ from tests.support import oracle
 from tests.support.jobs import deletes, inserts
 from tests.support.kernels import contents, events_of, kernel_of
 
+pytestmark = pytest.mark.slow
+
 SETS = oracle.random_sets(0, 20_000, 5000, 8)
 
 

@@ -20,6 +20,7 @@ def check_quality(job, live):
         assert (snapshot["offsets"], snapshot["warnings"]) == (job.ends(), [])
 
 
+@pytest.mark.slow
 def test_retail_with_deletes_in_mixed_encodings(job, data):
     sets, draw = oracle.read_lines(data / "retail.dat.gz"), random.Random(0)
     job.command("send", data / "retail.dat.gz")
@@ -42,6 +43,7 @@ def test_retail_with_deletes_in_mixed_encodings(job, data):
     assert metrics["kernel_sets"] == snapshot["kernel_sets"] < len(live)
 
 
+@pytest.mark.slow
 def test_retail_in_a_sliding_window(job, data):
     sets, window, records = list(oracle.read_lines(data / "retail.dat.gz").items()), 30_000, []
     for place, arriving in enumerate(sets):
@@ -53,6 +55,7 @@ def test_retail_in_a_sliding_window(job, data):
 
 
 @pytest.mark.parametrize(("kernel", "with_deletes"), KINDS)
+@pytest.mark.slow
 def test_each_kernel_across_a_restart(job, kernel, with_deletes):
     live, gone = oracle.random_sets(1, 60, 12, 2, smallest=1), {"gone": [100, 101]}
     objective = "unique" if with_deletes else "coverage"
@@ -85,6 +88,7 @@ def test_snapshots_come_at_start_on_change_and_at_shutdown(job):
     assert {str(place.partition): place.offset for place in committed} == job.ends()
 
 
+@pytest.mark.slow
 def test_watch_shows_ids_as_text(job):
     job.send(inserts({"\x1b[2J\x1b]0;x\x07\r\n[bold]\u202e\x9b": [1]}))
     job.run_to_end()
@@ -93,10 +97,12 @@ def test_watch_shows_ids_as_text(job):
     assert all(line.isprintable() for line in shown.split("\n"))
 
 
+@pytest.mark.slow
 def test_watch_says_when_there_is_no_job(job):
     assert "does not exist" in job.command("watch", "--once", status=1).stderr
 
 
+@pytest.mark.slow
 def test_events_with_other_field_names_need_no_republishing(job):
     body = {"kind": "ADD", "payload": {"channel": "news", "viewers": [1, 2]}}
     job.send([(None, json.dumps(body).encode())])
@@ -106,6 +112,7 @@ def test_events_with_other_field_names_need_no_republishing(job):
 
 
 @pytest.mark.parametrize("stream", ["retract", "upsert"])
+@pytest.mark.slow
 def test_set_cover_of_a_topic_with_deletes(job, stream):
     whole, parts = {"whole": range(9)}, {"a": [0, 1, 2], "b": [3, 4, 5], "c": [6, 7], "d": [0, 3]}
     job.send([*inserts(whole | parts), *deletes(whole), (None, b"junk")])

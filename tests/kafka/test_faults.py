@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.faults import BROKER_FAULTS, FaultRun
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.timeout(900)
 def test_faults_of_jobs_and_brokers_change_nothing_in_any_mode(three_brokers, tmp_path):

@@ -13,6 +13,8 @@ from tests.support.broker import free_port
 from tests.support.jobs import KafkaJob, assert_never_backwards, inserts
 from tests.support.processes import coverstream, fetch, parse_metrics, until
 
+pytestmark = pytest.mark.slow
+
 HARD = oracle.random_sets(0, 3000, 2000, 30, smallest=30)
 LONG_SOLVE = "--k", 50, "--solve-time", 600
 

@@ -13,6 +13,8 @@ from tests.support.broker import ROOT, Broker, kafka_jars, missing_tools
 from tests.support.jobs import KafkaJob, inserts
 from tests.support.needs import need
 
+pytestmark = pytest.mark.slow
+
 SETS = oracle.random_sets(0, 30_000, 5000, 12)
 
 

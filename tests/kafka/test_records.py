@@ -15,6 +15,8 @@ from tests.support import oracle
 from tests.support.jobs import event, inserts
 from tests.support.processes import until
 
+pytestmark = pytest.mark.slow
+
 
 def test_invalid_records_go_byte_for_byte_to_the_rejected_topic(new_job):
     job = new_job(partitions=1, config={"max.message.bytes": "20000000"})

@@ -10,6 +10,8 @@ from tests.support import oracle
 from tests.support.jobs import assert_never_backwards, inserts
 from tests.support.processes import until
 
+pytestmark = pytest.mark.slow
+
 SETS = oracle.random_sets(0, 30_000, 5000, 12)
 
 

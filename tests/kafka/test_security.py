@@ -14,6 +14,8 @@ from tests.support.jobs import QUICK, KafkaJob, inserts
 from tests.support.needs import need
 from tests.support.processes import coverstream, until
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = uuid.uuid4().hex
 USERS = "send", "watch", "set-cover", "run", "combine", "reset", "partial"
 

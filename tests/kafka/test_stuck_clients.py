@@ -16,6 +16,8 @@ from tests.support.broker import Broker
 from tests.support.jobs import QUICK, KafkaJob, inserts
 from tests.support.processes import Running
 
+pytestmark = pytest.mark.slow
+
 IMPATIENT = [
     sys.executable,
     "-c",

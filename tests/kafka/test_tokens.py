@@ -14,6 +14,8 @@ LIFETIME = 8
 PROVIDER = f"""
 import base64, json, pathlib, time
 
+pytestmark = pytest.mark.slow
+
 def encoded(part):
     return base64.urlsafe_b64encode(json.dumps(part).encode()).decode().rstrip("=")
 

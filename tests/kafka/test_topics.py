@@ -2,10 +2,13 @@
 
 import signal
 
+import pytest
 from confluent_kafka.admin import NewPartitions
 
 from tests.support import oracle
 from tests.support.jobs import inserts
+
+pytestmark = pytest.mark.slow
 
 SETS = inserts(oracle.random_sets(0, 10, 50, 3))
 

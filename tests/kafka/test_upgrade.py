@@ -12,6 +12,8 @@ from tests.support.needs import need
 from tests.support.processes import COMMAND, environment
 from tests.support.releases import FIRST_RELEASE, source_of
 
+pytestmark = pytest.mark.slow
+
 SETS = oracle.random_sets(0, 6000, 3000, 12) | {"sampled": range(10_000, 90_000)}
 
 

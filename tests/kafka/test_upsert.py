@@ -8,6 +8,8 @@ from tests.support import oracle
 from tests.support.jobs import assert_never_backwards, event, inserts
 from tests.support.processes import until
 
+pytestmark = pytest.mark.slow
+
 EVENTS = [
     *inserts({"replaced": [1, 2], "by id": [3, 4], "tombstone": [5, 6], "repeated": [7]}),
     event("insert", "replaced", [8, 9]),

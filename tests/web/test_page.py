@@ -9,6 +9,8 @@ from consumer.web.server import serving
 from tests.support.browser import chromium
 from tests.support.jobs import deletes, inserts
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<img src=x onerror=\"document.title='broken'\">", "</td><script>alert(1)</script>"
 expect.set_options(timeout=30_000)
 
