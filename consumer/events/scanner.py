@@ -223,7 +223,8 @@ def _scan_ids(texts: Buffer, out: Columns, found: Ints) -> None:
     for row in range(len(texts.lengths)):
         found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
         event, fault = Event(found, out.ids[out.id_offsets[row] :], out.elements), i64(faults.NO_ID)
-        if (length := texts.lengths[row]) >= 0:
+        length = texts.lengths[row]
+        if length >= 0:
             fault = fields.take_id(event, texts.data, i64(BINARY), at, u64(length))
         _finish_row(out, row, found, fault)
         at += max(0, length)

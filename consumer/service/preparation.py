@@ -41,7 +41,7 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
 def warm_up(config: JobConfig) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
     toy = replace(config, spec=replace(config.spec, capacity=1))
-    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(400)]
+    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(6000)]
     kernel = toy.new_kernel()
     kernel.update(toy.new_standard_decoder().decode(values, list).batch)
     Solver(toy.spec.question).solve(kernel.candidates(), 0)

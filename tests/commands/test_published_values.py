@@ -5,9 +5,7 @@ import pytest
 from tests.support import oracle
 from tests.support.processes import result
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.usefixtures("compiled")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiled")]
 WHOLE = "--capacity 10000"
 
 

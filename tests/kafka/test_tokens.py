@@ -10,11 +10,11 @@ from tests.support.jobs import QUICK, KafkaJob, inserts
 from tests.support.needs import need
 from tests.support.processes import coverstream
 
+pytestmark = pytest.mark.slow
+
 LIFETIME = 8
 PROVIDER = f"""
 import base64, json, pathlib, time
-
-pytestmark = pytest.mark.slow
 
 def encoded(part):
     return base64.urlsafe_b64encode(json.dumps(part).encode()).decode().rstrip("=")

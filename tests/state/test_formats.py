@@ -90,7 +90,7 @@ def test_a_stored_ledger_opens_whole(version, tmp_path):
 
 
 def test_a_newer_ledger_is_refused(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "job.stage.ledger-1.sqlite")) as db:
+    with closing(sqlite3.connect(tmp_path / "job.ledger-1.sqlite")) as db:
         db.execute("PRAGMA user_version = 99")
     with pytest.raises(BadInput, match=r"newer format 99.*upgrade coverstream"):
         upsert_state_manager(tmp_path).restore(lambda: None)

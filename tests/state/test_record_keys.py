@@ -137,5 +137,5 @@ def test_a_migration_that_is_cut_short_leaves_the_old_file_whole(tmp_path):
     _, job = restored(tmp_path, 1)
     apply(job.stage.ledger, [(b"7", None)])
     job.stage.ledger.close()
-    name = "job.stage.ledger-1.sqlite"
+    name = "job.ledger-1.sqlite"
     assert (tmp_path / name).read_bytes() == (FIXTURES / "ledger-1" / name).read_bytes()
