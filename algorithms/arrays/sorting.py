@@ -1,4 +1,9 @@
-"""Sorts each set's fingerprints, which takes linear time because they are uniformly distributed."""
+"""Sorts each set's fingerprints, which takes linear time because they are uniformly distributed.
+
+NumPy has no call that sorts many short rows of unequal length, and Numba's sort is slower than a
+sort that knows the distribution. `benchmarks/sorting.py` compares them, and docs/performance.md
+has the figures.
+"""
 
 import numpy as np
 
