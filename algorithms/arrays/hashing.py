@@ -2,6 +2,9 @@
 
 The integer 7, the text "7" and the bytes b"7" share a fingerprint. The hashes are statistical, not
 cryptographic: the probabilities in the docs assume input chosen without knowledge of the seed.
+
+They are written here because compiled loops inline them. A hashing library would have to be called
+from Python, once for each element.
 """
 
 import numpy as np

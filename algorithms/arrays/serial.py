@@ -5,6 +5,9 @@
 Numbers are little-endian. The tree and each array are padded to a multiple of eight bytes. In the
 tree, an array is an extension value of type 1 that holds [dtype, shape, position among the array
 bytes].
+
+pickle would run code from a checkpoint topic that others can write to. NumPy's own container holds
+no tree, and cannot hand out the arrays in pieces without copying them.
 """
 
 import hashlib

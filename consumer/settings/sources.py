@@ -1,4 +1,9 @@
-"""Gathers settings. A flag overrides the environment, which overrides the TOML file."""
+"""Gathers settings. A flag overrides the environment, which overrides the TOML file.
+
+No library does the layering, because a misspelt setting must stop the job. click, pydantic-settings
+and dynaconf all ignore a variable that they do not know, and their errors name the setting but not
+the variable or the file that held the bad value. click still converts and checks every value.
+"""
 
 import re
 import tomllib
