@@ -208,9 +208,10 @@ def set_cover(
     """
     if not callable(sets):
         raise StreamTypeError(
-            f"sets is {short_repr(sets)}, but it is read several times; pass a function that "
+            Parameter("sets"),
+            f" is {short_repr(sets)}, but it is read several times; pass a function that "
             "returns the (id, elements) pairs, such as a dictionary's `items` "
-            "without the parentheses"
+            "without the parentheses",
         )
     checked_seed = Spec(seed=seed).seed
 
@@ -227,10 +228,14 @@ def _insert_events(pairs: Any) -> Iterator[Event]:
     try:
         iterator = iter(pairs)
     except TypeError:
-        raise StreamTypeError(f"sets() returned {short_repr(pairs)}; {remedy}") from None
+        raise StreamTypeError(
+            Parameter("sets"), f"() returned {short_repr(pairs)}; {remedy}"
+        ) from None
     for pair in iterator:
         try:
             set_id, elements = pair
         except (TypeError, ValueError):
-            raise StreamTypeError(f"sets() gave the item {short_repr(pair)}; {remedy}") from None
+            raise StreamTypeError(
+                Parameter("sets"), f"() gave the item {short_repr(pair)}; {remedy}"
+            ) from None
         yield make_event(1, set_id, elements)

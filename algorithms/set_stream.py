@@ -27,7 +27,9 @@ class SetStream:
 
     def __init__(self, spec: Spec | None = None) -> None:
         if spec is not None and not isinstance(spec, Spec):
-            raise SpecTypeError(f"spec is {short_repr(spec)}; pass a Spec, such as Spec(k=10)")
+            raise SpecTypeError(
+                Parameter("spec"), f" is {short_repr(spec)}; pass a Spec, such as Spec(k=10)"
+            )
         self._spec = spec or Spec()
         self._kernel = create_kernel(self._spec.shape)
         self._solver = Solver(self._spec.question)
@@ -41,7 +43,7 @@ class SetStream:
             view = memoryview(data).cast("B")
         except (TypeError, ValueError):
             raise StateTypeError(
-                f"data is {short_repr(data)}; pass the bytes that to_bytes returned"
+                Parameter("data"), f" is {short_repr(data)}; pass the bytes that to_bytes returned"
             ) from None
         state = serial.decode(view)
         with serial.reporting_damage():
@@ -79,8 +81,9 @@ class SetStream:
         """
         if not self._spec.deletes:
             raise StreamError(
-                f"set {short_repr(set_id)} cannot be deleted: the spec has deletes=False; "
-                "make the stream with deletes=True"
+                f"set {short_repr(set_id)} cannot be deleted: the spec has ",
+                Parameter("deletes", False, "deletes=False"),
+                "; make the stream with deletes=True",
             )
         self._buffer_event(make_event(-1, set_id, elements))
 
@@ -92,8 +95,9 @@ class SetStream:
         """
         if not isinstance(other, SetStream):
             raise StateTypeError(
-                f"other is {short_repr(other)}; pass a SetStream, "
-                "which from_bytes makes of stored bytes"
+                Parameter("other"),
+                f" is {short_repr(other)}; pass a SetStream, "
+                "which from_bytes makes of stored bytes",
             )
         self._flush().merge(other._flush().copy())
 

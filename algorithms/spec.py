@@ -14,9 +14,11 @@ DEFAULT_SEED = 2021
 class Spec:
     """Says what the solver is asked, and which shape of kernel is kept to answer it.
 
-    The constructor raises SpecError for parameters that cannot work. Inside the library, a kernel
-    sees only `shape`, and a solver sees only `question`. `KernelShape` and `Question` describe the
-    fields.
+    The constructor raises SpecError for a value that no kernel can work with. What only one kernel
+    needs, such as `max_set_size` for `exact`, is checked when a stream is made.
+
+    Inside the library, a kernel sees only `shape`, and a solver sees only `question`. `KernelShape`
+    and `Question` describe the fields.
     """
 
     k: int = 10

@@ -44,7 +44,7 @@ def kernel_class(shape: KernelShape) -> type[Kernel]:
     if shape.deletes and not takes_deletes(shape.kernel):
         raise SpecError(
             f"the {shape.kernel} kernel cannot take deletes; use ",
-            Parameter("deletes", False, "an append stream"),
+            Parameter("deletes", False, "an append stream (deletes=False)"),
             ", or ",
             Parameter("kernel", "largest", "the largest kernel"),
         )

@@ -71,7 +71,8 @@ class Kernel(ABC):
         if not self.can_merge:
             raise SpecError(
                 f"the {self.shape.kernel} kernel cannot be combined, because its guarantee rests "
-                "on seeing the whole stream; use the largest, exact or all kernel"
+                "on seeing the whole stream; use one that merges, such as ",
+                Parameter("kernel", "largest", "the largest kernel"),
             )
 
     def candidates(self) -> Candidates:

@@ -47,11 +47,11 @@ def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Eve
             f"set {set_id!r} has more than {MAX_SET_SIZE:,} elements, which is the limit; "
             "split it, or leave it out"
         )
-    return sign, id_bytes, [_encode_value(value) for value in values]
+    return sign, id_bytes, [_encode_value(value, "element") for value in values]
 
 
 def _encode_id(set_id: str | int) -> bytes:
-    id_bytes = _encode_value(set_id)
+    id_bytes = _encode_value(set_id, "id")
     if len(id_bytes) > MAX_ID_BYTES:
         raise StreamError(
             f"an id has {len(id_bytes):,} bytes, and the limit is {MAX_ID_BYTES}; use a shorter one"
@@ -65,7 +65,8 @@ def _encode_id(set_id: str | int) -> bytes:
     return id_bytes
 
 
-def _encode_value(value: Element) -> bytes:
+def _encode_value(value: Element, role: str) -> bytes:
+    """Return the text of an id or an element as bytes. `role` says which, for messages."""
     try:
         if isinstance(value, str):
             return value.encode()
@@ -75,9 +76,9 @@ def _encode_value(value: Element) -> bytes:
             return b"%d" % number
     except ValueError:  # The value has a lone surrogate, or is an integer of thousands of digits.
         cause = "cannot be written as UTF-8" if isinstance(value, str) else "has too many digits"
-        raise StreamError(f"{short_repr(value)} {cause}; pass it as bytes") from None
+        raise StreamError(f"the {role} {short_repr(value)} {cause}; pass it as bytes") from None
     raise StreamTypeError(
-        f"{short_repr(value)} is not text, bytes or an integer; convert it to one"
+        f"the {role} {short_repr(value)} is not text, bytes or an integer; convert it to one"
     )
 
 
