@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 from algorithms.arrays.serial import expect_count
-from algorithms.kernels.base import Kernel
+from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
@@ -25,7 +25,7 @@ from algorithms.model.shape import KernelShape
 from algorithms.sketches import subsampling
 
 
-class AllSets(Kernel):
+class AllSets(SetKernel):
     """This is the `all` kernel, with or without deletes."""
 
     def __init__(self, shape: KernelShape) -> None:

@@ -20,7 +20,7 @@ from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.arrays.ragged import Rows, row_of
 from algorithms.arrays.serial import expect
 from algorithms.errors import Parameter, SpecError
-from algorithms.kernels.base import Kernel
+from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import TABLE_SLACK, Profile
@@ -66,7 +66,7 @@ def max_kept_sets(shape: KernelShape, size: int) -> int:
     return int((shape.size_limit * (shape.k - 1) + 1) ** size)
 
 
-class Exact(Kernel):
+class Exact(SetKernel):
     """This is the `exact` kernel for inserts only. It raises SpecError for an infeasible shape."""
 
     shape_fields = ("k",)

@@ -25,8 +25,8 @@ import numpy as np
 from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, u64
 from algorithms.arrays.hashing import mix, salt_of
 from algorithms.arrays.serial import expect
-from algorithms.kernels.base import Kernel
 from algorithms.kernels.exact import has_small_sets, require_feasible
+from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
@@ -68,7 +68,7 @@ def sketch_bytes(shape: KernelShape, sets: int, id_bytes: float) -> float:
     return 1.2 * repetitions(shape) * levels * words * 8
 
 
-class ExactSketch(Kernel):
+class ExactSketch(SetKernel):
     """This is the `exact` kernel with deletes. It raises SpecError for an infeasible shape."""
 
     shape_fields = ("k",)

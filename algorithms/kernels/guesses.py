@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from algorithms.arrays.serial import expect
-from algorithms.kernels.base import Kernel
+from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
 from algorithms.model.sets import Sets
@@ -44,7 +44,7 @@ class Guess(Protocol):
         """Fill a new guess from the tree that `state` returned."""
 
 
-class Subsampled(Kernel):
+class Subsampled(SetKernel):
     """This kernel runs a `Guess` at each sampling level. It cannot take deletes or merge."""
 
     shape_fields = ("k", "epsilon")

@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.serial import expect_count
-from algorithms.kernels.base import Kernel
+from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
@@ -35,7 +35,7 @@ def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | N
     return Guarantee(f"{base}+ε", base + shape.epsilon)
 
 
-class Largest(Kernel):
+class Largest(SetKernel):
     """This is the `largest` kernel for inserts only."""
 
     shape_fields = ("kept_sets",)

@@ -27,8 +27,8 @@ from algorithms.arrays.compiled import Ints, Words, compiled
 from algorithms.arrays.hashing import geometric_level, mix
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect, expect_count
-from algorithms.kernels.base import Kernel
 from algorithms.kernels.largest import largest_guarantee
+from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import TABLE_SLACK, Profile
@@ -66,7 +66,7 @@ def level_capacity(capacity: int) -> int:
     return capacity + math.ceil(3 * math.sqrt(2 * capacity))
 
 
-class LargestSketch(Kernel):
+class LargestSketch(SetKernel):
     """This is the `largest` kernel with deletes."""
 
     shape_fields = ("kept_sets", "epsilon")

@@ -67,13 +67,12 @@ class ActiveJob:
         self._watcher = resources.enter_context(TopicWatcher(cluster, topic))
         self._feed = self._open_feed(topic, resources)
         self._checkpointer.store_if_new(self._job, self._publisher.sequence)
+        live = self._job.kernel.known_live_sets
         log.info(
-            "job %s is active with %s live sets, after %.1f s of restoring",
-            *(
-                self._settings.job_name,
-                f"{self._job.kernel.live_sets:,}",
-                time.monotonic() - started,
-            ),
+            "job %s is active%s, after %.1f s of restoring",
+            self._settings.job_name,
+            "" if live is None else f" with {live:,} live sets",
+            time.monotonic() - started,
         )
 
     def serve(self, election: LeaderElection) -> None:
@@ -114,7 +113,7 @@ class ActiveJob:
         job, ends = self._job, self._watcher.ends
         lag = {p: max(0, end - job.progress.offsets.get(p, 0)) for p, end in ends.items()}
         self._status.record_progress(
-            self._watcher.problem(), lag, state_bytes, job.kernel.live_sets
+            self._watcher.problem(), lag, state_bytes, job.kernel.known_live_sets
         )
 
     def _deliver_rejects_if_waiting(self) -> None:

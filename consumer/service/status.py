@@ -71,12 +71,17 @@ class Status:
             self.metrics.forget_state()
 
     def record_progress(
-        self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int
+        self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int | None
     ) -> None:
-        """Update readiness and the gauges, and record that the loop is alive."""
+        """Update readiness and the gauges, and record that the loop is alive.
+
+        If `live` is None, the number of live sets is taken from the last snapshot.
+        """
         self._last_loop_time, self._problem = self._clock(), problem
         self.metrics.lag = lag
         self.metrics.state_bytes.set(state_bytes)
+        if live is None:
+            live = self.snapshot["live_sets"] if self.snapshot else 0
         self.metrics.live_sets.set(max(0, live))
 
     def record_snapshot(self, snapshot: Snapshot) -> None:
