@@ -23,6 +23,8 @@ from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
 Element: TypeAlias = str | bytes | int
 Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]
 """An event holds a sign (+1 inserts, -1 deletes), a UTF-8 id, and each element's text."""
+ID_SEPARATOR = 0xFF
+"""This byte never occurs in UTF-8, so no id holds it."""
 
 
 def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Event:
@@ -108,10 +110,13 @@ class Batch:
     signs: Ints
     """Each event's sign is +1 for an insert and -1 for a delete."""
     ids: Ragged
+    """Each row holds an id. A member event may name several, with ID_SEPARATOR between them."""
     elements: Ragged
     """Each row holds its elements' fingerprints as sent: unsorted, and perhaps repeated."""
     record_keys: RecordKeys | None = None
     """This holds the keys of the events' records if a stage needs them. Kernels ignore it."""
+    times: Ints | None = None
+    """This holds each event's time in milliseconds since 1970, if a window needs it."""
 
     @classmethod
     def of(cls, events: Sequence[Event], seed: int) -> Self:
@@ -129,11 +134,13 @@ class Batch:
     @classmethod
     def concat(cls, parts: Sequence["Batch"]) -> Self:
         key_columns = [part.record_keys for part in parts if part.record_keys]
+        time_columns = [part.times for part in parts if part.times is not None]
         return cls(
             join([part.signs for part in parts], np.int64),
             Ragged.concat([part.ids for part in parts], np.uint8),
             Ragged.concat([part.elements for part in parts], np.uint64),
             RecordKeys.concat(key_columns) if key_columns else None,
+            join(time_columns, np.int64) if time_columns else None,
         )
 
     def __len__(self) -> int:
@@ -141,7 +148,8 @@ class Batch:
 
     def take(self, rows: Ints) -> "Batch":
         keys = self.record_keys and self.record_keys.take(rows)
-        return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows), keys)
+        times = None if self.times is None else self.times[rows]
+        return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows), keys, times)
 
     def without_rows_shorter_than(self, size: int) -> "Batch":
         """Return only the rows with at least `size` elements, counting repeats.

@@ -1,0 +1,154 @@
+"""Defines a window of time, and tracks where it stands as events arrive and the clock runs.
+
+Times are milliseconds since 1970 in UTC. Time is divided into steps, which are numbered from 1970.
+A window is a whole number of steps long, and moves a whole step at a time.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from algorithms.arrays.compiled import Ints
+from algorithms.arrays.serial import expect_count
+from algorithms.errors import Parameter, SpecError
+from algorithms.model.arguments import real_number, short_repr
+from algorithms.model.batch import Batch
+from algorithms.model.durations import duration_text, seconds_in
+
+DEFAULT_STEPS = 60
+MAX_STEPS = 10_080
+"""This many steps are a week of minutes."""
+MAX_LEAD = 3_600_000
+"""An event may be dated this many milliseconds ahead of the clock. A later one is invalid."""
+_MAX_SECONDS = 100 * 366 * 86_400
+_Times = TypeVar("_Times", int, Ints)
+
+
+@dataclass(frozen=True)
+class Window:
+    length: int
+    """This is the window's length in milliseconds."""
+    steps: int
+
+    @classmethod
+    def of(cls, length: object, step: object = None) -> Self:
+        """Build a window from two durations. Raises SpecError if they cannot work.
+
+        A duration is a number of seconds, text such as "24h", or a `timedelta`.
+        """
+        seconds = _seconds("window", length)
+        if step is None:
+            return cls(round(1000 * seconds), min(DEFAULT_STEPS, round(1000 * seconds)))
+        step_seconds = _seconds("window_step", step)
+        steps = round(seconds / step_seconds)
+        if abs(steps * step_seconds - seconds) > 1e-9 * seconds:
+            cause = "does not divide"
+        elif steps > MAX_STEPS:
+            cause = f"makes more than {MAX_STEPS:,} steps of"
+        else:
+            return cls(round(1000 * seconds), steps)
+        raise SpecError(
+            Parameter("window_step"),
+            f" {duration_text(step_seconds)} {cause} ",
+            Parameter("window"),
+            f" {duration_text(seconds)}; use a step such as "
+            f"{duration_text(seconds / DEFAULT_STEPS)}, which is the default",
+        )
+
+    def __str__(self) -> str:
+        seconds = self.length / 1000
+        return f"{duration_text(seconds)} in steps of {duration_text(seconds / self.steps)}"
+
+    def step_of(self, times: _Times) -> _Times:
+        return times * self.steps // self.length
+
+    def start_of(self, step: int) -> int:
+        """Return the first millisecond that belongs to the step."""
+        return -(-step * self.length // self.steps)
+
+
+def _seconds(name: str, value: object) -> float:
+    if isinstance(value, np.timedelta64):
+        value = value.astype("timedelta64[us]").item()
+    if isinstance(value, timedelta):
+        seconds = value.total_seconds()
+    elif isinstance(value, str):
+        seconds = seconds_in(value)
+    else:
+        seconds = real_number(name, value, 'of seconds, or text such as "24h"')
+    if not 0.001 <= seconds <= _MAX_SECONDS:
+        raise SpecError(
+            Parameter(name),
+            f" is {short_repr(value)}; use a duration from 1 ms to 100 years, such as 90s or 24h",
+        )
+    return seconds
+
+
+class WindowPosition:
+    """Knows which steps a window covers now. The window never moves back.
+
+    It ends after the latest step that an event has had, but not after the clock's step. An event
+    that is ahead of the clock counts although it lies past the end.
+    """
+
+    def __init__(self, window: Window) -> None:
+        self.window = window
+        self.end: int | None = None
+        """This is the first step after the window. It is None until there is a time to go by."""
+        self._latest: int | None = None
+        self._clock = 2**62
+
+    @property
+    def start(self) -> int:
+        """Return the first step that counts."""
+        return -(2**62) if self.end is None else self.end - self.window.steps
+
+    @property
+    def times(self) -> tuple[int, int] | None:
+        """Return the window's start and end in milliseconds, or None if it has no end yet."""
+        if self.end is None:
+            return None
+        return self.window.start_of(self.start), self.window.start_of(self.end)
+
+    def set_clock(self, now: int, *, follow: bool) -> None:
+        """Give the time. With `follow`, the window moves up to it although no event has come."""
+        self._clock = self.window.step_of(now)
+        self._move(self._clock if follow else None)
+
+    def admit(self, batch: Batch) -> Batch:
+        """Move the window over the batch, and return the events that were not late.
+
+        An event is late if it is older than the window as the events before it have left it.
+        """
+        if not len(batch):
+            return batch
+        assert batch.times is not None
+        steps, start = self.window.step_of(batch.times), self.start
+        self._move(int(steps.max()))
+        if steps.min() >= self.start:
+            return batch
+        ends = np.minimum(np.maximum.accumulate(steps), self._clock) + 1
+        return batch.take(np.flatnonzero(steps >= np.maximum(start, ends - self.window.steps)))
+
+    def merge(self, other: "WindowPosition") -> None:
+        self.end, self._latest = _later(self.end, other.end), _later(self._latest, other._latest)
+
+    def state(self) -> list[int | None]:
+        return [self.end, self._latest]
+
+    def load(self, state: Any) -> None:
+        most = self.window.step_of(2**48)
+        self.end, self._latest = (
+            None if step is None else expect_count(step, -most, most) for step in state
+        )
+
+    def _move(self, step: int | None) -> None:
+        self._latest = _later(self._latest, step)
+        if self._latest is not None:
+            self.end = _later(self.end, min(self._latest, self._clock) + 1)
+
+
+def _later(first: int | None, second: int | None) -> int | None:
+    return max((step for step in (first, second) if step is not None), default=None)
