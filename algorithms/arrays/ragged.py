@@ -102,6 +102,11 @@ class Ragged:
         _gather(self.data, starts, offsets, data)
         return Ragged(data, offsets)
 
+    def slice(self, start: int, end: int) -> "Ragged":
+        """Return a view of the rows from `start` up to `end`."""
+        offsets = self.offsets[start : end + 1]
+        return Ragged(self.data[offsets[0] : offsets[-1]], offsets - offsets[0])
+
     def where(self, keep: Flags) -> "Ragged":
         """Keep every row, but only the items flagged in `keep`."""
         return Ragged(self.data[keep], offsets_of(keep.astype(np.int64))[self.offsets])

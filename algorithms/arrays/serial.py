@@ -29,7 +29,7 @@ _MAGIC = b"CVST"
 _HEADER = struct.Struct("<4sIQQ")
 _DIGEST_BYTES = 32
 _ARRAY_EXT_TYPE = 1
-_DTYPES = ("|u1", "<i8", "<u8")
+_DTYPES = ("|u1", "<i4", "<i8", "<u8")
 
 
 def encode(tree: Any) -> list[memoryview]:
