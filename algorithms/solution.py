@@ -1,6 +1,7 @@
 """Defines the solver's answer: the chosen sets, their value, and a bound on the optimum."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ class Solution:
     """The solver had this many candidate sets to choose from."""
     warnings: dict[str, str]
     """This maps the code of each problem that weakens the answer to a message."""
+    lower_bound: int = 0
+    """The sets truly have at least this value. It equals `value` unless that is estimated."""
+    total: int | None = None
+    """All live sets together hold this many elements. It is None if the kernel cannot know."""
+    window: tuple[datetime, datetime] | None = None
+    """This gives the start and the end of the window whose events count, if there is one."""
 
     @property
     def optimal(self) -> bool:

@@ -54,15 +54,24 @@ class Candidates:
     live_sets: int = 0
     """This many sets are known to be live.
 
-    `Kernel.candidates` adds the net count of all the other events, if that count is positive.
+    `SetKernel.candidates` adds the net count of all the other events, if that count is positive.
     """
     unmatched_deletes: int = 0
     """This many deletes are known to have no insert.
 
-    `Kernel.candidates` adds the excess of deletes among all the other events, if there is one.
+    `SetKernel.candidates` adds the excess of deletes among all the other events, if there is one.
     """
 
-    # `Kernel.candidates` fills in the fields below.
+    sizes_are_estimates: bool = False
+    """This is true if the sets' sizes were scaled up from their sampled elements."""
+    capped_elements: int = 0
+    """This many sampled elements may also belong to sets that do not show them."""
+    window: tuple[int, int] | None = None
+    """This gives the start and end of the window that the sets come from, in milliseconds."""
+    warnings: Mapping[str, str] = field(default_factory=dict)
+    """This maps the code of each problem that only the kernel can see to a message."""
+
+    # `SetKernel.candidates` fills in the fields below.
     universe: int | None = None
     """The live sets hold at most this many distinct elements. It is None once they are many."""
     multiplicity: int = 0
@@ -71,6 +80,11 @@ class Candidates:
     """This is the spec's `max_multiplicity`, the paper's r, on which a guarantee may rest."""
     guarantees: Mapping[Objective, Guarantee] = field(default_factory=dict)
     """This maps an objective to the kernel's guarantee for it, if there is one."""
+
+    @property
+    def estimated(self) -> bool:
+        """Return whether a choice of `sets` may truly cover more or less than it appears to."""
+        return self.rate < 1 or self.capped_elements > 0
 
     @classmethod
     def from_net_counts(cls, sets: Sets, complete: bool) -> Self:

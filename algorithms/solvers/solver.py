@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cache
-from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -13,8 +12,9 @@ from algorithms.model.batch import Batch, make_event
 from algorithms.model.candidates import Candidates
 from algorithms.model.question import Question
 from algorithms.model.sets import Sets
-from algorithms.model.shape import SAMPLING_FAILURE
+from algorithms.model.times import as_datetime
 from algorithms.solution import ChosenSet, Solution
+from algorithms.solvers import estimates
 from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
@@ -32,7 +32,7 @@ class Solver:
     """
 
     def __init__(self, question: Question) -> None:
-        self._question = question
+        self.question = question
         self.chosen = Sets.concat()
         """These are the sets of the last answer."""
 
@@ -49,7 +49,7 @@ class Solver:
         compiles the loops, which does not count against `seconds`.
         """
         _load_compiled_loops()
-        budget, question, sets = TimeBudget(seconds, cancelled), self._question, candidates.sets
+        budget, question, sets = TimeBudget(seconds, cancelled), self.question, candidates.sets
         instance, rows = build_instance(sets, question.k, question.objective == "unique")
         for_search = candidates if candidates.rate == 1 else replace(candidates, universe=None)
         search = Search(instance, for_search, question.k, budget)
@@ -58,8 +58,11 @@ class Solver:
 
         ordered = in_order_of_gain(instance, search.best.sets)
         self.chosen = sets.take(rows[[instance_row for instance_row, _ in ordered]])
-        bound = _scale_bound(search.bound, candidates)
-        gains = _scale_gains([gain for _, gain in ordered], self.chosen, bound)
+        bound = estimates.scaled_upper_bound(search.bound, candidates)
+        sampled_gains = [gain for _, gain in ordered]
+        gains = estimates.scaled_gains(sampled_gains, self.chosen, bound)
+        least = estimates.lower_bound(sampled_gains, self.chosen, candidates, instance.unique)
+        window = candidates.window
         warnings = _collect_warnings(candidates, instance, sets.counts[rows])
         guaranteed = (
             can_replace_dropped_sets(candidates, instance)
@@ -75,11 +78,14 @@ class Solver:
             ),
             value=sum(gains),
             upper_bound=bound,
-            estimated=candidates.rate < 1,
+            estimated=candidates.estimated,
             guarantee=guarantee.label if guarantee and guaranteed else None,
             live_sets=candidates.live_sets,
             kernel_sets=len(sets),
             warnings=warnings,
+            lower_bound=min(least, sum(gains)),
+            total=estimates.total_elements(instance.element_count, sum(gains), candidates),
+            window=window and (as_datetime(window[0]), as_datetime(window[1])),
         )
 
 
@@ -89,35 +95,8 @@ def _to_instance_rows(rows: Ints, wanted: Collection[int]) -> list[int]:
     return instance_rows
 
 
-def _scale_bound(sampled: int, candidates: Candidates) -> int:
-    """Turn a bound on the sample into a bound on the stream.
-
-    The optimum's sampled count falls below its mean μ by more than √(2μL) with probability at most
-    e^−L, where L is `exponent`. Solving for μ gives `mean`. L is chosen with a thousandfold margin
-    on that probability, because the rate is itself read from the sample.
-    """
-    if candidates.rate == 1:
-        return sampled
-    exponent = math.log(1000 / SAMPLING_FAILURE)
-    mean = sampled + exponent + math.sqrt(exponent**2 + 2 * sampled * exponent)
-    return min(math.ceil(mean / candidates.rate), candidates.universe or 2**62)
-
-
-def _scale_gains(sampled: list[int], chosen: Sets, bound: int) -> list[int]:
-    """Estimate that each set adds the same share of its true size as it adds of its sample.
-
-    So no gain is above its set's size, and a set that overlaps no other counts for exactly its
-    size. If nothing is sampled, the gains stay as they are. A total above the bound is scaled down.
-    """
-    shares = np.array(sampled, np.int64) / chosen.elements.lengths
-    totals = list(accumulate(np.round(shares * chosen.sizes).astype(np.int64).tolist(), initial=0))
-    if totals[-1] > bound:
-        totals = [total * bound // totals[-1] for total in totals]
-    return [after - before for before, after in pairwise(totals)]
-
-
 def _collect_warnings(candidates: Candidates, instance: Instance, copies: Ints) -> dict[str, str]:
-    warnings = {}
+    warnings = dict(candidates.warnings)
     if candidates.unmatched_deletes:
         warnings["unmatched_deletes"] = (
             f"at least {candidates.unmatched_deletes:,} deletes match no insert so far; a delete "
