@@ -33,8 +33,9 @@ class Spec:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kernel", one_of("kernel", self.kernel, KERNEL_NAMES))
-        for name, plain_value in (vars(self.question) | vars(self.shape)).items():
-            object.__setattr__(self, name, plain_value)
+        plain_values = vars(self.question) | vars(self.shape)
+        for item in fields(Spec):
+            object.__setattr__(self, item.name, plain_values[item.name])
         kernel_class(self.shape)
 
     @property
@@ -43,7 +44,13 @@ class Spec:
 
     @property
     def shape(self) -> KernelShape:
-        return KernelShape(**{item.name: getattr(self, item.name) for item in fields(KernelShape)})
+        return KernelShape(
+            **{
+                item.name: getattr(self, item.name)
+                for item in fields(Spec)
+                if item.name != "objective"
+            }
+        )
 
     @property
     def size_limit(self) -> int:

@@ -22,6 +22,8 @@ def message_with_flags(error: LibraryError) -> str:
 def _as_flag(parameter: Parameter) -> str:
     if parameter.name == "deletes":
         return "--stream retract or upsert" if parameter.value else "--stream append"
+    if parameter.name == "last_event_wins":
+        return "--stream upsert" if parameter.value else "--stream retract or append"
     flag = flag_of(parameter.name)
     return flag if parameter.value is None else f"{flag} {parameter.value}"
 

@@ -8,14 +8,24 @@ from algorithms.kernels.base import Kernel
 from algorithms.kernels.exact import Exact
 from algorithms.kernels.exact_sketch import ExactSketch
 from algorithms.kernels.largest import Largest
+from algorithms.kernels.largest_in_window import LargestInWindow
 from algorithms.kernels.largest_sketch import LargestSketch
 from algorithms.kernels.matching import Matching
+from algorithms.kernels.sample import Sample
 from algorithms.kernels.sieve import Sieve
 from algorithms.model.shape import KernelShape
 
-__all__ = ["KERNEL_NAMES", "Kernel", "KernelName", "create_kernel", "kernel_class", "takes_deletes"]
+__all__ = [
+    "KERNEL_NAMES",
+    "Kernel",
+    "KernelName",
+    "create_kernel",
+    "kernel_class",
+    "takes_deletes",
+    "takes_members",
+]
 
-KernelName: TypeAlias = Literal["largest", "exact", "matching", "sieve", "all"]
+KernelName: TypeAlias = Literal["largest", "exact", "matching", "sieve", "all", "sample"]
 KERNEL_NAMES: tuple[KernelName, ...] = get_args(KernelName)
 
 _FOR_INSERTS_ONLY: dict[str, type[Kernel]] = {
@@ -24,12 +34,20 @@ _FOR_INSERTS_ONLY: dict[str, type[Kernel]] = {
     "matching": Matching,
     "sieve": Sieve,
     "all": AllSets,
+    "sample": Sample,
 }
 _FOR_DELETES: dict[str, type[Kernel]] = {
     "largest": LargestSketch,
     "exact": ExactSketch,
     "all": AllSets,
+    "sample": Sample,
 }
+_FOR_WINDOWS: dict[str, type[Kernel]] = {"largest": LargestInWindow, "sample": Sample}
+
+
+def takes_members(name: str) -> bool:
+    """Return whether the kernel treats an event's elements as joining or leaving its set."""
+    return name == "sample"
 
 
 def takes_deletes(name: str) -> bool:
@@ -39,8 +57,10 @@ def takes_deletes(name: str) -> bool:
 def kernel_class(shape: KernelShape) -> type[Kernel]:
     """Return the class that implements a shape's kernel.
 
-    Raises SpecError if the shape allows deletes and its kernel cannot take them.
+    Raises SpecError if the shape has deletes or a window that its kernel cannot take.
     """
+    if shape.window:
+        return _class_for_window(shape)
     if shape.deletes and not takes_deletes(shape.kernel):
         raise SpecError(
             f"the {shape.kernel} kernel cannot take deletes; use ",
@@ -49,6 +69,25 @@ def kernel_class(shape: KernelShape) -> type[Kernel]:
             Parameter("kernel", "largest", "the largest kernel"),
         )
     return (_FOR_DELETES if shape.deletes else _FOR_INSERTS_ONLY)[shape.kernel]
+
+
+def _class_for_window(shape: KernelShape) -> type[Kernel]:
+    if shape.deletes:
+        raise SpecError(
+            "a window takes no deletes, because events leave it by their age; use ",
+            Parameter("deletes", False),
+            ", or leave out ",
+            Parameter("window"),
+        )
+    if shape.kernel not in _FOR_WINDOWS:
+        raise SpecError(
+            f"the {shape.kernel} kernel has no window; use ",
+            Parameter("kernel", "largest"),
+            " for whole sets, or ",
+            Parameter("kernel", "sample"),
+            " for members",
+        )
+    return _FOR_WINDOWS[shape.kernel]
 
 
 def create_kernel(shape: KernelShape) -> Kernel:

@@ -14,6 +14,7 @@ from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
+from algorithms.model.window import WindowPosition
 
 
 class Kernel(ABC):
@@ -32,6 +33,8 @@ class Kernel(ABC):
 
     def __init__(self, shape: KernelShape) -> None:
         self.shape = shape
+        self.window = WindowPosition(shape.window) if shape.window else None
+        """The caller moves the window, and passes each batch through its `admit`."""
 
     @property
     def known_live_sets(self) -> int | None:
@@ -43,7 +46,7 @@ class Kernel(ABC):
         """Apply a batch of events, whose fingerprints must have been made with this kernel's seed.
 
         The caller must already have refused sets above `max_set_size`, and deletes that the shape
-        forbids.
+        forbids. Even an empty batch lets the kernel free what has left its window.
         """
 
     @abstractmethod
@@ -73,6 +76,8 @@ class Kernel(ABC):
         """
         self.require_merging()
         self.require_compatible_shape(other.shape)
+        if self.window and other.window:
+            self.window.merge(other.window)
 
     def require_merging(self) -> None:
         """Raise SpecError unless this kernel supports `merge`."""
@@ -95,7 +100,11 @@ class Kernel(ABC):
 
         The tree holds the kernel's own arrays, not copies, so encode it before the kernel changes.
         """
-        return {"spec": asdict(self.shape), "seed_fingerprint": int(salt_of(self.shape.seed))}
+        return {
+            "spec": asdict(self.shape),
+            "seed_fingerprint": int(salt_of(self.shape.seed)),
+            "window": self.window and self.window.state(),
+        }
 
     def load(self, state: Any) -> None:
         """Fill a new, empty kernel from the tree that `state` returned.
@@ -105,13 +114,17 @@ class Kernel(ABC):
         with reporting_damage():
             self.require_compatible_shape(KernelShape.from_state(state["spec"]))
             expect(state["seed_fingerprint"] == int(salt_of(self.shape.seed)), "seed fingerprint")
+            if self.window:
+                self.window.load(state["window"])
 
     def require_compatible_shape(self, other: KernelShape, also: Sequence[str] = ()) -> None:
         """Raise StateMismatchError unless state made with the shape `other` fits this kernel.
 
         `also` names further fields in which the two shapes must agree.
         """
-        names = ["kernel", "deletes", "seed", "max_set_size", *self.shape_fields, *also]
+        names = ["kernel", "deletes", "seed", "max_set_size", "window", *also]
+        if other.kernel == self.shape.kernel:
+            names += self.shape_fields
         parts: list[MessagePart] = []
         for name in dict.fromkeys(names):
             if (stored := getattr(other, name)) != (wanted := getattr(self.shape, name)):
@@ -121,10 +134,12 @@ class Kernel(ABC):
 
 
 def _describe_difference(name: str, stored: object, wanted: object) -> list[MessagePart]:
-    if name == "deletes":
+    if name in ("deletes", "last_event_wins"):
         return [
-            Parameter(name, stored, f"deletes {stored}"),
+            Parameter(name, stored, f"{name} {stored}"),
             ", not ",
             Parameter(name, wanted, str(wanted)),
         ]
-    return [Parameter("capacity" if name == "kept_sets" else name), f" {stored}, not {wanted}"]
+    if name == "window":
+        stored, wanted = stored or "unset", wanted or "unset"
+    return [Parameter("capacity" if name.startswith("kept_") else name), f" {stored}, not {wanted}"]

@@ -71,6 +71,13 @@ class Largest(SetKernel):
         self._dropped_size = max(self._dropped_size, other._dropped_size)
         self._offer(Sets.concat([other._kept, *other._unranked]))
 
+    def drop_sets_not_in(self, wider: Self) -> None:
+        """Drop the sets that were not kept by `wider`, a kernel into which this one was merged."""
+        self._rank_and_trim()
+        wider._rank_and_trim()
+        wanted = np.isin(self._kept.digests(), wider._kept.digests())
+        self._kept = self._drop_others(self._kept, np.flatnonzero(wanted))
+
     def _offer(self, sets: Sets) -> None:
         if len(self._kept) == self.shape.kept_sets:
             last = self._kept.take(np.array([len(self._kept) - 1]))

@@ -8,6 +8,7 @@ from algorithms.errors import SpecError
 from algorithms.kernels import (
     KERNEL_NAMES,
     create_kernel,
+    takes_members,
 )
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
@@ -46,6 +47,7 @@ def estimate_all(shape: KernelShape, objective: Objective, profile: Profile) -> 
     """Estimate every kernel. If the shape has no `max_set_size`, `exact` gets the profile's."""
     for name in KERNEL_NAMES:
         limit = shape.max_set_size or (profile.max_set_size or None if name == "exact" else None)
+        limit = None if takes_members(name) else limit
         yield estimate(replace(shape, kernel=name, max_set_size=limit), objective, profile)
 
 
@@ -57,10 +59,13 @@ def recommend(
     Return the kernel's name, and the reason in words for the user.
     """
     sizes = {item.kernel: item.state_bytes for item in estimates if item.state_bytes is not None}
+    del sizes["sample"]  # It is for member events, which no other kernel can take.
     allowance = min(limit, max(2 * sizes["largest"], _SMALL_STATE_BYTES))
     if sizes.get("exact", math.inf) <= min(allowance, profile.plain_bytes() / 2):
         return "exact", "it always keeps an optimum, and is small for these sizes"
-    if sizes["all"] <= allowance and (objective == "unique" or sizes["all"] <= sizes["largest"]):
+    if sizes.get("all", math.inf) <= allowance and (
+        objective == "unique" or sizes["all"] <= sizes["largest"]
+    ):
         return "all", "the stream is small enough to keep, so no useful set is dropped"
     if sizes["largest"] <= limit:
         return (

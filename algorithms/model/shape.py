@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.serial import expect_count
 from algorithms.errors import Parameter, SpecError, SpecTypeError
 from algorithms.model.arguments import (
     as_integer,
@@ -18,10 +19,12 @@ from algorithms.model.arguments import (
     whole_number,
 )
 from algorithms.model.sets import MAX_SET_SIZE
+from algorithms.model.window import MAX_STEPS, Window
 
+DEFAULT_PAIRS = 250_000
 SAMPLING_FAILURE = 1e-6
 """An estimate, or a bound made from one, is wrong with at most this probability."""
-_ASSUMED_SET_COUNT = 2**32
+ASSUMED_SET_COUNT = 2**32
 """This is the m in the sample size's log m, because a stream does not say how long it will be."""
 
 
@@ -41,8 +44,12 @@ class KernelShape:
     max_multiplicity: int | None
     """If given, this declares that no element is in more sets. It is the paper's r."""
     capacity: int | None
-    """If this is given, it overrides the default of `kept_sets`."""
+    """If this is given, it overrides the default of `kept_sets` or `kept_pairs`."""
     seed: int
+    last_event_wins: bool = False
+    """If this is true, a pair of the `sample` kernel is live if its last event was an insert."""
+    window: Window | None = None
+    """If this is given, only the events of the window count."""
 
     @classmethod
     def from_state(cls, state: Any) -> Self:
@@ -53,6 +60,11 @@ class KernelShape:
             if name != "objective"
         }
         fields.update(kernel=str(fields["kernel"]), deletes=bool(fields["deletes"]))
+        if window := fields.get("window"):
+            length = expect_count(window["length"], 1, 2**42)
+            fields["window"] = Window(
+                length, expect_count(window["steps"], 1, min(length, MAX_STEPS))
+            )
         return cls(**fields)
 
     def __post_init__(self) -> None:
@@ -102,6 +114,11 @@ class KernelShape:
         return self.capacity or self.guaranteed_capacity or max(1024, 20 * self.k)
 
     @property
+    def kept_pairs(self) -> int:
+        """Return the most pairs that the `sample` kernel answers from."""
+        return self.capacity or DEFAULT_PAIRS
+
+    @property
     def sample_size(self) -> int:
         """Return how many elements a sample needs, which is the paper's Θ(k log m / ε²).
 
@@ -109,5 +126,5 @@ class KernelShape:
         by at most ε times the optimum. That follows from Chernoff's bound and a union bound over
         all m^k choices.
         """
-        exponent = self.k * math.log(_ASSUMED_SET_COUNT) + math.log(2 / SAMPLING_FAILURE)
+        exponent = self.k * math.log(ASSUMED_SET_COUNT) + math.log(2 / SAMPLING_FAILURE)
         return min(MAX_SET_SIZE, math.ceil(3 * exponent / self.epsilon**2))
