@@ -5,6 +5,7 @@ The names below are the public API. The modules behind them may change.
 
 from algorithms.cover import Cover, set_cover
 from algorithms.errors import SpecError, StateError, StreamError
+from algorithms.member_stream import MemberStream
 from algorithms.set_stream import SetStream
 from algorithms.solution import ChosenSet, Solution
 from algorithms.spec import Spec
@@ -12,6 +13,7 @@ from algorithms.spec import Spec
 __all__ = [
     "ChosenSet",
     "Cover",
+    "MemberStream",
     "SetStream",
     "Solution",
     "Spec",

@@ -6,6 +6,7 @@ It offers the public API of `algorithms` under the project's own name.
 from algorithms import (
     ChosenSet,
     Cover,
+    MemberStream,
     SetStream,
     Solution,
     Spec,
@@ -18,6 +19,7 @@ from algorithms import (
 __all__ = [
     "ChosenSet",
     "Cover",
+    "MemberStream",
     "SetStream",
     "Solution",
     "Spec",

@@ -33,7 +33,7 @@ def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Eve
     The function reads at most one element past the limit on a set's size, so it also refuses an
     endless iterable.
     """
-    id_bytes = _encode_id(set_id)
+    id_bytes = encode_id(set_id)
     if isinstance(elements, str | bytes):
         raise StreamTypeError(f"the elements of set {set_id!r} are one string; pass a list of them")
     try:
@@ -49,11 +49,11 @@ def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Eve
             f"set {set_id!r} has more than {MAX_SET_SIZE:,} elements, which is the limit; "
             "split it, or leave it out"
         )
-    return sign, id_bytes, [_encode_value(value, "element") for value in values]
+    return sign, id_bytes, [encode_value(value, "element") for value in values]
 
 
-def _encode_id(set_id: str | int) -> bytes:
-    id_bytes = _encode_value(set_id, "id")
+def encode_id(set_id: str | int) -> bytes:
+    id_bytes = encode_value(set_id, "id")
     if len(id_bytes) > MAX_ID_BYTES:
         raise StreamError(
             f"an id has {len(id_bytes):,} bytes, and the limit is {MAX_ID_BYTES}; use a shorter one"
@@ -67,7 +67,7 @@ def _encode_id(set_id: str | int) -> bytes:
     return id_bytes
 
 
-def _encode_value(value: Element, role: str) -> bytes:
+def encode_value(value: Element, role: str) -> bytes:
     """Return the text of an id or an element as bytes. `role` says which, for messages."""
     try:
         if isinstance(value, str):
@@ -121,9 +121,7 @@ class Batch:
     @classmethod
     def of(cls, events: Sequence[Event], seed: int) -> Self:
         """Build a batch from events, and fingerprint their elements with this seed."""
-        texts = Ragged.of_bytes([text for _, _, elements in events for text in elements])
-        fingerprints = np.empty(len(texts), np.uint64)
-        _fingerprint(texts.data, texts.offsets, salt_of(seed), fingerprints)
+        fingerprints = fingerprints_of([text for _, _, texts in events for text in texts], seed)
         lengths = np.array([len(elements) for _, _, elements in events], np.int64)
         return cls(
             np.array([sign for sign, _, _ in events], np.int64),
@@ -169,6 +167,12 @@ class Batch:
     def set_keys(self) -> Words:
         """Return the keys of `sets`, which are cached as several parts of a kernel need them."""
         return self.sets.keys()
+
+
+def fingerprints_of(elements: Sequence[bytes], seed: int) -> Words:
+    texts, fingerprints = Ragged.of_bytes(elements), np.empty(len(elements), np.uint64)
+    _fingerprint(texts.data, texts.offsets, salt_of(seed), fingerprints)
+    return fingerprints
 
 
 @compiled

@@ -1,0 +1,90 @@
+"""Holds what `SetStream` and `MemberStream` share: solving, merging, copying and storing."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+from algorithms.arrays import serial
+from algorithms.errors import Parameter, StateMismatchError, StateTypeError
+from algorithms.kernels import Kernel, create_kernel
+from algorithms.model.arguments import short_repr, solver_seconds
+from algorithms.model.question import Question
+from algorithms.model.shape import KernelShape
+from algorithms.solution import Solution
+from algorithms.solvers.solver import Solver
+
+
+class Stream(ABC):
+    """A stream feeds a kernel, and finds the best k sets whenever it is asked."""
+
+    _stored_name: str
+    """Stored bytes hold this name, so that each class opens only its own."""
+
+    def __init__(self, shape: KernelShape, question: Question) -> None:
+        self._kernel, self._solver = create_kernel(shape), Solver(question)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Restore a stream from `to_bytes`. Raises StateError if the data is damaged or too new."""
+        try:
+            view = memoryview(data).cast("B")
+        except (TypeError, ValueError):
+            raise StateTypeError(
+                Parameter("data"), f" is {short_repr(data)}; pass the bytes that to_bytes returned"
+            ) from None
+        state = serial.decode(view)
+        with serial.reporting_damage():
+            if (name := state.get("stream", "SetStream")) != cls._stored_name:
+                raise StateMismatchError(
+                    f"the bytes hold a {name:.20}; open them with {name:.20}.from_bytes"
+                )
+            stream = cls._empty_like(state["spec"])
+        stream._kernel.load(state)
+        return stream
+
+    def __copy__(self) -> Self:
+        """Return an independent stream. A copy that shared the kernel would corrupt this one."""
+        return copy.deepcopy(self)
+
+    def to_bytes(self) -> bytes:
+        """Serialize the stream, in a format that later releases can also read."""
+        state = self._flush().state()
+        state["stream"] = self._stored_name
+        state["spec"]["objective"] = self._solver.question.objective
+        return b"".join(serial.encode(state))
+
+    @property
+    def state_bytes(self) -> int:
+        """Return the size of the kernel's arrays in bytes, spare room included."""
+        return self._flush().nbytes
+
+    def merge(self, other: Self) -> None:
+        """Add another stream's events to this stream, as later ones. The other stays usable.
+
+        Raises StateError if the two kernels differ in shape, and SpecError for the `matching` and
+        `sieve` kernels, which cannot be merged.
+        """
+        if not isinstance(other, Stream) or other._stored_name != self._stored_name:
+            raise StateTypeError(
+                Parameter("other"),
+                f" is {short_repr(other)}; pass a {self._stored_name}, "
+                "which from_bytes makes of stored bytes",
+            )
+        self._flush().merge(other._flush().copy())
+
+    def solve(self, seconds: float = 1.0) -> Solution:
+        """Return the best sets that a search of about `seconds` finds, and an upper bound.
+
+        The call blocks. Greedy and a first bound always finish, even if they take longer.
+        """
+        seconds = solver_seconds(seconds)
+        return self._solver.solve(self._flush().candidates(), seconds)
+
+    @classmethod
+    @abstractmethod
+    def _empty_like(cls, spec: Any) -> Self:
+        """Return an empty stream with the parameters that `to_bytes` stored."""
+
+    @abstractmethod
+    def _flush(self) -> Kernel:
+        """Apply the buffered events to the kernel, and return the kernel."""
