@@ -61,7 +61,14 @@ def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.
     is_range = isinstance(kind, click.IntRange)
     converter = (lambda text: kind.convert(text, None, None)) if is_range else kind
     flags = [flag, "-k"] if name == "k" else [flag]
-    return click.Option(flags, type=converter, metavar=entry["metavar"], help=text, hidden=hidden)
+    return click.Option(
+        flags,
+        type=converter,
+        metavar=entry["metavar"],
+        help=text,
+        hidden=hidden,
+        multiple=entry["repeats"],
+    )
 
 
 def _add_command(
@@ -94,6 +101,7 @@ def _add_command(
         params.append(click.Argument(["file"], required=file == "FILE"))
 
     def invoke(**flags: Any) -> None:
+        flags = {flag: None if value == () else value for flag, value in flags.items()}
         if timed := name in ("run", "combine"):
             # Until the service has loaded and set its own handler, it has nothing to save.
             signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
@@ -110,18 +118,21 @@ def _add_command(
 
 _add_command(
     "demo",
-    f"{Groups.KERNEL} solve_time keep_running metrics_address json {Groups.FILE}",
+    f"{Groups.KERNEL} {Groups.WINDOW} solve_time keep_running metrics_address json "
+    f"{Groups.DATED_FILE}",
     """Watch the service work on an embedded broker.
 
-    With no FILE, channels start and stop broadcasting. With a FILE, its sets are inserted, and then
-    the chosen ones are deleted. The demo needs no Java or Docker, and ends within a minute.""",
+    With no FILE, people watch channels for four days, and the window follows them. With --stream or
+    --kernel, whole channels start and stop broadcasting instead. With a FILE, its sets are
+    inserted, and then the chosen ones are deleted. The demo needs no Java or Docker, and ends
+    within a minute.""",
     "[FILE]",
     k=5,
     solve_time=0.3,
 )
 _add_command(
     "solve",
-    f"{Groups.KERNEL} solve_time on_invalid memory_limit json {Groups.FILE}",
+    f"{Groups.KERNEL} {Groups.WINDOW} solve_time on_invalid memory_limit json {Groups.DATED_FILE}",
     """Print the best k sets of a file, with no broker.
 
     FILE may be gzipped, or - for standard input. It is streamed, so it may exceed memory.
@@ -129,6 +140,7 @@ _add_command(
     \b
     coverstream solve baskets.csv --k 5
     coverstream solve sales.csv --id-column order --element-column product
+    coverstream solve views.csv --time-column time --window 7d
     coverstream solve edges.txt --graph incident --objective unique --k 400""",
     "FILE",
 )
@@ -140,19 +152,21 @@ _add_command(
     A restart resumes from the last checkpoint. A second run of the same job waits as a standby.
 
     \b
+    coverstream run --input-topic views --id-field channel --member-field viewer --window 24h
     coverstream run --input-topic channels --k 10
     coverstream run --input-topic channels --stream upsert --state-dir state""",
 )
 _add_command(
     "send",
-    f"{Groups.BROKER} delete partitions output_format on_invalid delivery_timeout json "
-    f"{Groups.FILE}",
+    f"{Groups.BROKER} delete members partitions output_format on_invalid delivery_timeout json "
+    f"{Groups.DATED_FILE}",
     """Produce a file's sets or events to the input topic.
 
     Records are keyed by id, and partitioned as a Java producer would.
 
     \b
-    coverstream send baskets.csv --input-topic sets""",
+    coverstream send baskets.csv --input-topic sets
+    coverstream send views.csv --input-topic views --members --time-column time""",
     "FILE",
 )
 _add_command(
@@ -179,7 +193,8 @@ _add_command(
 )
 _add_command(
     "plan",
-    f"sets mean_set_size {Groups.KERNEL} memory_limit on_invalid json {Groups.FILE}",
+    f"sets mean_set_size {Groups.KERNEL} {Groups.WINDOW} memory_limit on_invalid json "
+    f"{Groups.DATED_FILE}",
     """Compare the kernels' memory and guarantees.
 
     Sizes are measured from FILE, or given by flags. With both FILE and --sets, the file is treated

@@ -20,9 +20,12 @@ def _setting(default: Any, kind: Any, metavar: str | None, text: str, shown: str
 
     `kind` is a Click type, or a function that parses the value. `text` is the help. `shown` is the
     default as the help states it, where that differs from the plain value.
+
+    A setting whose default is the empty tuple may be given several times.
     """
-    shown = shown or ("" if default is None or default is False else str(default))
-    metadata = {"kind": kind, "metavar": metavar, "help": text, "shown": shown}
+    repeats = default == ()
+    shown = shown or ("" if default is None or default is False or repeats else str(default))
+    metadata = {"kind": kind, "metavar": metavar, "help": text, "shown": shown, "repeats": repeats}
     return field(default=default, metadata=metadata)
 
 
@@ -67,11 +70,12 @@ class Settings:
         "Count the elements that the chosen sets cover, or those that they cover exactly once.",
     )
     kernel: str = _setting(
-        "largest",
-        Choice("largest", "exact", "matching", "sieve", "all"),
+        "",
+        Choice("largest", "exact", "matching", "sieve", "all", "sample"),
         None,
         "The algorithm that decides which sets to keep. `coverstream plan` compares the kernels "
         "on your data.",
+        "largest, or sample for members",
     )
     stream: str = _setting(
         "",
@@ -79,8 +83,8 @@ class Settings:
         None,
         "How sets are deleted. retract: a delete repeats its set's id and elements. append: there "
         "are only inserts. upsert: the last event for an id wins, and a delete needs only the "
-        "id.",
-        "retract, or append where the kernel or the file takes no deletes",
+        "id. For members, the same holds of each pair.",
+        "retract for sets and upsert for members, or append where there can be no deletes",
     )
     epsilon: float = _setting(0.1, float, "E", "The accuracy ε. A smaller value takes more memory.")
     max_set_size: int | None = _setting(
@@ -100,8 +104,9 @@ class Settings:
         None,
         _COUNT,
         "N",
-        "How many of the largest sets the kernel must be able to recover.",
-        "max(1024, 20k)",
+        "How many of the largest sets the kernel must be able to recover. For the sample kernel, "
+        "the most pairs in the sample, below which the answer is exact.",
+        "max(1024, 20k) sets, or 250,000 pairs",
     )
     seed: int = _setting(2021, click.IntRange(0, 2**64 - 1), "N", "The seed of every hash.")
     solve_time: float = _setting(
@@ -121,8 +126,8 @@ class Settings:
         None,
         Path,
         "DIR",
-        "Keep state in this directory instead of in the topic <job>.state. An upsert stream needs "
-        "this setting.",
+        "Keep state in this directory instead of in the topic <job>.state. An upsert stream of "
+        "whole sets needs this setting.",
     )
     memory_limit: int = _setting(
         2**30,
@@ -154,7 +159,11 @@ class Settings:
     )
 
     op_field: str = _setting(
-        "op", str, "PATH", "The field that holds an event's op. Dots reach into nested maps."
+        "op",
+        str,
+        "PATH",
+        "The field that holds an event's op, or none if every event is an insert. Dots reach "
+        "into nested maps.",
     )
     id_field: str = _setting(
         "id", str, "PATH", "The field that holds an event's id, such as payload.channel."
@@ -162,11 +171,62 @@ class Settings:
     elements_field: str = _setting(
         "elements", str, "PATH", "The field that holds an event's list of elements."
     )
+    member_field: str = _setting(
+        "",
+        str,
+        "PATH",
+        "The field that holds the member who joins or leaves the set at --id-field. Either field "
+        "may hold a list.",
+    )
+    where: tuple[tuple[str, str], ...] = _setting(
+        (),
+        values.condition,
+        "PATH=VALUE",
+        "Keep only the events or rows with this value, compared as text. Repeated, it means "
+        '"or" for one path and "and" for several.',
+    )
     insert_op: str = _setting(
         "insert", str, "WORDS", "The ops that mean insert, separated by commas."
     )
     delete_op: str = _setting(
         "delete", str, "WORDS", "The ops that mean delete, separated by commas."
+    )
+
+    window: float | None = _setting(
+        None, values.duration, "DURATION", "Count only the events of this last span, such as 24h."
+    )
+    window_step: float | None = _setting(
+        None,
+        values.duration,
+        "DURATION",
+        "How far the window moves at a time. It must divide the window.",
+        "a sixtieth of the window",
+    )
+    window_end: str = _setting(
+        "",
+        Choice("latest", "now"),
+        None,
+        "Where the window ends. latest: after the latest time seen. now: after the clock, so that "
+        "it moves on although no record arrives.",
+        "latest",
+    )
+    time_field: str = _setting(
+        "",
+        str,
+        "PATH",
+        "The field that holds an event's time, as ISO 8601 or as a number.",
+        "the record's timestamp",
+    )
+    time_column: str | None = _setting(
+        None, str, "COLUMN", "The column of the rows' times: its name, or its number from 1."
+    )
+    time_format: str = _setting(
+        "",
+        str,
+        "FORMAT",
+        "How times are written: day-first, month-first, a pattern such as '%d/%m/%Y %H:%M', or "
+        "the unit of a number: seconds, milliseconds, microseconds or nanoseconds.",
+        "detected",
     )
 
     format: str | None = _setting(
@@ -210,6 +270,7 @@ class Settings:
     )
 
     delete: bool = _setting(False, bool, None, "Send the file's sets as deletes.")
+    members: bool = _setting(False, bool, None, "Send a record for each pair of id and member.")
     partitions: int | None = _setting(
         None,
         click.IntRange(1, 10**5),
@@ -264,17 +325,21 @@ class Groups:
 
     BROKER = "bootstrap_servers oauth_token_provider input_topic"
     KERNEL = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
-    EVENTS = "op_field id_field elements_field insert_op delete_op"
+    EVENTS = "op_field id_field elements_field insert_op delete_op where"
+    TIMES = "time_field time_format"
+    WINDOW = "window window_step window_end"
     FILE = f"format id_column element_column graph header delimiter encoding {EVENTS}"
-    JOB = f"{BROKER} job {KERNEL} snapshot_interval until_end on_invalid memory_limit"
+    DATED_FILE = f"{FILE} member_field time_column {TIMES}"
+    """These describe a file whose rows may also be members, and may have times."""
+    JOB = f"{BROKER} job {KERNEL} {WINDOW} snapshot_interval until_end on_invalid memory_limit"
     """Both `run` and `combine` take these, which describe the job."""
-    RUNTIME = f"metrics_address delivery_timeout {EVENTS}"
+    RUNTIME = f"metrics_address delivery_timeout {EVENTS} member_field {TIMES}"
     """Both `run` and `combine` take these too, and list them last."""
     RUN = f"{JOB} output_topic output_format solve_time checkpoint_interval state_dir combined"
 
 
 CATALOGUE = {item.name: item.metadata for item in fields(Settings) if item.metadata}
-"""This maps each setting's name to its `kind`, `metavar`, `help` and `shown` default."""
+"""This maps each setting's name to its `kind`, `metavar`, `help`, `shown` and `repeats`."""
 
 
 def flag_of(name: str) -> str:

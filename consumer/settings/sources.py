@@ -52,7 +52,7 @@ def load_settings(
     layers = (
         _flattened(kafka_table),
         _environment_properties(environ),
-        _flag_properties(flags.get("kafka", ())),
+        _flag_properties(flags.get("kafka") or ()),
     )
     kafka = dict(_resolve_property(key, value) for layer in layers for key, value in layer)
     if "bootstrap.servers" in kafka:
@@ -95,6 +95,14 @@ def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, Any, st
 
 
 def _convert(name: str, value: Any, place: str) -> Any:
+    """Parse a value. A setting that repeats takes a list, or text with a value on each line."""
+    if not CATALOGUE[name]["repeats"]:
+        return _convert_one(name, value, place)
+    items = value if isinstance(value, list) else _as_text(value).strip().splitlines()
+    return tuple(_convert_one(name, item, place) for item in items)
+
+
+def _convert_one(name: str, value: Any, place: str) -> Any:
     try:
         return click.types.convert_type(CATALOGUE[name]["kind"]).convert(
             _as_text(value), None, None

@@ -30,13 +30,37 @@ class Choice(click.Choice[str]):
 
 
 def seconds(text: str) -> float:
+    """Parse an interval or a time limit."""
+    if (value := duration(text)) > 1e7:
+        raise ValueError(f"{text!r} is not a duration of at most 115 days; use a shorter one")
+    return value
+
+
+def duration(text: str) -> float:
+    """Parse a number of seconds, or a duration with a unit, into seconds."""
     try:
         value = float(text)
     except ValueError:
-        value = math.nan
-    if not 0 < value <= 1e7:
-        raise ValueError(f"{text!r} is not a duration; use seconds above 0, such as 5 or 0.5")
+        from algorithms.model.durations import seconds_in  # Imported late, as it loads Numba.
+
+        value = seconds_in(text)
+    if not 0 < value < math.inf:
+        raise ValueError(
+            f"{text!r} is not a duration; use seconds above 0, such as 5 or 0.5, or a number with "
+            "a unit, such as 90s, 15m, 24h or 7d"
+        )
     return value
+
+
+def condition(text: str) -> tuple[str, str]:
+    """Split PATH=VALUE at its first equals sign."""
+    path, equals, value = text.partition("=")
+    if not (equals and path.strip()) or path.endswith(("!", "<", ">")) or value.startswith("="):
+        raise ValueError(
+            f"{text!r} is not a condition; write a field or a column, one equals sign and the "
+            "value to keep, such as type=view"
+        )
+    return path.strip(), value.strip()
 
 
 def size(text: str) -> int:
