@@ -47,6 +47,13 @@ class Columns(NamedTuple):
     elements: Words
     element_offsets: Ints
     """These offsets divide the fingerprints in `elements` into rows in the same way."""
+    times: Ints
+    """A time is in milliseconds. It is NO_TIME if absent, and UNREAD if Python must read it."""
+    time_spans: Ints
+    """For an UNREAD time, a row holds the start and the end of its text in the buffer.
+
+    The end is negated if the bytes are a MessagePack value instead of text.
+    """
     faults: Ints
     """This holds each record's first fault, or VALID."""
     fault_numbers: Ints
@@ -55,16 +62,18 @@ class Columns(NamedTuple):
     """This holds a bad element's number from 1, or where an unknown op starts in the buffer."""
 
     @classmethod
-    def empty(cls, rows: int, elements: Words) -> "Columns":
+    def empty(cls, rows: int, elements: Words, spare_id_bytes: int = 0) -> "Columns":
         """Allocate columns for `rows` records. Their fingerprints will go into `elements`."""
         return cls(
             signs=np.empty(rows, np.int64),
             has_id=np.empty(rows, bool),
-            ids=np.empty(rows * MAX_ID_BYTES, np.uint8),
+            ids=np.empty(rows * MAX_ID_BYTES + spare_id_bytes, np.uint8),
             id_offsets=np.zeros(rows + 1, np.int64),
             has_elements=np.empty(rows, bool),
             elements=elements,
             element_offsets=np.zeros(rows + 1, np.int64),
+            times=np.empty(rows, np.int64),
+            time_spans=np.empty((rows, 2), np.int64),
             faults=np.empty(rows, np.int64),
             fault_numbers=np.zeros(rows, np.int64),
             fault_places=np.zeros(rows, np.int64),

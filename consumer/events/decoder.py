@@ -1,18 +1,23 @@
 """Decodes a batch of records. An invalid record is set aside, and does not affect the others."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from algorithms.arrays.compiled import Ints
 from algorithms.model.batch import Batch
 from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.model.shape import KernelShape
+from algorithms.model.times import TimeReader
 from consumer.events import faults
 from consumer.events.columns import Buffer, Columns, Payloads
+from consumer.events.conditions import RecordFilter
 from consumer.events.envelopes.base import Envelope
+from consumer.events.event_times import EventTimes
 from consumer.events.faults import FaultExplainer, Rejection
 from consumer.events.framing import PADDING
+from consumer.events.hints import FAULTS_WITH_HINTS, hint_for
 from consumer.events.scanner import Scanner
 
 
@@ -25,31 +30,60 @@ class Decoded:
     """The rejections are in the order of their records."""
     nbytes: int
     """This is the total size of the records' values, valid or not."""
+    skipped: int = 0
+    """This many records were left out by the filter."""
 
 
 class Decoder:
-    """Runs records through the scanner and the envelope. Only one thread may use it at a time."""
+    """Runs records through the scanner and the envelope. Only one thread may use it at a time.
 
-    def __init__(self, shape: KernelShape, envelope: Envelope) -> None:
-        self._scanner, self._envelope = Scanner(envelope.field_names, shape.seed), envelope
-        self._explainer = FaultExplainer(envelope.field_names)
+    Events get a time only if `times` is given. With `hints`, the first rejection for a missing
+    field in each call also says which fields the record has.
+    """
+
+    def __init__(
+        self,
+        shape: KernelShape,
+        envelope: Envelope,
+        times: TimeReader | None = None,
+        record_filter: RecordFilter | None = None,
+        hints: bool = False,
+    ) -> None:
+        names = envelope.field_names
+        self._scanner = Scanner(names, shape.seed, times or TimeReader())
+        self._times = EventTimes(times, bool(names.time_field)) if times else None
+        self._envelope, self._filter, self._hints = envelope, record_filter, hints
+        self._explainer = FaultExplainer(names)
         self._size_limit = shape.size_limit
 
-    def decode(self, values: Payloads, keys: Callable[[], Payloads]) -> Decoded:
+    def decode(
+        self,
+        values: Payloads,
+        keys: Callable[[], Payloads],
+        timestamps: Callable[[], Ints] | None = None,
+    ) -> Decoded:
         """Decode records' values. An invalid record becomes a rejection, and raises nothing.
 
-        `keys` returns the records' keys, and is called only if the envelope needs them.
+        `keys` and `timestamps` return those of the records, and are called only if they are needed.
         """
         buffer = Buffer.of(values)
-        found = self._scanner.scan(buffer)
+        left_out = self._filter.left_out(buffer) if self._filter else None
+        found, texts = self._scanner.scan(buffer), dict[int, str]()
+        if left_out is not None:
+            found.faults[left_out] = faults.FILTERED_OUT
         batch = self._envelope.interpret(found, keys)
         self._reject_large_sets(batch, found)
-        rejections = [
-            self._explain(buffer, found, row) for row in np.flatnonzero(found.faults).tolist()
-        ]
-        if rejections:
-            batch = batch.take(np.flatnonzero(found.faults == faults.VALID))
-        return Decoded(batch, rejections, len(buffer.data) - PADDING)
+        if self._times:
+            times, texts = self._times.read(
+                buffer, found, timestamps or (lambda: np.full(len(values), -1))
+            )
+            batch = replace(batch, times=times)
+        if not found.faults.any():
+            return Decoded(batch, [], len(buffer.data) - PADDING)
+        rejections = list(self._explain(values, buffer, found, texts))
+        batch = batch.take(np.flatnonzero(found.faults == faults.VALID))
+        skipped = len(values) - len(batch) - len(rejections)
+        return Decoded(batch, rejections, len(buffer.data) - PADDING, skipped)
 
     def _reject_large_sets(self, batch: Batch, found: Columns) -> None:
         """Reject sets larger than --max-set-size. A repeated element counts once."""
@@ -59,13 +93,19 @@ class Decoder:
             found.reject(large, faults.ABOVE_MAX_SET_SIZE)
             found.fault_numbers[large] = batch.sets.sizes[large]
 
-    def _explain(self, buffer: Buffer, found: Columns, row: int) -> Rejection:
-        fault, number, place = (
-            int(found.faults[row]),
-            int(found.fault_numbers[row]),
-            int(found.fault_places[row]),
-        )
-        op = buffer.data[place : place + min(number, 40)] if fault == faults.UNKNOWN_OP else b""
-        return self._explainer.explain(
-            row, fault, number, place, bytes(op).decode(errors="replace")
-        )
+    def _explain(
+        self, values: Payloads, buffer: Buffer, found: Columns, texts: dict[int, str]
+    ) -> Iterator[Rejection]:
+        unhinted = set(FAULTS_WITH_HINTS if self._hints else ())
+        invalid = (found.faults != faults.VALID) & (found.faults != faults.FILTERED_OUT)
+        for row in np.flatnonzero(invalid).tolist():
+            fault, text = int(found.faults[row]), texts.get(row, "")
+            number, place = int(found.fault_numbers[row]), int(found.fault_places[row])
+            if fault == faults.UNKNOWN_OP:
+                text = bytes(buffer.data[place : place + min(number, 40)]).decode(errors="replace")
+            rejection = self._explainer.explain(row, fault, number, place, text)
+            if fault in unhinted:
+                unhinted.remove(fault)
+                hint = hint_for(values[row], self._envelope.field_names)
+                rejection = replace(rejection, message=rejection.message + hint)
+            yield rejection

@@ -31,8 +31,23 @@ MAX_DEPTH = 32
     ABOVE_MAX_SET_SIZE,
     DELETE_IN_APPEND,
     DELETE_WITHOUT_ELEMENTS,
-) = range(21)
-"""Checkpoints store these numbers, so a new fault goes at the end."""
+    NO_MEMBER,
+    NO_MEMBERS,
+    MEMBER_TYPE,
+    TOO_MANY_PAIRS,
+    NULL_MEMBER_EVENT,
+    NO_MEMBER_ID,
+    NO_TIME,
+    NO_TIMESTAMP,
+    TIME_TYPE,
+    BAD_TIME,
+    TIME_AHEAD,
+    FILTERED_OUT,
+) = range(33)
+"""Checkpoints store these numbers, so a new fault goes at the end.
+
+FILTERED_OUT marks a record that --where leaves out, which is skipped and not rejected.
+"""
 
 _SEND_MAP = "send a MessagePack map or a JSON object"
 _MESSAGES: dict[str, dict[int, str]] = {
@@ -52,12 +67,24 @@ _MESSAGES: dict[str, dict[int, str]] = {
         ELEMENTS_TYPE: "{elements_field!r} is {kind}; use a list, "
         "or name another field with --elements-field",
         ELEMENT_TYPE: "element {place} is {kind}; use text, bytes or 64-bit integers",
+        MEMBER_TYPE: "{member_field!r} is {kind}; use text, a 64-bit integer or a list of them, "
+        "or name another field with --member-field",
+        TIME_TYPE: "{time_field!r} is {kind}, which is not a time; use ISO 8601 or a number, "
+        "or name another field with --time-field",
+        BAD_TIME: "{text}",
     },
     "missing_field": {
         NO_OP: "there is no {op_field!r}; add it, or name its field with --op-field",
         NO_ID: "there is no {id_field!r} and no key; add one, or name its field with --id-field",
         NO_ELEMENTS: "the insert has no {elements_field!r}; add the list, "
         "or name its field with --elements-field",
+        NO_MEMBER: "there is no {member_field!r}; add it, or name its field with --member-field",
+        NO_MEMBERS: "there is no list {elements_field!r}; name the field of the member who joins "
+        "or leaves with --member-field",
+        NO_MEMBER_ID: "there is no {id_field!r}; add it, or name its field with --id-field",
+        NO_TIME: "there is no {time_field!r}; add it, or name its field with --time-field",
+        NO_TIMESTAMP: "the record has no timestamp; name a field that holds the time with "
+        "--time-field",
     },
     "past_limit": {
         RECORD_TOO_LARGE: "the record has {number:,} bytes, and the limit is 16 MiB; split the set",
@@ -66,12 +93,17 @@ _MESSAGES: dict[str, dict[int, str]] = {
         ID_TOO_LONG: f"the id has {{number:,}} bytes, and the limit is {MAX_ID_BYTES}; shorten it",
         ABOVE_MAX_SET_SIZE: "the set has {number:,} elements, above --max-set-size; raise that, "
         "or leave the set out",
+        TOO_MANY_PAIRS: f"the ids and members make more than {MAX_SET_SIZE:,} pairs; split them",
+        TIME_AHEAD: "the time {text} is more than an hour ahead of the clock; correct it or the "
+        "clock, and give its zone if that is not UTC",
     },
     "wrong_stream": {
         NULL_VALUE: "the value is null, which deletes its key only with --stream upsert",
         DELETE_IN_APPEND: "an append stream takes no deletes; use --stream retract or upsert",
         DELETE_WITHOUT_ELEMENTS: "the delete has no {elements_field!r}; repeat the set's elements, "
         "or use --stream upsert to delete by id",
+        NULL_MEMBER_EVENT: "the value is null, so it names no member; send a delete with the id "
+        "and the member",
     },
 }
 REASONS = tuple(_MESSAGES)
@@ -102,7 +134,8 @@ class FaultExplainer:
         """Return the rejection for the record at `index`.
 
         `number` is a token kind, a size or a byte position, as the fault's message needs. `place`
-        is the number of a bad element, and `text` is an unknown op.
+        is the number of a bad element, and `text` is an unknown op or says what is wrong with a
+        time.
         """
         reason, template = _BY_FAULT[fault]
         kind = KIND_NAMES[number] if "{kind}" in template else ""

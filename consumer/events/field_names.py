@@ -1,4 +1,4 @@
-"""Names the fields in which an event keeps its op, id and elements."""
+"""Names the fields in which an event keeps its op, id, elements and time."""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -15,34 +15,61 @@ class FieldNames:
     """
 
     op_field: str = "op"
+    """This is "none" if events have no op."""
     id_field: str = "id"
     elements_field: str = "elements"
     insert_op: str = "insert"
     delete_op: str = "delete"
     """Either op may be several words, separated by commas. Letter case is ignored."""
+    member_field: str = ""
+    """If this is given, it takes the place of `elements_field`, and may hold a single value."""
+    time_field: str = ""
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         return cls(**{item.name: getattr(settings, item.name) for item in fields(cls)})
 
     def __post_init__(self) -> None:
-        paths = self.paths
+        if self.member_field and self.elements_field != FieldNames.elements_field:
+            raise BadInput(
+                "--member-field and --elements-field contradict each other; keep the first if "
+                "members join a set one event after another, or the second if an event is a "
+                "whole set"
+            )
+        paths = [path for path in self.paths if path]
         for first, path in enumerate(paths):
             if not all(path) or any(
                 path == p[: len(path)] for p in paths[:first] + paths[first + 1 :]
             ):
                 raise BadInput(
-                    f"the field {'.'.join(path)!r} is empty, or overlaps another field; give "
-                    "--op-field, --id-field and --elements-field three separate paths, such as "
-                    "payload.id"
+                    f"the field {'.'.join(path)!r} is empty, or overlaps another field; give the "
+                    "op, the id, the elements or member, and the time separate paths, such as "
+                    "--id-field payload.id"
                 )
         if set(_words(self.insert_op)) & set(_words(self.delete_op)):
             raise BadInput("--insert-op and --delete-op share a word; give each its own")
 
     @property
+    def has_op(self) -> bool:
+        return self.op_field.lower() != "none"
+
+    @property
+    def needs_op(self) -> bool:
+        """Return whether an event without an op is invalid. Otherwise it is an insert."""
+        return self.has_op and not self.member_field
+
+    @property
     def paths(self) -> list[list[str]]:
-        """Return the paths of the op, the id and the elements, each split at its dots."""
-        return [field.split(".") for field in (self.op_field, self.id_field, self.elements_field)]
+        """Return the paths of the op, the id, the elements and the time, each split at its dots.
+
+        The path of a field that is not read is the empty list.
+        """
+        return [
+            self.op_field.split(".") if self.has_op else [],
+            self.id_field.split("."),
+            (self.member_field or self.elements_field).split("."),
+            self.time_field.split(".") if self.time_field else [],
+        ]
 
     @property
     def signs(self) -> dict[str, int]:

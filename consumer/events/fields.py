@@ -1,9 +1,10 @@
 """Matches map keys against the field names, and reads and checks an event's op and id.
 
-The fields' paths form a tree. Its root is the record's outer map, and its leaves are the op, the id
-and the elements. The scanner tracks which node of the tree each value belongs to.
+The fields' paths form a tree. Its root is the record's outer map, and its leaves are the op, the
+id, the elements and the time. The scanner tracks which node of the tree each value belongs to.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +12,28 @@ import numpy as np
 from algorithms.arrays.compiled import Bool, Bytes, Int, Ints, Word, Words, i64, inlined, u64
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import MAX_ID_BYTES
+from algorithms.model.time_parsing import UNREAD
 from consumer.events import faults
-from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
 
-OP, ID, ELEMENTS, ROOT = range(4)
+OP, ID, ELEMENTS, TIME, ROOT = range(5)
 """These are the tree's first nodes. Nodes for the maps that lead to nested fields follow them."""
 IGNORED = -1
 """This stands in for the node of a value that is outside the tree."""
-_INSERT, _DELETE = -2, -3
+_NOTHING = -2
+"""This stands in for the parent of the root, and of a leaf that is not read."""
+_INSERT, _DELETE = -3, -4
 """The ops' words share the table of names, where they have one of these in place of a parent."""
-SIGN, ID_BYTES, SIZE, NUMBER, PLACE = range(5)
+SIGN, ID_BYTES, SIZE, NUMBER, PLACE, ID_COUNT, TIME_VALUE, TIME_START, TIME_END = range(9)
 """These index `Event.found`, which holds what is known of the current record.
 
 ID_BYTES is the id's length, and SIZE is the number of elements. Either is ABSENT if its field is
-missing or null. NUMBER and PLACE describe a fault, as in `Columns`.
+missing or null. NUMBER and PLACE describe a fault, as in `Columns`. ID_COUNT is the number of
+ids in a list of them. The last three hold the time, and where its text lies, as in `Columns`.
 """
+FOUND_LENGTH = TIME_END + 1
 ABSENT = -1
+NO_TIME = UNREAD + 1
 
 
 class Names(NamedTuple):
@@ -49,12 +55,16 @@ class Event(NamedTuple):
     elements: Words
 
 
-def names_of(field_names: FieldNames) -> Names:
-    nodes = [tuple(path) for path in field_names.paths] + [()]
+def names_of(leaves: Sequence[Sequence[str]], signs: Mapping[str, int]) -> Names:
+    """Build the tree whose first nodes have these paths. An empty path makes a node without a name.
+
+    The root is the node after them.
+    """
+    nodes = [tuple(path) for path in leaves] + [()]
     nodes += sorted({path[:depth] for path in nodes for depth in range(1, len(path))})
-    words = [path[-1] if path else "" for path in nodes] + list(field_names.signs)
-    parents = [nodes.index(path[:-1]) if path else IGNORED for path in nodes]
-    parents += [_INSERT if sign > 0 else _DELETE for sign in field_names.signs.values()]
+    words = [path[-1] if path else "" for path in nodes] + list(signs)
+    parents = [nodes.index(path[:-1], len(leaves)) if path else _NOTHING for path in nodes]
+    parents += [_INSERT if sign > 0 else _DELETE for sign in signs.values()]
     text = Ragged.of_bytes([word.encode() for word in words])
     return Names(text.data, text.offsets, np.array(parents))
 
@@ -75,7 +85,7 @@ def _is_name(names: Names, node: Int, data: Bytes, start: Int, length: Int, fold
 @inlined
 def child_node(names: Names, parent: Int, data: Bytes, start: Int, length: Int) -> Int:
     """Return the child of `parent` that a map's key names, or IGNORED if there is none."""
-    if parent >= ROOT:
+    if parent != IGNORED:
         for node in range(len(names.parents)):
             if names.parents[node] == parent and _is_name(names, node, data, start, length, False):
                 return node
@@ -103,13 +113,13 @@ def take_op(found: Ints, names: Names, data: Bytes, kind: Int, start: Int, lengt
 
 
 @inlined
-def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word) -> Int:
-    """Store an id's token in `event`, an integer as decimal text. Return a fault, or VALID."""
+def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word, at: Int) -> Int:
+    """Write an id's token to event.id[at:], an integer in decimal. Return a fault, or VALID."""
     length = i64(number)
     if kind == NULL:
         length = ABSENT
     elif kind <= NEGATIVE:
-        length = _write_decimal(event.id, number, kind == NEGATIVE)
+        length = _write_decimal(event.id[at:], number, kind == NEGATIVE)
     elif kind > BINARY:
         return record_fault(event.found, faults.ID_TYPE, kind)
     elif length > MAX_ID_BYTES:
@@ -117,9 +127,9 @@ def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word) -> I
     elif kind == BINARY and not is_utf8(data, start, start + length):
         return faults.ID_NOT_TEXT
     else:
-        for at in range(length):
-            event.id[at] = data[u64(start + at)]
-    event.found[ID_BYTES] = length
+        for place in range(length):
+            event.id[u64(at + place)] = data[u64(start + place)]
+    event.found[ID_BYTES] = at + length
     return faults.VALID
 
 

@@ -1,4 +1,4 @@
-"""Scans the bytes of many records straight into columns of ops, ids and element fingerprints.
+"""Scans the bytes of many records straight into columns of ops, ids, fingerprints and times.
 
 The scanner extracts the fields that an envelope names. The envelope decides what they mean.
 
@@ -7,53 +7,60 @@ kernel. The compiled scan allocates nothing, so a record cannot make it use more
 record's own size allows.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from algorithms.arrays.compiled import (
     Bytes,
     Int,
     Ints,
-    Word,
     compiled,
     compiled_without_gil,
     i64,
     inlined,
     u64,
 )
-from algorithms.arrays.hashing import hash_integer, hash_text, salt_of
+from algorithms.arrays.hashing import salt_of
 from algorithms.model.sets import MAX_SET_SIZE
-from consumer.events import faults, fields, framing
+from algorithms.model.time_parsing import UNREAD
+from algorithms.model.times import TimeReader
+from consumer.events import faults, field_values, fields, framing, walk
 from consumer.events.columns import Buffer, Columns, Payloads
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
 from consumer.events.field_names import FieldNames
-from consumer.events.fields import ABSENT, ID_BYTES, IGNORED, SIGN, SIZE, Event, Names, record_fault
-from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, NULL, TEXT
-
-_KIND, _NODE, _ITEMS, _SEEN = range(4)
-_STACK_SHAPE = MAX_DEPTH, 4
-"""The stack has a row for each open map or list.
-
-A row holds the container's token kind, its node in the tree of field names, the item count from its
-token, and the number of items read so far.
-"""
-_LONG_LIST = 64
-"""In a list that declares at least this many items, runs of integers are read in bulk."""
-
-
-class Rules(NamedTuple):
-    """Holds the field names to look for, and the salt for the elements' fingerprints."""
-
-    names: Names
-    salt: Word
+from consumer.events.field_values import Rules
+from consumer.events.fields import (
+    ABSENT,
+    FOUND_LENGTH,
+    ID_BYTES,
+    ID_COUNT,
+    NO_TIME,
+    SIGN,
+    SIZE,
+    TIME_END,
+    TIME_START,
+    TIME_VALUE,
+    Event,
+    record_fault,
+)
+from consumer.events.framing.tokens import (
+    ARRAY,
+    BINARY,
+    BROKEN,
+    MAP,
+    NULL,
+)
 
 
 class Scanner:
     """Extracts fields from records' values. Only one thread may use a scanner at a time."""
 
-    def __init__(self, field_names: FieldNames, seed: int) -> None:
-        self._rules = Rules(fields.names_of(field_names), salt_of(seed))
+    def __init__(self, field_names: FieldNames, seed: int, times: TimeReader) -> None:
+        self._rules = Rules(
+            fields.names_of(field_names.paths, field_names.signs),
+            salt_of(seed),
+            bool(field_names.member_field),
+            -1 if times.pattern else times.per_second,
+        )
         self._elements = np.empty(0, np.uint64)
 
     def scan(self, values: Buffer) -> Columns:
@@ -63,84 +70,18 @@ class Scanner:
         """
         if len(self._elements) < len(values.data):  # An element takes at least one byte.
             self._elements = np.empty(2 * len(values.data), np.uint64)
-        out = Columns.empty(len(values.lengths), self._elements)
-        _scan_values(
-            values, self._rules, out, np.zeros(5, np.int64), np.zeros(_STACK_SHAPE, np.int64)
-        )
+        # A list of ids becomes at most four times as long when its integers are written as text.
+        spare_id_bytes = 4 * len(values.data) if self._rules.members else 0
+        out = Columns.empty(len(values.lengths), self._elements, spare_id_bytes)
+        _scan_values(values, self._rules, out, np.zeros(FOUND_LENGTH, np.int64), walk.new_stack())
         return out
 
 
 def scan_ids(texts: Payloads) -> Columns:
     """Read each whole byte string as an id, and return a row for each. A null gets NO_ID."""
     out = Columns.empty(len(texts), np.empty(0, np.uint64))
-    _scan_ids(Buffer.of(texts), out, np.zeros(5, np.int64))
+    _scan_ids(Buffer.of(texts), out, np.zeros(FOUND_LENGTH, np.int64))
     return out
-
-
-@inlined
-def _take_elements(
-    event: Event, data: Bytes, at: Int, end: Int, framed_as: Int, items: Int, salt: Word
-) -> tuple[Int, Int]:
-    """Fingerprint a list's items. Return a fault or VALID, and the position after the list."""
-    if items > MAX_SET_SIZE:
-        return faults.TOO_MANY_ELEMENTS, at
-    size = 0
-    while size <= MAX_SET_SIZE:
-        more, at = framing.next_item(framed_as, data, at, end, False, size, items)
-        if more <= 0:
-            event.found[SIZE] = size
-            return record_fault(event.found, MALFORMED if more else VALID, at), at
-        last = at
-        kind, at, start, number = framing.token(framed_as, data, at, end)
-        if kind <= NEGATIVE:
-            event.elements[size] = hash_integer(number, kind == NEGATIVE, salt)
-            if items >= _LONG_LIST:
-                run = event.elements[size + 1 : items]
-                count, at = framing.integer_run(framed_as, data, last, at, end, run)
-                for place in range(count):
-                    run[place] = hash_integer(run[place], False, salt)
-                size += count
-        elif kind <= BINARY:
-            event.elements[size] = hash_text(data, start, start + i64(number), salt)
-        elif kind == BROKEN:
-            return record_fault(event.found, MALFORMED, at), at
-        else:
-            event.found[fields.PLACE] = size + 1
-            return record_fault(event.found, faults.ELEMENT_TYPE, kind), at
-        size += 1
-    return faults.TOO_MANY_ELEMENTS, at
-
-
-@inlined
-def _next_value(
-    data: Bytes, at: Int, end: Int, framed_as: Int, stack: Ints, depth: Int, names: Names
-) -> tuple[Int, Int, Int]:
-    """Move to the next value, past its key and past the ends of finished containers.
-
-    Return the value's position, depth and node. The depth is 0 when the outer map has ended, and -1
-    if the bytes are malformed.
-    """
-    while depth:
-        top = stack[depth - 1]
-        more, at = framing.next_item(
-            framed_as, data, at, end, top[_KIND] == MAP, top[_SEEN], top[_ITEMS]
-        )
-        if more < 0:
-            return at, -1, IGNORED
-        if not more:
-            depth -= 1
-            continue
-        top[_SEEN] += 1
-        if top[_KIND] != MAP:
-            break
-        kind, at, start, number = framing.token(framed_as, data, at, end)
-        after = framing.after_key(framed_as, data, at, end, kind)
-        if after < 0:
-            return at, -1, IGNORED
-        if kind != TEXT and kind != BINARY:
-            return after, depth, IGNORED
-        return after, depth, fields.child_node(names, top[_NODE], data, start, i64(number))
-    return at, depth, IGNORED
 
 
 @inlined
@@ -149,7 +90,8 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
     framed_as, at = framing.detect(data, at, end)
     depth, node, fault = i64(0), i64(fields.ROOT), i64(VALID)
     while True:
-        kind, at, start, number = framing.token(framed_as, data, at, end)
+        before, token = at, framing.token(framed_as, data, at, end)
+        kind, at, start, number = token
         if kind == BROKEN:
             return record_fault(event.found, MALFORMED, at)
         if depth == MAX_DEPTH and (kind == MAP or kind == ARRAY):  # noqa: SIM109
@@ -157,21 +99,28 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
         if node == fields.ROOT and kind != MAP:
             return record_fault(event.found, faults.NOT_A_MAP, kind)
         if node == fields.OP:
-            fault = fields.take_op(event.found, rules.names, data, kind, start, i64(number))
+            if kind != NULL or not rules.members:
+                fault = fields.take_op(event.found, rules.names, data, kind, start, i64(number))
+        elif node == fields.ID and kind == ARRAY and rules.members:
+            fault, at = field_values.take_id_list(event, data, at, end, framed_as, i64(number))
         elif node == fields.ID:
-            fault = fields.take_id(event, data, kind, start, number)
+            event.found[ID_COUNT] = 1
+            fault = fields.take_id(event, data, kind, start, number, i64(0))
         elif node == fields.ELEMENTS and kind == ARRAY:
-            fault, at = _take_elements(event, data, at, end, framed_as, i64(number), rules.salt)
+            fault, at = field_values.take_elements(
+                event, data, at, end, framed_as, i64(number), rules.salt
+            )
         elif node == fields.ELEMENTS:
-            event.found[SIZE] = ABSENT
-            fault = record_fault(event.found, VALID if kind == NULL else faults.ELEMENTS_TYPE, kind)
+            fault = field_values.take_single(event, data, kind, start, number, rules)
+        elif node == fields.TIME:
+            fault = field_values.take_time(
+                event.found, data, before, token, framed_as, rules.per_second
+            )
         elif kind == MAP or kind == ARRAY:  # noqa: SIM109
-            top = stack[depth]
-            top[_KIND], top[_NODE], top[_ITEMS], top[_SEEN] = kind, node, i64(number), 0
-            depth += 1
+            depth = walk.enter(stack, depth, kind, node, i64(number))
         if fault:
             return fault
-        at, depth, node = _next_value(data, at, end, framed_as, stack, depth, rules.names)
+        at, depth, node = walk.next_value(data, at, end, framed_as, stack, depth, rules.names)
         if depth <= 0:
             at = framing.after_value(framed_as, data, at, end)
             return record_fault(event.found, MALFORMED if depth or at < end else VALID, at)
@@ -189,7 +138,17 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
     fault = _read_value(event, data, at, at + length, stack, rules)
     if fault == MALFORMED:
         event.found[fields.NUMBER] -= at  # The message counts bytes from the record's start.
+    if not fault and event.found[ID_COUNT] * event.found[SIZE] > MAX_SET_SIZE:
+        return faults.TOO_MANY_PAIRS
+    if not event.found[ID_COUNT]:  # An empty list of ids makes no pair.
+        event.found[SIZE] = min(0, event.found[SIZE])
     return fault
+
+
+@inlined
+def _start_row(found: Ints) -> None:
+    found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
+    found[ID_COUNT], found[TIME_VALUE] = 1, NO_TIME
 
 
 @inlined
@@ -198,7 +157,9 @@ def _finish_row(out: Columns, row: Int, found: Ints, fault: Int) -> None:
     out.signs[row], out.has_id[row], out.has_elements[row] = found[SIGN], id_bytes >= 0, size >= 0
     out.id_offsets[row + 1] = out.id_offsets[row] + max(0, id_bytes)
     out.element_offsets[row + 1] = out.element_offsets[row] + max(0, size)
-    out.faults[row] = fault
+    out.faults[row], out.times[row] = fault, found[TIME_VALUE]
+    if found[TIME_VALUE] == UNREAD:
+        out.time_spans[row, 0], out.time_spans[row, 1] = found[TIME_START], found[TIME_END]
     if fault:
         out.fault_numbers[row], out.fault_places[row] = found[fields.NUMBER], found[fields.PLACE]
 
@@ -208,7 +169,7 @@ def _scan_values(values: Buffer, rules: Rules, out: Columns, found: Ints, stack:
     """Fill a row of `out` for each value. `found` and `stack` are scratch space."""
     at = i64(0)  # With a plain 0, Numba would compile each callee twice.
     for row in range(len(values.lengths)):
-        found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
+        _start_row(found)
         event = Event(
             found, out.ids[out.id_offsets[row] :], out.elements[out.element_offsets[row] :]
         )
@@ -221,10 +182,10 @@ def _scan_values(values: Buffer, rules: Rules, out: Columns, found: Ints, stack:
 def _scan_ids(texts: Buffer, out: Columns, found: Ints) -> None:
     at = i64(0)
     for row in range(len(texts.lengths)):
-        found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
+        _start_row(found)
         event, fault = Event(found, out.ids[out.id_offsets[row] :], out.elements), i64(faults.NO_ID)
         length = texts.lengths[row]
         if length >= 0:
-            fault = fields.take_id(event, texts.data, i64(BINARY), at, u64(length))
+            fault = fields.take_id(event, texts.data, i64(BINARY), at, u64(length), i64(0))
         _finish_row(out, row, found, fault)
         at += max(0, length)

@@ -3,8 +3,10 @@
 import time
 from collections.abc import Iterator, Mapping
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
+import numpy as np
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from consumer.errors import Failure, Stopped
@@ -15,6 +17,7 @@ from consumer.kafka.gaps import RESET_ADVICE, require_offsets
 from consumer.logs import RateLimitedLog, log
 
 if TYPE_CHECKING:  # The decoder imports Numba, which `coverstream watch` does not need.
+    from algorithms.arrays.compiled import Ints
     from consumer.events.decoder import Decoded, Decoder
 
 _BATCH_BYTES = 2**20
@@ -238,4 +241,13 @@ def describe_location(message: Any) -> str:
 
 def decode_messages(decoder: "Decoder", messages: list[Message]) -> "Decoded":
     values = list(map(Message.value, messages))
-    return decoder.decode(values, lambda: list(map(Message.key, messages)))
+    return decoder.decode(
+        values, lambda: list(map(Message.key, messages)), lambda: _timestamps(messages)
+    )
+
+
+def _timestamps(messages: list[Message]) -> "Ints":
+    """Return each record's timestamp in milliseconds, or -1 if it has none."""
+    return np.fromiter(
+        map(itemgetter(1), map(Message.timestamp, messages)), np.int64, len(messages)
+    )

@@ -32,12 +32,14 @@ class PlainEnvelope:
         self._reject_what_the_mode_forbids(found)
         ids = found.copy_ids()
         if not found.has_id.all():
-            ids = _with_keys_for_missing_ids(
+            ids = with_keys_for_missing_ids(
                 ids, found, record_keys.keys if record_keys else keys(), nulls
             )
         return Batch(found.signs, ids, found.copy_elements(), record_keys)
 
     def _reject_what_the_mode_forbids(self, found: Columns) -> None:
+        if not self.field_names.needs_op:
+            found.signs[found.signs == 0] = 1
         found.reject(found.signs == 0, faults.NO_OP)
         if not self.mode.accepts_deletes:
             found.reject(found.signs < 0, faults.DELETE_IN_APPEND)
@@ -47,7 +49,7 @@ class PlainEnvelope:
                 found.reject(~found.has_elements, faults.DELETE_WITHOUT_ELEMENTS)
 
 
-def _with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, nulls: Flags) -> Ragged:
+def with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, nulls: Flags) -> Ragged:
     """Return the ids, with the record's key in place of each missing id.
 
     A record whose key cannot serve gets a fault in `found`.

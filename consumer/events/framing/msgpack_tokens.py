@@ -1,8 +1,11 @@
 """Reads MessagePack one token at a time, without making Python objects."""
 
+import math
+
 import numpy as np
 
 from algorithms.arrays.compiled import Bool, Bytes, Int, Words, big_endian_word, i64, inlined, u64
+from algorithms.model.time_parsing import UNREAD, time_of_float, time_of_number
 from consumer.events.framing import tokens
 from consumer.events.framing.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 
@@ -82,3 +85,17 @@ def integer_run(data: Bytes, last: Int, at: Int, end: Int, out: Words) -> tuple[
             out[u64(count)] = big_endian_word(data, at + 1) >> u64(72 - 8 * step)
             count, at = count + 1, at + step
     return count, at
+
+
+@inlined
+def time(data: Bytes, at: Int, end: Int, per_second: Int) -> Int:
+    """Read the token data[at:end] as a double, or a timestamp of 32 or 64 bits, or else UNREAD."""
+    first, word = data[u64(at)], big_endian_word(data, max(at, end - 8))
+    if first == 0xCB:
+        exponent, fraction = i64(word >> u64(52)), word & u64(2**52 - 1) | u64(2**52)
+        return time_of_float(math.ldexp(float(fraction), exponent - 1075), per_second)
+    if first == 0xD6 and data[u64(at + 1)] == 0xFF:
+        return time_of_number(word >> u64(16) & u64(2**32 - 1), i64(0), i64(1))
+    if first == 0xD7 and data[u64(at + 1)] == 0xFF and word >> u64(34) < u64(10**9):
+        return time_of_number(word & u64(2**34 - 1), i64(word >> u64(34)) // 10**6, i64(1))
+    return UNREAD

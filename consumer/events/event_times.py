@@ -1,0 +1,63 @@
+"""Gives each event of a batch its time, from a field or from its record's timestamp."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import msgpack
+import numpy as np
+
+from algorithms.arrays.compiled import Ints
+from algorithms.errors import StreamError
+from algorithms.model import times
+from algorithms.model.time_parsing import LATEST, UNREAD
+from algorithms.model.times import TimeReader
+from algorithms.model.window import MAX_LEAD
+from consumer.events import faults
+from consumer.events.columns import Buffer, Columns
+from consumer.events.fields import NO_TIME
+from consumer.library_errors import message_with_flags
+
+
+@dataclass(frozen=True)
+class EventTimes:
+    reader: TimeReader
+    from_field: bool
+    """If this is false, an event's time is its record's timestamp."""
+
+    def read(
+        self, buffer: Buffer, found: Columns, timestamps: Callable[[], Ints]
+    ) -> tuple[Ints, dict[int, str]]:
+        """Return the times, and by row the text that the message for a bad time needs.
+
+        A record with a missing or bad time gets a fault in `found`.
+        """
+        texts = {}
+        if self.from_field:
+            values = found.times
+            found.reject(values == NO_TIME, faults.NO_TIME)
+            for row in np.flatnonzero((values == UNREAD) & (found.faults == faults.VALID)).tolist():
+                try:
+                    values[row] = self.reader.read(_value_at(buffer, *found.time_spans[row]))
+                except StreamError as error:
+                    found.faults[row], texts[row] = faults.BAD_TIME, message_with_flags(error)
+        else:
+            values = timestamps()
+            found.reject(values < 0, faults.NO_TIMESTAMP)
+        ahead = (values > times.now() + MAX_LEAD) & (found.faults == faults.VALID)
+        for row in np.flatnonzero(ahead).tolist():
+            moment = times.as_datetime(min(int(values[row]), LATEST))
+            found.faults[row], texts[row] = faults.TIME_AHEAD, times.iso_text(moment)
+        return values, texts
+
+
+def _value_at(buffer: Buffer, start: int, end: int) -> object:
+    raw = buffer.data[start : abs(end)].tobytes()
+    if end >= 0:
+        return raw.decode()
+    try:
+        value = msgpack.unpackb(raw, timestamp=3)
+    except (OverflowError, ValueError):
+        value = None
+    if value is None or isinstance(value, msgpack.ExtType):
+        raise StreamError("the time is an extension value, but no valid timestamp; send one")
+    return value
