@@ -109,7 +109,7 @@ class MemberStream(Stream):
         elif windowed:
             batch = replace(batch, times=np.full(len(batch), clock.now()))
         self._flush()
-        self._apply(batch)
+        self._kernel.update_at(clock.now(), batch)
 
     def _buffer_event(self, event: Event) -> None:
         self._pending_events.append(event)
@@ -120,15 +120,9 @@ class MemberStream(Stream):
         batch = Batch.of(self._pending_events, self._kernel.shape.seed)
         if self._kernel.window:
             batch = replace(batch, times=np.array(self._pending_times, np.int64))
-        self._apply(batch)
+        self._kernel.update_at(clock.now(), batch)
         self._pending_events, self._pending_times = [], []
         return self._kernel
-
-    def _apply(self, batch: Batch) -> None:
-        if window := self._kernel.window:
-            window.set_clock(clock.now(), follow=False)
-            batch = window.admit(batch)
-        self._kernel.update(batch)
 
 
 def _require_not_ahead(milliseconds: int) -> None:

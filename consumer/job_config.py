@@ -1,16 +1,20 @@
 """Builds a job's kernel, decoder and stream mode from its settings."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
-from algorithms.kernels import Kernel, create_kernel, takes_deletes
+from algorithms.kernels import Kernel, create_kernel, kernel_class, takes_deletes, takes_members
+from algorithms.model.shape import KernelShape
+from algorithms.model.times import TimeReader
+from algorithms.model.window import Window
 from algorithms.spec import Spec
+from consumer.errors import BadInput
+from consumer.events.conditions import RecordFilter, conditions_of
 from consumer.events.decoder import Decoder
 from consumer.events.envelopes import create_envelope
-from consumer.events.envelopes.base import Envelope
-from consumer.events.envelopes.plain import PlainEnvelope
 from consumer.events.field_names import FieldNames
-from consumer.settings.catalogue import Settings
+from consumer.logs import log
+from consumer.settings.catalogue import Settings, flag_of
 from consumer.stream_mode import StreamMode
 
 
@@ -21,28 +25,107 @@ class JobConfig:
     settings: Settings
     spec: Spec
     mode: StreamMode
-    envelope: Envelope
+    window: Window | None
 
     @classmethod
-    def of(cls, settings: Settings, *, may_delete: bool = True) -> Self:
+    def of(
+        cls,
+        settings: Settings,
+        *,
+        may_delete: bool = True,
+        holds_members: bool = False,
+        combined: bool = False,
+    ) -> Self:
         """Check and resolve the settings. Raises SpecError or BadInput if they cannot work.
 
-        Pass `may_delete=False` for input that cannot hold a delete. The stream mode then defaults
-        to append.
+        The keyword arguments describe the input and the job, and only choose the defaults of the
+        kernel and the stream mode.
         """
-        default = StreamMode.default(deletes_possible=may_delete and takes_deletes(settings.kernel))
+        kernel, window = _kernel_name(settings, holds_members), _window(settings)
+        members, names = takes_members(kernel), FieldNames.of(settings)
+        may_delete &= takes_deletes(kernel) and not window
+        may_delete &= not combined if members else names.has_op
+        default = StreamMode.default(deletes_possible=may_delete, members=members)
         mode = StreamMode(settings.stream or default)
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
-        spec = Spec(deletes=mode.accepts_deletes, **given)
-        return cls(settings, spec, mode, create_envelope(settings, mode))
+        given["kernel"] = kernel
+        config = cls(settings, Spec(deletes=mode.accepts_deletes, **given), mode, window)
+        kernel_class(config.shape)
+        TimeReader(settings.time_format)
+        return config
+
+    @property
+    def shape(self) -> KernelShape:
+        by_pair = self.members and self.mode.last_event_wins
+        return replace(self.spec.shape, last_event_wins=by_pair, window=self.window)
+
+    @property
+    def members(self) -> bool:
+        """Return whether an event's elements join or leave its set, instead of being all of it."""
+        return takes_members(self.spec.kernel)
+
+    @property
+    def needs_ledger(self) -> bool:
+        """Return whether the job must store the live sets, to learn what each event replaces."""
+        return self.mode.last_event_wins and not self.members
+
+    @property
+    def follows_clock(self) -> bool:
+        """Return whether the window moves with the clock although no record arrives."""
+        return self.settings.window_end == "now"
+
+    @property
+    def conditions_text(self) -> str:
+        """Return the conditions of --where as text that does not depend on their order."""
+        return " ".join(repr("=".join(pair)) for pair in sorted(set(self.settings.where)))
 
     def new_kernel(self) -> Kernel:
-        return create_kernel(self.spec.shape)
+        return create_kernel(self.shape)
 
     def new_decoder(self) -> Decoder:
         """Return a decoder for the records of the input topic."""
-        return Decoder(self.spec.shape, self.envelope)
+        settings = self.settings
+        names = FieldNames.of(settings if self.window else replace(settings, time_field=""))
+        return Decoder(
+            self.shape,
+            create_envelope(names, self.mode, members=self.members),
+            TimeReader(settings.time_format) if self.window else None,
+            RecordFilter(conditions_of(settings.where)) if settings.where else None,
+            hints=True,
+        )
 
-    def new_standard_decoder(self) -> Decoder:
-        """Return a decoder for records that coverstream makes itself, such as from a file."""
-        return Decoder(self.spec.shape, PlainEnvelope(FieldNames(), self.mode))
+    def new_standard_decoder(
+        self, *, single_members: bool = False, times: TimeReader | None = None, hints: bool = False
+    ) -> Decoder:
+        """Return a decoder for records that coverstream makes itself, such as from a file.
+
+        Their fields are `op`, `id`, either `member` or `elements`, and with `times` also `time`.
+        """
+        names = FieldNames(member_field="member" * single_members, time_field="time" * bool(times))
+        envelope = create_envelope(names, self.mode, members=self.members)
+        return Decoder(self.shape, envelope, times, hints=hints)
+
+    def warn_of_unused_times(self) -> None:
+        names = "time_field", "time_column", "time_format"
+        given = [flag_of(name) for name in names if getattr(self.settings, name)]
+        if given and not self.window:
+            log.warning("there is no --window, so every event counts and %s is ignored", given[0])
+
+
+def _kernel_name(settings: Settings, holds_members: bool) -> str:
+    name = settings.kernel or ("sample" if settings.member_field or holds_members else "largest")
+    if settings.member_field and not takes_members(name):
+        raise BadInput(
+            f"the {name} kernel needs whole sets, and --member-field gives one member at a time; "
+            "use --kernel sample, or --elements-field if each event is a whole set"
+        )
+    return name
+
+
+def _window(settings: Settings) -> Window | None:
+    if settings.window is not None:
+        return Window.of(settings.window, settings.window_step)
+    if settings.window_step or settings.window_end:
+        flag = "--window-step" if settings.window_step else "--window-end"
+        raise BadInput(f"{flag} is given without a window; add one, such as --window 24h")
+    return None

@@ -13,9 +13,16 @@ Snapshot: TypeAlias = dict[str, Any]
 
 
 def leading_warning(snapshot: Snapshot) -> str | None:
-    """Return a warning to show above the answer if rejects outnumber live sets, or else None."""
+    """Return a warning to show above the answer if most records were rejected, or else None.
+
+    Rejects are compared with the live sets, unless events are members or expire. The snapshot of
+    such a job carries a warning of its own.
+    """
     rejected, live = snapshot.get("rejected"), snapshot["live_sets"]
-    if not (isinstance(rejected, int) and rejected > max(0, live)):
+    if snapshot["kernel"] == "sample" or snapshot.get("window"):
+        if all(warning["code"] != "mostly_rejected" for warning in snapshot["warnings"]):
+            return None
+    elif not (isinstance(rejected, int) and rejected > max(0, live)):
         return None
     found = (w["message"] for w in snapshot["warnings"] if w["code"] == "rejected_events")
     return f"Most of the input may be missing from this answer: {next(found, 'it is invalid')}"
@@ -35,6 +42,13 @@ _SCHEMA = {
     "warnings": [{"code": str, "message": str}],
     "offsets": dict,
 }
+_LATER_FIELDS = {
+    "lower_bound": int,
+    "total": int,
+    "skipped": int,
+    "window": {"start": str, "end": str},
+}
+"""These fields may be null, and the first release's snapshots lack them."""
 
 
 def decode(value: bytes | None) -> Snapshot | None:
@@ -45,6 +59,10 @@ def decode(value: bytes | None) -> Snapshot | None:
     except (RecursionError, TypeError, ValueError):
         return None
     if not _matches_schema(found, _SCHEMA):
+        return None
+    if not _matches_schema(
+        found, {n: s for n, s in _LATER_FIELDS.items() if found.get(n) is not None}
+    ):
         return None
     offsets_valid = all(
         key.isdecimal() and type(offset) is int for key, offset in found["offsets"].items()

@@ -18,8 +18,10 @@ class StreamMode(Enum):
     UPSERT = "upsert"
 
     @classmethod
-    def default(cls, *, deletes_possible: bool) -> "StreamMode":
-        return cls.RETRACT if deletes_possible else cls.APPEND
+    def default(cls, *, deletes_possible: bool, members: bool) -> "StreamMode":
+        if not deletes_possible:
+            return cls.APPEND
+        return cls.UPSERT if members else cls.RETRACT
 
     @property
     def accepts_deletes(self) -> bool:
@@ -27,13 +29,9 @@ class StreamMode(Enum):
 
     @property
     def last_event_wins(self) -> bool:
-        """Return whether an event replaces all earlier events for its set.
+        """Return whether an event replaces all earlier events for its set, or for its pair.
 
-        If so, a delete needs no elements, a null value is a delete, and compaction loses nothing.
+        For whole sets, a delete then needs no elements, a null value is a delete, and compaction
+        loses nothing.
         """
         return self is StreamMode.UPSERT
-
-    @property
-    def needs_ledger(self) -> bool:
-        """Return whether the job must store the live sets, to learn what each event replaces."""
-        return self.last_event_wins

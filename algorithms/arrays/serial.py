@@ -23,8 +23,11 @@ from numpy.typing import DTypeLike, NDArray
 
 from algorithms.errors import StateError, StateTooNewError
 
-FORMAT_VERSION = 2
-"""Format 2 adds two sketches to kernels that take deletes: `element_table` and `lookalikes`."""
+FORMAT_VERSION = 3
+"""Format 2 adds two sketches to kernels that take deletes: `element_table` and `lookalikes`.
+
+Format 3 adds the `sample` kernel, windows, a job's conditions, and its counts of valid events.
+"""
 _MAGIC = b"CVST"
 _HEADER = struct.Struct("<4sIQQ")
 _DIGEST_BYTES = 32

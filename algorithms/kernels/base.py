@@ -34,19 +34,30 @@ class Kernel(ABC):
     def __init__(self, shape: KernelShape) -> None:
         self.shape = shape
         self.window = WindowPosition(shape.window) if shape.window else None
-        """The caller moves the window, and passes each batch through its `admit`."""
 
     @property
     def known_live_sets(self) -> int | None:
         """Return the number of live sets, or None if only `candidates` can count them."""
         return None
 
+    def update_at(self, now: int, batch: Batch, *, follow_clock: bool = False) -> int:
+        """Move any window over the batch, and `update`. Return how many events were too late.
+
+        `now` is the clock in milliseconds. With `follow_clock`, the window moves up to it.
+        """
+        on_time = batch
+        if self.window:
+            self.window.set_clock(now, follow=follow_clock)
+            on_time = self.window.admit(batch)
+        self.update(on_time)
+        return len(batch) - len(on_time)
+
     @abstractmethod
     def update(self, batch: Batch) -> None:
         """Apply a batch of events, whose fingerprints must have been made with this kernel's seed.
 
         The caller must already have refused sets above `max_set_size`, and deletes that the shape
-        forbids. Even an empty batch lets the kernel free what has left its window.
+        forbids. A kernel with a window must be fed through `update_at`.
         """
 
     @abstractmethod

@@ -73,7 +73,7 @@ class Sample(Kernel):
 
     def predict_bytes(self, profile: Profile) -> int:
         """Take the profile as the contents of one window, spread evenly over its steps."""
-        pairs = sum(size * count for size, count in profile.sizes.items())
+        pairs = profile.pairs
         steps = self.shape.window.steps if self.shape.window else 1
         rates = np.minimum(
             1, self.shape.kept_pairs * steps / max(1, pairs) / np.arange(1, steps + 1)

@@ -28,6 +28,10 @@ class Profile:
         return sum(self.sizes.values())
 
     @property
+    def pairs(self) -> int:
+        return sum(size * count for size, count in self.sizes.items())
+
+    @property
     def max_set_size(self) -> int:
         return max(self.sizes, default=0)
 

@@ -24,7 +24,7 @@ _SYNONYMS = dict(zip(("s", "ms", "us", "ns"), _PER_SECOND, strict=True)) | {
 }
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER = re.compile(r"[-+]?\d{1,30}(\.\d{0,30})?(e[-+]?\d{1,2})?", re.ASCII | re.IGNORECASE)
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", re.ASCII)
+COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", re.ASCII)
 _MONTHS = (
     "january february march april may june july august september october november december".split()  # noqa: SIM905
 )
@@ -124,7 +124,7 @@ class TimeReader:
     def _parse_text(self, text: str) -> int:
         if self.pattern:
             return _milliseconds(datetime.strptime(text, self.pattern))
-        if _NUMBER.fullmatch(text) and (self.per_second or not _COMPACT_DATE.fullmatch(text)):
+        if _NUMBER.fullmatch(text) and (self.per_second or not COMPACT_DATE.fullmatch(text)):
             return self._of_number(Decimal(text))
         for spelling in _SPELLINGS:
             if match := spelling.fullmatch(text.lower()):
@@ -173,12 +173,16 @@ class TimeReader:
 
 
 def date_order(text: str) -> str | None:
-    """Return the order of day and month that the text proves, or None if it proves none."""
+    """Return the order of day and month that a date such as 31/01/2024 proves.
+
+    The result is "" if the date proves neither order, and None if the text is not such a date.
+    """
     for spelling in _SPELLINGS[1:3]:
         if match := spelling.fullmatch(text.strip().lower()):
             first, second = int(match["first"]), int(match["next"])
             if min(first, second) <= 12 < max(first, second) <= 31:
                 return DAY_FIRST if first > 12 else MONTH_FIRST
+            return ""
     return None
 
 

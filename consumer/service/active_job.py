@@ -164,8 +164,8 @@ class ActiveJob:
             cause = (
                 f"retention removed offsets 0 to {starts[partition] - 1} of partition {partition}"
             )
-        elif compacted and not self._config.mode.last_event_wins:
-            cause = "the topic is compacted, which is safe only for an upsert stream"
+        elif compacted and not self._config.needs_ledger:
+            cause = "the topic is compacted, which is safe only for an upsert stream of sets"
         else:
             log.warning("the job's state is missing; rebuilding it from %s", topic.name)
             return

@@ -46,7 +46,7 @@ class EventFeed:
     ) -> None:
         """If `rejects` is None, the job stops just before the first invalid record."""
         self._reader, self._rejects, self._metrics = reader, rejects, metrics
-        self._decoder = config.new_decoder()
+        self._decoder, self._follows_clock = config.new_decoder(), config.follows_clock
         self._offsets: dict[int, int] = {}
         self._decoding_seconds = 0.0
 
@@ -96,16 +96,19 @@ class EventFeed:
         return self._reader.has_backlog
 
     def _apply(self, job: JobState, parts: list[Decoded]) -> None:
+        started, metrics = time.perf_counter(), self._metrics
+        batch = Batch.concat([part.batch for part in parts])
+        late = job.apply(batch, follow_clock=self._follows_clock)
         if parts:
-            started, metrics = time.perf_counter(), self._metrics
-            batch = Batch.concat([part.batch for part in parts])
-            job.apply(batch)
-            deletes = int((batch.signs < 0).sum())
-            metrics.events.labels("insert").inc(len(batch) - deletes)
+            deletes, filtered = int((batch.signs < 0).sum()), sum(part.skipped for part in parts)
+            metrics.events.labels("insert").inc(len(batch) - deletes - late)
             metrics.events.labels("delete").inc(deletes)
+            metrics.skipped.labels("where").inc(filtered)
+            metrics.skipped.labels("window").inc(late)
             metrics.input_bytes.inc(sum(part.nbytes for part in parts))
             metrics.batch_seconds.observe(self._decoding_seconds + time.perf_counter() - started)
             self._decoding_seconds = 0.0
+            job.progress = job.progress.with_accepted(len(batch) + filtered, filtered + late)
         job.progress = job.progress.advanced(self._offsets, self._reader.epochs)
         if rejections := [rejection for part in parts for rejection in part.rejections]:
             job.progress = job.progress.with_rejects(len(rejections), causes_of(rejections))
@@ -144,6 +147,7 @@ class PartialFeed:
                 if data := self._assembler.add(message):
                     with self._metrics.batch_seconds.time():
                         self._merge(job, partials.decode(data, self._config.new_kernel()), place)
+        job.apply(Batch.concat([]), follow_clock=self._config.follows_clock)
         resume = self._assembler.resume_offset(self._reader.positions[0])
         job.progress = replace(job.progress, partials_offset=resume)
 

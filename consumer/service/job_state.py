@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from algorithms.kernels import Kernel
+from algorithms.model import times
 from algorithms.model.batch import Batch
 from consumer.stages.base import Stage
 from consumer.state.checkpoint import Progress
@@ -19,6 +20,11 @@ class JobState:
     progress: Progress = field(default_factory=Progress)
     stage: Stage = field(default_factory=Stage)
 
-    def apply(self, events: Batch) -> None:
-        """Put the events through the stage and into the kernel. The caller advances `progress`."""
-        self.kernel.update(self.stage.apply(events))
+    def apply(self, events: Batch, *, follow_clock: bool = False) -> int:
+        """Put the events through the stage and into the kernel. The caller advances `progress`.
+
+        Return how many events came too late for the window. The batch may be empty, to let the
+        window move with the clock.
+        """
+        staged = self.stage.apply(events) if len(events) else events
+        return self.kernel.update_at(times.now(), staged, follow_clock=follow_clock)

@@ -1,5 +1,6 @@
 """This module lists the metrics. Each service has its own registry, and no label has user data."""
 
+import math
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -28,6 +29,9 @@ class Metrics:
         self.events = counter("events", "Valid events applied.", "op", ("insert", "delete"))
         self.input_bytes = counter("input_bytes", "Bytes of record values read.")
         self.rejected = counter("rejected_events", "Invalid records.", "reason", REASONS)
+        self.skipped = counter(
+            "skipped_events", "Valid events that were left out.", "cause", ("where", "window")
+        )
         self.snapshots = counter("snapshots", "Snapshots published.")
         self.client_replacements = counter(
             "client_replacements", "Times that stuck Kafka clients were replaced."
@@ -42,6 +46,16 @@ class Metrics:
         self.kernel_sets = gauge("kernel_sets", "Candidates of the last snapshot.")
         self.solution_value = gauge("solution_value", "The last snapshot's value.")
         self.solution_upper_bound = gauge("solution_upper_bound", "The last snapshot's bound.")
+        self.solution_lower_bound = gauge(
+            "solution_lower_bound", "What the last snapshot's sets cover for certain."
+        )
+        self.total_elements = gauge("total_elements", "All live elements, or NaN if unknown.")
+        self.window_start_timestamp_seconds = gauge(
+            "window_start_timestamp_seconds", "Where the last snapshot's window starts, or NaN."
+        )
+        self.window_end_timestamp_seconds = gauge(
+            "window_end_timestamp_seconds", "Where the last snapshot's window ends, or NaN."
+        )
         self.last_snapshot_timestamp_seconds = gauge(
             "last_snapshot_timestamp_seconds", "When the last snapshot was published."
         )
@@ -51,6 +65,7 @@ class Metrics:
         self.batch_seconds = histogram("batch_seconds", "Time to decode and apply a batch.")
         self.solve_seconds = histogram("solve_seconds", "Time to extract and solve.")
         self.checkpoint_seconds = histogram("checkpoint_seconds", "Time to store the state.")
+        self.forget_state()
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """Yield the lag of each partition. The registry calls this whenever it is read."""
@@ -65,8 +80,11 @@ class Metrics:
         self.lag = {}
         for gauge in self.state_bytes, self.live_sets, self.kernel_sets:
             gauge.set(0)
-        for gauge in self.solution_value, self.solution_upper_bound:
+        for gauge in self.solution_value, self.solution_upper_bound, self.solution_lower_bound:
             gauge.set(0)
+        self.total_elements.set(math.nan)
+        for gauge in self.window_start_timestamp_seconds, self.window_end_timestamp_seconds:
+            gauge.set(math.nan)
 
     def total(self, name: str) -> float:
         """Return the sum of a sample over all its labels. `name` omits the common prefix."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import msgpack
 
+from algorithms.model.times import TimeReader
 from algorithms.solvers.solver import Solver
 from consumer.errors import BadInput, Stopped
 from consumer.job_config import JobConfig
@@ -17,8 +18,9 @@ from consumer.settings.catalogue import Settings
 
 def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
     """Return the job's configuration, or raise if the settings cannot work. Ask no broker."""
-    config = JobConfig.of(settings)
+    config = JobConfig.of(settings, combined=combined)
     kernel = config.new_kernel()
+    config.new_decoder()
     own_topics = {settings.resource_name(name) for name in ("state", "rejected", "partials")}
     if (
         settings.required_input_topic in own_topics | {settings.snapshots_topic}
@@ -27,13 +29,14 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
         raise BadInput("the job would read what it writes; give --output-topic a name of its own")
     if combined:
         kernel.require_merging()
-        if config.mode.needs_ledger:
+        if config.needs_ledger:
             raise BadInput(
                 "an upsert stream cannot be combined, because each event depends on the ledger; "
                 "use --stream retract, or a single `run`"
             )
-    elif config.mode.needs_ledger and settings.state_dir is None:
+    elif config.needs_ledger and settings.state_dir is None:
         raise BadInput("--stream upsert keeps the live sets on disk; say where with --state-dir")
+    config.warn_of_unused_times()
     warn_of_worst_case(config.spec, settings.memory_limit)
     return config
 
@@ -41,9 +44,12 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
 def warm_up(config: JobConfig) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
     toy = replace(config, spec=replace(config.spec, capacity=1))
-    values = [msgpack.packb({"op": "insert", "id": n, "elements": [n]}) for n in range(6000)]
-    kernel = toy.new_kernel()
-    kernel.update(toy.new_standard_decoder().decode(values, list).batch)
+    event = {"op": "insert", "time": 0}
+    values = [msgpack.packb(event | {"id": n, "elements": [n]}) for n in range(6000)]
+    kernel, decoder = toy.new_kernel(), toy.new_standard_decoder(times=TimeReader())
+    kernel.update_at(0, decoder.decode(values, list).batch)
+    if config.settings.where:
+        config.new_decoder().decode(values[:1], lambda: [None])
     Solver(toy.spec.question).solve(kernel.candidates(), 0)
 
 
@@ -62,7 +68,14 @@ def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topic
             status.enter_phase("waiting", f"the topic {name} does not exist")
         if cluster.stop.wait(0.5):
             raise Stopped
-    if topics.read_config(cluster, name).compacted and not config.mode.last_event_wins:
+    compacted = topics.read_config(cluster, name).compacted
+    if compacted and config.members:
+        log.warning(
+            "%s is compacted, which removes members before they are read unless each record's key "
+            "is its pair; use cleanup.policy=delete",
+            name,
+        )
+    elif compacted and not config.mode.last_event_wins:
         log.warning(
             "%s is compacted, which can remove an insert before it is read and leave its delete; "
             "use --stream upsert, or cleanup.policy=delete",

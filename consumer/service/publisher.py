@@ -9,7 +9,6 @@ from algorithms.kernels import Kernel
 from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
 from consumer import snapshots
-from consumer.events.causes import describe_commonest
 from consumer.job_config import JobConfig
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.writer import TransactionalWriter
@@ -153,10 +152,8 @@ class Publisher:
             job=settings.job_name,
             sequence=job.sequence,
             state_bytes=job.state_bytes,
-            rejected=progress.rejected,
-            offsets=progress.offsets,
+            progress=progress,
             rejects_place=f"the topic {settings.resource_name('rejected')}",
-            rejects_cause=describe_commonest(progress.causes),
         )
         add_correctness_warnings(snapshot, job.correctness_warnings)
         if warning := snapshots.leading_warning(snapshot) or "; ".join(

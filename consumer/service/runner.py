@@ -80,7 +80,9 @@ class Service:
             resources.callback(transactions.close)
             self._warm_up_task.wait()
             log.info("elected; restoring the state")
-            identity = JobIdentity(settings.input_topic, config.mode.value, settings.combined)
+            identity = JobIdentity(
+                settings.input_topic, config.mode.value, settings.combined, config.conditions_text
+            )
             state_manager = StateManager(open_store(cluster, transactions), config, identity)
             ActiveJob(cluster, config, self.status, transactions, state_manager, resources).serve(
                 election

@@ -1,8 +1,10 @@
 """This module holds the service's status, which its threads write and the HTTP server reads."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 from consumer.kafka.pending_writes import PendingWrites
@@ -89,6 +91,12 @@ class Status:
         metrics.kernel_sets.set(snapshot["kernel_sets"])
         metrics.solution_value.set(snapshot["value"])
         metrics.solution_upper_bound.set(snapshot["upper_bound"])
+        metrics.solution_lower_bound.set(snapshot["lower_bound"])
+        metrics.total_elements.set(math.nan if snapshot["total"] is None else snapshot["total"])
+        if window := snapshot["window"]:
+            start, end = (datetime.fromisoformat(window[name]) for name in ("start", "end"))
+            metrics.window_start_timestamp_seconds.set(start.timestamp())
+            metrics.window_end_timestamp_seconds.set(end.timestamp())
         metrics.last_snapshot_timestamp_seconds.set_to_current_time()
         metrics.snapshots.inc()
         self._history.append((time.time(), snapshot["value"], snapshot["upper_bound"]))

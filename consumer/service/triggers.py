@@ -11,7 +11,7 @@ from consumer.tasks import Interval
 
 def version_of(job: JobState) -> object:
     """Return a value that changes whenever the job's answer may have changed."""
-    return job.progress
+    return job.progress, job.kernel.window and job.kernel.window.end
 
 
 class Trigger:

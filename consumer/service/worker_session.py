@@ -184,3 +184,5 @@ class WorkerSession:
         metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
         self._rejects.clear()
         self._start_partial(progress.offsets)
+        if (window := self._job.kernel.window) and partial.kernel.window:
+            window.merge(partial.kernel.window)  # So the next partial kernel knows what is late.

@@ -18,7 +18,7 @@ def open_stage(config: JobConfig, store: CheckpointStore | None = None) -> Stage
     A stage keeps its data beside `store` if that is a DirectoryStore, which must have been claimed.
     Otherwise its data is temporary.
     """
-    if config.mode.needs_ledger:
+    if config.needs_ledger:
         return UpsertStage(store if isinstance(store, DirectoryStore) else None)
     return Stage()
 

@@ -21,7 +21,7 @@ from algorithms.model.batch import Batch, RecordKeys
 from consumer.errors import Failure, Fenced
 from consumer.stages.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _CACHE_KIB = 64 * 1024
 _EVENTS_PER_SLICE = 5000
 """Events are applied this many at a time, so their Python objects stay in the processor's cache."""
@@ -40,6 +40,7 @@ _MIGRATIONS = (
         "CREATE TABLE unknown_keys AS SELECT count(*) AS sets, 0 AS unmatched_tombstones, "
         "0 AS saw_id_keys, 0 AS saw_other_keys FROM sets",
     ),
+    (),  # The header gains the job's conditions, and its counts of valid events.
 )
 """Entry n holds the statements that lead from version n to n + 1. Version 0 is an empty file."""
 
@@ -67,8 +68,8 @@ class Ledger:
             for statement in chain.from_iterable(_MIGRATIONS[version:]):
                 self._db.execute(statement)
             self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-            self.was_migrated = 0 < version < FORMAT_VERSION
-            """This says whether the file had an older version, which it keeps until `commit`."""
+            self.was_without_keys = version == 1
+            """This says whether the file had version 1, which it keeps until `commit`."""
             with serial.reporting_damage():
                 [counts] = self._db.execute("SELECT * FROM unknown_keys")
                 sets, unmatched, *seen = map(serial.expect_count, counts)

@@ -21,7 +21,7 @@ class UpsertStage(Stage):
         self.place = f"the ledger {ledger_files.current_path(store)}" if store else "the ledger"
         with explaining_state_errors(self.place):
             self.ledger = ledger_files.open_ledger(store) if store else Ledger()
-        if self.ledger.was_migrated:
+        if self.ledger.was_without_keys:
             log.info(
                 "migrating the ledger; its %s sets were stored without their records' keys, so "
                 "until a set is written again, a tombstone deletes it only if its key is the id",

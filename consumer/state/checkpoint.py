@@ -25,6 +25,10 @@ class Progress:
     rejected: int = 0
     causes: Causes = field(default_factory=dict)
     """This says why records were rejected. It omits those counted in version 1 of the format."""
+    skipped: int = 0
+    """This many valid events were left out by --where, or came too late for the window."""
+    accepted: int = 0
+    """This many records were valid, skipped or not. It omits those from before version 3."""
     topic_id: str | None = None
     partials_offset: int = 0
     """A combined job goes on reading its workers' partial kernels from this offset."""
@@ -39,6 +43,8 @@ class Progress:
             epochs={p: expect_count(epoch, most=2**31 - 1) for p, epoch in epochs.items()},
             rejected=expect_count(state["rejected"]),
             causes=causes_from_state(state.get("causes", {})),
+            skipped=expect_count(state.get("skipped", 0)),
+            accepted=expect_count(state.get("accepted", 0)),
             topic_id=state["topic_id"],
             partials_offset=expect_count(state["partials_offset"]),
         )
@@ -57,9 +63,15 @@ class Progress:
             self, rejected=self.rejected + count, causes=merge_causes(self.causes, causes)
         )
 
+    def with_accepted(self, count: int, skipped: int) -> Self:
+        return replace(self, accepted=self.accepted + count, skipped=self.skipped + skipped)
+
     def followed_by(self, later: "Progress") -> Self:
-        """Return a copy that includes the offsets and rejects of a later stretch of the input."""
-        return self.advanced(later.offsets, later.epochs).with_rejects(later.rejected, later.causes)
+        """Return a copy that includes the offsets and counts of a later stretch of the input."""
+        moved = self.advanced(later.offsets, later.epochs)
+        return moved.with_rejects(later.rejected, later.causes).with_accepted(
+            later.accepted, later.skipped
+        )
 
 
 def offsets_from_state(state: Any) -> dict[int, int]:
@@ -82,6 +94,8 @@ class JobIdentity:
     input_topic: str
     stream: str
     combined: bool
+    where: str = ""
+    """This holds the conditions of --where, in sorted order. State before version 3 had none."""
 
 
 class CheckpointStore(Protocol):
@@ -140,8 +154,10 @@ def progress_of(data: bytes | bytearray) -> Progress:
 
 def require_identity(stored: dict[str, Any], identity: JobIdentity) -> None:
     for name, value in asdict(identity).items():
-        if stored[name] != value:
-            raise settings_mismatch(name, stored[name], value)
+        if (found := {"where": "", **stored}[name]) != value:
+            raise settings_mismatch(
+                name, "unset" if found == "" else found, "unset" if value == "" else value
+            )
 
 
 def settings_mismatch(name: str, stored: object, wanted: object) -> StateMismatchError:
