@@ -6,8 +6,8 @@ from confluent_kafka import KafkaException
 
 from consumer import display
 from consumer.files.file_decoder import FileDecoder
+from consumer.files.outgoing import for_topic
 from consumer.files.source import Chunk, Source, open_source
-from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
@@ -18,21 +18,29 @@ from consumer.stream_mode import StreamMode
 
 def main(settings: Settings, path: str) -> None:
     topic, cluster = settings.required_input_topic, Cluster(settings)
-    with open_source(path, settings) as source:
+    with open_source(path, settings) as opened:
+        source = for_topic(opened, members=settings.members)
         cluster.connect()
         topics.create_missing(cluster, {topic: topics.DEFAULTS}, settings.partitions or -1)
         # The job's stream mode is unknown here, so records are checked by the most permissive one.
-        file_decoder = FileDecoder(
-            source, JobConfig.of(Settings(stream=StreamMode.UPSERT.value)), settings.on_invalid
-        )
+        config = source.job_config(Settings(stream=StreamMode.UPSERT.value))
+        file_decoder = FileDecoder(source, config, settings.on_invalid, checks_times=True)
         op = "delete" if settings.delete else None
         chunks = source.chunks(as_json=settings.output_format == "json", op=op)
         _send(Sender(cluster, [topic], {"linger.ms": 20}), topic, source, file_decoder, chunks)
     result = {"topic": topic, "sent": file_decoder.records, "invalid": file_decoder.rejected}
+    if settings.where:
+        result["skipped"] = file_decoder.progress.skipped
     invalid = (
         f", of which the job will reject {file_decoder.rejected:,}" if file_decoder.rejected else ""
     )
     text = f"Sent {file_decoder.records:,} records to {topic}{invalid}."
+    if settings.where:
+        text += f" --where left out {result['skipped']:,}."
+    flags = ["--member-field member"] * source.parsed.holds_members
+    flags += ["--time-field time --window DURATION"] * (source.parsed.time_format is not None)
+    if flags:
+        text += f" A job reads them with {' '.join(flags)}."
     display.show(result, lambda: display.plain(text), settings.json)
 
 

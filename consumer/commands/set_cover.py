@@ -67,7 +67,7 @@ def _file_passes(settings: Settings, path: str, resources: ExitStack) -> tuple[J
         spool.flush()
         path = spool.name
     with open_source(path, settings, name=name) as source:
-        config = JobConfig.of(settings, may_delete=source.parsed.may_delete)
+        config = source.job_config(settings)
     done = 0
 
     def passes(purpose: str) -> Iterator[Batch]:

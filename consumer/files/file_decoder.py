@@ -3,27 +3,47 @@
 from collections.abc import Iterator
 
 from algorithms.model.batch import Batch
+from algorithms.model.times import TimeReader
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, merge_causes
 from consumer.events.decoder import Decoded
 from consumer.files.source import Chunk, Source
 from consumer.job_config import JobConfig
-from consumer.logs import RateLimitedLog
+from consumer.logs import RateLimitedLog, log
 from consumer.stages import through_stage
+from consumer.state.checkpoint import Progress
 
 
 class FileDecoder:
     """Decodes and counts the records of one file, and logs the invalid ones unless `quiet`."""
 
     def __init__(
-        self, source: Source, config: JobConfig, on_invalid: str, quiet: bool = False
+        self,
+        source: Source,
+        config: JobConfig,
+        on_invalid: str,
+        quiet: bool = False,
+        checks_times: bool = False,
     ) -> None:
+        """Times are read if the job has a window, or with `checks_times`."""
         self._source, self._stops, self._quiet = source, on_invalid == "stop", quiet
-        self._decoder = config.new_standard_decoder()
+        time_format = source.parsed.time_format if config.window or checks_times else None
+        self._decoder = config.new_standard_decoder(
+            single_members=source.parsed.holds_members,
+            times=None if time_format is None else TimeReader(time_format),
+            hints=source.parsed.keeps_own_fields,
+        )
         self._config = config
         self._log = RateLimitedLog()
         self.records = self.rejected = 0
         self.causes: Causes = {}
+
+    @property
+    def progress(self) -> Progress:
+        """Return the counts so far of rejected, accepted and skipped records."""
+        counted = Progress(rejected=self.rejected, causes=self.causes)
+        skipped = self._source.parsed.left_out.count
+        return counted.with_accepted(self.records - self.rejected + skipped, skipped)
 
     def decode(self, chunk: Chunk) -> Decoded:
         """Decode a chunk, and add it to `records`, `rejected` and `causes`.
@@ -57,3 +77,5 @@ class FileDecoder:
                 f"no record of {self._source.name} is valid, for the reasons above; "
                 "correct the records, or check --format"
             )
+        if self.progress.skipped and not self.records:
+            log.warning("--where has left out all of %s; check its value", self._source.name)

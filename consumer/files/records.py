@@ -1,7 +1,7 @@
 """Defines what the reader of every file format returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 Record: TypeAlias = tuple[int, Any]
@@ -9,6 +9,13 @@ Record: TypeAlias = tuple[int, Any]
 
 If the event is malformed, the record holds its bytes instead.
 """
+
+
+@dataclass
+class SkipCount:
+    """Counts the rows or events that --where has left out so far."""
+
+    count: int = 0
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,13 @@ class ParsedFile:
     """This is true if the file's format can express a delete."""
     unit: str = "line"
     """This names what the records' numbers count: "line", "item" or "event"."""
+    holds_members: bool = False
+    """If this is true, events have a `member` field instead of `elements`."""
+    time_format: str | None = None
+    """If this is not None, events have a `time` field, which a TimeReader of this format reads."""
+    keeps_own_fields: bool = False
+    """This is true if events also hold the file's other fields, under their own names."""
+    left_out: SkipCount = field(default_factory=SkipCount)
 
 
 def set_record(line: int, set_id: str | None, elements: list[str], op: str = "insert") -> Record:

@@ -12,6 +12,7 @@ from consumer.files.formats import parse
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.opening import opened
 from consumer.files.records import ParsedFile
+from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
 
@@ -33,6 +34,13 @@ class Source:
 
     name: str
     parsed: ParsedFile
+
+    def job_config(self, settings: Settings) -> JobConfig:
+        """Resolve the settings, with the kernel and the stream mode that suit this file."""
+        parsed = self.parsed
+        return JobConfig.of(
+            settings, may_delete=parsed.may_delete, holds_members=parsed.holds_members
+        )
 
     def place(self, line: int) -> str:
         """Return a record's place for use in a message, such as "sales.csv line 7"."""

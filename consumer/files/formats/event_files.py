@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from typing import IO, Any
+from typing import IO
 
 import msgpack
 
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
-from consumer.events.field_names import FieldNames
+from consumer.files.event_normalizer import Malformed, normalized
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.opening import Text
 from consumer.files.records import ParsedFile, Record
@@ -21,7 +21,6 @@ _COMMENTS = "#", "//"
 _BETWEEN_ITEMS = re.compile(r"(?:[\s,\ufeff]+|(?:#|//|```).*\n|```\Z)*")
 """This matches what may stand around items: white space, commas, comments and code fences."""
 _CHUNK = 2**16
-_ABSENT = object()
 
 
 def _is_msgpack(head: bytes) -> bool:
@@ -43,23 +42,24 @@ def _is_json(text: Text) -> bool:
 def read_msgpack(file: OpenedFile) -> ParsedFile | None:
     if file.format not in (None, "events") or not _is_msgpack(file.head):
         return None
-    records = _read_packed(file.name, file.stream, _EventNormalizer(FieldNames.of(file.settings)))
-    return ParsedFile("MessagePack events", records, may_delete=True, unit="event")
+    raw = ParsedFile("MessagePack events", _read_packed(file.name, file.stream), unit="event")
+    return normalized(raw, file.name, file.settings)
 
 
 def read_json(file: OpenedFile) -> ParsedFile | None:
     """Read a JSON array, JSON values that span lines, or JSON Lines, as the first lines suggest."""
     if file.format != "events" and (file.format or not _is_json(file.text)):
         return None
-    text, normalize = file.text, _EventNormalizer(FieldNames.of(file.settings))
+    text = file.text
     first, second = [*_first_lines(text), "", ""][:2]
     if first.startswith("[") and not (second.startswith("[") and _parses(first)):
-        kind, records, unit = "a JSON array of events", _read_items(text, normalize, True), "item"
+        kind, records, unit = "a JSON array of events", _read_items(text, True), "item"
     elif first == "{" or (second.startswith('"') and not _parses(first)):
-        kind, records, unit = "JSON events", _read_items(text, normalize, False), "item"
+        kind, records, unit = "JSON events", _read_items(text, False), "item"
     else:
-        kind, records, unit = "JSON Lines events", _read_lines(text, normalize), "line"
-    return ParsedFile(f"{kind}, in {text.encoding}", records, may_delete=True, unit=unit)
+        kind, records, unit = "JSON Lines events", _read_lines(text), "line"
+    raw = ParsedFile(f"{kind}, in {text.encoding}", records, unit=unit)
+    return normalized(raw, file.name, file.settings)
 
 
 def _first_lines(text: Text) -> Iterator[str]:
@@ -75,57 +75,16 @@ def _parses(text: str) -> bool:
     return True
 
 
-class _EventNormalizer:
-    """Turns a parsed value into a record with the standard field names.
-
-    A file's rules are looser than a topic's. A missing op means insert, an insert without an id
-    takes the record's number, a bare list is a set, and letter case in field names is ignored.
-    """
-
-    def __init__(self, field_names: FieldNames) -> None:
-        self._paths = dict(zip(("op", "id", "elements"), field_names.paths, strict=True))
-        self._plain = field_names == FieldNames()
-        self._ops = {
-            op: "insert" if sign > 0 else "delete" for op, sign in field_names.signs.items()
-        }
-
-    def __call__(self, number: int, value: Any) -> Record:
-        if isinstance(value, list):
-            return number, {"op": "insert", "id": number, "elements": value}
-        if not isinstance(value, dict):
-            return number, json.dumps(value, default=repr).encode()
-        found = ((name, _value_at_path(value, path)) for name, path in self._paths.items())
-        event = (value if self._plain else {}) | {n: v for n, v in found if v is not _ABSENT}
-        op = event.setdefault("op", "insert")
-        if isinstance(op, str):
-            event["op"] = self._ops.get(op.strip().lower(), op)
-        if event.get("id") is None and event["op"] == "insert":
-            event["id"] = number
-        return number, event
-
-
-def _value_at_path(value: Any, path: list[str]) -> Any:
-    """Return the value at a path of keys, or _ABSENT. A key may differ in letter case."""
-    for name in path:
-        if not isinstance(value, dict):
-            return _ABSENT
-        if name not in value:
-            wanted = name.casefold()
-            name = next((key for key in value if str(key).strip().casefold() == wanted), name)
-        value = value.get(name, _ABSENT)
-    return value
-
-
-def _read_lines(text: Text, normalize: _EventNormalizer) -> Iterator[Record]:
+def _read_lines(text: Text) -> Iterator[Record]:
     for number, line in enumerate(text.lines(), 1):
         if (line := line.strip()) and not line.startswith(_COMMENTS):
             try:
-                yield normalize(number, json.loads(line))
+                yield number, json.loads(line)
             except (RecursionError, ValueError):
-                yield number, line.encode()
+                yield number, Malformed(line.encode())
 
 
-def _read_items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iterator[Record]:
+def _read_items(text: Text, in_array: bool) -> Iterator[Record]:
     """Yield the items of an array, or consecutive JSON values, parsing one at a time."""
     decode, buffer, at, number = json.JSONDecoder().raw_decode, "", 0, 0
     expect_open, expect_close = in_array, in_array
@@ -141,7 +100,7 @@ def _read_items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iter
             cause = getattr(error, "msg", "it is nested too deeply, or a number is too long")
         if cause is None:
             at, number = end, number + 1
-            yield normalize(number, value)
+            yield number, value
         elif len(buffer) - at <= MAX_RECORD_BYTES and (
             more := text.read(max(_CHUNK, len(buffer) - at))
         ):
@@ -155,7 +114,7 @@ def _read_items(text: Text, normalize: _EventNormalizer, in_array: bool) -> Iter
             )
 
 
-def _read_packed(name: str, stream: IO[bytes], normalize: _EventNormalizer) -> Iterator[Record]:
+def _read_packed(name: str, stream: IO[bytes]) -> Iterator[Record]:
     """Yield consecutive MessagePack values. Raises BadInput unless they fill the whole stream."""
     unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
     number = fed_bytes = parsed_bytes = 0
@@ -165,7 +124,7 @@ def _read_packed(name: str, stream: IO[bytes], normalize: _EventNormalizer) -> I
             fed_bytes += len(chunk)
             for value in unpacker:
                 number, parsed_bytes = number + 1, unpacker.tell()
-                yield normalize(number, value)
+                yield number, value
     except (TypeError, ValueError, msgpack.UnpackException):
         parsed_bytes = -1
     if parsed_bytes != fed_bytes:

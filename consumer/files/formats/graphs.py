@@ -24,6 +24,7 @@ _Edge = tuple[int, str, str]
 def read_graph(file: OpenedFile) -> ParsedFile | None:
     if file.format != "edges":
         return None
+    file.require_no_column_flag("an edge list")
     rows = (row for row in file.read_rows() if not row[1][0].startswith(("#", "%")))
     edges, graph = _edges(file.name, rows, file.settings.header), file.settings.graph or "edges"
     records: Iterator[Record]
@@ -41,13 +42,13 @@ def _incident(edge: _Edge) -> list[Pair]:
     """Put the edge into the sets of both its vertices. A loop adds no element."""
     line, a, b = edge
     element = "" if a == b else f"{min(a, b)}\t{max(a, b)}"
-    return [(a, "insert", element, line), (b, "insert", element, line)]
+    return [(a, "insert", element, line, None), (b, "insert", element, line, None)]
 
 
 def _neighbours(edge: _Edge) -> list[Pair]:
     """Put both of the edge's vertices into the sets of both."""
     line, a, b = edge
-    return [(vertex, "insert", other, line) for vertex in (a, b) for other in (a, b)]
+    return [(vertex, "insert", other, line, None) for vertex in (a, b) for other in (a, b)]
 
 
 def _edges(name: str, rows: Iterator[Row], header: bool | None) -> Iterator[_Edge]:

@@ -9,7 +9,7 @@ from consumer.errors import BadInput
 from consumer.files import rows
 from consumer.files.opening import Text
 from consumer.files.records import ParsedFile
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import Settings, flag_of
 
 
 class OpenedFile:
@@ -37,6 +37,19 @@ class OpenedFile:
         found = self.settings.delimiter or rows.delimiter_of(self.name, self.text.sample)
         is_csv = self.name.lower().removesuffix(".gz").endswith((".csv", ".tsv"))
         return found or ("," if is_csv and self.format in (None, "baskets") else " ")
+
+    @property
+    def column_flag(self) -> str | None:
+        """Return a flag that was given, and for which a text file must be a table, or None."""
+        names = "member_field", "time_column", "time_field", "where", "window"
+        return next((flag_of(name) for name in names if getattr(self.settings, name)), None)
+
+    def require_no_column_flag(self, kind: str) -> None:
+        if self.column_flag:
+            raise BadInput(
+                f"{self.name} is read as {kind}, which has no columns for {self.column_flag}; read "
+                "it as a table with --id-column and --element-column, or leave that flag out"
+            )
 
     def read_rows(self) -> Iterator[rows.Row]:
         if self.delimiter == " ":

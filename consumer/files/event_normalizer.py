@@ -1,0 +1,94 @@
+"""Turns the parsed values of a file of events into records with the standard field names."""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from consumer.errors import BadInput
+from consumer.events.conditions import conditions_of, text_of
+from consumer.events.field_names import FieldNames
+from consumer.files.records import ParsedFile, Record, SkipCount
+from consumer.settings.catalogue import Settings
+
+_ABSENT = object()
+
+
+class Malformed(NamedTuple):
+    """Stands for a value that could not be parsed."""
+
+    text: bytes
+
+
+def normalized(raw: ParsedFile, name: str, settings: Settings) -> ParsedFile:
+    """Return the file with its records filtered and renamed. In `raw`, they hold parsed values."""
+    names = FieldNames.of(
+        replace(settings, time_field=settings.time_field or settings.time_column or "")
+    )
+    if settings.window and not names.time_field:
+        raise BadInput(f"--window needs a time for each event of {name}; add --time-field")
+    normalizer = _EventNormalizer(names, settings)
+    return replace(
+        raw,
+        records=normalizer.records(raw.records),
+        may_delete=names.has_op,
+        holds_members=bool(names.member_field),
+        time_format=settings.time_format if names.time_field else None,
+        keeps_own_fields=normalizer.keeps_own_fields,
+        left_out=normalizer.left_out,
+    )
+
+
+class _EventNormalizer:
+    """Renames the fields of events, by rules that are looser than a topic's.
+
+    A missing op means insert, a whole set without an id takes the record's number, a bare list is a
+    set, and letter case in field names is ignored.
+    """
+
+    def __init__(self, names: FieldNames, settings: Settings) -> None:
+        standard = "op", "id", "member" if names.member_field else "elements", "time"
+        self._paths = {name: path for name, path in zip(standard, names.paths, strict=True) if path}
+        self._members = bool(names.member_field)
+        self._ops = {op: "insert" if sign > 0 else "delete" for op, sign in names.signs.items()}
+        self._conditions = [
+            (path.split("."), values) for path, values in conditions_of(settings.where).items()
+        ]
+        self.keeps_own_fields = names == FieldNames()
+        self.left_out = SkipCount()
+
+    def records(self, parsed: Iterable[Record]) -> Iterator[Record]:
+        for number, value in parsed:
+            if isinstance(value, Malformed):
+                yield number, value.text
+            elif isinstance(value, list):
+                yield number, {"op": "insert", "id": number, "elements": value}
+            elif not isinstance(value, dict):
+                yield number, json.dumps(value, default=repr).encode()
+            elif all(text_of(_value_at_path(value, p)) in values for p, values in self._conditions):
+                yield number, self._renamed(number, value)
+            else:
+                self.left_out.count += 1
+
+    def _renamed(self, number: int, value: dict[Any, Any]) -> dict[Any, Any]:
+        found = ((name, _value_at_path(value, path)) for name, path in self._paths.items())
+        event = {name: item for name, item in found if item is not _ABSENT}
+        event = value | event if self.keeps_own_fields else event
+        op = event.setdefault("op", "insert")
+        if isinstance(op, str):
+            event["op"] = self._ops.get(op.strip().lower(), op)
+        if event.get("id") is None and event["op"] == "insert" and not self._members:
+            event["id"] = number
+        return event
+
+
+def _value_at_path(value: Any, path: list[str]) -> Any:
+    """Return the value at a path of keys, or _ABSENT. A key may differ in letter case."""
+    for name in path:
+        if not isinstance(value, dict):
+            return _ABSENT
+        if name not in value:
+            wanted = name.casefold()
+            name = next((key for key in value if str(key).strip().casefold() == wanted), name)
+        value = value.get(name, _ABSENT)
+    return value
