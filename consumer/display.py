@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from rich import box
@@ -41,8 +41,24 @@ def verdict(snapshot: Snapshot) -> str:
     if snapshot["optimal"]:
         among = " for the valid records" if leading_warning(snapshot) else ""
         return f"{covered} That is optimal{among}."
-    share = 1000 * value // max(1, bound) / 10
+    least = snapshot.get("lower_bound") or (0 if snapshot["estimated"] else value)
+    share = 1000 * least // max(1, bound) / 10
+    if snapshot["estimated"] and least:
+        covered += f" It is at least {least:,}."
     return f"{covered} The optimum is at most {bound:,}, so this is {share}% of it or more."
+
+
+def _context(snapshot: Snapshot) -> Iterator[str]:
+    """Yield a sentence each for the reach, the window and the skipped events, where known."""
+    if total := snapshot.get("total"):
+        about = "about " if snapshot["estimated"] else ""
+        noun = "members" if snapshot["kernel"] == "sample" else "elements"
+        share = 1000 * snapshot["value"] // total / 10
+        yield f"Reach: {about}{share}% of all {total:,} {noun}."
+    if window := snapshot.get("window"):
+        yield f"Window: from {window['start']} up to {window['end']}."
+    if skipped := snapshot.get("skipped"):
+        yield f"Skipped: {skipped:,} valid events."
 
 
 def lines(parts: Iterable[RenderableType]) -> RenderableType:
@@ -67,9 +83,11 @@ def snapshot_view(
         for rank, chosen in enumerate(sets[:most_rows], 1)
     ]
     guarantee = f" Guarantee: {snapshot['guarantee']}." if snapshot["guarantee"] else ""
+    at_least = "at least " if snapshot["kernel"] == "sample" and snapshot["estimated"] else ""
     kernel_summary = (
         f"The {snapshot['kernel']} kernel offers {snapshot['kernel_sets']:,} of "
-        f"{snapshot['live_sets']:,} live sets, in {size_text(snapshot['state_bytes'])}.{guarantee}"
+        f"{at_least}{snapshot['live_sets']:,} live sets, in "
+        f"{size_text(snapshot['state_bytes'])}.{guarantee}"
     )
     leading = leading_warning(snapshot)
     other_warnings = (
@@ -81,6 +99,7 @@ def snapshot_view(
         table((">#", "set", ">size", ">gain", ""), rows) if rows else plain("No sets yet."),
         plain(f"... and {len(sets) - len(rows):,} more" if len(rows) < len(sets) else ""),
         plain(verdict(snapshot), "bold"),
+        *map(plain, _context(snapshot)),
         plain(kernel_summary),
         *(plain(f"{w['code']}: {w['message']}", "yellow") for w in other_warnings),
     )

@@ -44,16 +44,28 @@ function showSets(sets) {
   }));
 }
 
+function showReachAndWindow({ value, total, estimated, kernel, window: span }) {
+  const about = estimated ? "≈ " : "";
+  element("reach-tile").hidden = !total;
+  setText("reach", total ? `${about}${Math.floor(1000 * value / total) / 10}%` : "");
+  setText("total", total ? `of all ${about}${formatCount(total)} ${kernel === "sample" ? "members" : "elements"}` : "");
+  element("window").hidden = !span;
+  setText("window", span ? `Window: from ${span.start} up to ${span.end}` : "");
+}
+
 function showSnapshot(snapshot, leadsWithRejects) {
   const { value, upper_bound: bound } = snapshot;
-  const share = Math.floor(1000 * value / Math.max(1, bound)) / 10;
+  const share = Math.floor(1000 * snapshot.lower_bound / Math.max(1, bound)) / 10;
   setText("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
   setText("value", (snapshot.estimated ? "≈ " : "") + formatCount(value));
-  setText("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${share}% of the bound, ${formatCount(bound)}`);
+  setText("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${snapshot.estimated ? "at least " : ""}${share}% of the bound, ${formatCount(bound)}`);
+  setText("range", snapshot.estimated ? `between ${formatCount(snapshot.lower_bound)} and ${formatCount(bound)}` : "");
+  showReachAndWindow(snapshot);
   setText("details", [
     `Snapshot ${snapshot.sequence} at ${snapshot.time}`, `k = ${snapshot.k}`,
     `${snapshot.kernel} kernel`, `${snapshot.stream} stream`,
     `${formatCount(snapshot.kernel_sets)} candidates of ${formatCount(snapshot.live_sets)} live sets`,
+    ...(snapshot.skipped ? [`${formatCount(snapshot.skipped)} events skipped`] : []),
     ...(snapshot.guarantee ? [`guarantee ${snapshot.guarantee}`] : []),
   ].join(" · "));
   const warnings = snapshot.warnings.filter((w) => !(leadsWithRejects && w.code === "rejected_events"));
@@ -63,7 +75,8 @@ function showSnapshot(snapshot, leadsWithRejects) {
 
 function clearSnapshot() {
   setText("value", "–");
-  for (const id of ["bound", "details", "warnings", "sets"]) setText(id, "");
+  for (const id of ["bound", "range", "details", "warnings", "sets"]) setText(id, "");
+  showReachAndWindow({});
 }
 
 // A point of the history is [time, value, upper bound]. An answer holds until the next one, so the
