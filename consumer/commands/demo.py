@@ -8,16 +8,21 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.live import Live
 
+from algorithms.kernels import takes_members
+from algorithms.model.durations import duration_text
 from consumer import display
-from consumer.demo import scripts
+from consumer.demo import scripts, views
 from consumer.demo.embedded_service import EmbeddedService
 from consumer.errors import Stopped
+from consumer.events.field_names import FieldNames
 from consumer.files.file_decoder import FileDecoder
-from consumer.files.source import open_source
+from consumer.files.outgoing import for_topic
+from consumer.files.source import Source, open_source
 from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.service.status import Status
@@ -35,25 +40,31 @@ _READING_SECONDS = 2
 
 def main(settings: Settings, path: str | None) -> None:
     deadline = time.monotonic() + (float("inf") if settings.keep_running else _SENDING_SECONDS)
-    config = JobConfig.of(settings)
-    deletes, forever = config.spec.deletes, settings.keep_running
     with ExitStack() as resources:
-        source = path and resources.enter_context(open_source(path, settings, progress=False))
+        source = None
+        if path:
+            opened = resources.enter_context(open_source(path, settings, progress=False))
+            source = for_topic(opened, members=False)
+        job_settings = _job_settings(settings, source)
+        config, forever = JobConfig.of(job_settings), settings.keep_running
         directory = Path(resources.enter_context(tempfile.TemporaryDirectory()))
-        default_names = {
-            name: getattr(Settings, name) for name in vars(config.envelope.field_names)
-        }
-        embedded = EmbeddedService(replace(settings, **default_names), directory)
+        embedded = EmbeddedService(job_settings, directory)
         status = embedded.service.status
         resources.enter_context(serving(settings.metrics_address, status))
         if source:
+            deletes = config.spec.deletes and not source.parsed.holds_members
             file_decoder = FileDecoder(source, config, "reject")
             steps = scripts.file_steps(
                 source, file_decoder, lambda: _chosen_ids(status), deletes, forever
             )
+        elif job_settings.member_field:
+            window = duration_text(job_settings.window or 0)
+            question = "the question: which %d channels reached the most people in the last %s?"
+            log.info(question, settings.k, window)
+            steps = views.view_steps()
         else:
             log.info("the question: which %d live channels reach the most people?", settings.k)
-            steps = scripts.channel_steps(deletes, forever)
+            steps = scripts.channel_steps(config.spec.deletes, forever)
         log.info("starting the service; the first start compiles it, which takes a while")
         if log.level == logging.INFO:
             log.setLevel(logging.WARNING)
@@ -63,6 +74,23 @@ def main(settings: Settings, path: str | None) -> None:
             embedded.service.stop,
             lambda: False,
         )
+
+
+def _job_settings(settings: Settings, source: Source | None) -> Settings:
+    """Return the settings of a job that reads the records which the demo sends."""
+    fields: dict[str, Any] = vars(FieldNames()) | {
+        "where": (),
+        "time_format": "",
+        "time_column": None,
+    }
+    if source:
+        fields["member_field"] = "member" if source.parsed.holds_members else ""
+        fields["time_field"] = "time" if settings.window else ""
+    elif not (settings.stream or settings.max_set_size) and (
+        not settings.kernel or takes_members(settings.kernel)
+    ):
+        fields |= views.FIELDS | {"window": settings.window or views.DAY}
+    return replace(settings, **fields)
 
 
 def _chosen_ids(status: Status) -> list[str]:

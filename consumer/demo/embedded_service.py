@@ -97,10 +97,11 @@ class EmbeddedService:
         return in_time
 
     def _catch_up(self) -> None:
-        """Block until the service has applied or rejected every record that was sent."""
+        """Block until the service has applied, rejected or skipped every record that was sent."""
         self._sender.flush()
         total = self.service.status.metrics.total
-        self.wait(lambda: total("events_total") + total("rejected_events_total") >= self._sent)
+        counters = "events_total", "rejected_events_total", "skipped_events_total"
+        self.wait(lambda: sum(map(total, counters)) >= self._sent)
 
     def _is_all_published(self) -> bool:
         snapshot = self.service.status.snapshot

@@ -1,4 +1,4 @@
-"""Defines the demo's two scripts: one about live channels, and one for a user's file."""
+"""Defines a demo's steps, and two scripts: one of whole channels, and one for a user's file."""
 
 import json
 import random
@@ -13,11 +13,11 @@ from consumer.files.source import Source
 
 KeyedRecord = tuple[bytes | None, bytes]
 """This holds a record's key and value."""
-_PEOPLE = 50_000
+PEOPLE = 50_000
 _SMALL_CHANNELS = 400_000
 _MAX_KEPT_BYTES = 200 * 2**20
 """A file's records are remembered up to about this size, so that chosen sets can be deleted."""
-_AUDIENCES = {
+AUDIENCES = {
     "Football final": range(1000),
     "Football radio": range(100, 950),
     "Evening news": range(900, 1650),
@@ -48,12 +48,12 @@ def _event(op: str, name: str, elements: Iterable[int]) -> KeyedRecord:
 def _small_channels(op: str, count: int) -> Iterator[KeyedRecord]:
     draw = random.Random(1).random
     for number in range(count):
-        viewers = [int(draw() * _PEOPLE) for _ in range(5 + number % 4)]
+        viewers = [int(draw() * PEOPLE) for _ in range(5 + number % 4)]
         yield _event(op, f"home stream {number}", viewers)
 
 
 def _large_channels(op: str, *names: str) -> list[KeyedRecord]:
-    return [_event(op, name, _AUDIENCES[name]) for name in names]
+    return [_event(op, name, AUDIENCES[name]) for name in names]
 
 
 def channel_steps(deletes: bool, forever: bool) -> Iterator[DemoStep]:
@@ -62,9 +62,9 @@ def channel_steps(deletes: bool, forever: bool) -> Iterator[DemoStep]:
     With both `deletes` and `forever`, the channels come back and leave again without end.
     """
     yield DemoStep(
-        f"{_SMALL_CHANNELS + len(_AUDIENCES):,} channels go live. Football radio is the second "
+        f"{_SMALL_CHANNELS + len(AUDIENCES):,} channels go live. Football radio is the second "
         "largest, but its listeners already watch the final.",
-        chain(_large_channels("insert", *_AUDIENCES), _small_channels("insert", _SMALL_CHANNELS)),
+        chain(_large_channels("insert", *AUDIENCES), _small_channels("insert", _SMALL_CHANNELS)),
         _SMALL_CHANNELS,
     )
     leaving, night = _SMALL_CHANNELS // 4, ("Evening news", "Cooking show", "Cartoons")

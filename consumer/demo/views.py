@@ -1,0 +1,62 @@
+"""Defines the demo's main script, in which people watch channels and a window follows them."""
+
+import random
+import time
+from collections.abc import Iterator
+
+import msgpack
+
+from consumer.demo.scripts import AUDIENCES, PEOPLE, DemoStep, KeyedRecord
+
+FIELDS = {"id_field": "channel", "member_field": "viewer", "time_field": "time"}
+DAY = 86_400
+_SMALL_VIEWS = 20_000
+_FLOOD_VIEWS = 400_000
+_CLIPS = 4
+
+
+def _view(channel: str, viewer: int, moment: float) -> KeyedRecord:
+    return None, msgpack.packb({"channel": channel, "viewer": viewer, "time": int(moment)})
+
+
+def _ordinary_day(start: int, without: str = "") -> Iterator[KeyedRecord]:
+    """Yield a day's views in no order. Each fan of a large channel tunes in twice."""
+    draw = random.Random(start).random
+    for channel, audience in AUDIENCES.items():
+        for viewer in [*audience, *audience] if channel != without else []:
+            yield _view(channel, viewer, start + draw() * DAY)
+    for _ in range(_SMALL_VIEWS):
+        yield _view(
+            f"home stream {int(draw() * 2000)}", int(draw() * PEOPLE / 10), start + draw() * DAY
+        )
+
+
+def _flood(start: int) -> Iterator[KeyedRecord]:
+    draw = random.Random(start).random
+    for _ in range(_FLOOD_VIEWS):
+        clip = 1 + int(draw() ** 2 * _CLIPS)
+        yield _view(f"Viral clip {clip}", int(draw() * 20 * PEOPLE), start + draw() * DAY)
+
+
+def view_steps() -> Iterator[DemoStep]:
+    """Yield a step for each of the last four days."""
+    first = (int(time.time()) // DAY - 4) * DAY
+    yield DemoStep(
+        "A day of views, one a record. Football radio has the second most listeners, but they "
+        "already watch the final.",
+        _ordinary_day(first),
+    )
+    yield DemoStep(
+        "The next day has no final, so it leaves the window. Now Football radio reaches its fans.",
+        _ordinary_day(first + DAY, without="Football final"),
+    )
+    yield DemoStep(
+        f"Clips go viral: {_FLOOD_VIEWS:,} views are more than the kernel keeps, so it samples the "
+        "viewers, and gives a range.",
+        _flood(first + 2 * DAY),
+        _FLOOD_VIEWS,
+    )
+    yield DemoStep(
+        "A day later the flood has left the window, and the answer is exact again.",
+        _ordinary_day(first + 3 * DAY),
+    )
