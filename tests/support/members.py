@@ -1,0 +1,82 @@
+"""Generates member events, works out their live sets plainly, and feeds them to kernels."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms import Spec
+from algorithms.arrays import serial
+from algorithms.kernels import create_kernel
+from algorithms.model.batch import Batch, make_event
+from algorithms.model.question import Question
+from algorithms.model.window import Window
+from algorithms.solvers.solver import Solver
+
+MODES = "append", "retract", "upsert", "window"
+WINDOW = Window.of(10, 2)
+"""Times are in milliseconds, so this is 10,000 of them in steps of 2,000."""
+NOW = 10**9
+
+
+def random_events(seed, mode, count, sets=8, members=30, span=25_000):
+    """Return (sign, id, member, time) events. The low ids are the most frequent."""
+    draw, deletes = random.Random(seed), 0.3 * (mode in ("retract", "upsert"))
+    return [
+        (
+            -1 if draw.random() < deletes else 1,
+            f"s{int(sets * draw.random() ** 2)}",
+            draw.randrange(members),
+            draw.randrange(span),
+        )
+        for _ in range(count)
+    ]
+
+
+def in_window(events, length=10_000, step=2_000):
+    """Return the events of the window that ends after the latest of them. Time is the last item."""
+    end = (max((event[-1] for event in events), default=0) // step + 1) * step
+    return [event for event in events if event[-1] >= end - length]
+
+
+def live_sets(events, mode):
+    counts = Counter()
+    for sign, name, member, _ in in_window(events) if mode == "window" else events:
+        counts[name, member] = sign + (mode != "upsert") * counts[name, member]
+    sets = {}
+    for (name, member), count in counts.items():
+        if count > 0:
+            sets.setdefault(name, set()).add(member)
+    return sets
+
+
+def shape_of(mode, kernel="sample", **parameters):
+    spec = Spec(kernel=kernel, deletes=mode in ("retract", "upsert"), **parameters)
+    window = WINDOW if mode == "window" else None
+    return replace(spec.shape, last_event_wins=mode == "upsert", window=window)
+
+
+def feed(kernel, events, batch_size=4096):
+    """Apply events whose member is one value, or a list of them."""
+    for start in range(0, len(events), batch_size):
+        part = events[start : start + batch_size]
+        rows = [make_event(s, n, m if isinstance(m, list) else [m]) for s, n, m, _ in part]
+        times = np.array([event[3] for event in part])
+        kernel.update_at(NOW, replace(Batch.of(rows, kernel.shape.seed), times=times))
+    return kernel
+
+
+def kernel_of(shape, events, batch_size=4096):
+    return feed(create_kernel(shape), events, batch_size)
+
+
+def restored(kernel):
+    fresh = create_kernel(kernel.shape)
+    fresh.load(serial.decode(b"".join(serial.encode(kernel.state()))))
+    return fresh
+
+
+def solve(kernel, objective="coverage", seconds=5):
+    question = Question(k=kernel.shape.k, objective=objective)
+    return Solver(question).solve(kernel.candidates(), seconds)
