@@ -19,11 +19,20 @@ if __name__ == "__main__":  # Before Numba loads
 import msgpack
 
 from algorithms.arrays import serial
+from algorithms.model import times
 from benchmarks.harness import heading, job_config, row
 from tests.support.kernels import KINDS
-from tests.support.mutation import mutated, open_and_use
+from tests.support.mutation import mutated, open_and_use, open_and_use_members
 from tests.support.reference import assert_agrees
-from tests.support.stored import FIXTURES, identity_of, name_of, spec_of
+from tests.support.stored import (
+    FIXTURES,
+    MEMBER_KINDS,
+    VIEWS,
+    identity_of,
+    member_shape,
+    name_of,
+    spec_of,
+)
 
 _EVENT = {
     "op": "insert",
@@ -45,8 +54,16 @@ _PIECES = [
 ]
 
 
-def damaged_record(draw):
-    value = bytearray(draw.choice(_SEEDS))
+_VIEWS = [
+    encode({"kind": 0.5, "id": ids, "member": member, "time": at})
+    for ids, member in [(["é\n", -(2**63), -9], "m"), (7, [1, "two"])]
+    for at in ("2024-01-31T18:05:00.25+01:00", "31 Jan 2024", 1706724300, 1706724300.25, -1)
+    for encode in (msgpack.packb, lambda body: json.dumps(body).encode())
+] + [msgpack.packb({"kind": 0.5, "id": 1, "member": 1, "time": msgpack.Timestamp(9, 9)})]
+
+
+def damaged_record(draw, seeds=_SEEDS):
+    value = bytearray(draw.choice(seeds))
     for _ in range(draw.randrange(4)):
         at = draw.randrange(len(value) + 1)
         piece = draw.choice(
@@ -65,6 +82,28 @@ def events(draw):
         yield len(values), len(decoded.batch)
 
 
+def member_events(draw):
+    config = job_config(
+        member_field="member", time_field="time", window=60, where=(("kind", "0.5"),)
+    )
+    decoder, keys = config.new_decoder(), [b"key"] * 500
+    while True:
+        decoded = decoder.decode([damaged_record(draw, _VIEWS) for _ in keys], lambda: keys)
+        assert len(decoded.batch) + len(decoded.rejections) + decoded.skipped == len(keys)
+        (kernel := config.new_kernel()).update_at(times.now(), decoded.batch)
+        kernel.candidates()
+        yield len(keys), len(decoded.batch)
+
+
+def member_checkpoints(draw):
+    while True:
+        name, mode = draw.choice(MEMBER_KINDS)
+        data = (FIXTURES / f"format-{serial.FORMAT_VERSION}/{name}-{mode}.checkpoint").read_bytes()
+        for _ in range(draw.randint(1, 3)):
+            data = mutated(data, draw)
+        yield 1, open_and_use_members(data, member_shape(name, mode), VIEWS)
+
+
 def checkpoints(draw):
     while True:
         name, deletes = draw.choice(KINDS)
@@ -76,7 +115,7 @@ def checkpoints(draw):
 
 def main(seconds=60, seed=0):
     heading("Fuzzing", "Reader", "Inputs", "Accepted", "Peak memory")
-    for reader in events, checkpoints:
+    for reader in events, member_events, checkpoints, member_checkpoints:
         total = accepted = 0
         started = time.monotonic()
         for inputs, valid in reader(random.Random(seed)):
@@ -85,7 +124,7 @@ def main(seconds=60, seed=0):
             if time.monotonic() > started + seconds:
                 break
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        row(reader.__name__, f"{total:,}", f"{accepted:,}", f"{peak:.0f} MiB")
+        row(reader.__name__.replace("_", " "), f"{total:,}", f"{accepted:,}", f"{peak:.0f} MiB")
 
 
 if __name__ == "__main__":

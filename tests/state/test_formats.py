@@ -9,29 +9,36 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from algorithms import SetStream, StateError
+from algorithms import MemberStream, SetStream, StateError
 from algorithms.arrays import serial
+from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.stages import ledger
 from consumer.state import checkpoint, partials
+from tests.support import members
 from tests.support.kernels import (
     KINDS,
     candidate_ids,
     checked,
+    contents,
     empty_kernel,
     events_of,
     feed,
     solve,
 )
-from tests.support.mutation import mutated, open_and_use
+from tests.support.mutation import mutated, open_and_use, open_and_use_members
 from tests.support.stored import (
     BEST,
     CROWD,
     FIXTURES,
+    MEMBER_KINDS,
     SAMPLED,
     UPSERT,
+    VIEWS,
     identity_of,
+    member_events,
+    member_shape,
     name_of,
     progress_in,
     spec_of,
@@ -70,13 +77,33 @@ def test_a_stored_partial_kernel_and_library_stream_open(version):
 def test_stored_sketches_of_elements_and_lookalikes_cancel_with_todays(version):
     stream = SetStream.from_bytes(fixture("sampled.bytes", version))
     stream.delete("sampled", SAMPLED["sampled"])
-    for name, members in CROWD.items():
-        if members != [0]:
-            stream.delete(name, members)
+    for name, elements in CROWD.items():
+        if elements != [0]:
+            stream.delete(name, elements)
     for number in range(300):
         stream.insert(f"copy-{number}", [0])
     solution = stream.solve()
     assert (solution.value, solution.upper_bound, solution.warnings) == (1, 1, {})
+
+
+@pytest.mark.parametrize("version", range(3, serial.FORMAT_VERSION + 1))
+@pytest.mark.parametrize(("name", "mode"), MEMBER_KINDS)
+def test_stored_members_and_windows_open_and_go_on_as_if_never_stored(version, name, mode):
+    shape, data = member_shape(name, mode), fixture(f"{name}-{mode}.checkpoint", version)
+    stored, more = checkpoint.decode(data, VIEWS, create_kernel(shape)), member_events(mode)[:500]
+    expected = members.kernel_of(shape, member_events(mode) + more)
+    assert stored.progress == progress_in(version)
+    assert contents(members.feed(stored.kernel, more)) == contents(expected)
+    views = MemberStream.from_bytes(fixture("members.bytes", version))
+    views.add("new", 2, 4001)
+    assert [(chosen.id, chosen.size) for chosen in views.solve().sets] == [("new", 2)]
+
+
+@pytest.mark.parametrize(("name", "mode"), MEMBER_KINDS)
+def test_damaged_members_and_windows_are_refused_or_harmless(name, mode):
+    data, shape = fixture(f"{name}-{mode}.checkpoint"), member_shape(name, mode)
+    damaged = (mutated(data, random.Random(seed)) for seed in range(200))
+    assert {open_and_use_members(each, shape, VIEWS) for each in damaged} == {True, False}
 
 
 @pytest.mark.parametrize("version", range(1, ledger.FORMAT_VERSION + 1))

@@ -4,8 +4,10 @@ import numpy as np
 
 from algorithms import StateError
 from algorithms.arrays import serial
+from algorithms.kernels import create_kernel
 from algorithms.solvers.solver import Solver
 from consumer.state import checkpoint
+from tests.support import members
 from tests.support.kernels import empty_kernel, events_of, feed
 
 _ODD = [None, -1, 0, 1, 2**31, 2**62, 2**64 - 1, 1.5, float("nan"), "x", b"x", [], {}, True]
@@ -48,4 +50,15 @@ def open_and_use(data, spec, identity):
         return False
     if kernel:
         Solver(spec.question).solve(feed(kernel, events_of({"new": [1]})).candidates(), 0)
+    return True
+
+
+def open_and_use_members(data, shape, identity):
+    """Do as `open_and_use` does, for a kernel of members or one with a window."""
+    try:
+        kernel = checkpoint.decode(data, identity, create_kernel(shape)).kernel
+    except StateError:
+        return False
+    if kernel:
+        members.solve(members.feed(kernel, [(1, "new", 1, 24_000)]), seconds=0)
     return True

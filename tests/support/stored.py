@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from algorithms import SetStream, Spec
+from algorithms import MemberStream, SetStream, Spec
 from algorithms.arrays import serial
 from algorithms.model.batch import Batch, RecordKeys
 from consumer.events.causes import Cause
@@ -19,20 +19,35 @@ from consumer.stages import ledger, ledger_files
 from consumer.state import checkpoint, partials
 from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
+from tests.support import members
 from tests.support.kernels import KINDS, events_of, kernel_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FIRST_PROGRESS = Progress(offsets={0: 300, 1: 11}, rejected=2, topic_id="topic-id")
-PROGRESS = replace(FIRST_PROGRESS, epochs={0: 4}, causes={10: Cause(2, "there is no 'op'")})
+SECOND_PROGRESS = replace(FIRST_PROGRESS, epochs={0: 4}, causes={10: Cause(2, "there is no 'op'")})
+PROGRESS = replace(SECOND_PROGRESS, accepted=309, skipped=7)
 CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
 """This set is large enough to be sampled, so it fills the sketches that format 2 added."""
 UPSERT = JobConfig.of(Settings(k=2, capacity=2, max_set_size=2, stream="upsert"))
+MEMBER_KINDS = [*(("sample", mode) for mode in members.MODES), ("largest", "window")]
+VIEWS = JobIdentity("views", "append", False, "'kind=view'")
+
+
+def member_shape(kernel, mode):
+    return members.shape_of(mode, kernel, k=2, capacity=60)
+
+
+def member_events(mode):
+    """Return events that fill a sample, cap a heavy member, and leave some events waiting."""
+    events = members.random_events(0, mode, 4300, members=200)
+    bot = [(1, f"b{number}", "bot1", 24_000) for number in range(20)]
+    return bot + events
 
 
 def progress_in(version):
-    return FIRST_PROGRESS if version == 1 else PROGRESS
+    return {1: FIRST_PROGRESS, 2: SECOND_PROGRESS}.get(version, PROGRESS)
 
 
 def spec_of(kernel, deletes):
@@ -69,13 +84,20 @@ def _checkpoints():
     )
     yield "worker.partial", next(partials.to_records(partial, 2**20))[0]
     stream = SetStream(UPSERT.spec)
-    for name, members in BEST.items():
-        stream.insert(name, members)
+    for name, elements in BEST.items():
+        stream.insert(name, elements)
     yield "library.bytes", stream.to_bytes()
     stream = SetStream(Spec(k=3, epsilon=0.9, capacity=2))
-    for name, members in (SAMPLED | CROWD).items():
-        stream.insert(name, members)
+    for name, elements in (SAMPLED | CROWD).items():
+        stream.insert(name, elements)
     yield "sampled.bytes", stream.to_bytes()
+    for name, mode in MEMBER_KINDS:
+        kernel = members.kernel_of(member_shape(name, mode), member_events(mode))
+        stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
+        yield f"{name}-{mode}.checkpoint", b"".join(checkpoint.encode(stored, VIEWS))
+    views = MemberStream(2, window="1h")
+    views.add_many(["old", "new", "new"], [1, 2, "b"], [0, 4000, 4000])
+    yield "members.bytes", views.to_bytes()
 
 
 def _ledger():
