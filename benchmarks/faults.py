@@ -1,4 +1,4 @@
-"""The long fault run: `python -m benchmarks.faults [ROUNDS [SEED]]`.
+"""The long fault run: `python -m benchmarks.faults [ROUNDS [SEED [MODE ...]]]`.
 
 It fails unless every job ends as an undisturbed one does, and recovers from each loss in time.
 """
@@ -6,10 +6,12 @@ It fails unless every job ends as an undisturbed one does, and recovers from eac
 import statistics
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import heading, row
 from tests.support.broker import ThreeBrokers
+from tests.support.disturbed_job import MODES
 from tests.support.faults import BROKER_FAULTS, FaultRun
 from tests.support.processes import fill_cache
 
@@ -26,10 +28,12 @@ def spread(seconds):
     return f"{statistics.median(seconds):.1f} s, {max(seconds):.1f} s"
 
 
-def main(rounds="56", seed="2"):
+def main(rounds="56", seed="2", *modes):
     fill_cache()
     with ThreeBrokers() as kafka, tempfile.TemporaryDirectory() as directory:
-        run = FaultRun(kafka, Path(directory), int(seed), lambda line: print(line, file=sys.stderr))
+        run = FaultRun(
+            kafka, Path(directory), int(seed), partial(print, file=sys.stderr), modes or MODES
+        )
         counts = run.run(int(rounds), _JOB_FAULTS_PER_ROUND)
     heading("Faults", "Mode", "all faults", *_FAULTS)
     for mode, counted in counts.items():

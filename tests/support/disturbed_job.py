@@ -8,9 +8,10 @@ from collections import Counter
 from tests.support.jobs import assert_never_backwards
 from tests.support.kernels import contents
 from tests.support.processes import until
-from tests.support.traffic import Traffic
+from tests.support.traffic import Traffic, ViewTraffic
 
-MODES = "topic", "directory", "upsert", "combine"
+MODES = "topic", "directory", "upsert", "combine", "window", "window-combine"
+"""The last two are jobs of member events."""
 _ENV = {
     "COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0",
     "COVERSTREAM_LOG_LEVEL": "debug",
@@ -31,9 +32,12 @@ class DisturbedJob:
     def __init__(self, job, directory, mode, seed):
         self.job, self.mode, self.counts = job, mode, Counter()
         self._directory, self._draw = directory / mode, random.Random(f"{mode} {seed}")
-        self.traffic = Traffic(job, seed, upsert=mode == "upsert")
+        self._members, self._combined = mode.startswith("window"), mode.endswith("combine")
+        self.traffic = (ViewTraffic if self._members else Traffic)(
+            job, seed, upsert=mode == "upsert"
+        )
         self._service = self._start()
-        self._workers = [self._start_worker() for _ in range(3 * (mode == "combine"))]
+        self._workers = [self._start_worker() for _ in range(3 * self._combined)]
 
     def is_ready(self):
         for process in self._service, *self._workers:
@@ -73,21 +77,28 @@ class DisturbedJob:
         job.run_to_end("--job", job.name, *self._flags("calm"))
         calm, calm_progress = job.stored(self._state_directory("calm"))
         assert contents(kernel) == contents(calm)
-        assert kernel.live_sets == calm.live_sets == len(traffic.live)
+        live_sets = calm.candidates().live_sets
+        if self._members:
+            assert kernel.window.times == calm.window.times and calm.candidates().estimated
+            assert progress["accepted"] == traffic.events - traffic.invalid
+        else:
+            assert kernel.live_sets == live_sets == len(traffic.live)
         assert progress["rejected"] == calm_progress["rejected"] == traffic.invalid
         assert len({(each["partition"], each["offset"]) for each in headers}) == traffic.invalid
         self.counts.update(events=traffic.events, rejected=traffic.invalid)
-        self.counts.update({"live sets": calm.live_sets, "candidates": len(contents(calm)[0])})
+        self.counts.update({"live sets": live_sets, "candidates": len(contents(calm)[0])})
 
     def _state_directory(self, name):
         return self._directory / name if self.mode in ("directory", "upsert") else None
 
     def _flags(self, name):
+        if self._members:
+            return ["--capacity", 500, *ViewTraffic.FLAGS]
         flags = ["--capacity", 64, *["--stream", "upsert"] * (self.mode == "upsert")]
         return flags + (["--state-dir", where] if (where := self._state_directory(name)) else [])
 
     def _start(self):
-        combined = ["--combined"] * (self.mode == "combine")
+        combined = ["--combined"] * self._combined
         return self.job.start(*self._flags("disturbed"), *combined, env=_ENV)
 
     def _start_worker(self):

@@ -24,13 +24,14 @@ class FaultRun:
     fails while each job's own processes are killed and frozen too.
     """
 
-    def __init__(self, kafka, directory, seed, report=lambda line: None):
+    def __init__(self, kafka, directory, seed, report=lambda line: None, modes=MODES):
+        self._modes = modes
         self._kafka, self._roles, self._report = kafka, Roles(kafka), report
         self._directory, self._seed, self._draw = directory, seed, random.Random(seed)
         self.broker_counts, self.targets = Counter(), Counter()
-        self.seconds_to_publish = {mode: [] for mode in MODES}
+        self.seconds_to_publish = {mode: [] for mode in self._modes}
         """Each entry is the time from a loss to a snapshot and a checkpoint of later records."""
-        self.seconds_to_ready = {mode: [] for mode in MODES}
+        self.seconds_to_ready = {mode: [] for mode in self._modes}
         """Each entry is the time from the cluster's recovery to the last failed probe, or 0."""
 
     def run(self, rounds, job_faults_per_round):
@@ -38,8 +39,8 @@ class FaultRun:
 
         Returns each mode's counts of faults and outcomes.
         """
-        with ExitStack() as closing, ThreadPoolExecutor(len(MODES)) as self._pool:
-            self._jobs = [self._start(mode, closing) for mode in MODES]
+        with ExitStack() as closing, ThreadPoolExecutor(len(self._modes)) as self._pool:
+            self._jobs = [self._start(mode, closing) for mode in self._modes]
             with ExitStack() as sending:
                 for each in self._jobs:
                     sending.enter_context(each.traffic)

@@ -9,8 +9,8 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, Topi
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from algorithms.arrays import serial
-from algorithms.spec import Spec
-from tests.support.kernels import empty_kernel
+from algorithms.kernels import create_kernel
+from algorithms.model.shape import KernelShape
 from tests.support.processes import Running, coverstream, until
 
 QUICK = {
@@ -140,7 +140,7 @@ class KafkaJob:
             count = msgpack.unpackb(latest[b"manifest"])["chunks"]
             data = b"".join(latest[b"chunk-%d" % number] for number in range(count))
         tree = serial.decode(data)
-        kernel = empty_kernel(Spec(**tree["kernel"]["spec"]))
+        kernel = create_kernel(KernelShape.from_state(tree["kernel"]["spec"]))
         kernel.load(tree["kernel"])
         return kernel, tree["progress"]
 

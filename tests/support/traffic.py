@@ -1,5 +1,6 @@
 """Produces a steady stream of events, whatever happens to the brokers."""
 
+import json
 import random
 import threading
 
@@ -77,3 +78,31 @@ class Traffic:
         """Return the record, with a JSON key if the stream is an upsert and the id is odd."""
         key, value = record
         return b'{"id": %s}' % key if self._upsert and int(key) % 2 else key, value
+
+
+class ViewTraffic(Traffic):
+    """Sends views whose times run through several windows, a little out of order."""
+
+    FLAGS = (
+        "--id-field",
+        "channel",
+        "--member-field",
+        "viewer",
+        "--time-field",
+        "at",
+        "--window",
+        "30m",
+    )
+
+    def _next_record(self):
+        draw = self._draw
+        self.events += 1
+        if draw.random() < 0.002:
+            self.invalid += 1
+            return None, b'{"channel": 1, "viewer": 1, "at": "2999-01-01"}'
+        view = {
+            "channel": int(300 * draw.random() ** 3),
+            "viewer": draw.randrange(9999),
+            "at": 1_700_000_000 + self.events - draw.randrange(2000),
+        }
+        return None, json.dumps(view).encode()
