@@ -71,3 +71,18 @@ def test_it_leads_with_the_rejects_when_nothing_is_valid(page, job):
     expect(page.locator("#notice")).to_contain_text("in 2 of them: 'op' is '<b>add</b>'")
     expect(page.locator("#notice")).to_contain_text("--insert-op")
     expect(page.locator("#bound")).to_have_text("proved optimal for the valid records")
+
+
+def test_it_shows_the_reach_the_window_and_the_range_of_an_estimate(page, job):
+    flags = "--member-field", "elements", "--k", 1, "--capacity", 500, "--window", "1h"
+    service = job.start(*flags)
+    page.goto(service.url)
+    job.send(inserts({"news": range(30), "film": range(30, 40)}))
+    expect(page.locator("#reach")).to_have_text("75%")
+    expect(page.locator("#total")).to_have_text("of all 40 members")
+    expect(page.locator("#window")).to_contain_text(service.snapshot()["window"]["end"])
+    expect(page.locator("#range")).to_be_empty()
+    job.send(inserts({"viral": range(5000)}))
+    found = service.snapshot(estimated=True)
+    expected = f"between {found['lower_bound']:,} and {found['upper_bound']:,}"
+    expect(page.locator("#range")).to_have_text(expected)
