@@ -8,7 +8,9 @@ import json
 import resource
 import sys
 import time
+from collections import defaultdict
 
+import datasketches
 import msgspec
 import orjson
 from confluent_kafka import Consumer, TopicPartition
@@ -65,10 +67,24 @@ class LiveSets:
             self._due = time.monotonic() + 5
 
 
+def theta_sketches():
+    """Keep a Theta sketch of each channel's viewers. It counts a given union, and chooses none."""
+    sketches = defaultdict(datasketches.update_theta_sketch)
+
+    def handle(messages):
+        for message in messages:
+            view = orjson.loads(message.value())
+            sketches[view["channel"]].update(view["viewer"])
+
+    return handle
+
+
 def main(kind, bootstrap, topic, partitions, total):
     gc.set_threshold(200_000)
     if container := {"dict of sets": set, "dict of tuples": tuple}.get(kind):
         handle = LiveSets(container)
+    elif kind == "Theta sketches":
+        handle = theta_sketches()
     else:
         handle = ceiling if kind == "ceiling" else decoding(_DECODERS[kind])
     own = {"bootstrap.servers": bootstrap, "group.id": "loops", "enable.partition.eof": False}

@@ -1,0 +1,116 @@
+"""Member events: `python -m benchmarks.members [quality] [bounds] [speed] [growth]`."""
+
+import sys
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from algorithms.model import times
+from algorithms.model.member_columns import batch_of_columns
+from algorithms.solvers.solver import Solver
+from benchmarks import harness, views
+from benchmarks.harness import MIB, alternate, heading, job_config, median, ratio, row
+from benchmarks.views import Audiences, Views
+
+_VIEWS, _BATCH, _K = 20_000_000, 32_000, 10
+_FLAGS = "--id-field", "channel", "--member-field", "viewer"
+_JOBS = {
+    "members": _FLAGS,
+    "a window, by a field": (*_FLAGS, "--window", "24h", "--time-field", "time"),
+    "a window, by timestamp": (*_FLAGS, "--window", "24h"),
+}
+
+
+def answer(inserts, deletes=None, seconds=1, **settings):
+    """Return the solution after these views, and the most bytes that the kernel took on the way."""
+    config = job_config(kernel="sample", **settings)
+    kernel, peak = config.new_kernel(), 0
+    for sign, part in (1, inserts), (-1, deletes):
+        for start in range(0, len(part.channels) if part else 0, _BATCH):
+            batch = batch_of_columns(*part.take(slice(start, start + _BATCH)), config.spec.seed)
+            kernel.update_at(times.now(), replace(batch, signs=sign * batch.signs))
+            peak = max(peak, kernel.nbytes)
+    return Solver(config.spec.question).solve(kernel.candidates(), seconds), peak
+
+
+def report(name, channels, live, solution, peak):
+    truth = live.reach([int(chosen.id) for chosen in solution.sets])
+    greedy = live.reach(live.greedy(_K))
+    assert solution.lower_bound <= truth and max(truth, greedy) <= solution.upper_bound
+    shares = truth / greedy, solution.value / truth, solution.lower_bound / solution.upper_bound
+    row(name, f"{channels:,}", *(f"{share:.3f}" for share in shares), f"{peak / MIB:.1f} MiB")
+
+
+def quality():
+    columns = "Of greedy", "Value / truth", "Lower / upper", "Peak state"
+    heading("20 million views", "Stream", "Channels", *columns)
+    for channels in 20_000, 2_000_000:
+        seen = views.generated(_VIEWS, channels)
+        everyone = Audiences(seen)
+        report("upsert", channels, everyone, *answer(seen))
+        report("a window that holds all", channels, everyone, *answer(seen, window=views.DAY))
+        leave = np.isin(seen.channels, everyone.greedy(_K)) & (seen.viewers // 12 % 5 > 0)
+        rest = Audiences(seen.take(~leave))
+        for stream in "upsert", "retract":
+            found = answer(seen, seen.take(leave), stream=stream)
+            report(f"{stream}, after the deletes", channels, rest, *found)
+        seen = views.generated(_VIEWS, channels, days=4)
+        last_day = Audiences(seen.take(seen.seconds >= views.FIRST_DAY + 3 * views.DAY))
+        report("the last of 4 days", channels, last_day, *answer(seen, window=views.DAY))
+
+
+def bounds(seeds=1000):
+    """All the sets are disjoint and alike, so the choice rests on nothing but sampling noise."""
+    columns = "Beaten", "Highest lower / truth", "Lowest upper / truth", "Mean value / truth"
+    heading(f"The bounds in {seeds:,} seeds", "Sets", "Size", "Capacity", *columns)
+    for sets, size, capacity in (2000, 50, 10_000), (50, 2000, 20_000):
+        members, truth = np.arange(sets * size), _K * size
+        equal = Views(members // size, members, np.zeros_like(members))
+        found = [answer(equal, None, 0, capacity=capacity, seed=seed)[0] for seed in range(seeds)]
+        lower, upper, value = (
+            np.array([getattr(each, name) for each in found]) / truth
+            for name in ("lower_bound", "upper_bound", "value")
+        )
+        beaten = np.count_nonzero((lower > 1) | (upper < 1))
+        shares = (f"{share:.3f}" for share in (lower.max(), upper.min(), value.mean()))
+        row(f"{sets:,}", f"{size:,}", f"{capacity:,}", beaten, *shares)
+
+
+def speed(total=6_000_000):
+    records = views.json_records(views.generated(total, days=2))
+    with harness.bootstrap() as address, harness.filled(address, records) as job:
+        ours = {name: partial(harness.ours, job, total, *flags) for name, flags in _JOBS.items()}
+        loops = {
+            kind: partial(harness.script, "loops", kind, address, job.topic, 4, total)
+            for kind in ("ceiling", "orjson", "Theta sketches")
+        }
+        results = alternate(ours | loops)
+    heading("Events a second", "Job", "Against", "Ours", "Theirs", "Ratio")
+    for pair in [
+        *(("members", kind) for kind in loops),
+        *((name, "members") for name in [*ours][1:]),
+    ]:
+        rates = (f"{median(results[who], 'rate'):,.0f}" for who in pair)
+        row(*pair, *rates, ratio(*map(results.get, pair)))
+
+
+def growth(totals=(2_000_000, _VIEWS)):
+    heading("Nanoseconds for an event", "Job", *(f"{total:,}" for total in totals), "Ratio")
+    with harness.bootstrap() as address:
+        short, long = (
+            harness.filled(address, views.json_records(views.generated(total, days=2)))
+            for total in totals
+        )
+        with short as first, long as second:
+            for name, flags in [*_JOBS.items()][:2]:
+                runs = zip(totals, (first, second), strict=True)
+                results = alternate({n: partial(harness.ours, job, n, *flags) for n, job in runs})
+                each = (f"{1e9 / median(rounds, 'rate'):.0f}" for rounds in results.values())
+                row(name, *each, ratio(*results.values()))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (quality, bounds, speed, growth)}
+    for wanted in sys.argv[1:] or parts:
+        parts[wanted]()
