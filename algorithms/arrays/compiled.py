@@ -91,6 +91,20 @@ def _type_big_endian_word(context: Any, data: Any, index: Any) -> Any:
     return types.uint64(data, types.int64), emit
 
 
+def _type_load_word(context: Any, data: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, 64), align=1)
+
+    return types.uint64(data, types.int64), emit
+
+
+def _type_store_word(context: Any, data: Any, index: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, 64), align=1)
+
+    return types.void(data, types.int64, types.uint64), emit
+
+
 def _type_prefetch(context: Any, data: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, int32 = _address(context, builder, signature, arguments, 8), ir.IntType(32)
@@ -115,5 +129,9 @@ big_endian_word = intrinsic(_type_big_endian_word)
 
 All eight bytes must exist, and the machine must be little-endian.
 """
+load_word = intrinsic(_type_load_word)
+"""Read data[index:index + 8] as one little-endian word, on the same conditions."""
+store_word = intrinsic(_type_store_word)
+"""Write a little-endian word to data[index:index + 8], on the same conditions."""
 prefetch = intrinsic(_type_prefetch)
 """Start loading data[index], which need not exist, into the cache. It is for compiled code only."""

@@ -18,6 +18,7 @@ from algorithms.arrays.compiled import (
     compiled,
     i64,
     inlined,
+    load_word,
     trailing_zeros,
     u64,
 )
@@ -55,16 +56,23 @@ def hash_integer(magnitude: Word, negative: Bool, salt: Word) -> Word:
 
 
 @inlined
+def first_bytes(data: Bytes, start: Int, count: Int) -> Word:
+    """Return up to seven bytes as a little-endian word."""
+    if start + 8 <= len(data):
+        return load_word(data, start) & (u64(1) << u64(8 * count)) - u64(1)
+    word = u64(0)
+    for place in range(count):
+        word |= u64(data[u64(start + place)]) << u64(8 * place)
+    return word
+
+
+@inlined
 def hash_bytes(data: Bytes, start: Int, end: Int, salt: Word) -> Word:
     """Fingerprint data[start:end], eight bytes at a time."""
     state = mix(salt + u64(end - start) * GOLDEN)
-    word = shift = u64(0)
-    for index in range(start, end):
-        word |= u64(data[u64(index)]) << shift
-        shift += u64(8)
-        if shift == u64(64):
-            state = mix(state ^ word)
-            word = shift = u64(0)
+    while start + 8 <= end:
+        state, start = mix(state ^ load_word(data, start)), start + 8
+    word = first_bytes(data, start, end - start)
     return min(mix(state ^ word), PRIME - u64(1))
 
 

@@ -1,6 +1,7 @@
 """Defines the scanner's input, a `Buffer`, and its output, `Columns`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -24,11 +25,17 @@ class Buffer(NamedTuple):
     @classmethod
     def of(cls, payloads: Sequence[Any]) -> "Buffer":
         try:
-            lengths = np.fromiter(map(len, payloads), np.int64, len(payloads))
+            lengths = _lengths(payloads)
         except TypeError:
             lengths = np.array([-1 if item is None else len(item) for item in payloads], np.int64)
             payloads = [item for item in payloads if item]
         return cls(join([*payloads, bytes(PADDING)], np.uint8), lengths)
+
+
+def _lengths(payloads: Sequence[Any]) -> Ints:
+    with suppress(ValueError):  # This is three times as fast, but fails at a length above 255.
+        return np.frombuffer(bytes(map(len, payloads)), np.uint8).astype(np.int64)
+    return np.fromiter(map(len, payloads), np.int64, len(payloads))
 
 
 class Columns(NamedTuple):
@@ -67,7 +74,7 @@ class Columns(NamedTuple):
         return cls(
             signs=np.empty(rows, np.int64),
             has_id=np.empty(rows, bool),
-            ids=np.empty(rows * MAX_ID_BYTES + spare_id_bytes, np.uint8),
+            ids=np.empty(rows * MAX_ID_BYTES + spare_id_bytes + PADDING, np.uint8),
             id_offsets=np.zeros(rows + 1, np.int64),
             has_elements=np.empty(rows, bool),
             elements=elements,

@@ -9,7 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Bytes, Int, Ints, Word, Words, i64, inlined, u64
+from algorithms.arrays.compiled import (
+    Bool,
+    Bytes,
+    Int,
+    Ints,
+    Word,
+    Words,
+    i64,
+    inlined,
+    load_word,
+    store_word,
+    u64,
+)
+from algorithms.arrays.hashing import first_bytes
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import MAX_ID_BYTES
 from algorithms.model.time_parsing import UNREAD
@@ -45,6 +58,8 @@ class Names(NamedTuple):
     text: Bytes
     offsets: Ints
     parents: Ints
+    tags: Words
+    """A name's tag holds its first six bytes, its length and its parent, for a quick first test."""
 
 
 class Event(NamedTuple):
@@ -66,7 +81,11 @@ def names_of(leaves: Sequence[Sequence[str]], signs: Mapping[str, int]) -> Names
     parents = [nodes.index(path[:-1], len(leaves)) if path else _NOTHING for path in nodes]
     parents += [_INSERT if sign > 0 else _DELETE for sign in signs.values()]
     text = Ragged.of_bytes([word.encode() for word in words])
-    return Names(text.data, text.offsets, np.array(parents))
+    tags = [
+        int.from_bytes(name[:6], "little") | (len(name) & 0xFF) << 48 | (parent & 0xFF) << 56
+        for name, parent in zip(text.to_bytes(), parents, strict=True)
+    ]
+    return Names(text.data, text.offsets, np.array(parents), np.array(tags, np.uint64))
 
 
 @inlined
@@ -85,9 +104,18 @@ def _is_name(names: Names, node: Int, data: Bytes, start: Int, length: Int, fold
 @inlined
 def child_node(names: Names, parent: Int, data: Bytes, start: Int, length: Int) -> Int:
     """Return the child of `parent` that a map's key names, or IGNORED if there is none."""
-    if parent != IGNORED:
-        for node in range(len(names.parents)):
-            if names.parents[node] == parent and _is_name(names, node, data, start, length, False):
+    if parent == IGNORED:
+        return IGNORED
+    tag = (
+        first_bytes(data, start, min(length, 6))
+        | u64(length & 0xFF) << u64(48)
+        | u64(parent) << u64(56)
+    )
+    for node in range(len(names.tags)):
+        if names.tags[node] == tag and names.parents[node] == parent:
+            if length <= 6 and names.offsets[node + 1] - names.offsets[node] == length:
+                return node
+            if _is_name(names, node, data, start, length, False):
                 return node
     return IGNORED
 
@@ -127,8 +155,8 @@ def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word, at: 
     elif kind == BINARY and not is_utf8(data, start, start + length):
         return faults.ID_NOT_TEXT
     else:
-        for place in range(length):
-            event.id[u64(at + place)] = data[u64(start + place)]
+        for place in range(0, max(16, length), 8):  # Both buffers have room for the excess.
+            store_word(event.id, at + place, load_word(data, start + place))
     event.found[ID_BYTES] = at + length
     return faults.VALID
 

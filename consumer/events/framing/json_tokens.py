@@ -1,18 +1,29 @@
 """Reads JSON one token at a time, without making Python objects.
 
-The buffer must end in a zero byte. Escapes are decoded in place, which is safe because decoding
-never makes a string longer.
+The buffer must end in padding of zero bytes. Escapes are decoded in place, which is safe because
+decoding never makes a string longer.
 """
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Bytes, Int, compiled, i64, inlined, u64
+from algorithms.arrays.compiled import (
+    Bool,
+    Bytes,
+    Int,
+    compiled,
+    i64,
+    inlined,
+    load_word,
+    trailing_zeros,
+    u64,
+)
 from algorithms.arrays.hashing import read_decimal
 from consumer.events.framing import tokens
 from consumer.events.framing.tokens import BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _DOT, _MINUS, _PLUS, _ZERO, _NINE, _E, _U = b'"\\,:.-+09eu'
 _OPEN_MAP, _CLOSE_MAP, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
+_ONES, _TOP_BITS = u64(0x0101010101010101), u64(0x8080808080808080)
 _CASE_BIT = 0x20
 """Setting this bit turns an ASCII letter into lower case."""
 _TRUE, _FALSE, _NULL, _BYTE_ORDER_MARK = (
@@ -39,16 +50,31 @@ def skip_mark(data: Bytes, at: Int, end: Int) -> Int:
 
 
 @inlined
+def _end_of_plain_text(data: Bytes, at: Int, end: Int) -> Int:
+    """Find the first quote, backslash, control character or non-ASCII byte, a word at a time.
+
+    Subtracting sets a byte's top bit if it was too small. That can also mark later bytes, but never
+    earlier ones. The result may lie past `end`.
+    """
+    while at < end:
+        word = load_word(data, at)
+        quotes, backslashes = word ^ _ONES * u64(_QUOTE), word ^ _ONES * u64(_BACKSLASH)
+        marks = (word | word - _ONES * u64(0x20) | quotes - _ONES | backslashes - _ONES) & _TOP_BITS
+        if marks:
+            return at + i64(trailing_zeros(marks) >> u64(3))
+        at += 8
+    return at
+
+
+@inlined
 def token(data: Bytes, at: Int, end: Int) -> Token:
     """Read one token. Plain ASCII strings and 64-bit integers take a fast path."""
     at = skip_space(data, at, end)
     first = data[u64(at)] if at < end else 0
     if first == _QUOTE:
-        stop = at + 1
-        while 0x20 <= data[u64(stop)] < 0x80 and data[u64(stop)] != _BACKSLASH and stop < end:
-            if data[u64(stop)] == _QUOTE:
-                return TEXT, stop + 1, at + 1, u64(stop - at - 1)
-            stop += 1
+        stop = _end_of_plain_text(data, at + 1, end)
+        if stop < end and data[u64(stop)] == _QUOTE:
+            return TEXT, stop + 1, at + 1, u64(stop - at - 1)
         return _slow_path_string(data, at + 1, end)
     if first == _OPEN_MAP or first == _OPEN_ARRAY:  # noqa: SIM109
         return tokens.MAP if first == _OPEN_MAP else tokens.ARRAY, at + 1, at, u64(0)
