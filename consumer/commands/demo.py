@@ -31,7 +31,7 @@ from consumer.tasks import Interval, run_until_signal
 from consumer.text import size_text
 from consumer.web.server import serving
 
-_SENDING_SECONDS = 45
+_SENDING_SECONDS = 50
 """Sending stops after this long, compilation included, so that the demo ends within a minute."""
 _STEP_SECONDS = 5
 _READING_SECONDS = 2
@@ -90,6 +90,7 @@ def _job_settings(settings: Settings, source: Source | None) -> Settings:
         not settings.kernel or takes_members(settings.kernel)
     ):
         fields |= views.FIELDS | {"window": settings.window or views.DAY}
+        fields["capacity"] = settings.capacity or views.CAPACITY
     return replace(settings, **fields)
 
 
@@ -109,7 +110,8 @@ def _play_steps(
         embedded.start()
         for number, step in enumerate(steps, 1):
             if number > 1:
-                embedded.pause(min(deadline, time.monotonic() + _READING_SECONDS))
+                now = time.monotonic()
+                embedded.pause(now + min(_READING_SECONDS, (deadline - now) / 6))
             view = _StepView(status, f"{number}. {step.caption}")
             with ExitStack() as resources:
                 if console.is_terminal and not settings.json:

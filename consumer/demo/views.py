@@ -10,8 +10,10 @@ from consumer.demo.scripts import AUDIENCES, PEOPLE, DemoStep, KeyedRecord
 
 FIELDS = {"id_field": "channel", "member_field": "viewer", "time_field": "time"}
 DAY = 86_400
-_SMALL_VIEWS = 20_000
-_FLOOD_VIEWS = 400_000
+CAPACITY = 30_000
+"""The default capacity would need a flood that takes too long to send."""
+_SMALL_VIEWS = 10_000
+_FLOOD_VIEWS = 100_000
 _CLIPS = 4
 
 
@@ -35,7 +37,7 @@ def _flood(start: int) -> Iterator[KeyedRecord]:
     draw = random.Random(start).random
     for _ in range(_FLOOD_VIEWS):
         clip = 1 + int(draw() ** 2 * _CLIPS)
-        yield _view(f"Viral clip {clip}", int(draw() * 20 * PEOPLE), start + draw() * DAY)
+        yield _view(f"Viral clip {clip}", int(draw() * 2 * PEOPLE), start + draw() * DAY)
 
 
 def view_steps() -> Iterator[DemoStep]:
