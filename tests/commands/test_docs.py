@@ -81,7 +81,8 @@ def test_links_lead_somewhere_and_commands_have_their_flags(path):
     "text", [section("From Python"), page("library")], ids=["README", "library"]
 )
 def test_the_python_examples(text, capsys):
-    [example] = blocks(text, "python")
+    example = "".join(blocks(text, "python"))
+    assert example
     exec(example, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", example)
 
@@ -112,9 +113,9 @@ def test_the_readme_on_a_topic_fed_by_kcat(tmp_path, compiled):
             with Running(command=["sh", "-c", f"exec {service}"], env=ON_PATH | env) as running:
                 running.logged("waiting, because the topic")
                 shell(feed.replace("localhost:9092", address), tmp_path)
-                running.snapshot(live_sets=2)
+                running.snapshot(live_sets=3)
                 until(
-                    lambda: "Covered: 5 elements. That is optimal." in shell(watch, tmp_path, env)
+                    lambda: "Covered: 3 elements. That is optimal." in shell(watch, tmp_path, env)
                 )
         finally:
             os.killpg(kafka.process.pid, signal.SIGTERM)
