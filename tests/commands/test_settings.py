@@ -59,8 +59,8 @@ def test_a_wrong_file_is_refused(tmp_path, text, says):
 def test_a_wrong_variable_is_refused():
     with pytest.raises(BadInput, match="did you mean COVERSTREAM_INPUT_TOPIC"):
         gathered(COVERSTREAM_INPUT_TOPICS="a")
-    with pytest.raises(BadInput, match="COVERSTREAM_SOLVE_TIME: '5s' is not a duration"):
-        gathered(COVERSTREAM_SOLVE_TIME="5s")
+    with pytest.raises(BadInput, match="COVERSTREAM_SOLVE_TIME: '5x' is not a duration"):
+        gathered(COVERSTREAM_SOLVE_TIME="5x")
 
 
 @pytest.mark.parametrize(
