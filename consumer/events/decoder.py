@@ -16,9 +16,11 @@ from consumer.events.conditions import RecordFilter
 from consumer.events.envelopes.base import Envelope
 from consumer.events.event_times import EventTimes
 from consumer.events.faults import FaultExplainer, Rejection
+from consumer.events.field_names import UNSEEN_OP
 from consumer.events.framing import PADDING
 from consumer.events.hints import FAULTS_WITH_HINTS, hint_for
 from consumer.events.scanner import Scanner
+from consumer.logs import log
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Decoder:
         self._envelope, self._filter, self._hints = envelope, record_filter, hints
         self._explainer = FaultExplainer(names)
         self._size_limit = shape.size_limit
+        self._doubts_op = names.names_an_op and not names.needs_op
 
     def decode(
         self,
@@ -71,6 +74,7 @@ class Decoder:
         found, texts = self._scanner.scan(buffer), dict[int, str]()
         if left_out is not None:
             found.faults[left_out] = faults.FILTERED_OUT
+        self._warn_of_unseen_op(found)
         batch = self._envelope.interpret(found, keys)
         self._reject_large_sets(batch, found)
         if self._times:
@@ -84,6 +88,13 @@ class Decoder:
         batch = batch.take(np.flatnonzero(found.faults == faults.VALID))
         skipped = len(values) - len(batch) - len(rejections)
         return Decoded(batch, rejections, len(buffer.data) - PADDING, skipped)
+
+    def _warn_of_unseen_op(self, found: Columns) -> None:
+        """Warn if the first valid records all lack the op, since its flag may be misspelt."""
+        if self._doubts_op and not found.faults.all():
+            self._doubts_op = False
+            if not found.signs.any():
+                log.warning(UNSEEN_OP, self._envelope.field_names.op_field)
 
     def _reject_large_sets(self, batch: Batch, found: Columns) -> None:
         """Reject sets larger than --max-set-size. A repeated element counts once."""

@@ -6,6 +6,8 @@ from typing import Self
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
 
+UNSEEN_OP = "no event so far has the field %r, so each counts as an insert; check --op-field"
+
 
 @dataclass(frozen=True)
 class FieldNames:
@@ -54,6 +56,11 @@ class FieldNames:
         return self.op_field.lower() != "none"
 
     @property
+    def names_an_op(self) -> bool:
+        """Return whether the user has named a field for the op."""
+        return self.has_op and self.op_field != FieldNames.op_field
+
+    @property
     def needs_op(self) -> bool:
         """Return whether an event without an op is invalid. Otherwise it is an insert."""
         return self.has_op and not self.member_field
@@ -75,6 +82,11 @@ class FieldNames:
     def signs(self) -> dict[str, int]:
         """Map each op's word, in lower case, to +1 for an insert or -1 for a delete."""
         return dict.fromkeys(_words(self.insert_op), 1) | dict.fromkeys(_words(self.delete_op), -1)
+
+    @property
+    def standard_ops(self) -> dict[str, str]:
+        """Map each op's word, in lower case, to "insert" or "delete"."""
+        return {word: "insert" if sign > 0 else "delete" for word, sign in self.signs.items()}
 
 
 def _words(text: str) -> list[str]:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from consumer.errors import BadInput
 from consumer.events.conditions import conditions_of, text_of
-from consumer.events.field_names import FieldNames
+from consumer.events.field_names import UNSEEN_OP, FieldNames
 from consumer.files.records import ParsedFile, Record, SkipCount
+from consumer.logs import log
 from consumer.settings.catalogue import Settings
 
 _ABSENT = object()
@@ -50,12 +51,13 @@ class _EventNormalizer:
         standard = "op", "id", "member" if names.member_field else "elements", "time"
         self._paths = {name: path for name, path in zip(standard, names.paths, strict=True) if path}
         self._members = bool(names.member_field)
-        self._ops = {op: "insert" if sign > 0 else "delete" for op, sign in names.signs.items()}
+        self._ops = names.standard_ops
         self._conditions = [
             (path.split("."), values) for path, values in conditions_of(settings.where).items()
         ]
         self.keeps_own_fields = names == FieldNames()
         self.left_out = SkipCount()
+        self._unseen_op = names.op_field if names.names_an_op else ""
 
     def records(self, parsed: Iterable[Record]) -> Iterator[Record]:
         for number, value in parsed:
@@ -69,11 +71,14 @@ class _EventNormalizer:
                 yield number, self._renamed(number, value)
             else:
                 self.left_out.count += 1
+        if self._unseen_op:
+            log.warning(UNSEEN_OP, self._unseen_op)
 
     def _renamed(self, number: int, value: dict[Any, Any]) -> dict[Any, Any]:
         found = ((name, _value_at_path(value, path)) for name, path in self._paths.items())
         event = {name: item for name, item in found if item is not _ABSENT}
         event = value | event if self.keeps_own_fields else event
+        self._unseen_op = "" if "op" in event else self._unseen_op
         op = event.setdefault("op", "insert")
         if isinstance(op, str):
             event["op"] = self._ops.get(op.strip().lower(), op)

@@ -32,6 +32,8 @@ class TableLayout:
     id_column: int | None
     element_column: int | None
     op_column: int | None
+    ops: dict[str, str]
+    """This maps each word for an op, in lower case, to "insert" or "delete"."""
     time_column: int | None
     conditions: dict[int, frozenset[str]]
     """This maps each column that --where tests to the values that pass."""
@@ -55,8 +57,7 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
     if not names and settings.header is None:
         line = title_end(rows)
     table = _Table(name, names, [cells for at, cells in rows if at > line])
-    op = next((at for at, cell in enumerate(names) if folded(cell) == "op"), None)
-    op = op if FieldNames.of(settings).has_op else None
+    op = _op_column(table, names, FieldNames.of(settings))
     ids = table.find_column(id_flag, "--id-column")
     elements = table.find_column(element_flag, "--element-column")
     time = table.find_column(time_flag, "--time-column")
@@ -81,7 +82,15 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
         if any(at is not None and at >= len(rest) for at in found):
             raise BadInput(f"{name} has too few columns for pairs with times; check --delimiter")
         ids, elements = (None if at is None else rest[at] for at in found)
-    return TableLayout(line, names, ids, elements, op, time, tested)
+    return TableLayout(
+        line, names, ids, elements, op, FieldNames.of(settings).standard_ops, time, tested
+    )
+
+
+def _op_column(table: "_Table", names: list[str], fields: FieldNames) -> int | None:
+    if fields.op_field == FieldNames.op_field:
+        return next((at for at, cell in enumerate(names) if folded(cell) == "op"), None)
+    return table.require_column(fields.op_field, "--op-field") if fields.has_op else None
 
 
 def _column_flags(settings: Settings) -> tuple[str | None, str | None, str | None]:

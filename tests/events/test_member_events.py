@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import BadInput
 from consumer.job_config import JobConfig
+from consumer.logs import log
 from consumer.settings.catalogue import Settings
 from tests.support.kernels import contents
 
@@ -207,3 +208,11 @@ def test_a_rejection_names_the_fields_and_the_flags_that_fit(encode, event, sett
 def test_flags_that_cannot_work(settings, cause):
     with pytest.raises(BadInput, match=cause):
         decode([], **settings)
+
+
+@pytest.mark.parametrize(("op_field", "warnings"), [("acton", 1), ("action", 0)])
+def test_a_named_op_that_no_event_has_is_warned_of(op_field, warnings, monkeypatch):
+    monkeypatch.setattr(log, "warning", lambda *parts: logged.append(parts))
+    logged = []
+    decode([b'{"channel": 1, "viewer": 1, "action": "delete"}'], op_field=op_field, **VIEWS)
+    assert len(logged) == warnings

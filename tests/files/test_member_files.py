@@ -127,3 +127,11 @@ def test_plan_recommends_the_sample_kernel_for_members(run):
     usable = [kernel["kernel"] for kernel in plan["kernels"] if kernel["state_bytes"]]
     assert (usable, plan["sets"], plan["universe"]) == (["sample"], 2, 4)
     assert "with 4 pairs, it will be exact" in plan["recommendation"]["reason"]
+
+
+def test_a_table_may_name_its_ops_in_any_column_and_words(run):
+    text = "channel,viewer,action\nnews,ann,Join\nfilm,cy,join\nnews,ann,leave\n"
+    flags = "--member-field", "viewer", "--insert-op", "join", "--delete-op", "leave", "--op-field"
+    assert sizes(run(text, *flags, "action")) == {"film": 1}
+    with pytest.raises(BadInput, match="no column 'acton' for --op-field; did you mean 'action'"):
+        run(text, *flags, "acton")

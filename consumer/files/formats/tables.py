@@ -101,7 +101,8 @@ def _cell(cells: list[str], column: int | None) -> str:
 
 
 def _op(cells: list[str], layout: TableLayout) -> str:
-    return _cell(cells, layout.op_column).lower() or "insert"
+    word = _cell(cells, layout.op_column).lower()
+    return layout.ops.get(word, word or "insert")
 
 
 def _baskets(rows: Iterator[Row], layout: TableLayout) -> Iterator[Record]:
