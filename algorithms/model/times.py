@@ -30,7 +30,7 @@ _MONTHS = (
 )
 _CLOCK = (
     r"(?:(?:t|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>[.,]\d+)?)?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?: utc|\[[-+/\w]+\])?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?P<zone>[-+]\d\d(?::?\d\d)?)?(?: utc)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _SPELLINGS = [
@@ -40,9 +40,16 @@ _SPELLINGS = [
         r"(?P<first>\d\d?)[-/.](?P<next>\d\d?)[-/.](?P<year>\d{4})",
         r"(?P<first>\d\d?)[/.](?P<next>\d\d?)[/.](?P<year>\d\d)",
         _WEEKDAY + r"(?P<day>\d\d?)[-/ ](?P<month>[a-z]{3,9})\.?[-/ ](?P<year>\d{4})",
+        r"(?P<day>\d\d?)-(?P<month>[a-z]{3})-(?P<year>\d\d)",
         _WEEKDAY + r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
     )
 ]
+_NAMED_ZONE = re.compile(r"(?:(?<=z)|(?<=[-+]\d\d:\d\d))\[[-+/\w]+\]$")
+"""Java writes the zone's name after its offset."""
+_OTHER_ISO = re.compile(
+    r"(\d{8}|\d{4}-?W\d\d-?\d)(T\d\d(:?\d\d(:?\d\d([.,]\d+)?)?)?(Z|[-+][\d:]+)?)?|\d{4}-\d\d-\d\dT\d\dZ?"
+)
+"""`fromisoformat` misreads some text that is not ISO 8601, so it is given only these forms."""
 
 
 class AmbiguousDateError(StreamError):
@@ -109,9 +116,11 @@ class TimeReader:
             if not isinstance(value, datetime):
                 value = datetime(value.year, value.month, value.day)
             return _milliseconds(value)
+        if isinstance(value, float) and self.pattern:
+            return self._parse_text(repr(value).removesuffix(".0"))
         if (whole := as_integer(value)) is not None:
             return self._parse_text(str(whole)) if self.pattern else self._of_number(Decimal(whole))
-        if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        if isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64):
             return self._of_number(Decimal(repr(float(value))))
         raise StreamTypeError(
             f"the time {short_repr(value)} is not a time; pass a datetime, a number or ISO 8601"
@@ -126,9 +135,12 @@ class TimeReader:
             return _milliseconds(datetime.strptime(text, self.pattern))
         if _NUMBER.fullmatch(text) and (self.per_second or not COMPACT_DATE.fullmatch(text)):
             return self._of_number(Decimal(text))
+        plain = _NAMED_ZONE.sub("", " ".join(text.lower().split()))
         for spelling in _SPELLINGS:
-            if match := spelling.fullmatch(text.lower()):
+            if match := spelling.fullmatch(plain):
                 return self._of_parts(text, match.groupdict(""))
+        if not _OTHER_ISO.fullmatch(text):
+            raise ValueError(text)
         return _milliseconds(datetime.fromisoformat(text))
 
     def _of_parts(self, text: str, parts: dict[str, str]) -> int:
@@ -136,7 +148,7 @@ class TimeReader:
         if len(parts["year"]) == 2:
             year += 2000 if year < 69 else 1900
         if "first" in parts:
-            day, month = self._day_and_month(text, int(parts["first"]), int(parts["next"]))
+            day, month = self._day_and_month(text, parts)
         else:
             day, month = int(parts["day"]), _month_number(parts["month"])
         hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
@@ -147,13 +159,17 @@ class TimeReader:
         moment = datetime(year, month, day, hour, minute, second - (second == 60), tzinfo=zone)
         return _milliseconds(moment) + int(parts["fraction"][1:4].ljust(3, "0"))
 
-    def _day_and_month(self, text: str, first: int, second: int) -> tuple[int, int]:
-        if not self._order and first != second and max(first, second) <= 12:
+    def _day_and_month(self, text: str, parts: dict[str, str]) -> tuple[int, int]:
+        first, second = int(parts["first"]), int(parts["next"])
+        if not self._order and (
+            _may_lead_with_year(parts) or (first != second and max(first, second) <= 12)
+        ):
             raise AmbiguousDateError(
                 f"the date {short_repr(text)} can be read two ways; say which with ",
                 Parameter("time_format", DAY_FIRST, "ISO 8601"),
                 " or ",
                 Parameter("time_format", MONTH_FIRST, "a datetime"),
+                ", or a pattern if the year is first" if _may_lead_with_year(parts) else "",
             )
         day_first = self._order == DAY_FIRST if self._order else first > 12
         return (first, second) if day_first else (second, first)
@@ -172,18 +188,33 @@ class TimeReader:
         )
 
 
+def may_be_dates(start: int, end: int) -> bool:
+    """Return whether a window ends where the numbers 20240131 or 202401311805 would put it."""
+    return any(
+        start < 20_991_232 * scale and 19_900_101 * scale < end < 21_500_000 * scale
+        for scale in (1000, 10_000)
+    )
+
+
 def date_order(text: str) -> str | None:
     """Return the order of day and month that a date such as 31/01/2024 proves.
 
     The result is "" if the date proves neither order, and None if the text is not such a date.
     """
     for spelling in _SPELLINGS[1:3]:
-        if match := spelling.fullmatch(text.strip().lower()):
+        if match := spelling.fullmatch(" ".join(text.lower().split())):
             first, second = int(match["first"]), int(match["next"])
-            if min(first, second) <= 12 < max(first, second) <= 31:
+            proves = min(first, second) <= 12 < max(first, second) <= 31
+            if proves and not _may_lead_with_year(match.groupdict("")):
                 return DAY_FIRST if first > 12 else MONTH_FIRST
             return ""
     return None
+
+
+def _may_lead_with_year(parts: dict[str, str]) -> bool:
+    """Return whether a date such as 24/01/20 could also be a year, a month and a day."""
+    two_digits = len(parts["first"]) == len(parts["year"]) == 2
+    return two_digits and int(parts["next"]) <= 12 and int(parts["year"]) <= 31
 
 
 def _milliseconds(moment: datetime) -> int:

@@ -44,7 +44,8 @@ def detect_time_format(
         except AmbiguousDateError:
             raise BadInput(
                 f"{name} is ambiguous: the date {text!r} on line {line} can be read two ways; "
-                f"settle it with --time-format {DAY_FIRST} or --time-format {MONTH_FIRST}"
+                f"settle it with --time-format {DAY_FIRST} or --time-format {MONTH_FIRST}, "
+                "or with a pattern such as '%y/%m/%d'"
             ) from None
         except ValueError:
             continue  # The row will be rejected with its own reason.

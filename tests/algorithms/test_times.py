@@ -52,7 +52,13 @@ def test_compiled_code_never_reads_a_time_otherwise_than_python(text):
             "1/31/24 6:05 PM",
             "31/Jan/2024:18:05:00 +0000",
         ),
-        *("Wed, 31 Jan 2024 18:05:00 GMT", "January 31, 2024 18:05", np.datetime64(MOMENT, "ms")),
+        *(
+            "31-JAN-24 18:05",
+            "1/31/2024 6:05\u202fPM",
+            "Wed, 31 Jan 2024 18:05:00 GMT",
+            "January 31, 2024 18:05",
+            np.datetime64(MOMENT, "ms"),
+        ),
     ],
 )
 def test_spellings_of_one_moment(value):
@@ -65,6 +71,7 @@ def test_spellings_of_one_moment(value):
         ("day-first", "02/03/2024", date(2024, 3, 2)),
         ("month-first", "02/03/2024", date(2024, 2, 3)),
         ("%Y%m%d", 20240302, date(2024, 3, 2)),
+        ("%Y%m%d", 20240302.0, date(2024, 3, 2)),
         ("", "20240302", date(2024, 3, 2)),
         ("", -86_400, date(1969, 12, 31)),
         ("milliseconds", 86_400_000, date(1970, 1, 2)),
@@ -78,6 +85,12 @@ def test_formats(time_format, value, expected):
     ("time_format", "value", "cause"),
     [
         ("", "02/03/2024", "can be read two ways"),
+        ("", "24/01/20", "a pattern if the year is first"),
+        *(
+            ("", text, "cannot be read")
+            for text in ("2024-01-31T18:05:00[Asia/Tokyo]", "2024-01-31+09:00", "2024-01-31 18.05")
+        ),
+        ("", np.timedelta64(5, "s"), "is not a time"),
         ("day-first", "01/31/2024", "does not fit"),
         ("%d/%m/%Y", "2024-01-31", "does not fit"),
         *(
