@@ -39,12 +39,25 @@ def _column(name: str, values: Any) -> Any:
     """Return the values as a list, or as a NumPy array of one dimension."""
     if hasattr(values, "__array__") and not np.ma.is_masked(values):
         if (array := np.asarray(values)).ndim == 1:
-            return array
+            return array if name == "times" else _without_whole_floats(array)
     elif isinstance(values, Iterable) and not isinstance(values, str | bytes | Set | Mapping):
         return list(values)
     raise StreamTypeError(
         Parameter(name), f" is {short_repr(values)}; pass a list or an array, with a row a pair"
     )
+
+
+def _without_whole_floats(array: Any) -> Any:
+    """Return whole floats as integers, since pandas makes floats of a column that had a gap."""
+    if array.dtype.kind != "f":
+        return array
+    whole = (np.abs(array) < 2.0 ** (np.finfo(array.dtype).nmant + 1)) & (array == np.floor(array))
+    if whole.all():
+        return array.astype(np.int64)
+    return [
+        int(value) if is_whole else value
+        for value, is_whole in zip(array.tolist(), whole, strict=True)
+    ]
 
 
 def _convert_each(convert: Callable[[Any], _Item], column: Any) -> list[_Item]:

@@ -60,7 +60,7 @@ def test_a_merged_stream_counts_as_later_and_stays_usable():
 )
 def test_columns_of_each_kind_meet_single_adds(times):
     stream = MemberStream(window="2d", window_step="1d")
-    stream.add_many(np.array([7, 7, 7]), np.array([1, -2, 2**40]), times)
+    stream.add_many(np.array([7, 7, 7]), np.array([1.0, -2, 2**40]), times)
     stream.add("7", "-2", "1970-01-03")
     solution = MemberStream.from_bytes(stream.to_bytes()).solve()
     assert [(each.id, each.size) for each in solution.sets] == [("7", 2)]
@@ -83,7 +83,7 @@ def test_a_missing_time_is_now():
         (lambda s: s.add("a", 2, time.time() + 7200), "more than an hour ahead"),
         (lambda s: s.add_many("aa", [2, 3]), "ids is 'aa'; pass a list"),
         (lambda s: s.add_many(["a"], [2, 3]), "1 ids, 2 members"),
-        (lambda s: s.add_many(["a", "a"], np.array([2, np.nan])), "in row 0, the member"),
+        (lambda s: s.add_many(["a", "a"], np.array([2, np.nan])), "in row 1, the member nan"),
         (lambda s: s.add_many(["a", "a"], [2, 3], [5, None]), "in row 1, the time None"),
         (lambda s: s.add_many(["a", "a"], [2, 3], [5, "2999-01-01"]), "more than an hour ahead"),
         (lambda s: s.remove("a", 1), "cannot be removed from a stream with a window"),
