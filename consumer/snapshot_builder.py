@@ -3,15 +3,16 @@
 import time
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import datetime
 
-from algorithms.model.times import iso_text
+from algorithms.model.times import TimeReader, iso_text
 from algorithms.solution import Solution
 from consumer.events.causes import describe_commonest
 from consumer.job_config import JobConfig
-from consumer.logs import utc_text
+from consumer.logs import RateLimitedLog, utc_text
 from consumer.snapshots import Snapshot
 from consumer.state.checkpoint import Progress
+
+_log = RateLimitedLog(burst=1, period=3600)
 
 
 def make_snapshot(
@@ -30,6 +31,11 @@ def make_snapshot(
     `rejects_place`.
     """
     warnings = _reject_warnings(config, progress, rejects_place) | solution.warnings
+    if config.settings.where and progress.accepted == progress.skipped > 0:
+        warnings["all_skipped"] = "every valid event has been left out; check --where"
+    if solution.window and solution.window[1].year < 1980 and not config.settings.time_format:
+        _log.warn("the window ends before 1980; if the times count days or months, send dates")
+    doubt = warnings.pop("dates_as_numbers", None)
     window, offsets = solution.window, progress.offsets
     snapshot = {
         "schema": 1,
@@ -57,8 +63,9 @@ def make_snapshot(
         "offsets": {str(partition): offsets[partition] for partition in sorted(offsets)},
         "warnings": [{"code": code, "message": message} for code, message in warnings.items()],
     }
-    if window and not config.settings.time_format:
-        add_correctness_warnings(snapshot, _date_warnings(*window))
+    if doubt and not TimeReader(config.settings.time_format).per_second:
+        remedy = "; give --time-format a pattern such as '%Y%m%d', or else a unit, and start afresh"
+        add_correctness_warnings(snapshot, {"dates_as_numbers": doubt + remedy})
     return snapshot
 
 
@@ -70,16 +77,6 @@ def _reject_warnings(config: JobConfig, progress: Progress, place: str) -> dict[
     if (config.members or config.window) and rejected > progress.accepted:
         warnings["mostly_rejected"] = f"only {progress.accepted:,} records have been valid"
     return warnings
-
-
-def _date_warnings(start: datetime, end: datetime) -> dict[str, str]:
-    """Warn if the times are numbers such as 20240131, which count as seconds in August 1970."""
-    if not (start.timestamp() < 20_991_232 and 19_900_101 < end.timestamp() < 21_500_000):
-        return {}
-    return {
-        "dates_as_numbers": "the window lies in 1970, so the times may be dates such as 20240131; "
-        "say which with --time-format '%Y%m%d' or --time-format seconds, and start afresh"
-    }
 
 
 def add_correctness_warnings(snapshot: Snapshot, warnings: Mapping[str, str]) -> None:

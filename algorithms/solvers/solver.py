@@ -12,7 +12,7 @@ from algorithms.model.batch import Batch, make_event
 from algorithms.model.candidates import Candidates
 from algorithms.model.question import Question
 from algorithms.model.sets import Sets
-from algorithms.model.times import as_datetime
+from algorithms.model.times import as_datetime, may_be_dates
 from algorithms.solution import ChosenSet, Solution
 from algorithms.solvers import estimates
 from algorithms.solvers.bound import upper_bound
@@ -115,6 +115,11 @@ def _collect_warnings(candidates: Candidates, instance: Instance, copies: Ints) 
                 f"an element is in at least {seen:,} live sets, above the declared "
                 f"{declared:,}; the guarantee is withdrawn, and the bound still holds"
             )
+    if candidates.window and may_be_dates(*candidates.window):
+        warnings["dates_as_numbers"] = (
+            "the window lies in the 1970s, just where dates such as 20240131 fall if they are read "
+            "as numbers"
+        )
     if candidates.recovery_failed:
         warnings["recovery_failed"] = (
             "a sketch did not decode, so some sets are missing from the candidates; the bound "
