@@ -78,7 +78,8 @@ _MESSAGES: dict[str, dict[int, str]] = {
         NO_ID: "there is no {id_field!r} and no key; add one, or name its field with --id-field",
         NO_ELEMENTS: "the insert has no {elements_field!r}; add the list, "
         "or name its field with --elements-field",
-        NO_MEMBER: "there is no {member_field!r}; add it, or name its field with --member-field",
+        NO_MEMBER: "there is no {member_field!r}, or it is empty; fill it in, or take the "
+        "members from another field or column",
         NO_MEMBERS: "there is no list {elements_field!r}; name the field of the member who joins "
         "or leaves with --member-field",
         NO_MEMBER_ID: "there is no {id_field!r}; add it, or name its field with --id-field",
@@ -128,7 +129,7 @@ class FaultExplainer:
     """Writes the messages for faults, with the field names that the user has chosen."""
 
     def __init__(self, field_names: FieldNames) -> None:
-        self._names = asdict(field_names)
+        self._names = asdict(field_names) | {"id_field": field_names.id_path}
 
     def explain(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
         """Return the rejection for the record at `index`.

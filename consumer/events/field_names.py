@@ -18,7 +18,8 @@ class FieldNames:
 
     op_field: str = "op"
     """This is "none" if events have no op."""
-    id_field: str = "id"
+    id_field: str = ""
+    """This is empty if the user has named no field, which stands for "id"."""
     elements_field: str = "elements"
     insert_op: str = "insert"
     delete_op: str = "delete"
@@ -52,6 +53,10 @@ class FieldNames:
             raise BadInput("--insert-op and --delete-op share a word; give each its own")
 
     @property
+    def id_path(self) -> str:
+        return self.id_field or "id"
+
+    @property
     def has_op(self) -> bool:
         return self.op_field.lower() != "none"
 
@@ -73,7 +78,7 @@ class FieldNames:
         """
         return [
             self.op_field.split(".") if self.has_op else [],
-            self.id_field.split("."),
+            self.id_path.split("."),
             (self.member_field or self.elements_field).split("."),
             self.time_field.split(".") if self.time_field else [],
         ]

@@ -45,10 +45,12 @@ def hint_for(value: bytes | None, names: FieldNames) -> str:
         return ""
     if not (found := dict(islice(_leaves(record, "", _MAX_DEPTH), _MAX_FIELDS))):
         return ""
+    if None in (found.get(path, "") for path in map(".".join, names.paths)):
+        return ""  # The flags fit, and a value is null.
     flags = " ".join(
         f"{flag_of(name)} {shlex.quote(path)}"
         for name, path in _fitting_fields(found, names).items()
-        if path != getattr(FieldNames, name)
+        if path != (getattr(FieldNames, name) or "id" * (name == "id_field"))
     )
     return f". The record has the fields {', '.join(map(repr, found))}" + (
         flags and f", for which these flags would fit: {flags}"
@@ -82,8 +84,7 @@ def _fitting_fields(found: dict[str, Any], names: FieldNames) -> dict[str, str]:
     lists = [path for path in free if isinstance(found[path], list)]
     member = take(names.member_field or names.elements_field, _MEMBERS, free)
     member = member or take(lists[0] if lists else "", None, free)
-    given_id = names.id_field if names.id_field != FieldNames.id_field else ""
-    set_id = take(given_id, _SETS, free) or take("id", None, free)
+    set_id = take(names.id_field, _SETS, free) or take("id", None, free)
     set_id, member = (
         path or take(free[0] if free else "", None, free) for path in (set_id, member)
     )
@@ -95,4 +96,5 @@ def _fitting_fields(found: dict[str, Any], names: FieldNames) -> dict[str, str]:
         guess = {"op_field": op or "op", "id_field": set_id, "member_field": member}
     if names.time_field and time:
         guess["time_field"] = time
-    return {} if all(getattr(names, name) == path for name, path in guess.items()) else guess
+    given = vars(names) | {"id_field": names.id_path}
+    return {} if all(given[name] == path for name, path in guess.items()) else guess

@@ -5,6 +5,7 @@ import shlex
 from dataclasses import dataclass
 from itertools import islice
 
+from algorithms.kernels import takes_members
 from consumer.errors import BadInput
 from consumer.events.conditions import conditions_of
 from consumer.events.field_names import FieldNames
@@ -98,9 +99,9 @@ def _column_flags(settings: Settings) -> tuple[str | None, str | None, str | Non
 
     The flags for member events name columns too, so that one command fits a topic and its export.
     """
-    id_field = settings.member_field and settings.id_field != FieldNames.id_field
+    members = settings.member_field or takes_members(settings.kernel) or settings.window
     return (
-        settings.id_column or (settings.id_field if id_field else None),
+        settings.id_column or (settings.id_field if members else None) or None,
         settings.element_column or settings.member_field or None,
         settings.time_column or settings.time_field or None,
     )

@@ -166,7 +166,7 @@ class Settings:
         "into nested maps.",
     )
     id_field: str = _setting(
-        "id", str, "PATH", "The field that holds an event's id, such as payload.channel."
+        "", str, "PATH", "The field that holds an event's id, such as payload.channel.", "id"
     )
     elements_field: str = _setting(
         "elements", str, "PATH", "The field that holds an event's list of elements."

@@ -131,6 +131,7 @@ def test_the_records_timestamp_is_the_default_time():
 def test_the_key_stands_for_the_id_only_if_no_id_field_is_named():
     view = b'{"viewer": 1}'
     assert decode([view], key=b"news", member_field="viewer").batch.ids.to_bytes() == [b"news"]
+    assert decode([view], key=b"news", id_field="id", member_field="viewer").rejections
     messages = [r.message for r in decode([view, None], key=b"news", **VIEWS).rejections]
     assert "there is no 'channel'" in messages[0] and "names no member" in messages[1]
 

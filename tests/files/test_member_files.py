@@ -72,12 +72,13 @@ def test_conditions_come_from_the_environment_and_from_toml_too(run, tmp_path):
 
 
 def test_rows_with_ops_are_applied_in_order_and_bad_rows_are_rejected(run):
-    text = "op,id,member\ninsert,a,1\ninsert,a,2\ndelete,a,1\ndelete,b,3\ninsert,b,3\ninsert,c,\n"
+    text = "op,id,member\ninsert,a,1\ninsert,a,2\ndelete,a,1\n"
+    text += "delete,b,3\ninsert,b,3\ninsert,c,\ninsert,,4\n"
     snapshot = run(text, "--kernel", "sample")
     assert (sizes(snapshot), snapshot["stream"], snapshot["rejected"]) == (
         {"a": 1, "b": 1},
         "upsert",
-        1,
+        2,
     )
 
 
@@ -98,9 +99,17 @@ def test_a_file_of_events(run):
         run(text, *flags, "--window", "7d")
 
 
-def test_numbers_that_may_be_dates_withhold_the_label(run):
-    flags = "--member-field", "member", "--time-field", "time", "--window", "7d"
-    snapshot = run('{"id": 1, "member": 1, "time": 20240131}', *flags)
+def test_conditions_that_leave_nothing_are_warned_of(run):
+    snapshot = run(VIEWS.format(*DAYS), *WEEK, "--where", "kind=View")
+    assert [warning["code"] for warning in snapshot["warnings"]] == ["all_skipped"]
+
+
+@pytest.mark.parametrize("time", [20240131, 202401311805])
+def test_numbers_that_may_be_dates_withhold_the_label(run, time):
+    flags = "--member-field", "member", "--time-field", "time", "--window", "7d", "--time-format"
+    text = json.dumps({"id": 1, "member": 1, "time": time})
+    assert run(text, *flags, "milliseconds")["optimal"]
+    snapshot = run(text, *flags, "day-first")
     assert not snapshot["optimal"] and snapshot["warnings"][0]["code"] == "dates_as_numbers"
 
 
@@ -114,6 +123,7 @@ def test_numbers_that_may_be_dates_withhold_the_label(run):
         ),
         (VIEWS.format(*DAYS), ("--window", "7d"), "perhaps --time-column time"),
         (VIEWS.format(*DAYS), ("--where", "knid=view"), "did you mean 'kind'"),
+        ('{"a": 1, "b": 2}', ("--id-column", "1"), "holds JSON, which has fields and no columns"),
         ("1 2\n2 3\n", ("--graph", "edges", "--where", "1=2"), "no columns for --where"),
     ],
 )

@@ -1,7 +1,7 @@
 """Implements the envelope of member events, in which members join or leave a set.
 
-An event without an op is an insert. A record without an id uses its key only if --id-field has its
-default, because a topic of members is as often keyed by the member as by the set.
+An event without an op is an insert. A record without an id uses its key only if --id-field is not
+given, because a topic of members is as often keyed by the member as by the set.
 """
 
 from collections.abc import Callable
@@ -31,7 +31,7 @@ class MemberEnvelope:
         )
         if not self.mode.accepts_deletes:
             found.reject(found.signs < 0, faults.DELETE_IN_APPEND)
-        if names.id_field != FieldNames.id_field:
+        if names.id_field:
             found.reject(~found.has_id, faults.NO_MEMBER_ID)
         elif not found.has_id.all():
             ids = with_keys_for_missing_ids(ids, found, keys(), np.zeros(len(ids), bool))

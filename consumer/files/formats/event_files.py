@@ -48,6 +48,11 @@ def read_msgpack(file: OpenedFile) -> ParsedFile | None:
 
 def read_json(file: OpenedFile) -> ParsedFile | None:
     """Read a JSON array, JSON values that span lines, or JSON Lines, as the first lines suggest."""
+    if file.format == "table" and _starts_with_object(file.text):
+        raise BadInput(
+            f"{file.name} holds JSON, which has fields and no columns; name them with --id-field, "
+            "and --member-field or --elements-field"
+        )
     if file.format != "events" and (file.format or not _is_json(file.text)):
         return None
     text = file.text
@@ -60,6 +65,11 @@ def read_json(file: OpenedFile) -> ParsedFile | None:
         kind, records, unit = "JSON Lines events", _read_lines(text), "line"
     raw = ParsedFile(f"{kind}, in {text.encoding}", records, unit=unit)
     return normalized(raw, file.name, file.settings)
+
+
+def _starts_with_object(text: Text) -> bool:
+    first = next(_first_lines(text), "")
+    return first.startswith(("{", "[{")) and bool(_STARTS_JSON.match(first))
 
 
 def _first_lines(text: Text) -> Iterator[str]:

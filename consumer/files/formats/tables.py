@@ -120,7 +120,7 @@ def _members(rows: Iterator[Row], layout: TableLayout) -> Iterator[Record]:
     for line, cells in rows:
         event = {
             "op": _op(cells, layout),
-            "id": _cell(cells, layout.id_column),
+            "id": _cell(cells, layout.id_column) or None,
             "member": _cell(cells, layout.element_column) or None,
         }
         if layout.time_column is not None:
@@ -131,7 +131,13 @@ def _members(rows: Iterator[Row], layout: TableLayout) -> Iterator[Record]:
 def _pairs(
     name: str, rows: Iterator[Row], layout: TableLayout, times: TimeReader | None
 ) -> Iterator[Pair]:
+    assert layout.id_column is not None
     for line, cells in rows:
+        if not _cell(cells, layout.id_column):
+            raise BadInput(
+                f"{name} line {line} has no id in {layout.label(layout.id_column)}; fill it in, "
+                "remove the row, or choose another --id-column"
+            )
         try:
             time = times.read(_cell(cells, layout.time_column)) if times else None
         except StreamError as error:
@@ -141,13 +147,7 @@ def _pairs(
 
 
 def _checked_pair_rows(name: str, rows: Iterator[Row], layout: TableLayout) -> Iterator[Row]:
-    assert layout.id_column is not None
     for line, cells in rows:
-        if not _cell(cells, layout.id_column):
-            raise BadInput(
-                f"{name} line {line} has no id in {layout.label(layout.id_column)}; fill it in, "
-                "remove the row, or choose another --id-column"
-            )
         if 0 < len(layout.names) < len(cells):
             raise BadInput(
                 f"{name} line {line} has {len(cells)} cells under {len(layout.names)} names; quote "
