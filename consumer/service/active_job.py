@@ -64,6 +64,7 @@ class ActiveJob:
         topic = topics.require(cluster, self._settings.input_topic, "create it again")
         self._resolve_start_offsets(topic, state_manager)
         self._job.stage.inspect_recent_events(self._recent_batches(topic))
+        self._job.apply(Batch.concat([]), follow_clock=config.follows_clock)
         self._watcher = resources.enter_context(TopicWatcher(cluster, topic))
         self._feed = self._open_feed(topic, resources)
         self._checkpointer.store_if_new(self._job, self._publisher.sequence)
