@@ -4,6 +4,7 @@ import threading
 from contextlib import ExitStack, suppress
 
 from consumer.errors import Fenced, Stopped
+from consumer.job_config import JobConfig
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.groups import LeaderElection
 from consumer.kafka.writer import TransactionalWriter
@@ -27,6 +28,19 @@ def open_store(cluster: Cluster, transactions: TransactionalWriter) -> Checkpoin
     if settings.state_dir is None:
         return TopicStore(cluster, transactions)
     return DirectoryStore(settings.state_dir, settings.job_name)
+
+
+def _identity_of(config: JobConfig) -> JobIdentity:
+    settings = config.settings
+    return JobIdentity(
+        settings.input_topic,
+        config.mode.value,
+        settings.combined,
+        config.conditions_text,
+        id_field=(settings.id_field or "id") if config.members else "",
+        member_field=settings.member_field,
+        time_field=settings.time_field if config.window else "",
+    )
 
 
 class Service:
@@ -80,9 +94,7 @@ class Service:
             resources.callback(transactions.close)
             self._warm_up_task.wait()
             log.info("elected; restoring the state")
-            identity = JobIdentity(
-                settings.input_topic, config.mode.value, settings.combined, config.conditions_text
-            )
+            identity = _identity_of(config)
             state_manager = StateManager(open_store(cluster, transactions), config, identity)
             ActiveJob(cluster, config, self.status, transactions, state_manager, resources).serve(
                 election

@@ -96,6 +96,10 @@ class JobIdentity:
     combined: bool
     where: str = ""
     """This holds the conditions of --where, in sorted order. State before version 3 had none."""
+    id_field: str = ""
+    member_field: str = ""
+    time_field: str = ""
+    """The three fields are set only for members and windows. Other jobs may rename their fields."""
 
 
 class CheckpointStore(Protocol):
@@ -154,7 +158,7 @@ def progress_of(data: bytes | bytearray) -> Progress:
 
 def require_identity(stored: dict[str, Any], identity: JobIdentity) -> None:
     for name, value in asdict(identity).items():
-        if (found := {"where": "", **stored}[name]) != value:
+        if (found := stored.get(name, "")) != value:
             raise settings_mismatch(
                 name, "unset" if found == "" else found, "unset" if value == "" else value
             )

@@ -46,6 +46,10 @@ def test_a_plain_topic_of_views_with_repeats_deletes_and_a_restart(job):
     job.send(views({"plum": SETS["plum"]}, op="delete"))
     assert answer(job.run_to_end(*FLAGS))[1:] == (6, True)
     refusal = job.command("run", *FLAGS, "--where", "kind=view", status=2).stderr
+    assert (
+        "viewer, not device"
+        in job.command("run", *FLAGS, "--member-field", "device", status=2).stderr
+    )
     assert "--where unset, not 'kind=view'" in refusal
 
 
@@ -107,3 +111,11 @@ def test_a_table_sent_as_members_is_combined_by_workers(job):
         job.start(*flags, command="combine")
     snapshot = job.start(*flags, "--combined").snapshot(offsets=job.ends())
     assert answer(snapshot) == (["plum", "lime", "pear"], 7, True)
+
+
+def test_a_restart_on_a_quiet_topic_moves_the_window_before_it_publishes(job):
+    job.send(views(at=time.time() - 7200))
+    flags = *FLAGS, "--window", "1h", "--time-field", "at"
+    assert job.run_to_end(*flags)["value"] == 8
+    job.command("run", "--until-end", *flags, "--window-end", "now")
+    assert job.snapshots()[-1]["value"] == 0
