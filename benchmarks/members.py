@@ -77,7 +77,7 @@ def bounds(seeds=1000):
         row(f"{sets:,}", f"{size:,}", f"{capacity:,}", beaten, *shares)
 
 
-def speed(total=6_000_000):
+def speed(total=10_000_000):
     records = views.json_records(views.generated(total, days=2))
     with harness.bootstrap() as address, harness.filled(address, records) as job:
         ours = {name: partial(harness.ours, job, total, *flags) for name, flags in _JOBS.items()}

@@ -153,3 +153,12 @@ def test_the_demo_of_a_file_deletes_the_chosen_sets(data):
 )
 def test_a_parameter_in_a_library_error_is_shown_as_its_flag(flags, says):
     assert says in coverstream("solve", "-", *flags.split(), stdin=b"1 2\n", status=2).stderr
+
+
+@pytest.mark.slow
+def test_the_demo_follows_a_window_through_a_flood():
+    done = coverstream("demo", "--json", "--metrics-address", "off")
+    days = list(map(json.loads, done.stdout.splitlines()))
+    leaders = ["Football final", "Football radio", "Viral clip 1", "Football final"]
+    assert [day["sets"][0]["id"] for day in days] == leaders
+    assert [day["estimated"] for day in days] == [False, False, True, False]
