@@ -19,6 +19,8 @@ ENV PATH=/opt/coverstream/bin:$PATH COVERSTREAM_METRICS_ADDRESS=0.0.0.0:9464
 RUN set -e; for flags in "largest --stream retract" "largest" "exact" "exact --stream retract" matching sieve; do \
       seq 6000 | NUMBA_CACHE_DIR=/opt/compiled entrypoint solve - --capacity 1 --max-set-size 1 --kernel $flags >/dev/null; \
     done \
+ && seq -f '%g,0,2024-01-01' 6000 | NUMBA_CACHE_DIR=/opt/compiled entrypoint solve - --capacity 1 \
+      --id-column 1 --element-column 2 --time-column 3 --window 1d >/dev/null \
  && chmod -R a+rX /opt/compiled \
  && install -d -o 10001 -g 10001 /state
 USER 10001:10001

@@ -118,7 +118,7 @@ def demo(*arguments):
 
 @pytest.mark.slow
 def test_deletes_change_the_answer_of_the_demo():
-    leaders = [[chosen["id"] for chosen in act["sets"][:2]] for act in demo()]
+    leaders = [[chosen["id"] for chosen in act["sets"][:2]] for act in demo("--stream", "retract")]
     assert leaders == [
         ["Football final", "Evening news"],
         ["Football radio", "Evening news"],
@@ -157,8 +157,7 @@ def test_a_parameter_in_a_library_error_is_shown_as_its_flag(flags, says):
 
 @pytest.mark.slow
 def test_the_demo_follows_a_window_through_a_flood():
-    done = coverstream("demo", "--json", "--metrics-address", "off")
-    days = list(map(json.loads, done.stdout.splitlines()))
+    days = demo()
     leaders = ["Football final", "Football radio", "Viral clip 1", "Football final"]
     assert [day["sets"][0]["id"] for day in days] == leaders
     assert [day["estimated"] for day in days] == [False, False, True, False]
