@@ -47,10 +47,13 @@ class Columns(NamedTuple):
     signs: Ints
     """A sign is +1 for an insert, -1 for a delete, and 0 for a record without an op."""
     has_id: Flags
+    null_id: Flags
+    """This tells a field that is null from one that is absent. So does `null_elements`."""
     ids: Bytes
     id_offsets: Ints
     """Row i's id is ids[id_offsets[i] : id_offsets[i + 1]]."""
     has_elements: Flags
+    null_elements: Flags
     elements: Words
     element_offsets: Ints
     """These offsets divide the fingerprints in `elements` into rows in the same way."""
@@ -74,6 +77,8 @@ class Columns(NamedTuple):
         return cls(
             signs=np.empty(rows, np.int64),
             has_id=np.empty(rows, bool),
+            null_id=np.empty(rows, bool),
+            null_elements=np.empty(rows, bool),
             ids=np.empty(rows * MAX_ID_BYTES + spare_id_bytes + PADDING, np.uint8),
             id_offsets=np.zeros(rows + 1, np.int64),
             has_elements=np.empty(rows, bool),

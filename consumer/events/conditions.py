@@ -46,13 +46,15 @@ def conditions_of(where: Iterable[tuple[str, str]]) -> Conditions:
     return conditions
 
 
-def text_of(value: object) -> str | None:
-    """Return the text that a parsed value is compared as, or None for a map or a list."""
-    if isinstance(value, str):
-        return value
+def passes(value: object, wanted: frozenset[str]) -> bool:
+    """Return whether a parsed value is one of those wanted. A map or a list never is."""
     if isinstance(value, bytes):
-        return value.decode(errors="surrogateescape")
-    return json.dumps(value) if isinstance(value, int | float | None) else None
+        value = value.decode(errors="surrogateescape")
+    if isinstance(value, float) and value.is_integer() and str(int(value)) in wanted:
+        return True
+    if isinstance(value, int | float | None):
+        value = json.dumps(value)
+    return isinstance(value, str) and value in wanted
 
 
 class _Rules(NamedTuple):
@@ -99,10 +101,12 @@ class RecordFilter:
 
 
 def _spellings(value: str) -> Iterator[bytes]:
-    """Yield the text, and the MessagePack bytes of a boolean, null or float that it stands for."""
+    """Yield the text, and the other ways to write a boolean, null or float that it stands for."""
     yield value.encode(errors="surrogateescape")
     with suppress(OverflowError, RecursionError, ValueError):
         if isinstance(parsed := json.loads(value), bool | float | None):
+            if isinstance(parsed, float) and parsed.is_integer():
+                yield b"%d" % parsed
             yield msgpack.packb(parsed)
             yield msgpack.packb(parsed, use_single_float=True)
 

@@ -19,9 +19,9 @@ from algorithms.model.time_parsing import UNREAD, time_of_number, time_of_text
 from consumer.events import faults, fields, framing
 from consumer.events.faults import MALFORMED, VALID
 from consumer.events.fields import (
-    ABSENT,
     ID_BYTES,
     ID_COUNT,
+    IS_NULL,
     NO_TIME,
     SIZE,
     TIME_END,
@@ -63,12 +63,12 @@ class Rules(NamedTuple):
 def take_elements(
     event: Event, data: Bytes, at: Int, end: Int, framed_as: Int, items: Int, salt: Word
 ) -> tuple[Int, Int]:
-    """Fingerprint a list's items. Return a fault or VALID, and the position after the list."""
+    """Fingerprint a list's items but the nulls. Return a fault or VALID, and the next position."""
     if items > MAX_SET_SIZE:
         return faults.TOO_MANY_ELEMENTS, at
-    size = 0
-    while size <= MAX_SET_SIZE:
-        more, at = framing.next_item(framed_as, data, at, end, False, size, items)
+    size = nulls = 0
+    while size + nulls <= MAX_SET_SIZE:
+        more, at = framing.next_item(framed_as, data, at, end, False, size + nulls, items)
         if more <= 0:
             event.found[SIZE] = size
             return record_fault(event.found, MALFORMED if more else VALID, at), at
@@ -77,17 +77,19 @@ def take_elements(
         if kind <= NEGATIVE:
             event.elements[size] = hash_integer(number, kind == NEGATIVE, salt)
             if items >= _LONG_LIST:
-                run = event.elements[size + 1 : items]
+                run = event.elements[size + 1 : items - nulls]
                 count, at = framing.integer_run(framed_as, data, last, at, end, run)
                 for place in range(count):
                     run[place] = hash_integer(run[place], False, salt)
                 size += count
         elif kind <= BINARY:
             event.elements[size] = hash_text(data, start, start + i64(number), salt)
+        elif kind == NULL:
+            size, nulls = size - 1, nulls + 1
         elif kind == BROKEN:
             return record_fault(event.found, MALFORMED, at), at
         else:
-            event.found[fields.PLACE] = size + 1
+            event.found[fields.PLACE] = size + nulls + 1
             return record_fault(event.found, faults.ELEMENT_TYPE, kind), at
         size += 1
     return faults.TOO_MANY_ELEMENTS, at
@@ -98,7 +100,7 @@ def take_single(
     event: Event, data: Bytes, kind: Int, start: Int, number: Word, rules: Rules
 ) -> Int:
     """Take a value that is no list from the field of the elements. Return a fault, or VALID."""
-    event.found[SIZE] = ABSENT
+    event.found[SIZE] = IS_NULL
     if kind == NULL:
         return VALID
     if not rules.members or kind > BINARY:
@@ -117,18 +119,19 @@ def take_id_list(
     event: Event, data: Bytes, at: Int, end: Int, framed_as: Int, items: Int
 ) -> tuple[Int, Int]:
     """Store a list's ids with separators. Return a fault or VALID, and the position after it."""
-    found, count = event.found, i64(0)
+    found, count, seen = event.found, i64(0), i64(0)
     found[ID_BYTES] = 0
     while True:
-        more, at = framing.next_item(framed_as, data, at, end, False, count, items)
+        more, at = framing.next_item(framed_as, data, at, end, False, seen, items)
         if more <= 0:
             found[ID_COUNT] = count
             return record_fault(found, MALFORMED if more else VALID, at), at
         kind, at, start, number = framing.token(framed_as, data, at, end)
         if kind == BROKEN:
             return record_fault(found, MALFORMED, at), at
+        seen += 1
         if kind == NULL:
-            return record_fault(found, faults.ID_TYPE, kind), at
+            continue
         event.id[found[ID_BYTES]] = ID_SEPARATOR
         fault = fields.take_id(event, data, kind, start, number, found[ID_BYTES] + (count > 0))
         if fault:

@@ -41,11 +41,11 @@ SIGN, ID_BYTES, SIZE, NUMBER, PLACE, ID_COUNT, TIME_VALUE, TIME_START, TIME_END 
 """These index `Event.found`, which holds what is known of the current record.
 
 ID_BYTES is the id's length, and SIZE is the number of elements. Either is ABSENT if its field is
-missing or null. NUMBER and PLACE describe a fault, as in `Columns`. ID_COUNT is the number of
+missing, or IS_NULL. NUMBER and PLACE describe a fault, as in `Columns`. ID_COUNT is the number of
 ids in a list of them. The last three hold the time, and where its text lies, as in `Columns`.
 """
 FOUND_LENGTH = TIME_END + 1
-ABSENT = -1
+ABSENT, IS_NULL = -1, -2
 NO_TIME = UNREAD + 1
 
 
@@ -145,7 +145,7 @@ def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word, at: 
     """Write an id's token to event.id[at:], an integer in decimal. Return a fault, or VALID."""
     length = i64(number)
     if kind == NULL:
-        length = ABSENT
+        length = IS_NULL
     elif kind <= NEGATIVE:
         length = _write_decimal(event.id[at:], number, kind == NEGATIVE)
     elif kind > BINARY:

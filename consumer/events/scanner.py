@@ -33,6 +33,7 @@ from consumer.events.fields import (
     FOUND_LENGTH,
     ID_BYTES,
     ID_COUNT,
+    IS_NULL,
     NO_TIME,
     SIGN,
     SIZE,
@@ -99,7 +100,7 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
         if node == fields.ROOT and kind != MAP:
             return record_fault(event.found, faults.NOT_A_MAP, kind)
         if node == fields.OP:
-            if kind != NULL or not rules.members:
+            if kind != NULL:
                 fault = fields.take_op(event.found, rules.names, data, kind, start, i64(number))
         elif node == fields.ID and kind == ARRAY and rules.members:
             fault, at = field_values.take_id_list(event, data, at, end, framed_as, i64(number))
@@ -155,6 +156,7 @@ def _start_row(found: Ints) -> None:
 def _finish_row(out: Columns, row: Int, found: Ints, fault: Int) -> None:
     id_bytes, size = (ABSENT, ABSENT) if fault else (found[ID_BYTES], found[SIZE])
     out.signs[row], out.has_id[row], out.has_elements[row] = found[SIGN], id_bytes >= 0, size >= 0
+    out.null_id[row], out.null_elements[row] = id_bytes == IS_NULL, size == IS_NULL
     out.id_offsets[row + 1] = out.id_offsets[row] + max(0, id_bytes)
     out.element_offsets[row + 1] = out.element_offsets[row] + max(0, size)
     out.faults[row], out.times[row] = fault, found[TIME_VALUE]

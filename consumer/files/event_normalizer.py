@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from consumer.errors import BadInput
-from consumer.events.conditions import conditions_of, text_of
+from consumer.events.conditions import conditions_of, passes
 from consumer.events.field_names import UNSEEN_OP, FieldNames
 from consumer.files.records import ParsedFile, Record, SkipCount
 from consumer.logs import log
@@ -67,7 +67,7 @@ class _EventNormalizer:
                 yield number, {"op": "insert", "id": number, "elements": value}
             elif not isinstance(value, dict):
                 yield number, json.dumps(value, default=repr).encode()
-            elif all(text_of(_value_at_path(value, p)) in values for p, values in self._conditions):
+            elif all(passes(_value_at_path(value, p), values) for p, values in self._conditions):
                 yield number, self._renamed(number, value)
             else:
                 self.left_out.count += 1

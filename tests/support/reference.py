@@ -1,6 +1,8 @@
 """Decodes records with the json and msgpack libraries, as a reference for the scanner."""
 
 import json
+import re
+from decimal import Decimal
 
 import msgpack
 
@@ -24,10 +26,22 @@ def rows_from(events):
     return rows_of(Batch.of([make_event(*event) for event in events], DEFAULT_SEED))
 
 
+def _whole(number, limit=2**53):
+    return int(number) if abs(number) < limit and number == int(number) else float(number)
+
+
 def _parse(value):
+    if value.removeprefix(b"\xef\xbb\xbf").lstrip(b" \t\r\n").startswith(b'"'):
+        value = json.loads(value.decode("utf-8-sig")).encode()
     if 0x80 <= value[0] <= 0x9F or 0xDC <= value[0] <= 0xDF:
         return msgpack.unpackb(value, object_pairs_hook=_Pairs, strict_map_key=False)
-    tree = json.loads(value.decode("utf-8-sig"), object_pairs_hook=_Pairs, parse_constant=int)
+    tree = json.loads(
+        value.decode("utf-8-sig"),
+        object_pairs_hook=_Pairs,
+        parse_float=lambda text: (
+            _whole(Decimal(text)) if len(text) < 99 and not re.search(r"[eE].{5}", text) else 0.5
+        ),
+    )
     json.dumps(tree, ensure_ascii=False).encode()  # This raises for half a surrogate pair.
     return tree
 
@@ -61,6 +75,20 @@ def meaning(value, key, stream):
     op, name, elements = _text(fields.get(b"op")), fields.get(b"id"), fields.get(b"elements")
     sign = isinstance(op, bytes) and {b"insert": 1, b"delete": -1}.get(op.lower())
     name = key if name is None else name
+    if b"\xca" in (value or b"") and isinstance(name, float):
+        return None  # The library does not say whether a float had single precision.
+    if type(elements) is list:
+        elements = [element for element in elements if element is not None]
+    if value and 0x80 <= value[0] <= 0xDF:
+        if b"\xca" in value and type(elements) is list and float in map(type, elements):
+            return None
+        name, *items = (
+            _whole(x) if type(x) is float else x
+            for x in [name, *(elements if type(elements) is list else [])]
+        )
+        elements = items if type(elements) is list else elements
+    if elements is None and b"elements" in fields and sign == 1:
+        elements = []
     if value is None and key is not None and not _is_id(key):
         name = b""
     elements = [] if elements is None and sign == -1 and stream == "upsert" else elements

@@ -44,9 +44,12 @@ class PlainEnvelope:
         if not self.mode.accepts_deletes:
             found.reject(found.signs < 0, faults.DELETE_IN_APPEND)
         if not found.has_elements.all():
-            found.reject(~found.has_elements & (found.signs > 0), faults.NO_ELEMENTS)
+            absent = ~(found.has_elements | found.null_elements)  # A null list is empty.
+            found.reject(absent & (found.signs > 0), faults.NO_ELEMENTS)
             if not self.mode.last_event_wins:
-                found.reject(~found.has_elements, faults.DELETE_WITHOUT_ELEMENTS)
+                found.reject(
+                    ~found.has_elements & (found.signs < 0), faults.DELETE_WITHOUT_ELEMENTS
+                )
 
 
 def with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, nulls: Flags) -> Ragged:

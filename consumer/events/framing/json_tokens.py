@@ -29,6 +29,8 @@ _CASE_BIT = 0x20
 _TRUE, _FALSE, _NULL, _BYTE_ORDER_MARK = (
     np.frombuffer(word, np.uint8) for word in (b"true", b"false", b"null", b"\xef\xbb\xbf")
 )
+_NAN, _INFINITY = (np.frombuffer(word, np.uint8) for word in (b"NaN", b"Infinity"))
+_EXACT_LIMIT = 2**53
 _ESCAPES = np.zeros(256, np.uint8)
 _ESCAPES[list(b'"\\/bfnrt')] = list(b'"\\/\b\f\n\r\t')
 _HEX = np.full(256, -(2**20))
@@ -120,13 +122,51 @@ def _skip_digits(data: Bytes, at: Int, end: Int) -> Int:
     return at if at > start else -1
 
 
+@inlined
+def _whole_number(data: Bytes, at: Int, end: Int) -> Int:
+    """Return the value of a valid number without a sign, such as 1.0 or 1.5E7, if it is whole.
+
+    The result is -1 if it is not whole, or too large for a double to have held it exactly.
+    """
+    value = zeros = power = after_dot = 0  # The digits so far are `value` and then `zeros` zeros.
+    while at < end and data[at] | _CASE_BIT != _E:
+        if data[at] == _DOT:
+            after_dot = 1
+        else:
+            zeros, power = zeros + 1, power - after_dot
+            if data[at] != _ZERO:
+                value, zeros = _times_ten(value, zeros) + data[at] - _ZERO, 0
+        at += 1
+    exponent = 0
+    for place in range(at + 1, end):
+        if data[place] >= _ZERO:
+            exponent = min(10 * exponent + data[place] - _ZERO, 2**30)
+    power += zeros + (-exponent if at < end and data[at + 1] == _MINUS else exponent)
+    value = _times_ten(value, power)
+    return value if value < _EXACT_LIMIT and (power >= 0 or not value) else -1
+
+
+@inlined
+def _times_ten(value: Int, times: Int) -> Int:
+    """Multiply by ten that many times, but give no more than `_EXACT_LIMIT`."""
+    for _ in range(min(times, 20)):
+        value = min(10 * value, _EXACT_LIMIT)
+    return value
+
+
 @compiled
 def _slow_path_scalar(data: Bytes, start: Int, end: Int) -> Token:
-    """Read true, false, null, a floating-point number, -0 or an integer beyond 64 bits."""
+    """Read true, false, null, a floating-point number, -0 or an integer beyond 64 bits.
+
+    NaN and Infinity are not JSON, but many producers write them.
+    """
     for word, kind in (_TRUE, tokens.BOOLEAN), (_FALSE, tokens.BOOLEAN), (_NULL, tokens.NULL):
         if _starts_with(data, start, end, word):
             return kind, start + len(word), start, u64(0)
     first = start + (data[start] == _MINUS)
+    for word in _NAN, _INFINITY:
+        if _starts_with(data, first, end, word):
+            return tokens.FLOAT, first + len(word), start, u64(0)
     zero = first < end and data[first] == _ZERO
     at = int_end = first + 1 if zero else _skip_digits(data, first, end)
     if 0 <= at < end and data[at] == _DOT:
@@ -135,7 +175,12 @@ def _slow_path_scalar(data: Bytes, start: Int, end: Int) -> Token:
         at = _skip_digits(data, at + 1 + (data[at + 1] == _PLUS or data[at + 1] == _MINUS), end)
     if at < 0:
         return BROKEN, start, start, u64(0)
-    return tokens.FLOAT if at > int_end else POSITIVE if zero else tokens.HUGE, at, start, u64(0)
+    if at == int_end:
+        return POSITIVE if zero else tokens.HUGE, at, start, u64(0)
+    whole = _whole_number(data, first, at)
+    if whole < 0:
+        return tokens.FLOAT, at, start, u64(0)
+    return NEGATIVE if first > start and whole else POSITIVE, at, start, u64(whole)
 
 
 @inlined

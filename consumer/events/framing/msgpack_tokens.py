@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Bytes, Int, Words, big_endian_word, i64, inlined, u64
+from algorithms.arrays.compiled import (
+    Bool,
+    Bytes,
+    Int,
+    Word,
+    Words,
+    big_endian_word,
+    compiled,
+    i64,
+    inlined,
+    u64,
+)
 from algorithms.model.time_parsing import UNREAD, time_of_float, time_of_number
 from consumer.events.framing import tokens
 from consumer.events.framing.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
@@ -51,6 +62,21 @@ def starts_container(first: Int) -> Bool:
     return 0x80 <= first <= 0x9F or 0xDC <= first <= 0xDF
 
 
+@compiled
+def _as_integer_if_whole(bits: Word, width: Int) -> tuple[Int, Word]:
+    """Return a float's kind and number: those of an integer if it is whole and certainly exact."""
+    precision, bias = (52, 1023) if width == 8 else (23, 127)
+    sign = u64(1) << u64(8 * width - 1)
+    magnitude, leading_one = bits & ~sign, u64(1) << u64(precision)
+    shift = precision + bias - i64(magnitude >> u64(precision))
+    if not magnitude:
+        return i64(POSITIVE), magnitude
+    digits = magnitude & leading_one - u64(1) | leading_one
+    if not 0 <= shift <= precision or digits >> u64(shift) << u64(shift) != digits:
+        return i64(tokens.FLOAT), bits
+    return i64(NEGATIVE if bits & sign else POSITIVE), digits >> u64(shift)
+
+
 @inlined
 def token(data: Bytes, at: Int, end: Int) -> Token:
     first = data[u64(at)]
@@ -61,6 +87,8 @@ def token(data: Bytes, at: Int, end: Int) -> Token:
     if kind == NEGATIVE and width:
         signed = i64(number << u64(64 - 8 * width)) >> (64 - 8 * width)
         kind, number = (NEGATIVE, u64(0) - u64(signed)) if signed < 0 else (POSITIVE, number)
+    elif kind == tokens.FLOAT:
+        kind, number = _as_integer_if_whole(number, width)
     elif kind == TEXT or kind == BINARY or kind == tokens.OTHER:  # noqa: SIM109
         after += i64(number)
     if after > end or kind == BROKEN or (kind == TEXT and not is_utf8(data, start, after)):

@@ -14,8 +14,9 @@ count.
 POSITIVE, NEGATIVE, TEXT, BINARY, MAP, ARRAY, NULL, BOOLEAN, FLOAT, HUGE, OTHER, BROKEN = range(12)
 """These are the kinds of token. Code compares them with <=, so their order matters.
 
-POSITIVE includes zero, HUGE is an integer beyond 64 bits, OTHER is a MessagePack extension value,
-and BROKEN marks malformed bytes.
+A whole number that is written as a float, such as 1.0, is an integer. POSITIVE includes zero, HUGE
+is an integer beyond 64 bits, OTHER is a MessagePack extension value, and BROKEN marks malformed
+bytes.
 """
 KIND_NAMES = (
     *("an integer", "an integer", "text", "bytes", "a map", "a list", "null", "a boolean"),
