@@ -19,7 +19,9 @@ from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.memory_limit import MemoryLimit
 from consumer.service.checkpointer import Checkpointer
-from consumer.service.feeds import EventFeed, Feed, PartialFeed
+from consumer.service.event_feed import EventFeed
+from consumer.service.feeds import Feed
+from consumer.service.partial_feed import PartialFeed
 from consumer.service.publisher import Publisher
 from consumer.service.rejects import RejectedRecords
 from consumer.service.state_manager import StateManager

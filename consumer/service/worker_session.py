@@ -17,7 +17,7 @@ from consumer.kafka.sender import Sender
 from consumer.kafka.watcher import TopicWatcher
 from consumer.kafka.writer import GroupOffsets, TransactionalWriter
 from consumer.logs import log
-from consumer.service.feeds import EventFeed
+from consumer.service.event_feed import EventFeed
 from consumer.service.job_state import JobState
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
