@@ -37,8 +37,9 @@ class Task:
                 self._error = error
 
         self.wait()
-        self._thread = threading.Thread(target=run, name=self._name, daemon=True)
-        self._thread.start()
+        thread = threading.Thread(target=run, name=self._name, daemon=True)
+        thread.start()
+        self._thread = thread  # Another thread may call `join`, which needs a started thread.
 
     def raise_if_failed(self) -> None:
         if self._error:

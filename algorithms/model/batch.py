@@ -169,8 +169,9 @@ class Batch:
         return self.sets.keys()
 
 
-def fingerprints_of(elements: Sequence[bytes], seed: int) -> Words:
-    texts, fingerprints = Ragged.of_bytes(elements), np.empty(len(elements), np.uint64)
+def fingerprints_of(elements: Sequence[bytes] | Ragged, seed: int) -> Words:
+    texts = elements if isinstance(elements, Ragged) else Ragged.of_bytes(elements)
+    fingerprints = np.empty(len(texts), np.uint64)
     _fingerprint(texts.data, texts.offsets, salt_of(seed), fingerprints)
     return fingerprints
 

@@ -9,6 +9,7 @@ from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
 from consumer.service.triggers import Trigger
 from consumer.settings.catalogue import Settings
+from consumer.stages.base import Stage
 from consumer.state.checkpoint import Checkpoint
 from consumer.tasks import Interval, Task
 
@@ -47,12 +48,10 @@ class Checkpointer:
             self.store_and_wait(job, sequence)
 
     def start_if_due(self, job: JobState, sequence: int) -> None:
-        """Start a checkpoint if one is due. Never wait for the previous one.
-
-        A stage that stores events is first committed on this thread, which blocks.
-        """
+        """Start a checkpoint if one is due. Never wait for the previous one."""
         self._task.raise_if_failed()
-        if not self._task.busy and self._trigger.fire_if_due(job):
+        if not self._task.busy and (self._trigger.fire_if_due(job) or job.stage.wants_commit):
+            self._trigger.mark_handled(job)
             self._start(job, job.kernel.copy(), sequence)
 
     def store_and_wait(self, job: JobState, sequence: int) -> None:
@@ -69,10 +68,11 @@ class Checkpointer:
             self._deliver_rejects()
             self._state_manager.commit_stage(job)
         checkpoint = Checkpoint(kernel=kernel, progress=job.progress, sequence=sequence)
-        self._task.start(lambda: self._save(checkpoint))
+        self._task.start(lambda: self._save(checkpoint, job.stage))
 
-    def _save(self, checkpoint: Checkpoint) -> None:
+    def _save(self, checkpoint: Checkpoint, stage: Stage) -> None:
         with self._metrics.checkpoint_seconds.time():
+            stage.wait_for_commit()
             self._deliver_rejects()
             with self._writes.track("store a checkpoint"):
                 self._state_manager.save(checkpoint)

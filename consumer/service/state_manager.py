@@ -55,12 +55,15 @@ class StateManager:
         return job
 
     def commit_stage(self, job: JobState) -> None:
-        """Commit the stage with the job's progress.
+        """Begin to commit the stage with the job's progress.
 
-        Call this on the loop's thread, before `save` stores a checkpoint with the same progress.
+        Call this on the loop's thread, and wait for the commit before `save` stores a checkpoint
+        with the same progress.
         """
         identity, seed = asdict(self._identity), self._config.spec.seed
-        job.stage.commit({"identity": identity, "seed": seed, "progress": asdict(job.progress)})
+        job.stage.start_commit(
+            {"identity": identity, "seed": seed, "progress": asdict(job.progress)}
+        )
 
     def save(self, state: Checkpoint) -> None:
         self._store.save(checkpoint.encode(state, self._identity))

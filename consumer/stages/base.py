@@ -23,8 +23,21 @@ class Stage:
         """Return the events' effect, as inserts and deletes for the kernel."""
         return events
 
-    def commit(self, header: Any) -> None:
-        """Store the events applied so far with the header. Raise Fenced after a takeover."""
+    @property
+    def wants_commit(self) -> bool:
+        """Return whether so much has changed that a checkpoint should not wait for its interval."""
+        return False
+
+    def start_commit(self, header: Any) -> None:
+        """Begin to store the events so far with the header. Raise Fenced after a takeover."""
+
+    @property
+    def is_committing(self) -> bool:
+        """Return whether `apply` would have to wait for a commit."""
+        return False
+
+    def wait_for_commit(self) -> None:
+        """Block until the commit is durable, or raise its error. Any thread may call this."""
 
     def header(self) -> Any:
         """Return the header of the last commit, or None. Raise StateError if it is damaged."""

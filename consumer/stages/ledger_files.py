@@ -10,7 +10,7 @@ from pathlib import Path
 
 from consumer.errors import Failure
 from consumer.logs import log
-from consumer.stages.ledger import Ledger, LedgerBusy
+from consumer.stages.ledger_database import LedgerBusy, LedgerDatabase
 from consumer.state.directory_store import DirectoryStore
 
 
@@ -18,19 +18,19 @@ def current_path(store: DirectoryStore) -> Path:
     return _path(store, max(_generations(store), default=1))
 
 
-def open_ledger(store: DirectoryStore) -> Ledger:
+def open_ledger(store: DirectoryStore) -> LedgerDatabase:
     """Open the latest generation of the ledger, or create the first, and remove older ones.
 
     If the latest generation is locked, it is copied to a new one. The store must have been claimed.
     """
     generation = max(_generations(store), default=1)
     try:
-        ledger = Ledger(str(_path(store, generation)))
+        ledger = LedgerDatabase(str(_path(store, generation)))
     except LedgerBusy as busy:
         log.warning("%s; continuing with a copy of the ledger", busy)
         _copy(store, _path(store, generation), _path(store, generation + 1))
         generation += 1
-        ledger = Ledger(str(_path(store, generation)))
+        ledger = LedgerDatabase(str(_path(store, generation)))
     remove_ledgers(store, before=generation)
     return ledger
 

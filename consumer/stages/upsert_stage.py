@@ -6,22 +6,17 @@ from typing import Any
 from algorithms.model.batch import Batch
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
-from consumer.stages import ledger_files
-from consumer.stages.base import Stage
 from consumer.stages.ledger import Ledger
+from consumer.stages.ledger_stage import LedgerStage
 from consumer.state.directory_store import DirectoryStore
 
 
-class UpsertStage(Stage):
-    stores_events = True
-
+class UpsertStage(LedgerStage):
     def __init__(self, store: DirectoryStore | None) -> None:
-        """Open the ledger of a claimed store, or a temporary ledger if `store` is None."""
-        self._store = store
-        self.place = f"the ledger {ledger_files.current_path(store)}" if store else "the ledger"
+        super().__init__(store)
         with explaining_state_errors(self.place):
-            self.ledger = ledger_files.open_ledger(store) if store else Ledger()
-        if self.ledger.was_without_keys:
+            self.ledger = Ledger(self.database)
+        if self.database.opened_version == 1:
             log.info(
                 "migrating the ledger; its %s sets were stored without their records' keys, so "
                 "until a set is written again, a tombstone deletes it only if its key is the id",
@@ -29,15 +24,12 @@ class UpsertStage(Stage):
             )
 
     def apply(self, events: Batch) -> Batch:
+        self._uncommitted_events += len(events)
         return self.ledger.apply(events)
 
-    def commit(self, header: Any) -> None:
-        if self._store:
-            self._store.require_ownership()
-        self.ledger.commit(header)
-
-    def header(self) -> Any:
-        return self.ledger.header()
+    def start_commit(self, header: Any) -> None:
+        self.ledger.store_unknown_keys()
+        super().start_commit(header)
 
     def live_sets(self) -> Iterator[Batch]:
         return self.ledger.live_sets()
@@ -55,6 +47,3 @@ class UpsertStage(Stage):
     def correctness_warnings(self) -> dict[str, str]:
         message = self.ledger.unknown_keys.warning()
         return {"unknown_keys": message} if message else {}
-
-    def close(self) -> None:
-        self.ledger.close()

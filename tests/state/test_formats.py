@@ -14,7 +14,7 @@ from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch
 from consumer.errors import BadInput
-from consumer.stages import ledger
+from consumer.stages import ledger_database
 from consumer.state import checkpoint, partials
 from tests.support import members
 from tests.support.kernels import (
@@ -106,14 +106,14 @@ def test_damaged_members_and_windows_are_refused_or_harmless(name, mode):
     assert {open_and_use_members(each, shape, VIEWS) for each in damaged} == {True, False}
 
 
-@pytest.mark.parametrize("version", range(1, ledger.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, ledger_database.FORMAT_VERSION + 1))
 def test_a_stored_ledger_opens_whole(version, tmp_path):
     shutil.copytree(FIXTURES / f"ledger-{version}", tmp_path, dirs_exist_ok=True)
     job = upsert_state_manager(tmp_path).restore(lambda: None)
     assert (job.progress, job.kernel.live_sets) == (progress_in(version), 302)
     job.apply(Batch.of(events_of(dict.fromkeys(CROWD, ()), -1), UPSERT.spec.seed))
     assert candidate_ids(job.kernel) == set(BEST)
-    job.stage.ledger.close()
+    job.stage.close()
 
 
 def test_a_newer_ledger_is_refused(tmp_path):

@@ -124,7 +124,7 @@ def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, war
     state_manager, job = restored(tmp_path, 1)
     apply(job.stage.ledger, records)
     state_manager.commit_stage(job)
-    job.stage.ledger.close()
+    job.stage.close()
     with closing(restored(tmp_path)[1].stage.ledger) as ledger:
         unknown = ledger.unknown_keys
         assert bool(unknown.warning()) == warns
@@ -136,6 +136,6 @@ def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, war
 def test_a_migration_that_is_cut_short_leaves_the_old_file_whole(tmp_path):
     _, job = restored(tmp_path, 1)
     apply(job.stage.ledger, [(b"7", None)])
-    job.stage.ledger.close()
+    job.stage.close()
     name = "job.ledger-1.sqlite"
     assert (tmp_path / name).read_bytes() == (FIXTURES / "ledger-1" / name).read_bytes()

@@ -45,9 +45,9 @@ def test_a_locked_ledger_is_copied_without_what_was_not_committed(tmp_path):
     new = upsert_state_manager(tmp_path).restore(lambda: None)
     with pytest.raises(Fenced):
         old_manager.commit_stage(old)
-    old.stage.ledger.close()
+    old.stage.close()
     assert sum(map(len, new.stage.ledger.live_sets())) == new.kernel.live_sets == 2
-    new.stage.ledger.close()
+    new.stage.close()
 
 
 @pytest.mark.parametrize("batch_size", [1, 7, 2000])

@@ -15,7 +15,7 @@ from consumer.events.causes import Cause
 from consumer.job_config import JobConfig
 from consumer.service.state_manager import StateManager
 from consumer.settings.catalogue import Settings
-from consumer.stages import ledger, ledger_files
+from consumer.stages import ledger_database, ledger_files
 from consumer.state import checkpoint, partials
 from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
@@ -109,7 +109,7 @@ def _ledger():
         job.apply(replace(events, record_keys=RecordKeys(keys, [False] * len(keys))))
         job.progress = PROGRESS
         state_manager.commit_stage(job)
-        job.stage.ledger.close()
+        job.stage.close()
         path = ledger_files.current_path(DirectoryStore(Path(directory), "job"))
         return [(path.name, path.read_bytes())]
 
@@ -117,7 +117,7 @@ def _ledger():
 def main():
     formats = {
         f"format-{serial.FORMAT_VERSION}": _checkpoints,
-        f"ledger-{ledger.FORMAT_VERSION}": _ledger,
+        f"ledger-{ledger_database.FORMAT_VERSION}": _ledger,
     }
     for name, make in formats.items():
         if not (FIXTURES / name).exists():
