@@ -11,6 +11,7 @@ from algorithms.kernels.largest import Largest
 from algorithms.kernels.largest_in_window import LargestInWindow
 from algorithms.kernels.largest_sketch import LargestSketch
 from algorithms.kernels.matching import Matching
+from algorithms.kernels.row_sample import RowSample
 from algorithms.kernels.sample import Sample
 from algorithms.kernels.sieve import Sieve
 from algorithms.model.shape import KernelShape
@@ -61,6 +62,8 @@ def kernel_class(shape: KernelShape) -> type[Kernel]:
     """
     if shape.window:
         return _class_for_window(shape)
+    if shape.keyed_rows:
+        return RowSample
     if shape.deletes and not takes_deletes(shape.kernel):
         raise SpecError(
             f"the {shape.kernel} kernel cannot take deletes; use ",

@@ -33,7 +33,14 @@ from algorithms.model.window import MAX_LEAD
 from algorithms.sketches.heavy_members import pairs_per_member
 from algorithms.sketches.id_table import BYTES_PER_ID, IdTable
 from algorithms.sketches.pair_sample import PairSample
-from algorithms.sketches.pairs import BYTES_PER_PAIR, Fold, Pairs, pair_counts, pairs_of_events
+from algorithms.sketches.pairs import (
+    BYTES_PER_PAIR,
+    REMOVAL,
+    Fold,
+    Pairs,
+    pair_counts,
+    pairs_of_events,
+)
 from algorithms.sketches.thresholds import WHOLE, rate_of
 
 _LEAST_WAITING = 4096
@@ -45,7 +52,7 @@ _THIN_SHARE = 0.25
 class Sample(Kernel):
     """This is the `sample` kernel, for every stream mode, with or without a window."""
 
-    shape_fields = ("last_event_wins", "kept_pairs")
+    shape_fields = ("last_event_wins", "keyed_rows", "kept_pairs")
 
     def __init__(self, shape: KernelShape) -> None:
         if shape.max_set_size:
@@ -55,14 +62,19 @@ class Sample(Kernel):
                 "; leave that out",
             )
         super().__init__(shape)
-        with_deletes = Fold.LAST if shape.last_event_wins else Fold.SUM
-        self._sample = PairSample(with_deletes if shape.deletes else Fold.LARGEST, shape.kept_pairs)
+        self._sample = PairSample(self._fold_for(shape), shape.kept_pairs)
         self._ids = IdTable(salt_of(shape.seed))
         self._waiting: list[Pairs] = []
         """These events of sampled elements wait until there are enough to be worth a sort."""
         self._waiting_count = 0
         self._stale_step = 2**62
         """Once the window starts after this step, a quarter of the stored pairs have left it."""
+
+    @staticmethod
+    def _fold_for(shape: KernelShape) -> Fold:
+        if not shape.deletes:
+            return Fold.LARGEST
+        return Fold.LAST if shape.last_event_wins else Fold.SUM
 
     def guarantee(self, objective: Objective) -> None:
         return None
@@ -88,10 +100,15 @@ class Sample(Kernel):
             return
         if self.shape.window:
             assert batch.times is not None
-            values = self.shape.window.step_of(batch.times)
-            limits = np.repeat(self._sample.thresholds.at(values), batch.elements.lengths)
+            self._add_sampled(batch, self.shape.window.step_of(batch.times))
         else:
-            values, limits = self._values_of(batch.signs), self._sample.thresholds.values[:1]
+            self._add_sampled(batch, self._values_of(batch.signs))
+
+    def _add_sampled(self, batch: Batch, values: Ints) -> None:
+        """Add the pairs of the sampled members, each with its event's value."""
+        limits = self._sample.thresholds.values[:1]
+        if self.shape.window:
+            limits = np.repeat(self._sample.thresholds.at(values), batch.elements.lengths)
         ids, members = batch.ids, batch.elements
         if not (sampled := members.data < limits).all() or not members.lengths.all():
             members = members.where(sampled)
@@ -123,7 +140,7 @@ class Sample(Kernel):
             self._fold()
             events, folded = events[room:], True
             limits = self._sample.thresholds.at(self._sample.steps_of(events))
-            events = events.select(events.elements < limits)
+            events = events.select((events.elements < limits) | (events.elements == REMOVAL))
         self._wait(events.compact())
         if folded:
             self._forget_unused_ids()
@@ -212,7 +229,9 @@ class Sample(Kernel):
             declared_multiplicity=self.shape.max_multiplicity,
             guarantees=exact if rate == 1 and not capped else {},
             window=self.window.times if self.window else None,
-            warnings=self._warnings(sample, len(pairs), capped),
+            warnings=self._warnings(
+                sample, len(sample.pairs if self.shape.keyed_rows else pairs), capped
+            ),
         )
 
     def _warnings(self, sample: PairSample, live_pairs: int, capped: int) -> dict[str, str]:

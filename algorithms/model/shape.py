@@ -48,6 +48,8 @@ class KernelShape:
     seed: int
     last_event_wins: bool = False
     """If this is true, a pair of the `sample` kernel is live if its last event was an insert."""
+    keyed_rows: bool = False
+    """If this is true, an event for the `sample` kernel replaces the last one with its key."""
     window: Window | None = None
     """If this is given, only the events of the window count."""
 

@@ -21,7 +21,8 @@ class PairSample:
     """This also says what a pair's value is.
 
     With LARGEST it is the pair's latest step, and with SUM its inserts minus its deletes. With LAST
-    it is 1 if the pair's last event was an insert, and 0 for a tombstone if it was a delete.
+    it is 1 if the pair's last event was an insert, and 0 for a tombstone if it was a delete. With
+    ROWS it is a row's key.
     """
     capacity: int
     pairs: Pairs = field(default_factory=Pairs.concat)
@@ -48,6 +49,8 @@ class PairSample:
     def live_pairs(self) -> Pairs:
         """Return the live pairs of the elements that are sampled in all the steps."""
         sampled = self.pairs[: np.searchsorted(self.pairs.elements, self.thresholds.values[0])]
+        if self.fold is Fold.ROWS:
+            return sampled.distinct()
         return sampled if self.fold is Fold.LARGEST else sampled.select(sampled.values > 0)
 
     def capped_members(self) -> int:

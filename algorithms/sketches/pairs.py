@@ -18,12 +18,15 @@ from algorithms.arrays.compiled import (
     prefetch,
     u64,
 )
+from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged, join, offsets_of
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.model.batch import ID_SEPARATOR
 from algorithms.sketches.id_table import IdTable
 
 BYTES_PER_PAIR = 20
+REMOVAL = u64(2**64 - 1)
+"""No fingerprint has this value."""
 _LOOKAHEAD = 16
 
 
@@ -35,6 +38,11 @@ class Fold(Enum):
     """A pair whose values add up to 0 is removed."""
     LAST = "last"
     """Each value is 0 or 1."""
+    ROWS = "rows"
+    """A value is the key of the database row that holds the pair, and several rows may hold one.
+
+    An event whose element is REMOVAL removes all the earlier pairs with its value.
+    """
 
 
 class _Columns(NamedTuple):
@@ -103,6 +111,8 @@ class Pairs:
         """
         if not len(events):
             return self
+        if fold is Fold.ROWS:
+            return self._with_rows_replaced(events)
         if fold is Fold.LAST:  # With its position in the upper bits, the last value is the largest.
             ranked = events.values + np.arange(2, 2 * len(events) + 1, 2)
             events = Pairs(events.elements, events.sets, ranked)
@@ -113,6 +123,19 @@ class Pairs:
         if fold is Fold.LAST:
             return Pairs(pairs.elements, pairs.sets, pairs.values & 1)
         return pairs.select(pairs.values != 0) if fold is Fold.SUM else pairs
+
+    def _with_rows_replaced(self, events: "Pairs") -> "Pairs":
+        both = Pairs.concat([self, events])
+        removals = np.flatnonzero(both.elements == REMOVAL)
+        keys = both.values.view(np.uint64)
+        last_removal = np.append(removals, -1)[last_index(keys[removals], keys)]
+        kept = both.select(last_removal < np.arange(len(both)))
+        order = np.argsort(kept.elements, kind="stable")
+        return Pairs(*(column[order] for column in kept._columns))
+
+    def distinct(self) -> "Pairs":
+        """Return one row for each element and set, sorted by element."""
+        return Pairs.concat().folded_with(self, Fold.LARGEST, int(self.sets.max(initial=0)) + 1)
 
     def compact(self) -> "Pairs":
         """Return the pairs in arrays of their own size, and so free any larger arrays."""
