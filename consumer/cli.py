@@ -153,6 +153,7 @@ _add_command(
 
     \b
     coverstream run --input-topic views --id-field channel --member-field viewer --window 24h
+    coverstream run --input-topic db.public.follows --envelope debezium --member-field viewer
     coverstream run --input-topic channels --k 10
     coverstream run --input-topic channels --stream upsert --state-dir state""",
 )
@@ -181,7 +182,7 @@ _add_command(
 )
 _add_command(
     "set-cover",
-    f"k delta stream seed solve_time on_invalid json {Groups.FILE} {Groups.BROKER}",
+    f"k delta stream seed solve_time on_invalid json {Groups.FILE} {Groups.BROKER} {Groups.TOPIC}",
     """Cover every element, or prove that k sets cannot.
 
     The command makes several passes over FILE, or over the input topic as it stands at the start.

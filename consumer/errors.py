@@ -25,6 +25,10 @@ class StopAfterSaving(Failure):
     """The job must stop, but its state is valid and should be stored first."""
 
 
+class Unavailable(Failure):
+    """A service that the job needs does not answer. The same call may work later."""
+
+
 class Refused(Failure):
     """The cluster refuses a request, and waiting will not change that."""
 

@@ -11,8 +11,10 @@ from algorithms.spec import Spec
 from consumer.errors import BadInput
 from consumer.events.conditions import RecordFilter, conditions_of
 from consumer.events.decoder import Decoder
-from consumer.events.envelopes import create_envelope
+from consumer.events.envelopes import create_envelope, holds_rows
+from consumer.events.envelopes.base import Envelope
 from consumer.events.field_names import FieldNames
+from consumer.events.registry import create_converter
 from consumer.logs import log
 from consumer.settings.catalogue import Settings, flag_of
 from consumer.stream_mode import StreamMode
@@ -46,6 +48,9 @@ class JobConfig:
         may_delete &= takes_deletes(kernel) and not window
         may_delete &= not combined if members else names.has_op
         default = StreamMode.default(deletes_possible=may_delete, members=members)
+        if holds_rows(settings.envelope):
+            default = StreamMode.UPSERT
+            _require_fit_for_rows(settings, combined)
         mode = StreamMode(settings.stream or default)
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
         given["kernel"] = kernel
@@ -57,12 +62,24 @@ class JobConfig:
     @property
     def shape(self) -> KernelShape:
         by_pair = self.members and self.mode.last_event_wins
-        return replace(self.spec.shape, last_event_wins=by_pair, window=self.window)
+        keyed_rows = self.members and self.holds_rows
+        return replace(
+            self.spec.shape, last_event_wins=by_pair, keyed_rows=keyed_rows, window=self.window
+        )
 
     @property
     def members(self) -> bool:
         """Return whether an event's elements join or leave its set, instead of being all of it."""
         return takes_members(self.spec.kernel)
+
+    @property
+    def holds_rows(self) -> bool:
+        """Return whether the records are a table's rows, each of which replaces its key's last."""
+        return holds_rows(self.settings.envelope)
+
+    @property
+    def survives_compaction(self) -> bool:
+        return self.needs_ledger or self.holds_rows
 
     @property
     def needs_ledger(self) -> bool:
@@ -86,13 +103,19 @@ class JobConfig:
         """Return a decoder for the records of the input topic."""
         settings = self.settings
         names = FieldNames.of(settings if self.window else replace(settings, time_field=""))
+        envelope = self._new_envelope(settings.envelope, names)
+        conditions = conditions_of((envelope.row_prefix + p, value) for p, value in settings.where)
         return Decoder(
             self.shape,
-            create_envelope(names, self.mode, members=self.members),
+            envelope,
             TimeReader(settings.time_format) if self.window else None,
-            RecordFilter(conditions_of(settings.where)) if settings.where else None,
+            RecordFilter(conditions) if conditions else None,
+            create_converter(settings),
             hints=True,
         )
+
+    def _new_envelope(self, name: str, fields: FieldNames) -> Envelope:
+        return create_envelope(name, fields, self.mode, members=self.members, seed=self.spec.seed)
 
     def new_standard_decoder(
         self, *, single_members: bool = False, times: TimeReader | None = None, hints: bool = False
@@ -102,7 +125,7 @@ class JobConfig:
         Their fields are `op`, `id`, either `member` or `elements`, and with `times` also `time`.
         """
         names = FieldNames(member_field="member" * single_members, time_field="time" * bool(times))
-        envelope = create_envelope(names, self.mode, members=self.members)
+        envelope = self._new_envelope(Settings.envelope, names)
         return Decoder(self.shape, envelope, times, hints=hints)
 
     def warn_of_unused_times(self) -> None:
@@ -110,6 +133,24 @@ class JobConfig:
         given = [flag_of(name) for name in names if getattr(self.settings, name)]
         if given and not self.window:
             log.warning("there is no --window, so every event counts and %s is ignored", given[0])
+
+
+def _require_fit_for_rows(settings: Settings, combined: bool) -> None:
+    """Raise BadInput for a flag that cannot work when a record replaces its key's last one."""
+    ops = ("op_field", "insert_op", "delete_op") if settings.envelope == "debezium" else ()
+    conflicts = {
+        f"--stream {settings.stream}": not StreamMode(
+            settings.stream or StreamMode.UPSERT
+        ).last_event_wins,
+        "--window": settings.window,
+        "workers or --combined": combined,
+        **{flag_of(name): getattr(settings, name) != getattr(Settings, name) for name in ops},
+    }
+    if conflict := next(filter(conflicts.get, conflicts), None):
+        raise BadInput(
+            f"--envelope {settings.envelope} follows a table's rows as one upsert stream, so it "
+            f"cannot work with {conflict}; leave that out"
+        )
 
 
 def _kernel_name(settings: Settings, holds_members: bool) -> str:

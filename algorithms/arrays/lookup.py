@@ -20,7 +20,7 @@ def last_of_each(words: Words) -> Ints:
 
 @inlined
 def _slot_of(word: Word, words: Words, slots: Indices) -> Int:
-    """Return the word's slot, or the empty slot that it would take. A slot holds an index plus 1."""
+    """Return the word's slot, or the empty one that it would take. A slot holds an index plus 1."""
     mask = u64(len(slots) - 1)
     slot = (word * GOLDEN >> u64(32)) & mask
     while slots[slot] and words[slots[slot] - 1] != word:

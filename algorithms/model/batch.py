@@ -5,10 +5,10 @@ must not change once it is built.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
-from typing import Self, TypeAlias
+from itertools import islice
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,8 @@ Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]
 """An event holds a sign (+1 inserts, -1 deletes), a UTF-8 id, and each element's text."""
 ID_SEPARATOR = 0xFF
 """This byte never occurs in UTF-8, so no id holds it."""
+NO_SET = bytes([ID_SEPARATOR])
+"""This stands in for the id of a database row that is to be stored, but is not a live set."""
 
 
 def make_event(sign: int, set_id: str | int, elements: Iterable[Element]) -> Event:
@@ -84,22 +86,39 @@ def encode_value(value: Element, role: str) -> bytes:
     )
 
 
+class RowNote(NamedTuple):
+    """Says what is unusual about the event for a database row."""
+
+    keeps_elements: bool = False
+    """If this is true, the event has left out the row's elements, because they did not change."""
+    key_change: bytes = b""
+    """This names the change of primary key of which the event is the delete or the insert."""
+
+
 @dataclass(frozen=True)
 class RecordKeys:
     """Holds, for each event of a batch, its record's key and whether the record's value is null."""
 
     keys: list[bytes | None]
     tombstones: list[bool]
+    notes: dict[int, RowNote] = field(default_factory=dict)
+    """This maps the positions of a few events to their notes."""
 
     @classmethod
     def concat(cls, parts: Sequence["RecordKeys"]) -> Self:
-        keys, tombstones = (part.keys for part in parts), (part.tombstones for part in parts)
-        return cls([*chain.from_iterable(keys)], [*chain.from_iterable(tombstones)])
+        joined = cls([], [])
+        for part in parts:
+            joined.notes.update({len(joined.keys) + row: note for row, note in part.notes.items()})
+            joined.keys.extend(part.keys)
+            joined.tombstones.extend(part.tombstones)
+        return joined
 
     def take(self, rows: Ints) -> "RecordKeys":
-        wanted = rows.tolist()
+        wanted, notes = rows.tolist(), self.notes
         return RecordKeys(
-            [self.keys[row] for row in wanted], [self.tombstones[row] for row in wanted]
+            [self.keys[row] for row in wanted],
+            [self.tombstones[row] for row in wanted],
+            {at: notes[row] for at, row in enumerate(wanted) if row in notes} if notes else {},
         )
 
 
@@ -114,7 +133,7 @@ class Batch:
     elements: Ragged
     """Each row holds its elements' fingerprints as sent: unsorted, and perhaps repeated."""
     record_keys: RecordKeys | None = None
-    """This holds the keys of the events' records if a stage needs them. Kernels ignore it."""
+    """This holds the keys of the events' records if a stage or a kernel needs them."""
     times: Ints | None = None
     """This holds each event's time in milliseconds since 1970, if a window needs it."""
 

@@ -15,6 +15,7 @@ from consumer import display
 from consumer.errors import BadInput, Failure
 from consumer.events.causes import causes_of, describe_commonest, merge_causes
 from consumer.events.decoder import Decoded
+from consumer.events.envelopes import holds_rows
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.opening import progress_bar
 from consumer.files.source import name_of, open_source
@@ -27,6 +28,8 @@ from consumer.stages import through_stage
 def main(settings: Settings, path: str | None) -> None:
     if path is None and not settings.input_topic:
         raise BadInput("there is nothing to read; give a FILE or --input-topic")
+    if path and (holds_rows(settings.envelope) or settings.schema_registry_url):
+        raise BadInput("--envelope and --schema-registry-url are for a topic; leave them out")
     with ExitStack() as resources:
         config, passes = (
             _file_passes(settings, path, resources) if path else _topic_passes(settings)
@@ -100,6 +103,12 @@ def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
 
     def decode(messages: list[Any]) -> Decoded:
         decoded = decode_messages(decoder, messages)
+        if decoded.truncate_index is not None:
+            raise Failure(
+                "the table was truncated at "
+                f"{describe_location(messages[decoded.truncate_index])}; "
+                "delete the topic, and have the connector take a new snapshot"
+            )
         for rejection in decoded.rejections:
             problem = f"{describe_location(messages[rejection.index])}: {rejection.message}"
             if settings.on_invalid == "stop":

@@ -1,7 +1,8 @@
 """Defines the scanner's input, a `Buffer`, and its output, `Columns`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,11 +10,24 @@ import numpy as np
 from algorithms.arrays.compiled import Bytes, Flags, Ints, Words
 from algorithms.arrays.ragged import Ragged, join
 from algorithms.model.sets import MAX_ID_BYTES
-from consumer.events.faults import VALID
+from consumer.events.faults import FILTERED_OUT, VALID
 from consumer.events.framing import PADDING
 
 Payloads: TypeAlias = Sequence[bytes | None]
 """This holds either the values or the keys of some records."""
+
+
+Headers: TypeAlias = Sequence[Sequence[tuple[str, bytes | None]] | None]
+
+
+@dataclass(frozen=True)
+class Records:
+    """Holds some records. All but their values take time to fetch, so those are functions."""
+
+    values: Payloads
+    keys: Callable[[], Payloads]
+    timestamps: Callable[[], Ints]
+    headers: Callable[[], Headers]
 
 
 class Buffer(NamedTuple):
@@ -70,6 +84,8 @@ class Columns(NamedTuple):
     """This holds the token kind, size or byte position that the fault's message needs."""
     fault_places: Ints
     """This holds a bad element's number from 1, or where an unknown op starts in the buffer."""
+    skipped: Flags
+    """The decoder flags the records that fail --where, and the envelope may change that."""
 
     @classmethod
     def empty(cls, rows: int, elements: Words, spare_id_bytes: int = 0) -> "Columns":
@@ -86,6 +102,7 @@ class Columns(NamedTuple):
             element_offsets=np.zeros(rows + 1, np.int64),
             times=np.empty(rows, np.int64),
             time_spans=np.empty((rows, 2), np.int64),
+            skipped=np.zeros(rows, bool),
             faults=np.empty(rows, np.int64),
             fault_numbers=np.zeros(rows, np.int64),
             fault_places=np.zeros(rows, np.int64),
@@ -96,6 +113,9 @@ class Columns(NamedTuple):
 
     def copy_elements(self) -> Ragged:
         return Ragged(self.elements[: self.element_offsets[-1]].copy(), self.element_offsets)
+
+    def drop_skipped(self) -> None:
+        self.faults[self.skipped] = FILTERED_OUT
 
     def reject(self, rows: Flags, fault: int) -> None:
         """Give the flagged records this fault, unless they have one already."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,16 +13,19 @@ from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.model.shape import KernelShape
 from algorithms.model.times import TimeReader
 from consumer.events import faults
-from consumer.events.columns import Buffer, Columns, Payloads
+from consumer.events.columns import Buffer, Columns, Headers, Payloads, Records
 from consumer.events.conditions import RecordFilter
 from consumer.events.envelopes.base import Envelope
 from consumer.events.event_times import EventTimes
 from consumer.events.faults import FaultExplainer, Rejection
 from consumer.events.field_names import UNSEEN_OP
 from consumer.events.framing import PADDING
-from consumer.events.hints import FAULTS_WITH_HINTS, hint_for
+from consumer.events.hints import FAULTS_WITH_HINTS, hint_for, is_framed
 from consumer.events.scanner import Scanner
+from consumer.events.wrappers import unquoted
 from consumer.logs import log
+
+_MAY_BE_FRAMED = faults.EMPTY_VALUE, faults.MALFORMED, faults.NOT_A_MAP
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,15 @@ class Decoded:
     nbytes: int
     """This is the total size of the records' values, valid or not."""
     skipped: int = 0
-    """This many records were left out by the filter."""
+    """This many valid records failed --where, or were not about a row."""
+    accepted: int = 0
+    """This many records were not rejected."""
+    truncate_index: int | None = None
+    """If a record emptied the table, this is the first such. `batch` then starts after the last."""
+
+
+Converter: TypeAlias = Callable[[Records], tuple[Records, dict[int, str]]]
+"""A converter rewrites records as JSON or MessagePack, and says by row why some could not be."""
 
 
 class Decoder:
@@ -49,13 +62,14 @@ class Decoder:
         envelope: Envelope,
         times: TimeReader | None = None,
         record_filter: RecordFilter | None = None,
+        converter: Converter | None = None,
         hints: bool = False,
     ) -> None:
         names = envelope.field_names
-        self._scanner = Scanner(names, shape.seed, times or TimeReader())
+        self._scanner = Scanner(envelope.scanned_names, shape.seed, times or TimeReader())
         self._times = EventTimes(times, bool(names.time_field)) if times else None
         self._envelope, self._filter, self._hints = envelope, record_filter, hints
-        self._explainer = FaultExplainer(names)
+        self._converter, self._explainer = converter, FaultExplainer(names)
         self._size_limit = shape.size_limit
         self._doubts_op = names.names_an_op and not names.needs_op
 
@@ -64,34 +78,61 @@ class Decoder:
         values: Payloads,
         keys: Callable[[], Payloads],
         timestamps: Callable[[], Ints] | None = None,
+        headers: Callable[[], Headers] | None = None,
     ) -> Decoded:
         """Decode records' values. An invalid record becomes a rejection, and raises nothing.
 
-        `keys` and `timestamps` return those of the records, and are called only if they are needed.
+        The other arguments return those parts of the records, and are called only if needed. What
+        the converter raises is passed on, and the call may then be repeated.
         """
-        buffer = Buffer.of(values)
-        left_out = self._filter.left_out(buffer) if self._filter else None
-        found, texts = self._scanner.scan(buffer), dict[int, str]()
-        if left_out is not None:
-            found.faults[left_out] = faults.FILTERED_OUT
+        records = Records(
+            values,
+            keys,
+            timestamps or (lambda: np.full(len(values), -1)),
+            cache(headers or (lambda: [None] * len(values))),
+        )
+        records, texts = self._converter(records) if self._converter else (records, {})
+        records, buffer, found = self._scan(records)
+        if inner := unquoted(records.values, found):
+            records, buffer, found = self._scan(replace(records, values=inner))
+        found.faults[list(texts)] = faults.UNREADABLE_FRAME
         self._warn_of_unseen_op(found)
-        batch = self._envelope.interpret(found, keys)
+        batch = self._envelope.interpret(found, records)
         self._reject_large_sets(batch, found)
         if self._times:
-            times, texts = self._times.read(
-                buffer, found, timestamps or (lambda: np.full(len(values), -1))
-            )
-            batch = replace(batch, times=times)
+            times, time_texts = self._times.read(buffer, found, records.timestamps)
+            batch, texts = replace(batch, times=times), texts | time_texts
+        nbytes = len(buffer.data) - PADDING
+        if records.values is not values:
+            nbytes = sum(map(len, filter(None, values)))
         if not found.faults.any():
-            return Decoded(batch, [], len(buffer.data) - PADDING)
-        rejections = list(self._explain(values, buffer, found, texts))
-        batch = batch.take(np.flatnonzero(found.faults == faults.VALID))
-        skipped = len(values) - len(batch) - len(rejections)
-        return Decoded(batch, rejections, len(buffer.data) - PADDING, skipped)
+            return Decoded(batch, [], nbytes, int(found.skipped.sum()), len(values))
+        invalid = ~np.isin(found.faults, (faults.VALID, faults.FILTERED_OUT, faults.TRUNCATE))
+        rejections = list(self._explain(np.flatnonzero(invalid), records, buffer, found, texts))
+        truncates, kept = (
+            np.flatnonzero(found.faults == faults.TRUNCATE),
+            np.flatnonzero(found.faults == faults.VALID),
+        )
+        return Decoded(
+            batch.take(kept[kept > truncates.max(initial=-1)]),
+            rejections,
+            nbytes,
+            skipped=int((found.skipped & ~invalid).sum()),
+            accepted=len(values) - len(rejections),
+            truncate_index=int(truncates[0]) if len(truncates) else None,
+        )
+
+    def _scan(self, wrapped: Records) -> tuple[Records, Buffer, Columns]:
+        records = self._envelope.unwrap(wrapped)
+        buffer = Buffer.of(records.values)
+        skipped = self._filter.left_out(buffer) if self._filter else False
+        found = self._scanner.scan(buffer)
+        found.skipped[:] = skipped
+        return records, buffer, found
 
     def _warn_of_unseen_op(self, found: Columns) -> None:
         """Warn if the first valid records all lack the op, since its flag may be misspelt."""
-        if self._doubts_op and not found.faults.all():
+        if self._doubts_op and not (found.faults | found.skipped).all():
             self._doubts_op = False
             if not found.signs.any():
                 log.warning(UNSEEN_OP, self._envelope.field_names.op_field)
@@ -105,18 +146,25 @@ class Decoder:
             found.fault_numbers[large] = batch.sets.sizes[large]
 
     def _explain(
-        self, values: Payloads, buffer: Buffer, found: Columns, texts: dict[int, str]
+        self, rows: Ints, records: Records, buffer: Buffer, found: Columns, texts: dict[int, str]
     ) -> Iterator[Rejection]:
-        unhinted = set(FAULTS_WITH_HINTS if self._hints else ())
-        invalid = (found.faults != faults.VALID) & (found.faults != faults.FILTERED_OUT)
-        for row in np.flatnonzero(invalid).tolist():
-            fault, text = int(found.faults[row]), texts.get(row, "")
+        unhinted, envelope = set(FAULTS_WITH_HINTS if self._hints else ()), self._envelope
+        for row in rows.tolist():
+            fault, text, value = int(found.faults[row]), texts.get(row, ""), records.values[row]
+            if (
+                fault in _MAY_BE_FRAMED
+                and not self._converter
+                and is_framed(value, records.headers()[row])
+            ):
+                fault = faults.NEEDS_REGISTRY
             number, place = int(found.fault_numbers[row]), int(found.fault_places[row])
             if fault == faults.UNKNOWN_OP:
                 text = bytes(buffer.data[place : place + min(number, 40)]).decode(errors="replace")
             rejection = self._explainer.explain(row, fault, number, place, text)
             if fault in unhinted:
                 unhinted.remove(fault)
-                hint = hint_for(values[row], self._envelope.field_names)
+                hint = hint_for(
+                    value, envelope.field_names, envelope.row_prefix, envelope.holds_rows
+                )
                 rejection = replace(rejection, message=rejection.message + hint)
             yield rejection

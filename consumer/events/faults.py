@@ -43,10 +43,17 @@ MAX_DEPTH = 32
     BAD_TIME,
     TIME_AHEAD,
     FILTERED_OUT,
-) = range(33)
+    TRUNCATE,
+    NOT_A_CHANGE,
+    NO_KEY,
+    MEMBERS_LEFT_OUT,
+    NEEDS_REGISTRY,
+    UNREADABLE_FRAME,
+) = range(39)
 """Checkpoints store these numbers, so a new fault goes at the end.
 
-FILTERED_OUT marks a record that --where leaves out, which is skipped and not rejected.
+Two of them do not reject their record. FILTERED_OUT marks one that is skipped, and TRUNCATE one
+that empties the table.
 """
 
 _SEND_MAP = "send a MessagePack map or a JSON object"
@@ -54,6 +61,8 @@ _MESSAGES: dict[str, dict[int, str]] = {
     "undecodable": {
         EMPTY_VALUE: f"the value is empty; {_SEND_MAP}",
         MALFORMED: f"the value is neither MessagePack nor JSON from byte {{number}}; {_SEND_MAP}",
+        NEEDS_REGISTRY: "the value is framed for a schema registry; give --schema-registry-url",
+        UNREADABLE_FRAME: "{text}",
     },
     "wrong_type": {
         NOT_A_MAP: f"the value is {{kind}}; {_SEND_MAP}",
@@ -71,6 +80,8 @@ _MESSAGES: dict[str, dict[int, str]] = {
         "or name another field with --member-field",
         TIME_TYPE: "{time_field!r} is {kind}, which is not a time; use ISO 8601 or a number, "
         "or name another field with --time-field",
+        NOT_A_CHANGE: "the value is not one of Debezium's change events; if it is the row itself, "
+        "use --envelope table",
         BAD_TIME: "{text}",
     },
     "missing_field": {
@@ -83,6 +94,10 @@ _MESSAGES: dict[str, dict[int, str]] = {
         NO_MEMBERS: "there is no list {elements_field!r}; name the field of the member who joins "
         "or leaves with --member-field",
         NO_MEMBER_ID: "there is no {id_field!r}; add it, or name its field with --id-field",
+        NO_KEY: "the record has no key, so its row cannot be told from others; give the table a "
+        "primary key, or set Debezium's message.key.columns",
+        MEMBERS_LEFT_OUT: "the update leaves out the members, which did not change; read such rows "
+        "as whole sets with --elements-field, or give the table REPLICA IDENTITY FULL",
         NO_TIME: "there is no {time_field!r}; add it, or name its field with --time-field",
         NO_TIMESTAMP: "the record has no timestamp; name a field that holds the time with "
         "--time-field",

@@ -1,23 +1,21 @@
 """Tells the user which fields a rejected record has, and which flags would make it valid."""
 
-import json
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-import msgpack
-
 from consumer.events import faults
 from consumer.events.field_names import FieldNames
+from consumer.events.wrappers import parsed
 from consumer.settings.catalogue import flag_of
 
 FAULTS_WITH_HINTS = {
-    *(faults.NO_OP, faults.NO_ID, faults.NO_ELEMENTS, faults.ELEMENTS_TYPE),
+    *(faults.NO_OP, faults.UNKNOWN_OP, faults.NO_ID, faults.NO_ELEMENTS, faults.ELEMENTS_TYPE),
     *(faults.NO_MEMBER, faults.NO_MEMBERS, faults.NO_MEMBER_ID, faults.NO_TIME),
 }
-_MAX_BYTES = 2**16
+_MAX_BYTES = 2**20
 _MAX_FIELDS, _MAX_DEPTH, _MAX_NAME = 16, 3, 60
 _SETS = re.compile(
     "channel|set|group|page|url|show|video|product|item|stock|sku|store|site|campaign|topic|"
@@ -31,18 +29,28 @@ _TIMES = re.compile(r"(^|[._-])(ts|at|when)$|time|date")
 _OPS = re.compile(r"(^|\.)(op|operation|action|type|event|kind|event_?type)$")
 
 
-def hint_for(value: bytes | None, names: FieldNames) -> str:
+def is_framed(value: bytes | None, headers: Sequence[tuple[str, object]] | None) -> bool:
+    """Return whether a record names a schema in a registry."""
+    return bool(value and len(value) >= 5 and value[0] == 0) or "__value_schema_id" in dict(
+        headers or ()
+    )
+
+
+def hint_for(
+    value: bytes | None, names: FieldNames, row_prefix: str = "", rows: bool = False
+) -> str:
     """Return text to append to a message, or "" if the record's fields cannot be listed.
 
-    The text names the fields but shows none of their values.
+    The text names the fields but shows none of their values. `rows` says that the record is a
+    table's row, which has no op.
     """
-    if not value or len(value) > _MAX_BYTES:
+    record = parsed(value) if value and len(value) <= _MAX_BYTES else None
+    if not isinstance(record, dict):
         return ""
-    try:
-        is_packed = value[0] >> 4 == 8 or value[0] in (0xDE, 0xDF)
-        record = msgpack.unpackb(value, strict_map_key=False) if is_packed else json.loads(value)
-    except (RecursionError, TypeError, ValueError):
-        return ""
+    if row_prefix:
+        record = record.get(row_prefix.removesuffix("."))
+    elif _is_change_event(record) or _is_change_event(record.get("payload")):
+        return ". The record is a change event from Debezium; use --envelope debezium"
     if not (found := dict(islice(_leaves(record, "", _MAX_DEPTH), _MAX_FIELDS))):
         return ""
     if None in (found.get(path, "") for path in map(".".join, names.paths)):
@@ -50,11 +58,16 @@ def hint_for(value: bytes | None, names: FieldNames) -> str:
     flags = " ".join(
         f"{flag_of(name)} {shlex.quote(path)}"
         for name, path in _fitting_fields(found, names).items()
-        if path != (getattr(FieldNames, name) or "id" * (name == "id_field"))
+        if not (rows and name == "op_field")
+        and path != (getattr(FieldNames, name) or "id" * (name == "id_field"))
     )
     return f". The record has the fields {', '.join(map(repr, found))}" + (
         flags and f", for which these flags would fit: {flags}"
     )
+
+
+def _is_change_event(record: Any) -> bool:
+    return isinstance(record, dict) and "op" in record and ("after" in record or "before" in record)
 
 
 def _leaves(record: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:

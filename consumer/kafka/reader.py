@@ -242,7 +242,10 @@ def describe_location(message: Any) -> str:
 def decode_messages(decoder: "Decoder", messages: list[Message]) -> "Decoded":
     values = list(map(Message.value, messages))
     return decoder.decode(
-        values, lambda: list(map(Message.key, messages)), lambda: _timestamps(messages)
+        values,
+        lambda: list(map(Message.key, messages)),
+        lambda: _timestamps(messages),
+        lambda: list(map(Message.headers, messages)),
     )
 
 

@@ -116,7 +116,10 @@ class ActiveJob:
         job, ends = self._job, self._watcher.ends
         lag = {p: max(0, end - job.progress.offsets.get(p, 0)) for p, end in ends.items()}
         self._status.record_progress(
-            self._watcher.problem(), lag, state_bytes, job.kernel.known_live_sets
+            self._watcher.problem() or self._feed.problem,
+            lag,
+            state_bytes,
+            job.kernel.known_live_sets,
         )
 
     def _deliver_rejects_if_waiting(self) -> None:
@@ -167,7 +170,7 @@ class ActiveJob:
             cause = (
                 f"retention removed offsets 0 to {starts[partition] - 1} of partition {partition}"
             )
-        elif compacted and not self._config.needs_ledger:
+        elif compacted and not self._config.survives_compaction:
             cause = "the topic is compacted, which is safe only for an upsert stream of sets"
         else:
             log.warning("the job's state is missing; rebuilding it from %s", topic.name)

@@ -1,22 +1,46 @@
 """This module advances a job by the events of its input topic."""
 
 import time
+from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from algorithms.model.batch import Batch
-from consumer.errors import StopAfterSaving
+from consumer.errors import StopAfterSaving, Unavailable
 from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded
 from consumer.job_config import JobConfig
 from consumer.kafka.reader import Reader, decode_messages, describe_location
-from consumer.logs import log
+from consumer.logs import RateLimitedLog, log
 from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
 
-_BATCH_READS = 16
-_BATCH_BYTES = 4 * 2**20
+_GROUP_READS = 16
+_GROUP_BYTES = 4 * 2**20
+_MOST_GROUPS = 24
+"""While the stage commits, reading goes on until this many groups wait."""
+_IDLE_SECONDS = 0.02
+_FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 8
+
+
+@dataclass
+class _Group:
+    """Holds several reads, to be applied as one batch, and the position after them.
+
+    Small reads stay in the processor's cache, while the kernel is faster with large batches.
+    """
+
+    parts: list[Decoded] = field(default_factory=list)
+    offsets: dict[int, int] = field(default_factory=dict)
+    epochs: dict[int, int] = field(default_factory=dict)
+    decoding_seconds: float = 0.0
+
+    @property
+    def has_room(self) -> bool:
+        parts = self.parts
+        return len(parts) < _GROUP_READS and sum(part.nbytes for part in parts) < _GROUP_BYTES
 
 
 class EventFeed:
@@ -26,74 +50,131 @@ class EventFeed:
         self, reader: Reader, config: JobConfig, rejects: RejectedRecords | None, metrics: Metrics
     ) -> None:
         """If `rejects` is None, the job stops just before the first invalid record."""
-        self._reader, self._rejects, self._metrics = reader, rejects, metrics
-        self._decoder, self._follows_clock = config.new_decoder(), config.follows_clock
-        self._offsets: dict[int, int] = {}
-        self._decoding_seconds = 0.0
+        self._reader, self._config, self._rejects, self._metrics = reader, config, rejects, metrics
+        self._decoder, self._log = config.new_decoder(), RateLimitedLog(burst=1, period=30)
+        self._groups: deque[_Group] = deque()
+        self._undecoded: list[Any] = []
+        """These records have been read, and wait for the schema registry."""
+        self._retry_time = self._retry_seconds = 0.0
+        self.problem: str | None = None
 
     def apply_available(self, job: JobState) -> None:
-        """Decode several reads, and apply them as one batch.
-
-        Small reads stay in the processor's cache, while the kernel is faster with large batches.
-        """
-        parts: list[Decoded] = []
+        """Read one group and apply up to two, so that a backlog drains without a pause."""
         try:
-            while self._read(parts) and _has_room(parts):
-                pass
+            self._read_group()
         except StopAfterSaving:
-            self._apply(job, parts)
+            while self._groups:
+                self._apply(job, self._groups.popleft())
             raise
-        self._apply(job, parts)
+        for _ in range(2):
+            if self._groups and not job.stage.is_committing:
+                self._apply(job, self._groups.popleft())
 
     def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
         if added := ends.keys() - self._reader.positions.keys():
             log.info("reading the new partitions %s from their start", sorted(added))
             self._reader.assign(dict.fromkeys(added, 0))
-        self._reader.reconnect_if_starved(ends)
+        self._reader.reconnect_if_starved({} if self._is_behind else ends)
 
     def finished(self, job: JobState) -> bool:
-        return self._reader.at_end
+        return self._reader.at_end and not self._is_behind
 
-    def _read(self, parts: list[Decoded]) -> bool:
-        """Decode one read into `parts`, and return whether more records are waiting."""
-        messages: list[Any] = self._reader.read()
-        self._offsets = dict(self._reader.positions)
-        if not messages:
+    @property
+    def _is_behind(self) -> bool:
+        return bool(self._groups or self._undecoded)
+
+    def _read_group(self) -> None:
+        if len(self._groups) >= _MOST_GROUPS or time.monotonic() < self._retry_time:
+            time.sleep(_IDLE_SECONDS)
+            return
+        if not (self._groups and self._groups[-1].has_room):
+            self._groups.append(_Group())
+        while self._read(self._groups[-1]) and self._groups[-1].has_room:
+            pass
+
+    def _read(self, group: _Group) -> bool:
+        """Decode one read into the group, and return whether more records are waiting."""
+        messages: list[Any] = self._undecoded or self._reader.read()
+        started, offsets = time.perf_counter(), dict(self._reader.positions)
+        try:
+            decoded = decode_messages(self._decoder, messages) if messages else None
+        except Unavailable as error:
+            self._retry_later(messages, str(error))
             return False
-        started, decoded = time.perf_counter(), decode_messages(self._decoder, messages)
-        for rejection in decoded.rejections:
-            if self._rejects is None:
-                unread = reversed(messages[rejection.index :])
-                self._offsets |= {message.partition(): message.offset() for message in unread}
-                parts.append(decode_messages(self._decoder, messages[: rejection.index]))
-                location = describe_location(messages[rejection.index])
-                raise StopAfterSaving(
-                    f"stopped before the invalid record at {location}: {rejection.message}. "
-                    "To set it aside and go on, use --on-invalid reject"
-                )
-            self._rejects.add(messages[rejection.index], rejection)
-        parts.append(decoded)
-        self._decoding_seconds += time.perf_counter() - started
+        self._undecoded, self._retry_seconds, self.problem = [], 0.0, None
+        index, stop = self._reason_to_stop(decoded, messages) if decoded else (0, None)
+        if stop:
+            offsets |= {each.partition(): each.offset() for each in reversed(messages[index:])}
+            decoded = decode_messages(self._decoder, messages[:index])
+        group.offsets, group.epochs = offsets, dict(self._reader.epochs)
+        if decoded:
+            self._count(decoded, messages)
+            group.parts.append(decoded)
+            group.decoding_seconds += time.perf_counter() - started
+        if stop:
+            raise StopAfterSaving(stop)
         return self._reader.has_backlog
 
-    def _apply(self, job: JobState, parts: list[Decoded]) -> None:
-        started, metrics = time.perf_counter(), self._metrics
-        batch = Batch.concat([part.batch for part in parts])
-        late = job.apply(batch, follow_clock=self._follows_clock)
-        if parts:
-            deletes, filtered = int((batch.signs < 0).sum()), sum(part.skipped for part in parts)
-            metrics.events.labels("insert").inc(len(batch) - deletes - late)
-            metrics.events.labels("delete").inc(deletes)
-            metrics.skipped.labels("where").inc(filtered)
-            metrics.skipped.labels("window").inc(late)
-            metrics.input_bytes.inc(sum(part.nbytes for part in parts))
-            metrics.batch_seconds.observe(self._decoding_seconds + time.perf_counter() - started)
-            self._decoding_seconds = 0.0
-            job.progress = job.progress.with_accepted(len(batch) + filtered, filtered + late)
-        job.progress = job.progress.advanced(self._offsets, self._reader.epochs)
-        if rejections := [rejection for part in parts for rejection in part.rejections]:
-            job.progress = job.progress.with_rejects(len(rejections), causes_of(rejections))
+    def _retry_later(self, messages: list[Any], problem: str) -> None:
+        self._undecoded, self.problem = messages, problem
+        doubled = max(_FIRST_RETRY_SECONDS, 2 * self._retry_seconds)
+        self._retry_seconds = min(doubled, _LAST_RETRY_SECONDS)
+        self._retry_time = time.monotonic() + self._retry_seconds
+        self._log.warn(f"waiting, because {problem}")
 
+    def _reason_to_stop(self, decoded: Decoded, messages: list[Any]) -> tuple[int, str | None]:
+        """Return the first record before which the job must stop, and why, if there is one."""
+        stops = []
+        if decoded.rejections and self._rejects is None:
+            first = decoded.rejections[0]
+            text = (
+                f"stopped before the invalid record at {describe_location(messages[first.index])}: "
+                f"{first.message}. To set it aside and go on, use --on-invalid reject"
+            )
+            stops.append((first.index, text))
+        if (index := decoded.truncate_index) is not None and len(self._reader.positions) > 1:
+            text = (
+                f"stopped before the truncate at {describe_location(messages[index])}, because "
+                "the topic has several partitions, and their records may be from before or after "
+                "it; delete the topic, have the connector take a new snapshot, and run "
+                "`coverstream reset`. In a topic of one partition, a truncate is applied"
+            )
+            stops.append((index, text))
+        return min(stops) if stops else (0, None)
 
-def _has_room(parts: list[Decoded]) -> bool:
-    return len(parts) < _BATCH_READS and sum(part.nbytes for part in parts) < _BATCH_BYTES
+    def _count(self, decoded: Decoded, messages: list[Any]) -> None:
+        for rejection in decoded.rejections:
+            assert self._rejects is not None
+            self._rejects.add(messages[rejection.index], rejection)
+        self._metrics.input_bytes.inc(decoded.nbytes)
+        self._metrics.skipped.labels("where").inc(decoded.skipped)
+        if not self._config.window:  # Only the window can tell which of the events count.
+            self._count_events(decoded.batch)
+
+    def _count_events(self, batch: Batch, late: int = 0) -> None:
+        deletes = int((batch.signs < 0).sum())
+        self._metrics.events.labels("insert").inc(len(batch) - deletes - late)
+        self._metrics.events.labels("delete").inc(deletes)
+        self._metrics.skipped.labels("window").inc(late)
+
+    def _apply(self, job: JobState, group: _Group) -> None:
+        started, parts = time.perf_counter(), group.parts
+        truncates = [at for at, part in enumerate(parts) if part.truncate_index is not None]
+        if truncates:
+            log.info("the table has been truncated, so every set is deleted")
+            job.stage.clear()
+            job.kernel = self._config.new_kernel()
+        batch = Batch.concat([part.batch for part in parts[max(truncates, default=0) :]])
+        late = job.apply(batch, follow_clock=self._config.follows_clock)
+        job.progress = job.progress.advanced(group.offsets, group.epochs)
+        if not parts:
+            return
+        if self._config.window:
+            self._count_events(batch, late)
+        self._metrics.batch_seconds.observe(group.decoding_seconds + time.perf_counter() - started)
+        rejections = [rejection for part in parts for rejection in part.rejections]
+        job.progress = job.progress.with_rejects(
+            len(rejections), causes_of(rejections)
+        ).with_accepted(
+            sum(part.accepted for part in parts), sum(part.skipped for part in parts) + late
+        )

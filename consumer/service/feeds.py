@@ -9,6 +9,9 @@ from consumer.service.job_state import JobState
 class Feed(Protocol):
     """A feed reads a topic and applies it to the job. Only the loop's thread calls it."""
 
+    problem: str | None
+    """This says why the feed cannot go on for now, if it cannot."""
+
     def apply_available(self, job: JobState) -> None:
         """Apply what has arrived, and advance the job's progress. Wait briefly if nothing has."""
 

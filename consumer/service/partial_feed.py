@@ -36,6 +36,7 @@ class PartialFeed:
         """`reader` and `watcher` follow the partials topic, while `ends` belong to the input."""
         self._reader, self._config, self._ends, self._metrics = reader, config, ends, metrics
         self._watcher = watcher
+        self.problem: str | None = None
         self._assembler = partials.ChunkAssembler()
         self._last_record_time = time.monotonic()
 

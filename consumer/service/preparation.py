@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import msgpack
 
+from algorithms.model.batch import RecordKeys
 from algorithms.model.times import TimeReader
 from algorithms.solvers.solver import Solver
 from consumer.errors import BadInput, Stopped
+from consumer.events.columns import Buffer
+from consumer.events.conditions import RecordFilter, conditions_of
 from consumer.job_config import JobConfig
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
@@ -14,6 +17,7 @@ from consumer.logs import log
 from consumer.memory_limit import warn_of_worst_case
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
+from consumer.stages import through_stage
 
 
 def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
@@ -35,7 +39,13 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
                 "use --stream retract, or a single `run`"
             )
     elif config.needs_ledger and settings.state_dir is None:
-        raise BadInput("--stream upsert keeps the live sets on disk; say where with --state-dir")
+        cause = f"--envelope {settings.envelope}" if config.holds_rows else "--stream upsert"
+        raise BadInput(f"{cause} keeps the live sets on disk; say where with --state-dir")
+    if not config.holds_rows and "after" in settings.id_field.split(".")[:-1]:
+        log.warning(
+            "the fields are those of Debezium's change events, whose deletes and unchanged columns "
+            "are misread without --envelope debezium; give that, and paths within the row"
+        )
     config.warn_of_unused_times()
     warn_of_worst_case(config.spec, settings.memory_limit)
     return config
@@ -47,9 +57,12 @@ def warm_up(config: JobConfig) -> None:
     event = {"op": "insert", "time": 0}
     values = [msgpack.packb(event | {"id": n, "elements": [n]}) for n in range(6000)]
     kernel, decoder = toy.new_kernel(), toy.new_standard_decoder(times=TimeReader())
-    kernel.update_at(0, decoder.decode(values, list).batch)
+    keys = RecordKeys([b"%d" % n for n in range(len(values))], [False] * len(values))
+    batch = replace(decoder.decode(values, list).batch, record_keys=keys)
+    for staged in through_stage(toy, [batch]):
+        kernel.update_at(0, staged)
     if config.settings.where:
-        config.new_decoder().decode(values[:1], lambda: [None])
+        RecordFilter(conditions_of(config.settings.where)).left_out(Buffer.of(values))
     Solver(toy.spec.question).solve(kernel.candidates(), 0)
 
 
@@ -68,14 +81,14 @@ def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topic
             status.enter_phase("waiting", f"the topic {name} does not exist")
         if cluster.stop.wait(0.5):
             raise Stopped
-    compacted = topics.read_config(cluster, name).compacted
+    compacted = topics.read_config(cluster, name).compacted and not config.survives_compaction
     if compacted and config.members:
         log.warning(
             "%s is compacted, which removes members before they are read unless each record's key "
             "is its pair; use cleanup.policy=delete",
             name,
         )
-    elif compacted and not config.mode.last_event_wins:
+    elif compacted:
         log.warning(
             "%s is compacted, which can remove an insert before it is read and leave its delete; "
             "use --stream upsert, or cleanup.policy=delete",

@@ -37,7 +37,8 @@ def _identity_of(config: JobConfig) -> JobIdentity:
         config.mode.value,
         settings.combined,
         config.conditions_text,
-        id_field=(settings.id_field or "id") if config.members else "",
+        envelope=settings.envelope if config.holds_rows else "",
+        id_field=(settings.id_field or "id") if config.members or config.holds_rows else "",
         member_field=settings.member_field,
         time_field=settings.time_field if config.window else "",
     )

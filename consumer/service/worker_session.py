@@ -83,9 +83,9 @@ class WorkerSession:
         """Update the status, and return the kernel's size in bytes."""
         kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
         lag = {p: max(0, ends[p] - offsets[p]) for p in offsets.keys() & ends.keys()}
-        joining = None if self._feed else "it is joining its group"
+        problem = self._feed.problem if self._feed else "it is joining its group"
         self._status.record_progress(
-            watcher.problem() or joining, lag, state_bytes := kernel.nbytes, 0
+            watcher.problem() or problem, lag, state_bytes := kernel.nbytes, 0
         )
         return state_bytes
 

@@ -26,7 +26,7 @@ def _setting(default: Any, kind: Any, metavar: str | None, text: str, shown: str
     repeats = default == ()
     shown = shown or ("" if default is None or default is False or repeats else str(default))
     metadata = {"kind": kind, "metavar": metavar, "help": text, "shown": shown, "repeats": repeats}
-    return field(default=default, metadata=metadata)
+    return field(default=default, metadata=metadata, repr=kind not in values.SECRET_KINDS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,6 +158,26 @@ class Settings:
         False, bool, None, "Merge the output of `combine` workers instead of reading events."
     )
 
+    envelope: str = _setting(
+        "none",
+        Choice("none", "table", "debezium"),
+        None,
+        "Read a database table. table: a record's key names a row, its value is the row, and a "
+        "null value deletes it. debezium: the same, in Debezium's change events.",
+    )
+    schema_registry_url: str = _setting(
+        "",
+        values.registry_url,
+        "URL",
+        "The schema registry for keys and values in Avro, JSON Schema or Protobuf.",
+    )
+    schema_registry_option: tuple[tuple[str, str], ...] = _setting(
+        (),
+        values.option,
+        "KEY=VALUE",
+        "A login or TLS setting of the registry's client. KEY.file=PATH reads the value from a "
+        "file.",
+    )
     op_field: str = _setting(
         "op",
         str,
@@ -326,6 +346,7 @@ class Groups:
     BROKER = "bootstrap_servers oauth_token_provider input_topic"
     KERNEL = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
     EVENTS = "op_field id_field elements_field insert_op delete_op where"
+    TOPIC = "envelope schema_registry_url schema_registry_option"
     TIMES = "time_field time_format"
     WINDOW = "window window_step window_end"
     FILE = f"format id_column element_column graph header delimiter encoding {EVENTS}"
@@ -333,7 +354,7 @@ class Groups:
     """These describe a file whose rows may also be members, and may have times."""
     JOB = f"{BROKER} job {KERNEL} {WINDOW} snapshot_interval until_end on_invalid memory_limit"
     """Both `run` and `combine` take these, which describe the job."""
-    RUNTIME = f"metrics_address delivery_timeout {EVENTS} member_field {TIMES}"
+    RUNTIME = f"metrics_address delivery_timeout {TOPIC} {EVENTS} member_field {TIMES}"
     """Both `run` and `combine` take these too, and list them last."""
     RUN = f"{JOB} output_topic output_format solve_time checkpoint_interval state_dir combined"
 

@@ -15,14 +15,12 @@ import click
 
 from consumer.errors import BadInput
 from consumer.settings.catalogue import CATALOGUE, Settings
-from consumer.settings.values import closest_match
-from consumer.text import redact_always
+from consumer.settings.values import closest_match, resolved_option
 
 _PREFIX = "COVERSTREAM_"
 _KAFKA_PREFIX = "COVERSTREAM_KAFKA_"
 _FROM_KUBERNETES = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_\w+)?)")
 """Kubernetes sets such variables for each Service, and a Service's name may match our prefix."""
-_SECRET = re.compile(r"password|secret|passphrase|token$|key\.pem|jaas|oauthbearer\.config")
 
 
 def load_settings(
@@ -54,7 +52,7 @@ def load_settings(
         _environment_properties(environ),
         _flag_properties(flags.get("kafka") or ()),
     )
-    kafka = dict(_resolve_property(key, value) for layer in layers for key, value in layer)
+    kafka = dict(resolved_option(key, value) for layer in layers for key, value in layer)
     if "bootstrap.servers" in kafka:
         chosen.setdefault("bootstrap_servers", kafka.pop("bootstrap.servers"))
     return Settings(kafka=kafka, **chosen)
@@ -95,9 +93,11 @@ def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, Any, st
 
 
 def _convert(name: str, value: Any, place: str) -> Any:
-    """Parse a value. A setting that repeats takes a list, or text with a value on each line."""
+    """Parse a value. A setting that repeats takes a list, a table, or text with a line for each."""
     if not CATALOGUE[name]["repeats"]:
         return _convert_one(name, value, place)
+    if isinstance(value, dict):
+        value = [f"{key}={item}" for key, item in _flattened(value)]
     items = value if isinstance(value, list) else _as_text(value).strip().splitlines()
     return tuple(_convert_one(name, item, place) for item in items)
 
@@ -139,20 +139,3 @@ def _flag_properties(arguments: Collection[str]) -> Iterator[tuple[str, str]]:
         if not equals:  # The message does not quote the argument, which may hold a secret.
             raise BadInput(f"-X number {place} has no equals sign; write -X key=value")
         yield key.strip(), value
-
-
-def _resolve_property(key: str, value: str) -> tuple[str, str]:
-    """Return a property's key and value, and register a secret value for redaction.
-
-    For a key of the form `<property>.file`, the value is read from the file that it names.
-    """
-    if key.endswith(".file"):
-        key = key.removesuffix(".file")
-        try:
-            value = Path(value).read_text().rstrip("\r\n")
-        except (OSError, ValueError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "it is not text"
-            raise BadInput(f"cannot read the file for {key}: {cause}; check its path") from None
-    if _SECRET.search(key):
-        redact_always(value)
-    return key, value

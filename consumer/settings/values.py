@@ -4,11 +4,19 @@ import difflib
 import math
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import click
 
+from consumer.errors import BadInput
+from consumer.text import redact_always
+
 _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+_SECRET = re.compile(
+    r"password|secret|passphrase|token$|key\.pem|user\.info|jaas|oauthbearer\.config"
+)
 LONGEST_NAME = 249
 """Kafka allows a topic's name this many characters."""
 
@@ -111,3 +119,46 @@ def delimiter(text: str) -> str:
     if len(text) != 1 or text in '"\r\n':
         raise ValueError(f"{text!r} is not a delimiter; use one character, or the word tab")
     return text
+
+
+def resolved_option(key: str, value: str) -> tuple[str, str]:
+    """Return a property's key and value, and register a secret value for redaction.
+
+    For a key of the form `<property>.file`, the value is read from the file that it names.
+    """
+    if key.endswith(".file"):
+        key = key.removesuffix(".file")
+        try:
+            value = Path(value).read_text().rstrip("\r\n")
+        except (OSError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not text"
+            raise BadInput(f"cannot read the file for {key}: {cause}; check its path") from None
+    if _SECRET.search(key):
+        redact_always(value)
+        if key.endswith("user.info"):
+            redact_always(value.partition(":")[2])
+    return key, value
+
+
+def option(text: str) -> tuple[str, str]:
+    """Split KEY=VALUE, as `resolved_option` does. A message never quotes the text."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError("an option has no equals sign; write key=value")
+    return resolved_option(key.strip(), value)
+
+
+def registry_url(text: str) -> str:
+    """Check one URL, or several with commas between them, and hide any password in them."""
+    for url in text.split(","):
+        if "@" in url:
+            login = url.rpartition("@")[0].partition("//")[2]
+            for secret in login, login.partition(":")[2], unquote(login.partition(":")[2]):
+                redact_always(secret)
+        if not re.fullmatch(r"https?://\S+", url.strip()):
+            raise ValueError("that is not a URL; use one such as https://registry.example:8081")
+    return text
+
+
+SECRET_KINDS = option, registry_url
+"""Settings of these kinds may hold secrets."""

@@ -7,6 +7,7 @@ from algorithms.model.batch import Batch
 from consumer.job_config import JobConfig
 from consumer.stages.base import Stage
 from consumer.stages.ledger_files import remove_ledgers
+from consumer.stages.row_stage import RowStage
 from consumer.stages.upsert_stage import UpsertStage
 from consumer.state.checkpoint import CheckpointStore
 from consumer.state.directory_store import DirectoryStore
@@ -19,7 +20,8 @@ def open_stage(config: JobConfig, store: CheckpointStore | None = None) -> Stage
     Otherwise its data is temporary.
     """
     if config.needs_ledger:
-        return UpsertStage(store if isinstance(store, DirectoryStore) else None)
+        stage = RowStage if config.holds_rows else UpsertStage
+        return stage(store if isinstance(store, DirectoryStore) else None)
     return Stage()
 
 

@@ -23,6 +23,9 @@ class Stage:
         """Return the events' effect, as inserts and deletes for the kernel."""
         return events
 
+    def clear(self) -> None:
+        """Forget every stored set, because the table has been emptied."""
+
     @property
     def wants_commit(self) -> bool:
         """Return whether so much has changed that a checkpoint should not wait for its interval."""

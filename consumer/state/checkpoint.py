@@ -96,10 +96,12 @@ class JobIdentity:
     combined: bool
     where: str = ""
     """This holds the conditions of --where, in sorted order. State before version 3 had none."""
+    envelope: str = ""
+    """This is empty for --envelope none."""
     id_field: str = ""
     member_field: str = ""
     time_field: str = ""
-    """The three fields are set only for members and windows. Other jobs may rename their fields."""
+    """These three are set only for members, rows and windows. Other jobs may rename fields."""
 
 
 class CheckpointStore(Protocol):

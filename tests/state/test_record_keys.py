@@ -1,5 +1,6 @@
 """Which set a tombstone deletes, and what a migrated ledger cannot know."""
 
+from consumer.stages.ledger_database import LedgerDatabase
 import json
 import random
 import shutil
@@ -54,7 +55,8 @@ def live_ids(ledger):
     ],
 )
 def test_what_a_tombstone_deletes(records, live, batch_size):
-    with closing(Ledger()) as ledger:
+    with closing(LedgerDatabase()) as database:
+        ledger = Ledger(database)
         for start in range(0, len(records), batch_size):
             apply(ledger, records[start : start + batch_size])
         assert live_ids(ledger) == set(live)
@@ -87,7 +89,8 @@ def test_any_mix_of_keys_agrees_with_the_rule(seed):
         forms = {"insert": insert(key, name, elements), "delete": delete(key, name)}
         records.append(forms.get(op, (key, None)))
     kernel, size = empty_kernel(SPEC), draw.choice([1, 4, 30])
-    with closing(Ledger()) as ledger:
+    with closing(LedgerDatabase()) as database:
+        ledger = Ledger(database)
         for end in range(size, 61, size):
             kernel.update(apply(ledger, records[end - size : end]))
             assert contents(kernel) == contents(
@@ -103,7 +106,8 @@ def restored(directory, version=None):
 
 
 def test_a_stored_ledger_keeps_its_keys(tmp_path):
-    with closing(restored(tmp_path, 2)[1].stage.ledger) as ledger:
+    with closing(restored(tmp_path, 2)[1].stage) as stage:
+        ledger = stage.ledger
         apply(ledger, [(key_of(name), None) for name in BEST])
         assert live_ids(ledger) == set(CROWD) and not ledger.unknown_keys.warning()
 
@@ -125,7 +129,8 @@ def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, war
     apply(job.stage.ledger, records)
     state_manager.commit_stage(job)
     job.stage.close()
-    with closing(restored(tmp_path)[1].stage.ledger) as ledger:
+    with closing(restored(tmp_path)[1].stage) as stage:
+        ledger = stage.ledger
         unknown = ledger.unknown_keys
         assert bool(unknown.warning()) == warns
         apply(ledger, [insert(key_of(name), name, [1]) for name in BEST])

@@ -1,5 +1,6 @@
 """The directory store, the ledger and the chunks of partial kernels, without a broker."""
 
+from consumer.stages.ledger_database import LedgerDatabase
 import random
 from contextlib import closing
 from types import SimpleNamespace
@@ -42,6 +43,7 @@ def test_a_locked_ledger_is_copied_without_what_was_not_committed(tmp_path):
     old.progress = PROGRESS
     old_manager.commit_stage(old)
     old.apply(Batch.of(events_of({"uncommitted": [1]}), UPSERT.spec.seed))
+    old.stage.wait_for_commit()
     new = upsert_state_manager(tmp_path).restore(lambda: None)
     with pytest.raises(Fenced):
         old_manager.commit_stage(old)
@@ -58,11 +60,11 @@ def test_the_ledger_agrees_with_a_dict(batch_size):
         sign = draw.choice([1, 1, -1])
         events.append(make_event(sign, name, members))
         live.update({name: members}) if sign > 0 else live.pop(name, None)
-    spec, ledger = Spec(kernel="all"), Ledger()
+    spec, ledger = Spec(kernel="all"), Ledger(LedgerDatabase())
     kernel = empty_kernel(spec)
     for start in range(0, len(events), batch_size):
         kernel.update(ledger.apply(Batch.of(events[start : start + batch_size], spec.seed)))
-    ledger.close()
+    ledger.database.close()
     assert contents(kernel) == contents(kernel_of(spec, events_of(live)))
 
 
@@ -94,11 +96,12 @@ def test_an_instance_that_freezes_between_two_transactions_wakes_fenced(tmp_path
 
     def take_over(statement):
         if statement.startswith("BEGIN"):
-            successors.append(Ledger(path))
+            successors.append(LedgerDatabase(path))
 
-    with closing(Ledger(path)) as frozen:
+    with closing(LedgerDatabase(path)) as frozen:
         frozen._db.set_trace_callback(take_over)
+        frozen.start_commit("last")
         with pytest.raises(Fenced):
-            frozen.commit("last")
+            frozen.wait()
     with closing(successors[0]) as successor:
         assert successor.header() == "last"

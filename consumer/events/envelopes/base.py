@@ -1,28 +1,42 @@
 """Defines the envelope, which decides what a record's fields, key and null value mean."""
 
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from algorithms.model.batch import Batch
-from consumer.events.columns import Columns, Payloads
+from consumer.events.columns import Columns, Records
 from consumer.events.field_names import FieldNames
+from consumer.stream_mode import StreamMode
 
 
-class Envelope(Protocol):
+class Envelope(ABC):
     """Turns the scanner's columns into events.
 
-    An envelope works on whole columns, keeps no state between calls, and never raises because of an
-    invalid record.
+    An envelope works on whole columns. Its result for a record never depends on earlier calls, and
+    it never raises because of an invalid record.
     """
 
-    @property
-    def field_names(self) -> FieldNames:
-        """Return the fields that the scanner must extract from each value."""
+    holds_rows: ClassVar[bool] = False
+    row_prefix: ClassVar[str] = ""
+    """This leads from the top of a value to the row, to which the user's paths are relative."""
 
-    def interpret(self, found: Columns, keys: Callable[[], Payloads]) -> Batch:
+    def __init__(self, field_names: FieldNames, mode: StreamMode) -> None:
+        self.field_names, self.mode = field_names, mode
+
+    @property
+    def scanned_names(self) -> FieldNames:
+        """Return the fields that the scanner must extract from each value."""
+        return self.field_names
+
+    def unwrap(self, records: Records) -> Records:
+        """Return the records as the scanner and `interpret` should see them."""
+        return records
+
+    @abstractmethod
+    def interpret(self, found: Columns, records: Records) -> Batch:
         """Return an event for every record, and set the fault of each invalid record in `found`.
 
-        The decoder then drops the events of invalid records. A null value arrives with the fault
-        NULL_VALUE, which an envelope may clear. Fetching the keys takes time, so call `keys` only
-        when they are needed.
+        The decoder then drops the events of records with any fault. A null value arrives with the
+        fault NULL_VALUE, which an envelope may clear. A record in `found.skipped` is dropped only
+        if the envelope calls `drop_skipped`.
         """

@@ -4,25 +4,18 @@ An event without an op is an insert. A record without an id uses its key only if
 given, because a topic of members is as often keyed by the member as by the set.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
 from algorithms.model.batch import Batch
 from consumer.events import faults
-from consumer.events.columns import Columns, Payloads
+from consumer.events.columns import Columns, Records
+from consumer.events.envelopes.base import Envelope
 from consumer.events.envelopes.plain import with_keys_for_missing_ids
-from consumer.events.field_names import FieldNames
-from consumer.stream_mode import StreamMode
 
 
-@dataclass(frozen=True)
-class MemberEnvelope:
-    field_names: FieldNames
-    mode: StreamMode
-
-    def interpret(self, found: Columns, keys: Callable[[], Payloads]) -> Batch:
+class MemberEnvelope(Envelope):
+    def interpret(self, found: Columns, records: Records) -> Batch:
+        found.drop_skipped()
         names, ids = self.field_names, found.copy_ids()
         found.signs[found.signs == 0] = 1
         found.faults[found.faults == faults.NULL_VALUE] = faults.NULL_MEMBER_EVENT
@@ -34,5 +27,5 @@ class MemberEnvelope:
         if names.id_field:
             found.reject(~found.has_id, faults.NO_MEMBER_ID)
         elif not found.has_id.all():
-            ids = with_keys_for_missing_ids(ids, found, keys(), np.zeros(len(ids), bool))
+            ids = with_keys_for_missing_ids(ids, found, records.keys(), np.zeros(len(ids), bool))
         return Batch(found.signs, ids, found.copy_elements())

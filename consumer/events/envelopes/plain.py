@@ -4,36 +4,29 @@ A record without an id uses its key as the id. In a stream mode where the last e
 value is a delete.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
 from algorithms.arrays.compiled import Flags
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import Batch, RecordKeys
 from consumer.events import faults
-from consumer.events.columns import Columns, Payloads
-from consumer.events.field_names import FieldNames
+from consumer.events.columns import Columns, Payloads, Records
+from consumer.events.envelopes.base import Envelope
 from consumer.events.scanner import scan_ids
-from consumer.stream_mode import StreamMode
 
 
-@dataclass(frozen=True)
-class PlainEnvelope:
-    field_names: FieldNames
-    mode: StreamMode
-
-    def interpret(self, found: Columns, keys: Callable[[], Payloads]) -> Batch:
+class PlainEnvelope(Envelope):
+    def interpret(self, found: Columns, records: Records) -> Batch:
+        found.drop_skipped()
         nulls, record_keys = found.faults == faults.NULL_VALUE, None
         if self.mode.last_event_wins:
             found.signs[nulls], found.faults[nulls] = -1, faults.VALID
-            record_keys = RecordKeys(list(keys()), nulls.tolist())
+            record_keys = RecordKeys(list(records.keys()), nulls.tolist())
         self._reject_what_the_mode_forbids(found)
         ids = found.copy_ids()
         if not found.has_id.all():
             ids = with_keys_for_missing_ids(
-                ids, found, record_keys.keys if record_keys else keys(), nulls
+                ids, found, record_keys.keys if record_keys else records.keys(), nulls
             )
         return Batch(found.signs, ids, found.copy_elements(), record_keys)
 

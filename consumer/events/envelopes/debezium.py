@@ -1,0 +1,72 @@
+"""Implements the envelope of Debezium's change events, which hold a table's row under `after`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from algorithms.arrays.compiled import Flags
+from algorithms.arrays.ragged import Ragged
+from consumer.events import faults
+from consumer.events.columns import Columns, Records
+from consumer.events.envelopes.table import TableEnvelope
+from consumer.events.field_names import FieldNames
+from consumer.events.wrappers import parsed
+
+_KEY_CHANGE_HEADERS = {"__debezium.newkey", "__debezium.oldkey"}
+_HEARTBEAT_FIELDS = {"ts_ms", "ts_us", "ts_ns"}
+_OTHER_MESSAGES = (
+    {"ddl", "source"},  # The table's definition has changed.
+    {"tableChanges", "source"},
+    {"aggregate_type", "type"},  # The connector reports on its snapshot.
+)
+"""Each set of fields marks a message that is not about a row."""
+
+
+class DebeziumEnvelope(TableEnvelope):
+    row_prefix = "after."
+
+    @property
+    def scanned_names(self) -> FieldNames:
+        names, prefix = self.field_names, self.row_prefix
+        elements = "member_field" if names.member_field else "elements_field"
+        paths = {"id_field": prefix + names.id_path, elements: prefix + getattr(names, elements)}
+        return replace(names, insert_op="c,r,u", delete_op="d", **paths)
+
+    def _read_ops(self, found: Columns, records: Records) -> None:
+        without_op = (found.signs == 0) & (found.faults == faults.VALID)
+        for row in np.flatnonzero(without_op | (found.faults == faults.UNKNOWN_OP)).tolist():
+            found.faults[row] = _fault_of_other_message(_fields(records, row))
+
+    def _unchanged(self, found: Columns, records: Records, elements: Ragged) -> Flags:
+        flags = super()._unchanged(found, records, elements)
+        absent = ~(found.has_elements | found.null_elements) & (found.faults == faults.VALID)
+        for row in np.flatnonzero(absent & (found.signs > 0)).tolist():
+            flags[row] = _fields(records, row).get("op") == "u"
+        return flags
+
+    def _key_changes(self, records: Records) -> dict[int, bytes]:
+        """Name each change by its place in the database's log, which both of its records carry."""
+        changes = {}
+        for row, headers in enumerate(records.headers()):
+            if headers and not _KEY_CHANGE_HEADERS.isdisjoint(dict(headers)):
+                source = _fields(records, row).get("source")
+                if isinstance(source, dict) and (source.get("lsn") or source.get("scn")):
+                    place = [source.get(name) for name in ("txId", "lsn", "scn", "rs_id", "ssn")]
+                    changes[row] = repr(place).encode()
+        return changes
+
+
+def _fields(records: Records, row: int) -> dict[Any, Any]:
+    value = parsed(records.values[row])
+    return value if isinstance(value, dict) else {}
+
+
+def _fault_of_other_message(fields: dict[Any, Any]) -> int:
+    if fields.get("op") == "t":
+        return faults.TRUNCATE
+    is_heartbeat = fields and fields.keys() <= _HEARTBEAT_FIELDS
+    is_transaction = fields.get("status") in ("BEGIN", "END") and "id" in fields
+    is_known = any(marks <= fields.keys() for marks in _OTHER_MESSAGES)
+    skipped = is_heartbeat or is_transaction or is_known or fields.get("op") == "m"
+    return faults.FILTERED_OUT if skipped else faults.NOT_A_CHANGE

@@ -1,0 +1,125 @@
+"""Implements the envelope of a database table: a key names a row, and a null value deletes it.
+
+A row is a set or a membership. A row whose id is null, or which fails --where, is neither. It still
+replaces what its key held before.
+"""
+
+import hashlib
+import uuid
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.arrays.compiled import Flags
+from algorithms.arrays.ragged import Ragged
+from algorithms.model.batch import NO_SET, Batch, RecordKeys, RowNote, fingerprints_of
+from consumer.events import faults
+from consumer.events.columns import Columns, Records
+from consumer.events.envelopes.base import Envelope
+from consumer.events.field_names import FieldNames
+from consumer.events.framing.tokens import NULL
+from consumer.events.wrappers import ConnectWrapper
+from consumer.stream_mode import StreamMode
+
+_UNAVAILABLE = b"__debezium_unavailable_value"
+_PLACEHOLDERS = [
+    [b"%d" % byte for byte in _UNAVAILABLE],
+    [_UNAVAILABLE],
+    [
+        str(
+            uuid.UUID(bytes=hashlib.md5(_UNAVAILABLE, usedforsecurity=False).digest(), version=3)
+        ).encode()
+    ],
+]
+"""Debezium writes these for a large array that an update left alone: of numbers, text or UUIDs."""
+_FAULTS_OF_THE_RECORD = faults.FILTERED_OUT, faults.TRUNCATE, faults.NOT_A_CHANGE
+
+
+class TableEnvelope(Envelope):
+    """With `members`, a row holds memberships. Otherwise it is a whole set."""
+
+    holds_rows = True
+
+    def __init__(
+        self, field_names: FieldNames, mode: StreamMode, *, members: bool, seed: int
+    ) -> None:
+        super().__init__(field_names, mode)
+        self._members = members
+        self._value_wrapper, self._key_wrapper = ConnectWrapper(), ConnectWrapper()
+        self._placeholders = [fingerprints_of(texts, seed) for texts in _PLACEHOLDERS]
+
+    @property
+    def scanned_names(self) -> FieldNames:
+        """Unless the user names an op, look for the mark on a delete that Debezium flattened."""
+        if self.field_names.op_field != FieldNames.op_field:
+            return self.field_names
+        return replace(self.field_names, op_field="__deleted", insert_op="false", delete_op="true")
+
+    def unwrap(self, records: Records) -> Records:
+        return replace(
+            records,
+            values=self._value_wrapper.payloads(records.values),
+            keys=lambda: self._key_wrapper.payloads(records.keys()),
+        )
+
+    def interpret(self, found: Columns, records: Records) -> Batch:
+        keys, signs = list(records.keys()), found.signs
+        nulls = found.faults == faults.NULL_VALUE
+        nulls |= (found.faults == faults.NOT_A_MAP) & (found.fault_numbers == NULL)
+        signs[nulls], found.faults[nulls] = -1, faults.VALID
+        self._read_ops(found, records)
+        is_row = ~np.isin(found.faults, _FAULTS_OF_THE_RECORD)
+        found.skipped[:] = (found.skipped & is_row & (signs >= 0)) | (
+            found.faults == faults.FILTERED_OUT
+        )
+
+        elements = found.copy_elements()
+        unchanged = (signs > 0) & self._unchanged(found, records, elements)
+        has_elements = found.has_elements | found.null_elements | unchanged
+        # A row that fails --where need not be valid. If it is not, there is nothing to store.
+        invalid = (found.faults != faults.VALID) | ~has_elements
+        emptied = found.skipped & is_row & (invalid | self._members)
+        signs[emptied], found.faults[emptied] = -1, faults.VALID
+        self._reject_incomplete_rows(found, keys, has_elements)
+
+        ids, is_no_set = found.copy_ids(), found.skipped | found.null_id
+        if self._members:
+            found.reject(unchanged & (signs > 0), faults.MEMBERS_LEFT_OUT)
+            signs[is_no_set] = -1
+            return Batch(signs, ids, elements, RecordKeys(keys, nulls.tolist()))
+        if is_no_set.any():
+            with_none = Ragged.concat([ids, Ragged.of_bytes([NO_SET])], np.uint8)
+            ids = with_none.take(np.where(is_no_set, len(ids), np.arange(len(ids))))
+        notes = {row: RowNote(key_change=name) for row, name in self._key_changes(records).items()}
+        if unchanged.any():
+            elements = elements.where(np.repeat(~unchanged, elements.lengths))
+            for row in np.flatnonzero(unchanged).tolist():
+                notes[row] = notes.get(row, RowNote())._replace(keeps_elements=True)
+        return Batch(signs, ids, elements, RecordKeys(keys, nulls.tolist(), notes))
+
+    def _reject_incomplete_rows(
+        self, found: Columns, keys: list[bytes | None], has_elements: Flags
+    ) -> None:
+        writes = (found.signs > 0) & ~found.skipped
+        found.reject(writes & ~(found.has_id | found.null_id), faults.NO_MEMBER_ID)
+        missing = faults.NO_MEMBER if self.field_names.member_field else faults.NO_ELEMENTS
+        found.reject(writes & ~has_elements, missing)
+        if not all(keys) or b"null" in keys:
+            found.reject(np.array([not key or key == b"null" for key in keys]), faults.NO_KEY)
+
+    def _read_ops(self, found: Columns, records: Records) -> None:
+        """Give every row a sign, and a fault to each record that is not a row."""
+        found.signs[found.signs == 0] = 1
+
+    def _unchanged(self, found: Columns, records: Records, elements: Ragged) -> Flags:
+        """Flag the rows whose elements were left out because they did not change."""
+        flags = np.zeros(len(elements), bool)
+        for placeholder in self._placeholders:
+            rows = np.flatnonzero(elements.lengths == len(placeholder))
+            cells = elements.data[elements.offsets[rows, None] + np.arange(len(placeholder))]
+            flags[rows[(cells == placeholder).all(axis=1)]] = True
+        return flags
+
+    def _key_changes(self, records: Records) -> dict[int, bytes]:
+        """Name, by row, the change of primary key that a record is half of."""
+        return {}

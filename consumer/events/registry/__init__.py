@@ -1,0 +1,29 @@
+"""Reads records that are framed for a schema registry. Its libraries are an optional extra."""
+
+from consumer.errors import BadInput
+from consumer.events.decoder import Converter
+from consumer.settings.catalogue import Settings
+
+
+def create_converter(settings: Settings) -> Converter | None:
+    """Return the converter for the job's registry, or None if it has none. Contact nobody.
+
+    Raises BadInput if the settings cannot work, or the extra is not installed.
+    """
+    if not settings.schema_registry_url:
+        if settings.schema_registry_option:
+            raise BadInput(
+                "--schema-registry-option is given without --schema-registry-url; add it"
+            )
+        return None
+    try:
+        from consumer.events.registry.converter import RegistryConverter
+        from consumer.events.registry.schemas import Schemas
+    except ImportError as error:
+        raise BadInput(
+            f"--schema-registry-url needs libraries that are not installed ({error}); "
+            "run: pip install 'coverstream[registry]'"
+        ) from None
+    return RegistryConverter(
+        Schemas(settings.schema_registry_url, dict(settings.schema_registry_option))
+    )

@@ -1,0 +1,80 @@
+"""Takes off what producers put around JSON: Kafka Connect's schema, or a second serialization."""
+
+import json
+import re
+from contextlib import suppress
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from consumer.events import faults
+from consumer.events.columns import Columns, Payloads
+from consumer.events.framing.tokens import TEXT
+
+_MAY_BE_WRAPPED = b'{"schema"', b'{"payload"', b"{ ", b"{\n", b"{\r", b"{\t", b" ", b"\n"
+_FIELD = re.compile(r'\s*[{,]\s*"(schema|payload)"\s*:\s*')
+_read_value = json.JSONDecoder().raw_decode
+
+
+class ConnectWrapper:
+    """Takes the payload out of `{"schema": ..., "payload": ...}`, and leaves other records alone.
+
+    The schema is often far longer than the payload, and the same in record after record. So it is
+    parsed once, and from then on only compared.
+    """
+
+    def __init__(self) -> None:
+        self._before = self._after = b""
+        """These bytes stood around the last payload that had to be searched for."""
+
+    def payloads(self, records: Payloads) -> Payloads:
+        payload_of = self._payload_of
+        return [
+            payload_of(each) if each and each.startswith(_MAY_BE_WRAPPED) else each
+            for each in records
+        ]
+
+    def _payload_of(self, record: bytes) -> bytes:
+        before, after = self._before, self._after
+        if before and record.startswith(before) and record.endswith(after):
+            return record[len(before) : -len(after)]
+        if len(record) > faults.MAX_RECORD_BYTES or not (span := _payload_span(record)):
+            return record
+        self._before, self._after = record[: span.start], record[span.stop :]
+        return record[span]
+
+
+def _payload_span(record: bytes) -> slice | None:
+    """Return where the payload lies, or None unless there is just a schema beside it."""
+    text, at, spans = record.decode("latin-1"), 0, dict[str, slice]()
+    with suppress(RecursionError, ValueError):
+        while len(spans) < 2 and (field := _FIELD.match(text, at)) and field[1] not in spans:
+            at = _read_value(text, field.end())[1]
+            spans[field[1]] = slice(field.end(), at)
+    if len(spans) == 2 and text[at:].strip() == "}" and text[spans["schema"].start] in "{n":
+        return spans["payload"]
+    return None
+
+
+def unquoted(values: Payloads, found: Columns) -> Payloads | None:
+    """Return the values with each JSON string replaced by its text, or None if there is none."""
+    if not found.faults.any():
+        return None
+    rows = np.flatnonzero((found.faults == faults.NOT_A_MAP) & (found.fault_numbers == TEXT))
+    inner, changed = list(values), False
+    for row in rows.tolist():
+        if isinstance(text := parsed(values[row]), str) and text.lstrip().startswith("{"):
+            inner[row], changed = text.encode(), True
+    return inner if changed else None
+
+
+def parsed(value: bytes | None) -> Any:
+    """Parse a value with a library, for the rare record that needs it, or return None."""
+    if not value:
+        return None
+    try:
+        is_packed = value[0] >> 4 == 8 or value[0] in (0xDE, 0xDF)
+        return msgpack.unpackb(value, strict_map_key=False) if is_packed else json.loads(value)
+    except (RecursionError, TypeError, ValueError):
+        return None

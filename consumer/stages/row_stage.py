@@ -1,0 +1,154 @@
+"""This stage keeps the rows of a database table by their keys, where each row is a whole set.
+
+An event may leave out a large list of elements that did not change, and the stored list then stays.
+If such an event is half of a change of primary key, the list must move from the old key to the new
+one, although the two halves may be read in either order. So the delete parks the list in a row that
+is named after the change, and a row that lacks its list `awaits` that name. A parked list that was
+needed is never removed, because the connector may repeat both halves.
+"""
+
+import hashlib
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from algorithms.arrays.lookup import last_index
+from algorithms.arrays.ragged import Ragged
+from algorithms.model.batch import NO_SET, Batch, RowNote, fingerprints_of
+from consumer.library_errors import explaining_state_errors
+from consumer.stages.ledger_stage import LedgerStage
+from consumer.stages.set_table import MAX_KEY_BYTES, SetTable, batch_of_rows
+from consumer.state.directory_store import DirectoryStore
+
+_ROWS = SetTable("rows", key_column="key", cleared_column="awaits")
+_NOTHING = b""
+"""A row awaits this if its elements are unknown, and no parked list will supply them."""
+
+
+class _Row(NamedTuple):
+    id: bytes
+    elements: bytes
+    awaits: bytes | None
+
+
+class RowStage(LedgerStage):
+    def __init__(self, store: DirectoryStore | None) -> None:
+        super().__init__(store)
+        with explaining_state_errors(self.place):
+            self._count_unknown_rows()
+
+    def apply(self, events: Batch) -> Batch:
+        assert events.record_keys is not None
+        self._uncommitted_events += len(events)
+        keys, notes = _stored_keys(events.record_keys.keys), events.record_keys.notes
+        events = replace(events, record_keys=None)
+        if not notes:
+            effects = _ROWS.apply(self.database, keys, events)
+        else:  # All the events of a key that has a note are applied one at a time.
+            fingerprints = fingerprints_of(keys, seed=0)
+            noted = last_index(fingerprints[list(notes)], fingerprints) >= 0
+            plain = np.flatnonzero(~noted)
+            effects = _ROWS.apply(self.database, keys.take(plain), events.take(plain))
+            with self.database.connection() as db:
+                changes = _Changes(db)
+                for row in np.flatnonzero(noted).tolist():
+                    changes.apply(keys[row].tobytes(), events, row, notes.get(row, RowNote()))
+            effects = Batch.concat([effects, changes.effects()])
+        if notes or self._unknown_rows:
+            self._count_unknown_rows()
+        return _only_sets(effects)
+
+    def clear(self) -> None:
+        with self.database.connection() as db:
+            db.execute("DELETE FROM rows")
+        self._unknown_rows = 0
+
+    def live_sets(self) -> Iterator[Batch]:
+        return map(_only_sets, _ROWS.all_sets(self.database))
+
+    def correctness_warnings(self) -> dict[str, str]:
+        if not self._unknown_rows:
+            return {}
+        return {
+            "unknown_elements": f"{self._unknown_rows:,} rows count as empty, because an update "
+            "left out their elements and no earlier record of theirs has been read; unless one is "
+            "still to come, have the connector take a new snapshot"
+        }
+
+    def _count_unknown_rows(self) -> None:
+        with self.database.connection() as db:
+            query = "SELECT count(*) FROM rows WHERE awaits IS NOT NULL AND id != ?"
+            self._unknown_rows: int = db.execute(query, [NO_SET]).fetchone()[0]
+
+
+class _Changes:
+    """Applies events one at a time, and gathers their effect on the sets."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self._removed: list[_Row] = []
+        self._added: list[_Row] = []
+
+    def effects(self) -> Batch:
+        return batch_of_rows(self._removed + self._added, deletes=len(self._removed))
+
+    def apply(self, key: bytes, events: Batch, row: int, note: RowNote) -> None:
+        old = self._get(key)
+        parking = note.key_change and _hashed(b"change" + note.key_change)
+        parked = self._get(parking) if parking else None
+        if events.signs[row] < 0:
+            self._replace(key, old, None)
+            if parking and old and not parked:
+                self._park(parking, old)
+            return
+        new = _Row(events.ids[row].tobytes(), events.elements[row].tobytes(), None)
+        if note.keeps_elements:
+            source = parked or old or _Row(NO_SET, b"", parking or _NOTHING)
+            new = source._replace(id=new.id)
+        elif parked:
+            self._replace(parking, parked, None)
+        self._replace(key, old, new)
+
+    def _park(self, parking: bytes, row: _Row) -> None:
+        self._replace(parking, None, row._replace(id=NO_SET))
+        query = "SELECT key, id, elements, awaits FROM rows WHERE awaits = ?"
+        for key, *waiting in self._db.execute(query, [parking]).fetchall():
+            self._replace(key, _Row(*waiting), row._replace(id=waiting[0]))
+
+    def _get(self, key: bytes) -> _Row | None:
+        query = "SELECT id, elements, awaits FROM rows WHERE key = ?"
+        found = self._db.execute(query, [key]).fetchone()
+        return _Row(*found) if found else None
+
+    def _replace(self, key: bytes, old: _Row | None, new: _Row | None) -> None:
+        if old == new:
+            return
+        self._removed += [old] if old else []
+        if new:
+            self._added.append(new)
+            self._db.execute("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?)", [key, *new])
+        else:
+            self._db.execute("DELETE FROM rows WHERE key = ?", [key])
+
+
+def _stored_keys(keys: list[bytes | None]) -> Ragged:
+    """Return the keys, with a hash in place of any that is too long to store."""
+    return Ragged.of_bytes(
+        [key if key and len(key) <= MAX_KEY_BYTES else _hashed(key or b"") for key in keys]
+    )
+
+
+def _hashed(text: bytes) -> bytes:
+    return hashlib.sha256(text).digest()
+
+
+def _only_sets(rows: Batch) -> Batch:
+    """Leave out the rows that are stored without being sets."""
+    marks = np.flatnonzero(rows.ids.data == NO_SET[0])
+    if not len(marks):
+        return rows
+    hidden = np.searchsorted(rows.ids.offsets, marks, "right") - 1
+    return rows.take(np.delete(np.arange(len(rows)), hidden))
