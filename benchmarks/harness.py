@@ -12,8 +12,9 @@ from pathlib import Path
 
 from consumer.job_config import JobConfig
 from consumer.settings.catalogue import Settings
-from tests.support.broker import ROOT, Broker
+from tests.support.broker import Broker
 from tests.support.jobs import KafkaJob
+from tests.support.maven import ROOT
 from tests.support.processes import environment, fill_cache, until
 
 ROUNDS = int(os.environ.get("ROUNDS", 5))

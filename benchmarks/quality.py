@@ -21,7 +21,7 @@ from benchmarks.harness import (
     script,
 )
 from benchmarks.workloads import batches, data_dir, events, retail, retail_set
-from tests.support.broker import ROOT
+from tests.support.maven import ROOT
 from tests.support.processes import COMMAND, fill_cache
 
 LIBRARIES = "submodlib", "apricot offline", "apricot streaming"

@@ -6,7 +6,7 @@ from functools import partial
 from benchmarks import harness
 from benchmarks.harness import alternate, heading, median, ratio, row
 from benchmarks.throughput import WORKLOADS, filled, in_mode
-from tests.support.broker import ROOT
+from tests.support.maven import ROOT
 from tests.support.releases import FIRST_RELEASE, source_of
 
 _MODES = {

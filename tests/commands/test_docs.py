@@ -15,7 +15,8 @@ from consumer.cli import cli
 from consumer.events.faults import REASONS
 from consumer.service.metrics import Metrics
 from consumer.settings.catalogue import CATALOGUE, flag_of
-from tests.support.broker import ROOT, free_port, missing_tools
+from tests.support.broker import free_port, missing_tools
+from tests.support.maven import ROOT
 from tests.support.needs import need
 from tests.support.processes import Running, environment, until
 

@@ -12,7 +12,7 @@ import yaml
 from consumer.service.runner import Service
 from consumer.settings.catalogue import CATALOGUE
 from consumer.settings.sources import load_settings
-from tests.support.broker import ROOT
+from tests.support.maven import ROOT
 from tests.support.processes import result
 
 DEPLOY = ROOT / "deploy"

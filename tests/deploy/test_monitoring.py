@@ -10,8 +10,9 @@ import pytest
 import yaml
 
 from tests.support import oracle
-from tests.support.broker import ROOT, free_port
+from tests.support.broker import free_port
 from tests.support.jobs import inserts
+from tests.support.maven import ROOT
 from tests.support.needs import need
 from tests.support.processes import Running, fetch
 

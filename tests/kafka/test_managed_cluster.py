@@ -9,8 +9,9 @@ import pytest
 from confluent_kafka.admin import ConfigResource, ResourceType
 
 from tests.support import oracle
-from tests.support.broker import ROOT, Broker, kafka_jars, missing_tools
+from tests.support.broker import Broker, kafka_jars, missing_tools
 from tests.support.jobs import KafkaJob, inserts
+from tests.support.maven import ROOT
 from tests.support.needs import need
 
 pytestmark = pytest.mark.slow

@@ -9,8 +9,9 @@ from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType
 from confluent_kafka.admin import ResourcePatternType as Pattern
 from confluent_kafka.admin import ResourceType as Resource
 
-from tests.support.broker import ROOT, Broker, free_port, missing_tools
+from tests.support.broker import Broker, free_port, missing_tools
 from tests.support.jobs import QUICK, KafkaJob, inserts
+from tests.support.maven import ROOT
 from tests.support.needs import need
 from tests.support.processes import coverstream, until
 

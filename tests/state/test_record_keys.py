@@ -1,6 +1,5 @@
 """Which set a tombstone deletes, and what a migrated ledger cannot know."""
 
-from consumer.stages.ledger_database import LedgerDatabase
 import json
 import random
 import shutil
@@ -12,6 +11,7 @@ from algorithms import Spec
 from consumer.job_config import JobConfig
 from consumer.settings.catalogue import Settings
 from consumer.stages.ledger import Ledger
+from consumer.stages.ledger_database import LedgerDatabase
 from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
 from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_state_manager
 

@@ -1,6 +1,5 @@
 """The directory store, the ledger and the chunks of partial kernels, without a broker."""
 
-from consumer.stages.ledger_database import LedgerDatabase
 import random
 from contextlib import closing
 from types import SimpleNamespace
@@ -11,6 +10,7 @@ from algorithms import Spec
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import Fenced
 from consumer.stages.ledger import Ledger
+from consumer.stages.ledger_database import LedgerDatabase
 from consumer.state import partials
 from consumer.state.directory_store import DirectoryStore
 from tests.support.kernels import contents, empty_kernel, events_of, kernel_of

@@ -3,8 +3,6 @@
 `python -m tests.support.broker [PORT [BROKERS]]` starts them from the command line.
 """
 
-import fcntl
-import hashlib
 import os
 import random
 import re
@@ -21,10 +19,9 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-ROOT = Path(__file__).resolve().parents[2]
+from tests.support.maven import jars_folder, jars_of
+
 _POM = Path(__file__).with_name("pom.xml")
-_JARS = ROOT / ".cache" / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:8]}"
-_COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
 _QUICK_START = "-XX:TieredStopAtLevel=1"
 CLUSTER_ID = "Y292ZXJzdHJlYW0tdGVzdA"
 SINGLE_NODE = {
@@ -65,25 +62,13 @@ def missing_tools():
     told = subprocess.run(["java", "-version"], capture_output=True, text=True).stderr
     if int((re.search(r'version "(\d+)', told) or [0, 0])[1]) < 17:
         return "Kafka 4 needs Java 17 or later"
-    if not (_JARS.exists() or shutil.which("mvn")):
+    if not (jars_folder(_POM, "kafka").exists() or shutil.which("mvn")):
         return "Maven (mvn), which fetches Kafka, is not installed"
     return None
 
 
 def kafka_jars():
-    """Return the folder of Kafka's jars. The first call fetches them with Maven."""
-    _JARS.parent.mkdir(exist_ok=True)
-    with open(_JARS.parent / "kafka.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not _JARS.exists():
-            with tempfile.TemporaryDirectory(dir=_JARS.parent) as work:
-                shutil.copy(_POM, work)
-                command = ["mvn", "-q", "-B", _COPY, "-DoutputDirectory=lib"]
-                done = subprocess.run(command, cwd=work, capture_output=True, text=True)
-                if done.returncode:
-                    raise RuntimeError(f"Maven could not fetch Kafka:\n{done.stdout[-3000:]}")
-                os.rename(Path(work, "lib"), _JARS)
-    return _JARS
+    return jars_of(_POM, "kafka")
 
 
 def is_free(port):

@@ -11,7 +11,8 @@ from pathlib import Path
 import docker
 from packaging.requirements import Requirement
 
-from tests.support.broker import ROOT, kafka_jars
+from tests.support.broker import kafka_jars
+from tests.support.maven import ROOT
 from tests.support.needs import need
 
 _PUBLIC = {"kafka": "apache/kafka:4.1.0", "base": "python:3.13-slim"}

@@ -7,7 +7,7 @@ import tarfile
 import tempfile
 from contextlib import suppress
 
-from tests.support.broker import ROOT
+from tests.support.maven import ROOT
 
 FIRST_RELEASE = "cf52aff"
 
