@@ -4,7 +4,7 @@ BROKERS ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest --numprocesses 2
-BENCHMARKS ?= throughput members scale quality kernels optima failures sorting
+BENCHMARKS ?= throughput members databases scale quality kernels optima failures sorting
 
 .PHONY: demo install test test-slow test-all lint kafka bench lock
 

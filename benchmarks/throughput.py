@@ -1,5 +1,7 @@
 """Events a second on a pre-filled Kafka topic, beside other consumers of the same topic."""
 
+import json
+import subprocess
 import sys
 import tempfile
 from functools import partial
@@ -7,6 +9,7 @@ from functools import partial
 from benchmarks import harness, workloads
 from benchmarks.harness import alternate, heading, median, ours, ratio, row, script
 from benchmarks.workloads import events, records
+from tests.support.maven import ROOT, jars_of
 
 WORKLOADS = {
     "integers": (5_000_000, 4, events, False),
@@ -30,7 +33,11 @@ _PAIRS = {
     ],
     "integers, 2 million": [("retract", "Quix Streams")],
     "JSON": [("retract", library) for library in ("json", "orjson", "msgspec")],
-    "30% deletes, 2 million": [("upsert", "retract"), ("upsert", "Quix Streams")],
+    "30% deletes, 2 million": [
+        ("upsert", "retract"),
+        ("upsert", "Quix Streams"),
+        ("upsert", "Kafka Streams"),
+    ],
 }
 """Who is compared on a workload, if not just `retract` and a loop that decodes MessagePack."""
 
@@ -46,10 +53,27 @@ def in_mode(mode, job, total, **options):
         return ours(job, total, "--stream", mode, *flags, **options)
 
 
+def kafka_streams(job, total):
+    peers = ROOT / "benchmarks" / "peers"
+    java = ["java", "-cp", f"{jars_of(peers / 'streams-pom.xml', 'streams')}/*"]
+    with tempfile.TemporaryDirectory() as directory:
+        command = [
+            *java,
+            peers / "StreamsTable.java",
+            job.bootstrap,
+            job.topic,
+            str(total),
+            directory,
+        ]
+        return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
 def run_once(contestant, job, workload):
     total, partitions = WORKLOADS[workload][:2]
     if contestant in MODES:
         return in_mode(contestant, job, total)
+    if contestant == "Kafka Streams":
+        return kafka_streams(job, total)
     if contestant == "Quix Streams":
         return script("quix", job.bootstrap, job.topic, total, python=harness.PEERS)
     return script("loops", contestant, job.bootstrap, job.topic, partitions, total)

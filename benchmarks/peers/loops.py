@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 from collections import defaultdict
+from functools import partial
 
 import datasketches
 import msgspec
@@ -79,10 +80,23 @@ def theta_sketches():
     return handle
 
 
+def avro(url):
+    """Run the library's deserializer on each value, and leave the keys alone."""
+    from confluent_kafka.schema_registry import SchemaRegistryClient
+    from confluent_kafka.schema_registry.avro import AvroDeserializer
+    from confluent_kafka.serialization import SerializationContext
+
+    options = {"subject.name.strategy.type": "TOPIC"}
+    read = AvroDeserializer(SchemaRegistryClient({"url": url}), conf=options)
+    return decoding(partial(read, ctx=SerializationContext("rows", "value")))
+
+
 def main(kind, bootstrap, topic, partitions, total):
     gc.set_threshold(200_000)
     if container := {"dict of sets": set, "dict of tuples": tuple}.get(kind):
         handle = LiveSets(container)
+    elif kind.startswith("Avro at "):
+        handle = avro(kind.removeprefix("Avro at "))
     elif kind == "Theta sketches":
         handle = theta_sketches()
     else:
