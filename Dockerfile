@@ -6,7 +6,7 @@ FROM ${BASE_IMAGE} AS build
 ARG PIP_OPTIONS=""
 COPY . /src
 RUN python3 -m venv /opt/coverstream \
- && /opt/coverstream/bin/pip install --no-cache-dir ${PIP_OPTIONS} -c /src/constraints.txt /src \
+ && /opt/coverstream/bin/pip install --no-cache-dir ${PIP_OPTIONS} -c /src/constraints.txt '/src[all]' \
  && /opt/coverstream/bin/pip uninstall --yes pip setuptools \
  && find /opt/coverstream/lib -type d -name tests -prune -exec rm -r {} +
 

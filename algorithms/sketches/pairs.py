@@ -131,7 +131,7 @@ class Pairs:
         last_removal = np.append(removals, -1)[last_index(keys[removals], keys)]
         kept = both.select(last_removal < np.arange(len(both)))
         order = np.argsort(kept.elements, kind="stable")
-        return Pairs(*(column[order] for column in kept._columns))
+        return Pairs(kept.elements[order], kept.sets[order], kept.values[order])
 
     def distinct(self) -> "Pairs":
         """Return one row for each element and set, sorted by element."""

@@ -17,7 +17,8 @@ Payloads: TypeAlias = Sequence[bytes | None]
 """This holds either the values or the keys of some records."""
 
 
-Headers: TypeAlias = Sequence[Sequence[tuple[str, bytes | None]] | None]
+Headers: TypeAlias = Sequence[Any]
+"""This holds, for each record, None or its headers as pairs of a name and bytes."""
 
 
 @dataclass(frozen=True)

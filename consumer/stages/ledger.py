@@ -74,8 +74,8 @@ class Ledger:
         """Apply events whose keys are not their ids, which takes a look at each event in turn."""
         ids = events.ids.to_bytes()
         contents: list[Any] = events.sets.elements.to_bytes()
-        for row in np.flatnonzero(events.signs < 0).tolist():
-            contents[row] = None
+        for index in np.flatnonzero(events.signs < 0).tolist():
+            contents[index] = None
         before = _rows_where(db, "id = column1", ids)
         if self._has_keyed_sets:
             present = [key for key in keys if key is not None]

@@ -37,6 +37,7 @@ class _Row(NamedTuple):
 class RowStage(LedgerStage):
     def __init__(self, store: DirectoryStore | None) -> None:
         super().__init__(store)
+        self._unknown_rows = 0
         with explaining_state_errors(self.place):
             self._count_unknown_rows()
 
@@ -81,7 +82,7 @@ class RowStage(LedgerStage):
     def _count_unknown_rows(self) -> None:
         with self.database.connection() as db:
             query = "SELECT count(*) FROM rows WHERE awaits IS NOT NULL AND id != ?"
-            self._unknown_rows: int = db.execute(query, [NO_SET]).fetchone()[0]
+            self._unknown_rows = db.execute(query, [NO_SET]).fetchone()[0]
 
 
 class _Changes:

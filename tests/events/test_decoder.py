@@ -128,7 +128,7 @@ def packed(**fields):
         (b'{"op":"insert","id":1,"elements":[-9223372036854775809]}', "wrong_type", "beyond 64"),
         (b'{"id":"a","elements":[]}', "missing_field", "--op-field"),
         (packed(id=None), "missing_field", "--id-field"),
-        (packed(elements=None), "missing_field", "--elements-field"),
+        (b'{"op": "insert", "id": 1}', "missing_field", "--elements-field"),
         (packed(op="delete", elements=None), "wrong_stream", "--stream upsert"),
         (packed(id="é" * 129), "past_limit", "258 bytes"),
         (nested(33), "past_limit", "32 levels"),

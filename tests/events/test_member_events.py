@@ -61,7 +61,7 @@ def test_every_pair_of_an_events_ids_and_members_counts(encode, events):
         ({"viewer": {"id": 1}}, "wrong_type", "'viewer' is a map"),
         ({"viewer": [1, [2]]}, "wrong_type", "element 2 is a list"),
         ({"channel": None}, "missing_field", "there is no 'channel'"),
-        ({"channel": ["a", None]}, "wrong_type", "'channel' is null"),
+        ({"channel": ["a", None, 0.5]}, "wrong_type", "'channel' is a floating"),
         ({"channel": ["a", "x" * 257]}, "past_limit", "the id has 257 bytes"),
         ({"channel": [-9] * 1001, "viewer": [1] * 1000}, "past_limit", "more than 1,000,000 pairs"),
         ({"op": "delete"}, "wrong_stream", "an append stream takes no deletes"),

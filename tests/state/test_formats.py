@@ -16,7 +16,7 @@ from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.stages import ledger_database
 from consumer.state import checkpoint, partials
-from tests.support import members
+from tests.support import changes, members
 from tests.support.kernels import (
     KINDS,
     candidate_ids,
@@ -33,7 +33,10 @@ from tests.support.stored import (
     CROWD,
     FIXTURES,
     MEMBER_KINDS,
+    MEMBER_ROWS,
+    ROWS,
     SAMPLED,
+    SET_ROWS,
     UPSERT,
     VIEWS,
     identity_of,
@@ -41,6 +44,7 @@ from tests.support.stored import (
     member_shape,
     name_of,
     progress_in,
+    rows_state_manager,
     spec_of,
     upsert_state_manager,
 )
@@ -114,6 +118,25 @@ def test_a_stored_ledger_opens_whole(version, tmp_path):
     job.apply(Batch.of(events_of(dict.fromkeys(CROWD, ()), -1), UPSERT.spec.seed))
     assert candidate_ids(job.kernel) == set(BEST)
     job.stage.close()
+
+
+@pytest.mark.parametrize("version", range(4, ledger_database.FORMAT_VERSION + 1))
+def test_a_stored_ledger_of_rows_finishes_a_change_of_key(version, tmp_path):
+    shutil.copytree(FIXTURES / f"ledger-{version}", tmp_path, dirs_exist_ok=True)
+    job = rows_state_manager(tmp_path).restore(lambda: None)
+    assert (job.progress, candidate_ids(job.kernel)) == (progress_in(version), {"a"})
+    moved = changes.change("c", 3, {"name": "c", "viewers": changes.UNCHANGED}, 9, "oldkey")
+    job.apply(changes.decode(SET_ROWS.new_decoder(), [moved]).batch)
+    assert members.solve(job.kernel).value == 4
+    job.stage.close()
+
+
+@pytest.mark.parametrize("version", range(4, serial.FORMAT_VERSION + 1))
+def test_a_stored_sample_of_rows_deletes_by_key(version):
+    data = fixture("rows.checkpoint", version)
+    kernel = checkpoint.decode(data, ROWS, MEMBER_ROWS.new_kernel()).kernel
+    kernel.update(changes.decode(MEMBER_ROWS.new_decoder(), [changes.tombstone(1)]).batch)
+    assert (candidate_ids(kernel), members.solve(kernel).value) == ({"b"}, 3)
 
 
 def test_a_newer_ledger_is_refused(tmp_path):

@@ -31,7 +31,7 @@ def _whole(number, limit=2**53):
 
 
 def _parse(value):
-    if value.removeprefix(b"\xef\xbb\xbf").lstrip(b" \t\r\n").startswith(b'"'):
+    if value and value.removeprefix(b"\xef\xbb\xbf").lstrip(b" \t\r\n").startswith(b'"'):
         value = json.loads(value.decode("utf-8-sig")).encode()
     if 0x80 <= value[0] <= 0x9F or 0xDC <= value[0] <= 0xDF:
         return msgpack.unpackb(value, object_pairs_hook=_Pairs, strict_map_key=False)

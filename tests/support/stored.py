@@ -15,11 +15,11 @@ from consumer.events.causes import Cause
 from consumer.job_config import JobConfig
 from consumer.service.state_manager import StateManager
 from consumer.settings.catalogue import Settings
-from consumer.stages import ledger_database, ledger_files
+from consumer.stages import ledger_database
 from consumer.state import checkpoint, partials
 from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
-from tests.support import members
+from tests.support import changes, members
 from tests.support.kernels import KINDS, events_of, kernel_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -33,6 +33,20 @@ SAMPLED = {"sampled": range(5000)}
 UPSERT = JobConfig.of(Settings(k=2, capacity=2, max_set_size=2, stream="upsert"))
 MEMBER_KINDS = [*(("sample", mode) for mode in members.MODES), ("largest", "window")]
 VIEWS = JobIdentity("views", "append", False, "'kind=view'")
+ROW_FLAGS = {"envelope": "debezium", "id_field": "name"}
+ROWS = JobIdentity("rows", "upsert", False, **ROW_FLAGS)
+SET_ROWS = JobConfig.of(Settings(**ROW_FLAGS, elements_field="viewers"))
+MEMBER_ROWS = JobConfig.of(Settings(**ROW_FLAGS, member_field="viewers"))
+ROW_CHANGES = [
+    changes.change("c", 1, {"name": "a", "viewers": [1, 2]}),
+    changes.change("c", 2, {"name": "b", "viewers": [2, 3, 4]}),
+    changes.change("d", 2, lsn=9, header="newkey"),
+]
+"""The last of these is the first half of a change of primary key."""
+
+
+def rows_state_manager(directory):
+    return StateManager(DirectoryStore(directory, "rows"), SET_ROWS, ROWS)
 
 
 def member_shape(kernel, mode):
@@ -98,6 +112,10 @@ def _checkpoints():
     views = MemberStream(2, window="1h")
     views.add_many(["old", "new", "new"], [1, 2, "b"], [0, 4000, 4000])
     yield "members.bytes", views.to_bytes()
+    kernel = MEMBER_ROWS.new_kernel()
+    kernel.update(changes.decode(MEMBER_ROWS.new_decoder(), ROW_CHANGES[:2]).batch)
+    stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
+    yield "rows.checkpoint", b"".join(checkpoint.encode(stored, ROWS))
 
 
 def _ledger():
@@ -110,8 +128,13 @@ def _ledger():
         job.progress = PROGRESS
         state_manager.commit_stage(job)
         job.stage.close()
-        path = ledger_files.current_path(DirectoryStore(Path(directory), "job"))
-        return [(path.name, path.read_bytes())]
+        state_manager = rows_state_manager(Path(directory))
+        job = state_manager.restore(lambda: None)
+        job.apply(changes.decode(SET_ROWS.new_decoder(), ROW_CHANGES).batch)
+        job.progress = PROGRESS
+        state_manager.commit_stage(job)
+        job.stage.close()
+        return [(path.name, path.read_bytes()) for path in Path(directory).glob("*.sqlite")]
 
 
 def main():
