@@ -1,6 +1,7 @@
 """Stores rows of unequal length in one flat array."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -17,6 +18,12 @@ def offsets_of(lengths: Ints) -> Ints:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
+
+
+def lengths_of(rows: Sequence[Any]) -> Ints:
+    with suppress(ValueError):  # This is three times as fast, but fails at a length above 255.
+        return np.frombuffer(bytes(map(len, rows)), np.uint8).astype(np.int64)
+    return np.fromiter(map(len, rows), np.int64, len(rows))
 
 
 def join(arrays: Sequence[Any], dtype: DTypeLike) -> NDArray[Any]:
@@ -45,8 +52,7 @@ class Ragged:
 
     @classmethod
     def of_bytes(cls, rows: Sequence[bytes], dtype: DTypeLike = np.uint8) -> Self:
-        lengths = np.fromiter(map(len, rows), np.int64, len(rows))
-        return cls(join(rows, dtype), offsets_of(lengths) // np.dtype(dtype).itemsize)
+        return cls(join(rows, dtype), offsets_of(lengths_of(rows)) // np.dtype(dtype).itemsize)
 
     @classmethod
     def of_matrix(cls, matrix: NDArray[Any]) -> Self:

@@ -7,6 +7,7 @@ Space: the capacity counts a pair once for each row that holds it.
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class RowSample(Sample):
         if not len(batch):
             return
         assert batch.record_keys is not None
-        keys = fingerprints_of([key or b"" for key in batch.record_keys.keys], self.shape.seed)
+        keys = fingerprints_of(cast(list[bytes], batch.record_keys.keys), self.shape.seed)
         last = last_of_each(keys)
         values, inserts = keys.view(np.int64), last[batch.signs[last] > 0]
         # A removal belongs to no set, but every stored event needs the number of one.

@@ -1,14 +1,13 @@
 """Defines the scanner's input, a `Buffer`, and its output, `Columns`."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from algorithms.arrays.compiled import Bytes, Flags, Ints, Words
-from algorithms.arrays.ragged import Ragged, join
+from algorithms.arrays.ragged import Ragged, join, lengths_of
 from algorithms.model.sets import MAX_ID_BYTES
 from consumer.events.faults import FILTERED_OUT, VALID
 from consumer.events.framing import PADDING
@@ -40,17 +39,11 @@ class Buffer(NamedTuple):
     @classmethod
     def of(cls, payloads: Sequence[Any]) -> "Buffer":
         try:
-            lengths = _lengths(payloads)
+            lengths = lengths_of(payloads)
         except TypeError:
             lengths = np.array([-1 if item is None else len(item) for item in payloads], np.int64)
             payloads = [item for item in payloads if item]
         return cls(join([*payloads, bytes(PADDING)], np.uint8), lengths)
-
-
-def _lengths(payloads: Sequence[Any]) -> Ints:
-    with suppress(ValueError):  # This is three times as fast, but fails at a length above 255.
-        return np.frombuffer(bytes(map(len, payloads)), np.uint8).astype(np.int64)
-    return np.fromiter(map(len, payloads), np.int64, len(payloads))
 
 
 class Columns(NamedTuple):

@@ -3,6 +3,7 @@
 import json
 import re
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any
 
 import msgpack
@@ -12,7 +13,8 @@ from consumer.events import faults
 from consumer.events.columns import Columns, Payloads
 from consumer.events.framing.tokens import TEXT
 
-_MAY_BE_WRAPPED = b'{"schema"', b'{"payload"', b"{ ", b"{\n", b"{\r", b"{\t", b" ", b"\n"
+_WRAPPERS_HEAD = re.compile(rb'\s|\{\s|\{"sc|\{"pa')
+"""The first four bytes of a wrapped record match this."""
 _FIELD = re.compile(r'\s*[{,]\s*"(schema|payload)"\s*:\s*')
 _read_value = json.JSONDecoder().raw_decode
 
@@ -29,17 +31,18 @@ class ConnectWrapper:
         """These bytes stood around the last payload that had to be searched for."""
 
     def payloads(self, records: Payloads) -> Payloads:
-        payload_of = self._payload_of
-        return [
-            payload_of(each) if each and each.startswith(_MAY_BE_WRAPPED) else each
-            for each in records
-        ]
+        heads = set(map(itemgetter(slice(4)), filter(None, records)))
+        if not any(map(_WRAPPERS_HEAD.match, heads)):
+            return records
+        return [each and self._payload_of(each) for each in records]
 
     def _payload_of(self, record: bytes) -> bytes:
         before, after = self._before, self._after
         if before and record.startswith(before) and record.endswith(after):
             return record[len(before) : -len(after)]
-        if len(record) > faults.MAX_RECORD_BYTES or not (span := _payload_span(record)):
+        if not _WRAPPERS_HEAD.match(record) or len(record) > faults.MAX_RECORD_BYTES:
+            return record
+        if not (span := _payload_span(record)):
             return record
         self._before, self._after = record[: span.start], record[span.stop :]
         return record[span]

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.arrays import serial
+from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import Batch, RecordKeys
 from consumer.stages.ledger_database import HAS_KEY, LedgerDatabase
 from consumer.stages.set_table import SetTable, batch_of_rows
@@ -48,11 +49,8 @@ class Ledger:
     def apply(self, events: Batch) -> Batch:
         """Record the events, and return their net effect as deletes and inserts."""
         keys = events.record_keys or RecordKeys([None] * len(events), [False] * len(events))
-        events, ids = replace(events, record_keys=None), events.ids.to_bytes()
-        keys_are_ids = keys.keys == ids or all(
-            key in (set_id, None) for key, set_id in zip(keys.keys, ids, strict=True)
-        )
-        if keys_are_ids and not (self._has_keyed_sets or self.unknown_keys.sets):
+        events = replace(events, record_keys=None)
+        if not (self._has_keyed_sets or self.unknown_keys.sets) and _are_ids(keys.keys, events.ids):
             return _SETS.apply(self.database, events.ids, events)
         effects = []
         with self.database.connection() as db:
@@ -90,6 +88,14 @@ class Ledger:
             self.unknown_keys.sets -= sum(row[2] == UNKNOWN_KEY for row in old_rows)
         self._has_keyed_sets = _has_keyed_sets(db)
         return batch_of_rows(old_rows + new_rows, deletes=len(old_rows))
+
+
+def _are_ids(keys: list[Any], ids: Ragged) -> bool:
+    """Return whether every record that has a key has its set's id for that."""
+    if None in keys:
+        return all(key in (set_id, None) for key, set_id in zip(keys, ids.to_bytes(), strict=True))
+    texts = Ragged.of_bytes(keys)
+    return np.array_equal(texts.offsets, ids.offsets) and np.array_equal(texts.data, ids.data)
 
 
 def _has_keyed_sets(db: sqlite3.Connection) -> bool:

@@ -1,4 +1,4 @@
-"""Stands in for a schema registry on loopback, and writes records with confluent-kafka's serializers.
+"""Stands in for a schema registry, and writes records with confluent-kafka's serializers.
 
 It follows the registry's REST reference, for only the requests that those clients make. It checks
 no schema, and returns each in the form in which it was registered.

@@ -32,7 +32,8 @@ _PLACEHOLDERS = [
     ],
 ]
 """Debezium writes these for a large array that an update left alone: of numbers, text or UUIDs."""
-_FAULTS_OF_THE_RECORD = faults.FILTERED_OUT, faults.TRUNCATE, faults.NOT_A_CHANGE
+_IS_NO_ROW = np.isin(np.arange(256), (faults.FILTERED_OUT, faults.TRUNCATE, faults.NOT_A_CHANGE))
+"""This says, by fault, whether the record is about something other than one row."""
 
 
 class TableEnvelope(Envelope):
@@ -68,7 +69,7 @@ class TableEnvelope(Envelope):
         nulls |= (found.faults == faults.NOT_A_MAP) & (found.fault_numbers == NULL)
         signs[nulls], found.faults[nulls] = -1, faults.VALID
         self._read_ops(found, records)
-        is_row = ~np.isin(found.faults, _FAULTS_OF_THE_RECORD)
+        is_row = ~_IS_NO_ROW[found.faults]
         found.skipped[:] = (found.skipped & is_row & (signs >= 0)) | (
             found.faults == faults.FILTERED_OUT
         )

@@ -81,7 +81,7 @@ def _message_indexes(payload: bytes) -> tuple[tuple[int, ...], int]:
 
 
 def _plain(message: Any) -> Any:
-    """Return a message as a dictionary. An unset field is null if it can be, or else its default."""
+    """Return a message as a dictionary. An unset field is null if it can be, or its default."""
     descriptor = message.DESCRIPTOR
     if descriptor.file.name == "google/protobuf/wrappers.proto":
         return message.value
