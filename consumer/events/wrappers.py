@@ -14,7 +14,8 @@ from consumer.events.columns import Columns, Payloads
 from consumer.events.framing.tokens import TEXT
 
 _WRAPPERS_HEAD = re.compile(rb'\s|\{\s|\{"sc|\{"pa')
-"""The first four bytes of a wrapped record match this."""
+_WRAPPERS_THIRD_BYTES = frozenset(b'sp"{ \t\r\n')
+"""These two are quick tests that every wrapped record passes, and that most others fail."""
 _FIELD = re.compile(r'\s*[{,]\s*"(schema|payload)"\s*:\s*')
 _read_value = json.JSONDecoder().raw_decode
 
@@ -31,9 +32,9 @@ class ConnectWrapper:
         """These bytes stood around the last payload that had to be searched for."""
 
     def payloads(self, records: Payloads) -> Payloads:
-        heads = set(map(itemgetter(slice(4)), filter(None, records)))
-        if not any(map(_WRAPPERS_HEAD.match, heads)):
-            return records
+        with suppress(IndexError):
+            if set(map(itemgetter(2), filter(None, records))).isdisjoint(_WRAPPERS_THIRD_BYTES):
+                return records
         return [each and self._payload_of(each) for each in records]
 
     def _payload_of(self, record: bytes) -> bytes:
