@@ -11,6 +11,7 @@ import resource
 import sys
 import tempfile
 import time
+from itertools import cycle, product
 
 if __name__ == "__main__":  # Before Numba loads
     cache = tempfile.TemporaryDirectory()
@@ -21,9 +22,12 @@ import msgpack
 from algorithms.arrays import serial
 from algorithms.model import times
 from benchmarks.harness import heading, job_config, row
+from consumer.stages import through_stage
+from tests.support import changes
 from tests.support.kernels import KINDS
 from tests.support.mutation import mutated, open_and_use, open_and_use_members
 from tests.support.reference import assert_agrees
+from tests.support.registry import FORMATS, Registry, row_writer
 from tests.support.stored import (
     FIXTURES,
     MEMBER_KINDS,
@@ -48,6 +52,8 @@ _SEEDS = [
 _PIECES = [
     *(bytes([byte]) for byte in b'{}[]",:\\-.e0 '),
     b"\\u",
+    b"NaN",
+    b".0E1",
     b"\\ud83d",
     b"\xdd\0\0\0\2",
     b"[" * 40,
@@ -95,6 +101,40 @@ def member_events(draw):
         yield len(keys), len(decoded.batch)
 
 
+def rows(draw):
+    """Damage the keys and values of Debezium's events, plain and wrapped, and of each framing."""
+    row = {"name": "é", "viewers": [1, 2**62]}
+    seeds = [
+        changes.change(op, 1, row | more, 5, header, wrapped)
+        for op, header in [("c", "oldkey"), ("u", None), ("d", "newkey"), ("t", None)]
+        for more in ({}, {"viewers": changes.UNCHANGED}, {"name": None, "viewers": [1.0, None]})
+        for wrapped in (False, True)
+    ]
+    seeds += [(key, json.dumps(value.decode()).encode(), None) for key, value, _ in seeds[:2]]
+    with Registry() as registry:
+        for form, in_header in product(FORMATS, (False, True)):
+            seeds += [
+                row_writer(registry, form, {"name": str, "viewers": list}, in_header)(1, row)
+            ] * 4
+        configs = [
+            job_config(
+                envelope=envelope, id_field="name", schema_registry_url=registry.url, **field
+            )
+            for envelope in ("table", "debezium")
+            for field in ({"elements_field": "viewers"}, {"member_field": "viewers"})
+        ]
+        for config, decoder in cycle([(config, config.new_decoder()) for config in configs]):
+            records = [
+                (damaged_record(draw, [key]), damaged_record(draw, [value]), headers)
+                for key, value, headers in draw.choices(seeds, k=200)
+            ]
+            decoded, kernel = changes.decode(decoder, records), config.new_kernel()
+            for batch in through_stage(config, [decoded.batch]):
+                kernel.update(batch)
+            assert not kernel.candidates().unmatched_deletes
+            yield len(records), decoded.accepted
+
+
 def member_checkpoints(draw):
     while True:
         name, mode = draw.choice(MEMBER_KINDS)
@@ -115,7 +155,7 @@ def checkpoints(draw):
 
 def main(seconds=60, seed=0):
     heading("Fuzzing", "Reader", "Inputs", "Accepted", "Peak memory")
-    for reader in events, member_events, checkpoints, member_checkpoints:
+    for reader in events, member_events, rows, checkpoints, member_checkpoints:
         total = accepted = 0
         started = time.monotonic()
         for inputs, valid in reader(random.Random(seed)):
