@@ -91,6 +91,8 @@ class RowNote(NamedTuple):
 
     keeps_elements: bool = False
     """If this is true, the event has left out the row's elements, because they did not change."""
+    doubtful_null: bool = False
+    """If this is true, the elements are null, which may also mean that they did not change."""
     key_change: bytes = b""
     """This names the change of primary key of which the event is the delete or the insert."""
 

@@ -70,7 +70,7 @@ class Decoder:
         self._times = EventTimes(times, bool(names.time_field)) if times else None
         self._envelope, self._filter, self._hints = envelope, record_filter, hints
         self._converter, self._explainer = converter, FaultExplainer(names)
-        self._size_limit = shape.size_limit
+        self._size_limit, self._elements_path = shape.size_limit, envelope.scanned_names.paths[2]
         self._doubts_op = names.names_an_op and not names.needs_op
 
     def decode(
@@ -93,7 +93,7 @@ class Decoder:
         )
         records, texts = self._converter(records) if self._converter else (records, {})
         records, buffer, found = self._scan(records)
-        if inner := unquoted(records.values, found):
+        if inner := unquoted(records.values, found, self._elements_path):
             records, buffer, found = self._scan(replace(records, values=inner))
         found.faults[list(texts)] = faults.UNREADABLE_FRAME
         self._warn_of_unseen_op(found)

@@ -3,7 +3,8 @@
 import json
 import re
 from contextlib import suppress
-from operator import itemgetter
+from functools import reduce
+from operator import getitem, itemgetter
 from typing import Any
 
 import msgpack
@@ -13,6 +14,8 @@ from consumer.events import faults
 from consumer.events.columns import Columns, Payloads
 from consumer.events.framing.tokens import TEXT
 
+UNAVAILABLE = "__debezium_unavailable_value"
+"""Debezium writes this for a large value that an update left alone."""
 _WRAPPERS_HEAD = re.compile(rb'\s|\{\s|\{"sc|\{"pa')
 _WRAPPERS_THIRD_BYTES = frozenset(b'sp"{ \t\r\n')
 """These two are quick tests that every wrapped record passes, and that most others fail."""
@@ -61,16 +64,30 @@ def _payload_span(record: bytes) -> slice | None:
     return None
 
 
-def unquoted(values: Payloads, found: Columns) -> Payloads | None:
-    """Return the values with each JSON string replaced by its text, or None if there is none."""
+def unquoted(values: Payloads, found: Columns, elements_path: list[str]) -> Payloads | None:
+    """Rewrite the values in which the event, or its list of elements, is JSON inside a string.
+
+    Return all the values, or None if none is of that kind.
+    """
     if not found.faults.any():
         return None
-    rows = np.flatnonzero((found.faults == faults.NOT_A_MAP) & (found.fault_numbers == TEXT))
     inner, changed = list(values), False
-    for row in rows.tolist():
-        if isinstance(text := parsed(values[row]), str) and text.lstrip().startswith("{"):
-            inner[row], changed = text.encode(), True
+    misplaced = (found.faults == faults.NOT_A_MAP) | (found.faults == faults.ELEMENTS_TYPE)
+    for row in np.flatnonzero(misplaced & (found.fault_numbers == TEXT)).tolist():
+        with suppress(LookupError, OverflowError, RecursionError, TypeError, ValueError):
+            inner[row], changed = _unquoted_value(parsed(values[row]), elements_path), True
     return inner if changed else None
+
+
+def _unquoted_value(value: Any, elements_path: list[str]) -> bytes:
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        return value.encode()
+    holder, name = reduce(getitem, elements_path[:-1], value), elements_path[-1]
+    elements = [holder[name]] if holder[name] == UNAVAILABLE else json.loads(holder[name])
+    if not isinstance(elements, list | None):
+        raise TypeError("the text is no list")
+    holder[name] = elements
+    return bytes(msgpack.packb(value))
 
 
 def parsed(value: bytes | None) -> Any:

@@ -26,6 +26,14 @@ from consumer.state.directory_store import DirectoryStore
 _ROWS = SetTable("rows", key_column="key", cleared_column="awaits")
 _NOTHING = b""
 """A row awaits this if its elements are unknown, and no parked list will supply them."""
+_CONFIRMATION = b"?"
+"""A row awaits this if a null has replaced a list that was long enough to have been left out.
+
+Any placeholder confirms all such nulls, since it shows that the column's type has a placeholder.
+"""
+_CONFIRMED = hashlib.sha256(b"a placeholder has been seen").digest()
+"""A row with this key records that."""
+_LONG_LIST_BYTES = 8 * 100
 
 
 class _Row(NamedTuple):
@@ -74,15 +82,20 @@ class RowStage(LedgerStage):
         if not self._unknown_rows:
             return {}
         return {
-            "unknown_elements": f"{self._unknown_rows:,} rows count as empty, because an update "
-            "left out their elements and no earlier record of theirs has been read; unless one is "
-            "still to come, have the connector take a new snapshot"
+            "unknown_elements": f"{self._unknown_rows:,} rows count as empty, although an update "
+            "may only have left out their elements; unless an earlier record of theirs is still "
+            "to come, give the table REPLICA IDENTITY FULL, and take a new snapshot"
         }
 
     def _count_unknown_rows(self) -> None:
         with self.database.connection() as db:
-            query = "SELECT count(*) FROM rows WHERE awaits IS NOT NULL AND id != ?"
-            self._unknown_rows = db.execute(query, [NO_SET]).fetchone()[0]
+            query = (
+                "SELECT count(*) FROM rows WHERE awaits IS NOT NULL AND id != ? "
+                "AND (awaits != ? OR NOT EXISTS (SELECT 1 FROM rows WHERE key = ?))"
+            )
+            self._unknown_rows = db.execute(query, [NO_SET, _CONFIRMATION, _CONFIRMED]).fetchone()[
+                0
+            ]
 
 
 class _Changes:
@@ -109,6 +122,10 @@ class _Changes:
         if note.keeps_elements:
             source = parked or old or _Row(NO_SET, b"", parking or _NOTHING)
             new = source._replace(id=new.id)
+            self._replace(_CONFIRMED, self._get(_CONFIRMED), _Row(NO_SET, b"", None))
+        elif note.doubtful_null and (before := parked or old):
+            if len(before.elements) >= _LONG_LIST_BYTES or before.awaits is not None:
+                new = new._replace(awaits=_CONFIRMATION)
         elif parked:
             self._replace(parking, parked, None)
         self._replace(key, old, new)

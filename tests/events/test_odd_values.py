@@ -50,6 +50,16 @@ def test_a_float_is_an_integer_only_if_it_is_whole_and_exact(text):
     assert rows_of(found.batch) == rows_from([(1, 1, [int(number)])] * whole)
 
 
+def test_a_list_may_be_json_inside_a_string_as_from_a_jsonb_column():
+    found = decode(
+        *(
+            json.dumps({"op": "insert", "id": 1, "elements": text}).encode()
+            for text in ('[1, "a"]', "1", "[1")
+        )
+    )
+    assert (rows_of(found.batch), len(found.rejections)) == (rows_from([(1, 1, [1, "a"])]), 2)
+
+
 @pytest.mark.parametrize(
     "value",
     [

@@ -123,6 +123,8 @@ def test_a_pair_is_live_while_any_row_holds_it(envelope, capacity):
     [
         {"viewers": UNCHANGED},
         {"viewers": ["__debezium_unavailable_value"]},
+        {"viewers": ["X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ=="]},
+        {"viewers": "__debezium_unavailable_value"},
         {"viewers": ["b68a35a7-17ad-35b3-af2a-ae46edb4545a"]},
         {},
     ],
@@ -136,6 +138,16 @@ def test_an_update_that_leaves_the_elements_out_keeps_them_or_says_that_they_are
     assert contents(kernel) == sets_of([{"name": "b", "viewers": [1, 2]}]) and not warnings
     assert "1 rows count as empty" in applied(records[1:], **SETS)[1]["unknown_elements"]
     assert not applied(records[::-1], 1, **SETS)[1]
+
+
+def test_a_null_in_place_of_a_long_list_is_doubted_until_a_placeholder_is_seen():
+    lists = {1: range(100), 2: range(3), 3: range(100)}
+    records = [
+        change("r", key, {"name": key, "viewers": [*viewers]}) for key, viewers in lists.items()
+    ]
+    records += [change("u", key, {"name": key, "viewers": None}) for key in (1, 2, 1)]
+    assert "1 rows count as empty" in applied(records, **SETS)[1]["unknown_elements"]
+    assert not applied([*records, change("u", 3, {"name": 3, "viewers": UNCHANGED})], **SETS)[1]
 
 
 def test_a_table_takes_any_key_any_wrapper_and_flattened_deletes():

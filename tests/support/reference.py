@@ -75,6 +75,8 @@ def meaning(value, key, stream):
     op, name, elements = _text(fields.get(b"op")), fields.get(b"id"), fields.get(b"elements")
     sign = isinstance(op, bytes) and {b"insert": 1, b"delete": -1}.get(op.lower())
     name = key if name is None else name
+    if isinstance(elements, str) and elements.strip().startswith(("[", "null")):
+        return None
     if b"\xca" in (value or b"") and isinstance(name, float):
         return None  # The library does not say whether a float had single precision.
     if type(elements) is list:

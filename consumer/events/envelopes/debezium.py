@@ -45,6 +45,15 @@ class DebeziumEnvelope(TableEnvelope):
             flags[row] = _fields(records, row).get("op") == "u"
         return flags
 
+    def _doubtful_nulls(self, found: Columns, records: Records) -> list[int]:
+        """Debezium has no placeholder for arrays of some types, and writes null instead.
+
+        An event with the whole old row is safe, because Debezium then copies the array from it.
+        """
+        nulls = np.flatnonzero(found.null_elements & (found.signs > 0)).tolist()
+        events = ((row, _fields(records, row)) for row in nulls)
+        return [row for row, event in events if event.get("op") != "r" and not event.get("before")]
+
     def _key_changes(self, records: Records) -> dict[int, bytes]:
         """Name each change by its place in the database's log, which both of its records carry."""
         changes = {}

@@ -4,6 +4,7 @@ A row is a set or a membership. A row whose id is null, or which fails --where, 
 replaces what its key held before.
 """
 
+import base64
 import hashlib
 import uuid
 from dataclasses import replace
@@ -18,20 +19,21 @@ from consumer.events.columns import Columns, Records
 from consumer.events.envelopes.base import Envelope
 from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import NULL
-from consumer.events.wrappers import ConnectWrapper
+from consumer.events.wrappers import UNAVAILABLE, ConnectWrapper
 from consumer.stream_mode import StreamMode
 
-_UNAVAILABLE = b"__debezium_unavailable_value"
+_UNAVAILABLE = UNAVAILABLE.encode()
 _PLACEHOLDERS = [
     [b"%d" % byte for byte in _UNAVAILABLE],
     [_UNAVAILABLE],
+    [base64.b64encode(_UNAVAILABLE)],
     [
         str(
             uuid.UUID(bytes=hashlib.md5(_UNAVAILABLE, usedforsecurity=False).digest(), version=3)
         ).encode()
     ],
 ]
-"""Debezium writes these for a large array that an update left alone: of numbers, text or UUIDs."""
+"""Debezium writes these for a large array that an update left alone, by the type of its items."""
 _IS_NO_ROW = np.isin(np.arange(256), (faults.FILTERED_OUT, faults.TRUNCATE, faults.NOT_A_CHANGE))
 """This says, by fault, whether the record is about something other than one row."""
 
@@ -92,6 +94,8 @@ class TableEnvelope(Envelope):
             with_none = Ragged.concat([ids, Ragged.of_bytes([NO_SET])], np.uint8)
             ids = with_none.take(np.where(is_no_set, len(ids), np.arange(len(ids))))
         notes = {row: RowNote(key_change=name) for row, name in self._key_changes(records).items()}
+        for row in self._doubtful_nulls(found, records):
+            notes[row] = notes.get(row, RowNote())._replace(doubtful_null=True)
         if unchanged.any():
             elements = elements.where(np.repeat(~unchanged, elements.lengths))
             for row in np.flatnonzero(unchanged).tolist():
@@ -124,3 +128,7 @@ class TableEnvelope(Envelope):
     def _key_changes(self, records: Records) -> dict[int, bytes]:
         """Name, by row, the change of primary key that a record is half of."""
         return {}
+
+    def _doubtful_nulls(self, found: Columns, records: Records) -> list[int]:
+        """Return the rows whose elements are null, perhaps only because they did not change."""
+        return []
