@@ -17,6 +17,7 @@ _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _SECRET = re.compile(
     r"password|secret|passphrase|token$|key\.pem|user\.info|jaas|oauthbearer\.config"
 )
+_URL = re.compile(r"https?://([^/?#@\s]*@)?([\w.-]+|\[[\w:.]+\])(:\d{1,5})?(/[^@\s]*)?")
 LONGEST_NAME = 249
 """Kafka allows a topic's name this many characters."""
 
@@ -155,8 +156,11 @@ def registry_url(text: str) -> str:
             login = url.rpartition("@")[0].partition("//")[2]
             for secret in login, login.partition(":")[2], unquote(login.partition(":")[2]):
                 redact_always(secret)
-        if not re.fullmatch(r"https?://\S+", url.strip()):
-            raise ValueError("that is not a URL; use one such as https://registry.example:8081")
+        if not _URL.fullmatch(url.strip()):
+            raise ValueError(
+                "that is not a URL; use one such as https://registry.example:8081, and give a "
+                "login with --schema-registry-option basic.auth.user.info=USER:PASSWORD"
+            )
     return text
 
 

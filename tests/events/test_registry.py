@@ -119,6 +119,12 @@ def test_an_outage_rejects_nothing_and_known_schemas_need_no_registry(registry, 
         assert decode(decoder, [record]).batch.ids.to_bytes() == [b"a"]
 
 
+def test_binary_keys_that_cannot_name_a_schema_never_wait_for_the_registry(registry):
+    registry.outage, keys = 404, [b"\0" * 8, b"\0\xc1" + b"u" * 14, b"\1" * 20]
+    records = [(key, b'{"name": "a", "viewers": []}', None) for key in keys]
+    assert decode(decoder_for(registry, **FLAGS), records).batch.record_keys.keys == keys
+
+
 def test_a_refused_login_stops_the_job(registry):
     record = row_writer(registry, "avro", FIELDS)(1, {"name": "a", "viewers": [1]})
     registry.login = "job:right"

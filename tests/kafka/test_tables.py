@@ -74,5 +74,9 @@ def test_three_formats_pass_a_change_of_schema_and_an_outage_with_none_rejected(
 
 
 def test_a_password_in_a_registrys_url_is_not_shown(job):
-    for url in f"ftp://job:{PASSWORD}@127.0.0.1", f"http://job:{PASSWORD}@127.0.0.1,nonsense":
+    for url in (
+        f"ftp://job:{PASSWORD}@127.0.0.1",
+        f"http://job:{PASSWORD}@127.0.0.1,nonsense",
+        f"http://job:{PASSWORD}/x@127.0.0.1",
+    ):
         assert PASSWORD not in job.command("run", "--schema-registry-url", url, status=2).stderr

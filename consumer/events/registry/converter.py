@@ -1,7 +1,8 @@
 """Rewrites framed keys and values as JSON or MessagePack, which the scanner can read.
 
-A record names its schema in a header, or else at its start: with a zero byte and an id of four
-bytes, or with a one and a GUID of sixteen. A record that does neither is left as it is.
+A record names its schema in a header, or else at its start, with a zero byte and an id of four
+bytes. A header may instead hold a one and a GUID of sixteen. A record that does neither is left as
+it is.
 """
 
 import json
@@ -49,7 +50,7 @@ class RegistryConverter:
                 continue
             framed = names[row] + payload if row in names else payload
             length = _NAME_BYTES.get(framed[0], 0) if framed else 0
-            if not length or len(framed) < length:
+            if not length or len(framed) < length or (framed[0] and row not in names):
                 continue
             try:
                 read = reader_for(framed[:length])
@@ -81,8 +82,8 @@ def _key_text(key: Any) -> bytes:
     """Write a key alike under each version of its schema, and so that it can serve as an id."""
     if isinstance(key, bytes):
         return key
-    if isinstance(key, dict):
-        present = {name: value for name, value in key.items() if value is not None}
+    if isinstance(key, dict):  # A field that a later version adds is empty or 0 for an old row.
+        present = {name: value for name, value in key.items() if value}
         return json.dumps(present, default=repr, sort_keys=True, separators=(",", ":")).encode()
     return str(key).encode()
 

@@ -23,7 +23,8 @@ _NUMBERS = (
     "retries.wait.ms",
     "retries.max.wait.ms",
 )
-_SCHEMA_NOT_FOUND = 40403
+_NOT_FOUND = 40401, 40402, 40403
+"""With these codes the registry itself, and not a proxy, says that it lacks a subject or schema."""
 _BATCH_SECONDS = 5
 _MOST_REFERENCES = 1000
 
@@ -101,8 +102,8 @@ class Schemas:
         return read_or_explain
 
     def _fetch(self, key: int | uuid.UUID, form: str | None) -> Schema:
-        if not key:
-            raise UnreadableRecord("the value names schema 0, which no registry has; correct it")
+        if isinstance(key, int) and not 0 < key < 2**31:
+            raise UnreadableRecord(f"the value names schema {key}, which cannot exist; correct it")
         # The client's cache would give the schema in the form that it was first asked for.
         self._client.clear_caches()
         if isinstance(key, int):
@@ -122,17 +123,18 @@ class Schemas:
 
     def _referenced(self, subject: str, version: int, form: str | None) -> Schema:
         return self._ask(
-            lambda: self._client.get_version(subject, version, True, form).schema, None
+            lambda: self._client.get_version(subject, version, True, form).schema,
+            f"{subject!r:.80}, version {version}",
         )
 
     def _ask(self, request: Callable[[], Schema], key: object) -> Schema:
-        """Make a request. `key` names the schema, unless the request is for a reference."""
-        if key and time.monotonic() > self._deadline:
+        """Make a request. `key` is the schema's id or GUID, or text that names a reference."""
+        if not isinstance(key, str) and time.monotonic() > self._deadline:
             raise Unavailable("the records name more schemas than the registry gives at once")
         try:
             schema = request()
         except SchemaRegistryError as error:
-            if error.error_code == _SCHEMA_NOT_FOUND and key:
+            if error.error_code in _NOT_FOUND:
                 raise UnreadableRecord(
                     f"the registry has no schema {key}; check --schema-registry-url"
                 ) from None
@@ -148,7 +150,7 @@ class Schemas:
             if schema.schema_str:
                 return schema
             cause = "its answer holds no schema"
-        raise Unavailable(f"the schema registry is unavailable ({cause})")
+        raise Unavailable(f"the schema registry is unavailable for schema {key} ({cause})")
 
 
 def _typed(name: str, value: str) -> object:
