@@ -72,9 +72,9 @@ class ActiveJob:
         self._checkpointer.store_if_new(self._job, self._publisher.sequence)
         live = self._job.kernel.known_live_sets
         log.info(
-            "job %s is active%s, after %.1f s of restoring",
+            "job %s is active with %s, after %.1f s of restoring",
             self._settings.job_name,
-            "" if live is None else f" with {live:,} live sets",
+            "a sample of members" if live is None else f"{live:,} live sets",
             time.monotonic() - started,
         )
 
