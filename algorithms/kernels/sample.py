@@ -272,12 +272,13 @@ class Sample(Kernel):
         self._find_stale_step()
 
     def _require_possible_values(self) -> None:
-        """Raise StateError for a stored value that would make a later fold run out of memory."""
+        """Raise StateError for a stored value that a later fold could not handle."""
         window, last_step = self.shape.window, 0
         if window:  # The margin allows for a clock that was set back.
             last_step = self._first_step + window.steps + window.step_of(4 * MAX_LEAD) + 1
         fold, thresholds = self._sample.fold, self._sample.thresholds
         expect(window or (thresholds.first_step == 0 and len(thresholds.values) <= 2), "steps")
         for pairs in self._sample.pairs, *self._waiting:
-            expect(fold is not Fold.LARGEST or (pairs.values <= last_step).all(), "steps")
+            in_range = (pairs.values > -(2**62)) & (pairs.values <= last_step)
+            expect(fold is not Fold.LARGEST or in_range.all(), "steps")
             expect(fold is not Fold.LAST or not (pairs.values >> 1).any(), "signs")

@@ -139,6 +139,13 @@ def test_a_stored_sample_of_rows_deletes_by_key(version):
     assert (candidate_ids(kernel), members.solve(kernel).value) == ({"b"}, 3)
 
 
+def test_a_stored_step_that_would_overflow_is_refused():
+    tree = serial.decode(fixture("sample-window.checkpoint"))
+    tree["kernel"]["waiting"]["values"][:] = -(2**63)
+    with pytest.raises(StateError, match="wrong steps"):
+        create_kernel(member_shape("sample", "window")).load(tree["kernel"])
+
+
 def test_a_newer_ledger_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "job.ledger-1.sqlite")) as db:
         db.execute("PRAGMA user_version = 99")
