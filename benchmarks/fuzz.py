@@ -157,8 +157,9 @@ def main(seconds=60, seed=0):
     heading("Fuzzing", "Reader", "Inputs", "Accepted", "Peak memory")
     for reader in events, member_events, rows, checkpoints, member_checkpoints:
         total = accepted = 0
-        started = time.monotonic()
+        started = None
         for inputs, valid in reader(random.Random(seed)):
+            started = started or time.monotonic()  # The first inputs wait for the compiler.
             faulthandler.dump_traceback_later(60, exit=True)  # A hang ends the run.
             total, accepted = total + inputs, accepted + valid
             if time.monotonic() > started + seconds:
