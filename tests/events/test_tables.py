@@ -223,3 +223,14 @@ def test_a_record_of_another_kind_names_the_flag(record, settings, cause):
 def test_flags_that_cannot_work_with_an_envelope(flags, cause):
     with pytest.raises(BadInput, match=f"cannot work with {cause}"):
         JobConfig.of(Settings(**MEMBERS | flags))
+
+
+def test_a_repeated_change_of_key_takes_the_list_that_was_parked_first():
+    moved = [
+        change("d", 1, lsn=5, header="newkey"),
+        change("c", 2, {"name": "moved", "viewers": UNCHANGED}, 5, "oldkey"),
+        change("c", 1, {"name": "reused", "viewers": [9]}),
+    ]
+    kernel, _ = applied([change("c", 1, {"name": "a", "viewers": [1, 2]}), *moved, *moved], **SETS)
+    rows = [{"name": "moved", "viewers": [1, 2]}, {"name": "reused", "viewers": [9]}]
+    assert contents(kernel) == sets_of(rows)
