@@ -35,7 +35,6 @@ _PAIRS = {
     "JSON": [("retract", library) for library in ("json", "orjson", "msgspec")],
     "30% deletes, 2 million": [
         ("upsert", "retract"),
-        ("upsert", "Quix Streams"),
         ("upsert", "Kafka Streams"),
     ],
 }

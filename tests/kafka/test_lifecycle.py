@@ -96,7 +96,7 @@ def test_a_standby_takes_over_and_a_frozen_instance_writes_nothing(job, tmp_path
     second.snapshot(live_sets=300)
     writers = [snapshot["k"] for snapshot in job.snapshots()]
     assert writers == sorted(writers) and "stepping down" not in second.log
-    assert job.stored(None if store == "topic" else tmp_path)[0].spec.k == 2
+    assert job.stored(None if store == "topic" else tmp_path)[0].shape.k == 2
 
     second.kill()
     job.send(inserts(sets)[300:])
