@@ -32,18 +32,23 @@ class RegistryConverter:
     def __call__(self, records: Records) -> tuple[Records, dict[int, str]]:
         self._schemas.start_batch()
         names = _named_in(records.headers(), "__value_schema_id")
-        values, failures = self._converted(records.values, names, self._pack)
+        values, failures = self._converted(records.values, names, self._pack, bytes)
 
         def keys() -> Payloads:
             """Return the keys. One that only looks framed, such as a number, stays as it is."""
             key_names = _named_in(records.headers(), "__key_schema_id")
-            return self._converted(records.keys(), key_names, _key_text)[0]
+            return self._converted(records.keys(), key_names, _key_text, _json_key_text)[0]
 
         return replace(records, values=values, keys=keys), failures
 
     def _converted(
-        self, payloads: Payloads, names: dict[int, bytes], write: Callable[[Any], bytes]
+        self,
+        payloads: Payloads,
+        names: dict[int, bytes],
+        write: Callable[[Any], bytes],
+        rewrite_json: Callable[[bytes], bytes],
     ) -> tuple[Payloads, dict[int, str]]:
+        """Apply `write` to what Avro or Protobuf holds, and `rewrite_json` to framed JSON."""
         converted, failures, reader_for = list(payloads), {}, self._schemas.reader_for
         for row, payload in enumerate(payloads):
             if payload is None or len(payload) > MAX_RECORD_BYTES:
@@ -55,7 +60,7 @@ class RegistryConverter:
             try:
                 read = reader_for(framed[:length])
                 converted[row] = (
-                    write(read(framed[length:])) if read else _json(framed[length:], write)
+                    write(read(framed[length:])) if read else rewrite_json(framed[length:])
                 )
             except UnreadableRecord as error:
                 failures[row] = str(error)
@@ -64,10 +69,9 @@ class RegistryConverter:
         return converted, failures
 
 
-def _json(text: bytes, write: Callable[[Any], bytes]) -> bytes:
-    """Return a value as it is, since the scanner reads JSON, and a key in its usual form."""
+def _json_key_text(text: bytes) -> bytes:
     try:
-        return _key_text(json.loads(text)) if write is _key_text else text
+        return _key_text(json.loads(text))
     except RecursionError:
         return text
 
