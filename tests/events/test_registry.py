@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from datetime import date
 from decimal import Decimal
 
@@ -11,6 +12,8 @@ from confluent_kafka.serialization import SerializationContext
 
 from algorithms import Spec
 from consumer.errors import BadInput, StopAfterSaving, Unavailable
+from consumer.events.columns import Records
+from consumer.events.registry import create_converter
 from consumer.job_config import JobConfig
 from consumer.settings.catalogue import Settings
 from tests.support.changes import applied, decode
@@ -140,3 +143,13 @@ def test_settings_that_cannot_work(registry, monkeypatch):
     monkeypatch.setitem(sys.modules, "consumer.events.registry.converter", None)
     with pytest.raises(BadInput, match=r"pip install 'coverstream\[registry\]'"):
         decoder_for(registry)
+
+
+def test_time_spent_between_values_and_keys_does_not_count_against_the_registry(
+    registry, monkeypatch
+):
+    key, value, _ = row_writer(registry, "avro", FIELDS, False)(1, {"name": "a", "viewers": [1]})
+    convert = create_converter(Settings(schema_registry_url=registry.url))
+    converted, _ = convert(Records([value], lambda: [key], list, lambda: [None]))
+    monkeypatch.setattr(time, "monotonic", lambda now=time.monotonic: now() + 60)
+    assert converted.keys() == [b'{"id":1}']

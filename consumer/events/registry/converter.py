@@ -30,7 +30,6 @@ class RegistryConverter:
         self._pack = msgpack.Packer(default=_plain).pack
 
     def __call__(self, records: Records) -> tuple[Records, dict[int, str]]:
-        self._schemas.start_batch()
         names = _named_in(records.headers(), "__value_schema_id")
         values, failures = self._converted(records.values, names, self._pack, bytes)
 
@@ -49,6 +48,7 @@ class RegistryConverter:
         rewrite_json: Callable[[bytes], bytes],
     ) -> tuple[Payloads, dict[int, str]]:
         """Apply `write` to what Avro or Protobuf holds, and `rewrite_json` to framed JSON."""
+        self._schemas.start_batch()
         converted, failures, reader_for = list(payloads), {}, self._schemas.reader_for
         for row, payload in enumerate(payloads):
             if payload is None or len(payload) > MAX_RECORD_BYTES:
