@@ -7,11 +7,24 @@ has the figures.
 
 import numpy as np
 
-from algorithms.arrays.compiled import Indices, Int, Ints, Words, compiled_without_gil, inlined, u64
+from algorithms.arrays.compiled import (
+    Bool,
+    Indices,
+    Int,
+    Ints,
+    Words,
+    compiled_without_gil,
+    inlined,
+    u64,
+)
 from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.ranks import BLOCK, count_smaller
 
 _RANK_SORT_MAX = 48
-"""Up to this row length, counting ranks with vector instructions beats a bucket sort."""
+"""Up to this row length, counting ranks with vector instructions beats a bucket sort.
+
+It is a multiple of `BLOCK`.
+"""
 _NUMPY_SORT_MIN = 2048
 """NumPy sorts rows of at least this length.
 
@@ -39,12 +52,44 @@ def _sort_rows(data: Words, offsets: Ints, out: Words, ends: Ints, buckets: Indi
     for row in range(len(offsets) - 1):
         start, end = offsets[row], offsets[row + 1]
         source, target = data[start:end], out[start:end]
-        if len(source) <= _RANK_SORT_MAX:
+        is_short = len(source) <= _RANK_SORT_MAX
+        if (
+            is_short
+            and end + BLOCK <= len(data)
+            and _sort_by_leading_bits(data[start:], len(source), out[kept:], buckets)
+        ):
+            kept += len(source)
+            ends[row + 1] = kept
+            continue
+        if is_short:
             _rank_sort(source, target)
         elif len(source) < _NUMPY_SORT_MIN:
             _bucket_sort(source, target, buckets)
         kept += _copy_distinct(target, out[kept:])
         ends[row + 1] = kept
+
+
+@inlined
+def _sort_by_leading_bits(source: Words, length: Int, target: Words, scratch: Indices) -> Bool:
+    """Sort `source[:length]`, and return True, unless two of the words share their first 31 bits.
+
+    The loops take whole blocks, because a loop of a varying length costs a mispredicted branch. So
+    `source` must go on for a block after `length`.
+    """
+    leading, ranks = scratch, scratch[_RANK_SORT_MAX:]
+    for block in range(0, length, BLOCK):
+        for lane in range(BLOCK):
+            at = u64(block + lane)
+            leading[at] = source[at] >> u64(33) if block + lane < length else u64(2**31 - 1)
+            ranks[at] = 0
+    for block in range(0, length, BLOCK):
+        for others in range(0, length, BLOCK):
+            count_smaller(leading, block, others, ranks)
+    total = 0
+    for index in range(length):
+        target[u64(ranks[index])] = source[index]
+        total += ranks[index]
+    return 2 * total == length * (length - 1)
 
 
 @inlined
