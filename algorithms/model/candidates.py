@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from algorithms.arrays.compiled import Ints
+from algorithms.arrays.compiled import Ints, Words
 from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
 
@@ -20,6 +20,20 @@ class Guarantee:
     label: str
     """An answer shows the factor as this text, such as "1+ε"."""
     factor: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DroppedElements:
+    """Describes the elements of the sets that a kernel has dropped."""
+
+    fingerprints: Words
+    sizes: Ints
+    """For each of `fingerprints`, no dropped set that holds it is larger than this."""
+    floor: int
+    """The same holds of this size for every other element. If it is 0, there is no other."""
+    sample: Words
+    sample_limit: int
+    """`sample` holds every element of a dropped set whose fingerprint is below this."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +51,13 @@ class Candidates:
     """This is τ: no live set outside `sets` adds more sampled elements than this.
 
     It is 0 if the kernel keeps an optimal solution.
+    """
+    dropped_elements: DroppedElements | None = None
+    """This is known only if nothing is sampled, and tightens the bound that τ gives."""
+    own_samples: Sets | None = None
+    """If the samples are small, this holds the sets before they were cut to a common `rate`.
+
+    Which sets these are must not depend on which elements are sampled.
     """
     complete: bool = False
     """This is true if `sets` holds every live set."""

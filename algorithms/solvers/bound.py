@@ -7,7 +7,8 @@ dropped set adds at most τ, which is `Candidates.dropped_size`. So
     optimum ≤ Σ (1 − y_e) + the sum of the k largest among { y(S) } and k copies of τ.
 
 Any weights give a valid bound, and subgradient steps look for weights that give a low one. Unique
-coverage is at most coverage, so the bound serves both objectives.
+coverage is at most coverage, so the bound serves both objectives. `crowded_bound.py` lowers τ by
+capping the weights.
 """
 
 import math
@@ -31,9 +32,10 @@ from algorithms.solvers.time_budget import TimeBudget
 
 TOLERANCE = 1e-6
 """This is added before a bound is rounded down, so that rounding error never makes it too low."""
-_MAX_STEPS = 400
-_ENTRIES_PER_CLOCK_CHECK = 20_000_000
-_BOUND, _STEP_SIZE, _STALLED = range(3)
+_MAX_STEPS = 1000
+_LEAST_STEP_SIZE = 1e-4
+_ENTRIES_PER_CLOCK_CHECK = 10_000_000
+_BOUND, _STEP_SIZE, _STALLED, _STEPS, _REACH, _WORK = range(6)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Bound:
     value: float
     bound_if_chosen: Floats
     """This bounds, for each set larger than τ, the value of the solutions that hold that set."""
+    weights: Floats
+    scores: Floats
+    """These weights gave the bound, and these are their sums over every set."""
 
     @property
     def rounded(self) -> int:
@@ -57,6 +62,8 @@ class _Descent(NamedTuple):
 
     weights: Floats
     """This holds each element's weight y."""
+    caps: Floats
+    """No weight may be above its cap."""
     best_weights: Floats
     """These weights gave the lowest bound so far."""
     direction: Floats
@@ -68,11 +75,31 @@ class _Descent(NamedTuple):
     covers: Indices
     """This counts, for each element, the sets in `top` that hold it and score above τ."""
     progress: Floats
-    """This holds the lowest bound, the step size, and the steps since either of them last fell."""
+    """This holds the lowest bound, the step size, the steps since either of them last fell, and
+    the steps in all. Then come the reach, which is how many elements may be below their caps or
+    in a set that has been scored, and the entries that have been read."""
+    element_ends: Ints
+    """The sets up to and including each one hold this many elements."""
+
+
+@dataclass(frozen=True)
+class CappedWeights:
+    """Holds a cap for each element's weight, and the weights to start from."""
+
+    caps: Floats
+    start: Floats
+    uncounted: float
+    """This is Σ (1 − cap) over all live elements, whether or not a candidate holds them."""
+    step_size: float = 1.0
 
 
 def upper_bound(
-    instance: Instance, k: int, dropped: int, incumbent: int, budget: TimeBudget
+    instance: Instance,
+    k: int,
+    dropped: float,
+    incumbent: int,
+    budget: TimeBudget,
+    capped: CappedWeights | None = None,
 ) -> Bound:
     """Bound the value of any k live sets. `dropped` is τ, and `incumbent` is the best known value.
 
@@ -80,39 +107,44 @@ def upper_bound(
     time is up.
     """
     # Sets of at most τ elements are left out, because a copy of τ is worth at least as much.
-    count = int((instance.sizes > dropped).sum())
-    element_count = int(instance.members[: instance.offsets[count]].max(initial=-1)) + 1
-    best_weights, scores, progress = (
-        np.ones(element_count),
-        np.zeros(count),
-        np.array([math.inf, 1.0, 0.0]),
-    )
+    count, ones = int((instance.sizes > dropped).sum()), np.ones(instance.element_count)
+    capped = capped or CappedWeights(ones, ones, 0)
+    reach = np.flatnonzero(capped.start < capped.caps).max(initial=-1) + 1
+    progress = np.array([math.inf, capped.step_size, 0, 0, reach, 0])
+    last_elements = np.maximum.reduceat(instance.members, instance.offsets[:-1])[:count]
     descent = _Descent(
-        weights=np.ones(element_count),
-        best_weights=best_weights,
-        direction=np.zeros(element_count),
-        scores=scores,
+        weights=capped.start.copy(),
+        caps=capped.caps,
+        best_weights=capped.start.copy(),
+        direction=np.zeros(len(ones)),
+        scores=np.zeros(count),
         top=np.zeros(min(k, count), np.int64),
-        covers=np.zeros(element_count, np.int32),
+        covers=np.zeros(len(ones), np.int32),
         progress=progress,
+        element_ends=np.maximum.accumulate(last_elements).astype(np.int64) + 1,
     )
-    steps = min(_MAX_STEPS, 1 + _ENTRIES_PER_CLOCK_CHECK // (1 + int(instance.offsets[count])))
-    for _ in range(0, _MAX_STEPS, steps):
-        _descend(instance, descent, k, dropped, incumbent, steps)
-        if progress[_BOUND] + TOLERANCE < incumbent + 1 or budget.is_spent():
-            break
-    _compute_scores(instance, best_weights, scores)
+    target = incumbent - capped.uncounted
+    while _descend(instance, descent, k, float(dropped), float(target)) and not budget.is_spent():
+        pass
+    scores, value = np.empty(len(instance.id_ranks)), progress[_BOUND] + capped.uncounted
+    _compute_scores(instance, descent.best_weights, scores)
     kth_score = max(dropped, np.partition(scores, -k)[-k]) if count >= k else dropped
-    return Bound(progress[_BOUND], progress[_BOUND] - np.maximum(0, kth_score - scores))
+    if_chosen = value - np.maximum(0, kth_score - scores[:count])
+    return Bound(value, if_chosen, descent.best_weights, scores)
+
+
+@inlined
+def _score(instance: Instance, weights: Floats, row: Int) -> float:
+    total = 0.0
+    for element in members_of(instance, row):
+        total += weights[u64(element)]
+    return total
 
 
 @compiled_without_gil
 def _compute_scores(instance: Instance, weights: Floats, scores: Floats) -> None:
     for row in range(len(scores)):
-        total = 0.0
-        for element in members_of(instance, row):
-            total += weights[u64(element)]
-        scores[row] = total
+        scores[row] = _score(instance, weights, row)
 
 
 @inlined
@@ -127,25 +159,32 @@ def _sift_down(scores: Floats, heap: Ints, node: Int) -> None:
 
 
 @inlined
-def _find_top(scores: Floats, heap: Ints) -> None:
+def _find_top(instance: Instance, weights: Floats, scores: Floats, heap: Ints) -> Int:
+    """Fill the heap, and return how many sets were scored. No score is above its set's size."""
     for node in range(len(heap) - 1, -1, -1):
-        heap[node] = node
+        heap[node], scores[node] = node, _score(instance, weights, node)
         _sift_down(scores, heap, node)
     for row in range(len(heap), len(scores)):
+        if instance.offsets[row + 1] - instance.offsets[row] <= scores[heap[0]]:
+            return row
+        scores[row] = _score(instance, weights, row)
         if scores[row] > scores[heap[0]]:
             heap[0] = row
             _sift_down(scores, heap, i64(0))
+    return len(scores)
 
 
 @inlined
-def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: Int) -> float:
+def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: float) -> float:
     """Return the bound for the current weights, and bring the scores and covers up to date."""
     weights, scores, top, covers = descent.weights, descent.scores, descent.top, descent.covers
-    _compute_scores(instance, weights, scores)
-    _find_top(scores, top)
-    value = float(k * tau)
-    for element in range(len(weights)):
-        value += 1 - weights[element]
+    progress, value = descent.progress, float(k * tau)
+    scored = _find_top(instance, weights, scores, top)
+    if scored > 0:
+        progress[_REACH] = max(progress[_REACH], float(descent.element_ends[scored - 1]))
+    progress[_WORK] += instance.offsets[scored] + 3 * progress[_REACH]
+    for element in range(i64(progress[_REACH])):
+        value += descent.caps[element] - weights[element]
         covers[element] = 0
     for row in top:
         if scores[row] > tau:
@@ -156,34 +195,37 @@ def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: Int) -> float:
 
 
 @inlined
-def _update_weights(weights: Floats, direction: Floats, covers: Indices, length: float) -> None:
+def _update_weights(descent: _Descent, length: float) -> None:
     """Raise the weights of uncovered elements and lower those of shared ones, with momentum."""
-    norm = 1e-9
-    for element in range(len(weights)):
-        slope = 0.7 * direction[element] + 0.3 * (1 - covers[element])
-        blocked = weights[element] >= 1 if slope > 0 else weights[element] <= 0
+    weights, caps, direction = descent.weights, descent.caps, descent.direction
+    norm, reach = 1e-9, i64(descent.progress[_REACH])
+    for element in range(reach):
+        slope = 0.7 * direction[element] + 0.3 * (1 - descent.covers[element])
+        blocked = weights[element] >= caps[element] if slope > 0 else weights[element] <= 0
         direction[element] = slope
         norm += 0.0 if blocked else slope * slope
-    for element in range(len(weights)):
-        weights[element] = min(1.0, max(0.0, weights[element] + length / norm * direction[element]))
+    for element in range(reach):
+        moved = weights[element] + length / norm * direction[element]
+        weights[element] = min(caps[element], max(0.0, moved))
 
 
 @compiled_without_gil
-def _descend(
-    instance: Instance, descent: _Descent, k: Int, tau: Int, incumbent: Int, steps: Int
-) -> None:
+def _descend(instance: Instance, descent: _Descent, k: Int, tau: float, target: float) -> bool:
+    """Take steps until it is time to check the clock, and return whether to go on."""
     weights, progress = descent.weights, descent.progress
-    for _ in range(steps):
+    progress[_WORK] = 0
+    while progress[_WORK] < _ENTRIES_PER_CLOCK_CHECK:
         value = _evaluate(instance, descent, k, tau)
         progress[_STALLED] += 1
+        progress[_STEPS] += 1
         if value < progress[_BOUND]:
             progress[_BOUND], progress[_STALLED] = value, 0
-            for element in range(len(weights)):
+            for element in range(i64(progress[_REACH])):
                 descent.best_weights[element] = weights[element]
-        if value + TOLERANCE < incumbent + 1:
-            return
         if progress[_STALLED] >= 15:
             progress[_STEP_SIZE], progress[_STALLED] = progress[_STEP_SIZE] / 2, 0
-        _update_weights(
-            weights, descent.direction, descent.covers, progress[_STEP_SIZE] * (value - incumbent)
-        )
+        converged = progress[_STEP_SIZE] < _LEAST_STEP_SIZE or progress[_STEPS] >= _MAX_STEPS
+        if value + TOLERANCE < target + 1 or converged:
+            return False
+        _update_weights(descent, progress[_STEP_SIZE] * (value - target))
+    return True

@@ -9,12 +9,14 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from algorithms.arrays.compiled import Ints
+from algorithms.arrays.compiled import Ints, Words
 from algorithms.model.candidates import Candidates
 from algorithms.model.sets import Sets
 from algorithms.model.shape import ASSUMED_SET_COUNT, SAMPLING_FAILURE
 
 _EXPONENT = math.log(1000 / SAMPLING_FAILURE)
+_LEAST_SAMPLE_FOR_TOTAL = 1000
+"""An estimate from this many elements has a standard error of 3%."""
 _RANK_CLASSES = ASSUMED_SET_COUNT.bit_length()
 
 
@@ -31,14 +33,25 @@ def scaled_upper_bound(sampled: int, candidates: Candidates) -> int:
     return min(math.ceil(mean / candidates.rate), candidates.universe or 2**62)
 
 
+def sum_of_largest_sizes(sets: Sets, dropped_size: int, k: int) -> int:
+    """Bound the value of any k sets by their true sizes."""
+    larger = np.sort(sets.sizes[sets.sizes > dropped_size])[::-1][:k]
+    return int(larger.sum()) + (k - len(larger)) * dropped_size
+
+
 def scaled_gains(sampled: list[int], chosen: Sets, bound: int) -> list[int]:
     """Estimate that each set adds the same share of its true size as it adds of its sample.
 
     So no gain is above its set's size, and a set that overlaps no other counts for exactly its
-    size. If nothing is sampled, the gains stay as they are. A total above the bound is scaled down.
+    size. If nothing is sampled, the gains stay as they are.
     """
     shares = np.array(sampled, np.int64) / chosen.elements.lengths
-    totals = list(accumulate(np.round(shares * chosen.sizes).astype(np.int64).tolist(), initial=0))
+    return whole_gains((shares * chosen.sizes).tolist(), bound)
+
+
+def whole_gains(gains: list[float], bound: int) -> list[int]:
+    """Round the gains, and scale them down if their total is above the bound."""
+    totals = list(accumulate(map(round, gains), initial=0))
     if totals[-1] > bound:
         totals = [total * bound // totals[-1] for total in totals]
     return [after - before for before, after in pairwise(totals)]
@@ -85,8 +98,11 @@ def _rivals(sampled_size: int, all_sizes: Ints, candidates: Candidates) -> int:
 
     The true ranking does not depend on the sample, so a union bound need cover only those R sets.
     No set's sampled size strays far from its mean. So this set is truly large, and every set that
-    is truly as large has a large sample too, where it can be counted.
+    is truly as large has a large sample too, where it can be counted. If the candidates do not
+    depend on the sample, R is simply their number.
     """
+    if candidates.own_samples:
+        return len(candidates.own_samples)
     exponent = _EXPONENT + math.log(3 * ASSUMED_SET_COUNT)
     mean = _least_mean(sampled_size, exponent, candidates.rate)
     least_size = mean - math.sqrt(2 * mean * exponent) - candidates.capped_elements
@@ -96,8 +112,18 @@ def _rivals(sampled_size: int, all_sizes: Ints, candidates: Candidates) -> int:
     return 1 << (count - 1).bit_length()
 
 
-def total_elements(sampled: int, value: int, candidates: Candidates) -> int | None:
-    """Return how many elements are live, given how many the candidates hold, or None if unknown."""
+def total_elements(
+    fingerprints: Words, universe: int | None, value: int, candidates: Candidates
+) -> int | None:
+    """Return how many elements are live, or None if that is unknown.
+
+    `fingerprints` are the candidates' elements, and `universe` is a count of all, if there is one.
+    """
     if candidates.complete and (candidates.rate == 1 or candidates.sizes_are_estimates):
-        return max(value, round(sampled / candidates.rate))
-    return None if candidates.unmatched_deletes else candidates.universe
+        return max(value, round(len(fingerprints) / candidates.rate))
+    if universe is None and (dropped := candidates.dropped_elements):
+        limit = dropped.sample_limit
+        sample = np.union1d(dropped.sample, fingerprints[fingerprints < np.uint64(limit)])
+        if len(sample) >= _LEAST_SAMPLE_FOR_TOTAL:
+            return max(len(fingerprints), round(len(sample) * 2**64 / limit))
+    return None if candidates.unmatched_deletes else universe

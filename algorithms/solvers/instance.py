@@ -14,7 +14,7 @@ from algorithms.arrays.compiled import (
     u64,
 )
 from algorithms.arrays.hashing import GOLDEN
-from algorithms.arrays.ragged import offsets_of
+from algorithms.arrays.ragged import Ragged, offsets_of
 from algorithms.model.sets import Sets
 
 
@@ -32,6 +32,8 @@ class Instance(NamedTuple):
     """Element e is in the sets `owners[owner_offsets[e]:owner_offsets[e + 1]]`."""
     id_ranks: Ints
     """Each set's id is given as a number. A solution holds at most one of the sets with one id."""
+    fingerprints: Words
+    """This holds each element's fingerprint."""
     k: int
     """A solution holds at most this many sets. It is the question's k, capped at the set count."""
     unique: bool
@@ -53,13 +55,38 @@ def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
     elements = sets.elements.take(order)
     members = np.empty(len(elements.data), np.int32)
     count = _number_elements(elements.data, members, np.zeros(2 * len(members), np.int32))
-    owner_offsets = offsets_of(np.bincount(members, minlength=count))
-    owners = np.empty_like(members)
-    _fill_owners(elements.offsets, members, owner_offsets.copy(), owners)
+    fingerprints = np.empty(count, np.uint64)
+    fingerprints[members] = elements.data
+    owner_offsets, owners = _index_owners(elements.offsets, members)
     k = min(k, len(sets))
     return Instance(
-        elements.offsets, members, owner_offsets, owners, id_ranks[order], k, unique
+        elements.offsets, members, owner_offsets, owners, id_ranks[order], fingerprints, k, unique
     ), order
+
+
+def restricted_to(instance: Instance, rows: Ints) -> Instance:
+    """Return the instance of only these sets, which must be in rising order."""
+    if len(rows) == len(instance.id_ranks):
+        return instance
+    sets = Ragged(instance.members, instance.offsets).take(rows)
+    held = np.bincount(sets.data) > 0
+    members = (np.cumsum(held) - 1).astype(np.int32)[sets.data]
+    owner_offsets, owners = _index_owners(sets.offsets, members)
+    return instance._replace(
+        offsets=sets.offsets,
+        members=members,
+        owner_offsets=owner_offsets,
+        owners=owners,
+        id_ranks=np.unique(instance.id_ranks[rows], return_inverse=True)[1],
+        fingerprints=instance.fingerprints[np.flatnonzero(held)],
+        k=min(instance.k, len(rows)),
+    )
+
+
+def _index_owners(offsets: Ints, members: Indices) -> tuple[Ints, Indices]:
+    owner_offsets, owners = offsets_of(np.bincount(members)), np.empty_like(members)
+    _fill_owners(offsets, members, owner_offsets.copy(), owners)
+    return owner_offsets, owners
 
 
 @inlined_before_typing

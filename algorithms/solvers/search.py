@@ -11,8 +11,9 @@ import numpy as np
 from algorithms.arrays.compiled import Ints
 from algorithms.model.candidates import Candidates
 from algorithms.solvers.bound import Bound, upper_bound
+from algorithms.solvers.crowded_bound import CrowdedBound
 from algorithms.solvers.greedy import greedy, swap_search
-from algorithms.solvers.instance import Instance
+from algorithms.solvers.instance import Instance, restricted_to
 from algorithms.solvers.integer_program import solve_exactly
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.selection import Selection, select
@@ -21,6 +22,9 @@ from algorithms.solvers.time_budget import TimeBudget
 
 _TABU_SHARE = 0.4
 """Tabu search gets as much work as a slow core does in this fraction of the time limit."""
+_CORE_SETS_PER_K = 6, 12
+_LEAST_SEARCHED = 1024
+"""The widest search takes this many sets, or all that are as large as a chosen set's gain."""
 _ENTRIES_PER_SECOND = 25_000
 """An integer program gets sets of about this total size for each second of the time limit.
 
@@ -40,7 +44,14 @@ class Search:
         self._instance, self._k, self._budget = instance, k, budget
         self._dropped_size = candidates.dropped_size
         self._can_trust_program_bound = can_replace_dropped_sets(candidates, instance)
-        limits = [candidates.ceiling, candidates.universe]
+        dropped = candidates.dropped_elements
+        self._crowded = CrowdedBound(instance, dropped, candidates.dropped_size)
+        self.universe = candidates.universe
+        """The live sets hold at most this many elements, if that is known."""
+        if dropped and not dropped.floor:
+            self.universe = instance.element_count + self._crowded.other_elements
+        all_kept = instance.element_count if candidates.complete else None
+        limits = [candidates.ceiling, self.universe, all_kept]
         self.bound = min((limit for limit in limits if limit is not None), default=2**62)
         self.best = self._greedy_and_swap_from([])
 
@@ -51,7 +62,7 @@ class Search:
         The solution that grows from `previous` wins only if it ends strictly better than all
         others.
         """
-        instance, budget = self._instance, self._budget
+        instance = self._instance
         if instance.unique:
             coverage_instance = instance._replace(unique=False)
             self._keep_if_better(
@@ -60,16 +71,11 @@ class Search:
         elif start:
             self._keep_if_better(start)
         from_previous = self._greedy_and_swap_from(previous) if previous else self.best
-        bound = upper_bound(
-            instance, self._k, self._dropped_size, self.best.value, budget.share(0.4)
-        )
-        self.bound = min(self.bound, bound.rounded)
+        bound = self.compute_bound()
         if self._has_gap():
-            work = _TABU_SHARE * budget.seconds * WORK_PER_SECOND
-            initial = select(instance, self.best.sets)
-            self._keep_if_better(
-                tabu_search(instance, initial, self.bound, work, budget.share(0.8))
-            )
+            self._search_ever_wider(bound)
+        if self._has_gap():
+            bound = self.compute_bound()
         if self._has_gap():
             self._tighten_bound(bound)
         if self._has_gap() and self._dropped_size:
@@ -77,9 +83,43 @@ class Search:
         if from_previous.value > self.best.value:
             self.best = from_previous
 
+    def compute_bound(self) -> Bound:
+        """Lower `bound` without a search for better sets."""
+        bound = self._crowded.compute(self._k, self.best.value, self._budget.share(0.4))
+        self.bound = min(self.bound, bound.rounded)
+        return bound
+
     def _has_gap(self) -> bool:
         """Tell whether the best value is below the bound, and the search can still go on."""
         return self.best.value < self.bound and self._instance.k > 0 and not self._budget.is_spent()
+
+    def _search_ever_wider(self, bound: Bound) -> None:
+        """Run tabu search on the sets that the bound favours, and then on more of them.
+
+        A step costs less among few sets, and the best solutions mostly lie among those.
+        """
+        instance, chosen = self._instance, self.best.sets
+        least_gain = -self.best.flip_gain[chosen].max() if len(chosen) == self._k else 0
+        useful = min(
+            len(instance.sizes), max(_LEAST_SEARCHED, (instance.sizes >= least_gain).sum())
+        )
+        cores = []
+        if not instance.unique:
+            favoured = np.argsort(-bound.scores, kind="stable")
+            cores = [
+                favoured[:count]
+                for n in _CORE_SETS_PER_K
+                if (count := n * max(10, self._k)) < useful
+            ]
+        work = _TABU_SHARE * self._budget.seconds * WORK_PER_SECOND / (len(cores) + 1)
+        budget = self._budget.share(0.8)
+        for core in [*cores, np.arange(useful)]:
+            if self._has_gap():
+                rows = np.union1d(core, self.best.sets).astype(np.int64)
+                part = restricted_to(instance, rows)
+                initial = select(part, np.searchsorted(rows, self.best.sets))
+                found = tabu_search(part, initial, self.bound, work, budget)
+                self._keep_if_better(rows[found].tolist())
 
     def _greedy_and_swap_from(self, sets: list[int]) -> Selection:
         selection = _greedy_from(self._instance, sets)

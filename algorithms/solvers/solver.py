@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from algorithms.arrays.compiled import Ints
+from algorithms.arrays.lookup import last_index
 from algorithms.model.batch import Batch, make_event
 from algorithms.model.candidates import Candidates
 from algorithms.model.question import Question
@@ -19,6 +20,7 @@ from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import Instance, build_instance
 from algorithms.solvers.rounding import round_to_unique
+from algorithms.solvers.sampled_choice import choose_by_samples
 from algorithms.solvers.search import Search, can_replace_dropped_sets, has_repeated_ids
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
@@ -53,15 +55,18 @@ class Solver:
         instance, rows = build_instance(sets, question.k, question.objective == "unique")
         for_search = candidates if candidates.rate == 1 else replace(candidates, universe=None)
         search = Search(instance, for_search, question.k, budget)
-        previous = np.isin(sets.keys()[rows], self.chosen.keys())
-        search.run(_to_instance_rows(rows, candidates.start), np.flatnonzero(previous).tolist())
-
-        ordered = in_order_of_gain(instance, search.best.sets)
-        self.chosen = sets.take(rows[[instance_row for instance_row, _ in ordered]])
-        bound = estimates.scaled_upper_bound(search.bound, candidates)
-        sampled_gains = [gain for _, gain in ordered]
-        gains = estimates.scaled_gains(sampled_gains, self.chosen, bound)
+        if candidates.own_samples and not instance.unique:
+            gains, sampled_gains, bound = self._choose_by_samples(candidates, search, budget)
+        else:
+            previous = np.flatnonzero(np.isin(sets.keys()[rows], self.chosen.keys())).tolist()
+            search.run(_to_instance_rows(rows, candidates.start), previous)
+            ordered = in_order_of_gain(instance, search.best.sets)
+            self.chosen = sets.take(rows[[instance_row for instance_row, _ in ordered]])
+            bound = estimates.scaled_upper_bound(search.bound, candidates)
+            sampled_gains = [gain for _, gain in ordered]
+            gains = estimates.scaled_gains(sampled_gains, self.chosen, bound)
         least = estimates.lower_bound(sampled_gains, self.chosen, candidates, instance.unique)
+        universe = candidates.universe if search.universe is None else search.universe
         window = candidates.window
         warnings = _collect_warnings(candidates, instance, sets.counts[rows])
         guaranteed = (
@@ -81,12 +86,32 @@ class Solver:
             estimated=candidates.estimated,
             guarantee=guarantee.label if guarantee and guaranteed else None,
             live_sets=candidates.live_sets,
-            kernel_sets=len(sets),
+            kernel_sets=len(candidates.own_samples or sets),
             warnings=warnings,
             lower_bound=min(least, sum(gains)),
-            total=estimates.total_elements(instance.element_count, sum(gains), candidates),
+            total=estimates.total_elements(instance.fingerprints, universe, sum(gains), candidates),
             window=window and (as_datetime(window[0]), as_datetime(window[1])),
         )
+
+    def _choose_by_samples(
+        self, candidates: Candidates, search: Search, budget: TimeBudget
+    ) -> tuple[list[int], list[int], int]:
+        """Set `chosen`. Return its gains, its gains on the common sample, and the upper bound."""
+        samples, k = candidates.own_samples, self.question.k
+        assert samples is not None
+        search.compute_bound()
+        dropped_size = math.ceil(candidates.dropped_size / candidates.rate)
+        bound = min(
+            estimates.scaled_upper_bound(search.bound, candidates),
+            estimates.sum_of_largest_sizes(samples, dropped_size, k),
+        )
+        rows, gains = choose_by_samples(samples, k, budget)
+        self.chosen = samples.take(rows)
+        common = self.chosen.elements.where(self.chosen.elements.data / 2**64 < candidates.rate)
+        first = np.unique(common.data, return_index=True)[1]
+        holders = np.searchsorted(common.offsets, first, "right") - 1
+        sampled_gains = np.bincount(holders, minlength=len(rows)).tolist()
+        return estimates.whole_gains(gains, bound), sampled_gains, bound
 
 
 def _to_instance_rows(rows: Ints, wanted: Collection[int]) -> list[int]:
@@ -139,4 +164,5 @@ def _load_compiled_loops() -> None:
     tabu_search(instance, selection, 1, 1, budget)
     upper_bound(instance, 1, 0, 1, budget)
     round_to_unique(instance, selection.sets)
+    last_index(instance.fingerprints, instance.fingerprints)
     in_order_of_gain(instance, selection.sets)

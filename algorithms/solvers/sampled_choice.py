@@ -1,0 +1,105 @@
+"""Chooses sets for coverage when the large ones are known only by small samples of their own.
+
+Counting sampled elements would favour the sets that happen to have many of them. A set's true size
+is known, so only the share of it that is new needs an estimate. That share is measured on the
+elements that the set and every chosen set that it is seen to overlap would all have in their
+samples. So a small set is judged by all its elements, unless it overlaps a large one.
+"""
+
+import heapq
+
+import numpy as np
+
+from algorithms.arrays.compiled import Flags, Floats, Ints, Words, compiled_without_gil, u64
+from algorithms.arrays.ragged import Ragged
+from algorithms.model.sets import Sets
+from algorithms.solvers.instance import Instance, build_instance, members_of
+from algorithms.solvers.time_budget import TimeBudget
+
+_WHOLE = u64(2**64 - 1)
+_SWAP_ROUNDS = 2
+
+
+class _Estimator:
+    """Estimates what each set adds to the chosen ones."""
+
+    def __init__(self, samples: Sets, k: int) -> None:
+        self.instance, self.rows = build_instance(samples, k, False)
+        self.sizes, instance = samples.sizes[self.rows], self.instance
+        last = instance.fingerprints[instance.members[instance.offsets[1:] - 1]]
+        self._limits = np.where(instance.sizes < self.sizes, last, _WHOLE)
+        """A set's sample holds all its elements up to its limit."""
+        self._covered = np.zeros(instance.element_count, bool)
+        self._cover_limits = np.full(instance.element_count, _WHOLE)
+        """This holds the lowest limit among the chosen sets that hold each element."""
+
+    def gains(self, rows: Ints) -> Floats:
+        shares = np.empty(len(rows))
+        _new_shares(self.instance, rows, self._covered, self._cover_limits, shares)
+        return shares * self.sizes[rows]
+
+    def add(self, row: int) -> None:
+        members = Ragged(self.instance.members, self.instance.offsets)[row]
+        self._covered[members] = True
+        self._cover_limits[members] = np.minimum(self._cover_limits[members], self._limits[row])
+
+    def choose_only(self, rows: list[int]) -> None:
+        self._covered[:], self._cover_limits[:] = False, _WHOLE
+        for row in rows:
+            self.add(row)
+
+    def greedy(self, among: Ints) -> dict[int, float]:
+        """Choose sets afresh, and return each one's gain, in the order of choice."""
+        self.choose_only([])
+        heap = list(zip((-self.sizes[among]).tolist(), among.tolist(), strict=True))
+        heapq.heapify(heap)
+        chosen: dict[int, float] = {}
+        taken_ids = set()
+        while heap and len(chosen) < self.instance.k:
+            row = heapq.heappop(heap)[1]
+            gain = float(self.gains(np.array([row]))[0])
+            if gain < 0.5 or self.instance.id_ranks[row] in taken_ids:
+                continue
+            if heap and gain < -heap[0][0]:
+                heapq.heappush(heap, (-gain, row))
+            else:
+                chosen[row] = gain
+                taken_ids.add(self.instance.id_ranks[row])
+                self.add(row)
+        return chosen
+
+    def best_in_place_of(self, row: int, others: list[int]) -> int:
+        self.choose_only(others)
+        gain = self.gains(np.array([row]))[0]
+        free = ~np.isin(self.instance.id_ranks, self.instance.id_ranks[others])
+        rivals = np.append(row, np.flatnonzero(free & (self.sizes > gain)))
+        return int(rivals[np.argmax(self.gains(rivals))])
+
+
+def choose_by_samples(samples: Sets, k: int, budget: TimeBudget) -> tuple[Ints, list[float]]:
+    """Return the rows of the chosen sets, and what each is estimated to add to those before it."""
+    estimator = _Estimator(samples, k)
+    chosen = list(estimator.greedy(np.arange(len(samples))))
+    for _ in range(_SWAP_ROUNDS):
+        for place in range(len(chosen)):
+            if not budget.is_spent():
+                others = chosen[:place] + chosen[place + 1 :]
+                chosen[place] = estimator.best_in_place_of(chosen[place], others)
+    gains = estimator.greedy(np.array(chosen, np.int64))
+    return estimator.rows[list(gains)], list(gains.values())
+
+
+@compiled_without_gil
+def _new_shares(
+    instance: Instance, rows: Ints, covered: Flags, cover_limits: Words, shares: Floats
+) -> None:
+    for place in range(len(rows)):
+        members, limit = members_of(instance, rows[place]), _WHOLE
+        for element in members:
+            limit = min(limit, cover_limits[u64(element)])
+        seen = new = 0
+        for element in members:
+            if instance.fingerprints[u64(element)] > limit:
+                break
+            seen, new = seen + 1, new + (not covered[u64(element)])
+        shares[place] = new / seen
