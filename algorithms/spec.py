@@ -29,6 +29,7 @@ class Spec:
     max_set_size: int | None = None
     max_multiplicity: int | None = None
     capacity: int | None = None
+    candidate_bytes: int | None = None
     seed: int = DEFAULT_SEED
 
     def __post_init__(self) -> None:

@@ -2,11 +2,13 @@
 
 import copy
 from abc import ABC, abstractmethod
+from dataclasses import asdict
 from typing import Any, Self
 
 from algorithms.arrays import serial
 from algorithms.errors import Parameter, StateMismatchError, StateTypeError
 from algorithms.kernels import Kernel, create_kernel
+from algorithms.kernels.conversion import merged, restored
 from algorithms.model.arguments import short_repr, solver_seconds
 from algorithms.model.question import Question
 from algorithms.model.shape import KernelShape
@@ -21,6 +23,7 @@ class Stream(ABC):
     """Stored bytes hold this name, so that each class opens only its own."""
 
     def __init__(self, shape: KernelShape, question: Question) -> None:
+        self._shape = shape
         self._kernel, self._solver = create_kernel(shape), Solver(question)
 
     @classmethod
@@ -39,7 +42,7 @@ class Stream(ABC):
                     f"the bytes hold a {name:.20}; open them with {name:.20}.from_bytes"
                 )
             stream = cls._empty_like(state["spec"])
-        stream._kernel.load(state)
+        stream._kernel = restored(stream._kernel, state, insist=False)
         return stream
 
     def __copy__(self) -> Self:
@@ -50,7 +53,8 @@ class Stream(ABC):
         """Serialize the stream, in a format that later releases can also read."""
         state = self._flush().state()
         state["stream"] = self._stored_name
-        state["spec"]["objective"] = self._solver.question.objective
+        # The kernel may have taken the budget of stored or merged state, which `byte_budget` says.
+        state["spec"].update(asdict(self._shape), objective=self._solver.question.objective)
         return b"".join(serial.encode(state))
 
     @property
@@ -70,7 +74,7 @@ class Stream(ABC):
                 f" is {short_repr(other)}; pass a {self._stored_name}, "
                 "which from_bytes makes of stored bytes",
             )
-        self._flush().merge(other._flush().copy())
+        self._kernel = merged(self._flush(), other._flush().copy())
 
     def solve(self, seconds: float = 1.0) -> Solution:
         """Return the best sets that a search of about `seconds` finds, and an upper bound.

@@ -13,10 +13,11 @@ import numpy as np
 
 from algorithms import Spec
 from algorithms.kernels import exact_sketch, largest_sketch
-from algorithms.kernels.largest_sketch import SHORTFALL, SHORTFALL_AT_ANY_CAPACITY, level_capacity
+from algorithms.kernels.largest_sketch import SHORTFALL, SHORTFALL_AT_ANY_CAPACITY
 from algorithms.model.batch import Batch
 from algorithms.model.shape import SAMPLING_FAILURE, KernelShape
 from algorithms.sketches import cells, sparse_recovery
+from algorithms.sketches.size_levels import level_capacity
 from algorithms.sketches.sparse_recovery import PEELING_FAILURE, SparseRecovery
 from benchmarks.harness import heading, row
 from tests.support import oracle
@@ -40,7 +41,7 @@ def table_does_not_decode(seed, capacity):
 
 def class_yields_too_few(seed, capacity):
     """The worst size for a class: if its first level overflows, the others hold too few."""
-    events = SINGLES[: capacity + largest_sketch.level_capacity(capacity)]
+    events = SINGLES[: capacity + level_capacity(capacity)]
     return len(kernel_of(Spec(capacity=capacity, seed=seed), events).candidates().sets) < capacity
 
 

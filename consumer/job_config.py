@@ -19,6 +19,9 @@ from consumer.logs import log
 from consumer.settings.catalogue import Settings, flag_of
 from consumer.stream_mode import StreamMode
 
+_MEMORY_FOR_DEFAULT_BUDGET = 128 * 2**20
+"""Under a lower --memory-limit, the default budget could stop a job that fits without one."""
+
 
 @dataclass(frozen=True)
 class JobConfig:
@@ -57,7 +60,14 @@ class JobConfig:
         config = cls(settings, Spec(deletes=mode.accepts_deletes, **given), mode, window)
         kernel_class(config.shape)
         TimeReader(settings.time_format)
+        if settings.memory_limit < _MEMORY_FOR_DEFAULT_BUDGET and not settings.candidate_bytes:
+            return config.with_byte_budget(0)
         return config
+
+    def with_byte_budget(self, budget: int) -> Self:
+        shape = self.shape.with_byte_budget(budget)
+        spec = replace(self.spec, capacity=shape.capacity, candidate_bytes=shape.candidate_bytes)
+        return replace(self, spec=spec)
 
     @property
     def shape(self) -> KernelShape:

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias, get_args
 from algorithms.errors import Parameter, SpecError
 from algorithms.kernels.all_sets import AllSets
 from algorithms.kernels.base import Kernel
+from algorithms.kernels.budgeted_sketch import BudgetedSketch
 from algorithms.kernels.exact import Exact
 from algorithms.kernels.exact_sketch import ExactSketch
 from algorithms.kernels.largest import Largest
@@ -71,6 +72,8 @@ def kernel_class(shape: KernelShape) -> type[Kernel]:
             ", or ",
             Parameter("kernel", "largest", "the largest kernel"),
         )
+    if shape.deletes and shape.byte_budget:
+        return BudgetedSketch
     return (_FOR_DELETES if shape.deletes else _FOR_INSERTS_ONLY)[shape.kernel]
 
 

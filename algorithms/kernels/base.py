@@ -112,7 +112,7 @@ class Kernel(ABC):
         The tree holds the kernel's own arrays, not copies, so encode it before the kernel changes.
         """
         return {
-            "spec": asdict(self.shape),
+            "spec": asdict(self.shape) | {"byte_budget": self.shape.byte_budget},
             "seed_fingerprint": int(salt_of(self.shape.seed)),
             "window": self.window and self.window.state(),
         }
@@ -123,7 +123,7 @@ class Kernel(ABC):
         Raises StateError if the tree is damaged or was made with a conflicting shape.
         """
         with reporting_damage():
-            self.require_compatible_shape(KernelShape.from_state(state["spec"]))
+            self.require_compatible_shape(KernelShape.stored_as(state["spec"]))
             expect(state["seed_fingerprint"] == int(salt_of(self.shape.seed)), "seed fingerprint")
             if self.window:
                 self.window.load(state["window"])
@@ -153,4 +153,6 @@ def _describe_difference(name: str, stored: object, wanted: object) -> list[Mess
         ]
     if name == "window":
         stored, wanted = stored or "unset", wanted or "unset"
+    if name == "byte_budget":
+        return [Parameter("candidate_bytes"), f" {stored or 'unset'}, not {wanted or 'unset'}"]
     return [Parameter("capacity" if name.startswith("kept_") else name), f" {stored}, not {wanted}"]

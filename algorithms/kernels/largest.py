@@ -1,29 +1,34 @@
 """This kernel keeps the largest sets of an insert-only stream. It is the paper's result (B2).
 
 Rule: keep the `capacity` largest sets. Store a set that is larger than the sample size as an F0
-sketch (`sketches/bottom_k.py`).
+sketch (`sketches/bottom_k.py`). With a budget of bytes, keep further sets in order of size while
+they fit, and a summary of the rest that yields varied candidates (`sketches/dropped_sets.py`).
 Guarantee: with a capacity of ⌈rk/ε⌉, some k of the kept sets are within 1+ε of the best coverage,
 and some k are within 2+ε of the best unique coverage.
-Space: it takes Õ(k²r/ε³).
+Space: it takes Õ(k²r/ε³), plus up to about three times the budget.
 Departures: the kernel also runs without a declared r, since the solver's bound then says what was
 lost. Sets with equal contents share one slot, under the id that sorts first. Sets of equal size are
 ranked by a hash of their contents, so the kept sets do not depend on the order of the stream.
 """
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from algorithms.arrays.compiled import Flags
 from algorithms.arrays.serial import expect_count
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
-from algorithms.model.sets import Sets
+from algorithms.model.set_log import SetLog
+from algorithms.model.sets import CHARGED_ROW_BYTES, Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k
+from algorithms.sketches.dropped_sets import DroppedSets
 
 
 def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | None:
@@ -36,7 +41,7 @@ def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | N
 
 
 class Largest(SetKernel):
-    """This is the `largest` kernel for inserts only."""
+    """This is the `largest` kernel for inserts only. Kernels of different budgets can be merged."""
 
     shape_fields = ("kept_sets",)
 
@@ -44,86 +49,139 @@ class Largest(SetKernel):
         super().__init__(shape)
         self._kept = Sets.concat()
         """The kept sets are ranked best first: by falling size, then by rising digest."""
-        self._unranked: list[Sets] = []
+        self._unranked = SetLog()
         """These sets may earn a slot. They wait here until there are enough to be worth a sort."""
-        self._dropped_size = 0
-        """This is the size of the largest set that was dropped for lack of a slot."""
+        self._cut = 0, 0
+        """This is the negated size and the digest of the best set that was dropped.
+
+        Every set that ranks after it is dropped too, even if it would fit.
+        """
+        self._dropped = DroppedSets(shape) if shape.byte_budget else None
+        self._unseen_size = 0
+        """Sets of up to this size were dropped under other settings, and did not move the cut."""
 
     def guarantee(self, objective: Objective) -> Guarantee | None:
         return largest_guarantee(self.shape, objective)
 
     def _predict_bytes(self, profile: Profile) -> float:
-        total, free_slots = 0.0, self.shape.kept_sets
+        total, slots, room = 0.0, self.shape.kept_sets, self.shape.byte_budget
+        left_out: dict[int, int] = {}
         for size, count in profile.sizes_descending():
-            total += min(free_slots, count) * profile.row_bytes(min(size, self.shape.sample_size))
-            free_slots -= min(free_slots, count)
-        return total
+            stored = min(size, self.shape.sample_size)
+            charge = CHARGED_ROW_BYTES + 8 * stored
+            kept = 0 if left_out else min(count, max(slots, room // charge, 0))
+            total += kept * profile.row_bytes(stored)
+            slots, room = slots - kept, room - kept * charge
+            if kept < count:
+                left_out[stored] = left_out.get(stored, 0) + count - kept
+        dropped = replace(profile, sizes=left_out)
+        return total + (self._dropped.predict_bytes(dropped) if self._dropped else 0)
 
     def _update(self, batch: Batch) -> None:
-        # A set no larger than one already dropped changes nothing, unless it ties with a kept one.
-        full = len(self._kept) == self.shape.kept_sets
-        min_size = min(int(self._kept.sizes[-1]), self._dropped_size + 1) if full else 1
-        self._offer(
-            bottom_k.sketch(batch.without_rows_shorter_than(min_size).sets, self.shape.sample_size)
-        )
+        # Most sets are too short to earn a slot or to change the summary, and are never sorted.
+        wanted = batch.elements.lengths >= max(1, -self._cut[0])
+        if self._dropped and not wanted.all():
+            wanted |= self._dropped.may_change_for(batch.elements)
+        batch = batch if wanted.all() else batch.take(np.flatnonzero(wanted))
+        self._offer(bottom_k.sketch(batch.sets, self.shape.sample_size))
 
     def _merge(self, other: Self) -> None:
-        self._dropped_size = max(self._dropped_size, other._dropped_size)
-        self._offer(Sets.concat([other._kept, *other._unranked]))
+        self._take_cut(other._cut, other._unseen_size, other._dropped is not None)
+        if self._dropped and other._dropped:
+            self._dropped.merge(other._dropped)
+        self._offer(Sets.concat([other._kept, *other._unranked.parts]))
 
-    def drop_sets_not_in(self, wider: Self) -> None:
-        """Drop the sets that were not kept by `wider`, a kernel into which this one was merged."""
+    def _take_cut(self, cut: tuple[int, int], unseen_size: int, summarized: bool) -> None:
+        """Account for the sets that another kernel has dropped."""
+        if summarized == (self._dropped is not None):
+            self._cut = min(self._cut, cut)
+        else:
+            unseen_size = max(unseen_size, -cut[0])
+        self._unseen_size = max(self._unseen_size, unseen_size)
+        if self._dropped:
+            self._dropped.add_unseen(unseen_size)
+
+    def merge_into_later(self, later: Self) -> None:
+        """Merge this kernel into `later`, and drop what no kernel that includes `later` needs."""
+        if self._dropped and later._dropped:
+            self._dropped.forget_sizes_in(later._dropped)
+        later.merge(self)
+        later._rank_and_trim()
+        self._cut = later._cut
         self._rank_and_trim()
-        wider._rank_and_trim()
-        wanted = np.isin(self._kept.digests(), wider._kept.digests())
-        self._kept = self._drop_others(self._kept, np.flatnonzero(wanted))
+        if self._dropped and later._dropped:
+            self._dropped.drop_witnesses_not_in(later._dropped)
 
     def _offer(self, sets: Sets) -> None:
-        if len(self._kept) == self.shape.kept_sets:
-            last = self._kept.take(np.array([len(self._kept) - 1]))
-            tied = (sets.sizes == last.sizes) & (sets.digests() <= last.digests())
-            sets = self._drop_others(sets, np.flatnonzero((sets.sizes > last.sizes) | tied))
-        if len(sets):
-            self._unranked.append(sets)
-        if 8 * sum(map(len, self._unranked)) > len(self._kept) or len(self._unranked) > 64:
+        past = self._are_past_the_cut(sets)
+        if self._dropped and past.any():
+            self._dropped.add(sets.select(past))
+        self._unranked.append(sets.select(~past))
+        kept, budget = self._kept.nbytes, self.shape.byte_budget
+        if self._unranked.nbytes > max(kept // 8, 3 * budget // 2 - kept):
             self._rank_and_trim()
 
-    def _drop_others(self, sets: Sets, rows: Any) -> Sets:
-        """Return the given rows, and record the largest size among the others as dropped."""
-        self._dropped_size = int(np.delete(sets.sizes, rows).max(initial=self._dropped_size))
-        return sets.take(rows)
+    def _are_past_the_cut(self, sets: Sets) -> Flags:
+        size, digest = -self._cut[0], np.uint64(self._cut[1])
+        past, ties = sets.sizes < size, np.flatnonzero(sets.sizes == size)
+        past[ties] = sets.take(ties).digests() >= digest
+        return past
 
     def _rank_and_trim(self) -> None:
         """Sort the unranked sets into the kept ones, and drop duplicates and what does not fit."""
-        if not self._unranked:
+        if not (len(self._unranked) or self._are_past_the_cut(self._kept).any()):
             return
-        sets = Sets.concat([self._kept, *self._unranked]).netted()
-        digests = sets.digests()
-        order = np.lexsort((sets.id_ranks(), digests, -sets.sizes))
-        first = np.concatenate(([True], digests[order[1:]] != digests[order[:-1]]))
-        distinct = sets.take(order[first[: len(order)]])
-        self._kept = self._drop_others(
-            distinct, np.arange(min(len(distinct), self.shape.kept_sets))
-        )
-        self._unranked = []
+        sets = Sets.concat([self._kept, *self._unranked.parts])
+        rows, counts = sets.one_of_each_content(digests := sets.digests())
+        by_size = np.argsort(-sets.sizes[rows], kind="stable")
+        rows, counts = rows[by_size], counts[by_size]
+        fitting = np.searchsorted(np.cumsum(sets.charged_bytes[rows]), self.shape.byte_budget + 1)
+        if (count := max(self.shape.kept_sets, int(fitting))) < len(rows):
+            self._cut = min(self._cut, (-int(sets.sizes[rows[count]]), int(digests[rows[count]])))
+        count = int((~self._are_past_the_cut(sets)[rows]).sum())
+        if self._dropped and count < len(rows):
+            self._dropped.add(sets.take(rows[count:]).with_counts(counts[count:]))
+        self._kept, self._unranked = sets.take(rows[:count]).with_counts(counts[:count]), SetLog()
 
     def _extract(self) -> Candidates:
         self._rank_and_trim()
-        sets, rate = bottom_k.to_common_sample(self._kept)
+        witnesses, elements = self._dropped.extract() if self._dropped else (None, None)
+        whole = Sets.concat([self._kept, witnesses]) if witnesses else self._kept
+        sets, rate = bottom_k.to_common_sample(whole)
+        complete = int(sets.counts.sum()) == self.live_sets
         return Candidates(
             sets=sets,
             rate=rate,
-            dropped_size=math.ceil(self._dropped_size * rate),
-            complete=int(sets.counts.sum()) == self.live_sets,
+            dropped_size=0 if complete else math.ceil(self._dropped_size * rate),
+            dropped_elements=elements if rate == 1 else None,
+            complete=complete,
         )
 
+    @property
+    def _dropped_size(self) -> int:
+        return max(-self._cut[0], self._unseen_size)
+
     def _nbytes(self) -> int:
-        return self._kept.nbytes + sum(sets.nbytes for sets in self._unranked)
+        summary = self._dropped.nbytes if self._dropped else 0
+        return self._kept.nbytes + self._unranked.nbytes + summary
 
     def _state(self) -> Any:
         self._rank_and_trim()
-        return {"kept": self._kept.state(), "dropped_size": self._dropped_size}
+        return {
+            "kept": self._kept.state(),
+            "dropped_size": -self._cut[0],
+            "dropped_digest": self._cut[1],
+            "unseen_size": self._unseen_size,
+            "dropped": self._dropped and self._dropped.state(),
+        }
 
     def _load(self, state: Any) -> None:
-        self._dropped_size = expect_count(state["dropped_size"], most=self.shape.size_limit)
+        """Load state of any budget. Before format 5, it had only `kept` and `dropped_size`."""
+        size = expect_count(state["dropped_size"], most=self.shape.size_limit)
+        digest = expect_count(state.get("dropped_digest", 2**64 - 1), most=2**64 - 1)
+        unseen_size = expect_count(state.get("unseen_size", 0), most=self.shape.size_limit)
+        summary = state.get("dropped")
+        if self._dropped and summary:
+            self._dropped.load(summary)
+        self._take_cut((-size, digest), unseen_size, summary is not None)
         self._offer(Sets.from_state(state["kept"]))

@@ -1,9 +1,10 @@
 """This kernel keeps the largest sets among those that were inserted during a window of time.
 
 Rule: keep a `largest` kernel, called a pane, for each step of the window, and merge the panes to
-answer. A set is dropped from its pane once that pane and the later ones hold `capacity` better
-sets, because every window that holds the set holds those too.
-Guarantee: the candidates are those that `largest` would have for the window's events alone.
+answer. A set is dropped from its pane once that pane and the later ones hold enough better sets,
+because every window that holds the set holds those too.
+Guarantee: the candidates are those that `largest` would have for the window's events alone, with a
+quarter of the byte budget.
 Space: with s steps of similar sets, it keeps about 1 + ln s times as many sets as `largest`.
 Departures: the paper has no windows.
 """
@@ -25,6 +26,8 @@ from algorithms.model.shape import KernelShape
 from algorithms.model.window import WindowPosition
 
 _LEAST_GROWTH_BYTES = 2**20
+_BUDGET_DIVISOR = 4
+"""The panes together keep several times what the window needs, so it gets less of the budget."""
 
 
 class LargestInWindow(Kernel):
@@ -53,10 +56,10 @@ class LargestInWindow(Kernel):
 
     def predict_bytes(self, profile: Profile) -> int:
         growth = 1.25 * (1 + math.log(self.window.window.steps))
-        wide = Largest(
-            replace(self.shape, window=None, capacity=round(growth * self.shape.kept_sets))
-        )
-        return wide.predict_bytes(profile)
+        pane = self._new_pane().shape
+        capacity, budget = round(growth * pane.kept_sets), round(growth * pane.byte_budget)
+        wide = replace(pane, capacity=capacity, candidate_bytes=budget or None)
+        return Largest(wide).predict_bytes(profile)
 
     def update(self, batch: Batch) -> None:
         if len(batch):
@@ -94,7 +97,8 @@ class LargestInWindow(Kernel):
                 self._pane_bytes[step] = self._panes[step].nbytes
 
     def _new_pane(self) -> Largest:
-        return Largest(replace(self.shape, window=None))
+        budget = math.ceil(self.shape.byte_budget / _BUDGET_DIVISOR)
+        return Largest(replace(self.shape, window=None, candidate_bytes=budget or None))
 
     def _pane(self, step: int) -> Largest:
         if step not in self._panes:
@@ -113,7 +117,6 @@ class LargestInWindow(Kernel):
         if self.nbytes > 1.5 * self._pruned_bytes + _LEAST_GROWTH_BYTES:
             from_step_on = self._new_pane()
             for step in sorted(self._panes, reverse=True):
-                from_step_on.merge(self._panes[step])
-                self._panes[step].drop_sets_not_in(from_step_on)
+                self._panes[step].merge_into_later(from_step_on)
                 self._pane_bytes[step] = self._panes[step].nbytes
             self._pruned_bytes = self.nbytes

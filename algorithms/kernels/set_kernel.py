@@ -1,5 +1,6 @@
 """This module holds the bookkeeping that the kernels for streams of whole sets share."""
 
+import copy
 from abc import abstractmethod
 from dataclasses import replace
 from typing import Any, Self
@@ -87,6 +88,10 @@ class SetKernel(Kernel):
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))
             self._elements = ElementCounts.from_state(self.shape.deletes, state["elements"])
             self._load(state["sets"])
+
+    def _copy_counts_from(self, other: "SetKernel") -> None:
+        self.live_sets, self._longest = other.live_sets, other._longest
+        self._elements = copy.deepcopy(other._elements)
 
     def _require_same_sample_size(self, other: KernelShape, longest: int) -> None:
         """Raise StateMismatchError if the shapes would sample a set of `longest` differently."""

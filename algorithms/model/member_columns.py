@@ -26,7 +26,7 @@ def batch_of_columns(ids: object, members: object, times: object, seed: int) -> 
     if len({len(column) for column in columns.values()}) > 1:
         lengths = ", ".join(f"{len(column):,} {name}" for name, column in columns.items())
         raise StreamError(f"there are {lengths}; pass columns of the same length")
-    fingerprints = _fingerprints(columns["members"], seed)
+    fingerprints = fingerprints_of_column(columns["members"], seed)
     return Batch(
         np.ones(len(fingerprints), np.int64),
         _ids(columns["ids"]),
@@ -86,7 +86,7 @@ def _ids(column: Any) -> Ragged:
     return Ragged.of_bytes(_convert_each(encode_id, column))
 
 
-def _fingerprints(column: Any, seed: int) -> Words:
+def fingerprints_of_column(column: Any, seed: int) -> Words:
     if not _fits_int64(column):
         return fingerprints_of(_convert_each(partial(encode_value, role="member"), column), seed)
     fingerprints = np.empty(len(column), np.uint64)

@@ -13,6 +13,7 @@ from algorithms.arrays.serial import expect, expect_array
 
 MAX_SET_SIZE = 1_000_000
 MAX_ID_BYTES = 256
+CHARGED_ROW_BYTES = 48
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,14 @@ class Sets:
     def nbytes(self) -> int:
         return self.counts.nbytes + self.sizes.nbytes + self.ids.nbytes + self.elements.nbytes
 
+    @property
+    def charged_bytes(self) -> Ints:
+        """Return what each row counts for in a budget of bytes.
+
+        Every id counts for the same, or else replacing an id would make room for other sets.
+        """
+        return CHARGED_ROW_BYTES + 8 * self.elements.lengths
+
     def id(self, row: int) -> str:
         return self.ids[row].tobytes().decode(errors="replace")
 
@@ -114,6 +123,26 @@ class Sets:
     def distinct(self) -> "Sets":
         """Return one row of each group of rows that share an id and contents."""
         return self.take(np.unique(self.keys(), return_index=True)[1])
+
+    def one_of_each_content(self, digests: Words) -> tuple[Ints, Ints]:
+        """Among rows with equal contents, find the one whose id sorts first.
+
+        Return those rows in the order of their `digests`, and the count of each one's id and
+        contents.
+        """
+        order = np.argsort(digests)
+        is_first = np.ones(len(order) + 1, bool)
+        is_first[1:-1] = digests[order[1:]] != digests[order[:-1]]
+        rows, shared = order[is_first[:-1]], ~(is_first[:-1] & is_first[1:])
+        counts = self.counts[rows]
+        if shared.any():
+            copies, groups = order[shared], np.cumsum(is_first[:-1])[shared] - 1
+            ranks, lowest = self.take(copies, most=0).id_ranks(), np.full(len(rows), len(order))
+            np.minimum.at(lowest, groups, ranks)
+            wins = ranks == lowest[groups]
+            rows[groups[wins]], counts[groups] = copies[wins], 0
+            np.add.at(counts, groups[wins], self.counts[copies[wins]])
+        return rows, counts
 
     def netted(self) -> "Sets":
         """Sum the counts of rows that share an id and contents, and drop those whose sum is 0."""

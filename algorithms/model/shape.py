@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.model.window import MAX_STEPS, Window
 
 DEFAULT_PAIRS = 250_000
+DEFAULT_CANDIDATE_BYTES = 16 * 2**20
 SAMPLING_FAILURE = 1e-6
 """An estimate, or a bound made from one, is wrong with at most this probability."""
 ASSUMED_SET_COUNT = 2**32
@@ -46,6 +47,8 @@ class KernelShape:
     capacity: int | None
     """If this is given, it overrides the default of `kept_sets` or `kept_pairs`."""
     seed: int
+    candidate_bytes: int | None = None
+    """If this is given, it overrides the default of `byte_budget`."""
     last_event_wins: bool = False
     """If this is true, a pair of the `sample` kernel is live if its last event was an insert."""
     keyed_rows: bool = False
@@ -59,7 +62,7 @@ class KernelShape:
         fields: dict[str, Any] = {
             name: int(value) if type(value) is bool else value
             for name, value in state.items()
-            if name != "objective"
+            if name not in ("objective", "byte_budget")
         }
         fields.update(kernel=str(fields["kernel"]), deletes=bool(fields["deletes"]))
         if window := fields.get("window"):
@@ -69,13 +72,25 @@ class KernelShape:
             )
         return cls(**fields)
 
+    @classmethod
+    def stored_as(cls, state: Any) -> Self:
+        """Read a stored shape, with the byte budget that it had. Before format 5 there was none."""
+        shape = cls.from_state(state)
+        return shape.with_byte_budget(expect_count(state.get("byte_budget", 0), most=2**40 - 1))
+
+    def with_byte_budget(self, budget: int) -> Self:
+        """Return a shape that keeps as many sets, and has this `byte_budget` if it can have one."""
+        if self.kernel != "largest" or budget == self.byte_budget:
+            return self
+        return replace(self, capacity=self.kept_sets, candidate_bytes=budget or None)
+
     def __post_init__(self) -> None:
         for name, value in self._checked_fields():
             object.__setattr__(self, name, value)
 
     def _checked_fields(self) -> Iterator[tuple[str, object]]:
         """Yield each field that is set, as the plain Python value that can be stored."""
-        for name in "k", "max_set_size", "max_multiplicity", "capacity":
+        for name in "k", "max_set_size", "max_multiplicity", "capacity", "candidate_bytes":
             value = getattr(self, name)
             if value is not None or name == "k":
                 yield name, positive_count(name, value)
@@ -114,6 +129,14 @@ class KernelShape:
     def kept_sets(self) -> int:
         """Return how many of the largest sets the `largest` kernel must be able to recover."""
         return self.capacity or self.guaranteed_capacity or max(1024, 20 * self.k)
+
+    @property
+    def byte_budget(self) -> int:
+        """Return how many bytes of whole sets `largest` keeps, or 0 for the paper's rule alone."""
+        if self.kernel != "largest":
+            return 0
+        sized_by_sets = self.capacity or self.max_multiplicity
+        return self.candidate_bytes or (0 if sized_by_sets else DEFAULT_CANDIDATE_BYTES)
 
     @property
     def kept_pairs(self) -> int:

@@ -46,9 +46,14 @@ class _SetColumns(NamedTuple):
     elements: Rows
 
 
+def widths_of(sets: Sets) -> Ints:
+    """Return how many words each set's cell has."""
+    return HEADER + sets.elements.lengths + (sets.ids.lengths + 7) // 8
+
+
 def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
     """Return a cell for each set, arranged by `order`, which is a permutation of the rows."""
-    widths = HEADER + sets.elements.lengths + (sets.ids.lengths + 7) // 8
+    widths = widths_of(sets)
     offsets = offsets_of(widths[order])
     cells, starts = np.empty(offsets[-1], np.uint64), np.empty_like(order)
     starts[order] = offsets[:-1]  # Scattered writes cost less than scattered reads.
@@ -79,6 +84,15 @@ def _split_shape(shape: Word) -> tuple[Word, Word, Word]:
 
 
 _split_shape_inlined = inlined(_split_shape)
+
+
+@inlined
+def width_for_shape(shape: Word) -> Int:
+    """Return how many words a cell with this shape word has, or 0 if no set has this shape."""
+    size, stored, id_bytes = _split_shape_inlined(shape)
+    if not u64(0) < stored <= size <= u64(MAX_SET_SIZE):
+        return 0
+    return HEADER + i64(stored) + (i64(id_bytes) + 7) // 8
 
 
 @inlined
@@ -130,12 +144,10 @@ def decode_single(cell: Words, out: Words, scratch: Bytes) -> Bool:
     for at in range(len(cell)):
         out[at] = cell[at]
     scale(out[KEY:HEADER], inverse)
+    if not 0 < width_for_shape(out[SHAPE]) <= len(out):
+        return False
     size, stored, id_bytes = _split_shape_inlined(out[SHAPE])
     end = HEADER + i64(stored)
-    if not u64(0) < stored <= size <= u64(MAX_SET_SIZE) or end + (i64(id_bytes) + 7) // 8 > len(
-        out
-    ):
-        return False
     scale(out[HEADER:], inverse)
     _read_id(out[end:], scratch[: i64(id_bytes)])
     return hash_bytes(scratch, 0, i64(id_bytes), digest(out[HEADER:end], size)) == out[KEY]

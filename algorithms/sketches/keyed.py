@@ -97,6 +97,12 @@ class KeyedCells:
         room = min(most, int(self.room * _GROWTH) + extra)
         self._rebuild(*self.items(), room, self.width)
 
+    def shrink(self) -> None:
+        """Give back the room of the rows that sum to zero, if they are most of the table."""
+        keys, cells = self.items()
+        if 2 * len(keys) < self.room:
+            self._rebuild(keys, cells, len(keys) + 1, self.width)
+
     def _rebuild(self, keys: Words, cells: Words, room: int, width: int) -> None:
         table = _empty_table(room, width)
         table.keys[: len(keys)] = keys

@@ -51,6 +51,9 @@ class Lookalikes:
     def merge(self, other: "Lookalikes") -> None:
         self._sums.add_all(*other._sums.items())
 
+    def shrink(self) -> None:
+        self._sums.shrink()
+
     def cancelled_sets(self, candidates: Sets) -> tuple[Ints, int]:
         """Find the sets that the delete of a lookalike may have cancelled, outside `candidates`.
 

@@ -1,7 +1,7 @@
 """A sparse recovery sketch takes any number of sets, and gives them back once few are left.
 
 The sets are stored plainly, one row each, until a sketch of them would be smaller. The sketch is an
-invertible Bloom lookup table. Each set is added to one cell in each of the table's four parts, and
+invertible Bloom lookup table. Each set is added to one cell in each of the table's parts, and
 decoding peels off sets that are alone in a cell until none is left. Both forms are linear, and both
 decode exactly when at most `capacity` distinct sets have a count other than zero. So the result
 depends only on the live sets.
@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.compiled import (
+    Bool,
     Bytes,
     Flags,
     Int,
@@ -20,6 +21,7 @@ from algorithms.arrays.compiled import (
     Word,
     Words,
     compiled,
+    compiled_without_gil,
     i64,
     inlined,
     prefetch,
@@ -28,43 +30,71 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect, expect_array
-from algorithms.sketches.cells import COUNT, HEADER, ID_SCRATCH, KEY, decode_single, decode_singles
-from algorithms.sketches.field import add_into, invert, is_zero, multiply, subtract, to_signed_array
+from algorithms.sketches.cells import COUNT, HEADER, ID_SCRATCH, KEY, decode_single
+from algorithms.sketches.chunks import decode_chunk
+from algorithms.sketches.field import (
+    add_into,
+    invert,
+    is_zero,
+    multiply,
+    scale,
+    subtract,
+    to_signed_array,
+)
 from algorithms.sketches.keyed import KeyedCells
 
 PEELING_FAILURE = 1e-4
 """A table that is filled to its capacity fails to decode with at most this probability."""
-_PARTS = 4
-_PREFETCH_AHEAD = 4
+_CELLS_PER_SET = {3: 1.222, 4: 1.295}
+_LEAST_FOR_THREE_PARTS = 100_000
+_PREFETCH_AHEAD = 8
 """A set's cells are prefetched this many sets before they are needed."""
+_SAMPLED_CELLS = 512
 _STUCK, _OVERFULL = -1, -2
 
 
-def table_cells(capacity: int) -> int:
+def part_count(capacity: int, chunked: bool) -> int:
+    """Return into how many cells each set goes. Three are too few for a small table."""
+    return 3 if chunked and capacity >= _LEAST_FOR_THREE_PARTS else 4
+
+
+def table_cells(capacity: int, chunked: bool = False) -> int:
     """Return how many cells a table needs to decode `capacity` sets.
 
-    Decoding can fail in two ways. Peeling with four parts needs 1.295 cells for each set, plus a
-    margin whose share shrinks as the table grows. Small tables fail mostly because two sets collide
-    in all four cells.
+    Decoding can fail in two ways. Peeling needs a fixed number of cells for each set, plus a margin
+    whose share shrinks as the table grows. Small tables fail mostly because two sets collide in all
+    their cells.
     """
-    for_peeling = (1.295 * capacity + 4.5 * math.sqrt(capacity)) / _PARTS
-    for_collisions = (capacity**2 / PEELING_FAILURE) ** (1 / _PARTS)
-    return _PARTS * math.ceil(max(for_peeling, for_collisions))
+    parts = part_count(capacity, chunked)
+    for_peeling = (_CELLS_PER_SET[parts] * capacity + 4.5 * math.sqrt(capacity)) / parts
+    for_collisions = (capacity**2 / PEELING_FAILURE) ** (1 / parts)
+    return parts * math.ceil(max(for_peeling, for_collisions))
+
+
+def _empty_table(cell_count: int, width: int) -> Words:
+    """Return a table that starts at a pair of cache lines, which processors load together."""
+    words = np.zeros(cell_count * width + 16, np.uint64)
+    start = -words.ctypes.data % 128 // 8
+    return words[start : start - 16].reshape(cell_count, width)
 
 
 class SparseRecovery:
     """This sketch sums packed sets, and recovers them while at most `capacity` are left."""
 
-    def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
-        self._cell_count = table_cells(capacity)
+    def __init__(self, capacity: int, chunked: bool = False) -> None:
+        """If `chunked` is true, what this class calls sets are the chunks of `chunks.py`."""
+        self._capacity, self._chunked = capacity, chunked
+        self._parts, self._cell_count = (
+            part_count(capacity, chunked),
+            table_cells(capacity, chunked),
+        )
         self._store: KeyedCells | Words = KeyedCells(HEADER)
         """This holds a plain row for each set at first, and the invertible table after
         conversion."""
 
     @classmethod
-    def from_state(cls, capacity: int, state: Any) -> Self:
-        restored = cls(capacity)
+    def from_state(cls, capacity: int, state: Any, chunked: bool = False) -> Self:
+        restored = cls(capacity, chunked)
         if "table" in state:
             restored._store = expect_array(state["table"], np.uint64, (restored._cell_count, None))
             expect(restored._store.shape[1] >= HEADER, "table width")
@@ -78,12 +108,24 @@ class SparseRecovery:
 
     @property
     def overfull(self) -> bool:
-        """Tell whether the table has no empty cell, which shows that it is over its capacity.
+        """Tell whether the table is so full that it must be over its capacity.
 
-        This quick test may miss an overfull sketch. A table within its capacity has many empty
-        cells.
+        This quick test may miss an overfull sketch. In a table within its capacity, at least one
+        cell in 22 is empty on average.
         """
-        return not isinstance(self._store, KeyedCells) and not _has_empty_cell(self._store)
+        return not isinstance(self._store, KeyedCells) and not _empty_share(self._store)
+
+    @property
+    def mostly_empty(self) -> bool:
+        """Tell whether the sketch appears to hold less than half its capacity."""
+        if isinstance(self._store, KeyedCells):
+            return 2 * len(self._store.items()[0]) < self._capacity
+        return _empty_share(self._store) > 0.33
+
+    @property
+    def is_empty(self) -> bool:
+        """Tell whether the sketch is in its plain form, and holds nothing."""
+        return isinstance(self._store, KeyedCells) and not len(self._store.items()[0])
 
     @property
     def nbytes(self) -> int:
@@ -99,7 +141,9 @@ class SparseRecovery:
             start = store.add(keys, cells, start, end, width, most=break_even)
             if start == end:
                 return
-        _add_to_cells(self._ensure_table(width), keys, cells.data, cells.offsets, start, end)
+        _add_to_cells(
+            self._ensure_table(width), self._parts, keys, cells.data, cells.offsets, start, end
+        )
 
     def merge(self, other: "SparseRecovery") -> None:
         """Add the other sketch's sets to this sketch. Both must have the same capacity."""
@@ -118,18 +162,34 @@ class SparseRecovery:
         store = self._store
         if isinstance(store, KeyedCells):
             _, cells = store.items()
-            return (decode_singles(cells) if len(cells) <= self._capacity else None), False
+            if len(cells) > self._capacity:
+                return None, False
+            out = np.empty_like(cells)
+            found = _decode_rows(cells, out, self._chunked, np.empty(ID_SCRATCH, np.uint8))
+            return Ragged.of_matrix(out[:found]), False
         if self.overfull:
             return None, False
         out = np.empty((self._capacity + 1, store.shape[1]), np.uint64)
         table, changed = np.empty_like(store), np.empty(len(store), bool)
-        found = _peel(store, out, table, changed, np.empty(ID_SCRATCH, np.uint8))
+        found = _peel(
+            store, self._parts, out, table, changed, self._chunked, np.empty(ID_SCRATCH, np.uint8)
+        )
         if found >= 0:
             return Ragged.of_matrix(out[:found]), False
         counts = to_signed_array(store[:, COUNT])
         # Deletes without an insert lower the counts, and make an overfull table look half empty.
-        within_capacity = counts.min() >= 0 and counts.sum() <= _PARTS * self._capacity
+        within_capacity = counts.min() >= 0 and counts.sum() <= self._parts * self._capacity
         return None, bool(found == _STUCK and within_capacity)
+
+    def shrink(self) -> None:
+        """Give back the memory that deletes have freed. This does not change the contents."""
+        if isinstance(self._store, KeyedCells):
+            self._store.shrink()
+        elif self.mostly_empty and (rows := self.recover()[0]) is not None:
+            cells = rows.data.reshape(-1, self._store.shape[1])
+            keys, self._store = cells[:, KEY].copy(), KeyedCells(HEADER)
+            _multiply_by_counts(cells)
+            self._store.add_all(keys, cells)
 
     def _ensure_table(self, width: int) -> Words:
         """Convert the store to a table at least `width` words wide, if need be, and return it."""
@@ -137,8 +197,8 @@ class SparseRecovery:
         if isinstance(store, KeyedCells):
             keys, cells = store.items()
             rows = Ragged.of_matrix(cells)
-            store = np.zeros((self._cell_count, max(width, store.width)), np.uint64)
-            _add_to_cells(store, keys, rows.data, rows.offsets, 0, len(keys))
+            store = _empty_table(self._cell_count, max(width, store.width))
+            _add_to_cells(store, self._parts, keys, rows.data, rows.offsets, 0, len(keys))
         elif store.shape[1] < width:
             store = np.pad(store, ((0, 0), (0, width - store.shape[1])))
         self._store = store
@@ -146,9 +206,8 @@ class SparseRecovery:
 
 
 @inlined
-def _cell_index(key: Word, part: Int, cell_count: Int) -> Int:
+def _cell_index(key: Word, part: Int, part_length: Int) -> Int:
     """Return the table row of the key's cell in that part."""
-    part_length = cell_count // _PARTS
     return part * part_length + i64(
         (mix(key + u64(part + 1) * GOLDEN) >> u64(32)) * u64(part_length) >> u64(32)
     )
@@ -156,18 +215,17 @@ def _cell_index(key: Word, part: Int, cell_count: Int) -> Int:
 
 @compiled
 def _add_to_cells(
-    table: Words, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int
+    table: Words, parts: Int, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int
 ) -> None:
     """Add each packed set from `start` to `end` to its cell in every part of the table."""
+    part_length, width = len(table) // parts, table.shape[1]
     for row in range(start, end):
-        cell = cells[offsets[row] : offsets[row + 1]]
-        for part in range(_PARTS):
-            upcoming = table[
-                _cell_index(keys[min(row + _PREFETCH_AHEAD, end - 1)], part, len(table))
-            ]
-            for at in range(0, min(len(upcoming), 32) + 7, 8):
-                prefetch(upcoming, at)
-            add_into(table[_cell_index(keys[row], part, len(table))], cell)
+        cell, ahead = cells[offsets[row] : offsets[row + 1]], min(row + _PREFETCH_AHEAD, end - 1)
+        for part in range(parts):
+            upcoming = _cell_index(keys[ahead], part, part_length) * width
+            for at in range(0, min(width, 32), 8):
+                prefetch(table, upcoming + at)
+            add_into(table[_cell_index(keys[row], part, part_length)], cell)
 
 
 @compiled
@@ -177,32 +235,63 @@ def _add_table(table: Words, other: Words) -> None:
 
 
 @compiled
-def _has_empty_cell(table: Words) -> bool:
-    for row in range(len(table)):  # noqa: SIM110
-        if not table[row, KEY]:
-            return True
-    return False
+def _empty_share(table: Words) -> float:
+    """Return the share of empty cells among the first few."""
+    rows, empty = min(len(table), _SAMPLED_CELLS), 0
+    for row in range(rows):
+        empty += not table[row, KEY]
+    return empty / rows
+
+
+@compiled
+def _multiply_by_counts(cells: Words) -> None:
+    """Undo the division that decoding has made."""
+    for row in range(len(cells)):
+        scale(cells[row][KEY:], cells[row, COUNT])
 
 
 @inlined
-def _could_be_alone(table: Words, row: Int) -> bool:
+def _decode(cell: Words, out: Words, chunked: Bool, scratch: Bytes) -> Bool:
+    return decode_chunk(cell, out) if chunked else decode_single(cell, out, scratch)
+
+
+@compiled
+def _decode_rows(cells: Words, out: Words, chunked: Bool, scratch: Bytes) -> Int:
+    found = 0
+    for row in range(len(cells)):
+        found += _decode(cells[row], out[found], chunked, scratch)
+    return found
+
+
+@inlined
+def _could_be_alone(table: Words, parts: Int, row: Int) -> bool:
     """Test cheaply whether the cell may hold a single set: that set's key must map to this cell."""
     key = multiply(table[row, KEY], invert(table[row, COUNT]))
-    return bool(_cell_index(key, row // (len(table) // _PARTS), len(table)) == row)
+    part_length = len(table) // parts
+    return bool(_cell_index(key, row // part_length, part_length) == row)
 
 
 @inlined
-def _remove(table: Words, row: Int, key: Word, changed: Flags) -> None:
+def _remove(table: Words, parts: Int, row: Int, key: Word, changed: Flags) -> None:
     """Subtract the set that is alone in `row` from all its cells, and flag them as changed."""
-    for step in range(1, _PARTS + 1):  # The others subtract `row`, so it is cleared last.
-        place = _cell_index(key, (row // (len(table) // _PARTS) + step) % _PARTS, len(table))
+    part_length = len(table) // parts
+    for step in range(1, parts + 1):  # The others subtract `row`, so it is cleared last.
+        place = _cell_index(key, (row // part_length + step) % parts, part_length)
         changed[place] = True
         for at in range(table.shape[1]):
             table[place, at] = subtract(table[place, at], table[row, at])
 
 
-@compiled
-def _peel(source: Words, out: Words, table: Words, changed: Flags, scratch: Bytes) -> Int:
+@compiled_without_gil
+def _peel(
+    source: Words,
+    parts: Int,
+    out: Words,
+    table: Words,
+    changed: Flags,
+    chunked: Bool,
+    scratch: Bytes,
+) -> Int:
     """Copy `source` to `table`, and decode the copy into `out`.
 
     Return the number of sets, or _OVERFULL if they fill `out`, or _STUCK if some cannot be peeled.
@@ -218,10 +307,10 @@ def _peel(source: Words, out: Words, table: Words, changed: Flags, scratch: Byte
             worth_trying, changed[row] = changed[row], False
             if (
                 worth_trying
-                and _could_be_alone(table, row)
-                and decode_single(table[row], out[found], scratch)
+                and _could_be_alone(table, parts, row)
+                and _decode(table[row], out[found], chunked, scratch)
             ):
-                _remove(table, row, out[found, KEY], changed)
+                _remove(table, parts, row, out[found, KEY], changed)
                 found += 1
                 if found == len(out):
                     return _OVERFULL

@@ -79,14 +79,14 @@ class Tally:
         labels, cells = self._cells.items()
         return labels.copy(), to_signed_array(cells[:, 0])
 
-    def sizes_without(self, sets: Sets) -> tuple[Words, Ints]:
+    def sizes_without(self, sets: Sets, keys: Words) -> tuple[Words, Ints]:
         """Return the sizes and counts that would be left if `sets` were taken out.
 
         The tally's labels must be sizes. The tally does not change.
         """
         rest = Tally()
         rest.merge(self)
-        rest.add_sizes(sets.with_counts(-sets.counts), sets.keys())
+        rest.add_sizes(sets.with_counts(-sets.counts), keys)
         return rest.items()
 
 

@@ -17,9 +17,9 @@ from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
 
-_GROUP_READS = 16
+_GROUP_READS = 32
 _GROUP_BYTES = 4 * 2**20
-_MOST_GROUPS = 24
+_MOST_GROUPS = 8
 """While the stage commits, reading goes on until this many groups wait."""
 _IDLE_SECONDS = 0.02
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 8

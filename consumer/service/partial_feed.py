@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
+from algorithms.kernels.conversion import merged
 from algorithms.model.batch import Batch
 from consumer.errors import Failure, StopAfterSaving
 from consumer.job_config import JobConfig
@@ -84,5 +85,5 @@ class PartialFeed:
                     f"{partition}, but the job has reached {reached.get(partition, 0)}, so the "
                     f"workers' offsets were changed or partial kernels were lost; {RESET_ADVICE}"
                 )
-        job.kernel.merge(partial.kernel)
+        job.kernel = merged(job.kernel, partial.kernel)
         job.progress = job.progress.followed_by(covered)

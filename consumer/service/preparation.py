@@ -53,7 +53,8 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
 
 def warm_up(config: JobConfig) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
-    toy = replace(config, spec=replace(config.spec, capacity=1))
+    budget = 1024 if config.shape.byte_budget else None
+    toy = replace(config, spec=replace(config.spec, capacity=1, candidate_bytes=budget))
     event = {"op": "insert", "time": 0}
     values = [msgpack.packb(event | {"id": n, "elements": [n]}) for n in range(6000)]
     kernel, decoder = toy.new_kernel(), toy.new_standard_decoder(times=TimeReader())

@@ -13,6 +13,11 @@ from consumer.stages.base import Stage
 from consumer.state import checkpoint
 from consumer.state.checkpoint import Checkpoint, CheckpointStore, JobIdentity, Progress
 
+_KEEPS_BUDGET = (
+    "the stored kernel was made with another --candidate-bytes, or before that setting, and "
+    "cannot be converted; it goes on as it was"
+)
+
 
 class StateManager:
     """A state manager keeps the checkpoint and the stage's storage consistent.
@@ -38,7 +43,9 @@ class StateManager:
             stored = None if data is None else checkpoint.decode(data, self._identity, kernel)
             del data
         self._store.claim()
-        job = JobState(kernel)
+        job = JobState((stored and stored.kernel) or kernel)
+        if job.kernel.shape.byte_budget != kernel.shape.byte_budget:
+            log.info(_KEEPS_BUDGET)
         if stored:
             job.progress, self.sequence = stored.progress, stored.sequence
             self.was_reset = stored.kernel is None

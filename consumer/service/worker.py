@@ -9,7 +9,9 @@ import threading
 import uuid
 from contextlib import ExitStack, suppress
 
-from consumer.errors import Fenced, Stopped
+from algorithms.errors import StateError
+from algorithms.model.shape import KernelShape
+from consumer.errors import Fenced, Refused, Stopped
 from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.history import last_records
@@ -20,10 +22,10 @@ from consumer.logs import log
 from consumer.service import preparation
 from consumer.service.recovery import record_client_replacement
 from consumer.service.status import Status
-from consumer.service.worker_offsets import WorkerOffsets
+from consumer.service.worker_offsets import WorkerOffsets, read_job_checkpoint
 from consumer.service.worker_session import WorkerSession
 from consumer.settings.catalogue import Settings
-from consumer.state import partials
+from consumer.state import checkpoint, partials
 
 _TRANSACTION_SECONDS = 15
 """A dead worker's open transaction holds up the job, and its successors, for this long."""
@@ -50,7 +52,7 @@ class Worker:
             cluster.connect()
             topic = preparation.wait_for_input(cluster, self.status, self._config)
             names = preparation.create_topics(cluster, publishes=False, stores=False, combines=True)
-            self._require_same_settings()
+            self._match_earlier_output()
             preparation.warm_up(self._config)
             with TopicWatcher(cluster, topic) as watcher:
                 ends = watcher.ends if cluster.settings.until_end else None
@@ -86,14 +88,26 @@ class Worker:
         resources.callback(transactions.close)
         return transactions
 
-    def _require_same_settings(self) -> None:
+    def _match_earlier_output(self) -> None:
         """Raise BadInput if the last partial kernel was made with other settings.
 
-        A single partial kernel of another shape would stop the job.
+        A single partial kernel of another shape would stop the job. Unless a budget of bytes is
+        given, the worker takes that of the job's state, which may be from before there was one.
         """
-        cluster = self._cluster
+        cluster, config = self._cluster, self._config
         topic = topics.require(cluster, cluster.settings.resource_name("partials"), "start again")
         with explaining_state_errors(f"the other workers' output in {topic.name}"):
-            for record in last_records(cluster, topic, topics.ends(cluster, topic)).values():
-                if shape := partials.shape_of(record):
-                    self._config.new_kernel().require_compatible_shape(shape)
+            last = last_records(cluster, topic, topics.ends(cluster, topic)).get(0)
+            shape = self._shape_of_job() if last is None else partials.shape_of(last)
+            if shape and config.spec.deletes and not config.spec.candidate_bytes:
+                self._config = config.with_byte_budget(shape.byte_budget)
+            if shape and last is not None:
+                self._config.new_kernel().require_compatible_shape(shape)
+
+    def _shape_of_job(self) -> KernelShape | None:
+        try:
+            data = read_job_checkpoint(self._cluster)
+            return None if data is None else checkpoint.shape_in(data)
+        except (Refused, StateError) as error:
+            log.info("cannot compare the settings with those of the job: %s", error)
+            return None

@@ -21,6 +21,15 @@ from consumer.state.directory_store import DirectoryStore
 from consumer.state.topic_store import read_checkpoint
 
 
+def read_job_checkpoint(cluster: Cluster) -> bytes | bytearray | None:
+    """Return the job's checkpoint, if there is one. Raises Refused if a worker may not read it."""
+    settings = cluster.settings
+    if settings.state_dir:
+        return DirectoryStore(settings.state_dir, settings.job_name).load()
+    topic = topics.find(cluster, settings.resource_name("state"))
+    return read_checkpoint(cluster, topic)[0] if topic else None
+
+
 class WorkerOffsets:
     """This class recovers the workers' offsets from the job's state and the partial kernels.
 
@@ -59,12 +68,7 @@ class WorkerOffsets:
         return Progress()
 
     def _from_checkpoint(self) -> Progress | None:
-        settings = self._settings
-        data: bytes | bytearray | None = None
-        if settings.state_dir:
-            data = DirectoryStore(settings.state_dir, settings.job_name).load()
-        elif topic := topics.find(self._cluster, settings.resource_name("state")):
-            data, _ = read_checkpoint(self._cluster, topic)
+        data = read_job_checkpoint(self._cluster)
         return None if data is None else progress_of(data)
 
     def _from_snapshot(self) -> Progress | None:

@@ -104,9 +104,18 @@ class Settings:
         None,
         _COUNT,
         "N",
-        "How many of the largest sets the kernel must be able to recover. For the sample kernel, "
-        "the most pairs in the sample, below which the answer is exact.",
+        "How many of the largest sets the kernel must be able to recover. Giving it selects the "
+        "paper's rule alone. For the sample kernel, the most pairs in the sample, below which the "
+        "answer is exact.",
         "max(1024, 20k) sets, or 250,000 pairs",
+    )
+    candidate_bytes: int | None = _setting(
+        None,
+        values.size,
+        "SIZE",
+        "The largest kernel keeps every set while they fit in this, and varied candidates beyond "
+        "that. Its state can reach several times this size.",
+        "16MiB, or none with --capacity or --max-multiplicity",
     )
     seed: int = _setting(2021, click.IntRange(0, 2**64 - 1), "N", "The seed of every hash.")
     solve_time: float = _setting(
@@ -344,7 +353,10 @@ class Groups:
     """Each group lists settings that commands take together, in the order that the help shows."""
 
     BROKER = "bootstrap_servers oauth_token_provider input_topic"
-    KERNEL = "k objective kernel stream epsilon max_set_size max_multiplicity capacity seed"
+    KERNEL = (
+        "k objective kernel stream epsilon max_set_size max_multiplicity capacity candidate_bytes "
+        "seed"
+    )
     EVENTS = "op_field id_field elements_field insert_op delete_op where"
     TOPIC = "envelope schema_registry_url schema_registry_option"
     TIMES = "time_field time_format"

@@ -8,6 +8,8 @@ from algorithms.arrays import serial
 from algorithms.arrays.serial import expect, expect_count
 from algorithms.errors import Parameter, StateMismatchError
 from algorithms.kernels import Kernel
+from algorithms.kernels.conversion import restored
+from algorithms.model.shape import KernelShape
 from consumer.events.causes import Causes, causes_from_state, merge_causes
 
 
@@ -137,7 +139,7 @@ def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
 
 
 def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Checkpoint:
-    """Load a checkpoint into the empty `kernel`, and return the checkpoint.
+    """Load a checkpoint into the empty `kernel`, or into one of the budget that it must keep.
 
     This raises StateError if the data is damaged or was stored with other settings.
     """
@@ -147,7 +149,8 @@ def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Ch
         if tree["kernel"] is None:
             return Checkpoint(kernel=None, progress=progress, sequence=sequence)
         require_identity(tree["identity"], identity)
-        kernel.load(tree["kernel"])
+        # A combined job must keep the budget that its workers have.
+        kernel = restored(kernel, tree["kernel"], convert=not identity.combined)
     return Checkpoint(kernel=kernel, progress=progress, sequence=sequence)
 
 
@@ -156,6 +159,13 @@ def progress_of(data: bytes | bytearray) -> Progress:
     tree = serial.decode(data)
     with serial.reporting_damage():
         return Progress.from_state(tree["progress"])
+
+
+def shape_in(data: bytes | bytearray) -> KernelShape | None:
+    """Return the shape of a checkpoint's kernel, or None after a reset."""
+    tree = serial.decode(data)
+    with serial.reporting_damage():
+        return KernelShape.stored_as(tree["kernel"]["spec"]) if tree["kernel"] else None
 
 
 def require_identity(stored: dict[str, Any], identity: JobIdentity) -> None:

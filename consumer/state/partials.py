@@ -9,6 +9,7 @@ from typing import Any
 from algorithms.arrays import serial
 from algorithms.errors import StateError
 from algorithms.kernels import Kernel
+from algorithms.kernels.conversion import restored
 from algorithms.model.shape import KernelShape
 from consumer.state.checkpoint import Progress, offsets_from_state
 from consumer.state.topic_store import chunks
@@ -42,17 +43,17 @@ def shape_of(message: Any) -> KernelShape | None:
     """Return the kernel settings in a chunk's headers, or None if it carries none."""
     text = dict(message.headers() or ()).get("spec")
     with serial.reporting_damage():
-        return KernelShape.from_state(json.loads(text)) if text else None
+        return KernelShape.stored_as(json.loads(text)) if text else None
 
 
 def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:
-    """Load a partial kernel into the empty `kernel`, and return the partial kernel.
+    """Load a partial kernel into the empty `kernel`, or into one of the budget that it has.
 
     This raises StateError if the data is damaged or was made with other settings.
     """
     tree = serial.decode(data)
     with serial.reporting_damage():
-        kernel.load(tree["kernel"])
+        kernel = restored(kernel, tree["kernel"], convert=False)
         starts, progress = offsets_from_state(tree["starts"]), Progress.from_state(tree["progress"])
         serial.expect(starts.keys() == progress.offsets.keys(), "offsets")
     return PartialKernel(kernel, starts, progress)

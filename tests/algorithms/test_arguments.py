@@ -135,7 +135,7 @@ def test_a_float_for_the_seed_and_none_for_deletes_keep_their_meaning(seed):
 
 
 def test_stored_state_opens_with_true_for_a_number_and_a_float_for_its_seed():
-    state = serial.decode(SetStream(Spec(k=1)).to_bytes())
+    state = serial.decode(SetStream(Spec(k=1, capacity=1024)).to_bytes())
     state["spec"] = asdict(Spec()) | {"k": True, "deletes": 1, "seed": 7.0}
     state["seed_fingerprint"] = int(salt_of(7.0))
     spec = SetStream.from_bytes(b"".join(serial.encode(state))).spec

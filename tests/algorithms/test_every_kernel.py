@@ -92,7 +92,7 @@ def test_largest_meets_its_factor_when_r_near_copies_crowd_out_the_optimum(delet
 @pytest.mark.parametrize(("name", "deletes"), [k for k in KINDS if k[0] != "exact"])
 @both_objectives
 def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes, objective):
-    spec = Spec(k=2, objective=objective, kernel=name, deletes=deletes, epsilon=0.5)
+    spec = Spec(k=2, objective=objective, kernel=name, deletes=deletes, epsilon=0.5, capacity=9)
     for seed in range(3):
         live = oracle.random_sets(seed, 7, 30_000, 12_000, smallest=6000)
         solution = solve(kernel_of(replace(spec, seed=seed), events_of(live)))

@@ -38,7 +38,7 @@ def test_new_state_has_a_version_that_the_first_release_refuses():
 @pytest.mark.parametrize("gone", [WIDE, SAMPLED, WIDE | SAMPLED], ids=["wide", "sampled", "both"])
 @pytest.mark.parametrize("kernel", ["largest", "all"])
 def test_deletes_cancel_inserts_across_formats_whichever_takes_in_the_other(kernel, gone):
-    spec = Spec(k=2, kernel=kernel, epsilon=0.9)
+    spec = Spec(k=2, kernel=kernel, epsilon=0.9, capacity=1024)
     for old, new in ((UNCOMPACTED | gone, {}), ({}, gone)), (({}, gone), (UNCOMPACTED | gone, {})):
         for order in 1, -1:
             streams = reopened_from_format_1(stream_of(spec, *old)), stream_of(spec, *new)

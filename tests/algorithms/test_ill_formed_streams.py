@@ -42,6 +42,8 @@ def draw_case(seed, name, deletes, fault, objective="coverage"):
     sizing = {"capacity": draw.choice([1, 2])}
     if seed % 2:  # Declaring r brings the guarantee of `largest`, and it may be declared too low.
         sizing = {"max_multiplicity": draw.choice([1, r])}
+    if seed % 3 == 0 and d <= 2:  # Larger sets would be sampled within so small a budget.
+        sizing["candidate_bytes"] = draw.choice([60, 300, 1000])
     options = {"objective": objective, "kernel": name, "deletes": deletes, "max_set_size": d}
     return Spec(k=k, epsilon=draw.choice([0.5, 0.9]), seed=seed, **options, **sizing), events
 
@@ -143,7 +145,7 @@ def test_the_guarantee_goes_when_stray_deletes_use_up_the_capacity():
 @pytest.mark.parametrize("copies", [1, 2])
 def test_a_delete_that_differs_only_beyond_the_sample_does_not_hide_its_set(copies):
     for seed in range(10):
-        stream = SetStream(Spec(k=1, epsilon=0.9, seed=seed))
+        stream = SetStream(Spec(k=1, epsilon=0.9, capacity=8, seed=seed))
         stream.insert("a", range(3000))
         for number in range(copies):
             stream.delete("a", [*range(2999), f"other{number}"])
@@ -158,7 +160,7 @@ def test_a_delete_that_differs_only_beyond_the_sample_does_not_hide_its_set(copi
 
 def test_two_stray_deletes_with_one_sample_are_no_live_set():
     for seed in range(10):
-        stream = SetStream(Spec(k=1, epsilon=0.9, seed=seed))
+        stream = SetStream(Spec(k=1, epsilon=0.9, capacity=8, seed=seed))
         for last in "one", "other":
             stream.delete("a", [*range(2999), last])
         assert stream.solve().live_sets == 0

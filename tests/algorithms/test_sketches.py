@@ -7,6 +7,8 @@ import pytest
 
 from algorithms import Spec
 from algorithms.arrays.hashing import salt_of
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.sorting import sorted_distinct
 from algorithms.model.batch import Batch, make_event
 from algorithms.sketches import cells
 from algorithms.sketches.l0_sampler import SAMPLER_FAILURE, L0Samplers
@@ -17,6 +19,7 @@ from tests.support.kernels import (
     contents,
     events_of,
     feed,
+    keeping_tables,
     kernel_of,
     restored,
     solve,
@@ -31,7 +34,7 @@ def tables(kernel):
 def test_inserting_many_and_deleting_all_but_a_few_recovers_exactly_those(seed):
     sets, spec = oracle.random_sets(seed, 6000, 500, 6, smallest=1), Spec(capacity=8, seed=seed)
     few = dict(random.Random(seed).sample(sorted(sets.items()), 8))
-    kernel = kernel_of(spec, events_of(sets))
+    kernel = feed(keeping_tables(spec), events_of(sets))
     assert tables(kernel) >= 6 and kernel.candidates().dropped_size == 6
     feed(kernel, events_of({name: sets[name] for name in sets.keys() - few.keys()}, -1))
     plain = kernel_of(spec, events_of(few))
@@ -54,7 +57,7 @@ def test_a_table_peels_copies_and_negative_counts(copies):
     crowd = oracle.random_sets(0, 3000, 500, 3, smallest=3)
     odd = [make_event(1 if copies > 0 else -1, "odd é", [1, 2, 3])] * abs(copies)
     events = events_of(crowd) + odd + events_of({"kept": [7, 8, 9]}) + events_of(crowd, -1)
-    kernel = kernel_of(Spec(capacity=4), events, 500)
+    kernel = feed(keeping_tables(Spec(capacity=4)), events, 500)
     solution = solve(kernel)
     assert tables(kernel)
     assert candidate_ids(kernel) == ({"kept", "odd é"} if copies > 0 else {"kept"})
@@ -72,7 +75,7 @@ def test_an_unmatched_delete_cannot_hide_a_dropped_set_from_the_bound():
 def test_a_broken_table_is_reported_and_the_bound_still_holds():
     crowd = oracle.random_sets(0, 3000, 5000, 3, smallest=3)
     live = {name: crowd.pop(name) for name in list(crowd)[:12]}
-    kernel = kernel_of(Spec(k=12, capacity=16), events_of(live) + events_of(crowd))
+    kernel = feed(keeping_tables(Spec(k=12, capacity=16)), events_of(live) + events_of(crowd))
     feed(kernel, events_of(crowd, -1))
     for level in kernel.state()["sets"]["levels"].values():
         level.get("table", np.zeros((1, 9), np.uint64))[:, cells.HEADER] += np.uint64(1)
@@ -138,3 +141,12 @@ def test_each_way_of_sorting_agrees_with_numpy(size):
     elements = [n * 7 % (size // 2 + 1) for n in range(size)]
     batch = Batch.of([make_event(1, "a", [1, 1]), make_event(1, "b", elements)], 0)
     assert batch.sets.elements[1].tolist() == np.unique(batch.elements[1]).tolist()
+
+
+def test_short_rows_sort_with_repeats_and_with_equal_leading_bits():
+    draw = np.random.default_rng(0)
+    rows = [draw.integers(0, 2**64 - 59, size % 50, np.uint64) for size in range(300)]
+    for row in rows[::3]:
+        row[-1:] = row[:1] + np.uint64(len(row) % 2)
+    found = sorted_distinct(Ragged.of_bytes([row.tobytes() for row in rows], np.uint64))
+    assert found.to_bytes() == [np.unique(row).tobytes() for row in rows]

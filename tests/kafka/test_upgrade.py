@@ -79,6 +79,30 @@ def test_it_resumes_after_its_input_has_been_deleted(release, new_job, tmp_path,
     assert contents(kernels[0][0])[0] == contents(kernels[1][0])[0]
 
 
+@pytest.mark.parametrize("mode", ["append", "retract", "combine", "combine, partials expired"])
+def test_default_flags_resume_although_the_default_has_changed(release, job, mode):
+    combined, flags = mode.startswith("combine"), ["--stream", "append"] * (mode == "append")
+    old = {f"old{n}": [n, n + 1] for n in range(6000)} | {"best": range(-9, 0)}
+    new = {
+        f"new{n}": range(10**6 + 600 * n, 10**6 + 600 * n + 600)
+        for n in range(4000 if combined else 3)
+    }
+    job.send(inserts(old))
+    if combined:
+        release(job, "combine")
+    release(job, "run", *flags, *["--combined"] * combined)
+    delete_all_records(job)
+    if mode.endswith("expired"):
+        job.trim(0, -1, job.own("partials"))
+    job.send(inserts(new) + deletes({"best": old.pop("best")} if mode != "append" else {}))
+    if combined:
+        job.command("combine", "--until-end", "--snapshot-interval", 600)
+    snapshot = job.run_to_end(*flags, *["--combined"] * combined)
+    oracle.check_answer(snapshot, old | new, 10)
+    assert snapshot["value"] == {"append": 1800 + 9 + 12, "retract": 1800 + 14}.get(mode, 6000)
+    assert snapshot["optimal"] and not snapshot["warnings"]
+
+
 def test_a_ledger_of_the_release_says_when_a_tombstone_may_have_missed(release, job, tmp_path):
     flags = "--stream", "upsert", "--state-dir", tmp_path
     sets = {"a": [1, 2], "b": [3, 4, 5]}

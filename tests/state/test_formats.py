@@ -32,6 +32,7 @@ from tests.support.stored import (
     BEST,
     CROWD,
     FIXTURES,
+    LARGE,
     MEMBER_KINDS,
     MEMBER_ROWS,
     ROWS,
@@ -39,6 +40,7 @@ from tests.support.stored import (
     SET_ROWS,
     UPSERT,
     VIEWS,
+    budgeted_spec,
     identity_of,
     member_events,
     member_shape,
@@ -88,6 +90,23 @@ def test_stored_sketches_of_elements_and_lookalikes_cancel_with_todays(version):
         stream.insert(f"copy-{number}", [0])
     solution = stream.solve()
     assert (solution.value, solution.upper_bound, solution.warnings) == (1, 1, {})
+
+
+@pytest.mark.parametrize("version", range(5, serial.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("deletes", [False, True])
+def test_a_stored_kernel_with_a_byte_budget_goes_on_as_if_never_stored(version, deletes):
+    spec, data = budgeted_spec(deletes), fixture(name_of("budgeted", deletes), version)
+    stored = checkpoint.decode(data, identity_of(deletes), empty_kernel(spec)).kernel
+    expected = feed(empty_kernel(spec), events_of(BEST | CROWD | LARGE))
+    for more in [], events_of(CROWD | LARGE, -1) if deletes else events_of({"new": [1, 999]}):
+        assert contents(feed(stored, more)) == contents(feed(expected, more))
+
+
+@pytest.mark.parametrize("deletes", [False, True])
+def test_a_damaged_kernel_with_a_byte_budget_is_refused_or_harmless(deletes):
+    data, spec = fixture(name_of("budgeted", deletes)), budgeted_spec(deletes)
+    damaged = (mutated(data, random.Random(seed)) for seed in range(300))
+    assert {open_and_use(each, spec, identity_of(deletes)) for each in damaged} == {True, False}
 
 
 @pytest.mark.parametrize("version", range(3, serial.FORMAT_VERSION + 1))

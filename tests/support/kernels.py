@@ -84,6 +84,13 @@ def _crowd(size):
     return {f"crowd{n}": [f"c{n % 50 + step}" for step in range(1 + n % size)] for n in range(2500)}
 
 
+def keeping_tables(spec):
+    """Return a new `largest` kernel with deletes that never goes back to storing sets plainly."""
+    kernel = empty_kernel(spec)
+    kernel._shrink = lambda: None
+    return kernel
+
+
 def sketched(spec):
     """Return a kernel without live sets, forced into its sketch form if it has one.
 
@@ -93,7 +100,10 @@ def sketched(spec):
     if (spec.kernel, spec.deletes) == ("exact", True):
         kernel.convert_to_sketch()
     elif (spec.kernel, spec.deletes) == ("largest", True):
+        kernel = keeping_tables(spec)
         crowd = Batch.of(events_of(_crowd(spec.max_set_size)), spec.seed)
         kernel.update(crowd)
         kernel.update(replace(crowd, signs=-crowd.signs))
+        if spec.shape.byte_budget:
+            kernel.convert_to_sketch()
     return kernel

@@ -49,6 +49,7 @@ def open_and_use(data, spec, identity):
     except StateError:
         return False
     if kernel:
+        kernel.spec = spec
         Solver(spec.question).solve(feed(kernel, events_of({"new": [1]})).candidates(), 0)
     return True
 

@@ -30,6 +30,7 @@ CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
 """This set is large enough to be sampled, so it fills the sketches that format 2 added."""
+LARGE = {f"large-{n}": range(100 + n, 140 + n) for n in range(12)}
 UPSERT = JobConfig.of(Settings(k=2, capacity=2, max_set_size=2, stream="upsert"))
 MEMBER_KINDS = [*(("sample", mode) for mode in members.MODES), ("largest", "window")]
 VIEWS = JobIdentity("views", "append", False, "'kind=view'")
@@ -66,6 +67,10 @@ def progress_in(version):
 
 def spec_of(kernel, deletes):
     return Spec(k=2, kernel=kernel, deletes=deletes, capacity=2, max_set_size=2)
+
+
+def budgeted_spec(deletes):
+    return Spec(k=2, deletes=deletes, capacity=2, candidate_bytes=1024, epsilon=0.9)
 
 
 def identity_of(deletes):
@@ -105,6 +110,13 @@ def _checkpoints():
     for name, elements in (SAMPLED | CROWD).items():
         stream.insert(name, elements)
     yield "sampled.bytes", stream.to_bytes()
+    for deletes in False, True:
+        kernel = kernel_of(budgeted_spec(deletes), events_of(BEST | CROWD | LARGE))
+        stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
+        yield (
+            name_of("budgeted", deletes),
+            b"".join(checkpoint.encode(stored, identity_of(deletes))),
+        )
     for name, mode in MEMBER_KINDS:
         kernel = members.kernel_of(member_shape(name, mode), member_events(mode))
         stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)

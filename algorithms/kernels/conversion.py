@@ -1,0 +1,73 @@
+"""This module opens and merges the state of `largest` with deletes across byte budgets.
+
+Such state is a sum of sets, and can take another form only while every set can be recovered. State
+from before format 5 follows the paper's rule alone, and keeps that rule if it cannot be converted.
+"""
+
+from typing import Any
+
+from algorithms.arrays.serial import reporting_damage
+from algorithms.errors import Parameter, StateMismatchError
+from algorithms.kernels import Kernel, create_kernel
+from algorithms.kernels.linear_largest import LinearLargest
+from algorithms.model.shape import KernelShape
+
+
+def restored(empty: Kernel, state: Any, *, convert: bool = True, insist: bool = True) -> Kernel:
+    """Return a kernel that holds the state: `empty` if it can, or else one of the stored budget.
+
+    Raises StateError as `Kernel.load` does, or if `insist` is true and the state cannot take a
+    budget that was asked for. Unless `convert` is true, the default budget is not even tried.
+    """
+    with reporting_damage():
+        budget = KernelShape.stored_as(state["spec"]).byte_budget
+    if not isinstance(empty, LinearLargest) or budget == empty.shape.byte_budget:
+        empty.load(state)
+        return empty
+    kernel = _empty_with_budget(empty.shape, budget)
+    kernel.load(state)
+    asked_for = empty.shape.candidate_bytes is not None
+    if (convert or asked_for) and (converted := kernel.converted_to(empty)):
+        return converted
+    if asked_for and insist:
+        empty.require_compatible_shape(kernel.shape)
+    return kernel
+
+
+def merged(kernel: Kernel, other: Kernel) -> Kernel:
+    """Return the sum of two kernels, which may be `kernel` itself. `other` is used up.
+
+    If their budgets differ, the sum has the smaller one where possible. Raises as `Kernel.merge`
+    does, and then leaves `kernel` as it was.
+    """
+    if (
+        isinstance(kernel, LinearLargest)
+        and isinstance(other, LinearLargest)
+        and kernel.shape.byte_budget != other.shape.byte_budget
+    ):
+        kernel, other = _with_one_budget(kernel, other)
+    kernel.merge(other)
+    return kernel
+
+
+def _with_one_budget(kernel: LinearLargest, other: LinearLargest) -> tuple[Kernel, Kernel]:
+    for target, source in sorted([(kernel, other), (other, kernel)], key=_first_budget):
+        empty = _empty_with_budget(source.shape, target.shape.byte_budget)
+        if converted := source.converted_to(empty):
+            return (kernel, converted) if source is other else (converted, other)
+    raise StateMismatchError(
+        "the two states differ in ",
+        Parameter("candidate_bytes"),
+        ", and each holds too much to be converted; to match state from before that setting, use ",
+        Parameter("capacity", kernel.shape.kept_sets, f"capacity={kernel.shape.kept_sets}"),
+    )
+
+
+def _empty_with_budget(shape: KernelShape, budget: int) -> LinearLargest:
+    kernel = create_kernel(shape.with_byte_budget(budget))
+    assert isinstance(kernel, LinearLargest)
+    return kernel
+
+
+def _first_budget(pair: tuple[Kernel, Kernel]) -> int:
+    return pair[0].shape.byte_budget

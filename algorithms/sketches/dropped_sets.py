@@ -1,0 +1,102 @@
+"""This module summarizes the sets that did not fit among the largest, for a stream of inserts.
+
+Their witnesses are further candidates, which lie elsewhere than the largest sets. The size of the
+largest set at each of their elements tightens the upper bound, and counts the elements.
+"""
+
+from typing import Any
+
+from algorithms.arrays.compiled import Flags, Ints
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.serial import expect
+from algorithms.model.candidates import DroppedElements
+from algorithms.model.profile import Profile
+from algorithms.model.sets import CHARGED_ROW_BYTES, Sets
+from algorithms.model.shape import KernelShape
+from algorithms.sketches.largest_sizes import SLOT_BYTES, LargestSizes, slot_count
+from algorithms.sketches.witnesses import SampleSize, Witnesses
+
+
+class DroppedSets:
+    """The witnesses take up to 3/4 of the shape's byte budget, and the sizes up to all of it."""
+
+    def __init__(self, shape: KernelShape) -> None:
+        budget, sets = shape.byte_budget, shape.kept_sets
+        self._room = max(1, budget // (2 * SLOT_BYTES))
+        self._sample_size = SampleSize(3 * budget // 4, least=max(1, sets // 8), most=4 * sets)
+        self._sizes, self._witnesses = LargestSizes(self._room), Witnesses(self._sample_size)
+        self._saw_all = True
+        """This is false if some elements of dropped sets never came here."""
+
+    @property
+    def nbytes(self) -> int:
+        return self._sizes.nbytes + self._witnesses.nbytes
+
+    def predict_bytes(self, dropped: Profile) -> float:
+        """Estimate `nbytes`, taking a witness to be as large as the set of a random pair."""
+        if not dropped.pairs:
+            return 0
+        elements = min(dropped.universe or dropped.pairs, dropped.pairs)
+        size = sum(size**2 * count for size, count in dropped.sizes.items()) / dropped.pairs
+        sample = self._sample_size
+        fitting = max(sample.least, sample.nbytes / (CHARGED_ROW_BYTES + 8 * size))
+        witnesses = min(sample.most, fitting, elements, dropped.sets)
+        table = SLOT_BYTES * slot_count(min(elements, self._room))
+        return table + witnesses * dropped.row_bytes(size)
+
+    def may_change_for(self, unsorted: Ragged) -> Flags:
+        """Flag the rows of a batch that could change this summary, without sorting them."""
+        return self._may_change_for(unsorted, unsorted.lengths)
+
+    def _may_change_for(self, elements: Ragged, sizes: Ints) -> Flags:
+        # Above the floor, the table of sizes also knows how large each witness is.
+        flags = self._sizes.exceeded_by(elements, sizes, ties_below=self._witnesses.limit)
+        if self._sizes.floor:
+            flags |= self._witnesses.may_change_for(elements, sizes) & (sizes <= self._sizes.floor)
+        return flags
+
+    def add(self, sets: Sets) -> None:
+        self.add_unseen(int(sets.sizes[sets.elements.lengths < sets.sizes].max(initial=0)))
+        self._sizes.add(sets.elements, sets.sizes)
+        self._witnesses.add(sets.select(self._may_change_for(sets.elements, sets.sizes)))
+
+    def add_unseen(self, size: int) -> None:
+        """Record that sets of up to this size were dropped, whose elements are not all known."""
+        self._sizes.raise_floor(size)
+        self._saw_all &= size == 0
+
+    def merge(self, other: "DroppedSets") -> None:
+        self._sizes.merge(other._sizes)
+        self._witnesses.merge(other._witnesses)
+        self._saw_all &= other._saw_all
+
+    def forget_sizes_in(self, other: "DroppedSets") -> None:
+        self._sizes.forget_what_is_in(other._sizes)
+
+    def drop_witnesses_not_in(self, wider: "DroppedSets") -> None:
+        self._witnesses.drop_sets_not_in(wider._witnesses)
+
+    def extract(self) -> tuple[Sets, DroppedElements]:
+        """Return the witnesses, and what is known of the elements."""
+        witnesses, sample, limit = self._witnesses.contents()
+        fingerprints, sizes, floor = self._sizes.contents()
+        return witnesses, DroppedElements(
+            fingerprints=fingerprints,
+            sizes=sizes,
+            floor=floor,
+            sample=sample if self._saw_all else sample[:0],
+            sample_limit=limit if self._saw_all else 0,
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "sizes": self._sizes.state(),
+            "witnesses": self._witnesses.state(),
+            "saw_all": self._saw_all,
+        }
+
+    def load(self, state: Any) -> None:
+        expect(isinstance(state["saw_all"], bool), "flag")
+        self._sizes = LargestSizes.from_state(self._room, state["sizes"])
+        self._witnesses.load(state["witnesses"])
+        self._saw_all = state["saw_all"]

@@ -1,0 +1,131 @@
+"""This module keeps a witness for each element of a sample: the largest set that holds it.
+
+The largest sets of a stream can all lie in one dense spot. The sampled elements lie everywhere, so
+their witnesses are the best sets of every spot that holds a fair share of the elements. The sample
+is the smallest fingerprints, as many as their witnesses' bytes allow. A witness only ever grows, so
+the sample only ever shrinks, and the result does not depend on the order of the sets.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from algorithms.arrays.compiled import Flags, Ints, Words
+from algorithms.arrays.hashing import mix_all
+from algorithms.arrays.lookup import last_index
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.serial import expect_count
+from algorithms.model.set_log import SetLog
+from algorithms.model.sets import Sets
+from algorithms.sketches.largest_sizes import LargestSizes
+
+_NO_LIMIT = 2**64 - 1
+_SIZE_SHIFT = np.uint64(44)
+
+
+@dataclass(frozen=True)
+class SampleSize:
+    """The sample holds as many elements as `nbytes` allows, but from `least` to `most`."""
+
+    nbytes: int
+    least: int
+    most: int
+
+
+class Witnesses:
+    def __init__(self, size: SampleSize) -> None:
+        self._size = size
+        self._sets = Sets.concat()
+        self._waiting = SetLog()
+        """These sets may be better witnesses. They wait until there are enough to compare."""
+        self._limit = _NO_LIMIT
+        """The sample holds the elements whose fingerprint is below this."""
+        self._sample = np.empty(0, np.uint64)
+        self._witness_sizes = LargestSizes(size.most)
+
+    @property
+    def nbytes(self) -> int:
+        tables = self._sample.nbytes + self._witness_sizes.nbytes
+        return self._sets.nbytes + self._waiting.nbytes + tables
+
+    def contents(self) -> tuple[Sets, Words, int]:
+        """Return the witnesses, the sample, and the limit of the sample's fingerprints."""
+        if len(self._waiting):
+            self._choose()
+        return self._sets, self._sample, self._limit
+
+    @property
+    def limit(self) -> int:
+        """Return a fingerprint from which on no element is in the sample."""
+        return self._limit
+
+    def may_change_for(self, elements: Ragged, sizes: Ints) -> Flags:
+        """Flag the rows that could be witnesses if their sets are as large as `sizes`."""
+        places = np.flatnonzero(elements.data < np.uint64(self._limit))
+        sampled = Ragged(elements.data[places], np.searchsorted(places, elements.offsets))
+        return self._witness_sizes.exceeded_by(sampled, sizes, ties_below=self._limit)
+
+    def add(self, sets: Sets) -> None:
+        self._waiting.append(sets.select(self.may_change_for(sets.elements, sets.sizes)))
+        if 2 * self._waiting.nbytes > self._sets.nbytes + self._size.nbytes // 8:
+            self._choose()
+
+    def merge(self, other: "Witnesses") -> None:
+        self._add_below(Sets.concat([other._sets, *other._waiting.parts]), other._limit)
+
+    def drop_sets_not_in(self, wider: "Witnesses") -> None:
+        """Drop the sets that are not witnesses in `wider`, into which these were merged."""
+        theirs, _, self._limit = wider.contents()
+        mine = self.contents()[0]
+        self._sets = mine.select(np.isin(mine.digests(), theirs.digests()))
+        self._choose()
+
+    def state(self) -> dict[str, Any]:
+        sets, _, limit = self.contents()
+        return {"sets": sets.state(), "limit": limit}
+
+    def load(self, state: Any) -> None:
+        sets = Sets.from_state(state["sets"])
+        self._add_below(sets, expect_count(state["limit"], most=_NO_LIMIT))
+
+    def _add_below(self, sets: Sets, limit: int) -> None:
+        lowered, self._limit = limit < self._limit, min(self._limit, limit)
+        self.add(sets)
+        if lowered and not len(self._waiting):
+            self._choose()
+
+    def _choose(self) -> None:
+        """Find each sampled element's witness, shrink the sample to fit, and drop other sets."""
+        sets = Sets.concat([self._sets, *self._waiting.parts])
+        rows, counts = sets.one_of_each_content(sets.digests())
+        sets = sets.take(rows).with_counts(counts)
+        elements = sets.elements.data
+        sample = np.sort(elements[elements < np.uint64(self._limit)])
+        sample = np.append(sample[:1], sample[1:][sample[1:] != sample[:-1]])[: self._size.most + 1]
+        witnesses = _witness_rows(sets, sample)
+        fitting = int(np.searchsorted(np.cumsum(sets.charged_bytes[witnesses]), self._size.nbytes))
+        count = min(self._size.most, max(self._size.least, fitting))
+        if count < len(sample):
+            self._limit, sample, witnesses = int(sample[count]), sample[:count], witnesses[:count]
+        self._sets, self._waiting = sets.take(np.unique(witnesses)), SetLog()
+        self._sample, self._witness_sizes = sample, LargestSizes(self._size.most)
+        self._witness_sizes.add_pairs(sample, sets.sizes[witnesses])
+
+
+def _witness_rows(sets: Sets, sample: Words) -> Ints:
+    """Return the row of each element's witness. The sample is the sets' smallest fingerprints.
+
+    A hash of set and element breaks ties, so that sets of one size share the elements among them.
+    """
+    places = np.flatnonzero((sets.elements.data <= sample.max(initial=0)) & (len(sample) > 0))
+    rows = np.repeat(np.arange(len(sets)), np.diff(np.searchsorted(places, sets.elements.offsets)))
+    elements = sets.elements.data[places]
+    ranks = sets.digests()[rows] ^ elements
+    mix_all(ranks, np.uint64(0), ranks)
+    ranks = sets.sizes[rows].astype(np.uint64) << _SIZE_SHIFT | ranks >> np.uint64(64) - _SIZE_SHIFT
+    numbers, best = last_index(sample, elements), np.zeros(len(sample), np.uint64)
+    np.maximum.at(best, numbers, ranks)
+    witnesses, wins = np.empty(len(sample), np.int64), ranks == best[numbers]
+    witnesses[numbers[wins]] = rows[wins]
+    return witnesses
