@@ -153,7 +153,7 @@ class Largest(SetKernel):
             sets=sets,
             rate=rate,
             dropped_size=0 if complete else math.ceil(self._dropped_size * rate),
-            dropped_elements=elements if rate == 1 else None,
+            dropped_elements=elements if rate == 1 and not complete else None,
             complete=complete,
         )
 
