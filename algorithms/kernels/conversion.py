@@ -34,24 +34,29 @@ def restored(empty: Kernel, state: Any, *, convert: bool = True, insist: bool = 
     return kernel
 
 
-def merged(kernel: Kernel, other: Kernel) -> Kernel:
+def merged(kernel: Kernel, other: Kernel, *, smaller_budget: bool = False) -> Kernel:
     """Return the sum of two kernels, which may be `kernel` itself. `other` is used up.
 
-    If their budgets differ, the sum has the smaller one where possible. Raises as `Kernel.merge`
-    does, and then leaves `kernel` as it was.
+    If their budgets differ, the sum has that of `kernel` where possible, or with `smaller_budget`
+    the smaller one. Raises as `Kernel.merge` does, and then leaves `kernel` as it was.
     """
     if (
         isinstance(kernel, LinearLargest)
         and isinstance(other, LinearLargest)
         and kernel.shape.byte_budget != other.shape.byte_budget
     ):
-        kernel, other = _with_one_budget(kernel, other)
+        kernel, other = _with_one_budget(kernel, other, smaller_budget)
     kernel.merge(other)
     return kernel
 
 
-def _with_one_budget(kernel: LinearLargest, other: LinearLargest) -> tuple[Kernel, Kernel]:
-    for target, source in sorted([(kernel, other), (other, kernel)], key=_first_budget):
+def _with_one_budget(
+    kernel: LinearLargest, other: LinearLargest, smaller: bool
+) -> tuple[Kernel, Kernel]:
+    tries = [(kernel, other), (other, kernel)]
+    if smaller and other.shape.byte_budget < kernel.shape.byte_budget:
+        tries.reverse()
+    for target, source in tries:
         empty = _empty_with_budget(source.shape, target.shape.byte_budget)
         if converted := source.converted_to(empty):
             return (kernel, converted) if source is other else (converted, other)
@@ -67,7 +72,3 @@ def _empty_with_budget(shape: KernelShape, budget: int) -> LinearLargest:
     kernel = create_kernel(shape.with_byte_budget(budget))
     assert isinstance(kernel, LinearLargest)
     return kernel
-
-
-def _first_budget(pair: tuple[Kernel, Kernel]) -> int:
-    return pair[0].shape.byte_budget

@@ -85,5 +85,6 @@ class PartialFeed:
                     f"{partition}, but the job has reached {reached.get(partition, 0)}, so the "
                     f"workers' offsets were changed or partial kernels were lost; {RESET_ADVICE}"
                 )
-        job.kernel = merged(job.kernel, partial.kernel)
+        # Workers that have no budget will go on without one, so the job must too.
+        job.kernel = merged(job.kernel, partial.kernel, smaller_budget=True)
         job.progress = job.progress.followed_by(covered)
