@@ -4,13 +4,16 @@ Counting sampled elements would favour the sets that happen to have many of them
 is known, so only the share of it that is new needs an estimate. That share is measured on the
 elements that the set and every chosen set that it is seen to overlap would all have in their
 samples. So a small set is judged by all its elements, unless it overlaps a large one.
+
+A small set may lie inside a large chosen one and miss its sample. So a set that shows no such
+overlap has its gain lowered by how rare that is, unless many of its own elements bear it out.
 """
 
 import heapq
 
 import numpy as np
 
-from algorithms.arrays.compiled import Flags, Floats, Ints, Words, compiled_without_gil, u64
+from algorithms.arrays.compiled import Flags, Floats, Ints, Word, Words, compiled_without_gil, u64
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import Sets
 from algorithms.solvers.instance import Instance, build_instance, members_of
@@ -32,19 +35,30 @@ class _Estimator:
         self._covered = np.zeros(instance.element_count, bool)
         self._cover_limits = np.full(instance.element_count, _WHOLE)
         """This holds the lowest limit among the chosen sets that hold each element."""
+        self._lowest_limit = _WHOLE
+        self._usual_share: float | None = None
+        """This share of all sets' sampled elements lies outside the large chosen sets."""
 
     def gains(self, rows: Ints) -> Floats:
         shares = np.empty(len(rows))
-        _new_shares(self.instance, rows, self._covered, self._cover_limits, shares)
+        if self._usual_share is None:
+            seen = self.instance.fingerprints <= self._lowest_limit
+            holders = np.diff(self.instance.owner_offsets)[seen]
+            outside = self._cover_limits[seen] == _WHOLE
+            self._usual_share = (1 + holders[outside].sum()) / (1 + holders.sum())
+        covers = self._covered, self._cover_limits, self._lowest_limit
+        _new_shares(self.instance, rows, *covers, self._usual_share, shares)
         return shares * self.sizes[rows]
 
     def add(self, row: int) -> None:
         members = Ragged(self.instance.members, self.instance.offsets)[row]
         self._covered[members] = True
         self._cover_limits[members] = np.minimum(self._cover_limits[members], self._limits[row])
+        self._lowest_limit, self._usual_share = min(self._lowest_limit, self._limits[row]), None
 
     def choose_only(self, rows: list[int]) -> None:
         self._covered[:], self._cover_limits[:] = False, _WHOLE
+        self._lowest_limit, self._usual_share = _WHOLE, None
         for row in rows:
             self.add(row)
 
@@ -91,15 +105,24 @@ def choose_by_samples(samples: Sets, k: int, budget: TimeBudget) -> tuple[Ints, 
 
 @compiled_without_gil
 def _new_shares(
-    instance: Instance, rows: Ints, covered: Flags, cover_limits: Words, shares: Floats
+    instance: Instance,
+    rows: Ints,
+    covered: Flags,
+    cover_limits: Words,
+    lowest_limit: Word,
+    usual_share: float,
+    shares: Floats,
 ) -> None:
     for place in range(len(rows)):
         members, limit = members_of(instance, rows[place]), _WHOLE
         for element in members:
             limit = min(limit, cover_limits[u64(element)])
-        seen = new = 0
+        seen = new = evidence = 0
         for element in members:
             if instance.fingerprints[u64(element)] > limit:
                 break
             seen, new = seen + 1, new + (not covered[u64(element)])
+            evidence += instance.fingerprints[u64(element)] <= lowest_limit
         shares[place] = new / seen
+        if limit == _WHOLE:
+            shares[place] *= (evidence + usual_share) / (evidence + 1)

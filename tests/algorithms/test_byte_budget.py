@@ -177,3 +177,29 @@ def test_two_large_streams_of_different_budgets_are_refused_and_left_whole():
     with pytest.raises(StateError, match=r"differ in candidate_bytes.*use capacity=4"):
         stream.merge(stream_of(900, capacity=4, candidate_bytes=2000))
     assert stream.to_bytes() == before
+
+
+def test_the_bound_is_tight_when_every_dropped_set_is_a_witness():
+    spec = Spec(deletes=False, capacity=40, candidate_bytes=2**20)
+    kernel = create_kernel(spec.shape)
+    crowds.feed(kernel, ((n, np.arange(2500 * n, 2500 * n + 2500)) for n in range(56)))
+    assert Solver(spec.question).solve(kernel.candidates(), 0).upper_bound == 25_000
+
+
+def test_small_sets_inside_a_sampled_one_are_not_taken_for_new():
+    draw, spec = np.random.default_rng(0), Spec(k=30, candidate_bytes=2**22)
+    sets = [np.arange(50_000)] * 12 + [draw.choice(50_000, 250, False) for _ in range(500)]
+    sets += [np.arange(200) + 10**6 + 200 * n for n in range(100)]
+    kernel = create_kernel(spec.shape)
+    crowds.feed(kernel, enumerate(sets))
+    solution = Solver(spec.question).solve(kernel.candidates(), 1)
+    truth = crowds.reach([sets[int(chosen.id)] for chosen in solution.sets])
+    assert (
+        solution.estimated and truth == 50_000 + 29 * 200 and abs(solution.value / truth - 1) < 0.05
+    )
+
+
+def test_merging_a_small_stream_keeps_the_budget():
+    stream = stream_of(3000)
+    stream.merge(stream_of(0, candidate_bytes=4096))
+    assert stream.solve().kernel_sets == 3000
