@@ -6,13 +6,16 @@ The names below are the public API. The modules behind them may change.
 from algorithms.cover import Cover, set_cover
 from algorithms.errors import SpecError, StateError, StreamError
 from algorithms.member_stream import MemberStream
+from algorithms.one_call import max_coverage
 from algorithms.set_stream import SetStream
-from algorithms.solution import ChosenSet, Solution
+from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
 from algorithms.spec import Spec
 
 __all__ = [
+    "Alternative",
     "ChosenSet",
     "Cover",
+    "CurvePoint",
     "MemberStream",
     "SetStream",
     "Solution",
@@ -20,5 +23,6 @@ __all__ = [
     "SpecError",
     "StateError",
     "StreamError",
+    "max_coverage",
     "set_cover",
 ]

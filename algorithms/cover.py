@@ -24,7 +24,7 @@ from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
 from algorithms.kernels import create_kernel
-from algorithms.model.arguments import real_number, short_repr, solver_seconds
+from algorithms.model.arguments import positive_count, real_number, short_repr, solver_seconds
 from algorithms.model.batch import Batch, Element, Event, make_event
 from algorithms.model.sets import Sets
 from algorithms.sketches.tallies import Tally
@@ -68,7 +68,7 @@ class CoverSearch:
             )
         checked = Spec(k=k, seed=seed)
         self._source, self._pass_count = passes, 0
-        self._k, self._seed, self._deletes = checked.k, checked.seed, deletes
+        self._k, self._seed, self._deletes = positive_count("k", k), checked.seed, deletes
         self._seconds = solver_seconds(seconds)
 
     def run(self) -> Cover:
@@ -145,7 +145,9 @@ class CoverSearch:
                 "gives the same sets and that every delete has an insert, or try another seed"
             )
         # An estimated bound holds only with high probability, and "impossible" must be certain.
-        return solver.chosen, self._k * largest_size if solution.estimated else solution.upper_bound
+        return solver.chosen, self._k * largest_size if solution.estimated else int(
+            solution.upper_bound
+        )
 
     def _fetch_sets(self, keys: Words, purpose: str) -> Iterator[Sets]:
         """Make a pass, and yield each set with one of these keys once, with all its elements."""

@@ -3,16 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
+from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecError, StreamError
 from algorithms.kernels import Kernel
 from algorithms.model import times as clock
 from algorithms.model.batch import Batch, Element, Event, encode_id, encode_value
 from algorithms.model.member_columns import batch_of_columns
 from algorithms.model.shape import DEFAULT_PAIRS, KernelShape
+from algorithms.model.table_arguments import Numbers
+from algorithms.model.tables import Costs, Weights
 from algorithms.model.window import MAX_LEAD, Window
 from algorithms.spec import DEFAULT_SEED, Spec
 from algorithms.stream_base import Stream
@@ -37,38 +40,54 @@ class MemberStream(Stream):
 
     def __init__(
         self,
-        k: int = 10,
+        k: int | None = None,
         *,
         capacity: int | None = DEFAULT_PAIRS,
         window: Duration | None = None,
         window_step: Duration | None = None,
         seed: int = DEFAULT_SEED,
+        weights: Numbers | Weights | None = None,
+        default_weight: float | None = None,
+        costs: Numbers | Costs | None = None,
+        budget: float | None = None,
+        include: Iterable[str | int] = (),
+        exclude: Iterable[str | int] = (),
     ) -> None:
         if window is None and window_step is not None:
             raise SpecError(
                 Parameter("window_step"), " is given without a ", Parameter("window"), "; add one"
             )
         removes = window is None
-        spec = Spec(k=k, kernel="sample", deletes=removes, capacity=capacity, seed=seed)
+        spec = Spec(
+            k=k,
+            kernel="sample",
+            deletes=removes,
+            capacity=capacity,
+            seed=seed,
+            weights=weights,
+            default_weight=default_weight,
+            costs=costs,
+            budget=budget,
+            include=include,
+            exclude=exclude,
+        )
         shape = replace(
             spec.shape,
             last_event_wins=removes,
             window=None if removes else Window.of(window, window_step),
         )
-        super().__init__(shape, spec.question)
+        super().__init__(spec, shape)
         self._pending_events: list[Event] = []
         self._pending_times: list[int] = []
 
     @classmethod
-    def _empty_like(cls, spec: Any) -> Self:
-        shape = KernelShape.from_state(spec)
+    def _empty_like(cls, spec: Spec, shape: KernelShape) -> Self:
         window = step = None
         if shape.window:
             window = shape.window.length / 1000
             step = window / shape.window.steps
-        return cls(
-            shape.k, capacity=shape.capacity, window=window, window_step=step, seed=shape.seed
-        )
+        names = "k", "capacity", "seed", "weights", "costs", "budget", "include", "exclude"
+        return cls(window=window, window_step=step, **{name: getattr(spec, name) for name in names})
 
     def add(self, set_id: str | int, member: Element, time: Time | None = None) -> None:
         """Put a member into a set. The time defaults to now, and matters only with a window.
@@ -76,6 +95,8 @@ class MemberStream(Stream):
         Raises StreamError for an invalid argument, or a time more than an hour ahead of the clock.
         """
         event = 1, encode_id(set_id), [encode_value(member, "member")]
+        if self._shape.costs:
+            self._shape.costs.require(Ragged.of_bytes([event[1]]))
         if self._kernel.window:
             milliseconds = clock.now() if time is None else _TIME_READER.read(time)
             _require_not_ahead(milliseconds)
@@ -104,6 +125,8 @@ class MemberStream(Stream):
         """Add a pair for each row of the columns. If any row is invalid, none is added."""
         windowed = self._kernel.window is not None
         batch = batch_of_columns(ids, members, times if windowed else None, self._kernel.shape.seed)
+        if self._shape.costs:
+            self._shape.costs.require(batch.ids)
         if batch.times is not None:
             _require_not_ahead(int(batch.times.max(initial=0)))
         elif windowed:

@@ -1,9 +1,9 @@
 """Provides `SetStream`, which feeds plain Python values to a kernel and solves it on request."""
 
 from collections.abc import Iterable
-from dataclasses import fields
-from typing import Any, Self
+from typing import Self
 
+from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecTypeError, StreamError
 from algorithms.kernels import Kernel
 from algorithms.model.arguments import short_repr
@@ -29,15 +29,14 @@ class SetStream(Stream):
             raise SpecTypeError(
                 Parameter("spec"), f" is {short_repr(spec)}; pass a Spec, such as Spec(k=10)"
             )
-        self._spec = spec or Spec()
-        super().__init__(self._spec.shape, self._spec.question)
+        spec = spec or Spec()
+        super().__init__(spec, spec.shape)
         self._pending_events: list[Event] = []
         self._pending_elements = 0
 
     @classmethod
-    def _empty_like(cls, spec: Any) -> Self:
-        values = vars(KernelShape.from_state(spec)) | {"objective": spec["objective"]}
-        return cls(Spec(**{item.name: values[item.name] for item in fields(Spec)}))
+    def _empty_like(cls, spec: Spec, shape: KernelShape) -> Self:
+        return cls(spec)
 
     @property
     def spec(self) -> Spec:
@@ -68,6 +67,8 @@ class SetStream(Stream):
                 Parameter("max_set_size"),
                 f" {limit}; raise that limit, or leave the set out",
             )
+        if self._shape.costs:
+            self._shape.costs.require(Ragged.of_bytes([id_bytes]))
         self._pending_events.append(event)
         self._pending_elements += len(elements)
         if len(self._pending_events) >= _BATCH_EVENTS or self._pending_elements >= _BATCH_ELEMENTS:

@@ -8,16 +8,35 @@ from datetime import datetime
 class ChosenSet:
     id: str
     size: int
-    gain: int
+    gain: float
     """The set adds this much to the value of the sets that are listed before it."""
+    cost: float | None = None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    sets: tuple[str, ...]
+    value: float
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """Gives the best solution that was found of at most k sets, and a bound on any such."""
+
+    k: int
+    sets: tuple[str, ...]
+    value: float
+    upper_bound: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
+    """Values, gains and bounds are integers, unless some weight is not. So are costs."""
+
     sets: tuple[ChosenSet, ...]
-    value: int
+    value: float
     """The sets cover this many elements. For unique coverage, they cover this many exactly once."""
-    upper_bound: int
+    upper_bound: float
     """No k live sets have a higher value, not even sets that the kernel dropped."""
     estimated: bool
     """This is true if some sets were sampled, which makes the gains and the value estimates."""
@@ -28,13 +47,18 @@ class Solution:
     """The solver had this many candidate sets to choose from."""
     warnings: dict[str, str]
     """This maps the code of each problem that weakens the answer to a message."""
-    lower_bound: int = 0
+    lower_bound: float = 0
     """The sets truly have at least this value. It equals `value` unless that is estimated."""
-    total: int | None = None
+    total: float | None = None
     """All live sets together hold this many elements. It is None if the kernel cannot know."""
     window: tuple[datetime, datetime] | None = None
     """This gives the start and the end of the window whose events count, if there is one."""
+    cost: float | None = None
+    alternatives: tuple[Alternative, ...] = ()
+    """These are the next best solutions that were found, best first."""
+    curve: tuple[CurvePoint, ...] = ()
 
     @property
     def optimal(self) -> bool:
-        return self.value == self.upper_bound and not self.estimated
+        unmet = {"included_unknown", "included_over_budget"} & self.warnings.keys()
+        return self.value == self.upper_bound and not (self.estimated or unmet)

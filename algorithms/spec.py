@@ -1,13 +1,29 @@
 """Defines `Spec`, which holds the parameters of a `SetStream`."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import cast
 
-from algorithms.kernels import KERNEL_NAMES, KernelName, kernel_class
+from algorithms.kernels import KERNEL_NAMES, KernelName, kernel_class, takes_members
 from algorithms.model.arguments import one_of
-from algorithms.model.question import Objective, Question
+from algorithms.model.question import Objective, Question, require_affordable
 from algorithms.model.shape import KernelShape
+from algorithms.model.table_arguments import Numbers, costs_from, weights_from
+from algorithms.model.tables import Costs, Weights
 
 DEFAULT_SEED = 2021
+DEFAULT_K = 10
+_QUESTION_FIELDS = "k", "objective", "budget", "include", "exclude"
+_SHAPE_FIELDS = (
+    "kernel",
+    "deletes",
+    "epsilon",
+    "max_set_size",
+    "max_multiplicity",
+    "capacity",
+    "candidate_bytes",
+    "seed",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +37,8 @@ class Spec:
     and `Question` describe the fields.
     """
 
-    k: int = 10
+    k: int | None = None
+    """This is 10 unless it is given. With a budget, it stays None and sets no limit."""
     objective: Objective = "coverage"
     kernel: KernelName = "largest"
     deletes: bool = True
@@ -31,26 +48,46 @@ class Spec:
     capacity: int | None = None
     candidate_bytes: int | None = None
     seed: int = DEFAULT_SEED
+    weights: Numbers | Weights | None = None
+    default_weight: float | None = None
+    costs: Numbers | Costs | None = None
+    """The constructor turns `weights` and `costs` into tables of its own."""
+    budget: float | None = None
+    include: Iterable[str | int] = ()
+    exclude: Iterable[str | int] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kernel", one_of("kernel", self.kernel, KERNEL_NAMES))
-        plain_values = vars(self.question) | vars(self.shape)
-        for item in fields(Spec):
-            object.__setattr__(self, item.name, plain_values[item.name])
+        self._set(kernel=one_of("kernel", self.kernel, KERNEL_NAMES))
+        if self.k is None and self.budget is None:
+            self._set(k=DEFAULT_K)
+        question, plain = self.question, self._shape_without_tables()
+        self._set(**{name: getattr(plain, name) for name in _SHAPE_FIELDS})
+        self._set(**{name: getattr(question, name) for name in _QUESTION_FIELDS})
+        weights = weights_from(self.weights, self.default_weight, self.seed)
+        self._set(weights=weights, costs=costs_from(self.costs))
+        require_affordable(question, self.shape.costs)
         kernel_class(self.shape)
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
 
     @property
     def question(self) -> Question:
-        return Question(k=self.k, objective=self.objective)
+        return Question(**{name: getattr(self, name) for name in _QUESTION_FIELDS})
+
+    def _shape_without_tables(self) -> KernelShape:
+        values = {name: getattr(self, name) for name in _SHAPE_FIELDS}
+        return KernelShape(k=DEFAULT_K if self.k is None else self.k, **values)
 
     @property
     def shape(self) -> KernelShape:
-        return KernelShape(
-            **{
-                item.name: getattr(self, item.name)
-                for item in fields(Spec)
-                if item.name != "objective"
-            }
+        named = () if takes_members(self.kernel) else (*self.include, *self.exclude)
+        return replace(
+            self._shape_without_tables(),
+            weights=cast(Weights | None, self.weights),
+            costs=cast(Costs | None, self.costs),
+            set_aside=tuple(sorted(map(str, named))),
         )
 
     @property

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import asdict
+from dataclasses import fields, replace
 from typing import Any, Self
 
 from algorithms.arrays import serial
@@ -10,10 +10,13 @@ from algorithms.errors import Parameter, StateMismatchError, StateTypeError
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.kernels.conversion import merged, restored
 from algorithms.model.arguments import short_repr, solver_seconds
-from algorithms.model.question import Question
 from algorithms.model.shape import KernelShape
+from algorithms.model.tables import Costs, Weights
 from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
+from algorithms.spec import Spec
+
+_QUESTION = "k", "objective", "budget", "include", "exclude"
 
 
 class Stream(ABC):
@@ -22,9 +25,9 @@ class Stream(ABC):
     _stored_name: str
     """Stored bytes hold this name, so that each class opens only its own."""
 
-    def __init__(self, shape: KernelShape, question: Question) -> None:
-        self._shape = shape
-        self._kernel, self._solver = create_kernel(shape), Solver(question)
+    def __init__(self, spec: Spec, shape: KernelShape) -> None:
+        self._spec, self._shape = spec, shape
+        self._kernel, self._solver = create_kernel(shape), Solver(spec.question)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -41,7 +44,7 @@ class Stream(ABC):
                 raise StateMismatchError(
                     f"the bytes hold a {name:.20}; open them with {name:.20}.from_bytes"
                 )
-            stream = cls._empty_like(state["spec"])
+            stream = cls._empty_like(*_stored_spec(state))
         stream._kernel = restored(stream._kernel, state, insist=False)
         return stream
 
@@ -54,7 +57,11 @@ class Stream(ABC):
         state = self._flush().state()
         state["stream"] = self._stored_name
         # The kernel may have taken the budget of stored or merged state, which `byte_budget` says.
-        state["spec"].update(asdict(self._shape), objective=self._solver.question.objective)
+        shape, question = self._shape, self._spec.question
+        state["spec"].update(capacity=shape.capacity, candidate_bytes=shape.candidate_bytes)
+        state["question"] = {name: getattr(question, name) for name in _QUESTION}
+        state["weights"] = shape.weights and shape.weights.state()
+        state["costs"] = shape.costs and shape.costs.state()
         return b"".join(serial.encode(state))
 
     @property
@@ -76,19 +83,35 @@ class Stream(ABC):
             )
         self._kernel = merged(self._flush(), other._flush().copy())
 
-    def solve(self, seconds: float = 1.0) -> Solution:
+    def solve(
+        self, seconds: float = 1.0, *, alternatives: int = 0, curve: bool = False
+    ) -> Solution:
         """Return the best sets that a search of about `seconds` finds, and an upper bound.
 
         The call blocks. Greedy and a first bound always finish, even if they take longer.
         """
         seconds = solver_seconds(seconds)
+        self._solver.question = replace(self._spec.question, alternatives=alternatives, curve=curve)
         return self._solver.solve(self._flush().candidates(), seconds)
 
     @classmethod
     @abstractmethod
-    def _empty_like(cls, spec: Any) -> Self:
+    def _empty_like(cls, spec: Spec, shape: KernelShape) -> Self:
         """Return an empty stream with the parameters that `to_bytes` stored."""
 
     @abstractmethod
     def _flush(self) -> Kernel:
         """Apply the buffered events to the kernel, and return the kernel."""
+
+
+def _stored_spec(state: Any) -> tuple[Spec, KernelShape]:
+    """Read what `to_bytes` stored. Before format 5, the question was k and the objective."""
+    shape = KernelShape.from_state(state["spec"])
+    values = {
+        item.name: vars(shape)[item.name] for item in fields(Spec) if item.name in vars(shape)
+    }
+    values |= state.get("question") or {"objective": state["spec"]["objective"]}
+    weights, costs = state.get("weights"), state.get("costs")
+    values["weights"] = weights and Weights.from_state(weights, shape.seed)
+    values["costs"] = costs and Costs.from_state(costs)
+    return Spec(**values), shape

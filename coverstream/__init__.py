@@ -4,8 +4,10 @@ It offers the public API of `algorithms` under the project's own name.
 """
 
 from algorithms import (
+    Alternative,
     ChosenSet,
     Cover,
+    CurvePoint,
     MemberStream,
     SetStream,
     Solution,
@@ -13,12 +15,15 @@ from algorithms import (
     SpecError,
     StateError,
     StreamError,
+    max_coverage,
     set_cover,
 )
 
 __all__ = [
+    "Alternative",
     "ChosenSet",
     "Cover",
+    "CurvePoint",
     "MemberStream",
     "SetStream",
     "Solution",
@@ -26,5 +31,6 @@ __all__ = [
     "SpecError",
     "StateError",
     "StreamError",
+    "max_coverage",
     "set_cover",
 ]

@@ -113,6 +113,24 @@ class Ragged:
         offsets = self.offsets[start : end + 1]
         return Ragged(self.data[offsets[0] : offsets[-1]], offsets - offsets[0])
 
+    def sums(self, values: Ints) -> Ints:
+        """Return each row's total, given a value for each item of `data`."""
+        return np.diff(offsets_of(values)[self.offsets])
+
+    def joined_with(self, other: "Ragged") -> "Ragged":
+        """Return each row followed by the same row of `other`."""
+        order = np.arange(2 * len(self)).reshape(2, -1).T.reshape(-1)
+        both = Ragged.concat([self, other], self.data.dtype).take(order)
+        return Ragged(both.data, both.offsets[::2].copy())
+
+    def split_first(self, count: int) -> tuple[NDArray[Any], "Ragged"]:
+        """Return a matrix of each row's first `count` items, and the rows without them."""
+        expect((self.lengths >= count).all(), "row lengths")
+        places, keep = self.offsets[:-1, None] + np.arange(count), np.ones(len(self.data), bool)
+        keep[places] = False
+        rest = Ragged(self.data[keep], self.offsets - count * np.arange(len(self.offsets)))
+        return self.data[places], rest
+
     def where(self, keep: Flags) -> "Ragged":
         """Keep every row, but only the items flagged in `keep`."""
         return Ragged(self.data[keep], offsets_of(keep.astype(np.int64))[self.offsets])

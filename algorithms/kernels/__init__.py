@@ -2,7 +2,7 @@
 
 from typing import Literal, TypeAlias, get_args
 
-from algorithms.errors import Parameter, SpecError
+from algorithms.errors import MessagePart, Parameter, SpecError
 from algorithms.kernels.all_sets import AllSets
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.budgeted_sketch import BudgetedSketch
@@ -12,6 +12,7 @@ from algorithms.kernels.largest import Largest
 from algorithms.kernels.largest_in_window import LargestInWindow
 from algorithms.kernels.largest_sketch import LargestSketch
 from algorithms.kernels.matching import Matching
+from algorithms.kernels.partitioned import Partitioned
 from algorithms.kernels.row_sample import RowSample
 from algorithms.kernels.sample import Sample
 from algorithms.kernels.sieve import Sieve
@@ -23,6 +24,7 @@ __all__ = [
     "KernelName",
     "create_kernel",
     "kernel_class",
+    "require_general_kernel",
     "takes_deletes",
     "takes_members",
 ]
@@ -56,11 +58,27 @@ def takes_deletes(name: str) -> bool:
     return name in _FOR_DELETES
 
 
+def require_general_kernel(name: str, *condition: MessagePart) -> None:
+    """Raise SpecError if the kernel's rule holds only for the question that it was made for."""
+    if name not in ("largest", "all", "sample"):
+        raise SpecError(
+            f"the {name} kernel drops sets that could matter with ",
+            *condition,
+            "; use ",
+            Parameter("kernel", "largest", "the largest kernel"),
+        )
+
+
 def kernel_class(shape: KernelShape) -> type[Kernel]:
     """Return the class that implements a shape's kernel.
 
     Raises SpecError if the shape has deletes or a window that its kernel cannot take.
     """
+    for name, given in ("weights", shape.weights), ("costs", shape.costs):
+        if given:
+            require_general_kernel(shape.kernel, Parameter(name))
+    if shape.set_aside:
+        require_general_kernel(shape.kernel, Parameter("include"), " or ", Parameter("exclude"))
     if shape.window:
         return _class_for_window(shape)
     if shape.keyed_rows:
@@ -98,4 +116,7 @@ def _class_for_window(shape: KernelShape) -> type[Kernel]:
 
 def create_kernel(shape: KernelShape) -> Kernel:
     """Return an empty kernel. Raises SpecError if the kernel cannot work with this shape."""
-    return kernel_class(shape)(shape)
+    kernel = kernel_class(shape)
+    if (shape.costs or shape.set_aside) and not takes_members(shape.kernel):
+        return Partitioned(shape, create_kernel)
+    return kernel(shape)

@@ -3,7 +3,6 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any, ClassVar, Self
 
 from algorithms.arrays.hashing import salt_of
@@ -112,7 +111,7 @@ class Kernel(ABC):
         The tree holds the kernel's own arrays, not copies, so encode it before the kernel changes.
         """
         return {
-            "spec": asdict(self.shape) | {"byte_budget": self.shape.byte_budget},
+            "spec": self.shape.state(),
             "seed_fingerprint": int(salt_of(self.shape.seed)),
             "window": self.window and self.window.state(),
         }
@@ -134,6 +133,7 @@ class Kernel(ABC):
         `also` names further fields in which the two shapes must agree.
         """
         names = ["kernel", "deletes", "seed", "max_set_size", "window", *also]
+        names += ["weights", "costs", "set_aside"]
         if other.kernel == self.shape.kernel:
             names += self.shape_fields
         parts: list[MessagePart] = []
@@ -150,6 +150,19 @@ def _describe_difference(name: str, stored: object, wanted: object) -> list[Mess
             Parameter(name, stored, f"{name} {stored}"),
             ", not ",
             Parameter(name, wanted, str(wanted)),
+        ]
+    if name in ("weights", "costs"):
+        stored, wanted = (getattr(table, "checksum", "none") for table in (stored, wanted))
+        return [
+            Parameter(name),
+            f" that have changed (their checksum was {stored}, and is {wanted})",
+        ]
+    if name == "set_aside":
+        return [
+            Parameter("include"),
+            " and ",
+            Parameter("exclude"),
+            f" {stored!s:.200}, not {wanted!s:.200}",
         ]
     if name == "window":
         stored, wanted = stored or "unset", wanted or "unset"

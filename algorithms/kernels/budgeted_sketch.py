@@ -22,7 +22,7 @@ from algorithms.arrays.compiled import Words
 from algorithms.kernels.linear_largest import LinearLargest
 from algorithms.model.candidates import Candidates
 from algorithms.model.profile import Profile
-from algorithms.model.sets import Sets
+from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.model.shape import DEFAULT_CANDIDATE_BYTES, KernelShape
 from algorithms.sketches.budgeted_sets import BudgetedSets, Layout
 from algorithms.sketches.size_levels import level_capacity
@@ -40,11 +40,10 @@ def sample_size(shape: KernelShape) -> int:
 def _layout(shape: KernelShape, width: int) -> Layout:
     sets = math.ceil(shape.kept_sets * shape.byte_budget / DEFAULT_CANDIDATE_BYTES)
     return Layout(
-        byte_budget=shape.byte_budget,
+        shape=shape,
         width=width,
         level_capacity=level_capacity(sets),
-        sample_size=sample_size(shape),
-        epsilon=shape.epsilon,
+        sample_size=MAX_SET_SIZE if shape.keeps_sets_whole else sample_size(shape),
     )
 
 

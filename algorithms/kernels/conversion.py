@@ -4,6 +4,7 @@ Such state is a sum of sets, and can take another form only while every set can 
 from before format 5 follows the paper's rule alone, and keeps that rule if it cannot be converted.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from algorithms.arrays.serial import reporting_damage
@@ -17,10 +18,19 @@ def restored(empty: Kernel, state: Any, *, convert: bool = True, insist: bool = 
     """Return a kernel that holds the state: `empty` if it can, or else one of the stored budget.
 
     Raises StateError as `Kernel.load` does, or if `insist` is true and the state cannot take a
-    budget that was asked for. Unless `convert` is true, the default budget is not even tried.
+    budget that was asked for. Unless `convert` is true, the default budget is not even tried, and
+    the same sets must be set aside.
     """
     with reporting_damage():
-        budget = KernelShape.stored_as(state["spec"]).byte_budget
+        stored = KernelShape.stored_as(state["spec"])
+    budget = stored.byte_budget
+    if (
+        convert
+        and stored.set_aside != empty.shape.set_aside
+        and stored.kernel == empty.shape.kernel
+    ):
+        # Earlier events have gone to the kernel or been set aside, so later ones must do the same.
+        empty = create_kernel(replace(empty.shape, set_aside=stored.set_aside))
     if not isinstance(empty, LinearLargest) or budget == empty.shape.byte_budget:
         empty.load(state)
         return empty

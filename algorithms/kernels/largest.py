@@ -7,8 +7,9 @@ Guarantee: with a capacity of ⌈rk/ε⌉, some k of the kept sets are within 1+
 and some k are within 2+ε of the best unique coverage.
 Space: it takes Õ(k²r/ε³), plus up to about three times the budget.
 Departures: the kernel also runs without a declared r, since the solver's bound then says what was
-lost. Sets with equal contents share one slot, under the id that sorts first. Sets of equal size are
-ranked by a hash of their contents, so the kept sets do not depend on the order of the stream.
+lost. Once not every set fits, those with equal contents share one slot, under the id that sorts
+first. Sets of equal size are ranked by a hash of their contents, so the kept sets do not depend on
+the order of the stream. With weights, a set's weight takes the place of its size.
 """
 
 import math
@@ -17,7 +18,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Flags
+from algorithms.arrays.compiled import Flags, Words
 from algorithms.arrays.serial import expect_count
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
@@ -59,6 +60,9 @@ class Largest(SetKernel):
         self._dropped = DroppedSets(shape) if shape.byte_budget else None
         self._unseen_size = 0
         """Sets of up to this size were dropped under other settings, and did not move the cut."""
+        self._shares_slots = False
+        """This is true once the sets have been too many to keep all those with equal contents."""
+        self._ranked_for = self._cut, self._shares_slots
 
     def guarantee(self, objective: Objective) -> Guarantee | None:
         return largest_guarantee(self.shape, objective)
@@ -79,13 +83,15 @@ class Largest(SetKernel):
 
     def _update(self, batch: Batch) -> None:
         # Most sets are too short to earn a slot or to change the summary, and are never sorted.
-        wanted = batch.elements.lengths >= max(1, -self._cut[0])
+        worths = self.shape.worths(batch.elements, batch.elements.lengths)
+        wanted = worths >= max(1, -self._cut[0])
         if self._dropped and not wanted.all():
-            wanted |= self._dropped.may_change_for(batch.elements)
+            wanted |= self._dropped.may_change_for(batch.elements, worths)
         batch = batch if wanted.all() else batch.take(np.flatnonzero(wanted))
         self._offer(bottom_k.sketch(batch.sets, self.shape.sample_size))
 
     def _merge(self, other: Self) -> None:
+        self._shares_slots |= other._shares_slots
         self._take_cut(other._cut, other._unseen_size, other._dropped is not None)
         if self._dropped and other._dropped:
             self._dropped.merge(other._dropped)
@@ -107,7 +113,7 @@ class Largest(SetKernel):
             self._dropped.forget_sizes_in(later._dropped)
         later.merge(self)
         later._rank_and_trim()
-        self._cut = later._cut
+        self._cut, self._shares_slots = later._cut, later._shares_slots
         self._rank_and_trim()
         if self._dropped and later._dropped:
             self._dropped.drop_witnesses_not_in(later._dropped)
@@ -123,38 +129,52 @@ class Largest(SetKernel):
 
     def _are_past_the_cut(self, sets: Sets) -> Flags:
         size, digest = -self._cut[0], np.uint64(self._cut[1])
-        past, ties = sets.sizes < size, np.flatnonzero(sets.sizes == size)
-        past[ties] = sets.take(ties).digests() >= digest
+        worths = self.shape.worths(sets.elements, sets.sizes)
+        past, ties = worths < size, np.flatnonzero(worths == size)
+        past[ties] = self._digests(sets.take(ties)) >= digest
         return past
+
+    def _digests(self, sets: Sets) -> Words:
+        """Hash the contents, and if costs could differ, the ids too. Equal hashes share a slot."""
+        return sets.keys() if self.shape.ids_hold_costs else sets.digests()
 
     def _rank_and_trim(self) -> None:
         """Sort the unranked sets into the kept ones, and drop duplicates and what does not fit."""
-        if not (len(self._unranked) or self._are_past_the_cut(self._kept).any()):
+        if not len(self._unranked) and self._ranked_for == (self._cut, self._shares_slots):
             return
         sets = Sets.concat([self._kept, *self._unranked.parts])
-        rows, counts = sets.one_of_each_content(digests := sets.digests())
-        by_size = np.argsort(-sets.sizes[rows], kind="stable")
+        digests, worths = self._digests(sets), self.shape.worths(sets.elements, sets.sizes)
+        if not self._shares_slots:
+            rows, counts = sets.one_of_each(sets.keys())
+            too_large = sets.charged_bytes[rows].sum() > self.shape.byte_budget
+            self._shares_slots = bool(too_large and len(rows) > self.shape.kept_sets)
+        if self._shares_slots:
+            rows, counts = sets.one_of_each(digests)
+        by_size = np.argsort(-worths[rows], kind="stable")
         rows, counts = rows[by_size], counts[by_size]
         fitting = np.searchsorted(np.cumsum(sets.charged_bytes[rows]), self.shape.byte_budget + 1)
         if (count := max(self.shape.kept_sets, int(fitting))) < len(rows):
-            self._cut = min(self._cut, (-int(sets.sizes[rows[count]]), int(digests[rows[count]])))
+            self._cut = min(self._cut, (-int(worths[rows[count]]), int(digests[rows[count]])))
         count = int((~self._are_past_the_cut(sets)[rows]).sum())
         if self._dropped and count < len(rows):
             self._dropped.add(sets.take(rows[count:]).with_counts(counts[count:]))
         self._kept, self._unranked = sets.take(rows[:count]).with_counts(counts[:count]), SetLog()
+        self._ranked_for = self._cut, self._shares_slots
 
     def _extract(self) -> Candidates:
         self._rank_and_trim()
         witnesses, elements = self._dropped.extract() if self._dropped else (None, None)
         whole = Sets.concat([self._kept, witnesses]) if witnesses else self._kept
         sets, rate = bottom_k.to_common_sample(whole)
-        complete = int(sets.counts.sum()) == self.live_sets
+        lost_nothing = rate == 1 and not (self._shares_slots or self._dropped_size)
+        complete = lost_nothing or int(sets.counts.sum()) == self.live_sets
         return Candidates(
             sets=sets,
             rate=rate,
             dropped_size=0 if complete else math.ceil(self._dropped_size * rate),
             dropped_elements=elements if rate == 1 and not complete else None,
             complete=complete,
+            dropped_copies=self._shares_slots and not (complete or self.shape.ids_hold_costs),
         )
 
     @property
@@ -172,16 +192,22 @@ class Largest(SetKernel):
             "dropped_size": -self._cut[0],
             "dropped_digest": self._cut[1],
             "unseen_size": self._unseen_size,
+            "shares_slots": self._shares_slots,
             "dropped": self._dropped and self._dropped.state(),
         }
 
     def _load(self, state: Any) -> None:
         """Load state of any budget. Before format 5, it had only `kept` and `dropped_size`."""
-        size = expect_count(state["dropped_size"], most=self.shape.size_limit)
+        most, kept = (
+            2**62 if self.shape.weights else self.shape.size_limit,
+            Sets.from_state(state["kept"]),
+        )
+        self._shares_slots = bool(state.get("shares_slots", kept.counts.sum() != self.live_sets))
+        size = expect_count(state["dropped_size"], most=most)
         digest = expect_count(state.get("dropped_digest", 2**64 - 1), most=2**64 - 1)
-        unseen_size = expect_count(state.get("unseen_size", 0), most=self.shape.size_limit)
+        unseen_size = expect_count(state.get("unseen_size", 0), most=most)
         summary = state.get("dropped")
         if self._dropped and summary:
             self._dropped.load(summary)
         self._take_cut((-size, digest), unseen_size, summary is not None)
-        self._offer(Sets.from_state(state["kept"]))
+        self._offer(kept)

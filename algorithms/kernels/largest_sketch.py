@@ -21,17 +21,16 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
-from algorithms.arrays.serial import expect
 from algorithms.kernels.linear_largest import LinearLargest
 from algorithms.model.candidates import Candidates
 from algorithms.model.profile import TABLE_SLACK, Profile
-from algorithms.model.sets import MAX_SET_SIZE, Sets
+from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k, cells
 from algorithms.sketches.lookalikes import Lookalikes
 from algorithms.sketches.size_levels import SizeLevels, expected_levels, level_capacity, place
 from algorithms.sketches.sparse_recovery import table_cells
-from algorithms.sketches.tallies import Tally
+from algorithms.sketches.tallies import Tally, size_labels
 
 SHORTFALL = 2e-3
 """At a capacity of 1,024 or more, a large class yields too few candidates with at most this
@@ -73,8 +72,9 @@ class LargestSketch(LinearLargest):
         if (samples := bottom_k.sketch(sets, self.shape.sample_size)) is not sets:
             self._lookalikes.add(sets, samples)
             keys = samples.keys()
-        self._sizes.add_sizes(samples, keys)
-        order, numbers, borders = place(samples.sizes, keys, self.shape.epsilon)
+        labels = size_labels(samples, self.shape)
+        self._sizes.add_sizes(labels, samples.counts, keys)
+        order, numbers, borders = place(labels, keys, self.shape.epsilon)
         self._levels.add(keys[order], cells.pack(samples, keys, order), numbers, borders)
 
     def _merge(self, other: Self) -> None:
@@ -90,7 +90,8 @@ class LargestSketch(LinearLargest):
         """Return the recovered sets, the others' sizes and counts, and whether a level failed."""
         rows, failed = self._levels.recover()
         sets = cells.unpack(rows)
-        return sets, *self._sizes.sizes_without(sets, sets.keys()), failed
+        labels = size_labels(sets, self.shape)
+        return sets, *self._sizes.sizes_without(labels, sets.counts, sets.keys()), failed
 
     def _all_sets(self) -> Sets | None:
         sets, other_sizes, _, _ = self._recover()
@@ -117,7 +118,7 @@ class LargestSketch(LinearLargest):
 
     def _load(self, state: Any) -> None:
         self._sizes = Tally.from_state(state["sizes"])
-        expect(self._sizes.items()[0].max(initial=0) <= MAX_SET_SIZE, "set sizes")
+        self._sizes.require_sizes(self.shape)
         if "lookalikes" in state:  # State in format 1 has no lookalikes.
             self._lookalikes = Lookalikes.from_state(state["lookalikes"])
         self._levels.load(state["levels"])

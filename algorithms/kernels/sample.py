@@ -4,6 +4,7 @@ Rule: keep a pair if its element's fingerprint is below a threshold, and lower t
 within the capacity (`sketches/thresholds.py`). Every event of a sampled element is seen, so deletes
 need no disk. An element in very many sets keeps only some of its pairs
 (`sketches/heavy_members.py`).
+With weights, heavy elements are likelier to be sampled (`WeightedSampling` in `model/tables.py`).
 Guarantee: it is exact while all pairs fit. Beyond that, each answer has a lower and an upper bound.
 Space: it keeps `capacity` pairs. A window of s steps keeps about 1 + ln s times as many, because
 each step also keeps what a window that starts there will need.
@@ -17,7 +18,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Ints
+from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.ragged import Ragged, offsets_of
 from algorithms.arrays.serial import expect, reporting_damage
@@ -29,6 +30,7 @@ from algorithms.model.profile import Profile
 from algorithms.model.question import OBJECTIVES, Objective
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
+from algorithms.model.tables import IN_EVENTS
 from algorithms.model.window import MAX_LEAD
 from algorithms.sketches.heavy_members import pairs_per_member
 from algorithms.sketches.id_table import BYTES_PER_ID, IdTable
@@ -60,6 +62,12 @@ class Sample(Kernel):
                 "the sample kernel never sees a whole set, so it cannot enforce ",
                 Parameter("max_set_size"),
                 "; leave that out",
+            )
+        if shape.costs == IN_EVENTS:
+            raise SpecError(
+                "a set of members has many events, so it cannot take its cost from one; list each "
+                "set's cost in ",
+                Parameter("costs"),
             )
         super().__init__(shape)
         self._sample = PairSample(self._fold_for(shape), shape.kept_pairs)
@@ -110,6 +118,8 @@ class Sample(Kernel):
         if self.shape.window:
             limits = np.repeat(self._sample.thresholds.at(values), batch.elements.lengths)
         ids, members = batch.ids, batch.elements
+        if weights := self.shape.weights:
+            members = Ragged(weights.for_sampling.keys_of(members.data), members.offsets)
         if not (sampled := members.data < limits).all() or not members.lengths.all():
             members = members.where(sampled)
             rows = np.flatnonzero(members.lengths)
@@ -209,19 +219,22 @@ class Sample(Kernel):
         pairs, rate = sample.live_pairs(), rate_of(sample.thresholds.first)
         sizes = np.bincount(pairs.sets, minlength=len(self._ids))
         live = np.flatnonzero(sizes)
+        by_set = pairs.elements[np.argsort(pairs.sets, kind="stable")]
+        elements, costs = Ragged(by_set, offsets_of(sizes[live])), self.shape.costs
         sets = Sets(
             counts=np.ones(len(live), np.int64),
-            sizes=np.round(sizes[live] / rate).astype(np.int64),
+            sizes=self._estimated_sizes(elements, rate),
             ids=self._ids.ids.take(live),
-            elements=Ragged(
-                pairs.elements[np.argsort(pairs.sets, kind="stable")], offsets_of(sizes[live])
-            ),
+            elements=elements,
         )
         capped = sample.capped_members()
         exact = dict.fromkeys(OBJECTIVES, Guarantee("exact", 1))
         return Candidates(
             sets=sets,
             rate=rate,
+            weights=self.shape.weights,
+            costs=costs.of_ids(sets.ids) if costs else None,
+            cost_table=costs,
             complete=True,
             sizes_are_estimates=True,
             capped_elements=capped,
@@ -233,6 +246,14 @@ class Sample(Kernel):
                 sample, len(sample.pairs if self.shape.keyed_rows else pairs), capped
             ),
         )
+
+    def _estimated_sizes(self, elements: Ragged, rate: float) -> Ints:
+        sizes: Floats = elements.lengths / rate
+        if self.shape.weights and rate < 1:
+            sampling = self.shape.weights.for_sampling
+            counts = 1 / sampling.probabilities(sampling.by_key.of_elements(elements.data), rate)
+            sizes = np.diff(np.append(0, np.cumsum(counts))[elements.offsets])
+        return np.round(sizes).astype(np.int64)
 
     def _warnings(self, sample: PairSample, live_pairs: int, capped: int) -> dict[str, str]:
         warnings, rate = {}, rate_of(sample.thresholds.first)

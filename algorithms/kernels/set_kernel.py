@@ -58,11 +58,13 @@ class SetKernel(Kernel):
         found = replace(
             found.with_net_counts(np.array([uncounted])),
             declared_multiplicity=self.shape.max_multiplicity,
+            weights=self.shape.weights,
             guarantees={} if found.recovery_failed else guarantees,
         )
         if (counts := self._elements.counts()) is None:
             return found
-        return replace(found, universe=len(counts), multiplicity=int(np.max(counts, initial=0)))
+        universe = None if self.shape.weights else len(counts)
+        return replace(found, universe=universe, multiplicity=int(np.max(counts, initial=0)))
 
     @property
     def nbytes(self) -> int:

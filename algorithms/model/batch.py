@@ -12,7 +12,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bytes, Ints, Word, Words, compiled
+from algorithms.arrays.compiled import Bytes, Floats, Ints, Word, Words, compiled
 from algorithms.arrays.hashing import hash_text, salt_of
 from algorithms.arrays.ragged import Ragged, join, offsets_of
 from algorithms.arrays.sorting import sorted_distinct
@@ -138,6 +138,8 @@ class Batch:
     """This holds the keys of the events' records if a stage or a kernel needs them."""
     times: Ints | None = None
     """This holds each event's time in milliseconds since 1970, if a window needs it."""
+    costs: Floats | None = None
+    """This holds the cost of each event's set, if the events carry costs."""
 
     @classmethod
     def of(cls, events: Sequence[Event], seed: int) -> Self:
@@ -154,12 +156,14 @@ class Batch:
     def concat(cls, parts: Sequence["Batch"]) -> Self:
         key_columns = [part.record_keys for part in parts if part.record_keys]
         time_columns = [part.times for part in parts if part.times is not None]
+        cost_columns = [part.costs for part in parts if part.costs is not None]
         return cls(
             join([part.signs for part in parts], np.int64),
             Ragged.concat([part.ids for part in parts], np.uint8),
             Ragged.concat([part.elements for part in parts], np.uint64),
             RecordKeys.concat(key_columns) if key_columns else None,
             join(time_columns, np.int64) if time_columns else None,
+            join(cost_columns, np.float64) if cost_columns else None,
         )
 
     def __len__(self) -> int:
@@ -168,7 +172,9 @@ class Batch:
     def take(self, rows: Ints) -> "Batch":
         keys = self.record_keys and self.record_keys.take(rows)
         times = None if self.times is None else self.times[rows]
-        return Batch(self.signs[rows], self.ids.take(rows), self.elements.take(rows), keys, times)
+        costs = None if self.costs is None else self.costs[rows]
+        ids, elements = self.ids.take(rows), self.elements.take(rows)
+        return Batch(self.signs[rows], ids, elements, keys, times, costs)
 
     def without_rows_shorter_than(self, size: int) -> "Batch":
         """Return only the rows with at least `size` elements, counting repeats.

@@ -8,9 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from algorithms.arrays.compiled import Ints, Words
+from algorithms.arrays.compiled import Floats, Ints, Words
 from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
+from algorithms.model.tables import Costs, Weights
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,22 @@ class Candidates:
     """
 
     sets: Sets
-    """These sets are live and not empty. If `rate` is below 1, they hold only sampled elements."""
+    """These sets are live. If `rate` is below 1, they hold only sampled elements.
+
+    Only one of `tracked_ids` may be empty.
+    """
+    weights: Weights | None = None
+    """With weights, what the fields below call a dropped set's size is its weight."""
+    costs: Floats | None = None
+    """This holds the cost of each of `sets`."""
+    cost_table: Costs | None = None
+    """This gives the costs of sets that a sample of members may have missed."""
+    dropped_by_cost: tuple[tuple[int, float], ...] = ()
+    """A dropped set adds at most the first of one of these pairs, and costs at least the second."""
+    tracked_ids: frozenset[str] = frozenset()
+    """Every live set with one of these ids is among `sets`."""
+    dropped_copies: bool = False
+    """If this is true, a set may also have been dropped because a candidate has its contents."""
     rate: float = 1.0
     """This fraction of the universe is sampled."""
     dropped_size: int = 0

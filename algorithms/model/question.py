@@ -1,26 +1,110 @@
 """Defines `Question`, which says what a solver is asked about the candidates.
 
-A kernel's state does not depend on the question, so the objective may change at a restart.
+A kernel's state does not depend on the question, so another can be asked of the same candidates.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
-from algorithms.model.arguments import one_of, positive_count
+from algorithms.arrays.ragged import Ragged
+from algorithms.errors import Parameter, SpecError
+from algorithms.model.arguments import one_of, positive_count, real_number, whole_number
+from algorithms.model.table_arguments import ids_from
+from algorithms.model.tables import Costs
 
 Objective: TypeAlias = Literal["coverage", "unique"]
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
+MOST_ALTERNATIVES = 1000
+LONGEST_CURVE = 500
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """Asks for the best k sets. The constructor raises SpecError for a value that cannot work."""
+    """Asks for the best sets. The constructor raises SpecError for a value that cannot work."""
 
-    k: int
-    """A solution holds at most this many sets. It must not be above the k of the kernel's shape."""
+    k: int | None
+    """A solution holds at most this many sets. With a budget, None stands for any number."""
     objective: Objective
     """With "coverage" each covered element counts, and with "unique" only those covered once."""
+    budget: float | None = None
+    """The costs of a solution's sets add up to at most this."""
+    include: tuple[str, ...] = ()
+    """A solution holds the sets with these ids, as far as they are live."""
+    exclude: tuple[str, ...] = ()
+    alternatives: int = 0
+    """The answer also lists this many of the next best solutions."""
+    curve: bool = False
+    """If this is true, the answer also lists the best solution for each smaller k."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "objective", one_of("objective", self.objective, OBJECTIVES))
-        object.__setattr__(self, "k", positive_count("k", self.k))
+        allowed = range(MOST_ALTERNATIVES + 1), f"from 0 to {MOST_ALTERNATIVES:,}"
+        checked = {
+            "objective": one_of("objective", self.objective, OBJECTIVES),
+            "budget": None if self.budget is None else _checked_budget(self.budget),
+            "include": ids_from("include", self.include),
+            "exclude": ids_from("exclude", self.exclude),
+            "alternatives": whole_number("alternatives", self.alternatives, *allowed),
+            "curve": bool(self.curve),
+        }
+        if self.k is not None or self.budget is None:
+            checked["k"] = positive_count("k", self.k)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        self._require_consistency()
+
+    def _require_consistency(self) -> None:
+        include, exclude = Parameter("include"), Parameter("exclude")
+        if both := sorted(set(self.include) & set(self.exclude)):
+            raise SpecError(
+                f"the id {both[0]!r} is in both ", include, " and ", exclude, "; remove it from one"
+            )
+        if self.k and len(self.include) > self.k:
+            raise SpecError(
+                include,
+                f" names {len(self.include):,} sets, but ",
+                Parameter("k"),
+                f" is {self.k:,} and counts them too; raise it, or include fewer",
+            )
+        if self.curve and (self.k or 0) > LONGEST_CURVE:
+            raise SpecError(
+                Parameter("curve"),
+                " needs ",
+                Parameter("k"),
+                f" of at most {LONGEST_CURVE}; lower it",
+            )
+
+    @property
+    def has_conditions(self) -> bool:
+        """Return whether anything but k limits the choice."""
+        return bool(self.budget or self.include or self.exclude)
+
+
+def _checked_budget(budget: object) -> float:
+    number = real_number("budget", budget, "above 0")
+    if not 0 < number <= 1e18:
+        raise SpecError(Parameter("budget"), f" is {number:g}; use a number above 0, up to 10^18")
+    return int(number) if number.is_integer() else number
+
+
+def require_affordable(question: Question, costs: Costs | None) -> None:
+    """Raise SpecError for a budget without costs, or one that the included sets' costs pass."""
+    if question.budget is None:
+        return
+    if costs is None:
+        raise SpecError(
+            Parameter("budget"), " needs each set's cost; give ", Parameter("costs"), " too"
+        )
+    ids = Ragged.of_bytes([name.encode() for name in question.include])
+    if (cost := math.fsum(costs.of_ids(ids))) > question.budget * (1 + 1e-14):
+        raise over_budget_error(cost, question.budget)
+
+
+def over_budget_error(cost: float, budget: float) -> SpecError:
+    return SpecError(
+        "the sets of ",
+        Parameter("include"),
+        f" cost {cost:,.12g} together, but ",
+        Parameter("budget"),
+        f" is {budget:,.12g} and counts them too; raise it, or include fewer",
+    )

@@ -46,7 +46,7 @@ class Sets:
         ids = Ragged.from_state(state["ids"], np.uint8, len(counts))
         elements = Ragged.from_state(state["elements"], np.uint64, len(counts))
         expect(((elements.lengths <= sizes) & (sizes <= MAX_SET_SIZE)).all(), "set sizes")
-        expect(elements.lengths.all() and (ids.lengths <= MAX_ID_BYTES).all(), "row lengths")
+        expect(elements.lengths.all() and (ids.lengths <= MAX_ID_BYTES + 8).all(), "row lengths")
         return cls(counts, sizes, ids, elements)
 
     def state(self) -> dict[str, Any]:
@@ -124,11 +124,10 @@ class Sets:
         """Return one row of each group of rows that share an id and contents."""
         return self.take(np.unique(self.keys(), return_index=True)[1])
 
-    def one_of_each_content(self, digests: Words) -> tuple[Ints, Ints]:
-        """Among rows with equal contents, find the one whose id sorts first.
+    def one_of_each(self, digests: Words) -> tuple[Ints, Ints]:
+        """Among rows with equal `digests`, find the one whose id sorts first.
 
-        Return those rows in the order of their `digests`, and the count of each one's id and
-        contents.
+        Return those rows in the order of their digests, and the count of each one's id and digest.
         """
         order = np.argsort(digests)
         is_first = np.ones(len(order) + 1, bool)

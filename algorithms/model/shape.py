@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
 
+from algorithms.arrays.compiled import Ints
 from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect_count
 from algorithms.errors import Parameter, SpecError, SpecTypeError
 from algorithms.model.arguments import (
@@ -19,6 +21,7 @@ from algorithms.model.arguments import (
     whole_number,
 )
 from algorithms.model.sets import MAX_SET_SIZE
+from algorithms.model.tables import Costs, Weights
 from algorithms.model.window import MAX_STEPS, Window
 
 DEFAULT_PAIRS = 250_000
@@ -55,6 +58,13 @@ class KernelShape:
     """If this is true, an event for the `sample` kernel replaces the last one with its key."""
     window: Window | None = None
     """If this is given, only the events of the window count."""
+    weights: Weights | None = None
+    """If this is given, a set is worth the weight of its elements instead of their number."""
+    costs: Costs | None = None
+    set_aside: tuple[str, ...] = ()
+    """The sets with these ids are always kept, and take no room from the others."""
+    ids_hold_costs: bool = False
+    """If this is true, the kernel is part of a `Partitioned`, and each id starts with a cost."""
 
     @classmethod
     def from_state(cls, state: Any) -> Self:
@@ -62,7 +72,7 @@ class KernelShape:
         fields: dict[str, Any] = {
             name: int(value) if type(value) is bool else value
             for name, value in state.items()
-            if name not in ("objective", "byte_budget")
+            if name in cls.__dataclass_fields__
         }
         fields.update(kernel=str(fields["kernel"]), deletes=bool(fields["deletes"]))
         if window := fields.get("window"):
@@ -70,7 +80,28 @@ class KernelShape:
             fields["window"] = Window(
                 length, expect_count(window["steps"], 1, min(length, MAX_STEPS))
             )
+        fields["set_aside"] = tuple(map(str, fields.get("set_aside", ())))
+        for name, table in ("weights", Weights), ("costs", Costs):
+            fields[name] = table(str(fields[name])) if fields.get(name) else None
         return cls(**fields)
+
+    def state(self) -> dict[str, Any]:
+        """Return the shape as plain values, with only the checksums of its tables."""
+        return vars(self) | {
+            "window": self.window and asdict(self.window),
+            "weights": self.weights and self.weights.checksum,
+            "costs": self.costs and self.costs.checksum,
+            "byte_budget": self.byte_budget,
+        }
+
+    def worths(self, elements: Ragged, sizes: Ints) -> Ints:
+        """Return what each set covers by itself: its size, or else its weight, but at least 1.
+
+        Only an empty set is worth 0. An element that is listed twice counts twice.
+        """
+        if not self.weights:
+            return sizes
+        return np.maximum(elements.sums(self.weights.of_elements(elements.data)), sizes > 0)
 
     @classmethod
     def stored_as(cls, state: Any) -> Self:
@@ -144,12 +175,19 @@ class KernelShape:
         return self.capacity or DEFAULT_PAIRS
 
     @property
+    def keeps_sets_whole(self) -> bool:
+        """Return whether a set is never sampled, which could miss heavy elements or cheap sets."""
+        return bool(self.weights or self.costs or self.ids_hold_costs)
+
+    @property
     def sample_size(self) -> int:
         """Return how many elements a sample needs, which is the paper's Θ(k log m / ε²).
 
         Once the optimum has this many sampled elements, the estimate of every choice of sets is off
         by at most ε times the optimum. That follows from Chernoff's bound and a union bound over
-        all m^k choices.
+        all m^k choices. With weights or costs, no set is sampled.
         """
+        if self.keeps_sets_whole:
+            return MAX_SET_SIZE
         exponent = self.k * math.log(ASSUMED_SET_COUNT) + math.log(2 / SAMPLING_FAILURE)
         return min(MAX_SET_SIZE, math.ceil(3 * exponent / self.epsilon**2))

@@ -98,12 +98,12 @@ class WindowPosition:
         self.end: int | None = None
         """This is the first step after the window. It is None until there is a time to go by."""
         self._latest: int | None = None
-        self._clock = 2**62
+        self._clock, self._steps = 2**62, window.steps
 
     @property
     def start(self) -> int:
         """Return the first step that counts."""
-        return -(2**62) if self.end is None else self.end - self.window.steps
+        return -(2**62) if self.end is None else self.end - self._steps
 
     @property
     def times(self) -> tuple[int, int] | None:
@@ -131,6 +131,21 @@ class WindowPosition:
             return batch
         ends = np.minimum(np.maximum.accumulate(steps), self._clock) + 1
         return batch.take(np.flatnonzero(steps >= np.maximum(start, ends - self.window.steps)))
+
+    def shorten(self, length: object) -> None:
+        """Count only the last part of the window from now on. No event may be added afterwards.
+
+        Raises SpecError unless the duration is a whole number of steps, and fits in the window.
+        """
+        seconds, step = _seconds("window", length), self.window.length / 1000 / self.window.steps
+        steps = round(seconds / step)
+        if not 0 < steps <= self.window.steps or abs(steps * step - seconds) > 1e-9 * seconds:
+            raise SpecError(
+                Parameter("window"),
+                f" is {duration_text(seconds)}, and the job's is {self.window}; use a whole "
+                "number of those steps, and no more than the job has",
+            )
+        self._steps = steps
 
     def merge(self, other: "WindowPosition") -> None:
         self.end, self._latest = _later(self.end, other.end), _later(self._latest, other._latest)

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
-from algorithms.arrays.serial import expect
 from algorithms.model.profile import TABLE_SLACK, Profile
 from algorithms.model.set_log import SetLog
-from algorithms.model.sets import MAX_SET_SIZE, Sets
+from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k, cells, chunks
 from algorithms.sketches.size_levels import LEVELS, SizeLevels, class_floors, expected_levels, place
 from algorithms.sketches.sparse_recovery import SparseRecovery, table_cells
-from algorithms.sketches.tallies import Tally
+from algorithms.sketches.tallies import Tally, size_labels
 
 _LEVEL_WIDTH = 64
 """A level's chunks have at most this many words."""
@@ -29,17 +29,16 @@ _LEVEL_WIDTH = 64
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    byte_budget: int
+    shape: KernelShape
     width: int
     """The chunks of whole sets have this many words."""
     level_capacity: int
     """No level holds more chunks than this."""
     sample_size: int
-    epsilon: float
 
     @property
     def whole_capacity(self) -> int:
-        return max(1, self.byte_budget // (8 * self.width))
+        return max(1, self.shape.byte_budget // (8 * self.width))
 
     def capacity_of(self, number: int) -> int:
         """Return how many chunks a level holds.
@@ -47,8 +46,10 @@ class Layout:
         A class is recovered whole if each level holds half as many sets as the one before. From the
         third level on, the capacity stays the same, and decides how large a class's sample is.
         """
+        if self.shape.weights:  # A class of weights may hold sets of any size.
+            return self.level_capacity
         size_class, depth = divmod(number, LEVELS)
-        floors = class_floors(self.epsilon)
+        floors = class_floors(self.shape.epsilon)
         stored = np.minimum(floors[min(size_class, len(floors) - 1)], self.sample_size)
         per_set = int(chunks.count_for(cells.HEADER + stored + 1, _LEVEL_WIDTH))
         return min(
@@ -81,8 +82,9 @@ class _Sketches:
 
     def add(self, sets: Sets, keys: Words) -> None:
         assert self.whole
-        self._sizes.add_sizes(sets, keys)
-        order, numbers, borders = place(sets.sizes, keys, self._layout.epsilon)
+        labels = size_labels(sets, self._layout.shape)
+        self._sizes.add_sizes(labels, sets.counts, keys)
+        order, numbers, borders = place(labels, keys, self._layout.shape.epsilon)
         packed, width = cells.pack(sets, keys, order), self._layout.width
         tags, rows, _ = chunks.split(packed, keys[order], width)
         self.whole.add(tags, rows, 0, len(tags), width)
@@ -104,7 +106,8 @@ class _Sketches:
     def sample(self) -> Recovered:
         rows, failed = self.levels.recover()
         sets, keys = chunks.join(rows, _LEVEL_WIDTH)
-        return Recovered(sets, *self._sizes.sizes_without(sets, keys), failed)
+        labels = size_labels(sets, self._layout.shape)
+        return Recovered(sets, *self._sizes.sizes_without(labels, sets.counts, keys), failed)
 
     def state(self) -> dict[str, Any]:
         assert self.whole
@@ -116,7 +119,7 @@ class _Sketches:
 
     def load(self, state: Any) -> None:
         self._sizes = Tally.from_state(state["sizes"])
-        expect(self._sizes.items()[0].max(initial=0) <= MAX_SET_SIZE, "set sizes")
+        self._sizes.require_sizes(self._layout.shape)
         self.whole = SparseRecovery.from_state(self._layout.whole_capacity, state["whole"], True)
         self.levels.load(state["levels"])
 
@@ -138,7 +141,7 @@ class BudgetedSets:
         if chunks.count_for(header + sizes, layout.width) @ counts <= layout.whole_capacity:
             return profile.plain_bytes()
         total = 8.0 * layout.width * table_cells(layout.whole_capacity, True)
-        for number, widest, sets in expected_levels(profile, layout.epsilon):
+        for number, widest, sets in expected_levels(profile, layout.shape.epsilon):
             words = header + np.minimum(widest, layout.sample_size)
             width, rows = min(words + 1, _LEVEL_WIDTH), sets * chunks.count_for(words, _LEVEL_WIDTH)
             as_table = table_cells(layout.capacity_of(number), True) * width

@@ -22,9 +22,10 @@ class DroppedSets:
 
     def __init__(self, shape: KernelShape) -> None:
         budget, sets = shape.byte_budget, shape.kept_sets
+        self._shape = shape
         self._room = max(1, budget // (2 * SLOT_BYTES))
         self._sample_size = SampleSize(3 * budget // 4, least=max(1, sets // 8), most=4 * sets)
-        self._sizes, self._witnesses = LargestSizes(self._room), Witnesses(self._sample_size)
+        self._sizes, self._witnesses = LargestSizes(self._room), Witnesses(self._sample_size, shape)
         self._saw_all = True
         """This is false if some elements of dropped sets never came here."""
 
@@ -44,11 +45,8 @@ class DroppedSets:
         table = SLOT_BYTES * slot_count(min(elements, self._room))
         return table + witnesses * dropped.row_bytes(size)
 
-    def may_change_for(self, unsorted: Ragged) -> Flags:
-        """Flag the rows of a batch that could change this summary, without sorting them."""
-        return self._may_change_for(unsorted, unsorted.lengths)
-
-    def _may_change_for(self, elements: Ragged, sizes: Ints) -> Flags:
+    def may_change_for(self, elements: Ragged, sizes: Ints) -> Flags:
+        """Flag the rows that could change this summary. They need not be sorted or distinct."""
         # Above the floor, the table of sizes also knows how large each witness is.
         flags = self._sizes.exceeded_by(elements, sizes, ties_below=self._witnesses.limit)
         if self._sizes.floor:
@@ -57,8 +55,9 @@ class DroppedSets:
 
     def add(self, sets: Sets) -> None:
         self.add_unseen(int(sets.sizes[sets.elements.lengths < sets.sizes].max(initial=0)))
-        self._sizes.add(sets.elements, sets.sizes)
-        self._witnesses.add(sets.select(self._may_change_for(sets.elements, sets.sizes)))
+        worths = self._shape.worths(sets.elements, sets.sizes)
+        self._sizes.add(sets.elements, worths)
+        self._witnesses.add(sets.select(self.may_change_for(sets.elements, worths)))
 
     def add_unseen(self, size: int) -> None:
         """Record that sets of up to this size were dropped, whose elements are not all known."""

@@ -23,7 +23,6 @@ from algorithms.arrays.compiled import (
 )
 from algorithms.arrays.ragged import Ragged, Rows
 from algorithms.arrays.serial import expect, expect_array, expect_count
-from algorithms.model.sets import MAX_SET_SIZE
 
 _ELEMENT, _SIZE = range(2)
 _MAX_LOAD = 0.7
@@ -47,8 +46,8 @@ class LargestSizes:
         restored = cls(room)
         elements = expect_array(state["elements"], np.uint64, (None,))
         sizes = expect_array(state["sizes"], np.int64, (len(elements),))
-        expect(((sizes > 0) & (sizes <= MAX_SET_SIZE)).all(), "set sizes")
-        restored.raise_floor(expect_count(state["floor"], most=MAX_SET_SIZE))
+        expect(((sizes > 0) & (sizes <= 2**62)).all(), "set sizes")
+        restored.raise_floor(expect_count(state["floor"]))
         restored.add_pairs(elements, sizes)
         return restored
 

@@ -24,13 +24,14 @@ from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.sketches.sparse_recovery import SparseRecovery
 
 LEVELS = 64
+_HEAVIEST = 2**61
 
 
 @cache
-def class_floors(epsilon: float) -> Ints:
+def class_floors(epsilon: float, largest: int = MAX_SET_SIZE) -> Ints:
     """Return the smallest set size of each size class, in rising order."""
     floors = [1]
-    while floors[-1] <= MAX_SET_SIZE:
+    while floors[-1] <= largest:
         floors.append(math.floor(floors[-1] * (1 + epsilon)) + 1)
     return np.array(floors)
 
@@ -67,9 +68,14 @@ class Placement(NamedTuple):
 
 
 def place(sizes: Ints, keys: Words, epsilon: float) -> Placement:
-    classes = np.searchsorted(class_floors(epsilon), np.arange(sizes.max() + 1), "right")
-    order, ends = np.empty_like(sizes), np.zeros((classes[-1] + 1) * LEVELS + 1, np.int64)
-    _counting_sort(sizes, keys, classes, ends, np.empty_like(sizes), order)
+    """Place sets by their sizes, or by their weights."""
+    floors, largest = class_floors(epsilon, _HEAVIEST), int(sizes.max())
+    if largest < len(sizes):
+        classes = np.searchsorted(floors, np.arange(largest + 1), "right")[sizes]
+    else:
+        classes = np.searchsorted(floors, sizes, "right")
+    order, ends = np.empty_like(sizes), np.zeros((classes.max() + 1) * LEVELS + 1, np.int64)
+    _counting_sort(keys, classes, ends, np.empty_like(sizes), order)
     numbers = np.flatnonzero(np.diff(ends[:-1], prepend=0))
     return Placement(order, numbers, np.concatenate(([0], ends[numbers])))
 
@@ -129,12 +135,10 @@ class SizeLevels:
 
 
 @compiled
-def _counting_sort(
-    sizes: Ints, keys: Words, classes: Ints, starts: Ints, numbers: Ints, order: Ints
-) -> None:
+def _counting_sort(keys: Words, classes: Ints, starts: Ints, numbers: Ints, order: Ints) -> None:
     """Fill `numbers` and `order`. `starts` begins as zeros, and ends as each level's end."""
     for row in range(len(keys)):
-        numbers[row] = classes[sizes[row]] * LEVELS + geometric_level(mix(keys[row]))
+        numbers[row] = classes[row] * LEVELS + geometric_level(mix(keys[row]))
         starts[numbers[row] + 1] += 1
     for number in range(1, len(starts)):
         starts[number] += starts[number - 1]

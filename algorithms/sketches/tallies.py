@@ -12,9 +12,20 @@ import numpy as np
 from algorithms.arrays.compiled import Int, Ints, Words, compiled
 from algorithms.arrays.ragged import Ragged, Rows
 from algorithms.arrays.serial import expect
-from algorithms.model.sets import Sets
+from algorithms.model.sets import MAX_SET_SIZE, Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches.field import add, from_signed, scale, to_signed_array
 from algorithms.sketches.keyed import KeyedCells, Table, find_or_add
+
+
+def size_labels(sets: Sets, shape: KernelShape) -> Ints:
+    """Return the sets' sizes, or else their weights, rounded up to 8 bits to keep them few."""
+    worths = shape.worths(sets.elements, sets.sizes)
+    if not shape.weights:
+        return worths
+    shifts = np.maximum(0, np.frexp(worths)[1] - 8)
+    labels: Ints = ((worths - 1 >> shifts) + 1) << shifts
+    return labels
 
 
 class Tally:
@@ -57,9 +68,14 @@ class Tally:
                 self._cells.grow(extra=64)
         return done
 
-    def add_sizes(self, sets: Sets, keys: Words) -> None:
-        """Count each set under its true size."""
-        self.add(Ragged.of_matrix(sets.sizes.view(np.uint64)[:, None]), sets.counts, keys)
+    def add_sizes(self, sizes: Ints, counts: Ints, keys: Words) -> None:
+        """Count each set under its label from `size_labels`."""
+        self.add(Ragged.of_matrix(sizes.view(np.uint64)[:, None]), counts, keys)
+
+    def require_sizes(self, shape: KernelShape) -> None:
+        """Raise StateError if a stored label cannot have come from `size_labels`."""
+        most = 2**62 if shape.weights else MAX_SET_SIZE
+        expect(self.items()[0].max(initial=0) <= most, "set sizes")
 
     def merge(self, other: "Tally") -> None:
         self._cells.add_all(*other._cells.items())
@@ -79,14 +95,14 @@ class Tally:
         labels, cells = self._cells.items()
         return labels.copy(), to_signed_array(cells[:, 0])
 
-    def sizes_without(self, sets: Sets, keys: Words) -> tuple[Words, Ints]:
-        """Return the sizes and counts that would be left if `sets` were taken out.
+    def sizes_without(self, sizes: Ints, counts: Ints, keys: Words) -> tuple[Words, Ints]:
+        """Return the sizes and counts that would be left if these sets were taken out.
 
         The tally's labels must be sizes. The tally does not change.
         """
         rest = Tally()
         rest.merge(self)
-        rest.add_sizes(sets.with_counts(-sets.counts), keys)
+        rest.add_sizes(sizes, -counts, keys)
         return rest.items()
 
 

@@ -18,10 +18,11 @@ from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect_count
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
 from algorithms.sketches.largest_sizes import LargestSizes
 
 _NO_LIMIT = 2**64 - 1
-_SIZE_SHIFT = np.uint64(44)
+_SIZE_SHIFT = np.uint64(40)
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class SampleSize:
 
 
 class Witnesses:
-    def __init__(self, size: SampleSize) -> None:
-        self._size = size
+    def __init__(self, size: SampleSize, shape: KernelShape) -> None:
+        self._size, self._shape = size, shape
         self._sets = Sets.concat()
         self._waiting = SetLog()
         """These sets may be better witnesses. They wait until there are enough to compare."""
@@ -67,7 +68,8 @@ class Witnesses:
         return self._witness_sizes.exceeded_by(sampled, sizes, ties_below=self._limit)
 
     def add(self, sets: Sets) -> None:
-        self._waiting.append(sets.select(self.may_change_for(sets.elements, sets.sizes)))
+        worths = self._shape.worths(sets.elements, sets.sizes)
+        self._waiting.append(sets.select(self.may_change_for(sets.elements, worths)))
         if 2 * self._waiting.nbytes > self._sets.nbytes + self._size.nbytes // 8:
             self._choose()
 
@@ -98,22 +100,23 @@ class Witnesses:
     def _choose(self) -> None:
         """Find each sampled element's witness, shrink the sample to fit, and drop other sets."""
         sets = Sets.concat([self._sets, *self._waiting.parts])
-        rows, counts = sets.one_of_each_content(sets.digests())
+        rows, counts = sets.one_of_each(sets.digests())
         sets = sets.take(rows).with_counts(counts)
         elements = sets.elements.data
         sample = np.sort(elements[elements < np.uint64(self._limit)])
         sample = np.append(sample[:1], sample[1:][sample[1:] != sample[:-1]])[: self._size.most + 1]
-        witnesses = _witness_rows(sets, sample)
+        worths = self._shape.worths(sets.elements, sets.sizes)
+        witnesses = _witness_rows(sets, worths, sample)
         fitting = int(np.searchsorted(np.cumsum(sets.charged_bytes[witnesses]), self._size.nbytes))
         count = min(self._size.most, max(self._size.least, fitting))
         if count < len(sample):
             self._limit, sample, witnesses = int(sample[count]), sample[:count], witnesses[:count]
         self._sets, self._waiting = sets.take(np.unique(witnesses)), SetLog()
         self._sample, self._witness_sizes = sample, LargestSizes(self._size.most)
-        self._witness_sizes.add_pairs(sample, sets.sizes[witnesses])
+        self._witness_sizes.add_pairs(sample, worths[witnesses])
 
 
-def _witness_rows(sets: Sets, sample: Words) -> Ints:
+def _witness_rows(sets: Sets, worths: Ints, sample: Words) -> Ints:
     """Return the row of each element's witness. The sample is the sets' smallest fingerprints.
 
     A hash of set and element breaks ties, so that sets of one size share the elements among them.
@@ -123,7 +126,8 @@ def _witness_rows(sets: Sets, sample: Words) -> Ints:
     elements = sets.elements.data[places]
     ranks = sets.digests()[rows] ^ elements
     mix_all(ranks, np.uint64(0), ranks)
-    ranks = sets.sizes[rows].astype(np.uint64) << _SIZE_SHIFT | ranks >> np.uint64(64) - _SIZE_SHIFT
+    by_worth = np.unique(worths, return_inverse=True)[1]
+    ranks = by_worth[rows].astype(np.uint64) << _SIZE_SHIFT | ranks >> np.uint64(64) - _SIZE_SHIFT
     numbers, best = last_index(sample, elements), np.zeros(len(sample), np.uint64)
     np.maximum.at(best, numbers, ranks)
     witnesses, wins = np.empty(len(sample), np.int64), ranks == best[numbers]

@@ -1,19 +1,19 @@
 """Computes an upper bound on the optimum that accounts for the sets that the kernel dropped.
 
-Give each element of the candidates a weight y in [0, 1], and let y(S) be the total weight of a set
-S. A covered element counts for at most (1 − y) plus y for each chosen set that holds it, and a
-dropped set adds at most τ, which is `Candidates.dropped_size`. So
+Give each element of the candidates a price y from 0 to its weight w, and let y(S) be the total
+price of a set S. A covered element counts for at most (w − y) plus y for each chosen set that holds
+it, and a dropped set adds at most τ, which is `Candidates.dropped_size`. So
 
-    optimum ≤ Σ (1 − y_e) + the sum of the k largest among { y(S) } and k copies of τ.
+    optimum ≤ Σ (w_e − y_e) + the sum of the k largest among { y(S) } and k copies of τ.
 
-Any weights give a valid bound, and subgradient steps look for weights that give a low one. Unique
+Any prices give a valid bound, and subgradient steps look for prices that give a low one. Unique
 coverage is at most coverage, so the bound serves both objectives. `crowded_bound.py` lowers τ by
-capping the weights.
+capping the prices.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,11 +31,15 @@ from algorithms.solvers.instance import Instance, members_of
 from algorithms.solvers.time_budget import TimeBudget
 
 TOLERANCE = 1e-6
-"""This is added before a bound is rounded down, so that rounding error never makes it too low."""
 _MAX_STEPS = 1000
 _LEAST_STEP_SIZE = 1e-4
 _ENTRIES_PER_CLOCK_CHECK = 10_000_000
 _BOUND, _STEP_SIZE, _STALLED, _STEPS, _REACH, _WORK = range(6)
+
+
+def with_tolerance(value: Any) -> Any:
+    """Raise a bound a little, so that rounding error never makes it too low."""
+    return value + TOLERANCE + 1e-11 * abs(value)
 
 
 @dataclass(frozen=True)
@@ -43,33 +47,33 @@ class Bound:
     value: float
     bound_if_chosen: Floats
     """This bounds, for each set larger than τ, the value of the solutions that hold that set."""
-    weights: Floats
+    prices: Floats
     scores: Floats
-    """These weights gave the bound, and these are their sums over every set."""
+    """These prices gave the bound, and these are their sums over every set."""
 
     @property
     def rounded(self) -> int:
-        return math.floor(self.value + TOLERANCE)
+        return math.floor(float(with_tolerance(self.value)))
 
     def sets_that_could_improve(self, incumbent: int) -> Ints:
         """Return the sets that a solution above `incumbent` could hold, most promising first."""
-        rows = np.flatnonzero(self.bound_if_chosen + TOLERANCE >= incumbent + 1)
+        rows = np.flatnonzero(with_tolerance(self.bound_if_chosen) >= incumbent + 1)
         return rows[np.argsort(-self.bound_if_chosen[rows], kind="stable")]
 
 
 class _Descent(NamedTuple):
     """Holds the arrays that the subgradient descent updates in place."""
 
-    weights: Floats
-    """This holds each element's weight y."""
+    prices: Floats
+    """This holds each element's price y."""
     caps: Floats
-    """No weight may be above its cap."""
-    best_weights: Floats
-    """These weights gave the lowest bound so far."""
+    """No price may be above its cap."""
+    best_prices: Floats
+    """These prices gave the lowest bound so far."""
     direction: Floats
     """This holds each element's slope in the last step."""
     scores: Floats
-    """A set's score is the sum of its elements' weights."""
+    """A set's score is the sum of its elements' prices."""
     top: Ints
     """This is a min-heap of the k sets with the highest scores."""
     covers: Indices
@@ -83,13 +87,13 @@ class _Descent(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CappedWeights:
-    """Holds a cap for each element's weight, and the weights to start from."""
+class CappedPrices:
+    """Holds a cap for each element's price, and the prices to start from."""
 
     caps: Floats
     start: Floats
     uncounted: float
-    """This is Σ (1 − cap) over all live elements, whether or not a candidate holds them."""
+    """This is Σ (w − cap) over all live elements, whether or not a candidate holds them."""
     step_size: float = 1.0
 
 
@@ -99,7 +103,7 @@ def upper_bound(
     dropped: float,
     incumbent: int,
     budget: TimeBudget,
-    capped: CappedWeights | None = None,
+    capped: CappedPrices | None = None,
 ) -> Bound:
     """Bound the value of any k live sets. `dropped` is τ, and `incumbent` is the best known value.
 
@@ -107,19 +111,19 @@ def upper_bound(
     time is up.
     """
     # Sets of at most τ elements are left out, because a copy of τ is worth at least as much.
-    count, ones = int((instance.sizes > dropped).sum()), np.ones(instance.element_count)
-    capped = capped or CappedWeights(ones, ones, 0)
+    count, weights = int((instance.worths > dropped).sum()), instance.fresh_weights.astype(float)
+    capped = capped or CappedPrices(weights, weights, 0)
     reach = np.flatnonzero(capped.start < capped.caps).max(initial=-1) + 1
     progress = np.array([math.inf, capped.step_size, 0, 0, reach, 0])
     last_elements = np.maximum.reduceat(instance.members, instance.offsets[:-1])[:count]
     descent = _Descent(
-        weights=capped.start.copy(),
+        prices=capped.start.copy(),
         caps=capped.caps,
-        best_weights=capped.start.copy(),
-        direction=np.zeros(len(ones)),
+        best_prices=capped.start.copy(),
+        direction=np.zeros(len(weights)),
         scores=np.zeros(count),
         top=np.zeros(min(k, count), np.int64),
-        covers=np.zeros(len(ones), np.int32),
+        covers=np.zeros(len(weights), np.int32),
         progress=progress,
         element_ends=np.maximum.accumulate(last_elements).astype(np.int64) + 1,
     )
@@ -127,24 +131,24 @@ def upper_bound(
     while _descend(instance, descent, k, float(dropped), float(target)) and not budget.is_spent():
         pass
     scores, value = np.empty(len(instance.id_ranks)), progress[_BOUND] + capped.uncounted
-    _compute_scores(instance, descent.best_weights, scores)
+    compute_scores(instance, descent.best_prices, scores)
     kth_score = max(dropped, np.partition(scores, -k)[-k]) if count >= k else dropped
     if_chosen = value - np.maximum(0, kth_score - scores[:count])
-    return Bound(value, if_chosen, descent.best_weights, scores)
+    return Bound(value, if_chosen, descent.best_prices, scores)
 
 
 @inlined
-def _score(instance: Instance, weights: Floats, row: Int) -> float:
+def _score(instance: Instance, prices: Floats, row: Int) -> float:
     total = 0.0
     for element in members_of(instance, row):
-        total += weights[u64(element)]
+        total += prices[u64(element)]
     return total
 
 
 @compiled_without_gil
-def _compute_scores(instance: Instance, weights: Floats, scores: Floats) -> None:
+def compute_scores(instance: Instance, prices: Floats, scores: Floats) -> None:
     for row in range(len(scores)):
-        scores[row] = _score(instance, weights, row)
+        scores[row] = _score(instance, prices, row)
 
 
 @inlined
@@ -159,15 +163,15 @@ def _sift_down(scores: Floats, heap: Ints, node: Int) -> None:
 
 
 @inlined
-def _find_top(instance: Instance, weights: Floats, scores: Floats, heap: Ints) -> Int:
-    """Fill the heap, and return how many sets were scored. No score is above its set's size."""
+def _find_top(instance: Instance, prices: Floats, scores: Floats, heap: Ints) -> Int:
+    """Fill the heap, and return how many sets were scored. No score is above its set's worth."""
     for node in range(len(heap) - 1, -1, -1):
-        heap[node], scores[node] = node, _score(instance, weights, node)
+        heap[node], scores[node] = node, _score(instance, prices, node)
         _sift_down(scores, heap, node)
     for row in range(len(heap), len(scores)):
-        if instance.offsets[row + 1] - instance.offsets[row] <= scores[heap[0]]:
+        if instance.worths[row] <= scores[heap[0]]:
             return row
-        scores[row] = _score(instance, weights, row)
+        scores[row] = _score(instance, prices, row)
         if scores[row] > scores[heap[0]]:
             heap[0] = row
             _sift_down(scores, heap, i64(0))
@@ -176,15 +180,15 @@ def _find_top(instance: Instance, weights: Floats, scores: Floats, heap: Ints) -
 
 @inlined
 def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: float) -> float:
-    """Return the bound for the current weights, and bring the scores and covers up to date."""
-    weights, scores, top, covers = descent.weights, descent.scores, descent.top, descent.covers
+    """Return the bound for the current prices, and bring the scores and covers up to date."""
+    prices, scores, top, covers = descent.prices, descent.scores, descent.top, descent.covers
     progress, value = descent.progress, float(k * tau)
-    scored = _find_top(instance, weights, scores, top)
+    scored = _find_top(instance, prices, scores, top)
     if scored > 0:
         progress[_REACH] = max(progress[_REACH], float(descent.element_ends[scored - 1]))
     progress[_WORK] += instance.offsets[scored] + 3 * progress[_REACH]
     for element in range(i64(progress[_REACH])):
-        value += descent.caps[element] - weights[element]
+        value += descent.caps[element] - prices[element]
         covers[element] = 0
     for row in top:
         if scores[row] > tau:
@@ -195,24 +199,24 @@ def _evaluate(instance: Instance, descent: _Descent, k: Int, tau: float) -> floa
 
 
 @inlined
-def _update_weights(descent: _Descent, length: float) -> None:
-    """Raise the weights of uncovered elements and lower those of shared ones, with momentum."""
-    weights, caps, direction = descent.weights, descent.caps, descent.direction
+def _update_prices(descent: _Descent, length: float) -> None:
+    """Raise the prices of uncovered elements and lower those of shared ones, with momentum."""
+    prices, caps, direction = descent.prices, descent.caps, descent.direction
     norm, reach = 1e-9, i64(descent.progress[_REACH])
     for element in range(reach):
         slope = 0.7 * direction[element] + 0.3 * (1 - descent.covers[element])
-        blocked = weights[element] >= caps[element] if slope > 0 else weights[element] <= 0
+        blocked = prices[element] >= caps[element] if slope > 0 else prices[element] <= 0
         direction[element] = slope
-        norm += 0.0 if blocked else slope * slope
+        norm += 0.0 if blocked else caps[element] * slope * slope
     for element in range(reach):
-        moved = weights[element] + length / norm * direction[element]
-        weights[element] = min(caps[element], max(0.0, moved))
+        moved = prices[element] + length / norm * caps[element] * direction[element]
+        prices[element] = min(caps[element], max(0.0, moved))
 
 
 @compiled_without_gil
 def _descend(instance: Instance, descent: _Descent, k: Int, tau: float, target: float) -> bool:
     """Take steps until it is time to check the clock, and return whether to go on."""
-    weights, progress = descent.weights, descent.progress
+    prices, progress = descent.prices, descent.progress
     progress[_WORK] = 0
     while progress[_WORK] < _ENTRIES_PER_CLOCK_CHECK:
         value = _evaluate(instance, descent, k, tau)
@@ -221,11 +225,11 @@ def _descend(instance: Instance, descent: _Descent, k: Int, tau: float, target: 
         if value < progress[_BOUND]:
             progress[_BOUND], progress[_STALLED] = value, 0
             for element in range(i64(progress[_REACH])):
-                descent.best_weights[element] = weights[element]
+                descent.best_prices[element] = prices[element]
         if progress[_STALLED] >= 15:
             progress[_STEP_SIZE], progress[_STALLED] = progress[_STEP_SIZE] / 2, 0
         converged = progress[_STEP_SIZE] < _LEAST_STEP_SIZE or progress[_STEPS] >= _MAX_STEPS
         if value + TOLERANCE < target + 1 or converged:
             return False
-        _update_weights(descent, progress[_STEP_SIZE] * (value - target))
+        _update_prices(descent, progress[_STEP_SIZE] * (value - target))
     return True

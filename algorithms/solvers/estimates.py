@@ -9,10 +9,12 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from algorithms.arrays.compiled import Ints, Words
+from algorithms.arrays.compiled import Floats, Ints, Words
+from algorithms.arrays.lookup import last_index
 from algorithms.model.candidates import Candidates
 from algorithms.model.sets import Sets
 from algorithms.model.shape import ASSUMED_SET_COUNT, SAMPLING_FAILURE
+from algorithms.model.units import from_units
 
 _EXPONENT = math.log(1000 / SAMPLING_FAILURE)
 _LEAST_SAMPLE_FOR_TOTAL = 1000
@@ -20,17 +22,134 @@ _LEAST_SAMPLE_FOR_TOTAL = 1000
 _RANK_CLASSES = ASSUMED_SET_COUNT.bit_length()
 
 
-def scaled_upper_bound(sampled: int, candidates: Candidates) -> int:
-    """Turn a bound on the sample into a bound on the stream.
+class Estimates:
+    """Gives the search its weights, and turns its results into the stream's own units."""
 
-    The optimum is one fixed solution. Its sampled count falls below its mean μ by more than √(2μL)
-    with probability at most e^−L. Solving for μ gives `mean`.
-    """
-    sampled += candidates.capped_elements
-    if candidates.rate == 1:
-        return sampled
-    mean = sampled + _EXPONENT + math.sqrt(_EXPONENT**2 + 2 * sampled * _EXPONENT)
-    return min(math.ceil(mean / candidates.rate), candidates.universe or 2**62)
+    def __init__(self, candidates: Candidates) -> None:
+        self._found, self._weights = candidates, candidates.weights
+        self._sampling, self._subunits, self._step = None, 1.0, 1.0
+        """A weighted sample counts in subunits. No uncertain element counts for over a step."""
+        if self._weights and candidates.sizes_are_estimates:
+            self._sampling = self._weights.for_sampling
+            self._weights = self._sampling.by_key
+        if self._sampling and candidates.rate < 1:
+            total = self._scaled_up(candidates.sets.elements.data).sum()
+            self._subunits = min(256, 2**58 / max(1, total))
+            self._step = 1 + self._subunits * self._sampling.largest_uncertain_estimate(
+                candidates.rate
+            )
+        self._capped = candidates.capped_elements
+        """The elements that may be in sets that do not show them weigh at most this."""
+        if self._capped and self._weights:
+            heaviest = np.append(self._weights.listed.items()[1], self._weights.default).max()
+            self._capped *= math.ceil(max(self._step, heaviest * self._subunits))
+
+    def weights_of(self, fingerprints: Words) -> Ints:
+        if not self._weights:
+            return np.ones(len(fingerprints), np.int64)
+        if self._found.rate == 1:
+            return self._weights.of_elements(fingerprints)
+        return np.ceil(self._scaled_up(fingerprints) * self._subunits).astype(np.int64)
+
+    def _scaled_up(self, keys: Words) -> Floats:
+        assert self._weights and self._sampling
+        weights = self._weights.of_elements(keys)
+        return weights / self._sampling.probabilities(weights, self._found.rate)
+
+    def number(self, whole: int) -> float:
+        """Return a result of the other methods as the user's weights write it."""
+        return from_units(whole, self._found.weights.places if self._found.weights else 0)
+
+    def upper_bound(self, sampled: int) -> int:
+        """Turn a bound on the sample into a bound on the stream.
+
+        The optimum is one fixed solution. Its sampled count falls below its mean μ by more than
+        √(2μL) with probability at most e^−L. Solving for μ gives `mean`.
+        """
+        found, sampled = self._found, sampled + self._capped
+        if found.rate == 1:
+            return sampled
+        seen = sampled / self._step
+        mean = seen + _EXPONENT + math.sqrt(_EXPONENT**2 + 2 * seen * _EXPONENT)
+        if self._weights:
+            return math.ceil(mean * self._step / self._subunits)
+        return min(math.ceil(mean / found.rate), found.universe or 2**62)
+
+    def gains(self, sampled: list[int], chosen: Sets, bound: int) -> list[int]:
+        """Estimate that each set adds the same share of its true size as it adds of its sample.
+
+        So no gain is above its set's size, and a set that overlaps no other counts for exactly its
+        size. If nothing is sampled, the gains stay as they are.
+        """
+        if self._found.rate == 1:
+            return sampled
+        if self._weights:
+            return whole_gains([gain / self._subunits for gain in sampled], bound)
+        shares = np.array(sampled, np.int64) / np.maximum(1, chosen.elements.lengths)
+        return whole_gains((shares * chosen.sizes).tolist(), bound)
+
+    def lower_bound(self, sampled_gains: list[int], chosen: Sets, unique: bool) -> int:
+        """Return a value that the chosen sets truly reach.
+
+        The sets were chosen on the sample, which flatters them. So the bound must hold for every
+        choice that could have been made. Coverage only grows with more sets, so the bound of the
+        first few chosen sets also holds, and may be higher because there are fewer such choices.
+        """
+        found, covered = self._found, list(accumulate(sampled_gains))
+        if not covered:
+            return 0
+        certain = last = max(0, covered[-1] - unique * self._capped)
+        if found.rate == 1:
+            return certain
+        if not (unique or found.sizes_are_estimates):
+            certain = max(certain, int(chosen.sizes.max()))
+        smallest = np.minimum.accumulate(chosen.elements.lengths).tolist()
+        all_sizes, best = np.sort(found.sets.elements.lengths), 0.0
+        for count in [len(covered)] if unique else range(1, len(covered) + 1):
+            rivals = _rivals(smallest[count - 1], all_sizes, found)
+            choices = math.lgamma(rivals + count) - math.lgamma(rivals) - math.lgamma(count + 1)
+            # The failure probability is shared among the counts and the numbers of rivals.
+            exponent = _EXPONENT + choices + math.log(3 * count * (count + 1) * _RANK_CLASSES)
+            seen = last if unique else covered[count - 1]
+            if self._weights:
+                sure = self._weight_of(chosen, 1) if count == len(covered) and not unique else 0
+                best = max(best, self._least_weight(seen, sure, chosen, exponent))
+            else:
+                best = max(best, _least_mean(seen, exponent, found.rate) / found.rate)
+        if self._weights:
+            certain = 0 if unique else self._weight_of(chosen, 0)
+        return max(certain, math.floor(best))
+
+    def _weight_of(self, sets: Sets, least_probability: float) -> int:
+        """Return the true weight of the sets' elements that had at least that probability."""
+        assert self._weights and self._sampling
+        weights = self._weights.of_elements(np.unique(sets.elements.data))
+        likely = self._sampling.probabilities(weights, self._found.rate) >= least_probability
+        return int(weights[likely].sum())
+
+    def _least_weight(self, seen: int, sure: int, chosen: Sets, exponent: float) -> float:
+        """Bound a weight from below, of which the part `sure` could not have been missed."""
+        rounding = len(chosen.elements.data)  # Each element's weight was rounded up.
+        steps = max(0, seen - sure * self._subunits - rounding) / self._step
+        return sure + _least_mean(steps, exponent, 0) * self._step / self._subunits
+
+    def total(self, fingerprints: Words, value: int) -> int | None:
+        """Return the weight of all live elements, given the candidates', or None if unknown."""
+        found, dropped = self._found, self._found.dropped_elements
+        held = int(self.weights_of(fingerprints).sum())
+        if found.complete and found.rate == 1:
+            return held
+        if found.complete and found.sizes_are_estimates:
+            return max(value, round(held / (self._subunits if self._weights else found.rate)))
+        if dropped and not dropped.floor:
+            others = dropped.fingerprints[last_index(fingerprints, dropped.fingerprints) < 0]
+            return held + int(self.weights_of(others).sum())
+        if dropped and found.universe is None and not self._weights:
+            limit = dropped.sample_limit
+            sample = np.union1d(dropped.sample, fingerprints[fingerprints < np.uint64(limit)])
+            if len(sample) >= _LEAST_SAMPLE_FOR_TOTAL:
+                return max(held, round(len(sample) * 2**64 / limit))
+        return None if found.unmatched_deletes else found.universe
 
 
 def sum_of_largest_sizes(sets: Sets, dropped_size: int, k: int) -> int:
@@ -39,52 +158,12 @@ def sum_of_largest_sizes(sets: Sets, dropped_size: int, k: int) -> int:
     return int(larger.sum()) + (k - len(larger)) * dropped_size
 
 
-def scaled_gains(sampled: list[int], chosen: Sets, bound: int) -> list[int]:
-    """Estimate that each set adds the same share of its true size as it adds of its sample.
-
-    So no gain is above its set's size, and a set that overlaps no other counts for exactly its
-    size. If nothing is sampled, the gains stay as they are.
-    """
-    shares = np.array(sampled, np.int64) / chosen.elements.lengths
-    return whole_gains((shares * chosen.sizes).tolist(), bound)
-
-
 def whole_gains(gains: list[float], bound: int) -> list[int]:
     """Round the gains, and scale them down if their total is above the bound."""
     totals = list(accumulate(map(round, gains), initial=0))
     if totals[-1] > bound:
         totals = [total * bound // totals[-1] for total in totals]
     return [after - before for before, after in pairwise(totals)]
-
-
-def lower_bound(
-    sampled_gains: list[int], chosen: Sets, candidates: Candidates, unique: bool
-) -> int:
-    """Return a value that the chosen sets truly reach.
-
-    The sets were chosen on the sample, which flatters them. So the bound must hold for every choice
-    that could have been made. Coverage only grows with more sets, so the bound of the first few
-    chosen sets also holds, and may be higher because there are fewer such choices.
-    """
-    covered = list(accumulate(sampled_gains))
-    if not covered:
-        return 0
-    certain = max(0, covered[-1] - unique * candidates.capped_elements)
-    if candidates.rate == 1:
-        return certain
-    if not (unique or candidates.sizes_are_estimates):
-        certain = max(certain, int(chosen.sizes.max()))
-    smallest = np.minimum.accumulate(chosen.elements.lengths).tolist()
-    all_sizes = np.sort(candidates.sets.elements.lengths)
-    best = 0.0
-    for count in [len(covered)] if unique else range(1, len(covered) + 1):
-        rivals = _rivals(smallest[count - 1], all_sizes, candidates)
-        choices = math.lgamma(rivals + count) - math.lgamma(rivals) - math.lgamma(count + 1)
-        # The failure probability is shared among the counts and the numbers of rivals.
-        exponent = _EXPONENT + choices + math.log(3 * count * (count + 1) * _RANK_CLASSES)
-        seen = certain if unique else covered[count - 1]
-        best = max(best, _least_mean(seen, exponent, candidates.rate))
-    return max(certain, math.floor(best / candidates.rate))
 
 
 def _least_mean(seen: float, exponent: float, rate: float) -> float:
@@ -106,24 +185,7 @@ def _rivals(sampled_size: int, all_sizes: Ints, candidates: Candidates) -> int:
     exponent = _EXPONENT + math.log(3 * ASSUMED_SET_COUNT)
     mean = _least_mean(sampled_size, exponent, candidates.rate)
     least_size = mean - math.sqrt(2 * mean * exponent) - candidates.capped_elements
-    if least_size <= 0 or not candidates.complete:
+    if least_size <= 0 or candidates.weights or not candidates.complete:
         return ASSUMED_SET_COUNT
     count = len(all_sizes) - int(np.searchsorted(all_sizes, least_size))
     return 1 << (count - 1).bit_length()
-
-
-def total_elements(
-    fingerprints: Words, universe: int | None, value: int, candidates: Candidates
-) -> int | None:
-    """Return how many elements are live, or None if that is unknown.
-
-    `fingerprints` are the candidates' elements, and `universe` is a count of all, if there is one.
-    """
-    if candidates.complete and (candidates.rate == 1 or candidates.sizes_are_estimates):
-        return max(value, round(len(fingerprints) / candidates.rate))
-    if universe is None and (dropped := candidates.dropped_elements):
-        limit = dropped.sample_limit
-        sample = np.union1d(dropped.sample, fingerprints[fingerprints < np.uint64(limit)])
-        if len(sample) >= _LEAST_SAMPLE_FOR_TOTAL:
-            return max(len(fingerprints), round(len(sample) * 2**64 / limit))
-    return None if candidates.unmatched_deletes else universe

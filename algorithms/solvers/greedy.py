@@ -3,7 +3,7 @@
 import numpy as np
 
 from algorithms.arrays.compiled import Int, Ints, compiled_without_gil, i64
-from algorithms.solvers.instance import Instance
+from algorithms.solvers.instance import Instance, restricted_to
 from algorithms.solvers.moves import ANY_GAIN, Moves, best_addition, move, rank_moves, useless_set
 from algorithms.solvers.selection import PICKED, WORK, Selection, select
 from algorithms.solvers.time_budget import TimeBudget
@@ -12,13 +12,13 @@ _WORK_SLICE = 5_000_000
 """Swap search adds about this much to `totals[WORK]` between checks of the clock."""
 
 
-def greedy(instance: Instance, selection: Selection) -> None:
+def greedy(instance: Instance, selection: Selection, by_ratio: bool = False) -> None:
     """Improve `selection` in place.
 
     Drop the sets that add nothing, and add the best set while fewer than k are chosen and that set
-    raises the value.
+    raises the value. With `by_ratio`, the best set is the one that gains most for its cost.
     """
-    _drop_and_add(instance, selection, rank_moves(instance, selection))
+    _drop_and_add(instance, selection, rank_moves(instance, selection, by_ratio))
 
 
 def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) -> None:
@@ -33,11 +33,11 @@ def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) ->
 
 def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int]]:
     """Return (set, gain) pairs, ordered so that each set adds the most to those before it."""
-    allowed, selection = np.zeros(len(instance.id_ranks), bool), select(instance)
-    allowed[sets] = True
-    gains = np.zeros(len(sets), np.int64)
-    _add_in_order(instance, selection, rank_moves(instance, selection, allowed), gains)
-    return list(zip(selection.picks[: len(sets)].tolist(), gains.tolist(), strict=True))
+    rows = np.array(sorted(sets), np.int64)
+    part = restricted_to(instance, rows)._replace(k=len(rows))
+    selection, gains = select(part), np.zeros(len(rows), np.int64)
+    _add_in_order(part, selection, rank_moves(part, selection), gains)
+    return list(zip(rows[selection.picks[: len(rows)]].tolist(), gains.tolist(), strict=True))
 
 
 @compiled_without_gil

@@ -1,6 +1,7 @@
 """Numbers the candidates' sets and elements for the search, and indexes each by the other."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from algorithms.model.sets import Sets
 class Instance(NamedTuple):
     """Describes one problem for the search. Its memory is proportional to the sets' total size.
 
-    Sets are numbered in tie-break order: the larger set first, and then by id.
+    The included sets are not in it, and values count only what is added to theirs. Sets are
+    numbered in tie-break order: by falling worth, then the larger set first, and then by id.
     """
 
     offsets: Ints
@@ -34,6 +36,17 @@ class Instance(NamedTuple):
     """Each set's id is given as a number. A solution holds at most one of the sets with one id."""
     fingerprints: Words
     """This holds each element's fingerprint."""
+    weights: Ints
+    """This holds each element's weight, or 0 if no choice can change whether it counts."""
+    base: Indices
+    """This is 1 for an element that one included set covers, and that a second would spoil."""
+    worths: Ints
+    """A set's worth is the weight of its elements that no included set covers."""
+    penalties: Ints
+    """A set's penalty is the weight of the elements that it would spoil."""
+    costs: Ints
+    budget: int
+    """A solution costs at most this. Without a budget, it and all the costs are 0."""
     k: int
     """A solution holds at most this many sets. It is the question's k, capped at the set count."""
     unique: bool
@@ -47,21 +60,60 @@ class Instance(NamedTuple):
     def element_count(self) -> int:
         return len(self.owner_offsets) - 1
 
+    @property
+    def fresh_weights(self) -> Ints:
+        """Return what covering each element adds, if no chosen set covers it yet."""
+        return np.where(self.base, 0, self.weights)
 
-def build_instance(sets: Sets, k: int, unique: bool) -> tuple[Instance, Ints]:
+
+Weigh: TypeAlias = Callable[[Words], tuple[Ints, Indices]]
+"""Such a function returns the `weights` and the `base` for some fingerprints."""
+
+
+def build_instance(
+    sets: Sets,
+    k: int,
+    unique: bool,
+    weigh: Weigh | None = None,
+    costs: Ints | None = None,
+    budget: int = 0,
+) -> tuple[Instance, Ints]:
     """Return the instance, and an array that maps each of its sets to a row of `sets`."""
-    id_ranks = sets.id_ranks()
-    order = np.lexsort((sets.digests(), id_ranks, -sets.elements.lengths))
+    id_ranks, sizes = sets.id_ranks(), sets.elements.lengths
+    worths, penalties = sizes, np.zeros_like(sizes)
+    if weigh:
+        weights, base = weigh(sets.elements.data)
+        penalties = sets.elements.sums(weights * base)
+        worths = sets.elements.sums(weights) - penalties
+    order = np.lexsort((sets.digests(), id_ranks, -sizes, -worths))
     elements = sets.elements.take(order)
     members = np.empty(len(elements.data), np.int32)
     count = _number_elements(elements.data, members, np.zeros(2 * len(members), np.int32))
     fingerprints = np.empty(count, np.uint64)
     fingerprints[members] = elements.data
+    weights, base = (weigh or unit_weights)(fingerprints)
     owner_offsets, owners = _index_owners(elements.offsets, members)
-    k = min(k, len(sets))
-    return Instance(
-        elements.offsets, members, owner_offsets, owners, id_ranks[order], fingerprints, k, unique
-    ), order
+    instance = Instance(
+        offsets=elements.offsets,
+        members=members,
+        owner_offsets=owner_offsets,
+        owners=owners,
+        id_ranks=id_ranks[order],
+        fingerprints=fingerprints,
+        weights=weights,
+        base=base,
+        worths=worths[order],
+        penalties=penalties[order],
+        costs=np.zeros_like(sizes) if costs is None else costs[order],
+        budget=budget,
+        k=min(k, len(sets)),
+        unique=unique,
+    )
+    return instance, order
+
+
+def unit_weights(fingerprints: Words) -> tuple[Ints, Indices]:
+    return np.ones(len(fingerprints), np.int64), np.zeros(len(fingerprints), np.int32)
 
 
 def restricted_to(instance: Instance, rows: Ints) -> Instance:
@@ -70,7 +122,7 @@ def restricted_to(instance: Instance, rows: Ints) -> Instance:
         return instance
     sets = Ragged(instance.members, instance.offsets).take(rows)
     held = np.bincount(sets.data) > 0
-    members = (np.cumsum(held) - 1).astype(np.int32)[sets.data]
+    elements, members = np.flatnonzero(held), (np.cumsum(held) - 1).astype(np.int32)[sets.data]
     owner_offsets, owners = _index_owners(sets.offsets, members)
     return instance._replace(
         offsets=sets.offsets,
@@ -78,7 +130,12 @@ def restricted_to(instance: Instance, rows: Ints) -> Instance:
         owner_offsets=owner_offsets,
         owners=owners,
         id_ranks=np.unique(instance.id_ranks[rows], return_inverse=True)[1],
-        fingerprints=instance.fingerprints[np.flatnonzero(held)],
+        fingerprints=instance.fingerprints[elements],
+        weights=instance.weights[elements],
+        base=instance.base[elements],
+        worths=instance.worths[rows],
+        penalties=instance.penalties[rows],
+        costs=instance.costs[rows],
         k=min(instance.k, len(rows)),
     )
 

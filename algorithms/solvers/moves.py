@@ -12,7 +12,6 @@ import numpy as np
 
 from algorithms.arrays.compiled import (
     Bool,
-    Flags,
     Int,
     Ints,
     compiled,
@@ -21,12 +20,12 @@ from algorithms.arrays.compiled import (
     inlined,
 )
 from algorithms.solvers.instance import Instance, members_of
-from algorithms.solvers.selection import Selection, flip
+from algorithms.solvers.selection import Selection, fits, flip
 
-ANY_GAIN = -(2**30)
+ANY_GAIN = -(2**62)
 """Every set gains more than this."""
-_NO_MOVE = -(2**62)
-_ROW_LIMIT = 2**31
+_NO_MOVE = -(2**63)
+_RATIO_BITS = 2.0**60
 
 
 class Moves(NamedTuple):
@@ -36,21 +35,27 @@ class Moves(NamedTuple):
     """
 
     additions: Ints
-    """This tree ranks the sets that can be added: the higher gain first, then the earlier set."""
+    """This tree ranks the sets that can be added by their gains. The earlier set wins a tie."""
     removals: Ints
     """This tree ranks the chosen sets whose removal loses nothing, with the later set first."""
-    allowed: Flags
-    """Only the sets that are flagged here may be added."""
     next_same_id: Ints
     """Each set points to the next set with the same id, so that the sets of one id form a ring."""
+    ratio_scale: float
+    """Unless this is 0, additions are ranked by gain for cost, times this."""
 
 
-def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None = None) -> Moves:
-    """Rank the moves of a selection, which from then on must be changed only through `move`."""
+def rank_moves(instance: Instance, selection: Selection, by_ratio: bool = False) -> Moves:
+    """Rank the moves of a selection, which from then on must be changed only through `move`.
+
+    With a budget, dropping a set does not raise the ranks of the sets that it makes affordable.
+    """
     count = len(instance.id_ranks)
-    trees = np.full((2, 2 * max(count, 1)), _NO_MOVE)
-    allowed = np.ones(count, bool) if allowed is None else allowed
-    moves = Moves(trees[0], trees[1], allowed, np.arange(count))
+    trees = np.full((2, 2 << max(0, count - 1).bit_length()), _NO_MOVE)
+    scale = 0.0
+    if by_ratio:
+        most = (instance.worths + instance.penalties) / instance.costs
+        scale = _RATIO_BITS / most.max(initial=1e-30)
+    moves = Moves(trees[0], trees[1], np.arange(count), float(scale))
     _rank_all(instance, selection, moves, np.full(count, -1))
     return moves
 
@@ -58,11 +63,14 @@ def rank_moves(instance: Instance, selection: Selection, allowed: Flags | None =
 @inlined
 def _rank(instance: Instance, selection: Selection, moves: Moves, row: Int, adding: Bool) -> Int:
     """Return a set's true rank in the tree of additions, or in the tree of removals."""
+    gain = selection.flip_gain[row]
     if not adding:
-        return row if selection.chosen[row] and selection.flip_gain[row] >= 0 else _NO_MOVE
-    if selection.id_taken[instance.id_ranks[row]] or not moves.allowed[row]:
+        return row if selection.chosen[row] and gain >= 0 else _NO_MOVE
+    if not fits(instance, selection, row):
         return _NO_MOVE
-    return i64(selection.flip_gain[row]) * _ROW_LIMIT + (_ROW_LIMIT - 1 - row)
+    if moves.ratio_scale and gain > 0:
+        return 1 + i64(moves.ratio_scale * gain / instance.costs[row])
+    return gain
 
 
 @inlined
@@ -115,8 +123,11 @@ def _find_top_ranked(
     """Return the set of the highest rank if that rank is at least `min_rank`, or else -1."""
     tree = moves.additions if adding else moves.removals
     while tree[1] >= min_rank:
-        row = _ROW_LIMIT - 1 - tree[1] % _ROW_LIMIT if adding else tree[1]
-        node, rank = len(tree) // 2 + row, _rank(instance, selection, moves, row, adding)
+        node = 1
+        while node < len(tree) // 2:
+            node = 2 * node + (tree[2 * node] < tree[node])
+        row = node - len(tree) // 2
+        rank = _rank(instance, selection, moves, row, adding)
         if rank == tree[1]:
             return row
         tree[node] = rank
@@ -128,7 +139,7 @@ def _find_top_ranked(
 @inlined
 def best_addition(instance: Instance, selection: Selection, moves: Moves, to_beat: Int) -> Int:
     """Return the earliest set with the highest gain, or -1 unless that gain is above `to_beat`."""
-    return _find_top_ranked(instance, selection, moves, np.bool_(True), (to_beat + 1) * _ROW_LIMIT)
+    return _find_top_ranked(instance, selection, moves, np.bool_(True), to_beat + 1)
 
 
 @inlined

@@ -6,15 +6,19 @@ that is first byte by byte. Nothing depends on the clock until time runs out, so
 finishes gives the same answer on every run.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from algorithms.arrays.compiled import Ints
-from algorithms.model.candidates import Candidates
 from algorithms.solvers.bound import Bound, upper_bound
+from algorithms.solvers.budget_bound import budget_bound
 from algorithms.solvers.crowded_bound import CrowdedBound
+from algorithms.solvers.enumeration import Enumeration
 from algorithms.solvers.greedy import greedy, swap_search
 from algorithms.solvers.instance import Instance, restricted_to
 from algorithms.solvers.integer_program import solve_exactly
+from algorithms.solvers.problem import StandIn, Unseen
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.selection import Selection, select
 from algorithms.solvers.tabu import WORK_PER_SECOND, tabu_search
@@ -22,6 +26,7 @@ from algorithms.solvers.time_budget import TimeBudget
 
 _TABU_SHARE = 0.4
 """Tabu search gets as much work as a slow core does in this fraction of the time limit."""
+_FEW_SETS = 64
 _CORE_SETS_PER_K = 6, 12
 _LEAST_SEARCHED = 1024
 """The widest search takes this many sets, or all that are as large as a chosen set's gain."""
@@ -38,29 +43,23 @@ class Search:
     The constructor already runs greedy and swaps from an empty selection.
     """
 
-    def __init__(
-        self, instance: Instance, candidates: Candidates, k: int, budget: TimeBudget
-    ) -> None:
-        self._instance, self._k, self._budget = instance, k, budget
-        self._dropped_size = candidates.dropped_size
-        self._can_trust_program_bound = can_replace_dropped_sets(candidates, instance)
-        dropped = candidates.dropped_elements
-        self._crowded = CrowdedBound(instance, dropped, candidates.dropped_size)
-        self.universe = candidates.universe
-        """The live sets hold at most this many elements, if that is known."""
-        if dropped and not dropped.floor:
-            self.universe = instance.element_count + self._crowded.other_elements
-        all_kept = instance.element_count if candidates.complete else None
-        limits = [candidates.ceiling, self.universe, all_kept]
-        self.bound = min((limit for limit in limits if limit is not None), default=2**62)
+    def __init__(self, instance: Instance, unseen: Unseen, budget: TimeBudget) -> None:
+        self._instance, self._unseen, self._k, self._budget = instance, unseen, unseen.k, budget
+        self._crowded = CrowdedBound(instance, unseen.elements, unseen.worth, unseen.weigh)
+        self.bound = unseen.ceiling if unseen.k else 0
+        if unseen.elements and not unseen.elements.floor:
+            all_elements = int(instance.fresh_weights.sum()) + self._crowded.other_weight
+            self.bound = min(self.bound, all_elements)
         self.best = self._greedy_and_swap_from([])
+        if instance.budget:  # Greedy by gain for cost can miss one expensive set that is better.
+            self._keep_if_better(_greedy_from(instance, [], by_ratio=False).sets)
 
-    def run(self, start: list[int], previous: list[int]) -> None:
+    def run(self, start: list[int], previous: list[int], *, enumerate_few: bool = False) -> None:
         """Improve `best` and lower `bound`, until they meet, the steps end or time is up.
 
         `start` holds the sets that the kernel suggests, and `previous` those of the last answer.
         The solution that grows from `previous` wins only if it ends strictly better than all
-        others.
+        others. With `enumerate_few`, a small instance is first tried by branch and bound.
         """
         instance = self._instance
         if instance.unique:
@@ -71,27 +70,48 @@ class Search:
         elif start:
             self._keep_if_better(start)
         from_previous = self._greedy_and_swap_from(previous) if previous else self.best
-        bound = self.compute_bound()
-        if self._has_gap():
-            self._search_ever_wider(bound)
-        if self._has_gap():
-            bound = self.compute_bound()
-        if self._has_gap():
-            self._tighten_bound(bound)
-        if self._has_gap() and self._dropped_size:
-            self._solve_among_candidates()
+        if enumerate_few and len(instance.id_ranks) <= _FEW_SETS:
+            self._enumerate()
+        if self.best.value < self.bound:
+            self._improve(self.compute_bound())
         if from_previous.value > self.best.value:
             self.best = from_previous
 
-    def compute_bound(self) -> Bound:
+    def compute_bound(self) -> Bound | None:
         """Lower `bound` without a search for better sets."""
-        bound = self._crowded.compute(self._k, self.best.value, self._budget.share(0.4))
+        instance, incumbent, time = self._instance, self.best.value, self._budget.share(0.4)
+        if not self._k:
+            return None
+        if not instance.budget:
+            bound = self._crowded.compute(self._k, incumbent, time)
+        else:
+            ratio = max((each.worth / each.cost for each in self._unseen.stand_ins), default=0.0)
+            bound = budget_bound(instance, ratio, incumbent, time.share(0.5))
+            self.bound = min(self.bound, self._crowded.compute(self._k, incumbent, time).rounded)
         self.bound = min(self.bound, bound.rounded)
         return bound
+
+    def _improve(self, bound: Bound | None) -> None:
+        if bound and self._has_gap():
+            self._search_ever_wider(bound)
+        if self._has_gap() and not self._instance.budget:
+            bound = self.compute_bound()
+        if bound and self._has_gap():
+            self._tighten_bound(bound)
+        if self._has_gap() and self._unseen.stand_ins and not self._instance.budget:
+            self._solve_among_candidates()
 
     def _has_gap(self) -> bool:
         """Tell whether the best value is below the bound, and the search can still go on."""
         return self.best.value < self.bound and self._instance.k > 0 and not self._budget.is_spent()
+
+    def _enumerate(self) -> None:
+        enumeration = Enumeration(self._instance, 1, self._budget.share(0.3), may_be_empty=True)
+        finished = enumeration.run(self.best.sets)
+        for _, sets in enumeration.solutions:
+            self._keep_if_better(sets)
+        if finished and self._unseen.can_be_replaced and not self._unseen.stand_ins:
+            self.bound = self.best.value
 
     def _search_ever_wider(self, bound: Bound) -> None:
         """Run tabu search on the sets that the bound favours, and then on more of them.
@@ -99,21 +119,16 @@ class Search:
         A step costs less among few sets, and the best solutions mostly lie among those.
         """
         instance, chosen = self._instance, self.best.sets
-        least_gain = -self.best.flip_gain[chosen].max() if len(chosen) == self._k else 0
-        useful = min(
-            len(instance.sizes), max(_LEAST_SEARCHED, (instance.sizes >= least_gain).sum())
-        )
-        cores = []
-        if not instance.unique:
-            favoured = np.argsort(-bound.scores, kind="stable")
-            cores = [
-                favoured[:count]
-                for n in _CORE_SETS_PER_K
-                if (count := n * max(10, self._k)) < useful
-            ]
-        work = _TABU_SHARE * self._budget.seconds * WORK_PER_SECOND / (len(cores) + 1)
+        useful, count = len(instance.worths), len(chosen) if instance.budget else self._k
+        if len(chosen) == self._k and not instance.budget:
+            as_good = (instance.worths >= -self.best.flip_gain[chosen].max()).sum()
+            useful = min(useful, max(_LEAST_SEARCHED, int(as_good)))
+        favoured = np.argsort(-bound.scores, kind="stable")
+        sizes = [] if instance.unique else [n * max(10, count) for n in _CORE_SETS_PER_K]
+        cores = [*(favoured[:size] for size in sizes if size < useful), np.arange(useful)]
+        work = _TABU_SHARE * self._budget.seconds * WORK_PER_SECOND / len(cores)
         budget = self._budget.share(0.8)
-        for core in [*cores, np.arange(useful)]:
+        for core in cores:
             if self._has_gap():
                 rows = np.union1d(core, self.best.sets).astype(np.int64)
                 part = restricted_to(instance, rows)
@@ -133,24 +148,24 @@ class Search:
 
     def _tighten_bound(self, bound: Bound) -> None:
         """Lower the bound with the integer program, which has stand-ins for the dropped sets."""
-        incumbent = self.best.value
-        proved = self._run_program(bound.sets_that_could_improve(incumbent), self._dropped_size)
-        if self._can_trust_program_bound:
+        incumbent, stand_ins = self.best.value, self._unseen.stand_ins
+        proved = self._run_program(bound.sets_that_could_improve(incumbent), stand_ins)
+        if self._unseen.can_be_replaced:
             self.bound = int(min(self.bound, max(incumbent, proved)))
 
     def _solve_among_candidates(self) -> None:
         """Use the remaining time to search without stand-ins, since an answer cannot hold them."""
         bound = upper_bound(self._instance, self._k, 0, self.best.value, self._budget.share(0.5))
         if bound.rounded > self.best.value and self._has_gap():
-            self._run_program(bound.sets_that_could_improve(self.best.value), 0)
+            self._run_program(bound.sets_that_could_improve(self.best.value), ())
 
-    def _run_program(self, sets: Ints, dropped_size: int) -> float:
+    def _run_program(self, sets: Ints, stand_ins: Sequence[StandIn]) -> float:
         """Run the integer program on as many of `sets` as fit, and keep its solution if better.
 
         Return the program's bound if all of `sets` fit, and otherwise infinity.
         """
         if not len(sets):
-            return self._k * dropped_size
+            return self._k * max((each.worth for each in stand_ins), default=0)
         sizes, max_entries = (
             self._instance.sizes,
             _ENTRIES_PER_SECOND * max(1, self._budget.seconds),
@@ -162,26 +177,13 @@ class Search:
         elif not holds_all:  # A program this small could neither prove nor improve the answer.
             return np.inf
         budget = self._budget.share(0.9)
-        outcome = solve_exactly(self._instance, rows, self._k, dropped_size, self.best.sets, budget)
+        outcome = solve_exactly(self._instance, rows, self._k, stand_ins, self.best.sets, budget)
         if outcome.sets:
             self._keep_if_better(outcome.sets)
         return outcome.bound if holds_all else np.inf
 
 
-def has_repeated_ids(instance: Instance) -> bool:
-    return int(instance.id_ranks.max(initial=-1)) + 1 < len(instance.id_ranks)
-
-
-def can_replace_dropped_sets(candidates: Candidates, instance: Instance) -> bool:
-    """Tell whether the kernel's proofs still hold when a solution may have only one set per id.
-
-    A kernel drops a set when kept sets can replace it, whatever their ids. If two kept sets share
-    an id, the replacement may be barred from a solution in which the dropped set was allowed.
-    """
-    return candidates.complete or not has_repeated_ids(instance)
-
-
-def _greedy_from(instance: Instance, sets: list[int]) -> Selection:
+def _greedy_from(instance: Instance, sets: list[int], by_ratio: bool = True) -> Selection:
     selection = select(instance, sets)
-    greedy(instance, selection)
+    greedy(instance, selection, by_ratio and instance.budget > 0)
     return selection

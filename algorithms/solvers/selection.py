@@ -5,18 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Flags, Indices, Int, Ints, compiled, inlined, u64
+from algorithms.arrays.compiled import (
+    Bool,
+    Flags,
+    Indices,
+    Int,
+    Ints,
+    compiled,
+    compiled_without_gil,
+    inlined,
+    u64,
+)
 from algorithms.solvers.instance import Instance, members_of
 
-VALUE, PICKED, WORK = range(3)
+VALUE, PICKED, WORK, COST = range(4)
 
 
 class Selection(NamedTuple):
     """Holds the chosen sets and their bookkeeping, which `flip` updates in place."""
 
     covers: Indices
-    """This counts, for each element, the chosen sets that hold it."""
-    flip_gain: Indices
+    """This counts, for each element, the chosen sets that hold it, plus its `base`."""
+    flip_gain: Ints
     """This holds what the value gains if each set is flipped: dropped if chosen, or else added."""
     chosen: Flags
     id_taken: Flags
@@ -24,7 +34,7 @@ class Selection(NamedTuple):
     picks: Ints
     """The first `totals[PICKED]` entries are the chosen sets."""
     totals: Ints
-    """This holds the value at VALUE, the number of chosen sets at PICKED, and the work at WORK.
+    """This holds the value, the number of chosen sets, the work and the cost.
 
     The work is a count of inner steps, which serves as a repeatable clock.
     """
@@ -39,15 +49,15 @@ class Selection(NamedTuple):
 
 
 def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
-    """Return a new selection of the given sets, skipping any that exceed k or repeat an id."""
+    """Return a new selection of the given sets, skipping any that do not fit."""
     count = len(instance.id_ranks)
     selection = Selection(
-        np.zeros(instance.element_count, np.int32),
-        instance.sizes.astype(np.int32),
+        instance.base.copy(),
+        instance.worths - instance.penalties * instance.unique,
         np.zeros(count, bool),
         np.zeros(count, bool),
-        np.zeros(instance.k, np.int64),
-        np.zeros(3, np.int64),
+        np.zeros(instance.k + 1, np.int64),
+        np.zeros(4, np.int64),
     )
     _add_all(instance, selection, np.fromiter(sets, np.int64))
     return selection
@@ -59,9 +69,16 @@ def element_value(covers: Int, unique: Bool) -> Int:
     return 1 if covers == 1 or (covers > 1 and not unique) else 0
 
 
-@compiled
+@inlined
+def fits(instance: Instance, selection: Selection, row: Int) -> Bool:
+    """Tell whether the set's id is free, and the budget has room for it."""
+    affordable = selection.totals[COST] + instance.costs[row] <= instance.budget
+    return affordable and not selection.id_taken[instance.id_ranks[row]]
+
+
+@compiled_without_gil
 def flip(instance: Instance, selection: Selection, target: Int) -> None:
-    """Drop the set if it is chosen, or else add it. The caller checks k and the set's id.
+    """Drop the set if it is chosen, or else add it. The caller checks k, the budget and the id.
 
     Each element of the set that few chosen sets hold costs one step for every set that holds it.
     """
@@ -75,6 +92,8 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
         delta_if_out = element_value(new + 1, unique) - element_value(old + 1, unique) + value_lost
         delta_if_in = element_value(new - 1, unique) - element_value(old - 1, unique) + value_lost
         if delta_if_out or delta_if_in:
+            delta_if_out *= instance.weights[element]
+            delta_if_in *= instance.weights[element]
             start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
             for owner in instance.owners[start:end]:
                 flip_gain[u64(owner)] += delta_if_in if chosen[u64(owner)] else delta_if_out
@@ -83,6 +102,7 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
     flip_gain[target] = -gained
     chosen[target] = id_taken[instance.id_ranks[target]] = step > 0
     totals[VALUE] += gained
+    totals[COST] += step * instance.costs[target]
     old_count = totals[PICKED]
     totals[PICKED] += step
     if step > 0:
@@ -96,6 +116,5 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
 @compiled
 def _add_all(instance: Instance, selection: Selection, sets: Ints) -> None:
     for target in sets:
-        taken = selection.id_taken[instance.id_ranks[target]]
-        if not taken and selection.totals[PICKED] < instance.k:
+        if fits(instance, selection, target) and selection.totals[PICKED] < instance.k:
             flip(instance, selection, target)

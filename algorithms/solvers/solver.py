@@ -1,30 +1,48 @@
 """Turns a kernel's candidates into a `Solution`, with its bound, guarantee and warnings."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from algorithms.arrays.compiled import Ints
 from algorithms.arrays.lookup import last_index
 from algorithms.model.batch import Batch, make_event
 from algorithms.model.candidates import Candidates
-from algorithms.model.question import Question
+from algorithms.model.question import LONGEST_CURVE, Question
 from algorithms.model.sets import Sets
-from algorithms.model.times import as_datetime, may_be_dates
-from algorithms.solution import ChosenSet, Solution
+from algorithms.model.times import as_datetime
+from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
 from algorithms.solvers import estimates
 from algorithms.solvers.bound import upper_bound
+from algorithms.solvers.curve import Point, trace_curve
+from algorithms.solvers.enumeration import Enumeration
 from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
-from algorithms.solvers.instance import Instance, build_instance
+from algorithms.solvers.instance import build_instance
+from algorithms.solvers.problem import Problem, with_ids
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.sampled_choice import choose_by_samples
-from algorithms.solvers.search import Search, can_replace_dropped_sets, has_repeated_ids
+from algorithms.solvers.search import Search
 from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
 from algorithms.solvers.time_budget import TimeBudget, never_cancelled
+from algorithms.solvers.warnings import collect_warnings
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Answer:
+    """Holds what the search has found, in whole units of the stream's weights and costs."""
+
+    chosen: Sets
+    gains: list[int]
+    sampled_gains: list[int]
+    costs: list[int]
+    bound: int
+    proved_share: float = 0.0
+    """On the sample, the value is at least this share of the bound."""
+    alternatives: tuple[Alternative, ...] = ()
+    curve: tuple[CurvePoint, ...] = ()
 
 
 class Solver:
@@ -51,106 +69,157 @@ class Solver:
         compiles the loops, which does not count against `seconds`.
         """
         _load_compiled_loops()
-        budget, question, sets = TimeBudget(seconds, cancelled), self.question, candidates.sets
-        instance, rows = build_instance(sets, question.k, question.objective == "unique")
-        for_search = candidates if candidates.rate == 1 else replace(candidates, universe=None)
-        search = Search(instance, for_search, question.k, budget)
-        if candidates.own_samples and not instance.unique:
-            gains, sampled_gains, bound = self._choose_by_samples(candidates, search, budget)
+        time, question = TimeBudget(seconds, cancelled), self.question
+        problem = Problem(candidates, question)
+        asks_more = question.include or question.curve or question.alternatives
+        if candidates.own_samples and question.objective == "coverage" and not asks_more:
+            answer = _answer_by_samples(problem, time)
         else:
-            previous = np.flatnonzero(np.isin(sets.keys()[rows], self.chosen.keys())).tolist()
-            search.run(_to_instance_rows(rows, candidates.start), previous)
-            ordered = in_order_of_gain(instance, search.best.sets)
-            self.chosen = sets.take(rows[[instance_row for instance_row, _ in ordered]])
-            bound = estimates.scaled_upper_bound(search.bound, candidates)
-            sampled_gains = [gain for _, gain in ordered]
-            gains = estimates.scaled_gains(sampled_gains, self.chosen, bound)
-        least = estimates.lower_bound(sampled_gains, self.chosen, candidates, instance.unique)
-        universe = candidates.universe if search.universe is None else search.universe
-        window = candidates.window
-        warnings = _collect_warnings(candidates, instance, sets.counts[rows])
-        guaranteed = (
-            can_replace_dropped_sets(candidates, instance)
-            and "multiplicity_exceeded" not in warnings
-        )
-        guarantee = candidates.guarantees.get(question.objective)
-        if guarantee and candidates.guarantee_needs_proof:
-            guaranteed &= search.bound <= guarantee.factor * search.best.value
-        return Solution(
-            sets=tuple(
-                ChosenSet(self.chosen.id(row), int(self.chosen.sizes[row]), gain)
-                for row, gain in enumerate(gains)
-            ),
-            value=sum(gains),
-            upper_bound=bound,
-            estimated=candidates.estimated,
-            guarantee=guarantee.label if guarantee and guaranteed else None,
-            live_sets=candidates.live_sets,
-            kernel_sets=len(candidates.own_samples or sets),
-            warnings=warnings,
-            lower_bound=min(least, sum(gains)),
-            total=estimates.total_elements(instance.fingerprints, universe, sum(gains), candidates),
-            window=window and (as_datetime(window[0]), as_datetime(window[1])),
-        )
+            answer = _answer_by_search(problem, self.chosen, time)
+        self.chosen = answer.chosen
+        return _solution(problem, answer)
 
-    def _choose_by_samples(
-        self, candidates: Candidates, search: Search, budget: TimeBudget
-    ) -> tuple[list[int], list[int], int]:
-        """Set `chosen`. Return its gains, its gains on the common sample, and the upper bound."""
-        samples, k = candidates.own_samples, self.question.k
-        assert samples is not None
+
+def _answer_by_search(problem: Problem, previous: Sets, time: TimeBudget) -> _Answer:
+    question, instance, found = problem.question, problem.instance, problem.candidates
+    parts = 1 + question.curve + bool(question.alternatives)
+    search = Search(instance, problem.unseen, replace(time, seconds=time.seconds / parts))
+    start = np.flatnonzero(np.isin(problem.rows, found.start)).tolist()
+    is_plain = parts == 1 and not (question.has_conditions or found.weights)
+    search.run(start, problem.rows_of(previous), enumerate_few=not is_plain)
+    best = Point(search.best.value, search.best.sets, search.bound)
+    points: list[Point] = []
+    others: list[list[int]] = []
+    if question.curve:
+        last_k = question.k - problem.included_count if question.k else len(best.sets)
+        share = time.share(1 / (parts - 1))
+        *points, best = trace_curve(
+            instance, problem.unseen, best, min(last_k, LONGEST_CURVE), share
+        )
+    if question.alternatives:
+        best, others = _with_alternatives(problem, best, time)
+    bound = _whole_bound(problem, best.bound, time)
+    chosen, sampled_gains, costs = problem.chosen(best.sets)
+    gains = problem.estimates.gains(sampled_gains, chosen, bound)
+    curve = _curve(problem, points, best, bound) if question.curve else ()
+    listed = [_described(problem, sets, sum(gains)) for sets in others]
+    return _Answer(
+        chosen=chosen,
+        gains=gains,
+        sampled_gains=sampled_gains,
+        costs=costs,
+        bound=bound,
+        proved_share=best.value / best.bound if best.bound else 1,
+        alternatives=tuple(sorted(listed, key=lambda each: -each.value)),
+        curve=curve,
+    )
+
+
+def _with_alternatives(
+    problem: Problem, best: Point, time: TimeBudget
+) -> tuple[Point, list[list[int]]]:
+    """Return the best solution, which the listing may improve, and the sets of the next best."""
+    count = problem.question.alternatives + 1
+    enumeration = Enumeration(problem.instance, count, time, problem.included_count > 0)
+    finished = enumeration.run(best.sets)
+    if not enumeration.solutions:
+        return best, []
+    (value, sets), *others = enumeration.solutions
+    is_proved = finished and problem.unseen.can_be_replaced and not problem.unseen.stand_ins
+    return Point(value, sets, value if is_proved else best.bound), [sets for _, sets in others]
+
+
+def _whole_bound(problem: Problem, bound: int, time: TimeBudget) -> int:
+    """Turn a bound on what the instance adds into one on the stream's optimum."""
+    bound += problem.included_value
+    if problem.doubtful:
+        relaxed = Problem(problem.candidates, problem.question, relaxed=True)
+        search = Search(relaxed.instance, relaxed.unseen, time)
         search.compute_bound()
-        dropped_size = math.ceil(candidates.dropped_size / candidates.rate)
-        bound = min(
-            estimates.scaled_upper_bound(search.bound, candidates),
-            estimates.sum_of_largest_sizes(samples, dropped_size, k),
-        )
-        rows, gains = choose_by_samples(samples, k, budget)
-        self.chosen = samples.take(rows)
-        common = self.chosen.elements.where(self.chosen.elements.data / 2**64 < candidates.rate)
-        first = np.unique(common.data, return_index=True)[1]
-        holders = np.searchsorted(common.offsets, first, "right") - 1
-        sampled_gains = np.bincount(holders, minlength=len(rows)).tolist()
-        return estimates.whole_gains(gains, bound), sampled_gains, bound
+        bound = max(bound, relaxed.included_value + search.bound)
+    return problem.estimates.upper_bound(bound)
 
 
-def _to_instance_rows(rows: Ints, wanted: Collection[int]) -> list[int]:
-    """Translate the `wanted` rows of the candidates into the instance's numbers for those sets."""
-    instance_rows: list[int] = np.flatnonzero(np.isin(rows, list(wanted))).tolist()
-    return instance_rows
+def _described(problem: Problem, rows: list[int], most: int) -> Alternative:
+    chosen, sampled_gains, _ = problem.chosen(rows)
+    value = min(most, sum(problem.estimates.gains(sampled_gains, chosen, most)))
+    return Alternative(tuple(map(chosen.id, range(len(chosen)))), problem.estimates.number(value))
 
 
-def _collect_warnings(candidates: Candidates, instance: Instance, copies: Ints) -> dict[str, str]:
-    warnings = dict(candidates.warnings)
-    if candidates.unmatched_deletes:
-        warnings["unmatched_deletes"] = (
-            f"at least {candidates.unmatched_deletes:,} deletes match no insert so far; a delete "
-            "must repeat its set's id and elements, or use the upsert stream to delete by id"
-        )
-    if has_repeated_ids(instance) or (copies > 1).any():
-        warnings["repeated_ids"] = (
-            "an id was inserted again while it was live, which makes a second set with that id; "
-            "use the upsert stream to replace sets"
-        )
-    if (declared := candidates.declared_multiplicity) is not None:
-        multiplicities = np.bincount(instance.members, np.repeat(copies, instance.sizes))
-        seen = int(multiplicities.max(initial=candidates.multiplicity))
-        if seen > declared:
-            warnings["multiplicity_exceeded"] = (
-                f"an element is in at least {seen:,} live sets, above the declared "
-                f"{declared:,}; the guarantee is withdrawn, and the bound still holds"
-            )
-    if candidates.window and may_be_dates(*candidates.window):
-        warnings["dates_as_numbers"] = (
-            "the window lies in the 1970s, just where dates such as 20240131 fall if they are read "
-            "as numbers"
-        )
-    if candidates.recovery_failed:
-        warnings["recovery_failed"] = (
-            "a sketch did not decode, so some sets are missing from the candidates; the bound "
-            "accounts for them, and further events usually clear this warning"
-        )
-    return warnings
+def _curve(
+    problem: Problem, points: list[Point], best: Point, bound: int
+) -> tuple[CurvePoint, ...]:
+    """List each k that has room for the included sets. The last point is the answer itself."""
+    curve, last_k = [], max(len(points), len(best.sets))
+    for count, point in [*enumerate(points), (last_k, best)]:
+        most = problem.estimates.upper_bound(problem.included_value + point.bound)
+        most = bound if problem.doubtful or point is best else min(most, bound)
+        if k := problem.included_count + count:
+            found = _described(problem, point.sets, most)
+            curve.append(CurvePoint(k, found.sets, found.value, problem.estimates.number(most)))
+    return tuple(curve)
+
+
+def _answer_by_samples(problem: Problem, time: TimeBudget) -> _Answer:
+    found, excluded, k = problem.candidates, problem.question.exclude, problem.unseen.k
+    assert found.own_samples is not None
+    samples = found.own_samples.select(~with_ids(found.own_samples, excluded)).nonempty()
+    search = Search(problem.instance, problem.unseen, time)
+    search.compute_bound()
+    by_sizes = estimates.sum_of_largest_sizes(
+        samples, math.ceil(found.dropped_size / found.rate), k
+    )
+    bound = min(problem.estimates.upper_bound(search.bound), by_sizes)
+    rows, gains = choose_by_samples(samples, k, time)
+    chosen = samples.take(rows)
+    common = chosen.elements.where(chosen.elements.data / 2**64 < found.rate)
+    holders = np.searchsorted(common.offsets, np.unique(common.data, return_index=True)[1], "right")
+    return _Answer(
+        chosen=chosen,
+        gains=estimates.whole_gains(gains, bound),
+        sampled_gains=np.bincount(holders - 1, minlength=len(rows)).tolist(),
+        costs=[0] * len(rows),
+        bound=bound,
+    )
+
+
+def _solution(problem: Problem, answer: _Answer) -> Solution:
+    found, chosen, number = problem.candidates, answer.chosen, problem.estimates.number
+    cost = problem.cost_number
+    elements, value, window = problem.all_elements(), sum(answer.gains), found.window
+    warnings, total = collect_warnings(problem, elements), problem.estimates.total(elements, value)
+    least = problem.estimates.lower_bound(answer.sampled_gains, chosen, problem.instance.unique)
+    return Solution(
+        sets=tuple(
+            ChosenSet(chosen.id(row), int(chosen.sizes[row]), number(gain), cost(answer.costs[row]))
+            for row, gain in enumerate(answer.gains)
+        ),
+        value=number(value),
+        upper_bound=number(answer.bound),
+        estimated=found.estimated,
+        guarantee=None if "multiplicity_exceeded" in warnings else _guarantee(problem, answer),
+        live_sets=found.live_sets,
+        kernel_sets=len(found.own_samples or found.sets),
+        warnings=warnings,
+        lower_bound=number(min(least, value)),
+        total=None if total is None else number(total),
+        window=window and (as_datetime(window[0]), as_datetime(window[1])),
+        cost=cost(sum(answer.costs)),
+        alternatives=answer.alternatives,
+        curve=answer.curve,
+    )
+
+
+def _guarantee(problem: Problem, answer: _Answer) -> str | None:
+    """Return the paper's factor if it holds. With weights or conditions, no set may be missing."""
+    found, question = problem.candidates, problem.question
+    guarantee = found.guarantees.get(question.objective)
+    if not (guarantee and problem.unseen.can_be_replaced):
+        return None
+    if (found.weights or question.has_conditions) and (found.estimated or not found.complete):
+        return None
+    unproved = found.guarantee_needs_proof and guarantee.factor * answer.proved_share < 1
+    return None if unproved else guarantee.label
 
 
 @cache
@@ -166,3 +235,4 @@ def _load_compiled_loops() -> None:
     round_to_unique(instance, selection.sets)
     last_index(instance.fingerprints, instance.fingerprints)
     in_order_of_gain(instance, selection.sets)
+    Enumeration(instance, 1, budget, may_be_empty=False).run([0])

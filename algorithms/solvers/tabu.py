@@ -2,8 +2,10 @@
 
 Each step adds or drops the set that is best for the value, so a full selection alternates a drop
 and an add, which together make a swap. Unique coverage is not monotone, so for that objective a
-drop competes with the adds even when fewer than k sets are chosen. Randomness comes from a fixed
-sequence and effort is counted as work and not as time, so the search is the same on every run.
+drop competes with the adds even when fewer than k sets are chosen. With a budget,
+sets are judged by gain for cost, and the search adds them until it has passed the budget.
+Randomness comes from a fixed sequence and effort is counted as work and not as time, so the search
+is the same on every run.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ import numpy as np
 from algorithms.arrays.compiled import Int, Ints, Word, compiled_without_gil, i64, inlined, u64
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.selection import PICKED, VALUE, WORK, Selection, flip
+from algorithms.solvers.selection import COST, PICKED, VALUE, WORK, Selection, fits, flip
 from algorithms.solvers.time_budget import TimeBudget
 
 WORK_PER_SECOND = 400_000_000
@@ -21,7 +23,7 @@ WORK_PER_SECOND = 400_000_000
 _WORK_SLICE = 5_000_000
 """The search does about this much work between checks of the clock."""
 _STEP, _BEST_VALUE, _BEST_PICKED, _BEST_STEP = range(4)
-_WORST_SCORE = -(2**62)
+_WORST_SCORE = -1e300
 
 
 class _TabuState(NamedTuple):
@@ -44,13 +46,23 @@ def tabu_search(
     best = selection.picks.copy()
     counters = np.array([0, selection.value, selection.totals[PICKED], 0], np.int64)
     state = _TabuState(counters, best, tabu_until=np.zeros(len(instance.id_ranks), np.int64))
-    max_stalled_steps = 20 * len(instance.id_ranks) * max(instance.k, 5)
+    max_stalled_steps = (
+        20
+        * len(instance.id_ranks)
+        * max(len(selection.sets) if instance.budget else instance.k, 5)
+        * _patience(instance)
+    )
     end = selection.totals[WORK] + work
     while selection.totals[WORK] < end and not budget.is_spent():
         work_limit = int(min(end, selection.totals[WORK] + _WORK_SLICE)) + 1
         if not _walk(instance, selection, state, target, max_stalled_steps, work_limit):
             break
     return sorted(best[: counters[_BEST_PICKED]].tolist())
+
+
+def _patience(instance: Instance) -> int:
+    """Weights make most solutions differ in value, so a better one takes longer to find."""
+    return 20 if instance.budget or instance.weights.max(initial=0) > 1 else 1
 
 
 @inlined
@@ -61,55 +73,89 @@ def _random_below(step: Int, stream: Int, below: Int) -> Int:
 
 
 @inlined
-def _move_score(selection: Selection, row: Int, step: Int) -> Int:
-    """Return the gain of flipping a set, followed by ten random bits that break ties."""
-    return i64(selection.flip_gain[row]) * 1024 + _random_below(step, row, 1024)
+def _move_score(selection: Selection, row: Int, step: Int) -> float:
+    """Return the gain of flipping a set, plus a random fraction that breaks ties."""
+    return float(selection.flip_gain[row] + _random_below(step, row, 1024) / 1024)
 
 
 @inlined
-def _best_drop(selection: Selection, tabu_until: Ints, step: Int) -> tuple[Int, Int]:
+def _best_drop(
+    instance: Instance, selection: Selection, tabu_until: Ints, step: Int
+) -> tuple[Int, float]:
     best, top_score = -1, _WORST_SCORE
     for row in selection.picks[: selection.totals[PICKED]]:
-        if selection.flip_gain[row] >= top_score >> 10 and tabu_until[row] <= step:
+        if tabu_until[row] <= step:
             score = _move_score(selection, row, step)
+            if selection.totals[COST] > instance.budget:
+                score /= instance.costs[row]
             if score > top_score:
                 best, top_score = row, score
-    selection.totals[WORK] += 2 * selection.totals[PICKED] + 50
+    selection.totals[WORK] += 4 * selection.totals[PICKED] + 50
     return best, top_score
 
 
 @inlined
 def _best_add(
     instance: Instance, selection: Selection, tabu_until: Ints, step: Int
-) -> tuple[Int, Int]:
-    best, top_score, row = -1, _WORST_SCORE, 0
+) -> tuple[Int, float]:
+    best, top_score, least_gain, row = -1, _WORST_SCORE, -(2**62), 0
     for row in range(len(instance.id_ranks)):
-        if selection.flip_gain[row] < top_score >> 10:
-            if (
-                row % 64 == 0
-                and instance.offsets[row + 1] - instance.offsets[row] < top_score >> 10
-            ):
+        if selection.flip_gain[row] < least_gain:
+            if row % 64 == 0 and instance.worths[row] + instance.penalties[row] < least_gain:
                 break
-        elif tabu_until[row] <= step and not selection.id_taken[instance.id_ranks[row]]:
+        elif tabu_until[row] <= step and fits(instance, selection, row):
             score = _move_score(selection, row, step)
             if score > top_score:
-                best, top_score = row, score
+                best, top_score, least_gain = row, score, selection.flip_gain[row]
     selection.totals[WORK] += row
     return best, top_score
 
 
 @inlined
-def _next_move(instance: Instance, selection: Selection, tabu_until: Ints, step: Int) -> Int:
-    picked = selection.totals[PICKED]
+def _best_for_cost(instance: Instance, selection: Selection, tabu_until: Ints, step: Int) -> Int:
+    """Return the set that gains most for its cost, whether or not the budget has room for it."""
+    best, top_ratio = -1, 0.0
+    for row in range(len(instance.id_ranks)):
+        if (
+            selection.flip_gain[row] > top_ratio * instance.costs[row]
+            and tabu_until[row] <= step
+            and not selection.id_taken[instance.id_ranks[row]]
+        ):
+            best, top_ratio = row, selection.flip_gain[row] / instance.costs[row]
+    selection.totals[WORK] += len(instance.id_ranks)
+    return best
+
+
+@inlined
+def _next_move(instance: Instance, selection: Selection, state: _TabuState, step: Int) -> Int:
+    picked, tabu_until = selection.totals[PICKED], state.tabu_until
     add, add_score = -1, _WORST_SCORE
-    if picked < instance.k:
+    if picked < instance.k and selection.totals[COST] <= instance.budget:
         add, add_score = _best_add(instance, selection, tabu_until, step)
+        if instance.budget:
+            if add >= 0:  # The move below may pass this solution by.
+                _keep_if_best(selection, state, add)
+            by_ratio = _best_for_cost(instance, selection, tabu_until, step)
+            if by_ratio >= 0:
+                return by_ratio
     if add >= 0 and not instance.unique:
         return add
     if picked and _random_below(step, -1, 100) == 0:
         return selection.picks[_random_below(step, -2, picked)]
-    drop, drop_score = _best_drop(selection, tabu_until, step)
+    drop, drop_score = _best_drop(instance, selection, tabu_until, step)
     return add if add_score >= drop_score else drop
+
+
+@inlined
+def _keep_if_best(selection: Selection, state: _TabuState, extra: Int) -> None:
+    """Remember the selection, with the set `extra` unless that is -1, if it is the best so far."""
+    counters, picked = state.counters, selection.totals[PICKED]
+    value = selection.totals[VALUE] + (selection.flip_gain[extra] if extra >= 0 else 0)
+    if value > counters[_BEST_VALUE]:
+        counters[_BEST_VALUE], counters[_BEST_STEP] = value, counters[_STEP]
+        counters[_BEST_PICKED], state.best[picked] = picked + (extra >= 0), extra
+        for index in range(picked):
+            state.best[index] = selection.picks[index]
 
 
 @compiled_without_gil
@@ -122,8 +168,7 @@ def _walk(
     work_limit: Int,
 ) -> bool:
     """Take steps until the work reaches `work_limit`, and return whether to go on."""
-    counters, best, tabu_until = state.counters, state.best, state.tabu_until
-    totals = selection.totals
+    counters, tabu_until, totals = state.counters, state.tabu_until, selection.totals
     while totals[WORK] < work_limit:
         if (
             counters[_BEST_VALUE] >= target
@@ -131,18 +176,13 @@ def _walk(
         ):
             return False
         step = counters[_STEP] = counters[_STEP] + 1
-        row = _next_move(instance, selection, tabu_until, step)
+        row = _next_move(instance, selection, state, step)
         if row < 0:
             continue
         flip(instance, selection, row)
-        tenure_range = 4 + instance.k // 4 if selection.chosen[row] else 12 + instance.k // 4
+        typical = totals[PICKED] if instance.budget else instance.k
+        tenure_range = typical // 4 + (4 if selection.chosen[row] else 12)
         tabu_until[row] = step + 2 + _random_below(step, -3, tenure_range)
-        if totals[VALUE] > counters[_BEST_VALUE]:
-            counters[_BEST_VALUE], counters[_BEST_PICKED], counters[_BEST_STEP] = (
-                totals[VALUE],
-                totals[PICKED],
-                step,
-            )
-            for index in range(totals[PICKED]):
-                best[index] = selection.picks[index]
+        if totals[COST] <= instance.budget:
+            _keep_if_best(selection, state, i64(-1))
     return True

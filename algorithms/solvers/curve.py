@@ -1,0 +1,44 @@
+"""Finds the best solution for each smaller k, which shows where further sets stop paying."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from algorithms.solvers.greedy import in_order_of_gain
+from algorithms.solvers.instance import Instance
+from algorithms.solvers.problem import Unseen
+from algorithms.solvers.search import Search
+from algorithms.solvers.time_budget import TimeBudget
+
+
+class Point(NamedTuple):
+    value: int
+    sets: list[int]
+    bound: int
+
+
+def trace_curve(
+    instance: Instance, unseen: Unseen, best: Point, last_k: int, time: TimeBudget
+) -> list[Point]:
+    """Return a point for each k from 0 to `last_k`, where `best` is the one for `last_k`.
+
+    Neither values nor bounds fall as k rises. If time runs out, the remaining points are the first
+    sets of a larger solution.
+    """
+    points = [best]
+    for k in range(last_k - 1, -1, -1):
+        ordered = in_order_of_gain(instance, points[-1].sets)[:k]
+        sets, value = [row for row, _ in ordered], sum(gain for _, gain in ordered)
+        worths = instance.worths[:k].clip(unseen.worth).tolist()
+        bound = min(points[-1].bound, sum(worths) + (k - len(worths)) * unseen.worth)
+        if value < bound and not time.is_spent():
+            share = TimeBudget(min(time.left(), time.seconds / last_k), time.cancelled)
+            limits = replace(unseen, k=min(k, unseen.k), ceiling=bound)
+            search = Search(instance._replace(k=min(k, instance.k)), limits, share)
+            search.run(sets, [], enumerate_few=True)
+            value, sets, bound = search.best.value, search.best.sets, search.bound
+        points.append(Point(value, sets, bound))
+    points.reverse()
+    for k in range(1, len(points)):
+        if points[k].value < points[k - 1].value:
+            points[k] = points[k - 1]._replace(bound=points[k].bound)
+    return points
