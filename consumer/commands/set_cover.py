@@ -17,10 +17,10 @@ from consumer.events.causes import causes_of, describe_commonest, merge_causes
 from consumer.events.decoder import Decoded
 from consumer.events.envelopes import holds_rows
 from consumer.files.file_decoder import FileDecoder
-from consumer.files.opening import progress_bar
 from consumer.files.source import name_of, open_source
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
+from consumer.reading.opening import progress_bar
 from consumer.settings.catalogue import Settings
 from consumer.stages import through_stage
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import takewhile
 
-from consumer.files.rows import Row
+from consumer.reading.rows import Row
 
 _ID_WORDS = (
     "id|key|name|set|basket|cart|transaction|trans|txn|tid|order|invoice|receipt|bill|session|"

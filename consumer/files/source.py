@@ -10,10 +10,10 @@ import msgpack
 
 from consumer.files.formats import parse
 from consumer.files.formats.opened_file import OpenedFile
-from consumer.files.opening import opened
 from consumer.files.records import ParsedFile
 from consumer.job_config import JobConfig
 from consumer.logs import log
+from consumer.reading.opening import opened
 from consumer.settings.catalogue import Settings
 
 _CHUNK_RECORDS = 8192

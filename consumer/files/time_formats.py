@@ -12,8 +12,8 @@ from algorithms.model.times import (
     date_order,
 )
 from consumer.errors import BadInput
-from consumer.files.rows import Row
 from consumer.logs import log
+from consumer.reading.rows import Row
 
 _SAMPLE_ROWS = 2000
 _MOST_ROWS = 500_000

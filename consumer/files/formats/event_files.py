@@ -13,8 +13,8 @@ from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.files.event_normalizer import Malformed, normalized
 from consumer.files.formats.opened_file import OpenedFile
-from consumer.files.opening import Text
 from consumer.files.records import ParsedFile, Record
+from consumer.reading.opening import Text
 
 _STARTS_JSON = re.compile(r'\s*(\{\s*(["}]|$)|\[\s*([][{"\d-]|$))')
 _COMMENTS = "#", "//"

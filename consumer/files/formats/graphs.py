@@ -8,7 +8,7 @@ from consumer.errors import BadInput
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.grouping import Pair, grouped
 from consumer.files.records import ParsedFile, Record, set_record
-from consumer.files.rows import Row
+from consumer.reading.rows import Row
 
 _SET_DESCRIPTIONS = {
     "edges": "an edge's two ends",

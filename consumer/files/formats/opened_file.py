@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import IO
 
 from consumer.errors import BadInput
-from consumer.files import rows
-from consumer.files.opening import Text
 from consumer.files.records import ParsedFile
+from consumer.reading import rows
+from consumer.reading.opening import Text
 from consumer.settings.catalogue import Settings, flag_of
 
 
