@@ -12,47 +12,28 @@ remainder. Without such a bound, the rounds go on until they have a cover. A las
 cover and drops redundant sets.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.ragged import Ragged
+from algorithms.cheapest_cover import CheapestCoverSearch
 from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
 from algorithms.kernels import create_kernel
 from algorithms.model.arguments import positive_count, real_number, short_repr, solver_seconds
 from algorithms.model.batch import Batch, Element, Event, make_event
+from algorithms.model.covers import Cover, Passes, require_distinct_ids
 from algorithms.model.sets import Sets
+from algorithms.model.table_arguments import Numbers, costs_from
 from algorithms.sketches.tallies import Tally
 from algorithms.solvers.solver import Solver
 from algorithms.spec import DEFAULT_SEED, Spec
 
-Passes = Callable[[str], Iterable[Batch]]
-"""Such a function starts a pass, given its purpose, and returns the same events each time."""
-
 _HELD_ENTRIES_PER_ELEMENT = 32
 """The cover's sets stay in memory, saving a pass, if their total size is at most this times n."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cover:
-    """A result of Set Cover holds either a cover or a proof that no k sets form one."""
-
-    outcome: Literal["cover", "impossible"]
-    sets: tuple[str, ...]
-    """These are the ids of the cover's sets. There may be more than k, and none is redundant."""
-    passes: int
-    """The input was read this many times."""
-    universe: int
-    """The live sets hold this many distinct elements."""
-    remaining: int | None = None
-    """If the outcome is "impossible", this many elements were uncovered before the last round."""
-    upper_bound: int | None = None
-    """This proves "impossible": no k sets cover more than this many of the `remaining` elements."""
 
 
 class CoverSearch:
@@ -179,14 +160,7 @@ class CoverSearch:
                     cover_counts[positions] -= 1
                 else:
                     kept_ids.append(sets.id(row))
-        set_id, copies = Counter(kept_ids).most_common(1)[0]
-        if copies > 1:
-            raise StreamError(
-                f"the cover that was found needs {copies:,} different sets with the id {set_id!r}, "
-                "but a cover may hold only one set with each id; give each set its own id, or use "
-                "the upsert stream to replace sets"
-            )
-        return tuple(sorted(kept_ids, key=lambda set_id: (len(set_id), set_id)))
+        return require_distinct_ids(kept_ids)
 
 
 def _positions_in(ordered: Words, words: Words) -> Ints:
@@ -196,9 +170,10 @@ def _positions_in(ordered: Words, words: Words) -> Ints:
 
 def set_cover(
     sets: Callable[[], Iterable[tuple[str | int, Iterable[Element]]]],
-    k: int,
+    k: int | None = None,
     delta: float = 0.5,
     *,
+    costs: Numbers | None = None,
     seed: int = DEFAULT_SEED,
     seconds: float = 1.0,
 ) -> Cover:
@@ -206,6 +181,8 @@ def set_cover(
 
     `sets` is called once for each pass, and must return the same (id, elements) pairs each time. A
     larger `delta` takes more memory and fewer passes. `seconds` is the solver's time for one pass.
+    With `costs`, the cover is a cheap one, and k may be left out.
+
     Raises SpecError for a parameter that cannot work, and StreamError for invalid input.
     """
     if not callable(sets):
@@ -222,7 +199,14 @@ def set_cover(
         while chunk := list(islice(events, 256)):
             yield Batch.of(chunk, checked_seed)
 
-    return CoverSearch(batches, k=k, delta=delta, deletes=False, seed=seed, seconds=seconds).run()
+    if costs is not None:
+        k, seconds = None if k is None else positive_count("k", k), solver_seconds(seconds)
+        return CheapestCoverSearch(
+            batches, costs_from(costs), k=k, deletes=False, seconds=seconds
+        ).run()
+    return CoverSearch(
+        batches, k=positive_count("k", k), delta=delta, deletes=False, seed=seed, seconds=seconds
+    ).run()
 
 
 def _insert_events(pairs: Any) -> Iterator[Event]:

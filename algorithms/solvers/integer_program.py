@@ -86,12 +86,12 @@ def _build_model(
     if instance.unique:
         max_holders = base + np.minimum(np.bincount(group, minlength=len(groups)), max(k, 2))
         constraints.add(max_holders - base, (groups, z, max_holders - 1), (group, holder, 1))
-    add_one_for_each_id(constraints, instance.id_ranks[sets])
+    _add_one_for_each_id(constraints, instance.id_ranks[sets])
     profits = np.concatenate([own_weights, [each.worth for each in stand_ins], weights])
     return profits.astype(float), constraints, int(weights @ base)
 
 
-def add_one_for_each_id(constraints: Constraints, id_ranks: Ints) -> None:
+def _add_one_for_each_id(constraints: Constraints, id_ranks: Ints) -> None:
     """Allow only one of the first variables among those that share an id."""
     _, id_index, repeats = np.unique(id_ranks, return_inverse=True, return_counts=True)
     shared = np.flatnonzero(repeats[id_index] > 1)

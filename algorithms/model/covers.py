@@ -1,0 +1,44 @@
+"""Defines the input and the result of Set Cover."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from algorithms.errors import StreamError
+from algorithms.model.batch import Batch
+
+Passes = Callable[[str], Iterable[Batch]]
+"""Such a function starts a pass, given its purpose, and returns the same events each time."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cover:
+    """A result of Set Cover holds either a cover or a proof that no k sets form one."""
+
+    outcome: Literal["cover", "impossible"]
+    sets: tuple[str, ...]
+    """These are the ids of the cover's sets. There may be more than k, and none is redundant."""
+    passes: int
+    """The input was read this many times."""
+    universe: int
+    """The live sets hold this many distinct elements."""
+    remaining: int | None = None
+    """If the outcome is "impossible", this many elements were uncovered before the last round."""
+    upper_bound: int | None = None
+    """This proves "impossible": no k sets cover more than this many of the `remaining` elements."""
+    cost: float | None = None
+    lower_bound: float | None = None
+    """With costs, no cover of at most k sets costs less than this."""
+
+
+def require_distinct_ids(kept_ids: list[str]) -> tuple[str, ...]:
+    """Return a cover's ids in order. Raises StreamError if it has one id twice."""
+    set_id, copies = [*Counter(kept_ids).most_common(1), ("", 0)][0]
+    if copies > 1:
+        raise StreamError(
+            f"the cover that was found needs {copies:,} different sets with the id {set_id!r}, "
+            "but a cover may hold only one set with each id; give each set its own id, or use "
+            "the upsert stream to replace sets"
+        )
+    return tuple(sorted(kept_ids, key=lambda set_id: (len(set_id), set_id)))

@@ -1,0 +1,129 @@
+"""Finds a cheap cover of an instance's elements, and prices that bound the cheapest from below.
+
+Give each element a price u ≥ 0, and call a set's cost less its elements' prices its reduced cost.
+Any cover costs at least Σ u plus all the negative reduced costs. Subgradient steps raise that
+bound, greedy turns the prices into covers, and HiGHS searches the sets that could be in a better
+one.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.arrays.compiled import Floats, Ints
+from algorithms.arrays.ragged import Ragged
+from algorithms.solvers.bound import compute_scores, with_tolerance
+from algorithms.solvers.greedy import greedy
+from algorithms.solvers.highs import Constraints, maximize
+from algorithms.solvers.instance import Instance
+from algorithms.solvers.selection import select
+from algorithms.solvers.time_budget import TimeBudget
+
+_MAX_STEPS = 2000
+_PATIENCE = 25
+_STEPS_PER_COVER = 10
+_ENTRIES_PER_SECOND = 25_000
+
+
+@dataclass
+class CheapCover:
+    sets: list[int]
+    cost: int
+    lower_bound: float
+    """No cover of at most k sets costs less. It is infinite if there is none."""
+    prices: Floats
+
+
+def whole_bound(bound: float) -> int:
+    """Round a lower bound on a whole number up, with a margin for rounding error."""
+    return max(0, -math.floor(float(with_tolerance(-bound))))
+
+
+def cheapest_cover(instance: Instance, k: int | None, time: TimeBudget) -> CheapCover:
+    """Cover every element at a low total of `instance.costs`, with at most k sets if it can."""
+    instance = instance._replace(budget=2**62, k=len(instance.costs))
+    cover, value = _ascend(instance, time.share(0.4))
+    fits = k is None or len(cover.sets) <= k
+    if cover.lower_bound < cover.cost or not fits:
+        reduced = instance.costs - _scores(instance, cover.prices)
+        rows = np.argsort(reduced, kind="stable")
+        if fits:
+            rows = rows[reduced[rows] <= with_tolerance(cover.cost - value)]
+        _search_exactly(instance, rows, k, cover, time)
+    return cover
+
+
+def _scores(instance: Instance, prices: Floats) -> Floats:
+    scores = np.empty(len(instance.costs))
+    compute_scores(instance, prices, scores)
+    return scores
+
+
+def _ascend(instance: Instance, time: TimeBudget) -> tuple[CheapCover, float]:
+    """Return the best cover and prices that the steps find, and the bound before it is rounded."""
+    costs, sets = instance.costs, Ragged(instance.members, instance.offsets)
+    prices = np.minimum.reduceat(
+        (costs / instance.sizes)[instance.owners], instance.owner_offsets[:-1]
+    )
+    first = _completed(instance, [], None)
+    cover = CheapCover(first, int(costs[first].sum()), 0, prices)
+    best, step_size, stalled, direction = -math.inf, 1.0, 0, np.zeros(len(prices))
+    for step in range(_MAX_STEPS):
+        reduced = costs - _scores(instance, prices)
+        taken = np.flatnonzero(reduced < 0)
+        value, stalled = prices.sum() + reduced[taken].sum(), stalled + 1
+        if value > best:
+            best, stalled, cover.prices, cover.lower_bound = value, 0, prices, whole_bound(value)
+        if step % _STEPS_PER_COVER == 0:
+            found = _completed(instance, taken.tolist(), prices)
+            if costs[found].sum() < cover.cost:
+                cover.sets, cover.cost = found, int(costs[found].sum())
+        if cover.lower_bound >= cover.cost or step_size < 1e-3 or time.is_spent():
+            break
+        if stalled >= _PATIENCE:
+            step_size, stalled = step_size / 2, 0
+        covers = np.bincount(sets.take(taken).data, minlength=len(prices))
+        direction = 0.7 * direction + 0.3 * (1 - covers)
+        norm = 1e-9 + (direction**2)[(direction > 0) | (prices > 0)].sum()
+        prices = np.maximum(0, prices + step_size * (cover.cost - value) / norm * direction)
+    return cover, best
+
+
+def _completed(instance: Instance, start: list[int], prices: Floats | None) -> list[int]:
+    """Complete a cover greedily, by the price covered for the cost, and drop what is redundant."""
+    instance = instance._replace(id_ranks=np.arange(len(instance.costs)))
+    if prices is not None:
+        weights = np.round(1 + 1000 * prices / (prices.mean() or 1)).astype(np.int64)
+        worths = Ragged(instance.members, instance.offsets).sums(weights[instance.members])
+        instance = instance._replace(weights=weights, worths=worths)
+    selection = select(instance, start)
+    greedy(instance, selection, by_ratio=True)
+    return selection.sets
+
+
+def _search_exactly(
+    instance: Instance, rows: Ints, k: int | None, cover: CheapCover, time: TimeBudget
+) -> None:
+    """Improve the cover and its bound with as many of `rows` as suit the time, first ones first."""
+    fits = k is None or len(cover.sets) <= k
+    kept = rows[np.cumsum(instance.sizes[rows]) <= _ENTRIES_PER_SECOND * max(1, time.seconds)]
+    holds_all, kept = len(kept) == len(rows), np.union1d(kept, cover.sets).astype(np.int64)
+    sets, columns = Ragged(instance.members, instance.offsets).take(kept), np.arange(len(kept))
+    constraints, ones = Constraints(), np.ones(len(kept))
+    constraints.add(
+        -np.ones(instance.element_count), (sets.data, np.repeat(columns, sets.lengths), -1)
+    )
+    if k is not None:
+        constraints.add([k], (0, columns, 1))
+    start = np.isin(kept, cover.sets).astype(float) if fits else None
+    profits = -instance.costs[kept].astype(float)
+    outcome = maximize(profits, ones, ones > 0, constraints, start, time.share(0.9))
+    if outcome.values is not None:
+        found = _completed(instance, kept[outcome.values > 0.5].tolist(), None)
+        if not fits or instance.costs[found].sum() < cover.cost:
+            cover.sets, cover.cost, fits = found, int(instance.costs[found].sum()), True
+    if holds_all and (fits or outcome.bound == -math.inf):
+        cover.lower_bound = max(
+            cover.lower_bound, min(-outcome.bound, cover.cost if fits else math.inf)
+        )
