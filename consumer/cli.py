@@ -118,7 +118,7 @@ def _add_command(
 
 _add_command(
     "demo",
-    f"{Groups.KERNEL} {Groups.WINDOW} solve_time keep_running metrics_address json "
+    f"{Groups.KERNEL} {Groups.WINDOW} {Groups.SOLVER} keep_running metrics_address json "
     f"{Groups.DATED_FILE}",
     """Watch the service work on an embedded broker.
 
@@ -127,12 +127,12 @@ _add_command(
     inserted, and then the chosen ones are deleted. The demo needs no Java or Docker, and ends
     within a minute.""",
     "[FILE]",
-    k=5,
     solve_time=0.3,
 )
 _add_command(
     "solve",
-    f"{Groups.KERNEL} {Groups.WINDOW} solve_time on_invalid memory_limit json {Groups.DATED_FILE}",
+    f"{Groups.KERNEL} {Groups.WINDOW} {Groups.SOLVER} on_invalid memory_limit json "
+    f"{Groups.DATED_FILE}",
     """Print the best k sets of a file, with no broker.
 
     FILE may be gzipped, or - for standard input. It is streamed, so it may exceed memory.
@@ -140,6 +140,7 @@ _add_command(
     \b
     coverstream solve baskets.csv --k 5
     coverstream solve sales.csv --id-column order --element-column product
+    coverstream solve sites.csv --weights people.csv --costs rents.csv --budget 900 --curve
     coverstream solve views.csv --time-column time --window 7d
     coverstream solve edges.txt --graph incident --objective unique --k 400""",
     "FILE",
@@ -182,14 +183,17 @@ _add_command(
 )
 _add_command(
     "set-cover",
-    f"k delta stream seed solve_time on_invalid json {Groups.FILE} {Groups.BROKER} {Groups.TOPIC}",
+    f"k costs include exclude delta stream seed solve_time on_invalid json {Groups.FILE} "
+    f"{Groups.BROKER} {Groups.TOPIC}",
     """Cover every element, or prove that k sets cannot.
 
     The command makes several passes over FILE, or over the input topic as it stands at the start.
     The cover may hold more than k sets: it has O(k/δ) sets if k sets can cover every element.
+    With costs, it finds a cheap cover and a bound on the cheapest, and --k applies only if given.
 
     \b
-    coverstream set-cover baskets.csv --k 40""",
+    coverstream set-cover baskets.csv --k 40
+    coverstream set-cover sites.csv --costs rents.csv""",
     "[FILE]",
 )
 _add_command(

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from consumer.snapshots import Snapshot, leading_warning
-from consumer.text import printable, size_text
+from consumer.text import number_text, printable, size_text
 
 _BAR_WIDTH = 24
 
@@ -37,24 +37,33 @@ def verdict(snapshot: Snapshot) -> str:
     value, bound = snapshot["value"], snapshot["upper_bound"]
     about = "about " if snapshot["estimated"] else ""
     once = " exactly once" if snapshot["objective"] == "unique" else ""
-    covered = f"Covered{once}: {about}{value:,} elements."
+    amount = f"a weight of {about}{{}}" if snapshot.get("weighted") else f"{about}{{}} elements"
+    covered = f"Covered{once}: {amount.format(number_text(value))}."
     if snapshot["optimal"]:
         among = " for the valid records" if leading_warning(snapshot) else ""
         return f"{covered} That is optimal{among}."
     least = snapshot.get("lower_bound") or (0 if snapshot["estimated"] else value)
-    share = 1000 * least // max(1, bound) / 10
+    share = 1000 * least // (bound or 1) / 10
     if snapshot["estimated"] and least:
-        covered += f" It is at least {least:,}."
-    return f"{covered} The optimum is at most {bound:,}, so this is {share}% of it or more."
+        covered += f" It is at least {number_text(least)}."
+    return (
+        f"{covered} The optimum is at most {number_text(bound)}, so this is {share}% of it or more."
+    )
 
 
 def _context(snapshot: Snapshot) -> Iterator[str]:
-    """Yield a sentence each for the reach, the window and the skipped events, where known."""
+    """Yield a sentence each for the reach, the cost, the window and the skipped events."""
     if total := snapshot.get("total"):
         about = "about " if snapshot["estimated"] else ""
         noun = "members" if snapshot["kernel"] == "sample" else "elements"
         share = 1000 * snapshot["value"] // total / 10
-        yield f"Reach: {about}{share}% of all {total:,} {noun}."
+        whole = "the total weight of {}" if snapshot.get("weighted") else f"all {{}} {noun}"
+        yield f"Reach: {about}{share}% of {whole.format(number_text(total))}."
+    if (cost := snapshot.get("cost")) is not None:
+        budget = snapshot.get("budget")
+        yield f"Cost: {number_text(cost)}" + (
+            f" of a budget of {number_text(budget)}." if budget else "."
+        )
     if window := snapshot.get("window"):
         yield f"Window: from {window['start']} up to {window['end']}."
     if skipped := snapshot.get("skipped"):
@@ -66,18 +75,39 @@ def lines(parts: Iterable[RenderableType]) -> RenderableType:
     return Group(*(plain(part) if isinstance(part, str) else part for part in parts))
 
 
+def _curve_view(curve: list[Snapshot] | None) -> Iterator[RenderableType]:
+    """Draw each k's value as a bar, whose bright end is what it adds to the k before."""
+    if curve:
+        scale, before, rows = 2 * _BAR_WIDTH / (curve[-1]["value"] or 1), 0, []
+        for point in curve:
+            kept, whole = round(scale * before), round(scale * point["value"])
+            bar = Text.assemble(("░" * kept, "dim"), ("■" * (whole - kept), "cyan"))
+            numbers = point["value"], point["value"] - before, point["upper_bound"]
+            rows.append((point["k"], *map(number_text, numbers), bar))
+            before = point["value"]
+        yield from (plain(""), table((">k", ">value", ">adds", ">bound", ""), rows))
+
+
+def _alternatives_view(alternatives: list[Snapshot] | None) -> Iterator[RenderableType]:
+    if alternatives:
+        rows = [(number_text(each["value"]), ", ".join(each["sets"])) for each in alternatives]
+        yield from (plain(""), table((">value", "next best"), rows))
+
+
 def snapshot_view(
     snapshot: Snapshot, most_rows: int | None = None, title: str | None = None
 ) -> RenderableType:
     """Lay out a snapshot's sets, verdict and warnings. At most `most_rows` sets are listed."""
     sets = snapshot["sets"]
-    largest_gain = max([1, *(chosen["gain"] for chosen in sets)])
+    largest_gain = max([0, *(chosen["gain"] for chosen in sets)]) or 1
+    costs = [">cost"] if snapshot.get("cost") is not None else []
     rows = [
         (
             rank,
             chosen["id"] or plain("(empty id)", "dim"),
             f"{chosen['size']:,}",
-            f"{chosen['gain']:,}",
+            *(number_text(chosen.get("cost", 0)) for _ in costs),
+            number_text(chosen["gain"]),
             Text("■" * round(_BAR_WIDTH * chosen["gain"] / largest_gain), "cyan"),
         )
         for rank, chosen in enumerate(sets[:most_rows], 1)
@@ -96,11 +126,13 @@ def snapshot_view(
     return Group(
         *([plain(""), plain(title, "bold")] if title else []),
         *([plain(leading, "bold red")] if leading else []),
-        table((">#", "set", ">size", ">gain", ""), rows) if rows else plain("No sets yet."),
+        table((">#", "set", ">size", *costs, ">gain", ""), rows) if rows else plain("No sets yet."),
         plain(f"... and {len(sets) - len(rows):,} more" if len(rows) < len(sets) else ""),
         plain(verdict(snapshot), "bold"),
         *map(plain, _context(snapshot)),
         plain(kernel_summary),
+        *_curve_view(snapshot.get("curve")),
+        *_alternatives_view(snapshot.get("alternatives")),
         *(plain(f"{w['code']}: {w['message']}", "yellow") for w in other_warnings),
     )
 

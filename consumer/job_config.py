@@ -4,7 +4,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 from algorithms.kernels import Kernel, create_kernel, kernel_class, takes_deletes, takes_members
+from algorithms.model.question import Question
 from algorithms.model.shape import KernelShape
+from algorithms.model.tables import IN_EVENTS, Costs, Weights
 from algorithms.model.times import TimeReader
 from algorithms.model.window import Window
 from algorithms.spec import Spec
@@ -16,6 +18,7 @@ from consumer.events.envelopes.base import Envelope
 from consumer.events.field_names import FieldNames
 from consumer.events.registry import create_converter
 from consumer.logs import log
+from consumer.reading.number_tables import read_costs, read_weights
 from consumer.settings.catalogue import Settings, flag_of
 from consumer.stream_mode import StreamMode
 
@@ -39,12 +42,13 @@ class JobConfig:
         *,
         may_delete: bool = True,
         holds_members: bool = False,
+        holds_costs: bool = False,
         combined: bool = False,
     ) -> Self:
         """Check and resolve the settings. Raises SpecError or BadInput if they cannot work.
 
-        The keyword arguments describe the input and the job, and only choose the defaults of the
-        kernel and the stream mode.
+        The keyword arguments describe the input and the job, and choose the defaults of the
+        kernel, the stream mode and the costs. The tables of weights and costs are read here.
         """
         kernel, window = _kernel_name(settings, holds_members), _window(settings)
         members, names = takes_members(kernel), FieldNames.of(settings)
@@ -56,9 +60,11 @@ class JobConfig:
             _require_fit_for_rows(settings, combined)
         mode = StreamMode(settings.stream or default)
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
-        given["kernel"] = kernel
+        given |= {"kernel": kernel, "weights": _weights(settings)}
+        given["costs"] = _costs(settings, holds_costs)
         config = cls(settings, Spec(deletes=mode.accepts_deletes, **given), mode, window)
         kernel_class(config.shape)
+        config.question  # noqa: B018 (This checks the alternatives and the curve.)
         TimeReader(settings.time_format)
         if settings.memory_limit < _MEMORY_FOR_DEFAULT_BUDGET and not settings.candidate_bytes:
             return config.with_byte_budget(0)
@@ -76,6 +82,15 @@ class JobConfig:
         return replace(
             self.spec.shape, last_event_wins=by_pair, keyed_rows=keyed_rows, window=self.window
         )
+
+    @property
+    def question(self) -> Question:
+        settings = self.settings
+        return replace(self.spec.question, alternatives=settings.alternatives, curve=settings.curve)
+
+    @property
+    def costs_are_in_events(self) -> bool:
+        return self.spec.costs == IN_EVENTS
 
     @property
     def members(self) -> bool:
@@ -133,8 +148,13 @@ class JobConfig:
         """Return a decoder for records that coverstream makes itself, such as from a file.
 
         Their fields are `op`, `id`, either `member` or `elements`, and with `times` also `time`.
+        If costs are in the events, they also have `cost`.
         """
-        names = FieldNames(member_field="member" * single_members, time_field="time" * bool(times))
+        names = FieldNames(
+            member_field="member" * single_members,
+            time_field="time" * bool(times),
+            cost_field="cost" * self.costs_are_in_events,
+        )
         envelope = self._new_envelope(Settings.envelope, names)
         return Decoder(self.shape, envelope, times, hints=hints)
 
@@ -161,6 +181,22 @@ def _require_fit_for_rows(settings: Settings, combined: bool) -> None:
             f"--envelope {settings.envelope} follows a table's rows as one upsert stream, so it "
             f"cannot work with {conflict}; leave that out"
         )
+
+
+def _weights(settings: Settings) -> Weights | None:
+    if not settings.weights:
+        return None
+    return read_weights(settings.weights, settings.default_weight, settings.seed)
+
+
+def _costs(settings: Settings, holds_costs: bool) -> Costs | None:
+    in_events = settings.cost_field or settings.cost_column
+    if settings.costs and in_events:
+        flag = "--cost-field" if settings.cost_field else "--cost-column"
+        raise BadInput(f"--costs and {flag} both give the sets' costs; leave one of them out")
+    if settings.costs:
+        return read_costs(settings.costs)
+    return IN_EVENTS if in_events or holds_costs else None
 
 
 def _kernel_name(settings: Settings, holds_members: bool) -> str:

@@ -3,9 +3,12 @@
 import time
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any
 
+from algorithms.model.question import Question
 from algorithms.model.times import TimeReader, iso_text
-from algorithms.solution import Solution
+from algorithms.solution import Alternative, CurvePoint, Solution
+from consumer.errors import BadInput
 from consumer.events.causes import describe_commonest
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, utc_text
@@ -24,11 +27,12 @@ def make_snapshot(
     state_bytes: int,
     progress: Progress,
     rejects_place: str,
+    question: Question | None = None,
 ) -> Snapshot:
     """Return the snapshot that docs/snapshots.md describes, stamped with the current time.
 
     If any records were rejected, the first warning says so, and points the reader to
-    `rejects_place`.
+    `rejects_place`. The question is the job's own unless another is given.
     """
     warnings = _reject_warnings(config, progress, rejects_place) | solution.warnings
     if config.settings.where and progress.accepted == progress.skipped > 0:
@@ -36,17 +40,18 @@ def make_snapshot(
     if solution.window and solution.window[1].year < 1980 and not config.settings.time_format:
         _log.warn("the window ends before 1980; if the times count days or months, send dates")
     doubt = warnings.pop("dates_as_numbers", None)
+    question = question or config.question
     window, offsets = solution.window, progress.offsets
     snapshot = {
         "schema": 1,
         "job": job,
         "sequence": sequence,
         "time": utc_text(time.time()),
-        "objective": config.spec.objective,
+        "objective": question.objective,
         "kernel": config.spec.kernel,
         "stream": config.mode.value,
-        "k": config.spec.k,
-        "sets": [asdict(chosen) for chosen in solution.sets],
+        "k": question.k,
+        "sets": [_without_nulls(asdict(chosen)) for chosen in solution.sets],
         "value": solution.value,
         "upper_bound": solution.upper_bound,
         "lower_bound": solution.lower_bound,
@@ -63,10 +68,31 @@ def make_snapshot(
         "offsets": {str(partition): offsets[partition] for partition in sorted(offsets)},
         "warnings": [{"code": code, "message": message} for code, message in warnings.items()],
     }
+    snapshot |= _without_nulls({"cost": solution.cost, "budget": question.budget})
+    if config.spec.weights:
+        snapshot["weighted"] = True
+    if question.alternatives:
+        snapshot["alternatives"] = list(map(_with_list_of_sets, solution.alternatives))
+    if question.curve:
+        snapshot["curve"] = list(map(_with_list_of_sets, solution.curve))
     if doubt and not TimeReader(config.settings.time_format).per_second:
         remedy = "; give --time-format a pattern such as '%Y%m%d', or else a unit, and start afresh"
         add_correctness_warnings(snapshot, {"dates_as_numbers": doubt + remedy})
     return snapshot
+
+
+def _without_nulls(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _with_list_of_sets(listed: Alternative | CurvePoint) -> dict[str, Any]:
+    return vars(listed) | {"sets": list(listed.sets)}
+
+
+def require_within_budget(solution: Solution) -> None:
+    """Raise BadInput if the included sets pass the budget. A running job only warns of that."""
+    if message := solution.warnings.get("included_over_budget"):
+        raise BadInput(message)
 
 
 def _reject_warnings(config: JobConfig, progress: Progress, place: str) -> dict[str, str]:

@@ -32,19 +32,23 @@ def encode(record: Mapping[str, Any], output_format: str) -> bytes:
     return json.dumps(record).encode() if output_format == "json" else bytes(msgpack.packb(record))
 
 
+_NUMBER = int | float
 _SCHEMA = {
-    **dict.fromkeys(("sequence", "k", "value", "upper_bound", "live_sets", "kernel_sets"), int),
+    **dict.fromkeys(("sequence", "live_sets", "kernel_sets"), int),
+    **dict.fromkeys(("value", "upper_bound"), _NUMBER),
+    "k": int | None,
     **dict.fromkeys(("job", "time", "objective", "kernel", "stream"), str),
     **dict.fromkeys(("optimal", "estimated"), bool),
     "state_bytes": int,
     "guarantee": str | None,
-    "sets": [{"id": str, "size": int, "gain": int}],
+    "sets": [{"id": str, "size": int, "gain": _NUMBER}],
     "warnings": [{"code": str, "message": str}],
     "offsets": dict,
 }
 _LATER_FIELDS = {
-    "lower_bound": int,
-    "total": int,
+    **dict.fromkeys(("lower_bound", "total", "cost", "budget"), _NUMBER),
+    "alternatives": [{"sets": [str], "value": _NUMBER}],
+    "curve": [{"k": int, "sets": [str], "value": _NUMBER, "upper_bound": _NUMBER}],
     "skipped": int,
     "window": {"start": str, "end": str},
 }

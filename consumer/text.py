@@ -41,3 +41,10 @@ def size_text(count: float) -> str:
             break
         count /= 1024
     return f"{count:,.0f} B" if unit == "B" else f"{count:,.1f} {unit}"
+
+
+def number_text(number: float) -> str:
+    """Format a count, a weight or a cost. A fraction keeps about six digits."""
+    if number == int(number) or abs(number) >= 10**5:
+        return f"{round(number):,}"
+    return f"{number:,.6g}"

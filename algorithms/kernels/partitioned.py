@@ -133,7 +133,7 @@ class Partitioned(Kernel):
         super().load(state)
 
     def _costs_of(self, batch: Batch) -> Floats:
-        if batch.costs is not None:
+        if batch.costs is not None and self.shape.costs:
             return batch.costs
         return self.shape.costs.of_ids(batch.ids) if self.shape.costs else np.zeros(len(batch))
 

@@ -102,9 +102,6 @@ def require_affordable(question: Question, costs: Costs | None) -> None:
 
 def over_budget_error(cost: float, budget: float) -> SpecError:
     return SpecError(
-        "the sets of ",
-        Parameter("include"),
-        f" cost {cost:,.12g} together, but ",
-        Parameter("budget"),
-        f" is {budget:,.12g} and counts them too; raise it, or include fewer",
+        f"the included sets cost {cost:,.12g} together, but the budget is {budget:,.12g} and "
+        "counts them too; raise it, or include fewer"
     )

@@ -34,6 +34,7 @@ from consumer.web.server import serving
 _SENDING_SECONDS = 50
 """Sending stops after this long, compilation included, so that the demo ends within a minute."""
 _STEP_SECONDS = 5
+_DEFAULT_K = 5
 _READING_SECONDS = 2
 """The demo pauses this long between steps, so that the user can read the answer."""
 
@@ -60,10 +61,13 @@ def main(settings: Settings, path: str | None) -> None:
         elif job_settings.member_field:
             window = duration_text(job_settings.window or 0)
             question = "the question: which %d channels reached the most people in the last %s?"
-            log.info(question, settings.k, window)
+            log.info(question, settings.k or _DEFAULT_K, window)
             steps = views.view_steps()
         else:
-            log.info("the question: which %d live channels reach the most people?", settings.k)
+            log.info(
+                "the question: which %d live channels reach the most people?",
+                settings.k or _DEFAULT_K,
+            )
             steps = scripts.channel_steps(config.spec.deletes, forever)
         log.info("starting the service; the first start compiles it, which takes a while")
         if log.level == logging.INFO:
@@ -82,9 +86,12 @@ def _job_settings(settings: Settings, source: Source | None) -> Settings:
         "where": (),
         "time_format": "",
         "time_column": None,
+        "cost_column": None,
+        "k": settings.k or (None if settings.budget else _DEFAULT_K),
     }
     if source:
         fields["member_field"] = "member" if source.parsed.holds_members else ""
+        fields["cost_field"] = "cost" if source.parsed.holds_costs and not settings.costs else ""
         fields["time_field"] = "time" if settings.window else ""
     elif not (settings.stream or settings.max_set_size) and (
         not settings.kernel or takes_members(settings.kernel)

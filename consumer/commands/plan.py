@@ -131,7 +131,7 @@ def _view(result: dict[str, Any], spec: Spec, estimates: list[Estimate]) -> Any:
     r, advice = result["max_multiplicity"], result["recommendation"]
     heading = (
         f"m = {result['sets']:,} sets, d = {result['max_set_size']:,}, "
-        f"r = {f'{r:,}' if r else 'unknown'}, k = {spec.k}, ε = {spec.epsilon}, "
+        f"r = {f'{r:,}' if r else 'unknown'}, k = {spec.shape.k}, ε = {spec.epsilon}, "
         f"{result['stream']} stream. Stored plainly: {size_text(result['plain_bytes'])}."
     )
     rows = [

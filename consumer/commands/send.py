@@ -39,6 +39,7 @@ def main(settings: Settings, path: str) -> None:
         text += f" --where left out {result['skipped']:,}."
     flags = ["--member-field member"] * source.parsed.holds_members
     flags += ["--time-field time --window DURATION"] * (source.parsed.time_format is not None)
+    flags += ["--cost-field cost"] * source.parsed.holds_costs
     if flags:
         text += f" A job reads them with {' '.join(flags)}."
     display.show(result, lambda: display.plain(text), settings.json)

@@ -9,8 +9,11 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
-from algorithms.cover import Cover, CoverSearch, Passes
+from algorithms.cheapest_cover import CheapestCoverSearch
+from algorithms.cover import CoverSearch
 from algorithms.model.batch import Batch
+from algorithms.model.covers import Cover, Passes
+from algorithms.spec import DEFAULT_K
 from consumer import display
 from consumer.errors import BadInput, Failure
 from consumer.events.causes import causes_of, describe_commonest, merge_causes
@@ -23,6 +26,7 @@ from consumer.logs import RateLimitedLog, log
 from consumer.reading.opening import progress_bar
 from consumer.settings.catalogue import Settings
 from consumer.stages import through_stage
+from consumer.text import number_text
 
 
 def main(settings: Settings, path: str | None) -> None:
@@ -34,27 +38,42 @@ def main(settings: Settings, path: str | None) -> None:
         config, passes = (
             _file_passes(settings, path, resources) if path else _topic_passes(settings)
         )
-        cover = CoverSearch(
-            passes,
-            k=settings.k,
-            delta=settings.delta,
-            deletes=config.spec.deletes,
-            seed=settings.seed,
-            seconds=settings.solve_time,
-        ).run()
+        cover = _search(config, passes).run()
     result = {name: value for name, value in asdict(cover).items() if value is not None}
-    display.show(result, lambda: display.lines(_describe(cover, settings.k)), settings.json)
+    display.show(result, lambda: display.lines(_describe(cover, settings)), settings.json)
 
 
-def _describe(cover: Cover, k: int) -> list[str]:
+def _search(config: JobConfig, passes: Passes) -> CoverSearch | CheapestCoverSearch:
+    settings, costs = config.settings, config.shape.costs
+    options: dict[str, Any] = {"deletes": config.spec.deletes, "seconds": settings.solve_time}
+    if costs or settings.include or settings.exclude:
+        options.update(include=settings.include, exclude=settings.exclude)
+        return CheapestCoverSearch(passes, costs, k=settings.k, **options)
+    return CoverSearch(
+        passes, k=config.shape.k, delta=settings.delta, seed=settings.seed, **options
+    )
+
+
+def _describe(cover: Cover, settings: Settings) -> list[str]:
+    k, passes = settings.k or DEFAULT_K, "1 pass" if cover.passes == 1 else f"{cover.passes} passes"
+    if cover.outcome == "impossible" and settings.exclude:
+        return [
+            f"Impossible: without the excluded sets, a choice covers at most {cover.upper_bound:,} "
+            f"of the {cover.universe:,} elements."
+        ]
     if cover.outcome == "impossible":
         return [
             f"Impossible: no {k:,} sets cover all {cover.universe:,} elements.",
             f"Proof: of {cover.remaining:,} of them, any {k:,} sets cover at most "
-            f"{cover.upper_bound:,}. It took {cover.passes} passes.",
+            f"{cover.upper_bound:,}. It took {passes}.",
         ]
     found = f"{len(cover.sets):,} sets cover all {cover.universe:,} elements"
-    return [*cover.sets, "", f"These {found}. It took {cover.passes} passes."]
+    lines = [*cover.sets, "", f"These {found}. It took {passes}."]
+    if cover.cost is not None and cover.lower_bound is not None:
+        least = f"No cover costs less than {number_text(cover.lower_bound)}"
+        verdict = "That is the cheapest" if cover.cost == cover.lower_bound else least
+        lines.append(f"They cost {number_text(cover.cost)}. {verdict}.")
+    return lines
 
 
 def _file_passes(settings: Settings, path: str, resources: ExitStack) -> tuple[JobConfig, Passes]:

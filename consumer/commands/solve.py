@@ -7,7 +7,7 @@ from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source
 from consumer.memory_limit import MemoryLimit
 from consumer.settings.catalogue import Settings
-from consumer.snapshot_builder import make_snapshot
+from consumer.snapshot_builder import make_snapshot, require_within_budget
 
 
 def main(settings: Settings, path: str) -> None:
@@ -20,7 +20,8 @@ def main(settings: Settings, path: str) -> None:
         for batch in file_decoder.batches():
             late += kernel.update_at(times.now(), batch, follow_clock=config.follows_clock)
             memory.check(kernel.nbytes)
-    solution = Solver(config.spec.question).solve(kernel.candidates(), settings.solve_time)
+    solution = Solver(config.question).solve(kernel.candidates(), settings.solve_time)
+    require_within_budget(solution)
     snapshot = make_snapshot(
         config,
         solution,

@@ -72,6 +72,11 @@ class Columns(NamedTuple):
 
     The end is negated if the bytes are a MessagePack value instead of text.
     """
+    costs: Ints
+    """If costs are read, a row holds the token's kind, and then a span as in `time_spans`.
+
+    For a whole number, the number takes the place of the span's start.
+    """
     faults: Ints
     """This holds each record's first fault, or VALID."""
     fault_numbers: Ints
@@ -82,7 +87,9 @@ class Columns(NamedTuple):
     """The decoder flags the records that fail --where, and the envelope may change that."""
 
     @classmethod
-    def empty(cls, rows: int, elements: Words, spare_id_bytes: int = 0) -> "Columns":
+    def empty(
+        cls, rows: int, elements: Words, spare_id_bytes: int = 0, costs: bool = False
+    ) -> "Columns":
         """Allocate columns for `rows` records. Their fingerprints will go into `elements`."""
         return cls(
             signs=np.empty(rows, np.int64),
@@ -96,6 +103,7 @@ class Columns(NamedTuple):
             element_offsets=np.zeros(rows + 1, np.int64),
             times=np.empty(rows, np.int64),
             time_spans=np.empty((rows, 2), np.int64),
+            costs=np.empty((rows * costs, 3), np.int64),
             skipped=np.zeros(rows, bool),
             faults=np.empty(rows, np.int64),
             fault_numbers=np.zeros(rows, np.int64),

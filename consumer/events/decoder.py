@@ -16,6 +16,7 @@ from consumer.events import faults
 from consumer.events.columns import Buffer, Columns, Headers, Payloads, Records
 from consumer.events.conditions import RecordFilter
 from consumer.events.envelopes.base import Envelope
+from consumer.events.event_costs import EventCosts
 from consumer.events.event_times import EventTimes
 from consumer.events.faults import FaultExplainer, Rejection
 from consumer.events.field_names import UNSEEN_OP
@@ -68,6 +69,7 @@ class Decoder:
         names = envelope.field_names
         self._scanner = Scanner(envelope.scanned_names, shape.seed, times or TimeReader())
         self._times = EventTimes(times, bool(names.time_field)) if times else None
+        self._costs = shape.costs and EventCosts(shape.costs, not envelope.mode.last_event_wins)
         self._envelope, self._filter, self._hints = envelope, record_filter, hints
         self._converter, self._explainer = converter, FaultExplainer(names)
         self._size_limit, self._elements_path = shape.size_limit, envelope.scanned_names.paths[2]
@@ -102,6 +104,9 @@ class Decoder:
         if self._times:
             times, time_texts = self._times.read(buffer, found, records.timestamps)
             batch, texts = replace(batch, times=times), texts | time_texts
+        if self._costs:
+            batch, cost_texts = self._costs.read(buffer, found, batch)
+            texts |= cost_texts
         nbytes = len(buffer.data) - PADDING
         if records.values is not values:
             nbytes = sum(map(len, filter(None, values)))

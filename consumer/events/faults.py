@@ -49,7 +49,12 @@ MAX_DEPTH = 32
     MEMBERS_LEFT_OUT,
     NEEDS_REGISTRY,
     UNREADABLE_FRAME,
-) = range(39)
+    COST_TYPE,
+    BAD_COST,
+    NO_COST,
+    DELETE_WITHOUT_COST,
+    UNLISTED_COST,
+) = range(44)
 """Checkpoints store these numbers, so a new fault goes at the end.
 
 Two of them do not reject their record. FILTERED_OUT marks one that is skipped, and TRUNCATE one
@@ -83,6 +88,8 @@ _MESSAGES: dict[str, dict[int, str]] = {
         NOT_A_CHANGE: "the value is not one of Debezium's change events; if it is the row itself, "
         "use --envelope table",
         BAD_TIME: "{text}",
+        COST_TYPE: "{cost_field!r} is {kind}; use a number above 0",
+        BAD_COST: "the cost is {text}",
     },
     "missing_field": {
         NO_OP: "there is no {op_field!r}; add it, or name its field with --op-field",
@@ -99,6 +106,8 @@ _MESSAGES: dict[str, dict[int, str]] = {
         MEMBERS_LEFT_OUT: "the update leaves out the members, which did not change; read such rows "
         "as whole sets with --elements-field, or give the table REPLICA IDENTITY FULL",
         NO_TIME: "there is no {time_field!r}; add it, or name its field with --time-field",
+        NO_COST: "the set has no {cost_field!r}; give it a cost above 0",
+        UNLISTED_COST: "the set {text} has no cost; list it in the table of --costs",
         NO_TIMESTAMP: "the record has no timestamp; name a field that holds the time with "
         "--time-field",
     },
@@ -118,6 +127,8 @@ _MESSAGES: dict[str, dict[int, str]] = {
         DELETE_IN_APPEND: "an append stream takes no deletes; use --stream retract or upsert",
         DELETE_WITHOUT_ELEMENTS: "the delete has no {elements_field!r}; repeat the set's elements, "
         "or use --stream upsert to delete by id",
+        DELETE_WITHOUT_COST: "the delete has no {cost_field!r}; repeat the set's cost, or use "
+        "--stream upsert to delete by id",
         NULL_MEMBER_EVENT: "the value is null, so it names no member; send a delete with the id "
         "and the member",
     },
@@ -151,7 +162,7 @@ class FaultExplainer:
 
         `number` is a token kind, a size or a byte position, as the fault's message needs. `place`
         is the number of a bad element, and `text` is an unknown op or says what is wrong with a
-        time.
+        time or a cost.
         """
         reason, template = _BY_FAULT[fault]
         kind = KIND_NAMES[number] if "{kind}" in template else ""

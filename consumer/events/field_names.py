@@ -27,6 +27,7 @@ class FieldNames:
     member_field: str = ""
     """If this is given, it takes the place of `elements_field`, and may hold a single value."""
     time_field: str = ""
+    cost_field: str = ""
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
@@ -46,7 +47,8 @@ class FieldNames:
             ):
                 raise BadInput(
                     f"the field {'.'.join(path)!r} is empty, or overlaps another field; give the "
-                    "op, the id, the elements or member, and the time separate paths, such as "
+                    "op, the id, the elements or member, the time and the cost separate paths, "
+                    "such as "
                     "--id-field payload.id"
                 )
         if set(_words(self.insert_op)) & set(_words(self.delete_op)):
@@ -72,7 +74,7 @@ class FieldNames:
 
     @property
     def paths(self) -> list[list[str]]:
-        """Return the paths of the op, the id, the elements and the time, each split at its dots.
+        """Return the paths of the op, the id, the elements, the time and the cost, split at dots.
 
         The path of a field that is not read is the empty list.
         """
@@ -81,6 +83,7 @@ class FieldNames:
             self.id_path.split("."),
             (self.member_field or self.elements_field).split("."),
             self.time_field.split(".") if self.time_field else [],
+            self.cost_field.split(".") if self.cost_field else [],
         ]
 
     @property

@@ -1,4 +1,4 @@
-"""Reads the fields that may hold more than one simple value: elements, lists of ids, and times."""
+"""Reads the fields that may hold more than one simple value: elements, ids, times and costs."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from algorithms.arrays.compiled import (
     compiled,
     i64,
     inlined,
+    u64,
 )
 from algorithms.arrays.hashing import hash_integer, hash_text
 from algorithms.model.batch import ID_SEPARATOR
@@ -19,6 +20,9 @@ from algorithms.model.time_parsing import UNREAD, time_of_number, time_of_text
 from consumer.events import faults, fields, framing
 from consumer.events.faults import MALFORMED, VALID
 from consumer.events.fields import (
+    COST_END,
+    COST_KIND,
+    COST_START,
     ID_BYTES,
     ID_COUNT,
     IS_NULL,
@@ -32,10 +36,12 @@ from consumer.events.fields import (
     record_fault,
 )
 from consumer.events.framing.tokens import (
+    ARRAY,
     BINARY,
     BROKEN,
     FLOAT,
     HUGE,
+    MAP,
     NEGATIVE,
     NULL,
     OTHER,
@@ -164,4 +170,20 @@ def take_time(
         found[TIME_VALUE] = time_of_number(number, i64(0), per_second)
     else:
         found[TIME_VALUE] = UNREAD
+    return VALID
+
+
+@inlined
+def take_cost(found: Ints, before: Int, token: Token, framed_as: Int) -> Int:
+    """Store a cost that is a whole number, or else where it lies. Return a fault, or VALID."""
+    kind, after, start, number = token
+    if kind == MAP or kind == ARRAY:  # noqa: SIM109
+        return record_fault(found, faults.COST_TYPE, kind)
+    found[COST_KIND], found[COST_START], found[COST_END] = kind, before, -after
+    if kind == POSITIVE:
+        found[COST_START] = i64(min(number, u64(2**62)))
+    elif kind == TEXT:
+        found[COST_START], found[COST_END] = start, start + i64(number)
+    elif framed_as == framing.JSON:
+        found[COST_END] = after
     return VALID

@@ -1,7 +1,8 @@
 """Matches map keys against the field names, and reads and checks an event's op and id.
 
 The fields' paths form a tree. Its root is the record's outer map, and its leaves are the op, the
-id, the elements and the time. The scanner tracks which node of the tree each value belongs to.
+id, the elements, the time and the cost. The scanner tracks which node of the tree each value
+belongs to.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,7 +30,7 @@ from algorithms.model.time_parsing import UNREAD
 from consumer.events import faults
 from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
 
-OP, ID, ELEMENTS, TIME, ROOT = range(5)
+OP, ID, ELEMENTS, TIME, COST, ROOT = range(6)
 """These are the tree's first nodes. Nodes for the maps that lead to nested fields follow them."""
 IGNORED = -1
 """This stands in for the node of a value that is outside the tree."""
@@ -44,7 +45,9 @@ ID_BYTES is the id's length, and SIZE is the number of elements. Either is ABSEN
 missing, or IS_NULL. NUMBER and PLACE describe a fault, as in `Columns`. ID_COUNT is the number of
 ids in a list of them. The last three hold the time, and where its text lies, as in `Columns`.
 """
-FOUND_LENGTH = TIME_END + 1
+COST_KIND, COST_START, COST_END = range(TIME_END + 1, TIME_END + 4)
+"""These hold the kind of the cost's token, or NULL, and where its text lies."""
+FOUND_LENGTH = COST_END + 1
 ABSENT, IS_NULL = -1, -2
 NO_TIME = UNREAD + 1
 

@@ -62,7 +62,7 @@ class Scanner:
             bool(field_names.member_field),
             -1 if times.pattern else times.per_second,
         )
-        self._elements = np.empty(0, np.uint64)
+        self._elements, self._reads_costs = np.empty(0, np.uint64), bool(field_names.cost_field)
 
     def scan(self, values: Buffer) -> Columns:
         """Return a row for each value. The columns are valid only until the next scan.
@@ -73,7 +73,7 @@ class Scanner:
             self._elements = np.empty(2 * len(values.data), np.uint64)
         # A list of ids becomes at most four times as long when its integers are written as text.
         spare_id_bytes = 4 * len(values.data) if self._rules.members else 0
-        out = Columns.empty(len(values.lengths), self._elements, spare_id_bytes)
+        out = Columns.empty(len(values.lengths), self._elements, spare_id_bytes, self._reads_costs)
         _scan_values(values, self._rules, out, np.zeros(FOUND_LENGTH, np.int64), walk.new_stack())
         return out
 
@@ -117,6 +117,8 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
             fault = field_values.take_time(
                 event.found, data, before, token, framed_as, rules.per_second
             )
+        elif node == fields.COST:
+            fault = field_values.take_cost(event.found, before, token, framed_as)
         elif kind == MAP or kind == ARRAY:  # noqa: SIM109
             depth = walk.enter(stack, depth, kind, node, i64(number))
         if fault:
@@ -149,7 +151,7 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
 @inlined
 def _start_row(found: Ints) -> None:
     found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
-    found[ID_COUNT], found[TIME_VALUE] = 1, NO_TIME
+    found[ID_COUNT], found[TIME_VALUE], found[fields.COST_KIND] = 1, NO_TIME, NULL
 
 
 @inlined
@@ -162,6 +164,9 @@ def _finish_row(out: Columns, row: Int, found: Ints, fault: Int) -> None:
     out.faults[row], out.times[row] = fault, found[TIME_VALUE]
     if found[TIME_VALUE] == UNREAD:
         out.time_spans[row, 0], out.time_spans[row, 1] = found[TIME_START], found[TIME_END]
+    if len(out.costs):
+        for place in range(3):
+            out.costs[row, place] = found[fields.COST_KIND + place]
     if fault:
         out.fault_numbers[row], out.fault_places[row] = found[fields.NUMBER], found[fields.PLACE]
 

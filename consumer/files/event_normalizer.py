@@ -24,7 +24,11 @@ class Malformed(NamedTuple):
 def normalized(raw: ParsedFile, name: str, settings: Settings) -> ParsedFile:
     """Return the file with its records filtered and renamed. In `raw`, they hold parsed values."""
     names = FieldNames.of(
-        replace(settings, time_field=settings.time_field or settings.time_column or "")
+        replace(
+            settings,
+            time_field=settings.time_field or settings.time_column or "",
+            cost_field=settings.cost_field or settings.cost_column or "",
+        )
     )
     if settings.window and not names.time_field:
         raise BadInput(f"--window needs a time for each event of {name}; add --time-field")
@@ -33,6 +37,7 @@ def normalized(raw: ParsedFile, name: str, settings: Settings) -> ParsedFile:
         raw,
         records=normalizer.records(raw.records),
         may_delete=names.has_op,
+        holds_costs=bool(names.cost_field),
         holds_members=bool(names.member_field),
         time_format=settings.time_format if names.time_field else None,
         keeps_own_fields=normalizer.keeps_own_fields,
@@ -48,7 +53,7 @@ class _EventNormalizer:
     """
 
     def __init__(self, names: FieldNames, settings: Settings) -> None:
-        standard = "op", "id", "member" if names.member_field else "elements", "time"
+        standard = "op", "id", "member" if names.member_field else "elements", "time", "cost"
         self._paths = {name: path for name, path in zip(standard, names.paths, strict=True) if path}
         self._members = bool(names.member_field)
         self._ops = names.standard_ops

@@ -31,6 +31,8 @@ class ParsedFile:
     """This names what the records' numbers count: "line", "item" or "event"."""
     holds_members: bool = False
     """If this is true, events have a `member` field instead of `elements`."""
+    holds_costs: bool = False
+    """If this is true, events have a `cost` field."""
     time_format: str | None = None
     """If this is not None, events have a `time` field, which a TimeReader of this format reads."""
     keeps_own_fields: bool = False

@@ -39,7 +39,10 @@ class Source:
         """Resolve the settings, with the kernel and the stream mode that suit this file."""
         parsed = self.parsed
         return JobConfig.of(
-            settings, may_delete=parsed.may_delete, holds_members=parsed.holds_members
+            settings,
+            may_delete=parsed.may_delete,
+            holds_members=parsed.holds_members,
+            holds_costs=parsed.holds_costs,
         )
 
     def place(self, line: int) -> str:

@@ -36,6 +36,7 @@ class TableLayout:
     ops: dict[str, str]
     """This maps each word for an op, in lower case, to "insert" or "delete"."""
     time_column: int | None
+    cost_column: int | None
     conditions: dict[int, frozenset[str]]
     """This maps each column that --where tests to the values that pass."""
 
@@ -51,7 +52,8 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
     """
     id_flag, element_flag, time_flag = _column_flags(settings)
     conditions = conditions_of(settings.where)
-    given = id_flag, element_flag, time_flag, *conditions
+    cost_flag = settings.cost_column or settings.cost_field or None
+    given = id_flag, element_flag, time_flag, cost_flag, *conditions
     wanted = [flag for flag in given if flag and not flag.isdecimal() and flag != "none"]
     index = None if settings.header is False else find_header(rows, wanted, bool(settings.header))
     line, names = (0, []) if index is None else rows[index]
@@ -62,6 +64,7 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
     ids = table.find_column(id_flag, "--id-column")
     elements = table.find_column(element_flag, "--element-column")
     time = table.find_column(time_flag, "--time-column")
+    cost = table.find_column(cost_flag, "--cost-column")
     if settings.window and time is None:
         raise table.no_time_error()
     tested: dict[int, frozenset[str]] = {}
@@ -69,8 +72,8 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
         column = table.require_column(flag, "--where")
         tested[column] = tested.get(column, frozenset()) | values
 
-    # The columns of the time and the conditions hold neither ids nor elements, unless flags say so.
-    rest = [at for at in range(table.width) if at in (ids, elements) or at != time]
+    # Columns of times, costs and conditions hold neither ids nor elements, unless flags say so.
+    rest = [at for at in range(table.width) if at in (ids, elements) or at not in (time, cost)]
     untested = [at for at in rest if at in (ids, elements) or at not in tested]
     rest = untested if len(untested) > 1 else rest
     if len(rest) == table.width:
@@ -81,10 +84,10 @@ def detect_layout(name: str, rows: list[Row], settings: Settings) -> TableLayout
             table.only(rest), place.get(ids), place.get(elements), place.get(op), settings
         )
         if any(at is not None and at >= len(rest) for at in found):
-            raise BadInput(f"{name} has too few columns for pairs with times; check --delimiter")
+            raise BadInput(f"{name} has too few columns for the flags; check --delimiter")
         ids, elements = (None if at is None else rest[at] for at in found)
     return TableLayout(
-        line, names, ids, elements, op, FieldNames.of(settings).standard_ops, time, tested
+        line, names, ids, elements, op, FieldNames.of(settings).standard_ops, time, cost, tested
     )
 
 

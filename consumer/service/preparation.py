@@ -5,6 +5,7 @@ from dataclasses import replace
 import msgpack
 
 from algorithms.model.batch import RecordKeys
+from algorithms.model.tables import IN_EVENTS
 from algorithms.model.times import TimeReader
 from algorithms.solvers.solver import Solver
 from consumer.errors import BadInput, Stopped
@@ -54,8 +55,10 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
 def warm_up(config: JobConfig) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
     budget = 1024 if config.shape.byte_budget else None
-    toy = replace(config, spec=replace(config.spec, capacity=1, candidate_bytes=budget))
-    event = {"op": "insert", "time": 0}
+    costs = IN_EVENTS if config.spec.costs and not config.members else None
+    spec = replace(config.spec, capacity=1, candidate_bytes=budget, costs=costs, budget=None)
+    toy = replace(config, spec=spec)
+    event = {"op": "insert", "time": 0, "cost": 1}
     values = [msgpack.packb(event | {"id": n, "elements": [n]}) for n in range(6000)]
     kernel, decoder = toy.new_kernel(), toy.new_standard_decoder(times=TimeReader())
     keys = RecordKeys([b"%d" % n for n in range(len(values))], [False] * len(values))

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from algorithms.kernels import Kernel
+from algorithms.model.candidates import Candidates
+from algorithms.model.question import Question
 from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
 from consumer import snapshots
@@ -16,6 +18,7 @@ from consumer.logs import RateLimitedLog
 from consumer.service.heap import release_freed_memory
 from consumer.service.job_state import JobState
 from consumer.service.lag_report import LagReport
+from consumer.service.question_desk import QuestionDesk
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.service.triggers import Trigger, version_of
@@ -59,12 +62,12 @@ class Publisher:
         self._config, self._status = config, status
         self._transactions, self._rejects = transactions, rejects
         self._lag_report = LagReport(cluster)
-        self._solver, self._task = Solver(config.spec.question), Task("solver")
+        self._solver, self._task = Solver(config.question), Task("solver")
         self._trigger = Trigger(Interval(self._settings.snapshot_interval, started=False))
         self._cancelled = False
         self._log = RateLimitedLog(burst=1, period=60)
-        self._cached_solution: tuple[object, Solution] | None = None
-        """This holds the job's version and the solution of the last solve, unless cancelled."""
+        self._cached: tuple[object, Candidates, Solution] | None = None
+        """This holds the version, candidates and solution of the last solve, unless cancelled."""
         self._last_published_offsets: dict[int, int] = {}
         self._next_sequence = 1
         self.sequence = 0
@@ -134,28 +137,43 @@ class Publisher:
             sequence=self.sequence,
         )
 
-    def _solve(self, job: _JobCopy, should_stop: Callable[[], bool]) -> Solution:
-        if self._cached_solution and self._cached_solution[0] == job.version:
-            return self._cached_solution[1]
+    def _solve(self, job: _JobCopy, should_stop: Callable[[], bool]) -> tuple[Candidates, Solution]:
+        if self._cached and self._cached[0] == job.version:
+            return self._cached[1:]
         with self._status.metrics.solve_seconds.time():
-            solution = self._solver.solve(
-                job.kernel.candidates(), self._settings.solve_time, should_stop
-            )
-        self._cached_solution = None if self._cancelled else (job.version, solution)
-        return solution
+            candidates = job.kernel.candidates()
+            solution = self._solver.solve(candidates, self._settings.solve_time, should_stop)
+        self._cached = None if self._cancelled else (job.version, candidates, solution)
+        return candidates, solution
+
+    def _describer(self, job: _JobCopy) -> Callable[[Solution, Question], Snapshot]:
+        """Return a function that makes snapshots of this copy, and does not keep its kernel."""
+        warnings, make = (
+            job.correctness_warnings,
+            partial(
+                make_snapshot,
+                self._config,
+                job=self._settings.job_name,
+                sequence=job.sequence,
+                state_bytes=job.state_bytes,
+                progress=job.progress,
+                rejects_place=f"the topic {self._settings.resource_name('rejected')}",
+            ),
+        )
+
+        def describe(solution: Solution, question: Question) -> Snapshot:
+            snapshot = make(solution, question=question)
+            add_correctness_warnings(snapshot, warnings)
+            return snapshot
+
+        return describe
 
     def _publish(self, job: _JobCopy, should_stop: Callable[[], bool]) -> None:
-        settings, progress, solution = self._settings, job.progress, self._solve(job, should_stop)
-        snapshot = make_snapshot(
-            self._config,
-            solution,
-            job=settings.job_name,
-            sequence=job.sequence,
-            state_bytes=job.state_bytes,
-            progress=progress,
-            rejects_place=f"the topic {settings.resource_name('rejected')}",
-        )
-        add_correctness_warnings(snapshot, job.correctness_warnings)
+        settings, progress, describe = self._settings, job.progress, self._describer(job)
+        candidates, solution = self._solve(job, should_stop)
+        snapshot = describe(solution, self._solver.question)
+        windowed = job.kernel if job.kernel.window else None
+        self._status.desk = QuestionDesk(self._config, candidates, windowed, describe)
         if warning := snapshots.leading_warning(snapshot) or "; ".join(
             job.correctness_warnings.values()
         ):

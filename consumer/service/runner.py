@@ -41,6 +41,7 @@ def _identity_of(config: JobConfig) -> JobIdentity:
         id_field=(settings.id_field or "id") if config.members or config.holds_rows else "",
         member_field=settings.member_field,
         time_field=settings.time_field if config.window else "",
+        cost_field=settings.cost_field,
     )
 
 

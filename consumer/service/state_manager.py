@@ -69,8 +69,19 @@ class StateManager:
         """
         identity, seed = asdict(self._identity), self._config.spec.seed
         job.stage.start_commit(
-            {"identity": identity, "seed": seed, "progress": asdict(job.progress)}
+            {
+                "identity": identity,
+                "seed": seed,
+                "costs": self._costs_checksum,
+                "progress": asdict(job.progress),
+            }
         )
+
+    @property
+    def _costs_checksum(self) -> str | None:
+        """Return what decided which sets had a cost, and so were stored."""
+        costs = self._config.shape.costs
+        return costs.checksum if costs else None
 
     def save(self, state: Checkpoint) -> None:
         self._store.save(checkpoint.encode(state, self._identity))
@@ -95,4 +106,6 @@ class StateManager:
             checkpoint.require_identity(header["identity"], self._identity)
             if header["seed"] != (seed := self._config.spec.seed):
                 raise checkpoint.settings_mismatch("seed", header["seed"], seed)
+            if (stored := header.get("costs")) != self._costs_checksum:
+                raise checkpoint.settings_mismatch("costs", stored, self._costs_checksum)
             return Progress.from_state(header["progress"])

@@ -9,6 +9,7 @@ from typing import Any
 
 from consumer.kafka.pending_writes import PendingWrites
 from consumer.service.metrics import Metrics
+from consumer.service.question_desk import QuestionDesk
 from consumer.settings.catalogue import Settings
 from consumer.snapshots import Snapshot, leading_warning
 
@@ -34,9 +35,11 @@ class Status:
         self.writes = PendingWrites(clock)
         self.metrics.write_wait_seconds.set_function(lambda: self._oldest_write()[0])
         self.snapshot: Snapshot | None = None
+        self.desk: QuestionDesk | None = None
+        """This answers further questions about the state of the last snapshot."""
         self._job, self._role, self._clock = settings.job_name, role, clock
         self._last_loop_time, self._delivery_timeout = clock(), settings.delivery_timeout
-        self._history: deque[tuple[float, int, int]] = deque(maxlen=_HISTORY_LENGTH)
+        self._history: deque[tuple[float, float, float]] = deque(maxlen=_HISTORY_LENGTH)
 
     @property
     def healthy(self) -> bool:
@@ -69,7 +72,7 @@ class Status:
         self._last_loop_time, self.phase, self._problem = self._clock(), phase, problem
         self.metrics.active.set(phase == "active")
         if phase not in ("active", "stopping"):
-            self.snapshot = None
+            self.snapshot = self.desk = None
             self.metrics.forget_state()
 
     def record_progress(

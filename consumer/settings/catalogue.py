@@ -62,13 +62,48 @@ class Settings:
         120, values.seconds, "SECONDS", "How long to retry a write before giving up."
     )
 
-    k: int = _setting(10, _COUNT, "N", "The largest number of sets that an answer may hold.")
+    k: int | None = _setting(
+        None,
+        _COUNT,
+        "N",
+        "The largest number of sets that an answer may hold.",
+        "10, or no limit with --budget",
+    )
     objective: str = _setting(
         "coverage",
         Choice("coverage", "unique"),
         None,
         "Count the elements that the chosen sets cover, or those that they cover exactly once.",
     )
+    weights: str = _setting(
+        "",
+        str,
+        "FILE",
+        "A table of elements and their weights. An answer then counts weight instead of elements.",
+    )
+    default_weight: float | None = _setting(
+        None,
+        float,
+        "W",
+        "The weight of an element that --weights does not list.",
+        "1, with a warning",
+    )
+    costs: str = _setting("", str, "FILE", "A table of the sets' ids and their costs.")
+    cost_field: str = _setting("", str, "PATH", "The field that holds the cost of an event's set.")
+    cost_column: str | None = _setting(
+        None, str, "COLUMN", "The column of the sets' costs: its name, or its number from 1."
+    )
+    budget: float | None = _setting(
+        None, float, "B", "The most that the chosen sets may cost together."
+    )
+    include: tuple[str, ...] = _setting(
+        (), str, "ID", "A set that must be chosen. It counts towards k and the budget. Repeatable."
+    )
+    exclude: tuple[str, ...] = _setting((), str, "ID", "A set that must not be chosen. Repeatable.")
+    alternatives: int = _setting(
+        0, click.IntRange(0, 1000), "N", "Also list this many of the next best solutions."
+    )
+    curve: bool = _setting(False, bool, None, "Also list the best solution for each smaller k.")
     kernel: str = _setting(
         "",
         Choice("largest", "exact", "matching", "sieve", "all", "sample"),
@@ -260,11 +295,11 @@ class Settings:
 
     format: str | None = _setting(
         None,
-        Choice("events", "lines", "baskets", "pairs", "edges"),
+        Choice("events", "lines", "baskets", "pairs", "edges", "orlib"),
         None,
         "The file's format. events: JSON or MessagePack. lines: one set per line, split at "
         "spaces. baskets: one set per row. pairs: an id and an element per row. edges: a graph's "
-        "edge list.",
+        "edge list. orlib: a set cover problem from the OR-Library, with its costs.",
         "detected",
     )
     id_column: str | None = _setting(
@@ -355,20 +390,21 @@ class Groups:
     BROKER = "bootstrap_servers oauth_token_provider input_topic"
     KERNEL = (
         "k objective kernel stream epsilon max_set_size max_multiplicity capacity candidate_bytes "
-        "seed"
+        "seed weights default_weight costs budget include exclude"
     )
-    EVENTS = "op_field id_field elements_field insert_op delete_op where"
+    SOLVER = "solve_time alternatives curve"
+    EVENTS = "op_field id_field elements_field cost_field insert_op delete_op where"
     TOPIC = "envelope schema_registry_url schema_registry_option"
     TIMES = "time_field time_format"
     WINDOW = "window window_step window_end"
-    FILE = f"format id_column element_column graph header delimiter encoding {EVENTS}"
+    FILE = f"format id_column element_column cost_column graph header delimiter encoding {EVENTS}"
     DATED_FILE = f"{FILE} member_field time_column {TIMES}"
     """These describe a file whose rows may also be members, and may have times."""
     JOB = f"{BROKER} job {KERNEL} {WINDOW} snapshot_interval until_end on_invalid memory_limit"
     """Both `run` and `combine` take these, which describe the job."""
     RUNTIME = f"metrics_address delivery_timeout {TOPIC} {EVENTS} member_field {TIMES}"
     """Both `run` and `combine` take these too, and list them last."""
-    RUN = f"{JOB} output_topic output_format solve_time checkpoint_interval state_dir combined"
+    RUN = f"{JOB} output_topic output_format {SOLVER} checkpoint_interval state_dir combined"
 
 
 CATALOGUE = {item.name: item.metadata for item in fields(Settings) if item.metadata}

@@ -71,7 +71,7 @@ class Ledger:
     ) -> Batch:
         """Apply events whose keys are not their ids, which takes a look at each event in turn."""
         ids = events.ids.to_bytes()
-        contents: list[Any] = events.sets.elements.to_bytes()
+        contents: list[Any] = events.elements.to_bytes()
         for index in np.flatnonzero(events.signs < 0).tolist():
             contents[index] = None
         before = _rows_where(db, "id = column1", ids)

@@ -14,7 +14,7 @@ from consumer.errors import Failure, Fenced
 from consumer.stages.upserts import UNKNOWN_KEY
 from consumer.tasks import Task
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _CACHE_KIB = 64 * 1024
 HAS_KEY = f"key > {UNKNOWN_KEY}"
 """This selects the sets with a stored key: SQLite orders bytes above numbers, and skips NULL."""
@@ -35,6 +35,7 @@ _MIGRATIONS = (
         "awaits BLOB)",
         "CREATE INDEX rows_by_awaits ON rows (awaits) WHERE awaits IS NOT NULL",
     ),
+    (),  # Elements need not be sorted, and follow their set's cost if the events carry costs.
 )
 """Entry n holds the statements that lead from version n to n + 1. Version 0 is an empty file."""
 

@@ -43,8 +43,8 @@ class _Row(NamedTuple):
 
 
 class RowStage(LedgerStage):
-    def __init__(self, store: DirectoryStore | None) -> None:
-        super().__init__(store)
+    def __init__(self, store: DirectoryStore | None, with_costs: bool = False) -> None:
+        super().__init__(store, with_costs)
         self._unknown_rows = 0
         with explaining_state_errors(self.place):
             self._count_unknown_rows()
@@ -53,7 +53,7 @@ class RowStage(LedgerStage):
         assert events.record_keys is not None
         self._uncommitted_events += len(events)
         keys, notes = _stored_keys(events.record_keys.keys), events.record_keys.notes
-        events = replace(events, record_keys=None)
+        events = self._as_stored(replace(events, record_keys=None))
         if not notes:
             effects = _ROWS.apply(self.database, keys, events)
         else:  # All the events of a key that has a note are applied one at a time.
@@ -62,13 +62,13 @@ class RowStage(LedgerStage):
             plain = np.flatnonzero(~noted)
             effects = _ROWS.apply(self.database, keys.take(plain), events.take(plain))
             with self.database.connection() as db:
-                changes = _Changes(db)
+                changes = _Changes(db, cost_bytes=8 * self._with_costs)
                 for row in np.flatnonzero(noted).tolist():
                     changes.apply(keys[row].tobytes(), events, row, notes.get(row, RowNote()))
             effects = Batch.concat([effects, changes.effects()])
         if notes or self._unknown_rows:
             self._count_unknown_rows()
-        return _only_sets(effects)
+        return self._as_events(_only_sets(effects))
 
     def clear(self) -> None:
         with self.database.connection() as db:
@@ -76,7 +76,7 @@ class RowStage(LedgerStage):
         self._unknown_rows = 0
 
     def live_sets(self) -> Iterator[Batch]:
-        return map(_only_sets, _ROWS.all_sets(self.database))
+        return map(self._as_events, map(_only_sets, _ROWS.all_sets(self.database)))
 
     def correctness_warnings(self) -> dict[str, str]:
         if not self._unknown_rows:
@@ -101,8 +101,8 @@ class RowStage(LedgerStage):
 class _Changes:
     """Applies events one at a time, and gathers their effect on the sets."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+    def __init__(self, db: sqlite3.Connection, cost_bytes: int) -> None:
+        self._db, self._cost_bytes = db, cost_bytes
         self._removed: list[_Row] = []
         self._added: list[_Row] = []
 
@@ -121,7 +121,7 @@ class _Changes:
         new = _Row(events.ids[row].tobytes(), events.elements[row].tobytes(), None)
         if note.keeps_elements:
             source = parked or old or _Row(NO_SET, b"", parking or _NOTHING)
-            new = source._replace(id=new.id)
+            new = self._with_elements_of(source, new)
             self._replace(_CONFIRMED, self._get(_CONFIRMED), _Row(NO_SET, b"", None))
         elif note.doubtful_null and (before := parked or old):
             if len(before.elements) >= _LONG_LIST_BYTES or before.awaits is not None:
@@ -134,7 +134,12 @@ class _Changes:
         self._replace(parking, None, row._replace(id=NO_SET))
         query = "SELECT key, id, elements, awaits FROM rows WHERE awaits = ?"
         for key, *waiting in self._db.execute(query, [parking]).fetchall():
-            self._replace(key, _Row(*waiting), row._replace(id=waiting[0]))
+            self._replace(key, _Row(*waiting), self._with_elements_of(row, _Row(*waiting)))
+
+    def _with_elements_of(self, source: _Row, row: _Row) -> _Row:
+        """Return the source with the row's id and cost."""
+        cost, elements = row.elements[: self._cost_bytes], source.elements[self._cost_bytes :]
+        return source._replace(id=row.id, elements=cost + elements)
 
     def _get(self, key: bytes) -> _Row | None:
         query = "SELECT id, elements, awaits FROM rows WHERE key = ?"

@@ -49,7 +49,7 @@ class SetTable:
         """
         last = last_of_each(fingerprints_of(keys, seed=0))
         writes = last[events.signs[last] > 0]
-        inserts = events.take(writes).sets
+        inserts = events.take(writes)
         lookups = list(_parameters(keys.take(last)))
         written = list(_parameters(keys.take(writes), inserts.ids, inserts.elements))
         with database.connection() as db:
@@ -65,7 +65,7 @@ class SetTable:
             db.executemany(self._upsert, written)
 
         database.start(write)
-        new = Batch(inserts.counts, inserts.ids, inserts.elements)
+        new = Batch(inserts.signs, inserts.ids, inserts.elements)
         return Batch.concat([batch_of_rows(old, deletes=len(old)), new])
 
     def all_sets(self, database: LedgerDatabase) -> Iterator[Batch]:

@@ -12,8 +12,8 @@ from consumer.state.directory_store import DirectoryStore
 
 
 class UpsertStage(LedgerStage):
-    def __init__(self, store: DirectoryStore | None) -> None:
-        super().__init__(store)
+    def __init__(self, store: DirectoryStore | None, with_costs: bool = False) -> None:
+        super().__init__(store, with_costs)
         with explaining_state_errors(self.place):
             self.ledger = Ledger(self.database)
         if self.database.opened_version == 1:
@@ -25,14 +25,14 @@ class UpsertStage(LedgerStage):
 
     def apply(self, events: Batch) -> Batch:
         self._uncommitted_events += len(events)
-        return self.ledger.apply(events)
+        return self._as_events(self.ledger.apply(self._as_stored(events)))
 
     def start_commit(self, header: Any) -> None:
         self.ledger.store_unknown_keys()
         super().start_commit(header)
 
     def live_sets(self) -> Iterator[Batch]:
-        return self.ledger.live_sets()
+        return map(self._as_events, self.ledger.live_sets())
 
     def inspect_recent_events(self, recent: Iterable[Batch]) -> None:
         """Find out whether a migrated ledger's records had their ids for keys."""

@@ -104,6 +104,7 @@ class JobIdentity:
     member_field: str = ""
     time_field: str = ""
     """These three are set only for members, rows and windows. Other jobs may rename fields."""
+    cost_field: str = ""
 
 
 class CheckpointStore(Protocol):

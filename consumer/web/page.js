@@ -11,8 +11,11 @@ const NOTICES = {
 const element = (id) => document.getElementById(id);
 const setText = (id, text) => { element(id).textContent = text; };
 const formatCount = (number) => Math.round(number).toLocaleString("en-US");
+const formatAmount = (number) => Math.abs(number) >= 1e5 ? formatCount(number) : number.toLocaleString("en-US", { maximumSignificantDigits: 6 });
 let recentReports = [];
 let shownSnapshot = null;
+
+const formatAxis = (top) => top.toLocaleString("en-US", { notation: top < 1e5 ? "standard" : "compact" });
 
 function formatBytes(bytes) {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
@@ -32,37 +35,92 @@ function notice(report) {
   return report.snapshot.sets.length ? "" : "No sets yet. Send some with: coverstream send FILE --input-topic TOPIC";
 }
 
-function showSets(sets) {
-  const top = sets.reduce((most, set) => Math.max(most, set.gain), 1);
-  element("sets").replaceChildren(...sets.map((set) => {
+function showSets(sets, id = "sets") {
+  const top = sets.reduce((most, set) => Math.max(most, set.gain), 0) || 1;
+  element(id).replaceChildren(...sets.map((set) => {
     const [row, cell, bar] = [makeElement("tr", ""), makeElement("td", ""), makeElement("div", "", "bar")];
     bar.style.width = `${Math.max(0, 100 * set.gain / top)}%`;
     cell.append(bar);
     const name = set.id ? makeElement("td", set.id) : makeElement("td", "(empty id)", "note");
-    row.append(name, makeElement("td", formatCount(set.size), "number"), makeElement("td", formatCount(set.gain), "number"), cell);
+    const numbers = [set.size, set.cost, set.gain].filter((number) => number !== undefined);
+    row.append(name, ...numbers.map((number) => makeElement("td", formatAmount(number), "number")), cell);
     return row;
   }));
 }
 
-function showReachAndWindow({ value, total, estimated, kernel, window: span }) {
+function makeShape(tag, attributes, text = "") {
+  const shape = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
+  shape.textContent = text;
+  return shape;
+}
+
+function curvePanel(curve) {
+  const last = curve.at(-1);
+  const x = (point) => 56 + 410 * point.k / last.k;
+  const y = (amount) => 216 - 202 * amount / (last.upper_bound || 1);
+  const line = (field) => curve.map((point) => `${x(point)},${y(point[field])}`).join(" ");
+  const picture = makeShape("svg", { viewBox: "0 0 480 240", role: "img", "aria-label": "Value for each number of sets", class: "curve" });
+  picture.append(
+    makeShape("path", { class: "axis", d: "M56 12V216H474" }),
+    makeShape("polyline", { class: "bound-line", points: line("upper_bound") }),
+    makeShape("polyline", { class: "value-line", points: line("value") }),
+    makeShape("text", { x: 50, y: 18, "text-anchor": "end" }, formatAxis(last.upper_bound)),
+    makeShape("text", { x: 50, y: 216, "text-anchor": "end" }, "0"),
+  );
+  for (const point of curve) {
+    const dot = makeShape("circle", { cx: x(point), cy: y(point.value), r: curve.length > 40 ? 2 : 4 });
+    dot.append(makeShape("title", {}, `k = ${point.k}: ${formatAmount(point.value)}`));
+    picture.append(dot);
+    if ((last.k - point.k) % Math.ceil(last.k / 12) === 0) {
+      picture.append(makeShape("text", { x: x(point), y: 234, "text-anchor": "middle" }, point.k));
+    }
+  }
+  return [makeElement("h2", "Value for each number of sets"), picture];
+}
+
+function alternativesPanel(alternatives) {
+  const table = makeElement("table", "", "alternatives");
+  for (const { sets, value } of alternatives) {
+    table.insertRow().append(makeElement("td", sets.join(", ")), makeElement("td", formatAmount(value), "number"));
+  }
+  return [makeElement("h2", "Next best"), table];
+}
+
+function showCurveAndAlternatives({ curve, alternatives }, id) {
+  const panels = [curve?.length && curvePanel(curve), alternatives?.length && alternativesPanel(alternatives)];
+  element(id).replaceChildren(...panels.filter(Boolean).map((parts) => {
+    const section = makeElement("section", "");
+    section.append(...parts);
+    return section;
+  }));
+}
+
+function describeCost({ cost, budget }) {
+  if (cost === undefined) return "";
+  return `These sets cost ${formatAmount(cost)}${budget ? ` of a budget of ${formatAmount(budget)}` : ""}.`;
+}
+
+function showReachAndWindow({ value, total, estimated, kernel, weighted, window: span }) {
   const about = estimated ? "≈ " : "";
   element("reach-tile").hidden = !total;
   setText("reach", total ? `${about}${Math.floor(1000 * value / total) / 10}%` : "");
-  setText("total", total ? `of all ${about}${formatCount(total)} ${kernel === "sample" ? "members" : "elements"}` : "");
+  const whole = weighted ? `a total weight of ${about}${formatAmount(total ?? 0)}` : `all ${about}${formatCount(total)} ${kernel === "sample" ? "members" : "elements"}`;
+  setText("total", total ? `of ${whole}` : "");
   element("window").hidden = !span;
   setText("window", span ? `Window: from ${span.start} up to ${span.end}` : "");
 }
 
 function showSnapshot(snapshot, leadsWithRejects) {
   const { value, upper_bound: bound } = snapshot;
-  const share = Math.floor(1000 * snapshot.lower_bound / Math.max(1, bound)) / 10;
+  const share = Math.floor(1000 * snapshot.lower_bound / (bound || 1)) / 10;
   setText("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
-  setText("value", (snapshot.estimated ? "≈ " : "") + formatCount(value));
-  setText("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${snapshot.estimated ? "at least " : ""}${share}% of the bound, ${formatCount(bound)}`);
-  setText("range", snapshot.estimated ? `between ${formatCount(snapshot.lower_bound)} and ${formatCount(bound)}` : "");
+  setText("value", (snapshot.estimated ? "≈ " : "") + formatAmount(value));
+  setText("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${snapshot.estimated ? "at least " : ""}${share}% of the bound, ${formatAmount(bound)}`);
+  setText("range", snapshot.estimated ? `between ${formatAmount(snapshot.lower_bound)} and ${formatAmount(bound)}` : "");
   showReachAndWindow(snapshot);
   setText("details", [
-    `Snapshot ${snapshot.sequence} at ${snapshot.time}`, `k = ${snapshot.k}`,
+    `Snapshot ${snapshot.sequence} at ${snapshot.time}`, ...(snapshot.k ? [`k = ${snapshot.k}`] : []),
     `${snapshot.kernel} kernel`, `${snapshot.stream} stream`,
     `${formatCount(snapshot.kernel_sets)} candidates of ${formatCount(snapshot.live_sets)} live sets`,
     ...(snapshot.skipped ? [`${formatCount(snapshot.skipped)} events skipped`] : []),
@@ -71,11 +129,15 @@ function showSnapshot(snapshot, leadsWithRejects) {
   const warnings = snapshot.warnings.filter((w) => !(leadsWithRejects && w.code === "rejected_events"));
   element("warnings").replaceChildren(...warnings.map((w) => makeElement("li", `${w.code}: ${w.message}`)));
   showSets(snapshot.sets);
+  element("cost-heading").hidden = element("ask-budget").hidden = snapshot.cost === undefined;
+  element("ask-window").hidden = !snapshot.window;
+  setText("cost", describeCost(snapshot));
+  showCurveAndAlternatives(snapshot, "more");
 }
 
 function clearSnapshot() {
   setText("value", "–");
-  for (const id of ["bound", "range", "details", "warnings", "sets"]) setText(id, "");
+  for (const id of ["bound", "range", "details", "warnings", "sets", "more"]) setText(id, "");
   showReachAndWindow({});
 }
 
@@ -83,7 +145,7 @@ function clearSnapshot() {
 // lines are drawn as steps.
 function showHistory(history, now) {
   const start = history[0][0];
-  const top = Math.max(1, ...history.map((point) => point[2]));
+  const top = Math.max(...history.map((point) => point[2])) || 1;
   const x = (time) => 56 + 418 * (time - start) / Math.max(1, now - start);
   for (const [id, column] of [["value-line", 1], ["bound-line", 2]]) {
     element(id).setAttribute("points", history.map((point, at) => {
@@ -91,7 +153,7 @@ function showHistory(history, now) {
       return `${x(point[0])},${y} ${x(history[at + 1]?.[0] ?? now)},${y}`;
     }).join(" "));
   }
-  setText("top", top.toLocaleString("en-US", { notation: top < 1e5 ? "standard" : "compact" }));
+  setText("top", formatAxis(top));
   setText("since", new Date(1000 * start).toLocaleTimeString());
 }
 
@@ -119,6 +181,7 @@ function show(report) {
   if (identity !== shownSnapshot) (snapshot ? showSnapshot : clearSnapshot)(snapshot, report.leading_warning);
   shownSnapshot = identity;
   element("answer").hidden = !snapshot?.sets.length;
+  element("ask").hidden = !snapshot?.live_sets;
   if (report.history.length) showHistory(report.history, report.time);
 }
 

@@ -14,15 +14,18 @@ from prometheus_client import disable_created_metrics, generate_latest
 
 from consumer.errors import BadInput
 from consumer.logs import log
+from consumer.service.question_desk import Busy
 from consumer.service.status import Status
 from consumer.settings.catalogue import DEFAULT_METRICS_ADDRESS
 from consumer.settings.values import host_and_port
 
 _MAX_CLIENTS = 64
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
+_NO_SNAPSHOT = "this instance has published no snapshot yet"
 _FILES = {
     "/": ("page.html", "text/html; charset=utf-8"),
     "/page.css": ("page.css", "text/css; charset=utf-8"),
+    "/ask.js": ("ask.js", "text/javascript; charset=utf-8"),
     "/page.js": ("page.js", "text/javascript; charset=utf-8"),
 }
 _HEADERS = {
@@ -32,8 +35,23 @@ _HEADERS = {
 }
 
 
-def _response(path: str, status: Status) -> tuple[int, str, bytes]:
-    """Return the status code, the content type and the body for a path."""
+def _answer(query: str, status: Status) -> tuple[int, object]:
+    if not (desk := status.desk):
+        return 503, {"error": _NO_SNAPSHOT}
+    try:
+        return 200, desk.answer(query)
+    except BadInput as error:
+        return 400, {"error": str(error)}
+    except Busy:
+        return 429, {"error": "another question is being answered; ask again in a second"}
+
+
+def _response(target: str, status: Status) -> tuple[int, str, bytes]:
+    """Return the status code, the content type and the body for a path with its query."""
+    path, _, query = target.partition("?")
+    if path == "/ask":
+        code, answer = _answer(query.encode("latin-1").decode(errors="replace"), status)
+        return code, _JSON, json.dumps(answer).encode()
     if path == "/metrics":
         content_type = "text/plain; version=0.0.4; charset=utf-8"
         return 200, content_type, generate_latest(status.metrics.registry)
@@ -46,14 +64,14 @@ def _response(path: str, status: Status) -> tuple[int, str, bytes]:
         )
     if path == "/snapshot":
         snapshot = status.snapshot
-        body = snapshot or {"error": "this instance has published no snapshot yet"}
+        body = snapshot or {"error": _NO_SNAPSHOT}
         return 200 if snapshot else 503, _JSON, json.dumps(body).encode()
     if path == "/status":
         return 200, _JSON, json.dumps(status.report()).encode()
     if path in _FILES:
         name, content_type = _FILES[path]
         return 200, content_type, resources.files("consumer.web").joinpath(name).read_bytes()
-    return 404, _TEXT, b"not found; try /, /snapshot, /metrics, /healthz or /readyz\n"
+    return 404, _TEXT, b"not found; try /, /snapshot, /ask, /metrics, /healthz or /readyz\n"
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -61,7 +79,7 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        self._send(*_response(self.path.partition("?")[0], self.server.status))
+        self._send(*_response(self.path, self.server.status))
 
     def _refuse(self) -> None:
         self._send(405, _TEXT, b"this server is read-only\n")
@@ -75,6 +93,7 @@ class _Handler(BaseHTTPRequestHandler):
             "Content-Type": content_type,
             "Content-Length": str(len(body)),
             "Allow": "GET, HEAD",
+            **({"Retry-After": "1"} if code == 429 else {}),
         }
         for name, value in (_HEADERS | headers).items():
             self.send_header(name, value)

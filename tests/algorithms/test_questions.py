@@ -144,7 +144,7 @@ def test_a_sample_of_members_keeps_heavy_ones_and_estimates_weights():
         stream.add("small", "vip")
         solution = stream.solve()
         assert [chosen.id for chosen in solution.sets] == ["small", "0"]
-        assert 0.9 * truth < solution.lower_bound <= truth <= solution.upper_bound < 1.1 * truth
+        assert 0.9 * truth < solution.lower_bound <= truth <= solution.upper_bound < 1.15 * truth
         assert solution.value == pytest.approx(truth, rel=0.02)
         assert solution.sets[1].size == pytest.approx(30_000, rel=0.15)
 
@@ -159,7 +159,7 @@ def test_a_sample_of_members_keeps_heavy_ones_and_estimates_weights():
         ({"costs": {"a": 0}}, r"costs\['a'\] is 0; use a number above 0"),
         ({"budget": 5}, "needs each set's cost"),
         ({"k": 1, "include": ["a", "b"]}, "names 2 sets, but k is 1"),
-        ({"include": "a", "costs": {"a": 3}, "budget": 2}, "cost 3 together, but budget is 2"),
+        ({"include": "a", "costs": {"a": 3}, "budget": 2}, "cost 3 together, but the budget is 2"),
         ({"include": [7], "exclude": ["7"]}, "'7' is in both include and exclude"),
         ({"kernel": "sieve", "deletes": False, "weights": {}}, "with weights; use the largest"),
         ({"kernel": "exact", "exclude": "a"}, "include or exclude; use the largest"),

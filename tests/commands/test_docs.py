@@ -121,3 +121,10 @@ def test_the_readme_on_a_topic_fed_by_kcat(tmp_path, compiled):
         finally:
             os.killpg(kafka.process.pid, signal.SIGTERM)
             kafka.process.wait(30)
+
+
+def test_the_worked_example_of_siting(tmp_path, compiled):
+    steps = re.findall(r"```sh\n(.*?)```\s+```text\n(.*?)```", page("questions"), re.DOTALL)
+    assert len(steps) == 3
+    for script, expected in steps:
+        assert shell(script, tmp_path).split() == expected.split()

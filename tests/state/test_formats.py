@@ -3,7 +3,7 @@
 import random
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 from hypothesis import given, settings
@@ -45,6 +45,7 @@ from tests.support.stored import (
     member_events,
     member_shape,
     name_of,
+    priced_state_manager,
     progress_in,
     rows_state_manager,
     spec_of,
@@ -156,6 +157,31 @@ def test_a_stored_sample_of_rows_deletes_by_key(version):
     kernel = checkpoint.decode(data, ROWS, MEMBER_ROWS.new_kernel()).kernel
     kernel.update(changes.decode(MEMBER_ROWS.new_decoder(), [changes.tombstone(1)]).batch)
     assert (candidate_ids(kernel), members.solve(kernel).value) == ({"b"}, 3)
+
+
+@pytest.mark.parametrize("version", range(6, serial.FORMAT_VERSION + 1))
+def test_a_stored_question_opens_with_its_weights_and_costs(version):
+    stream = SetStream.from_bytes(fixture("question.bytes", version))
+    assert (stream.solve().value, stream.solve().cost) == (2.5, 1)
+    stream.delete("größte", BEST["größte"])
+    assert (stream.solve().value, stream.solve().cost) == (4, 30)
+
+
+def test_a_damaged_question_is_refused_or_harmless():
+    opened = 0
+    for seed in range(400):
+        with suppress(StateError):
+            SetStream.from_bytes(mutated(fixture("question.bytes"), random.Random(seed))).solve(0)
+            opened += 1
+    assert 0 < opened < 400
+
+
+@pytest.mark.parametrize("version", range(5, ledger_database.FORMAT_VERSION + 1))
+def test_a_stored_ledger_gives_back_its_costs(version, tmp_path):
+    shutil.copytree(FIXTURES / f"ledger-{version}", tmp_path, dirs_exist_ok=True)
+    job = priced_state_manager(tmp_path).restore(lambda: None)
+    assert sorted(job.kernel.candidates().costs) == [1.5, 30]
+    job.stage.close()
 
 
 def test_a_stored_step_that_would_overflow_is_refused():

@@ -8,6 +8,8 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from algorithms import MemberStream, SetStream, Spec
 from algorithms.arrays import serial
 from algorithms.model.batch import Batch, RecordKeys
@@ -31,6 +33,14 @@ BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
 """This set is large enough to be sampled, so it fills the sketches that format 2 added."""
 LARGE = {f"large-{n}": range(100 + n, 140 + n) for n in range(12)}
+QUESTION = {
+    "weights": {"a": 2.5, 7000: 4},
+    "default_weight": 0,
+    "costs": {"größte": 1, "7": 30},
+    "budget": 30,
+    "include": ["größte"],
+}
+PRICED = JobConfig.of(Settings(stream="upsert", cost_field="cost"))
 UPSERT = JobConfig.of(Settings(k=2, capacity=2, max_set_size=2, stream="upsert"))
 MEMBER_KINDS = [*(("sample", mode) for mode in members.MODES), ("largest", "window")]
 VIEWS = JobIdentity("views", "append", False, "'kind=view'")
@@ -48,6 +58,11 @@ ROW_CHANGES = [
 
 def rows_state_manager(directory):
     return StateManager(DirectoryStore(directory, "rows"), SET_ROWS, ROWS)
+
+
+def priced_state_manager(directory):
+    identity = JobIdentity("sets", "upsert", False, cost_field="cost")
+    return StateManager(DirectoryStore(directory, "priced"), PRICED, identity)
 
 
 def member_shape(kernel, mode):
@@ -121,6 +136,10 @@ def _checkpoints():
         kernel = members.kernel_of(member_shape(name, mode), member_events(mode))
         stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
         yield f"{name}-{mode}.checkpoint", b"".join(checkpoint.encode(stored, VIEWS))
+    stream = SetStream(Spec(**QUESTION))
+    for name, elements in BEST.items():
+        stream.insert(name, elements)
+    yield "question.bytes", stream.to_bytes()
     views = MemberStream(2, window="1h")
     views.add_many(["old", "new", "new"], [1, 2, "b"], [0, 4000, 4000])
     yield "members.bytes", views.to_bytes()
@@ -143,6 +162,12 @@ def _ledger():
         state_manager = rows_state_manager(Path(directory))
         job = state_manager.restore(lambda: None)
         job.apply(changes.decode(SET_ROWS.new_decoder(), ROW_CHANGES).batch)
+        job.progress = PROGRESS
+        state_manager.commit_stage(job)
+        job.stage.close()
+        state_manager = priced_state_manager(Path(directory))
+        job = state_manager.restore(lambda: None)
+        job.apply(replace(Batch.of(events_of(BEST), PRICED.spec.seed), costs=np.array([1.5, 30])))
         job.progress = PROGRESS
         state_manager.commit_stage(job)
         job.stage.close()

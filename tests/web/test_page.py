@@ -1,5 +1,7 @@
 """The status page in a real browser."""
 
+import json
+
 import pytest
 from playwright.sync_api import expect
 
@@ -86,3 +88,25 @@ def test_it_shows_the_reach_the_window_and_the_range_of_an_estimate(page, job):
     found = service.snapshot(estimated=True)
     expected = f"between {found['lower_bound']:,} and {found['upper_bound']:,}"
     expect(page.locator("#range")).to_have_text(expected)
+
+
+def test_the_form_asks_what_if_and_the_curve_is_drawn(page, job, tmp_path):
+    sets = {HOSTILE[0]: range(8), HOSTILE[1]: range(6, 12), "a&b": [20]}
+    (costs := tmp_path / "costs.json").write_text(json.dumps(dict.fromkeys(sets, 2.5)))
+    job.send(inserts(sets))
+    service = job.start("--k", 2, "--curve", "--costs", costs)
+    page.goto(service.url)
+    expect(page.locator("#more circle")).to_have_count(2)
+    expect(page.locator("#cost")).to_have_text("These sets cost 5.")
+    page.get_by_label("Include").fill("a&b")
+    page.get_by_label("Exclude").fill(f"{HOSTILE[0]}\nother")
+    page.get_by_label("Alternatives").fill("1")
+    page.get_by_role("button", name="Ask").click()
+    expect(page.locator("#ask-sets td:first-child")).to_have_text(["a&b", HOSTILE[1]])
+    expect(page.locator("#ask-verdict")).to_contain_text("Covered: 7. That is optimal.")
+    expect(page.locator("#ask-more .alternatives td")).to_have_text(["a&b", "1"])
+    page.get_by_label("Include").fill(HOSTILE[0])
+    page.get_by_role("button", name="Ask").click()
+    expect(page.locator("#ask-verdict")).to_contain_text("onerror")
+    assert page.locator("main img, main script").count() == 0 and page.title() == "coverstream"
+    assert service.snapshot()["value"] == 12

@@ -31,6 +31,7 @@ class DebeziumEnvelope(TableEnvelope):
         names, prefix = self.field_names, self.row_prefix
         elements = "member_field" if names.member_field else "elements_field"
         paths = {"id_field": prefix + names.id_path, elements: prefix + getattr(names, elements)}
+        paths["cost_field"] = names.cost_field and prefix + names.cost_field
         return replace(names, insert_op="c,r,u", delete_op="d", **paths)
 
     def _read_ops(self, found: Columns, records: Records) -> None:

@@ -32,7 +32,7 @@ def read_graph(file: OpenedFile) -> ParsedFile | None:
         records = (set_record(line, None, [a, b]) for line, a, b in edges if a != b)
     else:
         pairs = map(_incident if graph == "incident" else _neighbours, edges)
-        records = grouped(chain.from_iterable(pairs))
+        records = grouped(file.name, chain.from_iterable(pairs))
     return file.with_row_description(
         ParsedFile(f"an edge list, where a set is {_SET_DESCRIPTIONS[graph]}", records)
     )
@@ -42,13 +42,13 @@ def _incident(edge: _Edge) -> list[Pair]:
     """Put the edge into the sets of both its vertices. A loop adds no element."""
     line, a, b = edge
     element = "" if a == b else f"{min(a, b)}\t{max(a, b)}"
-    return [(a, "insert", element, line, None), (b, "insert", element, line, None)]
+    return [(a, "insert", element, line, None, ""), (b, "insert", element, line, None, "")]
 
 
 def _neighbours(edge: _Edge) -> list[Pair]:
     """Put both of the edge's vertices into the sets of both."""
     line, a, b = edge
-    return [(vertex, "insert", other, line, None) for vertex in (a, b) for other in (a, b)]
+    return [(vertex, "insert", other, line, None, "") for vertex in (a, b) for other in (a, b)]
 
 
 def _edges(name: str, rows: Iterator[Row], header: bool | None) -> Iterator[_Edge]:

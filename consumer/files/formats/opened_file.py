@@ -41,7 +41,15 @@ class OpenedFile:
     @property
     def column_flag(self) -> str | None:
         """Return a flag that was given, and for which a text file must be a table, or None."""
-        names = "member_field", "time_column", "time_field", "where", "window"
+        names = (
+            "member_field",
+            "time_column",
+            "time_field",
+            "where",
+            "window",
+            "cost_column",
+            "cost_field",
+        )
         return next((flag_of(name) for name in names if getattr(self.settings, name)), None)
 
     def require_no_column_flag(self, kind: str) -> None:

@@ -1,5 +1,6 @@
 """Reads CSV and TSV files, in which a row is a whole set (a basket) or an (id, element) pair."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,7 @@ from consumer.files.records import ParsedFile, Record, SkipCount, set_record
 from consumer.files.table_layout import TableLayout, detect_layout
 from consumer.files.time_formats import detect_time_format
 from consumer.library_errors import message_with_flags
+from consumer.reading.numbers import read_number, require_decimal_mark
 from consumer.reading.rows import Row
 from consumer.settings.catalogue import Settings
 
@@ -23,10 +25,14 @@ _SAMPLE_CELLS = 200_000
 
 
 def read_table(file: OpenedFile) -> ParsedFile:
-    return file.with_row_description(_baskets_or_pairs(file.name, file.read_rows(), file.settings))
+    return file.with_row_description(
+        _baskets_or_pairs(file.name, file.read_rows(), file.delimiter, file.settings)
+    )
 
 
-def _baskets_or_pairs(name: str, rows: Iterator[Row], settings: Settings) -> ParsedFile:
+def _baskets_or_pairs(
+    name: str, rows: Iterator[Row], delimiter: str, settings: Settings
+) -> ParsedFile:
     sample, cells = [], 0
     for row in islice(rows, _SAMPLE_ROWS):
         sample.append(row)
@@ -38,6 +44,9 @@ def _baskets_or_pairs(name: str, rows: Iterator[Row], settings: Settings) -> Par
         r for r in chain(sample, rows) if r[0] > layout.heading_end and r[1] != layout.names
     )
     left_out, time_format = SkipCount(), None
+    if (column := layout.cost_column) is not None:
+        costs = (_cell(cells, column) for line, cells in sample if line > layout.heading_end)
+        data = _with_plain_numbers(data, column, require_decimal_mark(name, costs, delimiter))
     if layout.conditions:
         data = _passing_rows(data, layout, left_out)
     if layout.time_column is not None and not (time_format := settings.time_format):
@@ -49,6 +58,7 @@ def _baskets_or_pairs(name: str, rows: Iterator[Row], settings: Settings) -> Par
         (),
         may_delete=layout.op_column is not None,
         time_format=time_format,
+        holds_costs=layout.cost_column is not None,
         left_out=left_out,
     )
     if layout.element_column is None:
@@ -60,8 +70,8 @@ def _baskets_or_pairs(name: str, rows: Iterator[Row], settings: Settings) -> Par
             parsed, description=described, records=_members(data, layout), holds_members=True
         )
     if time_format is None:
-        return replace(parsed, records=grouped(_pairs(name, data, layout, None)))
-    records = grouped(_pairs(name, data, layout, TimeReader(time_format)))
+        return replace(parsed, records=grouped(name, _pairs(name, data, layout, None)))
+    records = grouped(name, _pairs(name, data, layout, TimeReader(time_format)))
     described = f"{parsed.description}, where a set has the time of its latest row"
     return replace(parsed, description=described, records=records, time_format="")
 
@@ -83,9 +93,21 @@ def _describe(layout: TableLayout, time_format: str | None) -> str:
     else:
         elements = layout.label(layout.element_column)
         text = f"pairs with {header}, ids from {ids}, elements from {elements}"
+    if layout.cost_column is not None:
+        text += f", costs from {layout.label(layout.cost_column)}"
     if layout.time_column is not None:
         text += f", times from {layout.label(layout.time_column)}"
     return f"{text} as {time_format}" if time_format else text
+
+
+def _with_plain_numbers(rows: Iterator[Row], column: int, decimal_mark: str) -> Iterator[Row]:
+    """Rewrite the column's numbers as Python writes them. Other text stays, to be rejected."""
+    for line, cells in rows:
+        if text := _cell(cells, column):
+            number = read_number(text, decimal_mark)
+            written = f"{text} (not a number)" if math.isnan(number) else repr(number)
+            cells = [*cells[:column], written, *cells[column + 1 :]]
+        yield line, cells
 
 
 def _passing_rows(rows: Iterator[Row], layout: TableLayout, left_out: SkipCount) -> Iterator[Row]:
@@ -106,13 +128,21 @@ def _op(cells: list[str], layout: TableLayout) -> str:
 
 
 def _baskets(rows: Iterator[Row], layout: TableLayout) -> Iterator[Record]:
-    taken = {layout.id_column, layout.op_column, layout.time_column, *layout.conditions}
+    taken = {
+        layout.id_column,
+        layout.op_column,
+        layout.time_column,
+        layout.cost_column,
+        *layout.conditions,
+    }
     for line, cells in rows:
         elements = [cell for column, cell in enumerate(cells) if cell and column not in taken]
         set_id = _cell(cells, layout.id_column) or None
         record = set_record(line, set_id, elements, _op(cells, layout))
         if layout.time_column is not None:
             record[1]["time"] = _cell(cells, layout.time_column) or None
+        if layout.cost_column is not None:
+            record[1]["cost"] = _cell(cells, layout.cost_column) or None
         yield record
 
 
@@ -143,7 +173,7 @@ def _pairs(
         except StreamError as error:
             raise BadInput(f"{name} line {line}: {message_with_flags(error)}") from None
         set_id, element = _cell(cells, layout.id_column), _cell(cells, layout.element_column)
-        yield set_id, _op(cells, layout), element, line, time
+        yield set_id, _op(cells, layout), element, line, time, _cell(cells, layout.cost_column)
 
 
 def _checked_pair_rows(name: str, rows: Iterator[Row], layout: TableLayout) -> Iterator[Row]:

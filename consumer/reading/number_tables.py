@@ -1,0 +1,166 @@
+"""Reads a table that gives each element a weight, or each set a cost."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+
+from algorithms.arrays.compiled import Floats, Words
+from algorithms.arrays.ragged import Ragged, join
+from algorithms.model.batch import fingerprints_of
+from algorithms.model.table_arguments import checked_default_weight
+from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
+from consumer.errors import BadInput
+from consumer.logs import log
+from consumer.reading import rows
+from consumer.reading.numbers import is_number, read_number, require_decimal_mark
+from consumer.reading.opening import Text, opened
+from consumer.reading.rows import Row
+
+_SAMPLE_ROWS = 5000
+_HEADING_ROWS = 8
+_CHUNK_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class _Kind:
+    key: str
+    number: str
+    key_names: str
+    number_names: str
+    """These two patterns match the usual names of the columns, without case and separators."""
+
+
+_WEIGHTS = _Kind("element", "weight", "(element|member|item)?(id|name)?", "weights?|population|pop")
+_COSTS = _Kind("id", "cost", "(set|site|channel)?(id|name)?", "costs?|price")
+
+
+def read_weights(path: str, default: float | None, seed: int) -> Weights:
+    """Read the file. Raises BadInput, with the line and the remedy, for anything wrong in it."""
+    default = checked_default_weight(default)
+    keys, weights = _read(path, _WEIGHTS, lambda texts: fingerprints_of(texts, seed))
+    return Weights.of(keys, weights, default, seed)
+
+
+def read_costs(path: str) -> Costs:
+    return Costs.of(*_read(path, _COSTS, Costs.keys_of))
+
+
+def _read(path: str, kind: _Kind, keys_of: Callable[[Ragged], Words]) -> tuple[Words, Floats]:
+    keys, numbers, lines = [], [], []
+    with opened(path, path, progress=False) as (head, stream):
+        entries = _entries(Text(path, head, stream, None), kind)
+        while chunk := list(islice(entries, _CHUNK_ROWS)):
+            keys.append(keys_of(Ragged.of_bytes([key.encode() for _, key, _ in chunk])))
+            numbers.append(np.array([number for _, _, number in chunk]))
+            lines.append(np.array([line for line, _, _ in chunk]))
+    if not keys:
+        raise BadInput(f"{path} lists no {kind.number}; give each {kind.key} and its {kind.number}")
+    all_keys, column = join(keys, np.uint64), join(numbers, np.float64)
+    distinct, conflict = first_conflict(all_keys, column)
+    if conflict:
+        first, second = join(lines, np.int64)[list(conflict)]
+        raise BadInput(
+            f"{path} line {second} gives the {kind.key} of line {first} the {kind.number} "
+            f"{column[conflict[1]]:g} instead of {column[conflict[0]]:g}; remove one of them"
+        )
+    log.info("read %s %ss from %s", f"{len(distinct):,}", kind.number, path)
+    return all_keys[distinct], column[distinct]
+
+
+def _entries(text: Text, kind: _Kind) -> Iterator[tuple[int, str, float]]:
+    """Yield each row's line, key and number."""
+    name, (delimiter, table) = text.name, _rows_of(text, kind)
+    sample = list(islice(table, _SAMPLE_ROWS))
+    start = _first_data_row(sample)
+    header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
+    key_at, number_at = _columns(name, header, kind)
+    mark = require_decimal_mark(
+        name, (_cell(cells, number_at) for _, cells in sample[start:]), delimiter
+    )
+    width = max(len(header), key_at + 1, number_at + 1)
+    for line, cells in chain(sample[start:], table):
+        if cells == header:  # Concatenated files repeat their header.
+            continue
+        number = read_number(_cell(cells, number_at), mark)
+        remedy = fault_of(number, may_be_zero=kind is _WEIGHTS)
+        if len(cells) > width:
+            raise BadInput(
+                f"{name} line {line} has {len(cells)} cells and not {width}; quote a cell that "
+                "holds the delimiter"
+            )
+        if remedy:
+            raise BadInput(
+                f"{name} line {line}: the {kind.number} of {_cell(cells, key_at)[:60]!r} is "
+                f"{_cell(cells, number_at)[:40]!r}; {remedy}"
+            )
+        yield line, _cell(cells, key_at), number
+
+
+def _rows_of(text: Text, kind: _Kind) -> tuple[str, Iterator[Row]]:
+    if "".join(text.sample[:5]).lstrip().startswith("{"):
+        return ",", _json_rows(text, kind)
+    data = [line for line in text.sample if line.strip()]
+    # A decimal comma must not be taken for the delimiter.
+    by_other = [char for char in "\t;|" if sum(char in line for line in data) > len(data) / 2]
+    delimiter = by_other[0] if by_other else rows.delimiter_of(text.name, text.sample)
+    if delimiter is None:
+        return " ", rows.spaced_rows(text.lines())
+    return delimiter, rows.delimited_rows(text.name, text.lines(), delimiter)
+
+
+def _json_rows(text: Text, kind: _Kind) -> Iterator[Row]:
+    """Yield a header, and then the entries of a JSON object, numbered from 1."""
+    try:
+        pairs = json.loads("".join(text.lines()), object_pairs_hook=list)
+    except (RecursionError, ValueError) as error:
+        raise BadInput(f"{text.name} is not one JSON object: {error}; save it as CSV") from None
+    yield 0, [kind.key, kind.number]
+    yield from ((place, [key, str(value)]) for place, (key, value) in enumerate(pairs, 1))
+
+
+def _first_data_row(sample: list[Row]) -> int:
+    """Return how many rows are a title and a header. A header holds no number."""
+    for index, (_, cells) in enumerate(sample[:_HEADING_ROWS]):
+        follows_header = index > 0 and _is_header(sample[index - 1][1])
+        if follows_header or (len(cells) > 1 and any(map(is_number, cells)) and cells[0]):
+            return index
+    return min(len(sample), 1)
+
+
+def _is_header(cells: list[str]) -> bool:
+    known = f"{_WEIGHTS.number_names}|{_COSTS.number_names}"
+    return len(cells) > 1 and any(re.fullmatch(known, _folded(cell)) for cell in cells)
+
+
+def _columns(name: str, header: list[str], kind: _Kind) -> tuple[int, int]:
+    """Return the columns of the keys and of the numbers."""
+    columns = list(range(len(header) or 2))
+    if len(columns) > 2 and _folded(header[0]) in ("", "unnamed:0", "index"):
+        columns.pop(0)  # This is the index that pandas or R has added.
+
+    def named(pattern: str) -> list[int]:
+        return [at for at in columns if re.fullmatch(pattern, _folded(_cell(header, at)) or "?")]
+
+    numbers = named(kind.number_names)
+    if not numbers and len(columns) == 2:
+        numbers = columns[1:]
+    keys = [at for at in columns if at not in numbers]
+    keys = keys if len(keys) == 1 else named(kind.key_names)
+    if len(numbers) != 1 or len(keys) != 1:
+        raise BadInput(
+            f"{name} is ambiguous: it has {len(columns)} columns; name two of them {kind.key!r} "
+            f"and {kind.number!r}, or remove the others"
+        )
+    return keys[0], numbers[0]
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_#.-]|\(.*\)", "", name).casefold()
+
+
+def _cell(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
