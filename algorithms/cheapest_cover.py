@@ -135,7 +135,10 @@ class CheapestCoverSearch:
 
     def _solve(self, held: Sets, time: TimeBudget) -> Cover:
         (sets, costs), question = _split(held), self._question
+        costs = np.where(with_ids(sets, question.exclude), 0, costs)
         places, included = units.decimal_places(costs), with_ids(sets, question.include)
+        if units.is_too_coarse(costs, places):
+            raise StreamError("the costs", units.TOO_COARSE, ", or exclude its set")
         whole_costs, universe = units.to_units(costs, places), np.unique(sets.elements.data)
         names = [sets.id(row) for row in np.flatnonzero(included).tolist()]
         if missing := [name for name in question.include if name not in names]:

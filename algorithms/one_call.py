@@ -46,6 +46,12 @@ def max_coverage(
     Raises SpecError for an argument that cannot work, and StreamError for invalid sets.
     """
     batch, (ids, elements) = _read(sets)
+    if hasattr(sets, "columns") and not sets.index.is_unique and hasattr(weights, "items"):
+        raise SpecError(
+            "the DataFrame's index repeats a label, so ",
+            Parameter("weights"),
+            " must be a list in its order",
+        )
     spec = Spec(
         k=k,
         objective=objective,
@@ -72,7 +78,7 @@ def _read(sets: Any) -> tuple[Batch, _Labels]:
         names = list(sets.index) if sets.index.is_unique else list(range(len(sets)))
         cells = sets.astype(object).where(sets.notna(), 0).to_numpy().T
         return _from_cells(cells, (list(sets.columns), names))
-    if hasattr(sets, "tocsr"):
+    if hasattr(sets, "tocsr") and sets.ndim == 2:
         matrix = sets.tocsr().copy()
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
@@ -117,6 +123,8 @@ def _from_pairs(rows: Any, columns: Any, cells: Any, labels: _Labels) -> Batch:
 
 def _name(label: Any) -> Any:
     """Return a label that cannot be an id or an element, such as a date or a tuple, as text."""
+    if isinstance(label, float) and label.is_integer():
+        return int(label)
     is_name = isinstance(label, str | bytes | int | np.integer) and not isinstance(label, bool)
     return label if is_name else str(label)
 
@@ -124,9 +132,9 @@ def _name(label: Any) -> Any:
 def _by_label(name: str, given: Any, labels: list[Any] | None) -> Any:
     if given is None or labels is None:
         return given
-    if hasattr(given, "items") and getattr(getattr(given, "index", None), "is_unique", True):
+    if hasattr(given, "items"):
         return {_name(label): number for label, number in given.items()}
-    if not hasattr(given, "__len__") or len(given) != len(labels):
+    if np.ndim(given) != 1 or len(given) != len(labels):
         raise SpecError(
             Parameter(name), f" is {short_repr(given)}; pass a mapping, or {len(labels):,} numbers"
         )

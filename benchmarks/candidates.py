@@ -1,15 +1,17 @@
 """The default kernel on crowded sets and on large sets, beside offline greedy on all of them."""
 
 import sys
+from collections import Counter
 from itertools import product
 
 import numpy as np
 
 from algorithms import Spec
 from algorithms.kernels import create_kernel
+from algorithms.model.profile import Profile
 from algorithms.solvers.solver import Solver
-from benchmarks.harness import MIB, heading, row
-from benchmarks.workloads import data_dir
+from benchmarks.harness import MIB, heading, job_config, row
+from benchmarks.workloads import batches, data_dir, events
 from tests.support import crowds, oracle
 from tests.support.crowds import audiences, feed, greedy_reach, reach
 
@@ -82,7 +84,26 @@ def ten_times():
     row("400,000", f"{peak / MIB:.1f} MiB")
 
 
+def retail():
+    heading("Retail", "Stream", "Live sets", "State", "`plan`")
+    configs = [job_config(stream=mode) for mode in ("append", "retract")]
+    kernels, sizes = [config.new_kernel() for config in configs], Counter()
+    for batch in batches(configs[0], events(), 10**7):
+        sizes.update(batch.elements.lengths.tolist())
+        for config, kernel in zip(configs, kernels, strict=True):
+            kernel.update(batch)
+            if (live := sizes.total()) in (10**5, 10**6, 10**7):
+                profile = Profile(sizes=sizes, universe=16_470 + 101 * (live // 88_162))
+                planned = kernel.predict_bytes(profile) / kernel.nbytes
+                row(
+                    config.mode.value,
+                    f"{live:,}",
+                    f"{kernel.nbytes / MIB:.1f} MiB",
+                    f"{planned:.2f}×",
+                )
+
+
 if __name__ == "__main__":
-    for measure in cities, towns, large_sets, ten_times:
+    for measure in cities, towns, large_sets, ten_times, retail:
         if measure.__name__ in (sys.argv[1:] or [measure.__name__]):
             measure()

@@ -45,8 +45,6 @@ def bound_for_colouring(spec, m):
 
 CASES = [
     # Settings, input, m, and the most sets or cells that the paper's argument allows
-    ({"stream": "append"}, retail_set, 100_000, lambda s, m: m),
-    ({}, retail_set, 100_000, lambda s, m: m),
     ({"stream": "append", "capacity": 1024}, retail_set, 100_000, bound_for_largest),
     ({"capacity": 1024}, retail_set, 100_000, bound_for_largest),
     (

@@ -1,12 +1,19 @@
 """Weights and budgets on public data, beside spopt and submodlib. Times are of whole commands."""
 
 import json
+import random
 import sys
+import tempfile
 import time
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
 
 from benchmarks import harness
-from benchmarks.harness import heading, row, script
+from benchmarks.harness import MIB, heading, row, script
+from benchmarks.throughput import WORKLOADS, filled
 from benchmarks.workloads import data_dir
+from consumer.reading.number_tables import read_weights
 from tests.support.processes import coverstream, fill_cache
 
 SECONDS = 10
@@ -70,8 +77,55 @@ def covers():
         row(name, optimum, cover["cost"], cover["lower_bound"], seconds)
 
 
+def write_weights(path):
+    """Write a million weights, which include those of all the workload's elements."""
+    draw = random.Random(0)
+    path.write_text("".join(f"{n},{draw.randint(1, 5000)}\n" for n in range(10**6)))
+    return path
+
+
+def snapshots_while_asked(job, *flags):
+    """Return the answers, and the longest time between snapshots that are due every second."""
+    service = harness.start(job, "--snapshot-interval", 1, "--solve-time", 0.5, *flags)
+    service.snapshot(lambda snapshot: snapshot["live_sets"])
+    answers = 0
+    while service.report()["lag"]:
+        answers += service.get("/ask?k=50&curve&alternatives=5")[0] == 200
+    times = [point[0] for point in service.report()["history"]]
+    service.stop()
+    return answers, max(later - earlier for earlier, later in pairwise(times))
+
+
+def measure_service(job, total):
+    with tempfile.TemporaryDirectory() as directory:
+        path = write_weights(Path(directory) / "weights.csv")
+        table = read_weights(str(path), None, 2021)
+        sizes = table.listed.nbytes, table.for_sampling.by_key.listed.nbytes
+        row(
+            "A million weights; for members",
+            f"{sizes[0] / MIB:.1f} MiB; {sum(sizes) / MIB:.1f} MiB",
+        )
+        for mode in "retract", "append":
+            plain = partial(harness.ours, job, total, "--stream", mode)
+            results = harness.alternate(
+                {"weights": partial(plain, "--weights", path), "none": plain}
+            )
+            row(f"Events a second with them, in {mode}", harness.ratio(*results.values()))
+    answers, gap = snapshots_while_asked(job)
+    row(
+        "Longest time between snapshots that are due each second",
+        f"{gap:.2f} s, over {answers} answers",
+    )
+
+
+def service():
+    heading("The service", "Measure", "Result")
+    with harness.bootstrap() as address, filled(address, "integers") as job:
+        measure_service(job, WORKLOADS["integers"][0])
+
+
 if __name__ == "__main__":
     fill_cache()
-    for measure in cities, budgeted, covers:
+    for measure in cities, budgeted, covers, service:
         if measure.__name__ in (sys.argv[1:] or [measure.__name__]):
             measure()

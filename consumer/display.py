@@ -126,7 +126,9 @@ def snapshot_view(
     return Group(
         *([plain(""), plain(title, "bold")] if title else []),
         *([plain(leading, "bold red")] if leading else []),
-        table((">#", "set", ">size", *costs, ">gain", ""), rows) if rows else plain("No sets yet."),
+        table((">#", "set", ">size", *costs, ">gain", ""), rows)
+        if rows
+        else plain("No set can be chosen." if snapshot["kernel_sets"] else "No sets yet."),
         plain(f"... and {len(sets) - len(rows):,} more" if len(rows) < len(sets) else ""),
         plain(verdict(snapshot), "bold"),
         *map(plain, _context(snapshot)),

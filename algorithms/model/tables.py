@@ -56,6 +56,8 @@ class Weights:
         if numbers.sum() > _LARGEST_TOTAL:
             raise SpecError(Parameter("weights"), " add up to more than 10^18; use a larger unit")
         places = units.decimal_places(numbers)
+        if units.is_too_coarse(numbers, places):
+            raise SpecError(Parameter("weights"), units.TOO_COARSE)
         whole = units.to_units(numbers, places)
         return cls._of_units(
             elements, whole[:-1], int(whole[-1]), default is not None, places, seed

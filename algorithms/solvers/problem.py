@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import Flags, Indices, Ints, Words
+from algorithms.arrays.compiled import Flags, Floats, Indices, Ints, Words
 from algorithms.arrays.lookup import last_index, last_of_each
 from algorithms.arrays.ragged import Ragged
 from algorithms.model import units
@@ -20,6 +20,7 @@ from algorithms.solvers.greedy import in_order_of_gain
 from algorithms.solvers.instance import Instance, Weigh, build_instance, unit_weights
 
 _ANY_NUMBER = 2**30
+_UNAFFORDABLE = 2**62
 
 
 class StandIn(NamedTuple):
@@ -66,18 +67,19 @@ class Problem:
         self._include(included)
         self._restrict(included)
 
-    def chosen(self, rows: list[int]) -> tuple[Sets, list[int], list[int]]:
+    def chosen(self, rows: list[int]) -> tuple[Sets, list[int], Floats]:
         """Return the included sets and then these rows of the instance, their gains and costs."""
         ordered = in_order_of_gain(self.instance, rows)
         places = np.append(self._included, self.rows[[row for row, _ in ordered]])
         gains = self._included_gains + [gain for _, gain in ordered]
-        return self._sets.take(places), gains, self._cost_units[places].tolist()
+        costs = np.zeros(len(places)) if self._costs is None else self._costs[places]
+        return self._sets.take(places), gains, costs
 
-    def cost_number(self, whole: int) -> float | None:
-        """Return a cost in units as the user's costs write it, or None if there are no costs."""
+    def total_cost(self, costs: Floats) -> float | None:
+        """Return the sum, as an `int` if all costs are whole, or None if there are no costs."""
         if self._costs is None:
             return None
-        return units.from_units(whole // self._finer, self._cost_places)
+        return sum(map(int, costs)) if self._whole_costs else units.exact_sum(costs)
 
     def all_elements(self) -> Words:
         """Return the distinct elements of all the candidates, whether or not they may be chosen."""
@@ -144,20 +146,26 @@ class Problem:
     def _count_costs(self, included: Ints) -> None:
         """Turn the costs and what is left of the budget into whole units."""
         costs = np.zeros(len(self._sets)) if self._costs is None else self._costs
-        budget = self.question.budget
-        self._cost_places = places = units.decimal_places(costs)
-        if budget and (dropped := [least for _, least in self.candidates.dropped_by_cost]):
-            # The dropped sets' costs may need a finer unit than those of the candidates.
-            places = max(places, units.most_places(np.append(costs, dropped)))
-        self._cost_scale, self._finer = 10.0**places, 10 ** (places - self._cost_places)
-        self._cost_units = units.to_units(costs, self._cost_places) * min(self._finer, 2**62)
-        self._budget = 0
-        if budget:
-            spent = int(self._cost_units[included].sum())
-            self._budget = math.floor(min(2**61, budget * self._cost_scale * (1 + 4e-16))) - spent
-            if self._budget < 0:
-                error = over_budget_error(spent / self._cost_scale, budget)
-                self.warnings["included_over_budget"] = str(error)
+        self._whole_costs, self._budget = bool((costs == np.floor(costs)).all()), 0
+        if not (budget := self.question.budget):
+            return
+        # The unit suits the sets that can be afforded, and the dropped sets' unknown costs.
+        affordable = np.where(costs <= budget, costs, 0)
+        dropped = [least for _, least in self.candidates.dropped_by_cost if least <= budget]
+        places = (
+            units.most_places(np.append(affordable, dropped))
+            if dropped
+            else units.decimal_places(affordable)
+        )
+        # Costs and budget are rounded alike, so that a set which costs the budget can be chosen.
+        self._cost_scale = 10.0**places * (1 + 4e-16)
+        whole = np.maximum(1, np.floor(affordable * self._cost_scale)).astype(np.int64)
+        self._cost_units = np.where(costs <= budget, whole, _UNAFFORDABLE)
+        spent = sum(self._cost_units[included].tolist())
+        self._budget = math.floor(min(_UNAFFORDABLE / 2, budget * self._cost_scale)) - spent
+        if self._budget < 0:
+            error = over_budget_error(units.exact_sum(costs[included]), budget)
+            self.warnings["included_over_budget"] = str(error)
 
     def _include(self, rows: Ints) -> None:
         sets, unique = self._sets.take(rows), self.question.objective == "unique"

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from algorithms.arrays.compiled import Floats
 from algorithms.arrays.lookup import last_index
 from algorithms.model.batch import Batch, make_event
 from algorithms.model.candidates import Candidates
@@ -37,7 +38,7 @@ class _Answer:
     chosen: Sets
     gains: list[int]
     sampled_gains: list[int]
-    costs: list[int]
+    costs: Floats
     bound: int
     proved_share: float = 0.0
     """On the sample, the value is at least this share of the bound."""
@@ -178,20 +179,22 @@ def _answer_by_samples(problem: Problem, time: TimeBudget) -> _Answer:
         chosen=chosen,
         gains=estimates.whole_gains(gains, bound),
         sampled_gains=np.bincount(holders - 1, minlength=len(rows)).tolist(),
-        costs=[0] * len(rows),
+        costs=np.zeros(len(rows)),
         bound=bound,
     )
 
 
 def _solution(problem: Problem, answer: _Answer) -> Solution:
     found, chosen, number = problem.candidates, answer.chosen, problem.estimates.number
-    cost = problem.cost_number
+    cost = problem.total_cost
     elements, value, window = problem.all_elements(), sum(answer.gains), found.window
     warnings, total = collect_warnings(problem, elements), problem.estimates.total(elements, value)
     least = problem.estimates.lower_bound(answer.sampled_gains, chosen, problem.instance.unique)
     return Solution(
         sets=tuple(
-            ChosenSet(chosen.id(row), int(chosen.sizes[row]), number(gain), cost(answer.costs[row]))
+            ChosenSet(
+                chosen.id(row), int(chosen.sizes[row]), number(gain), cost(answer.costs[[row]])
+            )
             for row, gain in enumerate(answer.gains)
         ),
         value=number(value),
@@ -204,7 +207,7 @@ def _solution(problem: Problem, answer: _Answer) -> Solution:
         lower_bound=number(min(least, value)),
         total=None if total is None else number(total),
         window=window and (as_datetime(window[0]), as_datetime(window[1])),
-        cost=cost(sum(answer.costs)),
+        cost=cost(answer.costs),
         alternatives=answer.alternatives,
         curve=answer.curve,
     )

@@ -34,12 +34,18 @@ def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
             "the window lies in the 1970s, just where dates such as 20240131 fall if they are read "
             "as numbers"
         )
-    if (weights := candidates.weights) and not weights.default_is_given:
+    if weights := candidates.weights:
         listed = (weights.for_sampling.by_key if candidates.sizes_are_estimates else weights).listed
-        if unlisted := int((listed.get(elements, -1) < 0).sum()):
+        unlisted = int((listed.get(elements, -1) < 0).sum())
+        if unlisted and not weights.default_is_given:
             warnings["unlisted_elements"] = (
                 f"{unlisted:,} of the candidates' {len(elements):,} elements have no weight, and "
                 "count as 1; list them, or give a default weight"
+            )
+        elif unlisted == len(elements) > 0:
+            warnings["unlisted_elements"] = (
+                "none of the candidates' elements is listed among the weights; check that both "
+                "write them alike"
             )
     if candidates.recovery_failed:
         warnings["recovery_failed"] = (

@@ -34,13 +34,22 @@ def main(settings: Settings, path: str | None) -> None:
         raise BadInput("there is nothing to read; give a FILE or --input-topic")
     if path and (holds_rows(settings.envelope) or settings.schema_registry_url):
         raise BadInput("--envelope and --schema-registry-url are for a topic; leave them out")
+    rejected = [0]
     with ExitStack() as resources:
         config, passes = (
-            _file_passes(settings, path, resources) if path else _topic_passes(settings)
+            _file_passes(settings, path, resources, rejected)
+            if path
+            else _topic_passes(settings, rejected)
         )
         cover = _search(config, passes).run()
     result = {name: value for name, value in asdict(cover).items() if value is not None}
-    display.show(result, lambda: display.lines(_describe(cover, settings)), settings.json)
+    lines = _describe(cover, settings)
+    if rejected[0]:
+        result["rejected"] = rejected[0]
+        lines.append(
+            f"That leaves out the invalid records, {rejected[0]:,} in all, and their elements."
+        )
+    display.show(result, lambda: display.lines(lines), settings.json)
 
 
 def _search(config: JobConfig, passes: Passes) -> CoverSearch | CheapestCoverSearch:
@@ -56,10 +65,11 @@ def _search(config: JobConfig, passes: Passes) -> CoverSearch | CheapestCoverSea
 
 def _describe(cover: Cover, settings: Settings) -> list[str]:
     k, passes = settings.k or DEFAULT_K, "1 pass" if cover.passes == 1 else f"{cover.passes} passes"
-    if cover.outcome == "impossible" and settings.exclude:
+    if cover.outcome == "impossible" and (settings.include or settings.exclude):
+        limit = f" of at most {settings.k:,} sets" if settings.k else ""
         return [
-            f"Impossible: without the excluded sets, a choice covers at most {cover.upper_bound:,} "
-            f"of the {cover.universe:,} elements."
+            f"Impossible: no choice{limit} that holds the included sets and none of the excluded "
+            f"ones covers all {cover.universe:,} elements."
         ]
     if cover.outcome == "impossible":
         return [
@@ -76,10 +86,13 @@ def _describe(cover: Cover, settings: Settings) -> list[str]:
     return lines
 
 
-def _file_passes(settings: Settings, path: str, resources: ExitStack) -> tuple[JobConfig, Passes]:
+def _file_passes(
+    settings: Settings, path: str, resources: ExitStack, rejected: list[int]
+) -> tuple[JobConfig, Passes]:
     """Return the job's config, and a function that reads the file again for each pass.
 
-    A pipe is first copied to a temporary file, which `resources` removes.
+    A pipe is first copied to a temporary file, which `resources` removes. Each pass stores its
+    number of invalid records in `rejected`.
     """
     name = name_of(path)
     if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
@@ -96,13 +109,14 @@ def _file_passes(settings: Settings, path: str, resources: ExitStack) -> tuple[J
         nonlocal done
         log.info("%s", purpose)
         with open_source(path, settings, name=name, announce=False) as source:
-            yield from FileDecoder(source, config, settings.on_invalid, quiet=done > 0).batches()
-        done += 1
+            decoder = FileDecoder(source, config, settings.on_invalid, quiet=done > 0)
+            yield from decoder.batches()
+        done, rejected[0] = done + 1, decoder.rejected
 
     return config, passes
 
 
-def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
+def _topic_passes(settings: Settings, rejected: list[int]) -> tuple[JobConfig, Passes]:
     """Return the job's config, and a function that reads the topic again for each pass.
 
     Every pass reads the same offsets: those that the topic holds when this function is called.
@@ -137,7 +151,7 @@ def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
 
     def events(purpose: str) -> Iterator[Batch]:
         log.info("%s", purpose)
-        valid, causes = 0, causes_of([])
+        valid, rejected[0], causes = 0, 0, causes_of([])
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
             # The order of partitions is fixed, so that upserts resolve alike in every pass.
             for partition in sorted(starts):
@@ -146,6 +160,7 @@ def _topic_passes(settings: Settings) -> tuple[JobConfig, Passes]:
                     for messages in reader.batches():
                         yield (decoded := decode(messages)).batch
                         valid += len(decoded.batch)
+                        rejected[0] += len(decoded.rejections)
                         causes = merge_causes(causes, causes_of(decoded.rejections))
                         if advance:
                             advance(len(messages))

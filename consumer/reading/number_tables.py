@@ -16,13 +16,15 @@ from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
 from consumer.errors import BadInput
 from consumer.logs import log
 from consumer.reading import rows
-from consumer.reading.numbers import is_number, read_number, require_decimal_mark
+from consumer.reading.numbers import NumberReader, is_number
 from consumer.reading.opening import Text, opened
 from consumer.reading.rows import Row
 
 _SAMPLE_ROWS = 5000
 _HEADING_ROWS = 8
 _CHUNK_ROWS = 20_000
+_BAD_NUMBER = re.compile(r"\W*\d.*|#?n/?a|nan|null|none|inf|[-?.]+", re.IGNORECASE)
+"""A cell like this is meant as a number, whether or not it is one, and so is no column's name."""
 
 
 @dataclass(frozen=True)
@@ -77,20 +79,20 @@ def _entries(text: Text, kind: _Kind) -> Iterator[tuple[int, str, float]]:
     sample = list(islice(table, _SAMPLE_ROWS))
     start = _first_data_row(sample)
     header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
-    key_at, number_at = _columns(name, header, kind)
-    mark = require_decimal_mark(
+    key_at, number_at = _columns(name, header, [cells for _, cells in sample[start:]], kind)
+    numbers = NumberReader(
         name, (_cell(cells, number_at) for _, cells in sample[start:]), delimiter
     )
     width = max(len(header), key_at + 1, number_at + 1)
     for line, cells in chain(sample[start:], table):
         if cells == header:  # Concatenated files repeat their header.
             continue
-        number = read_number(_cell(cells, number_at), mark)
+        number = numbers.read(_cell(cells, number_at))
         remedy = fault_of(number, may_be_zero=kind is _WEIGHTS)
         if len(cells) > width:
             raise BadInput(
                 f"{name} line {line} has {len(cells)} cells and not {width}; quote a cell that "
-                "holds the delimiter"
+                "holds the delimiter, or give every column a name"
             )
         if remedy:
             raise BadInput(
@@ -103,12 +105,13 @@ def _entries(text: Text, kind: _Kind) -> Iterator[tuple[int, str, float]]:
 def _rows_of(text: Text, kind: _Kind) -> tuple[str, Iterator[Row]]:
     if "".join(text.sample[:5]).lstrip().startswith("{"):
         return ",", _json_rows(text, kind)
-    data = [line for line in text.sample if line.strip()]
+    data = [re.sub(r'"[^"]*"', '""', line) for line in text.sample if line.strip()]
     # A decimal comma must not be taken for the delimiter.
     by_other = [char for char in "\t;|" if sum(char in line for line in data) > len(data) / 2]
     delimiter = by_other[0] if by_other else rows.delimiter_of(text.name, text.sample)
-    if delimiter is None:
+    if delimiter is None and not any('"' in line for line in data):
         return " ", rows.spaced_rows(text.lines())
+    delimiter = delimiter or " "
     return delimiter, rows.delimited_rows(text.name, text.lines(), delimiter)
 
 
@@ -123,36 +126,46 @@ def _json_rows(text: Text, kind: _Kind) -> Iterator[Row]:
 
 
 def _first_data_row(sample: list[Row]) -> int:
-    """Return how many rows are a title and a header. A header holds no number."""
-    for index, (_, cells) in enumerate(sample[:_HEADING_ROWS]):
-        follows_header = index > 0 and _is_header(sample[index - 1][1])
-        if follows_header or (len(cells) > 1 and any(map(is_number, cells)) and cells[0]):
-            return index
-    return min(len(sample), 1)
+    """Return how many rows are a title and a header.
 
-
-def _is_header(cells: list[str]) -> bool:
+    Unless a header has a usual name, the first row of several cells is the header or else data.
+    """
+    table = [cells for _, cells in sample[:_HEADING_ROWS]]
     known = f"{_WEIGHTS.number_names}|{_COSTS.number_names}"
-    return len(cells) > 1 and any(re.fullmatch(known, _folded(cell)) for cell in cells)
+    wide = [index for index, cells in enumerate(table) if len(cells) > 1]
+    for index in wide:
+        if any(map(is_number, table[index])):
+            break
+        if any(re.fullmatch(known, _folded(cell)) for cell in table[index]):
+            return index + 1
+    if not wide:
+        return min(len(sample), 1)
+    first = table[wide[0]]
+    return wide[0] + (not first[0] or not any(map(_BAD_NUMBER.fullmatch, first[1:])))
 
 
-def _columns(name: str, header: list[str], kind: _Kind) -> tuple[int, int]:
+def _columns(name: str, header: list[str], data: list[list[str]], kind: _Kind) -> tuple[int, int]:
     """Return the columns of the keys and of the numbers."""
     columns = list(range(len(header) or 2))
-    if len(columns) > 2 and _folded(header[0]) in ("", "unnamed:0", "index"):
-        columns.pop(0)  # This is the index that pandas or R has added.
 
     def named(pattern: str) -> list[int]:
         return [at for at in columns if re.fullmatch(pattern, _folded(_cell(header, at)) or "?")]
 
-    numbers = named(kind.number_names)
-    if not numbers and len(columns) == 2:
-        numbers = columns[1:]
-    keys = [at for at in columns if at not in numbers]
-    keys = keys if len(keys) == 1 else named(kind.key_names)
+    numbers, keys = named(kind.number_names), named(kind.key_names)
+    if len(columns) > 2 and not keys and _folded(header[0]) in ("", "unnamed:0", "index"):
+        # pandas and R write the rows' names here, which are the keys unless they only count.
+        counts = all(cells[0].isdecimal() for cells in data)
+        texts = [at for at in columns[1:] if not all(is_number(_cell(row, at)) for row in data)]
+        keys = texts if counts else [0]
+        columns = columns[1:] if counts else columns
+    if len(columns) == 2:
+        numbers = numbers or (
+            [at for at in columns if at not in keys] if len(keys) == 1 else columns[1:]
+        )
+        keys = [at for at in columns if at not in numbers]
     if len(numbers) != 1 or len(keys) != 1:
         raise BadInput(
-            f"{name} is ambiguous: it has {len(columns)} columns; name two of them {kind.key!r} "
+            f"{name} is ambiguous: it has {len(header)} columns; name two of them {kind.key!r} "
             f"and {kind.number!r}, or remove the others"
         )
     return keys[0], numbers[0]

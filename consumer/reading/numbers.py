@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from consumer.errors import BadInput
 
-_DECORATION = re.compile(r"[\s'\u2019$€£¥]")
+_DECORATION = re.compile(r"[\s'\u2019$£¥\u20a0-\u20c0]")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?", re.ASCII),
@@ -33,22 +33,33 @@ def is_number(text: str) -> bool:
     return not (math.isnan(read_number(text)) and math.isnan(read_number(text, ",")))
 
 
-def require_decimal_mark(name: str, texts: Iterable[str], delimiter: str) -> str:
-    """Return the decimal mark that a file's numbers use. Raises BadInput if that is unclear.
+class NumberReader:
+    """Reads one column of a file. It raises BadInput for a number that could be read two ways.
 
-    The first number that can be read only one way decides. Failing that, a point is a decimal
-    mark, and a comma is not one in a file that commas divide.
+    The first number that can be read only one way decides the decimal mark. Until then, a point is
+    one unless semicolons divide the file, and a comma is not one if commas do.
     """
-    doubtful = False
-    for text in texts:
-        if "," in text or "." in text:
-            by_point, by_comma = (not math.isnan(read_number(text, mark)) for mark in ".,")
-            if by_point != by_comma:
-                return "." if by_point else ","
-            doubtful |= by_point and (delimiter == ";" or ("," in text and delimiter != ","))
-    if doubtful:
-        raise BadInput(
-            f"{name} is ambiguous: in numbers such as 1,250 or 1.250 the mark may group digits or "
-            "start decimals; save them without groups of digits, or with a fourth decimal"
+
+    def __init__(self, name: str, sample: Iterable[str], delimiter: str) -> None:
+        self._name, self._delimiter = name, delimiter
+        self._mark = next(filter(None, map(_proved_mark, sample)), None)
+
+    def read(self, text: str) -> float:
+        self._mark = self._mark or _proved_mark(text)
+        number = read_number(text, self._mark or ".")
+        doubtful = ("." in text and self._delimiter == ";") or (
+            "," in text and self._delimiter != ","
         )
-    return "."
+        if doubtful and not (self._mark or math.isnan(number)):
+            raise BadInput(
+                f"{self._name} is ambiguous: in numbers such as {text[:20]} the mark may group "
+                "digits or start decimals; save them without groups, or with a fourth decimal"
+            )
+        return number
+
+
+def _proved_mark(text: str) -> str | None:
+    if "," not in text and "." not in text:
+        return None
+    by_point, by_comma = (not math.isnan(read_number(text, mark)) for mark in ".,")
+    return None if by_point == by_comma else "." if by_point else ","

@@ -44,7 +44,6 @@ def test_an_endless_set_is_refused_one_element_past_the_limit(use):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("k", None),
         ("k", True),
         ("k", 2.0),
         ("capacity", True),

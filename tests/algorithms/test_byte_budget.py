@@ -63,7 +63,7 @@ def test_the_bounds_hold_on_every_path(deletes, objective):
         assert solution.total in (None, oracle.value_of(live.values())), seed
         if not solution.estimated:
             checked(solution, live, spec)
-        floor = found.dropped_elements.floor if found.dropped_elements else None
+        floor = found.dropped_elements.floor if found.dropped_elements else 0
         paths.update(whole=not found.dropped_size, dropped=found.dropped_size > 0)
         if deletes:
             paths.update(sampled=solution.estimated, both=solution.estimated and not found.complete)

@@ -200,3 +200,24 @@ def test_one_call_takes_a_mapping_a_matrix_or_a_data_frame():
         assert ([chosen.id for chosen in solution.sets], solution.value) == (ids, 15)
     with pytest.raises(StreamError, match="'plum' has 7 for the element 'b'"):
         max_coverage(frame * 7, 2)
+
+
+@pytest.mark.parametrize(
+    ("costs", "budget", "value"),
+    [
+        ([2 / 3, 5, 5], 2 / 3, 1),
+        ([2 / 3] * 3, 2, 3),
+        ([1e13, 1.4, 1.4], 2, 1),
+        ([1e13, 0.1, 0.1], 0.5, 2),
+    ],
+)
+def test_rounding_neither_breaks_nor_wastes_the_budget(costs, budget, value):
+    solution = max_coverage(np.eye(3), costs=costs, budget=budget)
+    assert (solution.value, solution.optimal) == (value, True) and solution.cost <= budget
+
+
+def test_weights_that_would_be_distorted_or_match_nothing_are_pointed_out():
+    with pytest.raises(SpecError, match="span more than 12 digits"):
+        max_coverage(np.eye(3), weights=[1e15, 0.1, 0.4])
+    warnings = max_coverage(FRUIT, weights={"one": 2}, default_weight=0).warnings
+    assert "none of" in warnings["unlisted_elements"]

@@ -47,8 +47,12 @@ def run(command, *arguments):
         ",block,population\n0,Zürich,1.2505e3\n1,7,3\n2,old town,0\n",
         "\ufeffid,area,Weight (kg)\nZürich,9,$1250.50\n7,9,3\nold town,9,0\n",
         "element,weight\nZürich,1250.5\nelement,weight\n7,3\nold town,0\n",
-        gzip.compress(b"sep=;\nZ\xc3\xbcrich;1250.5\n7;3\nold town;0\n"),
+        gzip.compress(b"sep=;\nZ\xc3\xbcrich;1250.5\n7;3\nold town;0\n", mtime=0),
         json.dumps(WEIGHTS, indent=1),
+        ",population,area\nZürich,1250.5,1\n7,3,2\nold town,0,3\n",
+        ",0\nZürich,1250.5\n7,3\nold town,0\n",
+        '"element" "weight"\n"Zürich" 1250.5\n"7" 3\n"old town" 0\n',
+        "count,item\n1250.5,Zürich\n3,7\n0,old town\n",
     ],
 )
 def test_every_spelling_gives_the_same_weights(saved, data):
@@ -72,6 +76,10 @@ def test_every_spelling_gives_the_same_weights(saved, data):
         ("site,rent,rates\na,1,2\n", "name two of them 'id' and 'cost'"),
         ("id,cost\n", "lists no cost"),
         ("", "lists no cost"),
+        ("town,rent\na,NA\nb,7\n", "line 2: the cost of 'a' is 'NA'"),
+        ("a,5O0\nb,7\n", "line 1: the cost of 'a' is '5O0'"),
+        (",rent,area\na,1,2\n", "name two of them"),
+        pytest.param("a;1\n" * 5100 + "z;1.250\n", "such as 1.250", id="late"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_line(saved, data, message):
@@ -158,6 +166,16 @@ def test_the_cheapest_cover_against_brute_force(held_bytes, monkeypatch):
         assert cover.cost == covers[cover.sets] and cover.lower_bound <= (best or cover.cost), seed
         assert cover.passes > 1 or cover.lower_bound == cover.cost == best, seed
     assert outcomes >= ({("cover", 1), ("impossible", 1)} if held_bytes else {("cover", 4)})
+
+
+def test_a_cover_says_that_sets_without_a_cost_were_left_out(saved):
+    costs = saved("plum,1\n", "costs")
+    assert (
+        run("set-cover", saved(PAIRS), "--id-column=1", "--element-column=2", "--costs", costs)[
+            "rejected"
+        ]
+        == 2
+    )
 
 
 def test_the_library_takes_costs_for_a_cover():

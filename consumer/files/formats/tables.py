@@ -16,7 +16,7 @@ from consumer.files.records import ParsedFile, Record, SkipCount, set_record
 from consumer.files.table_layout import TableLayout, detect_layout
 from consumer.files.time_formats import detect_time_format
 from consumer.library_errors import message_with_flags
-from consumer.reading.numbers import read_number, require_decimal_mark
+from consumer.reading.numbers import NumberReader
 from consumer.reading.rows import Row
 from consumer.settings.catalogue import Settings
 
@@ -46,7 +46,7 @@ def _baskets_or_pairs(
     left_out, time_format = SkipCount(), None
     if (column := layout.cost_column) is not None:
         costs = (_cell(cells, column) for line, cells in sample if line > layout.heading_end)
-        data = _with_plain_numbers(data, column, require_decimal_mark(name, costs, delimiter))
+        data = _with_plain_numbers(data, column, NumberReader(name, costs, delimiter))
     if layout.conditions:
         data = _passing_rows(data, layout, left_out)
     if layout.time_column is not None and not (time_format := settings.time_format):
@@ -100,11 +100,11 @@ def _describe(layout: TableLayout, time_format: str | None) -> str:
     return f"{text} as {time_format}" if time_format else text
 
 
-def _with_plain_numbers(rows: Iterator[Row], column: int, decimal_mark: str) -> Iterator[Row]:
+def _with_plain_numbers(rows: Iterator[Row], column: int, numbers: NumberReader) -> Iterator[Row]:
     """Rewrite the column's numbers as Python writes them. Other text stays, to be rejected."""
     for line, cells in rows:
         if text := _cell(cells, column):
-            number = read_number(text, decimal_mark)
+            number = numbers.read(text)
             written = f"{text} (not a number)" if math.isnan(number) else repr(number)
             cells = [*cells[:column], written, *cells[column + 1 :]]
         yield line, cells
