@@ -1,8 +1,8 @@
-"""Runs the solver's steps in order: greedy, swaps, the bound, tabu search, the integer program.
+"""Runs the solver's steps in order: greedy, swaps, the bound, local search, the integer program.
 
-Tabu search and the integer program run only while the best value is below the bound. Ties go to the
-solution found first, and greedy and swaps prefer the larger set, then the shorter id, then the id
-that is first byte by byte. Nothing depends on the clock until time runs out, so a search that
+Local search and the integer program run only while the best value is below the bound. Ties go to
+the solution found first, and greedy and swaps prefer the larger set, then the shorter id, then the
+id that is first byte by byte. Nothing depends on the clock until time runs out, so a search that
 finishes gives the same answer on every run.
 """
 
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from algorithms.arrays.compiled import Ints
+from algorithms.solvers import annealing
 from algorithms.solvers.bound import Bound, upper_bound
 from algorithms.solvers.budget_bound import budget_bound
 from algorithms.solvers.crowded_bound import CrowdedBound
@@ -26,6 +27,8 @@ from algorithms.solvers.time_budget import TimeBudget
 
 _TABU_SHARE = 0.4
 """Tabu search gets as much work as a slow core does in this fraction of the time limit."""
+_ANNEALING_SHARE = 0.35
+_LEAST_K_TO_ANNEAL, _ANNEALED_SETS_PER_K = 15, 30
 _FEW_SETS = 64
 _CORE_SETS_PER_K = 6, 12
 _LEAST_SEARCHED = 1024
@@ -93,13 +96,34 @@ class Search:
 
     def _improve(self, bound: Bound | None) -> None:
         if bound and self._has_gap():
-            self._search_ever_wider(bound)
+            # Where the bound leaves few sets in question, the integer program does better.
+            instance, doubtful = self._instance, bound.sets_that_could_improve(self.best.value)
+            many = (
+                instance.sizes[doubtful].sum() > _ENTRIES_PER_SECOND
+                and self._k >= _LEAST_K_TO_ANNEAL
+            )
+            anneals = many and not (instance.unique or instance.budget)
+            self._search_ever_wider(bound, _TABU_SHARE * (0.75 if anneals else 1))
+            if anneals and self._has_gap():
+                self._anneal(bound)
         if self._has_gap() and not self._instance.budget:
             bound = self.compute_bound()
         if bound and self._has_gap():
             self._tighten_bound(bound)
         if self._has_gap() and self._unseen.stand_ins and not self._instance.budget:
             self._solve_among_candidates()
+
+    def _anneal(self, bound: Bound) -> None:
+        favoured = np.argsort(-bound.scores, kind="stable")[: _ANNEALED_SETS_PER_K * self._k]
+        rows, part, initial = self._among(favoured)
+        work = _ANNEALING_SHARE * self._budget.seconds * annealing.WORK_PER_SECOND
+        self._keep_if_better(rows[annealing.anneal(part, initial, work, self._budget)].tolist())
+
+    def _among(self, sets: Ints) -> tuple[Ints, Instance, Selection]:
+        """Return the rows of these sets and the best ones, their instance, and the best in it."""
+        rows = np.union1d(sets, self.best.sets).astype(np.int64)
+        part = restricted_to(self._instance, rows)
+        return rows, part, select(part, np.searchsorted(rows, self.best.sets))
 
     def _has_gap(self) -> bool:
         """Tell whether the best value is below the bound, and the search can still go on."""
@@ -113,7 +137,7 @@ class Search:
         if finished and self._unseen.can_be_replaced and not self._unseen.stand_ins:
             self.bound = self.best.value
 
-    def _search_ever_wider(self, bound: Bound) -> None:
+    def _search_ever_wider(self, bound: Bound, share: float) -> None:
         """Run tabu search on the sets that the bound favours, and then on more of them.
 
         A step costs less among few sets, and the best solutions mostly lie among those.
@@ -126,13 +150,11 @@ class Search:
         favoured = np.argsort(-bound.scores, kind="stable")
         sizes = [] if instance.unique else [n * max(10, count) for n in _CORE_SETS_PER_K]
         cores = [*(favoured[:size] for size in sizes if size < useful), np.arange(useful)]
-        work = _TABU_SHARE * self._budget.seconds * WORK_PER_SECOND / len(cores)
+        work = share * self._budget.seconds * WORK_PER_SECOND / len(cores)
         budget = self._budget.share(0.8)
         for core in cores:
             if self._has_gap():
-                rows = np.union1d(core, self.best.sets).astype(np.int64)
-                part = restricted_to(instance, rows)
-                initial = select(part, np.searchsorted(rows, self.best.sets))
+                rows, part, initial = self._among(core)
                 found = tabu_search(part, initial, self.bound, work, budget)
                 self._keep_if_better(rows[found].tolist())
 

@@ -16,6 +16,7 @@ from algorithms.model.sets import Sets
 from algorithms.model.times import as_datetime
 from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
 from algorithms.solvers import estimates
+from algorithms.solvers.annealing import anneal
 from algorithms.solvers.bound import upper_bound
 from algorithms.solvers.curve import Point, trace_curve
 from algorithms.solvers.enumeration import Enumeration
@@ -234,6 +235,7 @@ def _load_compiled_loops() -> None:
     greedy(instance, selection)
     swap_search(instance, selection, budget)
     tabu_search(instance, selection, 1, 1, budget)
+    anneal(instance, selection, 1, budget)
     upper_bound(instance, 1, 0, 1, budget)
     round_to_unique(instance, selection.sets)
     last_index(instance.fingerprints, instance.fingerprints)

@@ -66,7 +66,7 @@ def _patience(instance: Instance) -> int:
 
 
 @inlined
-def _random_below(step: Int, stream: Int, below: Int) -> Int:
+def random_below(step: Int, stream: Int, below: Int) -> Int:
     """Return a pseudorandom integer from 0 to `below` - 1, which the arguments determine."""
     word: Word = mix(u64(step) * GOLDEN + u64(stream))
     return i64((word >> u64(32)) * u64(below) >> u64(32))
@@ -75,7 +75,7 @@ def _random_below(step: Int, stream: Int, below: Int) -> Int:
 @inlined
 def _move_score(selection: Selection, row: Int, step: Int) -> float:
     """Return the gain of flipping a set, plus a random fraction that breaks ties."""
-    return float(selection.flip_gain[row] + _random_below(step, row, 1024) / 1024)
+    return float(selection.flip_gain[row] + random_below(step, row, 1024) / 1024)
 
 
 @inlined
@@ -140,8 +140,8 @@ def _next_move(instance: Instance, selection: Selection, state: _TabuState, step
                 return by_ratio
     if add >= 0 and not instance.unique:
         return add
-    if picked and _random_below(step, -1, 100) == 0:
-        return selection.picks[_random_below(step, -2, picked)]
+    if picked and random_below(step, -1, 100) == 0:
+        return selection.picks[random_below(step, -2, picked)]
     drop, drop_score = _best_drop(instance, selection, tabu_until, step)
     return add if add_score >= drop_score else drop
 
@@ -182,7 +182,7 @@ def _walk(
         flip(instance, selection, row)
         typical = totals[PICKED] if instance.budget else instance.k
         tenure_range = typical // 4 + (4 if selection.chosen[row] else 12)
-        tabu_until[row] = step + 2 + _random_below(step, -3, tenure_range)
+        tabu_until[row] = step + 2 + random_below(step, -3, tenure_range)
         if totals[COST] <= instance.budget:
             _keep_if_best(selection, state, i64(-1))
     return True

@@ -11,9 +11,11 @@ import pytest
 
 from algorithms import SetStream, Spec, StateError, StreamError, set_cover
 from algorithms.model.batch import Batch
+from algorithms.solvers.annealing import anneal
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.rounding import round_to_unique
 from algorithms.solvers.selection import flip, select
+from algorithms.solvers.time_budget import TimeBudget
 from tests.support import oracle
 from tests.support.kernels import KINDS, events_of
 
@@ -245,3 +247,13 @@ def test_small_sets_beside_a_sampled_one_gain_no_more_than_their_size(kernel, de
         solution = answer(sets, k=4, epsilon=0.5, **options)
         assert [chosen.gain for chosen in solution.sets] == [40_000, 5, 5, 5]
         assert solution.value == 40_015 <= solution.upper_bound
+
+
+def test_annealing_packs_sites_on_a_line():
+    """Twenty sites of 21 blocks tile the line exactly."""
+    sets = {f"s{n}": range(n, n + 21) for n in range(400)}
+    found = Batch.of(events_of(sets), 0).sets
+    instance, _ = build_instance(found, 20, False)
+    start = select(instance, range(0, 400, 13))
+    best = select(instance, anneal(instance, start, 3e7, TimeBudget(60)))
+    assert start.value < 300 and best.value >= 0.98 * 420
