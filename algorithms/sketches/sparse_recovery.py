@@ -45,6 +45,8 @@ from algorithms.sketches.keyed import KeyedCells
 
 PEELING_FAILURE = 1e-4
 """A table that is filled to its capacity fails to decode with at most this probability."""
+CHUNK_FAILURE = 1e-3
+"""Tables of a few hundred chunks are most of the default state, and are a third smaller so."""
 _CELLS_PER_SET = {3: 1.222, 4: 1.295}
 _LEAST_FOR_THREE_PARTS = 100_000
 _PREFETCH_AHEAD = 8
@@ -67,7 +69,10 @@ def table_cells(capacity: int, chunked: bool = False) -> int:
     """
     parts = part_count(capacity, chunked)
     for_peeling = (_CELLS_PER_SET[parts] * capacity + 4.5 * math.sqrt(capacity)) / parts
-    for_collisions = (capacity**2 / PEELING_FAILURE) ** (1 / parts)
+    failure = (
+        CHUNK_FAILURE if chunked and 200 <= capacity < _LEAST_FOR_THREE_PARTS else PEELING_FAILURE
+    )
+    for_collisions = (capacity**2 / failure) ** (1 / parts)
     return parts * math.ceil(max(for_peeling, for_collisions))
 
 
