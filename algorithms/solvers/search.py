@@ -95,23 +95,24 @@ class Search:
         return bound
 
     def _improve(self, bound: Bound | None) -> None:
+        instance = self._instance
         if bound and self._has_gap():
-            # Where the bound leaves few sets in question, the integer program does better.
-            instance, doubtful = self._instance, bound.sets_that_could_improve(self.best.value)
-            many = (
-                instance.sizes[doubtful].sum() > _ENTRIES_PER_SECOND
-                and self._k >= _LEAST_K_TO_ANNEAL
-            )
-            anneals = many and not (instance.unique or instance.budget)
+            is_plain = not (instance.unique or instance.budget)
+            anneals = is_plain and self._k >= _LEAST_K_TO_ANNEAL and self._leaves_many(bound)
             self._search_ever_wider(bound, _TABU_SHARE * (0.75 if anneals else 1))
             if anneals and self._has_gap():
                 self._anneal(bound)
-        if self._has_gap() and not self._instance.budget:
+        if bound and self._has_gap() and not instance.budget and self._leaves_many(bound):
             bound = self.compute_bound()
         if bound and self._has_gap():
             self._tighten_bound(bound)
         if self._has_gap() and self._unseen.stand_ins and not self._instance.budget:
             self._solve_among_candidates()
+
+    def _leaves_many(self, bound: Bound) -> bool:
+        """Tell whether many sets could be in a better solution. If not, HiGHS gets the time."""
+        doubtful = bound.sets_that_could_improve(self.best.value)
+        return bool(self._instance.sizes[doubtful].sum() > _ENTRIES_PER_SECOND)
 
     def _anneal(self, bound: Bound) -> None:
         favoured = np.argsort(-bound.scores, kind="stable")[: _ANNEALED_SETS_PER_K * self._k]
