@@ -46,12 +46,12 @@ class Layout:
         A class is recovered whole if each level holds half as many sets as the one before. From the
         third level on, the capacity stays the same, and decides how large a class's sample is.
         """
-        if self.shape.weights:  # A class of weights may hold sets of any size.
-            return self.level_capacity
         size_class, depth = divmod(number, LEVELS)
         floors = class_floors(self.shape.epsilon)
         stored = np.minimum(floors[min(size_class, len(floors) - 1)], self.sample_size)
         per_set = int(chunks.count_for(cells.HEADER + stored + 1, _LEVEL_WIDTH))
+        if self.shape.weights:  # A class of weights says nothing of its sets' sizes.
+            per_set = 1
         return min(
             self.level_capacity, math.ceil(self.level_capacity * per_set / 2 ** min(depth, 2))
         )
