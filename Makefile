@@ -3,8 +3,8 @@ PORT ?= 9092
 BROKERS ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
-PYTEST := $(BIN)/pytest --numprocesses 2
-BENCHMARKS ?= throughput members databases scale quality kernels optima failures sorting
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
+BENCHMARKS ?= throughput members databases candidates questions scale quality kernels optima failures sorting
 
 .PHONY: demo install test test-slow test-all lint kafka bench lock
 
