@@ -94,7 +94,7 @@ def test_plan_measures_a_file_and_is_within_twice_the_real_state():
     plan = result("plan", "-", stdin=text)
     measured = plan["sets"], plan["max_set_size"], plan["max_multiplicity"]
     assert measured == (20_000, 12, oracle.multiplicity(sets))
-    assert plan["recommendation"]["kernel"] == "largest"
+    assert plan["recommendation"]["kernel"] == "all"  # The whole stream takes under 2 MiB.
     for entry in plan["kernels"]:
         if entry["kernel"] == "exact":
             assert "cannot work" in entry["refusal"]
