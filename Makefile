@@ -3,7 +3,7 @@ PORT ?= 9092
 BROKERS ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
+PYTEST := $(BIN)/pytest --dist worksteal
 BENCHMARKS ?= throughput members databases candidates questions scale quality kernels optima failures sorting
 
 .PHONY: demo install test test-slow test-all lint kafka bench lock
@@ -14,13 +14,14 @@ demo: install
 install: .venv/installed
 
 test: .venv/installed-dev
-	$(PYTEST) -m 'not slow' $(TESTS)
+	$(PYTEST) --numprocesses 2 -m 'not slow' $(TESTS)
 
+# The slow tests often wait for Kafka, so three of them share two cores well.
 test-slow: .venv/installed-dev
-	$(PYTEST) -m slow $(TESTS)
+	$(PYTEST) --numprocesses 3 -m slow $(TESTS)
 
 test-all: .venv/installed-dev
-	$(PYTEST) $(TESTS)
+	$(PYTEST) --numprocesses 2 $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
