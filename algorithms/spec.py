@@ -13,7 +13,7 @@ from algorithms.model.tables import Costs, Weights
 
 DEFAULT_SEED = 2021
 DEFAULT_K = 10
-_QUESTION_FIELDS = "k", "objective", "budget", "include", "exclude"
+QUESTION_FIELDS = "k", "objective", "budget", "include", "exclude"
 _SHAPE_FIELDS = (
     "kernel",
     "deletes",
@@ -62,7 +62,7 @@ class Spec:
             self._set(k=DEFAULT_K)
         question, plain = self.question, self._shape_without_tables()
         self._set(**{name: getattr(plain, name) for name in _SHAPE_FIELDS})
-        self._set(**{name: getattr(question, name) for name in _QUESTION_FIELDS})
+        self._set(**{name: getattr(question, name) for name in QUESTION_FIELDS})
         weights = weights_from(self.weights, self.default_weight, self.seed)
         self._set(weights=weights, costs=costs_from(self.costs))
         require_affordable(question, self.shape.costs)
@@ -74,7 +74,7 @@ class Spec:
 
     @property
     def question(self) -> Question:
-        return Question(**{name: getattr(self, name) for name in _QUESTION_FIELDS})
+        return Question(**{name: getattr(self, name) for name in QUESTION_FIELDS})
 
     def _shape_without_tables(self) -> KernelShape:
         values = {name: getattr(self, name) for name in _SHAPE_FIELDS}

@@ -14,9 +14,7 @@ from algorithms.model.shape import KernelShape
 from algorithms.model.tables import Costs, Weights
 from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
-from algorithms.spec import Spec
-
-_QUESTION = "k", "objective", "budget", "include", "exclude"
+from algorithms.spec import QUESTION_FIELDS, Spec
 
 
 class Stream(ABC):
@@ -59,7 +57,7 @@ class Stream(ABC):
         # The kernel may have taken the budget of stored or merged state, which `byte_budget` says.
         shape, question = self._shape, self._spec.question
         state["spec"].update(capacity=shape.capacity, candidate_bytes=shape.candidate_bytes)
-        state["question"] = {name: getattr(question, name) for name in _QUESTION}
+        state["question"] = {name: getattr(question, name) for name in QUESTION_FIELDS}
         state["weights"] = shape.weights and shape.weights.state()
         state["costs"] = shape.costs and shape.costs.state()
         return b"".join(serial.encode(state))
