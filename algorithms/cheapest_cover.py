@@ -14,7 +14,6 @@ import numpy as np
 
 from algorithms.arrays.compiled import Floats, Words
 from algorithms.arrays.lookup import last_index
-from algorithms.arrays.ragged import Ragged
 from algorithms.errors import StreamError
 from algorithms.model import units
 from algorithms.model.batch import Batch
@@ -22,7 +21,7 @@ from algorithms.model.covers import Cover, Passes, require_distinct_ids
 from algorithms.model.question import Question
 from algorithms.model.set_log import NettedLog
 from algorithms.model.sets import Sets
-from algorithms.model.tables import Costs
+from algorithms.model.tables import Costs, ids_with_costs, split_off_costs
 from algorithms.solvers.cheap_cover import cheapest_cover, whole_bound
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.problem import with_ids
@@ -87,8 +86,7 @@ class CheapestCoverSearch:
             sets, costs = batch.sets, self._costs_of(batch)
             if not self._deletes:
                 self._account_for(sets, costs)
-            prefixes = Ragged.of_matrix(costs.view(np.uint8).reshape(-1, 8))
-            log.append(replace(sets, ids=prefixes.joined_with(sets.ids)))
+            log.append(replace(sets, ids=ids_with_costs(sets.ids, costs)))
             if log.nbytes > limit and not self._deletes:
                 log, self._is_whole = NettedLog(self._core(log.cancel_deletes())), False
                 limit = max(limit, 2 * log.nbytes)
@@ -118,7 +116,7 @@ class CheapestCoverSearch:
 
     def _core(self, held: Sets) -> Sets:
         """Keep the included sets, and for each element the few sets that look best."""
-        sets, costs = _split(held)
+        sets, costs = split_off_costs(held)
         looks = (
             costs - self._prices_of(sets)
             if len(self._prices)
@@ -134,7 +132,7 @@ class CheapestCoverSearch:
         return held.select(keep)
 
     def _solve(self, held: Sets, time: TimeBudget) -> Cover:
-        (sets, costs), question = _split(held), self._question
+        (sets, costs), question = split_off_costs(held), self._question
         costs = np.where(with_ids(sets, question.exclude), 0, costs)
         places, included = units.decimal_places(costs), with_ids(sets, question.include)
         if units.is_too_coarse(costs, places):
@@ -171,8 +169,3 @@ class CheapestCoverSearch:
     def _impossible(self, universe: Words, most: int) -> Cover:
         counts = {"universe": len(universe), "remaining": len(universe), "upper_bound": most}
         return Cover(outcome="impossible", sets=(), passes=self._pass_count, **counts)
-
-
-def _split(held: Sets) -> tuple[Sets, Floats]:
-    prefixes, ids = held.ids.split_first(8)
-    return replace(held, ids=ids), prefixes.view(np.float64)[:, 0]

@@ -27,7 +27,7 @@ from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
-from algorithms.model.tables import IN_EVENTS, are_costs
+from algorithms.model.tables import IN_EVENTS, are_costs, ids_with_costs, split_off_costs
 from algorithms.model.units import LARGEST_NUMBER
 
 _ASIDE = 2000
@@ -140,8 +140,7 @@ class Partitioned(Kernel):
     def _as_stored(self, events: Batch, number: int) -> Batch:
         assert events.costs is not None
         if self._part(number).shape.ids_hold_costs:
-            prefixes = Ragged.of_matrix(events.costs.view(np.uint8).reshape(-1, 8))
-            events = replace(events, ids=prefixes.joined_with(events.ids))
+            events = replace(events, ids=ids_with_costs(events.ids, events.costs))
         if number == _ASIDE:
             extra = Ragged.of_matrix(np.tile(_PLACEHOLDER, (len(events), 1)))
             events = replace(events, elements=extra.joined_with(events.elements))
@@ -151,8 +150,7 @@ class Partitioned(Kernel):
         found = self._parts[number].candidates()
         if not self._parts[number].shape.ids_hold_costs:
             return found
-        prefixes, ids = found.sets.ids.split_first(8)
-        sets, costs = replace(found.sets, ids=ids), prefixes.view(np.float64)[:, 0]
+        sets, costs = split_off_costs(found.sets)
         if number == _ASIDE:
             sets = replace(sets, sizes=sets.sizes - 1, elements=sets.elements.split_first(1)[1])
         # Only damaged state holds a number that is no cost.

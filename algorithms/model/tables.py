@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from algorithms.arrays.word_map import WordMap
 from algorithms.errors import Parameter, SpecError, StreamError
 from algorithms.model import units
 from algorithms.model.batch import fingerprints_of
+from algorithms.model.sets import Sets
 
 _LARGEST_TOTAL = 1e18
 LARGEST_DEFAULT = 1e11
@@ -176,6 +177,17 @@ class Costs:
 
 IN_EVENTS = Costs("in each event")
 """This stands in for the table if every event carries its set's cost."""
+
+
+def ids_with_costs(ids: Ragged, costs: Floats) -> Ragged:
+    """Put the eight bytes of each cost before its id, so that it is stored with the set."""
+    return Ragged.of_matrix(costs.view(np.uint8).reshape(-1, 8)).joined_with(ids)
+
+
+def split_off_costs(sets: Sets) -> tuple[Sets, Floats]:
+    """Return the sets with their own ids, and the costs that `ids_with_costs` put there."""
+    prefixes, ids = sets.ids.split_first(8)
+    return replace(sets, ids=ids), prefixes.view(np.float64)[:, 0]
 
 
 def are_costs(numbers: Any) -> Any:
