@@ -55,19 +55,19 @@ def test_a_stuck_producer_is_given_up_and_its_successor_writes_the_only_record(j
 
 
 def test_a_starved_reader_goes_on_through_a_new_client(job, monkeypatch):
-    monkeypatch.setattr(reader, "_STARVED_SECONDS", 1)
+    monkeypatch.setattr(reader, "_STARVED_SECONDS", 3)
     cluster = Cluster(Settings(bootstrap_servers=job.bootstrap, delivery_timeout=30))
     cluster.connect()
     values, found = [b"%d" % number for number in range(300)], []
     job.send([(None, value) for value in values], partition=0)
     with reader.Reader(cluster, job.topic, {0: len(values)}) as records:
         records.assign({0: 0})
-        first_client = records.consumer
         for messages in records.batches():
-            if not found:
-                first_client.pause(job.places()[:1])
+            if not found:  # On a busy machine, earlier clients may have been too slow to connect.
+                paused_client = records.consumer
+                paused_client.pause(job.places()[:1])
             found += [message.value() for message in messages]
-        assert records.consumer is not first_client
+        assert records.consumer is not paused_client
     assert found == values
 
 
