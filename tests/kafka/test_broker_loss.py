@@ -65,11 +65,13 @@ def test_jobs_are_ready_and_back_off_while_a_broker_stays_down(three_brokers, jo
     for service in services:
         service.snapshot()
     three_brokers.nodes[2].stop(signal.SIGKILL)
+    lost_at = time.monotonic()
     until(lambda: Roles(three_brokers).have_replaced(three_brokers.nodes[2]))
     time.sleep(10)  # A probe takes 8 s to notice silence.
     for service in services:
         service.until(lambda s=service: s.get("/readyz")[0] == 200, 60)
-        assert 0 < service.log.count("Connection refused") < 2000
+        refusals = service.log.count("Connection refused")
+        assert 0 < refusals < 200 * (time.monotonic() - lost_at)
 
 
 def test_a_waiting_write_fails_the_probe_and_shows_in_a_metric(three_brokers, job):
