@@ -35,7 +35,7 @@ def bootstrap():
     if address := os.environ.get("KAFKA_BOOTSTRAP"):
         yield address
     else:
-        with Broker() as broker:
+        with Broker(optimized=True) as broker:
             yield broker.address
 
 

@@ -113,13 +113,17 @@ class Broker:
     Entering the context starts the node. Leaving it kills the node and deletes its data.
     """
 
-    def __init__(self, port=None, config=None, listeners=None, classes=None, java_options=()):
-        """`classes` is a folder of plugins to add to the class path."""
+    def __init__(self, port=None, config=None, listeners=None, classes=None, optimized=False):
+        """`classes` is a folder of plugins to add to the class path.
+
+        With `optimized`, Java's slow optimizing compiler runs, which pays only under heavy load.
+        """
         port = port or free_port()
         self.address = f"127.0.0.1:{port}"
         self.directory = Path(tempfile.mkdtemp(prefix="kafka-"))
         self._properties = self.directory / "server.properties"
-        self._process, self._classes, self._java_options = None, classes, java_options
+        self._process, self._classes = None, classes
+        self._java_options = [] if optimized else [_QUICK_START]
         self.settings = node_config(port, free_port(), listeners)
         self.settings |= {"log.dirs": self.directory / "data", **(config or {})}
         self.id = self.settings["node.id"]
@@ -200,7 +204,7 @@ class ThreeBrokers:
             port = first_port + number - 1 if first_port else free_port()
             own = {"node.id": number, "controller.quorum.voters": voters}
             settings = node_config(port, controller) | REPLICATED | own | (config or {})
-            self.nodes[number] = Broker(port, settings, java_options=[_QUICK_START])
+            self.nodes[number] = Broker(port, settings)
         self.address = ",".join(node.address for node in self.nodes.values())
 
     def __enter__(self):
