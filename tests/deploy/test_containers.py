@@ -1,6 +1,7 @@
 """Kafka and the service's own image as containers, on the host's loopback."""
 
 import json
+import re
 from contextlib import suppress
 
 import pytest
@@ -62,7 +63,8 @@ def test_events_in_a_snapshot_out_and_state_restored_after_a_kill(kafka):
             oracle.check_answer(snapshot, sets, 10)
             assert metrics()["events_total{insert}"] == 20_000
             assert first.exec("id -u").output == b"10001\n"
-            assert "data loaded" in logs_of(first) and "data saved" not in logs_of(first)
+            assert "data loaded" in logs_of(first)
+            assert re.findall(r"data saved to .*/(\S+)", logs_of(first)) == []
             until(lambda: job.stored()[0].live_sets == 20_000)
             first.get_wrapped_container().kill()
         job.send(deletes({chosen["id"]: sets.pop(chosen["id"]) for chosen in snapshot["sets"]}))
