@@ -5,14 +5,14 @@ returns None and has consumed nothing. Otherwise it returns a `ParsedFile`, or r
 a remedy.
 """
 
-from consumer.files.formats import event_files, graphs, lines, orlib, tables
+from consumer.files.formats import edge_lists, event_files, lines, orlib, tables
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.records import ParsedFile
 
 _FORMATS = (
     event_files.read_msgpack,
     event_files.read_json,
-    graphs.read_graph,
+    edge_lists.read_graph,
     orlib.read_orlib,
     lines.read_lines,
 )

@@ -13,8 +13,8 @@ from consumer.errors import BadInput
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.grouping import Pair, grouped
 from consumer.files.records import ParsedFile, Record, SkipCount, set_record
-from consumer.files.table_layout import TableLayout, detect_layout
-from consumer.files.time_formats import detect_time_format
+from consumer.files.tables.layout import TableLayout, detect_layout
+from consumer.files.tables.time_formats import detect_time_format
 from consumer.library_errors import message_with_flags
 from consumer.reading.numbers import NumberReader
 from consumer.reading.rows import Row

@@ -9,7 +9,7 @@ from algorithms.kernels import takes_members
 from consumer.errors import BadInput
 from consumer.events.conditions import conditions_of
 from consumer.events.field_names import FieldNames
-from consumer.files.headers import find_header, folded, is_number, meaning, title_end
+from consumer.files.tables.headers import find_header, folded, is_number, meaning, title_end
 from consumer.reading.rows import Row
 from consumer.settings.catalogue import Settings
 from consumer.settings.values import closest_match

@@ -1,0 +1,1 @@
+"""This package works out what a table's rows and columns mean, and reads its cells."""
