@@ -13,6 +13,7 @@ from typing import Any
 
 import click
 
+from consumer.encodings import encoding_of, error_handler_for
 from consumer.errors import BadInput
 from consumer.settings.catalogue import CATALOGUE, Settings
 from consumer.settings.values import closest_match, resolved_option
@@ -60,13 +61,19 @@ def load_settings(
 
 def _read_toml(path: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        data = Path(path).read_bytes()
+        encoding = encoding_of(data)
+        text = data.decode(encoding, error_handler_for(encoding))
+        return tomllib.loads(re.sub("\r\n?", "\n", text.strip("\ufeff\x1a")))
     except OSError as error:
         raise BadInput(
             f"cannot read the settings {path}: {error.strerror}; check --config"
         ) from None
     except ValueError as error:
-        raise BadInput(f"{path} is not TOML in UTF-8: {error}; put text in double quotes") from None
+        raise BadInput(
+            f"{path} is not TOML: {error}; put text in straight double quotes, and a path with "
+            "backslashes in single quotes"
+        ) from None
 
 
 def _from_table(table: dict[str, Any], path: str | None) -> Iterator[tuple[str, Any, str]]:
