@@ -5,6 +5,7 @@ import importlib
 import os
 import signal
 import sys
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import click
@@ -12,7 +13,8 @@ import click
 from consumer import logs
 from consumer.errors import Failure, Stopped
 from consumer.logs import log
-from consumer.settings.catalogue import CATALOGUE, Groups, flag_of
+from consumer.reading.spellings import folded_name
+from consumer.settings.catalogue import CATALOGUE, Groups, Settings, flag_of
 from consumer.settings.sources import load_settings
 from consumer.settings.values import closest_match
 
@@ -71,6 +73,16 @@ def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.
     )
 
 
+def _with_folded_ids(settings: Settings) -> Settings:
+    """Spell the ids of --include and --exclude as --fold spells those of the file."""
+    if not settings.fold:
+        return settings
+    include, exclude = (
+        tuple(map(folded_name, ids)) for ids in (settings.include, settings.exclude)
+    )
+    return replace(settings, include=include, exclude=exclude)
+
+
 def _add_command(
     name: str, settings: str, text: str, file: str | None = None, **defaults: Any
 ) -> None:
@@ -106,7 +118,7 @@ def _add_command(
             # Until the service has loaded and set its own handler, it has nothing to save.
             signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
         logs.configure(flags["log_format"] or "text", timed=timed)
-        chosen = load_settings(flags, names, os.environ, defaults)
+        chosen = _with_folded_ids(load_settings(flags, names, os.environ, defaults))
         logs.configure(chosen.log_format, chosen.log_level, timed=timed)
         if unused := [flag_of(setting) for setting in ignored if flags[setting] is not None]:
             log.warning("`%s` has no use for %s", name, ", ".join(unused))

@@ -186,7 +186,7 @@ def _require_fit_for_rows(settings: Settings, combined: bool) -> None:
 def _weights(settings: Settings) -> Weights | None:
     if not settings.weights:
         return None
-    return read_weights(settings.weights, settings.default_weight, settings.seed)
+    return read_weights(settings.weights, settings.default_weight, settings.seed, settings.fold)
 
 
 def _costs(settings: Settings, holds_costs: bool) -> Costs | None:
@@ -195,7 +195,7 @@ def _costs(settings: Settings, holds_costs: bool) -> Costs | None:
         flag = "--cost-field" if settings.cost_field else "--cost-column"
         raise BadInput(f"--costs and {flag} both give the sets' costs; leave one of them out")
     if settings.costs:
-        return read_costs(settings.costs)
+        return read_costs(settings.costs, settings.fold)
     return IN_EVENTS if in_events or holds_costs else None
 
 

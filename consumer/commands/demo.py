@@ -44,7 +44,8 @@ def main(settings: Settings, path: str | None) -> None:
     with ExitStack() as resources:
         source = None
         if path:
-            opened = resources.enter_context(open_source(path, settings, progress=False))
+            opening = open_source(path, settings, progress=False, announce=False)
+            (opened := resources.enter_context(opening)).announce()
             source = for_topic(opened, members=False)
         job_settings = _job_settings(settings, source)
         config, forever = JobConfig.of(job_settings), settings.keep_running

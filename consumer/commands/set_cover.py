@@ -23,7 +23,7 @@ from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import name_of, open_source
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
-from consumer.reading.opening import progress_bar
+from consumer.reading.progress import progress_bar
 from consumer.settings.catalogue import Settings
 from consumer.stages import through_stage
 from consumer.text import number_text
@@ -101,14 +101,14 @@ def _file_passes(
             shutil.copyfileobj(pipe, spool)  # A pipe can be read only once.
         spool.flush()
         path = spool.name
-    with open_source(path, settings, name=name) as source:
+    with open_source(path, settings, name=name, announce=False) as source:
         config = source.job_config(settings)
     done = 0
 
     def passes(purpose: str) -> Iterator[Batch]:
         nonlocal done
         log.info("%s", purpose)
-        with open_source(path, settings, name=name, announce=False) as source:
+        with open_source(path, settings, name=name, announce=not done) as source:
             decoder = FileDecoder(source, config, settings.on_invalid, quiet=done > 0)
             yield from decoder.batches()
         done, rejected[0] = done + 1, decoder.rejected

@@ -8,8 +8,12 @@ from typing import Any, NamedTuple
 from consumer.errors import BadInput
 from consumer.events.conditions import conditions_of, passes
 from consumer.events.field_names import UNSEEN_OP, FieldNames
-from consumer.files.records import ParsedFile, Record, SkipCount
+from consumer.files.notes import Notes, quoted
+from consumer.files.records import ParsedFile
+from consumer.files.set_blocks import Record
+from consumer.files.tables.names import missing_words
 from consumer.logs import log
+from consumer.reading.spellings import folded_name
 from consumer.settings.catalogue import Settings
 
 _ABSENT = object()
@@ -35,14 +39,36 @@ def normalized(raw: ParsedFile, name: str, settings: Settings) -> ParsedFile:
     normalizer = _EventNormalizer(names, settings)
     return replace(
         raw,
-        records=normalizer.records(raw.records),
+        records=with_usual_names(normalizer.records(raw.records), settings, normalizer.notes),
         may_delete=names.has_op,
         holds_costs=bool(names.cost_field),
         holds_members=bool(names.member_field),
         time_format=settings.time_format if names.time_field else None,
         keeps_own_fields=normalizer.keeps_own_fields,
-        left_out=normalizer.left_out,
+        notes=normalizer.notes,
     )
+
+
+def with_usual_names(
+    records: Iterable[Record], settings: Settings, notes: Notes
+) -> Iterable[Record]:
+    """Apply --fold and --missing to events. JSON has its own null, so no word is one by default."""
+    missing = frozenset() if settings.missing is None else missing_words(settings) - {""}
+
+    def usual(value: Any) -> Any:
+        if isinstance(value, str) and value in missing:
+            notes.leave_out(1, "missing value", f"written {quoted(value)}")
+            return None
+        return folded_name(value) if settings.fold and isinstance(value, str) else value
+
+    def changed(record: Record) -> Record:
+        event = record[1]
+        for name in event.keys() & {"id", "elements", "member"} if isinstance(event, dict) else ():
+            value = event[name]
+            event[name] = list(map(usual, value)) if isinstance(value, list) else usual(value)
+        return record
+
+    return map(changed, records) if missing or settings.fold else records
 
 
 class _EventNormalizer:
@@ -61,7 +87,7 @@ class _EventNormalizer:
             (path.split("."), values) for path, values in conditions_of(settings.where).items()
         ]
         self.keeps_own_fields = names == FieldNames()
-        self.left_out = SkipCount()
+        self.notes = Notes()
         self._unseen_op = names.op_field if names.names_an_op else ""
 
     def records(self, parsed: Iterable[Record]) -> Iterator[Record]:
@@ -75,7 +101,7 @@ class _EventNormalizer:
             elif all(passes(_value_at_path(value, p), values) for p, values in self._conditions):
                 yield number, self._renamed(number, value)
             else:
-                self.left_out.count += 1
+                self.notes.skipped += 1
         if self._unseen_op:
             log.warning(UNSEEN_OP, self._unseen_op)
 

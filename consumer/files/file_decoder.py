@@ -1,12 +1,16 @@
-"""Decodes a file's records by the same rules as a topic's."""
+"""Turns a file's rows or records into batches, by the same rules as a topic's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+from algorithms.arrays.compiled import Ints
 from algorithms.model.batch import Batch
 from algorithms.model.times import TimeReader
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, merge_causes
 from consumer.events.decoder import Decoded
+from consumer.events.faults import Rejection
+from consumer.files.block_batches import BlockConverter, in_small_batches
+from consumer.files.set_blocks import SetBlock
 from consumer.files.source import Chunk, Source
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
@@ -42,7 +46,7 @@ class FileDecoder:
     def progress(self) -> Progress:
         """Return the counts so far of rejected, accepted and skipped records."""
         counted = Progress(rejected=self.rejected, causes=self.causes)
-        skipped = self._source.parsed.left_out.count
+        skipped = self._source.parsed.notes.skipped
         return counted.with_accepted(self.records - self.rejected + skipped, skipped)
 
     def decode(self, chunk: Chunk) -> Decoded:
@@ -51,15 +55,7 @@ class FileDecoder:
         With --on-invalid stop, an invalid record raises BadInput.
         """
         decoded = self._decoder.decode(chunk.values, lambda: [None] * len(chunk.values))
-        for rejection in decoded.rejections:
-            problem = f"{self._source.place(chunk.lines[rejection.index])}: {rejection.message}"
-            if self._stops:
-                raise BadInput(f"{problem}. To go on without it, use --on-invalid reject")
-            if not self._quiet:
-                self._log.warn(f"rejected {problem}")
-        self.records += len(chunk.values)
-        self.rejected += len(decoded.rejections)
-        self.causes = merge_causes(self.causes, causes_of(decoded.rejections))
+        self._count(chunk.lines, decoded.batch, decoded.rejections)
         return decoded
 
     def decode_keys(self, chunk: Chunk) -> list[bytes | None]:
@@ -70,12 +66,37 @@ class FileDecoder:
 
     def batches(self) -> Iterator[Batch]:
         """Yield inserts and deletes for a kernel. Raises BadInput if every record is invalid."""
-        decoded = map(self.decode, self._source.chunks())
-        yield from through_stage(self._config, (part.batch for part in decoded))
+        if (blocks := self._source.parsed.blocks) is None:
+            events: Iterator[Batch] = (self.decode(c).batch for c in self._source.chunks())
+        else:
+            events = self._batches_of(blocks)
+        yield from through_stage(self._config, events)
         if self.rejected == self.records > 0:
             raise BadInput(
                 f"no record of {self._source.name} is valid, for the reasons above; "
                 "correct the records, or check --format"
             )
+        self._source.census.is_complete = True
         if self.progress.skipped and not self.records:
             log.warning("--where has left out all of %s; check its value", self._source.name)
+
+    def _batches_of(self, blocks: Iterable[SetBlock]) -> Iterator[Batch]:
+        converter = BlockConverter(self._source.parsed, self._config)
+        for block in blocks:
+            batch, rejections = converter.convert(block)
+            self._count(block.lines, batch, rejections)
+            yield from in_small_batches(batch)
+
+    def _count(self, lines: Sequence[int] | Ints, valid: Batch, rejected: list[Rejection]) -> None:
+        for rejection in rejected:
+            problem = f"{self._source.place(lines[rejection.index])}: {rejection.message}"
+            if self._stops:
+                raise BadInput(f"{problem}. To go on without it, use --on-invalid reject")
+            if not self._quiet:
+                self._log.warn(f"rejected {problem}")
+        self.records += len(lines)
+        self.rejected += len(rejected)
+        self.causes = merge_causes(self.causes, causes_of(rejected))
+        if not self._quiet:
+            self._source.census.add(valid)
+            self._source.parsed.notes.leave_out(len(rejected), "invalid record", "as logged above")

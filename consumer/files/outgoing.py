@@ -7,7 +7,7 @@ import msgpack
 
 from algorithms.errors import StreamError
 from algorithms.model.times import TimeReader, as_datetime, iso_text
-from consumer.files.records import Record
+from consumer.files.set_blocks import Record
 from consumer.files.source import Source
 
 
@@ -15,7 +15,9 @@ def for_topic(source: Source, *, members: bool) -> Source:
     """Return the source with its times in ISO 8601, and with `members`, a record for each pair."""
     parsed = source.parsed
     if parsed.time_format is not None:
-        records = _with_iso_times(parsed.records, TimeReader(parsed.time_format))
+        records = parsed.records
+        if parsed.blocks is None:  # The records of a table have such times already.
+            records = _with_iso_times(records, TimeReader(parsed.time_format))
         parsed = replace(parsed, records=records, time_format="")
     if members or parsed.holds_members:
         records = _one_pair_each(parsed.records, "member" if parsed.holds_members else "elements")

@@ -1,16 +1,18 @@
-"""Presents a file of any format as a stream of records."""
+"""Opens a file of any format, and says how it was read."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgpack
 
+from consumer.files.census import Census
 from consumer.files.formats import parse
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.records import ParsedFile
+from consumer.files.set_blocks import Record, SetBlock
 from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.reading.opening import opened
@@ -34,6 +36,7 @@ class Source:
 
     name: str
     parsed: ParsedFile
+    census: Census = field(default_factory=Census)
 
     def job_config(self, settings: Settings) -> JobConfig:
         """Resolve the settings, with the kernel and the stream mode that suit this file."""
@@ -69,6 +72,17 @@ class Source:
                 chunk, size = Chunk(), 0
         if chunk.lines:
             yield chunk
+        self.census.is_complete = True
+
+    def announce(self) -> None:
+        """Log how the file is read, and if that is done, what it held."""
+        text = f"reading {self.name} as {self.parsed.description}"
+        if not self.census.is_complete:
+            log.info("%s", text)
+            return
+        log.info("%s, gives %s", text, self.census.text(self.parsed.notes))
+        if doubt := self.census.doubt():
+            log.warning("%s may be misread: %s", self.name, doubt)
 
 
 def _to_json(event: Any) -> bytes:
@@ -83,10 +97,32 @@ def name_of(path: str) -> str:
 def open_source(
     path: str, settings: Settings, *, name: str = "", progress: bool = True, announce: bool = True
 ) -> Iterator[Source]:
-    """Open a file, or standard input for -. With `announce`, log how it is read."""
-    name = name or name_of(path)
-    with opened(path, name, progress) as (head, stream):
-        parsed = parse(OpenedFile(name, head, stream, settings))
-        if announce:
-            log.info("reading %s as %s", name, parsed.description)
-        yield Source(name, parsed)
+    """Open a file, or standard input for -. With `announce`, log how it was read, at the end."""
+    source, name = None, name or name_of(path)
+    try:
+        with opened(path, name, progress) as file:
+            yield (source := Source(name, _with_example(parse(OpenedFile(file, settings)))))
+    finally:
+        if source and announce:
+            source.announce()
+
+
+def _with_example(parsed: ParsedFile) -> ParsedFile:
+    """Make the file's first element its example, as it passes."""
+    notes = parsed.notes
+
+    def blocks(source: Iterable[SetBlock]) -> Iterator[SetBlock]:
+        for block in source:
+            if notes.element_example is None and len(block.elements.codes):
+                notes.element_example = block.elements.text(0)
+            yield block
+
+    def records() -> Iterator[Record]:
+        for record in parsed.records:
+            if notes.element_example is None and isinstance(event := record[1], dict):
+                found = event.get("member", event.get("elements"))
+                first = next(iter(found), None) if isinstance(found, list) else found
+                notes.element_example = str(first) if isinstance(first, str | int) else None
+            yield record
+
+    return replace(parsed, records=records(), blocks=parsed.blocks and blocks(parsed.blocks))

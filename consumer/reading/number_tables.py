@@ -15,10 +15,13 @@ from algorithms.model.table_arguments import checked_default_weight
 from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
 from consumer.errors import BadInput
 from consumer.logs import log
-from consumer.reading import rows
 from consumer.reading.numbers import NumberReader, is_number
-from consumer.reading.opening import Text, opened
-from consumer.reading.rows import Row
+from consumer.reading.opening import Input, opened
+from consumer.reading.rows import Row, cell_at, delimiter_of
+from consumer.reading.spellings import folded_name, is_fraction, whole_number
+from consumer.reading.text import Text
+from consumer.reading.text_table import TextTable
+from consumer.reading.typed_tables import container_of, open_typed_table
 
 _SAMPLE_ROWS = 5000
 _HEADING_ROWS = 8
@@ -40,23 +43,26 @@ _WEIGHTS = _Kind("element", "weight", "(element|member|item)?(id|name)?", "weigh
 _COSTS = _Kind("id", "cost", "(set|site|channel)?(id|name)?", "costs?|price")
 
 
-def read_weights(path: str, default: float | None, seed: int) -> Weights:
+def read_weights(path: str, default: float | None, seed: int, fold: bool = False) -> Weights:
     """Read the file. Raises BadInput, with the line and the remedy, for anything wrong in it."""
     default = checked_default_weight(default)
-    keys, weights = _read(path, _WEIGHTS, lambda texts: fingerprints_of(texts, seed))
+    keys, weights = _read(path, _WEIGHTS, lambda texts: fingerprints_of(texts, seed), fold)
     return Weights.of(keys, weights, default, seed)
 
 
-def read_costs(path: str) -> Costs:
-    return Costs.of(*_read(path, _COSTS, Costs.keys_of))
+def read_costs(path: str, fold: bool = False) -> Costs:
+    return Costs.of(*_read(path, _COSTS, Costs.keys_of, fold))
 
 
-def _read(path: str, kind: _Kind, keys_of: Callable[[Ragged], Words]) -> tuple[Words, Floats]:
+def _read(
+    path: str, kind: _Kind, keys_of: Callable[[Ragged], Words], fold: bool
+) -> tuple[Words, Floats]:
     keys, numbers, lines = [], [], []
-    with opened(path, path, progress=False) as (head, stream):
-        entries = _entries(Text(path, head, stream, None), kind)
+    with opened(path, path, progress=False) as source:
+        entries = _entries(source, kind)
         while chunk := list(islice(entries, _CHUNK_ROWS)):
-            keys.append(keys_of(Ragged.of_bytes([key.encode() for _, key, _ in chunk])))
+            names = [folded_name(key) if fold else key for _, key, _ in chunk]
+            keys.append(keys_of(Ragged.of_bytes([name.encode() for name in names])))
             numbers.append(np.array([number for _, _, number in chunk]))
             lines.append(np.array([line for line, _, _ in chunk]))
     if not keys:
@@ -73,21 +79,21 @@ def _read(path: str, kind: _Kind, keys_of: Callable[[Ragged], Words]) -> tuple[W
     return all_keys[distinct], column[distinct]
 
 
-def _entries(text: Text, kind: _Kind) -> Iterator[tuple[int, str, float]]:
+def _entries(source: Input, kind: _Kind) -> Iterator[tuple[int, str, float]]:
     """Yield each row's line, key and number."""
-    name, (delimiter, table) = text.name, _rows_of(text, kind)
+    name, (delimiter, table) = source.name, _rows_of(source, kind)
     sample = list(islice(table, _SAMPLE_ROWS))
     start = _first_data_row(sample)
     header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
-    key_at, number_at = _columns(name, header, [cells for _, cells in sample[start:]], kind)
-    numbers = NumberReader(
-        name, (_cell(cells, number_at) for _, cells in sample[start:]), delimiter
-    )
+    data = [cells for _, cells in sample[start:]]
+    key_at, number_at = _columns(name, header, data, kind)
+    numbers = NumberReader(name, (cell_at(cells, number_at) for cells in data), delimiter)
+    keeps_points = any(is_fraction(cell_at(cells, key_at)) for cells in data)
     width = max(len(header), key_at + 1, number_at + 1)
     for line, cells in chain(sample[start:], table):
         if cells == header:  # Concatenated files repeat their header.
             continue
-        number = numbers.read(_cell(cells, number_at))
+        key, number = cell_at(cells, key_at), numbers.read(cell_at(cells, number_at))
         remedy = fault_of(number, may_be_zero=kind is _WEIGHTS)
         if len(cells) > width:
             raise BadInput(
@@ -96,23 +102,25 @@ def _entries(text: Text, kind: _Kind) -> Iterator[tuple[int, str, float]]:
             )
         if remedy:
             raise BadInput(
-                f"{name} line {line}: the {kind.number} of {_cell(cells, key_at)[:60]!r} is "
-                f"{_cell(cells, number_at)[:40]!r}; {remedy}"
+                f"{name} line {line}: the {kind.number} of {key[:60]!r} is "
+                f"{cell_at(cells, number_at)[:40]!r}; {remedy}"
             )
-        yield line, _cell(cells, key_at), number
+        yield line, key if keeps_points else whole_number(key), number
 
 
-def _rows_of(text: Text, kind: _Kind) -> tuple[str, Iterator[Row]]:
+def _rows_of(source: Input, kind: _Kind) -> tuple[str, Iterator[Row]]:
+    """Return the delimiter, which hints at the decimal mark, and the rows."""
+    if container_of(source):
+        return ",", chain.from_iterable(open_typed_table(source).row_lists())
+    text = Text(source, None)
     if "".join(text.sample[:5]).lstrip().startswith("{"):
         return ",", _json_rows(text, kind)
     data = [re.sub(r'"[^"]*"', '""', line) for line in text.sample if line.strip()]
     # A decimal comma must not be taken for the delimiter.
     by_other = [char for char in "\t;|" if sum(char in line for line in data) > len(data) / 2]
-    delimiter = by_other[0] if by_other else rows.delimiter_of(text.name, text.sample)
-    if delimiter is None and not any('"' in line for line in data):
-        return " ", rows.spaced_rows(text.lines())
-    delimiter = delimiter or " "
-    return delimiter, rows.delimited_rows(text.name, text.lines(), delimiter)
+    delimiter = (by_other[0] if by_other else delimiter_of(text.name, text.sample)) or " "
+    table = TextTable(text, delimiter, has_quotes=any('"' in line for line in data))
+    return delimiter, chain.from_iterable(table.row_lists())
 
 
 def _json_rows(text: Text, kind: _Kind) -> Iterator[Row]:
@@ -141,7 +149,9 @@ def _first_data_row(sample: list[Row]) -> int:
     if not wide:
         return min(len(sample), 1)
     first = table[wide[0]]
-    return wide[0] + (not first[0] or not any(map(_BAD_NUMBER.fullmatch, first[1:])))
+    if re.fullmatch(f"{_WEIGHTS.key_names}|{_COSTS.key_names}", _folded(first[0])):
+        return wide[0] + 1
+    return wide[0] + (not any(map(_BAD_NUMBER.fullmatch, first[1:])))
 
 
 def _columns(name: str, header: list[str], data: list[list[str]], kind: _Kind) -> tuple[int, int]:
@@ -149,13 +159,13 @@ def _columns(name: str, header: list[str], data: list[list[str]], kind: _Kind) -
     columns = list(range(len(header) or 2))
 
     def named(pattern: str) -> list[int]:
-        return [at for at in columns if re.fullmatch(pattern, _folded(_cell(header, at)) or "?")]
+        return [at for at in columns if re.fullmatch(pattern, _folded(cell_at(header, at)) or "?")]
 
     numbers, keys = named(kind.number_names), named(kind.key_names)
     if len(columns) > 2 and not keys and _folded(header[0]) in ("", "unnamed:0", "index"):
         # pandas and R write the rows' names here, which are the keys unless they only count.
         counts = all(cells[0].isdecimal() for cells in data)
-        texts = [at for at in columns[1:] if not all(is_number(_cell(row, at)) for row in data)]
+        texts = [at for at in columns[1:] if not all(is_number(cell_at(row, at)) for row in data)]
         keys = texts if counts else [0]
         columns = columns[1:] if counts else columns
     if len(columns) == 2:
@@ -173,7 +183,3 @@ def _columns(name: str, header: list[str], data: list[list[str]], kind: _Kind) -
 
 def _folded(name: str) -> str:
     return re.sub(r"[\s_#.-]|\(.*\)", "", name).casefold()
-
-
-def _cell(cells: list[str], column: int) -> str:
-    return cells[column] if column < len(cells) else ""

@@ -4,11 +4,16 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 
+import numpy as np
+
+from algorithms.arrays.compiled import Floats
 from consumer.errors import BadInput
 
 _DECORATION = re.compile(r"[\s'\u2019$£¥\u20a0-\u20c0]")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_DIGITS_AND_POINTS = re.compile(r"[-\d.]*", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?", re.ASCII),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.ASCII),
@@ -56,6 +61,14 @@ class NumberReader:
                 "digits or start decimals; save them without groups, or with a fourth decimal"
             )
         return number
+
+    def read_all(self, texts: list[str]) -> Floats:
+        self._mark = self._mark or next(filter(None, map(_proved_mark, texts)), None)
+        point_is_sure = self._mark == "." or (not self._mark and self._delimiter != ";")
+        if point_is_sure and _DIGITS_AND_POINTS.fullmatch("".join(texts)):
+            with suppress(ValueError):
+                return np.array([float(text or "nan") for text in texts])
+        return np.fromiter(map(self.read, texts), np.float64, len(texts))
 
 
 def _proved_mark(text: str) -> str | None:

@@ -12,6 +12,7 @@ from consumer.settings.values import Choice
 from consumer.stream_mode import StreamMode
 
 DEFAULT_METRICS_ADDRESS = "127.0.0.1:9464"
+_FORMATS = "events lines baskets pairs matrix gmt json edges dimacs metis orlib parquet xlsx"
 _COUNT = click.IntRange(1, 2**40 - 1)
 
 
@@ -295,11 +296,13 @@ class Settings:
 
     format: str | None = _setting(
         None,
-        Choice("events", "lines", "baskets", "pairs", "edges", "orlib"),
-        None,
+        Choice(*_FORMATS.split()),
+        "FORMAT",
         "The file's format. events: JSON or MessagePack. lines: one set per line, split at "
-        "spaces. baskets: one set per row. pairs: an id and an element per row. edges: a graph's "
-        "edge list. orlib: a set cover problem from the OR-Library, with its costs.",
+        "spaces. baskets: one set per row. pairs: an id and an element per row. matrix: a cell "
+        "says whether its row belongs to its column. gmt: gene sets. json: an object of lists. "
+        "edges, dimacs, metis: a graph. orlib: a set cover problem with costs. parquet, xlsx: a "
+        "table of any of these layouts.",
         "detected",
     )
     id_column: str | None = _setting(
@@ -309,12 +312,63 @@ class Settings:
         "The column of the sets' ids: its name, its number from 1, or none.",
         "detected",
     )
-    element_column: str | None = _setting(
+    element_column: tuple[str, ...] = _setting(
+        (),
+        str,
+        "COLUMN",
+        "The column of the elements: its name, or its number from 1. If it is repeated, an "
+        "element is the combination of those columns.",
+        "detected",
+    )
+    sets_in: str | None = _setting(
+        None, Choice("columns", "rows"), None, "Which side of a matrix holds the sets.", "columns"
+    )
+    columns: str | None = _setting(
+        None,
+        str,
+        "LIST",
+        "The columns of a matrix: names, numbers or ranges such as 4-12, separated by commas.",
+        "detected",
+    )
+    at_least: float | None = _setting(
+        None, values.number, "X", "A number such as a rating counts if it is at least this."
+    )
+    at_most: float | None = _setting(
+        None, values.number, "X", "A number such as a distance counts if it is at most this."
+    )
+    value_column: str | None = _setting(
         None,
         str,
         "COLUMN",
-        "The column of the elements in a file of pairs: its name, or its number from 1.",
+        "The column that --at-least and --at-most test, in a table of pairs.",
+        "the only other column of numbers",
+    )
+    list_separator: str | None = _setting(
+        None,
+        values.list_separator,
+        "CHAR",
+        "The character between several values in one cell, or none.",
         "detected",
+    )
+    missing: str | None = _setting(
+        None,
+        str,
+        "WORDS",
+        "The cells that stand for no value, separated by commas, or none.",
+        "NA, NULL, NaN and the like",
+    )
+    fold: bool = _setting(
+        False,
+        bool,
+        None,
+        "Treat names as one if they differ only in letter case, width or trailing punctuation.",
+    )
+    sheet: str | None = _setting(
+        None,
+        str,
+        "NAME",
+        "The sheet of a workbook: its name, or its number from 1.",
+        "the only one",
     )
     graph: str | None = _setting(
         None,
@@ -376,6 +430,16 @@ class Settings:
         return self.input_topic
 
     @property
+    def element_columns(self) -> tuple[str, ...]:
+        """Return each --element-column. A program may have set a single one as plain text."""
+        given: str | tuple[str, ...] | None = self.element_column
+        return (given,) if isinstance(given, str) else given or ()
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.at_least is not None or self.at_most is not None
+
+    @property
     def snapshots_topic(self) -> str:
         return self.output_topic or self.resource_name("snapshots")
 
@@ -397,7 +461,10 @@ class Groups:
     TOPIC = "envelope schema_registry_url schema_registry_option"
     TIMES = "time_field time_format"
     WINDOW = "window window_step window_end"
-    FILE = f"format id_column element_column cost_column graph header delimiter encoding {EVENTS}"
+    FILE = (
+        "format id_column element_column sets_in columns at_least at_most value_column "
+        f"list_separator missing fold cost_column graph sheet header delimiter encoding {EVENTS}"
+    )
     DATED_FILE = f"{FILE} member_field time_column {TIMES}"
     """These describe a file whose rows may also be members, and may have times."""
     JOB = f"{BROKER} job {KERNEL} {WINDOW} snapshot_interval until_end on_invalid memory_limit"

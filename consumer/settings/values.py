@@ -122,6 +122,23 @@ def delimiter(text: str) -> str:
     return text
 
 
+def list_separator(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t", "space": " ", "newline": "\n", "\\n": "\n"}.get(text, text)
+    if not text:
+        raise ValueError("the separator is empty; use a character, or tab, space, newline or none")
+    return text.strip() or text[0]
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise ValueError(f"{text!r} is not a number; write one such as 7 or 2.5")
+    return value
+
+
 def resolved_option(key: str, value: str) -> tuple[str, str]:
     """Return a property's key and value, and register a secret value for redaction.
 

@@ -46,7 +46,10 @@ def test_solve_prints_a_whole_snapshot_and_one_line_about_the_file():
         "offsets": {},
         "warnings": [],
     }
-    assert done.stderr == "reading standard input as a set a line, split at spaces, in utf-8\n"
+    assert done.stderr == (
+        "reading standard input as a set a line, split at spaces, in utf-8, gives 2 sets (such as "
+        "'1') of 3 elements (such as '1'), and leaves out nothing\n"
+    )
 
 
 @pytest.mark.parametrize(("stream", "value", "rejected"), [("retract", 4, 2), ("upsert", 2, 1)])

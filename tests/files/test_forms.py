@@ -10,8 +10,6 @@ import msgpack
 import pytest
 
 from consumer.errors import BadInput
-from consumer.files.source import open_source
-from consumer.settings.catalogue import Settings
 from tests.support.processes import result
 
 ITEMS = [
@@ -111,16 +109,6 @@ EVENT_FILES = {
     "lines of lists": lambda b: "\n".join(map(json.dumps, b)).encode(),
     "MessagePack": lambda b: b"".join(map(msgpack.packb, events_of(b))),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def events(content, name="sets", **settings):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_source(str(tmp_path / name), Settings(**settings)) as source:
-            return [event for _, event in source.parsed.records]
-
-    return events
 
 
 def contents(sets):

@@ -114,7 +114,9 @@ def test_costs_in_the_file_of_sets(saved, data, flags):
 
 
 def test_faults_of_costs_in_the_file(saved):
-    with pytest.raises(BadInput, match=r"line 8 gives the set 'fig' the cost 2.0, but line 7"):
+    with pytest.raises(
+        BadInput, match=r"line 8 gives the set 'fig' the cost 2, but an earlier row gives it 1"
+    ):
         run("solve", saved(PAIRS + "fig,6,2\n"), "--cost-column", "rent")
     with pytest.raises(BadInput, match=r"included sets cost 4\.5 together, but the budget is 4"):
         flags = "--budget", "4", "--include", "plum", "--include", "lime"

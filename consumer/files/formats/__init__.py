@@ -5,14 +5,28 @@ returns None and has consumed nothing. Otherwise it returns a `ParsedFile`, or r
 a remedy.
 """
 
-from consumer.files.formats import edge_lists, event_files, lines, orlib, tables
+from consumer.files.formats import (
+    dimacs,
+    edge_lists,
+    event_files,
+    gmt,
+    json_object,
+    lines,
+    metis,
+    orlib,
+    tables,
+)
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.records import ParsedFile
 
 _FORMATS = (
     event_files.read_msgpack,
+    json_object.read_json_object,
     event_files.read_json,
-    edge_lists.read_graph,
+    dimacs.read_dimacs,
+    metis.read_metis,
+    edge_lists.read_edge_list,
+    gmt.read_gmt,
     orlib.read_orlib,
     lines.read_lines,
 )
@@ -21,7 +35,7 @@ _FORMATS = (
 
 def parse(file: OpenedFile) -> ParsedFile:
     """Parse the file with the first reader that accepts it, or else as a table."""
-    for read in _FORMATS:
+    for read in [edge_lists.read_edge_list] if file.container else _FORMATS:
         if parsed := read(file):
             return parsed
     return tables.read_table(file)

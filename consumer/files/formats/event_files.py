@@ -13,8 +13,9 @@ from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.files.event_normalizer import Malformed, normalized
 from consumer.files.formats.opened_file import OpenedFile
-from consumer.files.records import ParsedFile, Record
-from consumer.reading.opening import Text
+from consumer.files.records import ParsedFile
+from consumer.files.set_blocks import Record
+from consumer.reading.text import Text
 
 _STARTS_JSON = re.compile(r'\s*(\{\s*(["}]|$)|\[\s*([][{"\d-]|$))')
 _COMMENTS = "#", "//"
@@ -48,10 +49,10 @@ def read_msgpack(file: OpenedFile) -> ParsedFile | None:
 
 def read_json(file: OpenedFile) -> ParsedFile | None:
     """Read a JSON array, JSON values that span lines, or JSON Lines, as the first lines suggest."""
-    if file.format == "table" and _starts_with_object(file.text):
+    if file.format in ("table", "matrix") and _starts_with_object(file.text):
         raise BadInput(
             f"{file.name} holds JSON, which has fields and no columns; name them with --id-field, "
-            "and --member-field or --elements-field"
+            "and --member-field or --elements-field, or save it as CSV"
         )
     if file.format != "events" and (file.format or not _is_json(file.text)):
         return None

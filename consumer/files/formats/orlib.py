@@ -9,8 +9,8 @@ from itertools import islice
 
 from consumer.errors import BadInput
 from consumer.files.formats.opened_file import OpenedFile
-from consumer.files.records import ParsedFile, Record
-from consumer.reading.opening import HEAD_BYTES
+from consumer.files.records import ParsedFile
+from consumer.files.set_blocks import Record
 
 _LEAST_ROWS_TO_DETECT = 3
 
@@ -39,7 +39,7 @@ def _looks_like_orlib(file: OpenedFile) -> bool:
         for _ in _Parser(file.name, lines).rows():
             rows += 1
     except _EndOfFile:
-        return len(file.head) == HEAD_BYTES and rows >= 20
+        return not file.text.sample_is_whole and rows >= 20
     except BadInput:
         return False
     return rows >= _LEAST_ROWS_TO_DETECT

@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import takewhile
 
-from consumer.reading.rows import Row
+from consumer.files.tables.cell_lists import inside_brackets
+from consumer.files.tables.names import USUALLY_MISSING
+from consumer.reading.rows import Row, cell_at
 
 _ID_WORDS = (
     "id|key|name|set|basket|cart|transaction|trans|txn|tid|order|invoice|receipt|bill|session|"
@@ -21,9 +23,17 @@ _PATTERNS = {
     "id": re.compile(f"({_ID_WORDS}){_SUFFIX}"),
     "element": re.compile(f"({_ELEMENT_WORDS})s?{_SUFFIX}"),
     "person": re.compile(f"({_PERSON_WORDS})s?{_SUFFIX}"),
-    "numbered": re.compile(rf"({_ELEMENT_WORDS}|{_PERSON_WORDS}|col|column|v|x)s?\d+"),
+    "numbered": re.compile(rf"({_ELEMENT_WORDS}|{_PERSON_WORDS}|col|column|e|v|x)s?\d+"),
     "other": re.compile(_OTHER_WORDS),
 }
+_MORE_NAMES = re.compile(
+    "(respondent|participant|fan|flavou?r|brand|option|choice|answer|site|facility|home|test|file|"
+    f"line|gene|pathway|source|target|rating|score|distance|category|index)s?{_SUFFIX}"
+)
+"""These names show that a row is a header, but not what their columns hold."""
+_RESPONDENT = re.compile(
+    "resp(ondent|onse)?|participant|panell?ist|subject|voter|interview|case|timestamp|e?mail.*"
+)
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _SEARCHED_ROWS = 8
 
@@ -40,6 +50,17 @@ def meaning(name: str) -> str | None:
     such as item1) or "other" (such as a date or a price).
     """
     return next((kind for kind, known in _PATTERNS.items() if known.fullmatch(folded(name))), None)
+
+
+def names_respondents(name: str) -> bool:
+    """Return whether a column's name suggests that each row is one answer to a form."""
+    return bool(_RESPONDENT.fullmatch(folded(name).removesuffix("id")))
+
+
+def has_default_names(cells: list[str]) -> bool:
+    """Return whether the cells are 0, 1, 2 and so on, which pandas uses for want of names."""
+    names = cells[1:] if cells[:1] == [""] else cells
+    return len(names) > 1 and names == list(map(str, range(len(names))))
 
 
 def is_number(cell: str) -> bool:
@@ -94,10 +115,19 @@ def title_end(rows: list[Row]) -> int:
     return title[-1][0] if lone and sum(len(cells) > 1 for cells in below) >= 5 else 0
 
 
+def is_usual_name(name: str) -> bool:
+    """Return whether tables of pairs often give a column this name."""
+    return _kind(name) not in (None, "numbered")
+
+
+def _kind(name: str) -> str | None:
+    return meaning(name) or ("more" if _MORE_NAMES.fullmatch(folded(name)) else None)
+
+
 def _known_share(cells: list[str]) -> float:
     """Return the fraction of the non-empty cells that are usual column names."""
     filled = list(filter(None, cells))
-    return sum(meaning(cell) is not None for cell in filled) / len(filled)
+    return sum(_kind(cell) is not None for cell in filled) / len(filled)
 
 
 def _has_usual_names(cells: list[str], below: list[list[str]]) -> bool:
@@ -111,7 +141,7 @@ def _has_usual_names(cells: list[str], below: list[list[str]]) -> bool:
     if all(meaning(cell) == "numbered" for cell in filter(None, cells)):
         # The elements themselves may be called item1, item2 and so on.
         return not any(meaning(cell) == "numbered" for row in below[:20] for cell in row[1:])
-    return {meaning(cell) for cell in cells} != {meaning(cell) for cell in below[0]}
+    return set(map(_kind, cells)) != set(map(_kind, below[0]))
 
 
 def _differs_from_below(cells: list[str], below: list[list[str]], row_counts: Counter[str]) -> bool:
@@ -119,15 +149,28 @@ def _differs_from_below(cells: list[str], below: list[list[str]], row_counts: Co
     if not below or len(cells) < max(map(len, below)):
         return False
     filled = list(filter(None, cells))
-    if len(filled) > 2 and filled == list(map(str, range(len(filled)))):
-        # pandas names columns 0, 1, 2 and so on by default.
-        return not any(is_number(cell) for row in below[:20] for cell in row[1:])
+    if has_default_names(cells):
+        rows = below[:20]
+        if not cells[0] or not any(is_number(row[0]) for row in rows):
+            return True
+        return len(cells) > 2 and not any(is_number(cell) for row in rows for cell in row[1:])
     if any(is_number(cell) or row_counts[cell] > 1 for cell in filled):
         return False
-    if len(below) > 1 and any(
-        all(len(row) > column and is_number(row[column]) for row in below)
-        for column in range(len(cells))
-    ):
+    if not cells[0] and all(row[0] for row in below):
+        return True  # pandas, R and spreadsheets leave the corner above the rows' names blank.
+    if any(_stands_out(name, [cell_at(r, at) for r in below]) for at, name in enumerate(cells)):
         return True
     unique_rows = sum(all(row_counts[cell] == 1 for cell in row) for row in below)
     return len(below) >= 5 and unique_rows <= len(below) / 100 and len(set(map(len, below))) == 1
+
+
+def _stands_out(name: str, below: list[str]) -> bool:
+    """Return whether the cells below a word are all numbers, all codes like r17, or all lists."""
+    cells = [cell for cell in below if cell and cell not in USUALLY_MISSING]
+    if len(cells) < max(2, len(below) / 2):
+        return False
+    if all(map(is_number, cells)):
+        return True
+    if len(cells) > 2 and not re.search(r"\d", name) and all(re.search(r"\d", c) for c in cells):
+        return True
+    return inside_brackets(name) is None and all(inside_brackets(c) is not None for c in cells)

@@ -1,0 +1,29 @@
+"""Brings different spellings of one name together."""
+
+import re
+import unicodedata
+from decimal import Decimal
+
+_WHOLE_FLOAT = re.compile(r"(-?(?:0|[1-9]\d*))(?:\.0*|,0{1,2})", re.ASCII)
+_EXPONENT = re.compile(r"-?\d(\.\d+)?[eE]\+\d\d?", re.ASCII)
+_FRACTION = re.compile(r"-?\d*\.\d*[1-9]\d*", re.ASCII)
+
+
+def whole_number(text: str) -> str:
+    """Write a whole number such as 7.0 or 1e+05 in digits alone, and return other text as it is."""
+    if match := _WHOLE_FLOAT.fullmatch(text):
+        return match[1]
+    if "+" in text and _EXPONENT.fullmatch(text) and (number := Decimal(text)) == int(number):
+        return str(int(number))
+    return text
+
+
+def is_fraction(text: str) -> bool:
+    """Return whether the text is a number such as 1.5, beside which 1.0 may be a code."""
+    return "." in text and bool(_FRACTION.fullmatch(text))
+
+
+def folded_name(text: str) -> str:
+    """Return a name as --fold reads it: in lower case, of normal width, with no mark at its end."""
+    plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return whole_number(plain.rstrip(" .,;:!?。、") or plain)

@@ -1,0 +1,29 @@
+import pytest
+
+from consumer.files.source import open_source
+from consumer.settings.catalogue import Settings
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Saves text or bytes as a file, and returns the events that are read from it."""
+
+    def events(content, name="sets", **settings):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        with open_source(str(tmp_path / name), Settings(**settings)) as source:
+            return [event for _, event in source.parsed.records]
+
+    return events
+
+
+@pytest.fixture
+def sets_of(read):
+    """Like `read`, but maps each id to the set of its elements, as text."""
+
+    def sets(content, name="sets", **settings):
+        events = read(content, name, **settings)
+        found = {str(event["id"]): set(map(str, event["elements"] or ())) for event in events}
+        assert len(found) == len(events)
+        return found
+
+    return sets
