@@ -246,6 +246,8 @@ def main() -> NoReturn:
     """Run the command line, and end the process without waiting for other threads."""
     # With the default threshold, the collector runs many times in each batch and each import.
     gc.set_threshold(200_000)
+    # Nothing here multiplies large matrices, and NumPy's threads for that spin while it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logs.configure()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = _run()
