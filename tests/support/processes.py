@@ -21,6 +21,7 @@ _LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def environment(extra=None):
     kept = {key: value for key, value in os.environ.items() if not key.startswith("COVERSTREAM_")}
+    kept.pop("PYTHONDONTWRITEBYTECODE", None)  # Each of hundreds of processes would compile anew.
     return kept | {"PYTHONPATH": str(_ROOT)} | (extra or {})
 
 
@@ -46,7 +47,7 @@ def result(*arguments, **options):
 
 def fill_cache():
     """Run a small solve, so that later processes find the compiled code in the cache."""
-    sets = b"".join(b"%d %d\n" % (n, n + 1) for n in range(400))
+    sets = b"".join(b"[%d, %d]\n" % (n, n + 1) for n in range(400))
     coverstream("solve", "-", "--stream", "retract", "--capacity", 1, stdin=sets)
 
 
