@@ -182,7 +182,12 @@ def test_random_changes_survive_kills_of_the_connector_and_the_jobs(bootstrap, p
         for table in "channels", "tags", "visits", "follows":
             job = closing.enter_context(KafkaJob(bootstrap, f"{guide.prefix}.public.{table}", 0))
             tables.append(FollowedTable(job, table, tmp_path, postgres))
-        until((tmp_path / "connect.offsets").exists, 120)
+        # A connector that dies before it has stored an offset past its snapshot takes a new one,
+        # and never reports the rows that were deleted in between.
+        await_streaming()
+        postgres.sql("INSERT INTO follows VALUES ('first', 1)")
+        offsets = tmp_path / "connect.offsets"
+        until(lambda: offsets.exists() and b"lsn_proc" in offsets.read_bytes(), 120)
         for _ in range(2):
             await_streaming()
             change_rows()
