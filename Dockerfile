@@ -14,13 +14,15 @@ FROM ${BASE_IMAGE}
 COPY --from=build /opt/coverstream /opt/coverstream
 COPY deploy/entrypoint.sh /opt/coverstream/bin/entrypoint
 ENV PATH=/opt/coverstream/bin:$PATH COVERSTREAM_METRICS_ADDRESS=0.0.0.0:9464
-# Run each kernel on enough sets and elements to fill its sketches, which leaves its compiled code
-# in the image.
-RUN set -e; for flags in "largest --stream retract" "largest" "exact" "exact --stream retract" matching sieve; do \
-      seq 6000 | NUMBA_CACHE_DIR=/opt/compiled entrypoint solve - --capacity 1 --max-set-size 1 --kernel $flags >/dev/null; \
+# Run each kernel on enough events to fill its sketches, which leaves its compiled code in the image.
+RUN set -e; solve() { NUMBA_CACHE_DIR=/opt/compiled entrypoint solve - "$@" >/dev/null; }; \
+    for flags in "largest" "largest --stream append" "exact" "exact --stream append" \
+        "matching --stream append" "sieve --stream append"; do \
+      seq -f '[%g]' 6000 | solve --capacity 1 --max-set-size 1 --kernel $flags; \
     done \
- && seq -f '%g,0,2024-01-01' 6000 | NUMBA_CACHE_DIR=/opt/compiled entrypoint solve - --capacity 1 \
-      --id-column 1 --element-column 2 --time-column 3 --window 1d >/dev/null \
+ && seq -f "[%g,$(seq -s, 40)]" 80000 | solve \
+ && seq -f '{"id":0,"member":%g,"time":"2024-01-01"}' 6000 \
+      | solve --capacity 1 --member-field member --time-field time --window 1d \
  && chmod -R a+rX /opt/compiled \
  && install -d -o 10001 -g 10001 /state
 USER 10001:10001

@@ -83,7 +83,8 @@ def _download_wheels(directory):
     """Download the wheels outside the build, where pip has the host's settings and certificates."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
-    wanted += project["project"]["optional-dependencies"]["registry"]
+    extras = project["project"]["optional-dependencies"]
+    wanted += extras["registry"] + extras["xlsx"]
     # pip would judge the markers by this interpreter, and not by the image's.
     image = {"python_version": "3.11", "python_full_version": "3.11.2"}
     pins = map(Requirement, (ROOT / "constraints.txt").read_text().splitlines())
