@@ -81,7 +81,7 @@ def refuse_marks_as_names(sample: Sample, columns: list[int], remedy: str) -> No
 
     def holds_answers(at: int) -> bool:
         name, cells = cell_at(top, at), set(sample.values(at)) - USUALLY_MISSING
-        if headers.meaning(name) == "numbered" or not cells:
+        if headers.meaning(name) in ("numbered", "element") or not cells:
             return False
         return all(cell == name or mark_of(cell) is not None for cell in cells)
 
