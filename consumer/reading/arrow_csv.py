@@ -42,13 +42,15 @@ def parse(
     try:
         table = pyarrow.csv.read_csv(
             pyarrow.py_buffer(data),
-            pyarrow.csv.ReadOptions(
+            read_options=pyarrow.csv.ReadOptions(
                 use_threads=False,
                 block_size=len(data) + 1,
                 column_names=list(map(str, range(found))),
             ),
-            pyarrow.csv.ParseOptions(delimiter, has_quotes and '"', ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
+            parse_options=pyarrow.csv.ParseOptions(
+                delimiter=delimiter, quote_char=has_quotes and '"', ignore_empty_lines=False
+            ),
+            convert_options=pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 include_columns=wanted,
                 column_types=dict.fromkeys(wanted, pyarrow.dictionary("int32", "string")),

@@ -98,7 +98,7 @@ class Text:
         return data
 
     def _block(self, data: bytearray) -> TextBlock:
-        if not data.isascii() or b"`" in data:
+        if not _is_clean(data):
             text = data.decode(errors=self._errors)
             if "\ufeff" in text:  # Concatenated files have byte-order marks in the middle.
                 text = re.sub("(?<![^\r\n])\ufeff+", "", text)
@@ -133,6 +133,17 @@ class Text:
                 f"{self.name} is not {self.encoding} after line {self._line - 1}: "
                 f"{getattr(error, 'reason', error)}; give the right --encoding, or save it as UTF-8"
             ) from None
+
+
+def _is_clean(data: bytearray) -> bool:
+    """Return whether the bytes are UTF-8 without a byte-order mark or a code fence."""
+    # A search for one byte is many times as fast as one for three.
+    if any(mark[:1] in data and mark in data for mark in (b"```", codecs.BOM_UTF8)):
+        return False
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
 
 
 def _count(data: bytearray, char: str) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from itertools import filterfalse
 
 import numpy as np
 
@@ -58,6 +59,7 @@ class NameReader:
                 self._missing -= {"NA"}  # It is Namibia, or North America.
             self._refused = _DOUBTFUL if kind == "column" else frozenset()
             self._warned_of = (_MARKERS | _DOUBTFUL) - self._missing
+        self._compared: set[str] = set()
         self._spellings: dict[str, str] | None = None if self._folds else {}
         """This maps folded names to their first spellings, until two spellings have been found."""
 
@@ -72,7 +74,10 @@ class NameReader:
         for word in sorted(self._warned_of.intersection(values)):
             self._warned_of -= {word}
             log.warning(
-                "%s: %r is read as a name; if not, add --missing %s", self._place, word, word
+                "%s has %r, which is read as a name; if not, add --missing %s",
+                self._place,
+                word,
+                word,
             )
         if found := self._missing.intersection(values):
             for word in sorted(found):
@@ -97,11 +102,13 @@ class NameReader:
     def _warn_of_two_spellings(self, names: list[str]) -> None:
         if (spellings := self._spellings) is None:
             return
-        for name in names[:_COMPARED_NAMES]:
+        new = list(filterfalse(self._compared.__contains__, names[:_COMPARED_NAMES]))
+        self._compared.update(new)
+        for name in new:
             key = name if name.isascii() and name.isdecimal() else folded_name(name)
             if spellings.setdefault(key, name) != name:
                 log.warning(
-                    "%s: %s and %s count as different names; if they are one, add --fold",
+                    "%s has %s and %s, which count as different names; if they are one, add --fold",
                     *(self._place, quoted(spellings[key]), quoted(name)),
                 )
                 self._spellings = None
