@@ -152,6 +152,7 @@ _add_command(
     \b
     coverstream solve baskets.csv --k 5
     coverstream solve sales.csv --id-column order --element-column product
+    coverstream solve ratings.xlsx --columns 4-12 --at-least 7
     coverstream solve sites.csv --weights people.csv --costs rents.csv --budget 900 --curve
     coverstream solve views.csv --time-column time --window 7d
     coverstream solve edges.txt --graph incident --objective unique --k 400""",

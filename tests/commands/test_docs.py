@@ -1,5 +1,6 @@
 """The docs say what the program does, and the README's commands work."""
 
+import json
 import os
 import re
 import shutil
@@ -92,6 +93,16 @@ def test_the_readme_on_a_file(tmp_path, compiled):
     shown = shell(*blocks(section("Your own file"), "sh"), tmp_path)
     [expected] = blocks(section("Your own file"), "text")
     assert shown.split() == expected.split()
+
+
+def test_each_example_of_a_file_covers_its_three_elements(tmp_path, monkeypatch, capsys):
+    examples = re.findall(r"```\w+\n([^`]*)```\s+```sh\ncoverstream (.*)", page("files"))
+    assert len(examples) == 14
+    monkeypatch.chdir(tmp_path)
+    for content, command in examples:
+        Path(command.split()[1]).write_text(content)
+        cli.main([*command.split(), "--json"], standalone_mode=False)
+        assert json.loads(capsys.readouterr().out)["value"] == 3, command
 
 
 @pytest.mark.slow
