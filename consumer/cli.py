@@ -249,6 +249,8 @@ def main() -> NoReturn:
     gc.set_threshold(200_000)
     # Nothing here multiplies large matrices, and NumPy's threads for that spin while it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator would keep the memory of a file's blocks while the solver needs it.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     logs.configure()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = _run()

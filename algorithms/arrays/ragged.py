@@ -133,7 +133,9 @@ class Ragged:
 
     def where(self, keep: Flags) -> "Ragged":
         """Keep every row, but only the items flagged in `keep`."""
-        return Ragged(self.data[keep], offsets_of(keep.astype(np.int64))[self.offsets])
+        # A running sum of the flags would be twice as large as the data.
+        offsets = np.searchsorted(np.flatnonzero(keep), self.offsets)
+        return Ragged(self.data[keep], offsets)
 
 
 @compiled

@@ -143,6 +143,7 @@ class Largest(SetKernel):
         if not len(self._unranked) and self._ranked_for == (self._cut, self._shares_slots):
             return
         sets = Sets.concat([self._kept, *self._unranked.parts])
+        self._kept, self._unranked = Sets.concat(), SetLog()  # Free them before the next copy.
         digests, worths = self._digests(sets), self.shape.worths(sets.elements, sets.sizes)
         if not self._shares_slots:
             rows, counts = sets.one_of_each(sets.keys())
@@ -158,7 +159,7 @@ class Largest(SetKernel):
         count = int((~self._are_past_the_cut(sets)[rows]).sum())
         if self._dropped and count < len(rows):
             self._dropped.add(sets.take(rows[count:]).with_counts(counts[count:]))
-        self._kept, self._unranked = sets.take(rows[:count]).with_counts(counts[:count]), SetLog()
+        self._kept = sets.take(rows[:count]).with_counts(counts[:count])
         self._ranked_for = self._cut, self._shares_slots
 
     def _extract(self) -> Candidates:

@@ -6,6 +6,7 @@ from consumer import display
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source
 from consumer.memory_limit import MemoryLimit
+from consumer.service.heap import release_freed_memory
 from consumer.settings.catalogue import Settings
 from consumer.snapshot_builder import make_snapshot, require_within_budget
 
@@ -20,6 +21,7 @@ def main(settings: Settings, path: str) -> None:
         for batch in file_decoder.batches():
             late += kernel.update_at(times.now(), batch, follow_clock=config.follows_clock)
             memory.check(kernel.nbytes)
+    release_freed_memory()
     solution = Solver(config.question).solve(kernel.candidates(), settings.solve_time)
     require_within_budget(solution)
     snapshot = make_snapshot(

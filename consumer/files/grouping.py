@@ -26,7 +26,7 @@ from consumer.files.notes import quoted
 from consumer.files.set_blocks import Names, SetBlock
 from consumer.text import number_text
 
-HELD_BYTES = 48 * 2**20
+HELD_BYTES = 32 * 2**20
 """Parts are merged whenever this much has arrived, and go to disk if this much remains."""
 _HASH_BITS = 6
 _DEEPEST_LEVEL = 3
@@ -68,7 +68,7 @@ def _merged(parts: list[SetBlock], place: Callable[[int], str]) -> SetBlock:
     pairs = np.repeat(groups << 32, np.concatenate([part.sizes for part in parts]))
     pairs |= elements.codes
     pairs.sort()
-    pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+    pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
     merged = SetBlock(
         lines[first_rows],
         Names(ids.codes[first_rows], ids.texts),
