@@ -32,7 +32,7 @@ _MORE_NAMES = re.compile(
 )
 """These names show that a row is a header, but not what their columns hold."""
 _RESPONDENT = re.compile(
-    "resp(ondent|onse)?|participant|panell?ist|subject|voter|interview|case|timestamp|e?mail.*"
+    "resp(ondent|onse)?|participant|panell?ist|subject|voter|interview|case|timestamp|e?mail(address)?"
 )
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _SEARCHED_ROWS = 8
@@ -134,6 +134,8 @@ def _has_usual_names(cells: list[str], below: list[list[str]]) -> bool:
     """Return whether the cells are usual column names, and those in the rows below are not."""
     if len(cells) == 1 and any(len(row) > 1 and _known_share(row) > 0.5 for row in below[:4]):
         return False  # The cell is a title, such as "Products", above the real header.
+    if len(cells) > 1 and below and names_respondents(cells[0]):
+        return True
     if any(is_number(cell) for cell in cells) or _known_share(cells) <= 0.5:
         return False
     if not below:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 from consumer.errors import BadInput
@@ -52,6 +52,7 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
         sample = Sample.below(table.name, marks.heading_end, marks.names, table.sample)
     if not (is_demanded or settings.has_threshold or _has_telling_marks(sample, marks.marked)):
         return None
+    sample = _with_corner(sample)
     taken = {*SideColumns.find(sample, settings).all, sample.find_column(label_flag, "the labels")}
     free = [at for at in range(sample.width) if at not in taken]
     free = [at for at in free if at not in sample.index_columns()]
@@ -116,6 +117,15 @@ def refuse_possible_matrix(sample: Sample, columns: list[int]) -> None:
             "not yes or no, or each row may list a set's elements",
             "--format baskets, or else change the answers to yes and no, or to numbers",
         )
+
+
+def _with_corner(sample: Sample) -> Sample:
+    """Give the header a blank first cell, if R has written the rows' names without one."""
+    names, first = sample.names, sample.values(0)
+    if not names or len(names) != sample.width - 1 or headers.is_usual_name(names[0]):
+        return sample
+    has_labels = names[0] and sample.is_unique(0) and None in map(mark_of, first)
+    return replace(sample, names=["", *names]) if has_labels else sample
 
 
 def _has_telling_marks(sample: Sample, marked: list[int]) -> bool:
@@ -195,8 +205,10 @@ def _is_background(name: str, is_summary: bool) -> bool:
 def _may_hold_answers(sample: Sample, at: int) -> bool:
     """Return whether a column that is not all marks still has too many to be left out unasked."""
     name, values = cell_at(sample.names, at), sample.values(at)
-    if _is_background(name, names_a_summary(name)) or sample.is_unique(at):
+    if _is_background(name, names_a_summary(name)) or (values[1:] and sample.is_unique(at)):
         return False
+    if len(set(values)) == 1 and len(values) < len(sample.rows):
+        return True
     return sum(mark_of(value) is not None for value in values) > 0.25 * len(values)
 
 
@@ -246,9 +258,9 @@ def _may_number_the_rows(sample: Sample, at: int) -> bool:
 def _label(sample: Sample, others: list[int]) -> int | None:
     for at in others:
         name, values = cell_at(sample.names, at), sample.values(at)
-        if len(values) < 0.9 * len(sample.rows) or names_a_summary(name):
+        if len(values) < 0.9 * len(sample.rows) - 1 or not values or names_a_summary(name):
             continue
-        if values and (DATE_OR_TIME.match(values[0]) or _is_background(name, False)):
+        if DATE_OR_TIME.match(values[0]) or _is_background(name, False):
             continue
         if sample.is_unique(at):
             return at

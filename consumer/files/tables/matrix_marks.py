@@ -36,7 +36,7 @@ def find_marks(
         [c for row in table if (c := cell_at(row, at)) not in missing] for at in range(width)
     ]
     marked = [at for at, cells in enumerate(columns) if _holds_marks(cells)]
-    labels = {} if header is False else _own_labels(columns, marked)
+    labels = {} if header is False else _own_labels(table, columns, marked)
     if not (is_matrix or _labels_are_telling(table, columns, marked, labels, missing)):
         labels = {}
     marked = sorted({*marked, *labels})
@@ -53,15 +53,20 @@ def _holds_marks(cells: list[str]) -> bool:
     return marks > 2 * others and others <= max(1, marks / 4)
 
 
-def _own_labels(columns: list[list[str]], marked: list[int]) -> dict[int, str]:
+def _own_labels(
+    table: list[list[str]], columns: list[list[str]], marked: list[int]
+) -> dict[int, str]:
     """Find the columns that hold one label against blanks, as many survey tools export them."""
-    found = {}
+    # A question that spans several columns leaves blanks, and has its options in the next row.
+    has_spans = len(table) > 2 and ("" in table[0][1:] or len(table[0]) < len(table[1]))
+    found, options = {}, table[1] if has_spans else []
     for at, cells in enumerate(columns):
         said = [cell for cell in cells if mark_of(cell) is not False]
         if at not in marked and len(said) > 1 and set(said[3:]) <= {said[-1]}:
             first = said.index(said[-1])
             if set(said[first:]) == {said[-1]}:
-                found[at] = said[-1], first == 0 or any(said[-1] in c for c in said[:first])
+                is_own = first == 0 or any(said[-1] in cell for cell in said[:first])
+                found[at] = said[-1], is_own or cell_at(options, at) == said[-1]
     shared = Counter(label for label, _ in found.values())
     return {at: label for at, (label, is_own) in found.items() if is_own or shared[label] > 1}
 
