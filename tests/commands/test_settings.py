@@ -56,6 +56,14 @@ def test_a_wrong_file_is_refused(tmp_path, text, says):
         gathered({"config": tmp_path / "settings.toml"})
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_the_file_is_read_as_windows_editors_save_it(tmp_path, encoding):
+    text = '# Réglages\r\nk = 4\r\ninclude = ["café"]\r\n'
+    (tmp_path / "settings.toml").write_bytes(text.encode(encoding))
+    settings = gathered({"config": tmp_path / "settings.toml"})
+    assert (settings.k, settings.include) == (4, ("café",))
+
+
 def test_a_wrong_variable_is_refused():
     with pytest.raises(BadInput, match="did you mean COVERSTREAM_INPUT_TOPIC"):
         gathered(COVERSTREAM_INPUT_TOPICS="a")

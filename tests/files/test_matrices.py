@@ -1,0 +1,85 @@
+"""Matrices as survey tools export them, and the tables that only look like one."""
+
+import pytest
+
+from consumer.errors import BadInput
+from tests.support.saved_files import SETS, matrix, text_of
+
+PLUM_AND_FIG = {"plum": {"r1", "r2"}, "fig": {"r2", "r3"}}
+EXPORTS = {
+    "demographics": "respondent,age,gender,plum,fig\nr1,34,F,1,0\nr2,51,M,1,1\nr3,28,M,0,1\n",
+    "total row": "respondent,plum,fig\nr1,1,0\nr2,1,1\nr3,0,1\nTotal,2,2\nMean,0.67,0.67\n",
+    "unnamed total row": "id,plum,fig\nr1,1,0\nr2,1,1\nr3,0,1\nr4,0,0\nr5,0,0\n,2,2\n",
+    "total column": "respondent,plum,fig,Total\nr1,1,0,1\nr2,1,1,2\nr3,0,1,1\n",
+    "missing answers": "respondent,plum,fig\nr1,1,NA\nr2,1,1\nr3,,1\n",
+    "ticks and crosses": "respondent,plum,fig\nr1,✓,✗\nr2,✓,✓\nr3,✗,✓\n",
+    "German": "Teilnehmer;plum;fig\nr1;ja;nein\nr2;Ja;JA\nr3;Nein;ja\n",
+    "R": '"plum" "fig"\n"r1" TRUE FALSE\n"r2" TRUE TRUE\n"r3" FALSE TRUE\n',
+    "spaces": "respondent plum fig\nr1 1 0\nr2 1 1\nr3 0 1\n",
+    "two files joined": "id,plum,fig\nr1,1,0\nr2,1,1\nid,plum,fig\nr3,0,1\n",
+    "options below": "Respondent ID,Which do you like?,\n,plum,fig\nr1,plum,\nr2,plum,fig\n"
+    "r3,,fig\n",
+    "three headers": "ResponseId,Q1_1,Q1_2\nResponse ID,Which? - plum,Which? - fig\n"
+    '"{""ImportId"":""id""}","{""ImportId"":""1""}","{""ImportId"":""2""}"\n'
+    "r1,plum,\nr2,plum,fig\nr3,,fig\n",
+}
+
+
+@pytest.mark.parametrize("export", EXPORTS)
+def test_an_export_gives_its_sets(sets_of, export):
+    assert sets_of(EXPORTS[export]) == PLUM_AND_FIG
+
+
+def test_rows_without_labels_go_by_their_lines_and_an_unchosen_column_is_an_empty_set(sets_of):
+    assert sets_of("plum,fig,pear\n1,0,\n1,0,\n0,1,\n") == {
+        "plum": {"2", "3"},
+        "fig": {"4"},
+        "pear": set(),
+    }
+
+
+@pytest.mark.parametrize("columns", ["2-3", "news,sport", "News, 3", "news:sport"])
+def test_columns_are_chosen_by_name_number_or_range(sets_of, columns):
+    chosen = {name: SETS[name] for name in ("news", "sport")}
+    assert sets_of(text_of(matrix(SETS)), columns=columns) == chosen
+
+
+def test_a_threshold_includes_its_ends_and_leaves_out_the_background(sets_of):
+    ratings = "id,age,plum,fig\nr1,34,7,6.9\nr2,51,8,7.5\nr3,28,9,7\nr4,40,NA,\n"
+    assert sets_of(ratings, at_least=7, at_most=8) == PLUM_AND_FIG
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "says"),
+    [
+        ("A,B,C\n2,4,7\n7,6,2\n4,4,8\n", {}, "matrix of numbers.*--at-least X.*--format baskets"),
+        ("test,a,b\nt1,1,0\nt2,0,1\n", {}, "--sets-in rows or --sets-in columns"),
+        (
+            "id,smoker,a,b\nr1,yes,1,0\nr2,no,0,1\n",
+            {},
+            r"\(smoker\).*--columns 3-4 or --columns 2-4",
+        ),
+        ("id,female,a,b\nr1,1,1,0\nr2,0,0,1\n", {}, r"\(female\).*--columns 3-4"),
+        ("a,b,c\n1,0,0\n0,1,3\n1,1,2\n0,1,0\n", {}, r"\(c\).*--at-least 1"),
+        ("a,b\n" + "1,0\n0,1\n" * 9 + "1,maybe\n", {}, r"line 20, column 2 \(b\): 'maybe'"),
+        (
+            "a,b\n" + "1,5\n9,1\n" * 9 + "1,high\n",
+            {"at_least": 5},
+            "line 20.*'high' is not a number",
+        ),
+        ("a,a,b\n1,0,1\n0,1,0\n", {}, "one name for column 1"),
+        ("name,a,b\nann,1,0\nann,0,1\n", {}, "--element-column name .* --element-column none"),
+        ("a,b,c\n" + "Agree,Agree,Disagree\nAgree,Neutral,Agree\n" * 3, {}, "answers in words"),
+        ("a,b\nx1,y1\n", {"format": "matrix"}, "no columns of marks"),
+        ("a,b\n1,0\n0,1\n", {"format": "lines", "at_least": 1}, "contradict"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_doubtful_matrix_is_refused_with_the_remedy(read, content, settings, says):
+    with pytest.raises(BadInput, match=says):
+        read(content, **settings)
+
+
+def test_pairs_beside_two_flags_stay_pairs(sets_of):
+    sales = "order,product,gift,returned\n1,tea,0,1\n1,jam,1,0\n2,tea,0,0\n"
+    assert sets_of(sales) == {"1": {"tea", "jam"}, "2": {"tea"}}
