@@ -75,7 +75,9 @@ class Census:
     def doubt(self) -> str | None:
         """Say why the reading seems to make no sense, if it does."""
         sets, elements = self._sets.count(), self._elements.count()
-        if sets >= _MANY_SETS and 0 < elements <= _FEW_ELEMENTS:
+        if sets and not elements:
+            return "every set is empty; check --element-column, and any threshold"
+        if sets >= _MANY_SETS and elements <= _FEW_ELEMENTS:
             return (
                 f"{sets:,} sets share only {counted(elements, 'element')}; if the cells are "
                 "answers, use --format matrix, and otherwise check --id-column and --element-column"

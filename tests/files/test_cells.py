@@ -84,6 +84,8 @@ def test_small_tables(sets_of, content, settings, expected):
             {"id_column": "s", "element_column": "e"},
             "every id with every element.*--where ok=1",
         ),
+        ("home,site\nh1,mill\n", {}, "--id-column site --element-column home or"),
+        ("site,home,km\na,b,1\na,c,2\nd,b,#REF!\n", {"at_most": 1}, "line 4: '#REF!' is not"),
         ("id,item,km\na,b,1\n", {"value_column": "km"}, "needs a threshold"),
     ],
     ids=lambda value: str(value)[:20],

@@ -34,6 +34,8 @@ _MORE_NAMES = re.compile(
 _RESPONDENT = re.compile(
     "resp(ondent|onse)?|participant|panell?ist|subject|voter|interview|case|timestamp|e?mail(address)?"
 )
+_SETS = re.compile("(set|channel|site|facility|store|test|flavou?r|brand|pathway)s?(id|name)?")
+_COVERED = re.compile("(home|household|demand|block|gene|line|respondent|participant)s?(id|name)?")
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _SEARCHED_ROWS = 8
 
@@ -55,6 +57,14 @@ def meaning(name: str) -> str | None:
 def names_respondents(name: str) -> bool:
     """Return whether a column's name suggests that each row is one answer to a form."""
     return bool(_RESPONDENT.fullmatch(folded(name).removesuffix("id")))
+
+
+def names_sets(name: str) -> bool:
+    return bool(_SETS.fullmatch(folded(name)))
+
+
+def names_what_is_covered(name: str) -> bool:
+    return bool(_COVERED.fullmatch(folded(name)))
 
 
 def has_default_names(cells: list[str]) -> bool:

@@ -5,9 +5,15 @@ from dataclasses import dataclass
 
 from algorithms.kernels import takes_members
 from consumer.errors import BadInput
-from consumer.files.tables.headers import has_default_names, is_number
+from consumer.files.tables.headers import (
+    has_default_names,
+    is_number,
+    names_sets,
+    names_what_is_covered,
+)
 from consumer.files.tables.sample import DATE_OR_TIME, Sample
 from consumer.files.tables.side_columns import SideColumns
+from consumer.reading.rows import cell_at
 from consumer.reading.spellings import is_fraction
 from consumer.settings.catalogue import Settings
 
@@ -90,7 +96,7 @@ def _value_column(sample: Sample, free: list[int], settings: Settings) -> int | 
         return None
     if settings.value_column:
         return sample.require_column(settings.value_column, "--value-column")
-    numeric = list(filter(sample.is_numeric, free))
+    numeric = list(filter(sample.is_mostly_numeric, free))
     named = [at for at in numeric if sample.names[at:] and _VALUE_NAME.fullmatch(sample.names[at])]
     if len(found := named or numeric) == 1:
         return found[0]
@@ -152,6 +158,8 @@ class _Guess:
         rest = [at for at in free if at not in (ids, first)]
         if len(rest) < (ids, first).count(None):
             raise BadInput(f"{self._name} has too few columns for the flags; check --delimiter")
+        if len(rest) == 2 and ids is None and first is None:
+            self._require_usual_order(*rest)
         if len(rest) == (ids, first).count(None):
             ids = rest.pop(0) if ids is None else ids
             first = rest.pop(0) if first is None else first
@@ -182,6 +190,19 @@ class _Guess:
                 "--id-column 1 or --id-column none",
             )
         return None
+
+    def _require_usual_order(self, left: int, right: int) -> None:
+        """Refuse columns such as `home,site`, whose names suggest that the sets come second."""
+        sample = self._whole
+        names = cell_at(sample.names, left), cell_at(sample.names, right)
+        if names_what_is_covered(names[0]) and names_sets(names[1]):
+            raise sample.ambiguity_error(
+                f"the sets may be in {sample.label(right)}, or in {sample.label(left)}",
+                " or ".join(
+                    f"--id-column {sample.flag_value(a)} --element-column {sample.flag_value(b)}"
+                    for a, b in ((right, left), (left, right))
+                ),
+            )
 
     def _unclear_columns_error(self, free: list[int]) -> BadInput:
         values = self._whole.values

@@ -23,7 +23,6 @@ _BACKGROUND = re.compile(
     "consent|finished|complete(d)?|status|progress|duration.*|population|lat(itude)?|lon(gitude)?"
 )
 """A survey's export has such columns beside its answers."""
-_SET_NAME = re.compile("(set|channel|site|facility|store|test|flavou?r|brand|pathway)s?(id|name)?")
 _RANGE = re.compile(r"\s*(.+?)\s*(?:-|–|:|\.\.)\s*(.+?)\s*")
 
 
@@ -221,7 +220,7 @@ def _number_columns(sample: Sample, free: list[int], is_demanded: bool) -> list[
     cells = [
         at
         for at in free
-        if _is_mostly_numeric(sample, at)
+        if sample.is_mostly_numeric(at)
         and not _is_background(names[at], surely_names_a_summary(names[at]))
         and not (at == free[0] and _may_number_the_rows(sample, at))
         and not headers.names_respondents(names[at])
@@ -238,12 +237,6 @@ def _number_columns(sample: Sample, free: list[int], is_demanded: bool) -> list[
                 f"--value-column {sample.flag_value(free[2])} or --format matrix",
             )
     return cells
-
-
-def _is_mostly_numeric(sample: Sample, at: int) -> bool:
-    """Count a column with a few words too, so that they are refused and the column is not lost."""
-    values = sample.values(at)
-    return sample.is_numeric(at) or 2 * sum(map(headers.is_number, values)) > len(values)
 
 
 def _may_number_the_rows(sample: Sample, at: int) -> bool:
@@ -278,11 +271,11 @@ def _label(sample: Sample, others: list[int]) -> int | None:
 def _require_clear_sets(
     sample: Sample, cells: list[int], label: int | None, settings: Settings
 ) -> None:
-    corner = headers.folded(cell_at(sample.names, label))
+    corner = cell_at(sample.names, label)
     if (
         label is not None
         and not settings.sets_in
-        and (_SET_NAME.fullmatch(corner) or settings.id_column)
+        and (headers.names_sets(corner) or settings.id_column)
     ):
         raise sample.ambiguity_error(
             f"the sets may be the rows, which {sample.label(label)} names, or the columns",

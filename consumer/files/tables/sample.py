@@ -86,6 +86,11 @@ class Sample:
         values = set(self.values(column)) - USUALLY_MISSING - INFINITE
         return bool(values) and all(is_number(v) or numbers.is_number(v) for v in values)
 
+    def is_mostly_numeric(self, column: int) -> bool:
+        """Allow a few words, which the reader then refuses with their place."""
+        values = self.values(column)
+        return self.is_numeric(column) or 2 * sum(map(is_number, values)) > len(values)
+
     def share_of_rows_with_repeats(self, columns: Collection[int]) -> float:
         """Return how many of the rows hold some value twice, which a basket seldom does."""
         rows = [[row[at] for at in columns if cell_at(row, at)] for row in self.rows]
@@ -139,6 +144,8 @@ class Sample:
             return self.names.index(flag)
         if not flag.isdecimal() and folded(flag) in (known := list(map(folded, self.names))):
             return known.index(folded(flag))
+        if not self.width:
+            raise BadInput(f"{self.name} is empty, and has no column {flag!r}; fetch it again")
         guess = f"did you mean {closest_match(flag, self.names)!r}? Or " if self.names else ""
         raise BadInput(
             f"{self.name} has no column {flag!r} for {option}; {guess}give a number from 1 to "
