@@ -32,6 +32,9 @@ _UNSUPPORTED_FORMATS = {
     (b"\xfd7zXZ",): f"an xz archive; {_UNPACK}",
     (b"7z\xbc\xaf",): f"a 7z archive; {_UNPACK}",
     (b"\x28\xb5\x2f\xfd",): f"a zstd archive; {_UNPACK}",
+    (b"<!DOCTYPE html", b"<!doctype html", b"<!DOCTYPE HTML", b"<html", b"<HTML"): "a web page, as "
+    "a failed download leaves; fetch the data again",
+    (b"version https://git-lfs",): "only a pointer of Git LFS; fetch its content with git lfs pull",
     (b"%PDF-",): "a PDF document; save its table as CSV",
     (b"$FL2", b"$FL3"): "an SPSS file; save it as CSV or xlsx",
     (b"SQLite format 3",): "an SQLite database; export a table as CSV",

@@ -1,5 +1,6 @@
 """Reads a Parquet file as a table. Row 0 holds the columns' names."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain
@@ -22,6 +23,7 @@ _BLOCK_CELLS = 2**19
 _MAX_CHUNK_BYTES = 2**30
 """One column of one row group may unpack to this size."""
 _MAX_MEAN_LIST = 10**6
+_ZERO_FRACTION = re.compile(r"\.0+$")
 
 
 class ParquetTable(Table):
@@ -41,9 +43,12 @@ class ParquetTable(Table):
                 page_checksum_verification=True,
             )
             self._require_within_limits()
-            self._fields = _with_index_first(schema)
+            self._range_name, self._range = _range_index_of(schema)
+            self._fields = [self._range_name] * bool(self._range) + _with_index_first(schema)
+            if len(set(self._fields)) < len(self._fields):
+                raise BadInput(f"{self.name} has two columns of one name; rename one of them")
             self.list_columns = [
-                at for at, name in enumerate(self._fields) if _is_list(schema.field(name).type)
+                self._fields.index(field.name) for field in schema if _is_list(field.type)
             ]
             self._header = ["" if n.startswith("__index_level_") else n for n in self._fields]
             first = self._read(range(len(self._fields)), SAMPLE_ROWS)
@@ -64,16 +69,27 @@ class ParquetTable(Table):
     def _read(self, columns: Collection[int], most_rows: int) -> Iterator[RowBlock]:
         if max(columns, default=0) >= len(self._fields):
             raise BadInput(f"{self.name} has too few columns; it needs one of sets or of elements")
-        names, self._row = [self._fields[at] for at in columns], 1
+        stored = [at for at in columns if at or not self._range]
+        names, self._row = [self._fields[at] for at in stored or [1]], 1
         rows = min(most_rows, int(_BLOCK_CELLS / (len(names) + self._items_per_row)) + 1)
         for batch in self._file.iter_batches(rows, columns=names):
-            read = {at: self._column_of(batch[self._fields[at]]) for at in columns}
-            yield RowBlock(np.arange(self._row, self._row + batch.num_rows), read)
+            lines = np.arange(self._row, self._row + batch.num_rows)
+            read = {at: self._column_of(batch[self._fields[at]]) for at in stored}
+            if self._range:
+                read[0] = Column.of_numbers(self._range.start + self._range.step * (lines - 1))
+            yield RowBlock(lines, {at: read[at] for at in columns})
             self._row += batch.num_rows
 
     def _column_of(self, array: Any) -> Column:
-        if pyarrow.types.is_timestamp(array.type):
-            array = array.cast(pyarrow.timestamp("ms"), safe=False)  # Its zone becomes UTC.
+        if pyarrow.types.is_temporal(array.type) and not pyarrow.types.is_interval(array.type):
+            # Python's own types would lose nanoseconds, and cannot hold every date.
+            if pyarrow.types.is_timestamp(array.type):
+                array = array.cast(pyarrow.timestamp(array.type.unit))  # Its zone becomes UTC.
+            return self._column_of(array.cast("string")).map(
+                lambda text: _ZERO_FRACTION.sub("", text)
+            )
+        if str(array.type).endswith(("string_view", "binary_view")):
+            array = array.cast(f"large_{str(array.type).removesuffix('_view')}")
         elif pyarrow.types.is_float32(array.type):
             array = array.cast("string").cast("float64")  # This keeps 0.1 from growing digits.
         if not pyarrow.types.is_dictionary(array.type):
@@ -130,6 +146,16 @@ def _with_index_first(schema: Any) -> list[str]:
     """Order the columns as pandas shows them. It stores its index after the others."""
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     return sorted(schema.names, key=lambda name: name not in index)
+
+
+def _range_index_of(schema: Any) -> tuple[str, range]:
+    """Return an index that pandas has stored as a range alone, unless it only numbers the rows."""
+    for index in (schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(index, dict) and (index["name"] or (index["start"], index["step"]) != (0, 1)):
+            name = str(index["name"] or "__index_level_0__")
+            if name not in schema.names:
+                return name, range(index["start"], index["stop"], index["step"])
+    return "", range(0)
 
 
 def _is_text(kind: Any) -> bool:

@@ -19,6 +19,8 @@ _QUOTED = re.compile(r'"[^"]*"')
 _BRACKETED = re.compile(r"\[[^][\n]*\]|\{[^{}\n]*\}")
 _EXCEL_SEP_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 """A file that is meant for Excel may name its delimiter in a first line such as `sep=;`."""
+_RULE = re.compile(r"[|+:]*---[-+|:]*")
+"""Markdown and the shells of databases draw such a line below the header."""
 _COMMENT = re.compile(r"[#%](\s|%|$)")
 
 
@@ -90,6 +92,11 @@ def delimited_rows(lines: Iterable[str], first_line: int, delimiter: str) -> Ite
         if ended:
             raise OpenQuote(start)
         cells = trimmed(raw)
-        if cells and not (start == 1 and _EXCEL_SEP_LINE.fullmatch(delimiter.join(raw))):
+        is_rule = delimiter == "|" and _RULE.fullmatch("|".join(cells))
+        if (
+            cells
+            and not is_rule
+            and not (start == 1 and _EXCEL_SEP_LINE.fullmatch(delimiter.join(raw)))
+        ):
             yield start, cells
         start = first_line + reader.line_num

@@ -46,7 +46,7 @@ class Table(ABC):
         for line, cells in rows if width else ():
             if len(cells) > width:
                 raise BadInput(
-                    f"{self.place(line)} has {len(cells)} cells under {width} names; quote a cell "
+                    f"{self.place(line)} has {len(cells)} cells in {width} columns; quote a cell "
                     "that holds the delimiter, or use --format baskets if each row is a set"
                 )
         return RowBlock.of(rows, columns)

@@ -10,7 +10,7 @@ import pytest
 
 from consumer.errors import BadInput
 from consumer.files import grouping
-from consumer.reading import arrow_csv, text, text_table, workbook
+from consumer.reading import arrow_csv, text, text_table, workbook_archive
 from tests.support.saved_files import SETS, frame_of, pairs, text_of, workbook_of
 
 ODD_ROWS = [
@@ -81,6 +81,9 @@ def zipped(**parts):
         (zipped(**{"a.csv": "1,2"}), {}, "no xlsx workbook"),
         (workbook_of(A=pairs(SETS), B=pairs(SETS)), {}, "'A', 'B'; choose one with --sheet"),
         (WORKBOOK, {"sheet": "Date"}, "no sheet 'Date'.*'Data'"),
+        (workbook_of(A=[["id", "item"], ["a", "=1+1"]]), {}, "cell B2 holds a formula without"),
+        (workbook_of(A=[["a", "b"], [1, 2], ["#REF!", 3], [4, 5]]), {"at_most": 1}, "'#REF!'"),
+        (b"<!DOCTYPE html>\n<title>404</title>", {}, "a web page"),
         (b"a,b\n", {"format": "parquet"}, "does not start as parquet"),
         (gzip.compress(gzip.compress(b"1 2\n")), {}, "gzipped more than once"),
         (gzip.compress(b"1 2\n" + b"3" * 2**25), {}, "line 2 is longer than 16 MiB"),
@@ -102,7 +105,7 @@ def test_a_sheet_is_chosen_by_name_or_number(sets_of):
 
 @pytest.mark.parametrize("limit", ["MAX_CELLS", "MAX_UNPACKED_BYTES"])
 def test_a_workbook_past_a_limit_is_refused_before_it_is_loaded(read, monkeypatch, limit):
-    monkeypatch.setattr(workbook, limit, 10)
+    monkeypatch.setattr(workbook_archive, limit, 10)
     with pytest.raises(BadInput, match="the limit is"):
         read(WORKBOOK)
 
