@@ -18,6 +18,8 @@ _SET_DESCRIPTIONS = {
     "incident": "a vertex's edges",
     "neighbours": "a vertex with its neighbours",
 }
+MOST_LONE_VERTICES = 10**6
+"""A file may announce this many more vertices than its edges could have."""
 _BLOCK_EDGES = 2**17
 
 

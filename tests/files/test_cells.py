@@ -9,6 +9,7 @@ import pytest
 from consumer.errors import BadInput
 from tests.support.saved_files import SETS, from_database, pairs
 
+SINGLES = "id,items\n" + "".join(f"s{n},{n}\n" for n in range(2500))
 NUMBERS = {name: sorted(map(int, elements)) for name, elements in SETS.items()}
 
 
@@ -84,6 +85,10 @@ def test_small_tables(sets_of, content, settings, expected):
             {"id_column": "s", "element_column": "e"},
             "every id with every element.*--where ok=1",
         ),
+        (SINGLES + "a,1;2\n", {}, "'1;2' may be several values"),
+        (SINGLES + "items,id\n", {}, "line 2502 repeats the header in another order"),
+        ("clinic,village\na,Elm\na,Oak\nb,Ash\nb,Yew\n", {}, "--header or --no-header"),
+        ("news,ann,2024-01-01\nnews,bo,2024-01-02\nfilm,bo,2024-01-02\n", {}, "--element-column 2"),
         ("home,site\nh1,mill\n", {}, "--id-column site --element-column home or"),
         ("site,home,km\na,b,1\na,c,2\nd,b,#REF!\n", {"at_most": 1}, "line 4: '#REF!' is not"),
         ("id,item,km\na,b,1\n", {"value_column": "km"}, "needs a threshold"),

@@ -47,6 +47,11 @@ def test_edge_lists_from_tables(sets_of, form):
     assert sets_of(EDGE_LISTS[form], graph="neighbours") == NEAR
 
 
+def test_matrix_market_keeps_its_lone_vertices(sets_of):
+    found = sets_of("%%MatrixMarket\n3 3 1\n1 2\n", graph="neighbours")
+    assert found == {"1": {"1", "2"}, "2": {"1", "2"}, "3": {"3"}}
+
+
 def test_a_threshold_drops_edges_and_keeps_their_vertices(sets_of):
     found = sets_of("from,to,km\na,b,1\nb,c,9\n", graph="neighbours", at_most=5)
     assert found == {"a": {"a", "b"}, "b": {"a", "b"}, "c": {"c"}}
@@ -84,6 +89,8 @@ def test_an_object_of_lists_is_read_across_many_chunks(sets_of, indent):
         ("0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n", {"graph": "edges"}, "adjacency matrix"),
         ('{"a": [1], "b": [2, ', {}, "entry 2"),
         ('{"a": [1], "b": ' + "[" * 10**5, {"format": "json"}, "entry 2.*nested too deeply"),
+        ('{"a": [1], "b": [2], "a": [3]}', {}, "entry 3 repeats the id 'a' of entry 1"),
+        ("a pp b\nb pp c\n", {"graph": "edges"}, "in column 2, or in column 3"),
         ('{"channel": ["a", "b"], "viewer": [1, 2]}', {}, "columns of a table.*--format json"),
         ("a\tna\tG1\nb G2\n", {"format": "gmt"}, "line 2 is not a name"),
     ],

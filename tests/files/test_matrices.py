@@ -19,6 +19,9 @@ EXPORTS = {
     "two files joined": "id,plum,fig\nr1,1,0\nr2,1,1\nid,plum,fig\nr3,0,1\n",
     "options below": "Respondent ID,Which do you like?,\n,plum,fig\nr1,plum,\nr2,plum,fig\n"
     "r3,,fig\n",
+    "codes below": "Respondent ID,Collector,Which?,\n,,plum,fig\nr1,9,1,\nr2,9,1,2\nr3,9,,2\n",
+    "labels under codes": "id,Q1_1,Q1_2\nr1,plum,\nr2,plum,fig\nr3,,fig\n",
+    "Markdown": "| id | plum | fig |\n|---|---|---|\n| r1 | 1 | 0 |\n|r2|1|1|\n|r3|0|1|\n",
     "three headers": "ResponseId,Q1_1,Q1_2\nResponse ID,Which? - plum,Which? - fig\n"
     '"{""ImportId"":""id""}","{""ImportId"":""1""}","{""ImportId"":""2""}"\n'
     "r1,plum,\nr2,plum,fig\nr3,,fig\n",
@@ -67,6 +70,8 @@ def test_a_threshold_includes_its_ends_and_leaves_out_the_background(sets_of):
             {"at_least": 5},
             "line 20.*'high' is not a number",
         ),
+        ("id,a,b\nr1,1,0\nr2,1,1\nr3,huh,1\n", {}, "may hold answers"),
+        ("home,a,b\nh1,>900,5\nh2,>900,5\nh3,1,9\n", {"at_most": 5}, "line 2.*'>900' is not"),
         ("a,a,b\n1,0,1\n0,1,0\n", {}, "one name for column 1"),
         ("name,a,b\nann,1,0\nann,0,1\n", {}, "--element-column name .* --element-column none"),
         ("a,b,c\n" + "Agree,Agree,Disagree\nAgree,Neutral,Agree\n" * 3, {}, "answers in words"),
@@ -78,6 +83,12 @@ def test_a_threshold_includes_its_ends_and_leaves_out_the_background(sets_of):
 def test_a_doubtful_matrix_is_refused_with_the_remedy(read, content, settings, says):
     with pytest.raises(BadInput, match=says):
         read(content, **settings)
+
+
+def test_a_column_that_is_blank_at_first_still_counts(sets_of):
+    rows = [f"h{n},{'' if n < 2500 else 1},9,{n}.5\n" for n in range(2502)]
+    found = sets_of("home,dock,mill,farm\n" + "".join(rows), at_most=1)
+    assert found == {"dock": {"h2500", "h2501"}, "mill": set(), "farm": {"h0"}}
 
 
 def test_pairs_beside_two_flags_stay_pairs(sets_of):

@@ -9,7 +9,7 @@ from itertools import chain
 
 from consumer.errors import BadInput
 from consumer.files.formats.opened_file import OpenedFile
-from consumer.files.graph_sets import graph_file, numbered_edges
+from consumer.files.graph_sets import MOST_LONE_VERTICES, graph_file, numbered_edges
 from consumer.files.grouping import grouped
 from consumer.files.notes import Notes, quoted
 from consumer.files.records import ParsedFile
@@ -19,8 +19,6 @@ from consumer.reading.columns import Column
 MAX_VERTICES = 10**8
 _PROBLEM = re.compile(r"\s*p\s+([a-z]+)\s+(\d{1,12})\s+(\d{1,12})(\s+\d+)*\s*", re.I | re.ASCII)
 _COMMENT = re.compile(r"\s*(?:[cC](?![a-zA-Z\d])|[%#]|$)")
-_MOST_LONE_VERTICES = 10**6
-"""A file may announce this many more vertices than its edges could have."""
 
 
 def read_dimacs(file: OpenedFile) -> ParsedFile | None:
@@ -59,10 +57,10 @@ class _Parser:
     def __init__(self, file: OpenedFile, problem: re.Match[str]) -> None:
         self._file, self._line = file, 0
         self._vertices, self._edges = int(problem[2]), int(problem[3])
-        if self._vertices > min(MAX_VERTICES, 2 * self._edges + _MOST_LONE_VERTICES):
+        if self._vertices > min(MAX_VERTICES, 2 * self._edges + MOST_LONE_VERTICES):
             raise BadInput(
                 f"{file.name} announces {self._vertices:,} vertices, and the limits are "
-                f"{MAX_VERTICES:,}, and {_MOST_LONE_VERTICES:,} without an edge; correct the 'p' "
+                f"{MAX_VERTICES:,}, and {MOST_LONE_VERTICES:,} without an edge; correct the 'p' "
                 "line"
             )
 

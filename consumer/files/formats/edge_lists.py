@@ -8,7 +8,7 @@ import numpy as np
 
 from consumer.errors import BadInput
 from consumer.files.formats.opened_file import OpenedFile
-from consumer.files.graph_sets import Edges, graph_file
+from consumer.files.graph_sets import MOST_LONE_VERTICES, Edges, graph_file, numbered_edges
 from consumer.files.notes import Notes
 from consumer.files.records import ParsedFile
 from consumer.files.tables.footers import without_footer
@@ -54,7 +54,8 @@ class _EdgeReader:
         self._columns = _vertex_columns(sample, flags)
         if file.format != "edges" and not flags:
             _refuse_adjacency_matrix(sample)
-        has_counts = index is None and len(sample.rows) > 1 and _may_be_count_row(sample.rows[0])
+        may_count = index is None and settings.header is None and len(sample.rows) > 1
+        has_counts = may_count and _may_be_count_row(sample.rows[0])
         self._count_row = next(row for row in rows if row[0] > end) if has_counts else None
         vertices = [cell for at in self._columns for cell in sample.values(at)]
         self._names = NameReader(file.name, vertices, settings, self.notes, "lines")
@@ -92,6 +93,9 @@ class _EdgeReader:
                     f"{self._table.place(held[0])} announces {int(cells[-1]):,} edges, but only "
                     f"{count:,} follow; fetch the file again, or correct that line"
                 )
+            if len(cells) == 3 and int(cells[0]) <= 2 * count + MOST_LONE_VERTICES:
+                loops = ((held[0], vertex, vertex) for vertex in range(1, int(cells[0]) + 1))
+                yield from numbered_edges(loops, with_ids=False)
         self.notes.leave_out(bool(held), "row", "of counts")
 
     def _blocks(self) -> Iterator[RowBlock]:
@@ -143,7 +147,11 @@ def _header_index(rows: list[Row], flags: list[str], header: bool | None) -> int
     named = [
         sum(bool(_VERTEX_NAME.fullmatch(folded(c))) for c in row) > 1 for row in (first, second)
     ]
-    if named == [True, False]:
+    stems = [{re.sub("[12ab]$", "", folded(cell)) for cell in row[:2]} for row in (first, second)]
+    recurs = any(cell in cells for _, cells in rows[index + 1 :] for cell in first[:2])
+    if named == [True, False] or (
+        len(stems[0]) == 1 and len(min(stems[0])) > 2 and stems[0] != stems[1] and not recurs
+    ):
         return index
     found = find_header(rows, [], False)
     return found if found is not None and len(rows) > 2 and not is_number(first[0]) else None
@@ -167,13 +175,22 @@ def _vertex_columns(sample: Sample, flags: list[str]) -> list[int]:
                 "column 1 may number the rows, or hold vertices",
                 "--id-column 2 --element-column 3, or --id-column 1 --element-column 2",
             )
+    left, middle, right = (set(sample.values(first + at)) for at in range(3))
+    if left.isdisjoint(middle) and not all(map(is_number, right)) and left & right:
+        raise sample.ambiguity_error(
+            f"an edge's second vertex may be in column {first + 2}, or in column {first + 3}",
+            f"--id-column {first + 1} and --element-column {first + 2} or {first + 3}",
+        )
     return [first, first + 1]
 
 
 def _refuse_adjacency_matrix(sample: Sample) -> None:
     cells = {cell_at(row, at) for row in sample.rows[1:] for at in range(1, sample.width)}
     lengths = set(map(len, sample.rows))
-    if sample.width > 3 and len(sample.rows) > 2 and None not in map(mark_of, cells - {""}):
+    is_wide = sample.width > 3 or (
+        sample.width == len(sample.rows) and set(sample.cells(0)) <= {"0", "1"}
+    )
+    if is_wide and len(sample.rows) > 2 and None not in map(mark_of, cells - {""}):
         raise sample.ambiguity_error(
             "it may be an adjacency matrix, or a list of edges with more columns",
             "--format matrix and no --graph, or --format edges",
@@ -181,7 +198,8 @@ def _refuse_adjacency_matrix(sample: Sample) -> None:
     if len(lengths) > 2 and max(lengths) > 3 and all(map(str.isdecimal, cells - {""})):
         raise sample.ambiguity_error(
             "its rows may be lists of neighbours, or edges with more columns",
-            "--format metis or --format edges",
+            "--format edges, or --format metis if a line of counts leads them; any other lists of "
+            "neighbours must be saved as edges",
         )
 
 

@@ -21,6 +21,7 @@ _GAP = r"(?:\s+|(?:#|//|```).*\n|```\Z|\ufeff)*+"
 _START = re.compile(rf"{_GAP}\{{")
 _KEY = re.compile(rf'{_GAP},?{_GAP}("(?:[^"\\]|\\.)*+")\s*:\s*')
 _END = re.compile(rf"{_GAP},?{_GAP}\}}{_GAP}")
+_COMPARED_IDS = 10**6
 _CHUNK = 2**16
 _decode = json.JSONDecoder().raw_decode
 
@@ -65,7 +66,7 @@ def _looks_like_object_of_lists(file: OpenedFile) -> bool:
 
 
 def _entries(file: OpenedFile) -> Iterator[Record]:
-    text, number = file.text, 0
+    text, number, seen = file.text, 0, dict[int, int]()
     buffer = text.read(4 * _CHUNK)
     if not (start := _START.match(buffer)):
         raise BadInput(f"{file.name} does not start with {{, as an object does; check --format")
@@ -80,6 +81,13 @@ def _entries(file: OpenedFile) -> Iterator[Record]:
             else:
                 if end < len(buffer):
                     at, number = end, number + 1
+                    if (first := seen.get(hash(name), number)) != number:
+                        raise BadInput(
+                            f"{file.name} entry {number} repeats the id {quoted(name)} of entry "
+                            f"{first}; join their lists, or rename one"
+                        )
+                    if number <= _COMPARED_IDS:
+                        seen[hash(name)] = number
                     yield number, {"op": "insert", "id": name, "elements": value}
                     continue
         if len(buffer) - at <= MAX_RECORD_BYTES and (

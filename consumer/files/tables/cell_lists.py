@@ -19,6 +19,7 @@ _BRACKETS = re.compile(
     r"(?:ARRAY)?\[(.*)\]|\{(.*)\}|(?:c|list|set|frozenset|List|WrappedArray|ArraySeq)?\((.*)\)",
     re.DOTALL,
 )
+_SURELY_A_LIST = re.compile(r"c\([^()]*\)|\[[^][]*\]|\{[^{}:]*\}")
 _JSON_OBJECT = re.compile(r"""\{\s*(?:"[^"]*"|'[^']*')\s*:""")
 _EMPTY_IN_R = "character(0)", "integer(0)", "numeric(0)"
 _RANGE_IN_R = re.compile(r"(\d{1,6}):(\d{1,6})", re.ASCII)
@@ -51,7 +52,7 @@ class ListStyle:
 
     def items(self, cell: str) -> list[str]:
         """Return the values that are not empty or null. Raises BadList."""
-        if not self.in_brackets:
+        if not (self.in_brackets or _SURELY_A_LIST.fullmatch(cell)):
             return split_plain(cell, self.separator or ",")
         if (inside := inside_brackets(cell)) is not None:
             return _bracketed_items(inside, self.separator)

@@ -28,7 +28,7 @@ _PATTERNS = {
 }
 _MORE_NAMES = re.compile(
     "(respondent|participant|fan|flavou?r|brand|option|choice|answer|site|facility|home|test|file|"
-    f"line|gene|pathway|source|target|rating|score|distance|category|index)s?{_SUFFIX}"
+    f"line|gene|pathway|source|target|rating|score|distance|category|index|nr)s?{_SUFFIX}"
 )
 """These names show that a row is a header, but not what their columns hold."""
 _RESPONDENT = re.compile(

@@ -1,7 +1,9 @@
 """Decides from a table's first rows whether it holds baskets or pairs, and in which columns."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 
 from algorithms.kernels import takes_members
 from consumer.errors import BadInput
@@ -18,6 +20,7 @@ from consumer.reading.spellings import is_fraction
 from consumer.settings.catalogue import Settings
 
 _ENOUGH_ROWS = 20
+_TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d{4}.*|([89]|1\d)\d{8}")
 _VALUE_NAME = re.compile(
     r"(?i).*(dist|rating|score|value|met(re|er)|km|mile|minute|second|duration|stars|liking).*"
 )
@@ -86,7 +89,21 @@ def detect_layout(sample: Sample, sides: SideColumns, settings: Settings) -> Tab
     if id_flag == "none" and elements:
         return TableLayout(None, tuple(elements), value, index)
     ids, first = guess.pair_columns(ids, elements)
+    if not sample.names and settings.header is None and settings.format is None:
+        _refuse_possible_header(sample, ids, first)
     return TableLayout(ids, tuple(elements or [first]), value, index)
+
+
+def _refuse_possible_header(sample: Sample, ids: int, elements: int) -> None:
+    """Refuse a first row of two words that never recur, if hardly any other row is like that."""
+    columns = sample.cells(ids), sample.cells(elements)
+    counts = Counter(chain(*columns))
+    lone = [counts[a] == counts[b] == 1 for a, b in zip(*columns, strict=True)]
+    are_words = all(cells and cells[0] and not re.search(r"\d", cells[0]) for cells in columns)
+    if are_words and len(lone) > 3 and lone[0] and sum(lone[1:]) <= max(1, len(lone) / 10):
+        raise sample.ambiguity_error(
+            "its first row may be a header, or a set of one element", "--header or --no-header"
+        )
 
 
 def _value_column(sample: Sample, free: list[int], settings: Settings) -> int | None:
@@ -141,11 +158,15 @@ class _Guess:
                 "each row has two cells of the same kind",
                 "--format pairs (an id and an element), --format baskets (two elements) or --graph",
             )
-        if sum(any(map(is_fraction, self._sample.values(at))) for at in range(self._width)) == 1:
+        columns = list(map(self._sample.values, range(self._width)))
+        if sum(any(map(is_fraction, cells)) for cells in columns) == 1:
             return True  # A column of measurements stands beside the pairs.
+        if len(self._rows) > 2 and sum(all(map(_TIME.fullmatch, cells)) for cells in columns) == 1:
+            return not self._first_holds_ids()
         first = 0 if ids is None else self._columns.index(ids)
         repeats = not self._sample.is_unique(first) or (ids is None and not self._first_holds_ids())
-        return repeats and len(self._rows) >= 5 and self._columns_disjoint() and self._any_repeats()
+        is_telling = len(self._rows) >= 5 or bool(self._names and not self._sample.is_unique(first))
+        return repeats and is_telling and self._columns_disjoint() and self._any_repeats()
 
     def pair_columns(self, ids: int | None, elements: list[int]) -> tuple[int, int]:
         """Return the id column and the first element column, and infer whichever is not given."""
@@ -207,6 +228,11 @@ class _Guess:
     def _unclear_columns_error(self, free: list[int]) -> BadInput:
         values = self._whole.values
         likely = [at for at in free if not all(map(DATE_OR_TIME.fullmatch, values(at)))]
+        names = self._whole.names
+        keys = [at for at in likely if not _VALUE_NAME.fullmatch(cell_at(names, at))]
+        keys = [at for at in keys if self._whole.meanings[at : at + 1] != ["other"]]
+        keys = [at for at in keys if not all(map(_TIME.fullmatch, values(at)))]
+        likely = keys if len(keys) > 1 else likely
         words = [at for at in likely if not self._whole.is_numeric(at)]
         first, *_, last = words if len(words) > 1 else likely if len(likely) > 1 else (0, 1)
         return self._sample.ambiguity_error(

@@ -40,6 +40,13 @@ class ListEvidence:
         found = (char for char in ";|\n, " if self._separates(char, cells))
         return next(map(ListStyle, found), None)
 
+    def refuse_late_lists(self, cells: list[str]) -> None:
+        """Raise BadInput if later cells hold a separator that the first ones lack."""
+        if self.partner_is_unique and self.lists_are_usual:
+            first, later = "".join(self.cells), "".join(cells)
+            for char in (char for char in ";|," if char in later and char not in first):
+                self._refuse(next(cell for cell in cells if char in cell), char)
+
     def _bracket_style(self, cells: list[str], insides: list[str]) -> ListStyle | None:
         style, joined = ListStyle(None, True), "\n".join(insides)
         if "," not in joined and (found := re.search("[;|]", joined)):
@@ -76,7 +83,7 @@ class ListEvidence:
             has_digits = all(map(_DIGIT.search, pieces))
             if unique and has_digits and (moves or len(set(map(len, lists))) > 1):
                 return True
-            is_likely = unique and moves and recurring >= 0.8 and share >= 0.3
+            is_likely = unique and moves and share >= 0.3 and (needed or recurring >= 0.8)
             return is_likely and self._refuse(example, char)
         if char == "," and all(_DECIMAL_COMMA.fullmatch(c) for c in cells if char in c):
             is_likely = needed and not all(items[1] in ("0", "00") for items in several)

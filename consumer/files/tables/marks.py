@@ -7,7 +7,7 @@ _YES = (
     "ja,j,wahr,oui,vrai,si,sí,sì,sim,verdadero,vero,tak,да,はい,是"
 )
 _NO = (
-    "0,no,n,false,f,off,unchecked,not checked,unselected,not selected,not quoted,-,–,—,☐,"
+    "0,-99,no,n,false,f,off,unchecked,not checked,unselected,not selected,not quoted,-,–,—,☐,"
     "nein,nee,nej,falsch,non,faux,não,falso,nie,нет,いいえ,否"
 )
 _MARKS = dict.fromkeys(_YES.split(","), True) | dict.fromkeys(_NO.split(","), False)

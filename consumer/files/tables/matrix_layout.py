@@ -23,6 +23,7 @@ _BACKGROUND = re.compile(
     "consent|finished|complete(d)?|status|progress|duration.*|population|lat(itude)?|lon(gitude)?"
 )
 """A survey's export has such columns beside its answers."""
+_ENOUGH_ROWS = 30
 _RANGE = re.compile(r"\s*(.+?)\s*(?:-|–|:|\.\.)\s*(.+?)\s*")
 
 
@@ -43,7 +44,9 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
     label_flag = next(
         iter(settings.element_columns), settings.id_column or settings.member_field or None
     )
-    if settings.has_threshold or not marks.marked:
+    if len(marks.marked) < 1 + settings.has_threshold or (
+        settings.has_threshold and not marks.own_labels
+    ):
         sample = _sample_of_numbers(table, settings, [label_flag, *side_column_flags(settings)])
     elif table.has_header:
         sample = Sample.of(table, [], True)
@@ -51,10 +54,18 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
         sample = Sample.below(table.name, marks.heading_end, marks.names, table.sample)
     if not (is_demanded or settings.has_threshold or _has_telling_marks(sample, marks.marked)):
         return None
-    sample = _with_corner(sample)
+    rows = [row for row in sample.rows if not surely_names_a_summary(row[0])]
+    sample = _with_corner(replace(sample, rows=rows))
     taken = {*SideColumns.find(sample, settings).all, sample.find_column(label_flag, "the labels")}
     free = [at for at in range(sample.width) if at not in taken]
     free = [at for at in free if at not in sample.index_columns()]
+    if (
+        settings.sets_in == "rows"
+        and not label_flag
+        and free
+        and headers.is_usual_name(cell_at(sample.names, free[0]))
+    ):
+        label_flag = str(free.pop(0) + 1)
     if settings.columns:
         cells = _columns_named(sample, settings.columns)
     elif settings.has_threshold:
@@ -76,14 +87,16 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
 
 
 def refuse_marks_as_names(sample: Sample, columns: list[int], remedy: str) -> None:
-    """Raise BadInput if two of the columns hold nothing but marks or their own labels."""
+    """Raise BadInput if two of the columns hold mostly marks or their own labels."""
     top = sample.names or next(iter(sample.rows), [])
 
     def holds_answers(at: int) -> bool:
-        name, cells = cell_at(top, at), set(sample.values(at)) - USUALLY_MISSING
+        name = cell_at(top, at)
+        cells = [cell for cell in sample.values(at) if cell not in USUALLY_MISSING]
         if headers.meaning(name) in ("numbered", "element") or not cells:
             return False
-        return all(cell == name or mark_of(cell) is not None for cell in cells)
+        are_answers = [cell == name or mark_of(cell) is not None for cell in cells]
+        return 2 * sum(are_answers) > len(cells)
 
     corners = (at for at, name in enumerate(top[:2]) if headers.is_usual_name(name))
     has_labels = sample.names or any(sample.cells(at).count(top[at]) == 1 for at in corners)
@@ -101,6 +114,11 @@ def refuse_possible_matrix(sample: Sample, columns: list[int]) -> None:
     names = [cell_at(sample.names, at) for at in columns]
     is_named = all(names) and not headers.has_default_names(sample.names)
     is_named = is_named and "numbered" not in map(headers.meaning, names)
+    if headers.names_respondents(cell_at(sample.names, 0)) and "numbered" not in sample.meanings:
+        raise sample.ambiguity_error(
+            "each row may hold one respondent's answers, or list a set's elements",
+            "--format matrix, with --at-least X or --at-most X for ratings; or --format baskets",
+        )
     repeats = sample.share_of_rows_with_repeats(columns)
     is_full = sum(len(row) > columns[-1] for row in sample.rows) >= 0.7 * len(sample.rows)
     if sum(map(sample.is_numeric, columns)) >= max(3, 0.7 * len(columns)):
@@ -180,11 +198,21 @@ def _mark_columns(
     usual = Counter(family for found in families.values() for family in found).most_common(1)
     doubtful = [at for at in cells if usual and families[at] and usual[0][0] not in families[at]]
     doubtful += [at for at in cells if _is_background(names[at], surely_names_a_summary(names[at]))]
-    doubtful += [at for at in others if cells and _may_hold_answers(sample, at)]
+    if len(sample.rows) >= _ENOUGH_ROWS and len(others) > 1:  # Such a column may be a consent.
+        doubtful += [at for at in cells if all(map(mark_of, sample.cells(at)))]
+    unlabelled = others[1:] if others and sample.is_unique(others[0]) else others
+    doubtful += [at for at in unlabelled if cells and _may_hold_answers(sample, at)]
     if doubtful:
         raise _doubtful_column_error(sample, cells, doubtful)
-    never_chosen = [at for at in free if names[at] and not sample.values(at)]
-    return sorted({*cells, *never_chosen}) if cells else []
+    return _with_blank_columns(sample, free, cells)
+
+
+def _with_blank_columns(sample: Sample, free: list[int], cells: list[int]) -> list[int]:
+    """Add the named columns that are blank so far, unless they stand among a form's fields."""
+    blank = [at for at in free if cell_at(sample.names, at) and not sample.values(at)]
+    fields = [at for at in free if at not in blank and at not in cells and cells and at < cells[0]]
+    start = cells[0] if len(fields) > 1 else 0
+    return sorted({*cells, *(at for at in blank if at >= start)}) if cells else []
 
 
 def _doubtful_column_error(sample: Sample, cells: list[int], doubtful: list[int]) -> BadInput:
@@ -204,7 +232,7 @@ def _is_background(name: str, is_summary: bool) -> bool:
 def _may_hold_answers(sample: Sample, at: int) -> bool:
     """Return whether a column that is not all marks still has too many to be left out unasked."""
     name, values = cell_at(sample.names, at), sample.values(at)
-    if _is_background(name, names_a_summary(name)) or (values[1:] and sample.is_unique(at)):
+    if _is_background(name, names_a_summary(name)):
         return False
     if len(set(values)) == 1 and len(values) < len(sample.rows):
         return True
@@ -220,7 +248,7 @@ def _number_columns(sample: Sample, free: list[int], is_demanded: bool) -> list[
     cells = [
         at
         for at in free
-        if sample.is_mostly_numeric(at)
+        if (sample.is_mostly_numeric(at) or (at != free[0] and _has_a_few_numbers(sample, at)))
         and not _is_background(names[at], surely_names_a_summary(names[at]))
         and not (at == free[0] and _may_number_the_rows(sample, at))
         and not headers.names_respondents(names[at])
@@ -236,7 +264,14 @@ def _number_columns(sample: Sample, free: list[int], is_demanded: bool) -> list[
                 "each row may hold an id, an element and a number, or be a row of a matrix",
                 f"--value-column {sample.flag_value(free[2])} or --format matrix",
             )
-    return cells
+    return _with_blank_columns(sample, free, cells)
+
+
+def _has_a_few_numbers(sample: Sample, at: int) -> bool:
+    """Return whether the column's other cells may be words such as ">1000", which are refused."""
+    values = sample.values(at)
+    words = {value for value in values if not headers.is_number(value)}
+    return len(words) <= 3 and not words.issuperset(values)
 
 
 def _may_number_the_rows(sample: Sample, at: int) -> bool:

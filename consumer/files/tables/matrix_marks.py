@@ -36,11 +36,21 @@ def find_marks(
         [c for row in table if (c := cell_at(row, at)) not in missing] for at in range(width)
     ]
     marked = [at for at, cells in enumerate(columns) if _holds_marks(cells)]
-    labels = {} if header is False else _own_labels(table, columns, marked)
+    labels = {} if header is False else _own_labels(columns, marked, least=1 if is_matrix else 2)
+    unnamed = _labelled_in_heading(table, labels)
+    labels = {
+        at: label
+        for at, label in labels.items()
+        if at in unnamed or _may_be_an_answer(table, at, label, missing)
+    }
     if not (is_matrix or _labels_are_telling(table, columns, marked, labels, missing)):
         labels = {}
     marked = sorted({*marked, *labels})
-    count = 0 if header is False else _heading_length(rows, marked, labels, missing)
+    count = (
+        0
+        if header is False
+        else _heading_length(rows, marked, labels, unnamed & set(labels), missing)
+    )
     heading = rows[: max(count, top + 1 if header else 0)]
     return MarkColumns(heading[-1][0] if heading else 0, _names(heading, marked), marked, labels)
 
@@ -50,25 +60,38 @@ def _holds_marks(cells: list[str]) -> bool:
     marks = sum(count for cell, count in counts.items() if mark_of(cell) is not None)
     long_headings = sum(len(cell) > 9 and mark_of(cell) is None for cell in cells[1:3])
     others = len(cells) - 1 - marks - long_headings
-    return marks > 2 * others and others <= max(1, marks / 4)
+    return marks > max(0, 2 * others) and others <= max(1, marks / 4)
 
 
-def _own_labels(
-    table: list[list[str]], columns: list[list[str]], marked: list[int]
-) -> dict[int, str]:
-    """Find the columns that hold one label against blanks, as many survey tools export them."""
-    # A question that spans several columns leaves blanks, and has its options in the next row.
-    has_spans = len(table) > 2 and ("" in table[0][1:] or len(table[0]) < len(table[1]))
-    found, options = {}, table[1] if has_spans else []
+def _own_labels(columns: list[list[str]], marked: list[int], least: int) -> dict[int, str]:
+    """Find the columns that hold one label against blanks, as many survey tools export them.
+
+    Unless the heading holds the label too, it must stand in at least `least` rows.
+    """
+    labels = {}
     for at, cells in enumerate(columns):
         said = [cell for cell in cells if mark_of(cell) is not False]
-        if at not in marked and len(said) > 1 and set(said[3:]) <= {said[-1]}:
-            first = said.index(said[-1])
-            if set(said[first:]) == {said[-1]}:
-                is_own = first == 0 or any(said[-1] in cell for cell in said[:first])
-                found[at] = said[-1], is_own or cell_at(options, at) == said[-1]
-    shared = Counter(label for label, _ in found.values())
-    return {at: label for at, (label, is_own) in found.items() if is_own or shared[label] > 1}
+        if at not in marked and len(said) > 1 and (first := said.index(label := said[-1])) <= 3:
+            is_known = len(said) - first >= least or any(label in cell for cell in said[:first])
+            if is_known and set(said[first:]) == {label} and len(set(said[:first])) == first:
+                labels[at] = label
+    return labels
+
+
+def _may_be_an_answer(table: list[list[str]], at: int, label: str, missing: frozenset[str]) -> bool:
+    """Return whether the label stands against blanks, or is part of the column's heading."""
+    cells = [cell_at(row, at) for row in table]
+    first = cells.index(label)
+    has_blanks = any(cell in missing or mark_of(cell) is False for cell in cells[min(first, 3) :])
+    return has_blanks or any(label in cell for cell in cells[:first])
+
+
+def _labelled_in_heading(table: list[list[str]], labels: dict[int, str]) -> set[int]:
+    """Return the columns that have their own label for a name, and not only as an answer."""
+    # A question that spans several columns leaves blanks, and has its options in the next row.
+    has_spans = len(table) > 2 and ("" in table[0][1:] or len(table[0]) < len(table[1]))
+    heading = table[: 1 + has_spans]
+    return {at for at in labels if any(cell_at(row, at) == labels[at] for row in heading)}
 
 
 def _labels_are_telling(
@@ -91,10 +114,17 @@ def _labels_are_telling(
 
 
 def _heading_length(
-    rows: list[Row], marked: list[int], labels: dict[int, str], missing: frozenset[str]
+    rows: list[Row],
+    marked: list[int],
+    labels: dict[int, str],
+    unnamed: set[int],
+    missing: frozenset[str],
 ) -> int:
-    """Count the rows of the title and the header. Some tools write two or three headers."""
-    length, unnamed, has_header = 0, set(labels), False
+    """Count the rows of the title and the header. Some tools write two or three headers.
+
+    The heading goes on until the columns in `unnamed` have shown their labels.
+    """
+    length, has_header = 0, False
     for index, (_, row) in enumerate(rows[:_HEADING_ROWS]):
         cells = {at: cell for at in marked if (cell := cell_at(row, at)) and cell not in missing}
         words = [

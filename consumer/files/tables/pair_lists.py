@@ -44,7 +44,7 @@ def find_list_column(
             is_name = found and at == layout.ids and sample.is_unique(at)
             if is_name and len(found[0].sample_items(sample)) > 1.5 * len(sample.rows):
                 break
-            if style := _evidence(sample, layout, at).style(separator):
+            if style := evidence_of(sample, layout, at).style(separator):
                 found.append(ListColumn(at, style))
     if len(found) > 1:
         raise BadInput(
@@ -57,7 +57,7 @@ def find_list_column(
     return next(iter(found), None)
 
 
-def _evidence(sample: Sample, layout: TableLayout, at: int) -> ListEvidence:
+def evidence_of(sample: Sample, layout: TableLayout, at: int) -> ListEvidence:
     others = [other for other in (layout.ids, *layout.elements) if other not in (at, None)]
     partners = [tuple(cell_at(row, other) for other in others) for row in sample.rows]
     return ListEvidence(

@@ -17,13 +17,13 @@ from consumer.files.tables.footers import subtotal_rows
 from consumer.files.tables.layout import TableLayout
 from consumer.files.tables.marks import mark_of
 from consumer.files.tables.names import NameReader
-from consumer.files.tables.pair_lists import find_list_column
+from consumer.files.tables.pair_lists import evidence_of, find_list_column
 from consumer.files.tables.sample import Sample
 from consumer.files.tables.side_columns import SideReader
 from consumer.files.tables.thresholds import Threshold
 from consumer.logs import log
 from consumer.reading.columns import Column, RowBlock, combined
-from consumer.reading.table import Table
+from consumer.reading.table import SAMPLE_ROWS, Table
 from consumer.settings.catalogue import Settings
 
 _FLAG_NAME = re.compile(
@@ -46,6 +46,8 @@ class PairReader:
         self._lists = find_list_column(table, sample, layout, settings)
         named = [at for at in (layout.ids, *layout.elements) if at is not None]
         self._names = {at: self._name_reader(at) for at in named}
+        may_hide_lists = not (self._lists or settings.list_separator)
+        self._evidence = {at: evidence_of(sample, layout, at) for at in named if may_hide_lists}
         self._threshold = None
         if layout.value is not None:
             self._threshold = Threshold(table, sample.values(layout.value), settings)
@@ -115,6 +117,8 @@ class PairReader:
 
     def _split(self, block: RowBlock) -> tuple[Ints | None, dict[int, Column]]:
         """Give each item of a list a row. Return the rows' places in the block, and their cells."""
+        for at, evidence in self._evidence.items():
+            evidence.refuse_late_lists(block.columns[at].values)
         if not self._lists:
             return None, block.columns
         column = block.columns[self._lists.at]
@@ -168,7 +172,9 @@ class PairReader:
         sample = self._sample
         for at in spare:
             is_flag = sample.names[at:] and _FLAG_NAME.fullmatch(sample.names[at])
-            if is_flag and set(map(mark_of, set(sample.values(at)))) == {True, False}:
+            marks = set(map(mark_of, set(sample.values(at))))
+            may_vary = len(marks) > 1 or len(sample.rows) > SAMPLE_ROWS / 2
+            if is_flag and marks and None not in marks and may_vary:
                 log.warning(
                     "%s: every row counts, whatever %s says; if it should decide, add %s",
                     *(sample.name, sample.label(at), self._flags_to_test(at)),
