@@ -273,7 +273,7 @@ def test_edge_lists(read, content):
         ('[{"elements": []}, {"elem', {}, "item 2"),
         ('[{"elements": []}', {}, "ends too soon"),
         (msgpack.packb({"elements": [1]}) * 2 + b"\x81", {}, "event 3 is cut short"),
-        (gzip.compress(b"1 2\n" * 9999)[:-20], {}, "damaged gzip"),
+        (gzip.compress(b"1 2\n" * 9999, mtime=0)[:-20], {}, "damaged gzip"),
         (b"PK\x03\x04", {}, "Excel workbook"),
         (b"\0\1\0\0\2\0", {}, "not text"),
         (b"caf\xe9 a", {"encoding": "utf-8"}, "--encoding"),
