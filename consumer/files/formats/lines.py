@@ -8,7 +8,7 @@ from consumer.files.records import ParsedFile
 from consumer.files.tables.baskets import BasketReader
 from consumer.files.tables.headers import is_number, is_usual_name
 from consumer.files.tables.layout import TableLayout
-from consumer.files.tables.matrix_layout import refuse_possible_matrix
+from consumer.files.tables.possible_matrices import refuse_possible_matrix
 from consumer.files.tables.sample import Sample
 from consumer.files.tables.side_columns import SideReader
 

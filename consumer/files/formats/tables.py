@@ -6,12 +6,9 @@ from consumer.files.tables.baskets import BasketReader
 from consumer.files.tables.layout import column_flags, detect_layout
 from consumer.files.tables.marks import mark_of
 from consumer.files.tables.matrix import MatrixReader
-from consumer.files.tables.matrix_layout import (
-    detect_matrix,
-    refuse_marks_as_names,
-    refuse_possible_matrix,
-)
+from consumer.files.tables.matrix_layout import detect_matrix
 from consumer.files.tables.pairs import PairReader
+from consumer.files.tables.possible_matrices import refuse_marks_as_names, refuse_possible_matrix
 from consumer.files.tables.sample import Sample
 from consumer.files.tables.side_columns import SideReader, side_column_flags
 

@@ -1,13 +1,13 @@
 """Decides whether a table is a matrix, and which of its columns are its cells and its labels."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 from consumer.errors import BadInput
 from consumer.files.tables import headers
+from consumer.files.tables.column_lists import as_ranges, columns_named
 from consumer.files.tables.footers import names_a_summary, surely_names_a_summary
 from consumer.files.tables.marks import family_of, mark_of
 from consumer.files.tables.matrix_marks import MarkColumns, find_marks
@@ -24,7 +24,6 @@ _BACKGROUND = re.compile(
 )
 """A survey's export has such columns beside its answers."""
 _ENOUGH_ROWS = 30
-_RANGE = re.compile(r"\s*(.+?)\s*(?:-|–|:|\.\.)\s*(.+?)\s*")
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
     ):
         label_flag = str(free.pop(0) + 1)
     if settings.columns:
-        cells = _columns_named(sample, settings.columns)
+        cells = columns_named(sample, settings.columns)
     elif settings.has_threshold:
         cells = _number_columns(sample, free, is_demanded)
     else:
@@ -84,56 +83,6 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
     label = sample.find_column(label_flag, "the labels") if label_flag else _label(sample, others)
     _require_clear_sets(sample, cells, label, settings)
     return MatrixLayout(sample, cells, label, marks.own_labels, settings.sets_in == "rows")
-
-
-def refuse_marks_as_names(sample: Sample, columns: list[int], remedy: str) -> None:
-    """Raise BadInput if two of the columns hold mostly marks or their own labels."""
-    top = sample.names or next(iter(sample.rows), [])
-
-    def holds_answers(at: int) -> bool:
-        name = cell_at(top, at)
-        cells = [cell for cell in sample.values(at) if cell not in USUALLY_MISSING]
-        if headers.meaning(name) in ("numbered", "element") or not cells:
-            return False
-        are_answers = [cell == name or mark_of(cell) is not None for cell in cells]
-        return 2 * sum(are_answers) > len(cells)
-
-    corners = (at for at, name in enumerate(top[:2]) if headers.is_usual_name(name))
-    has_labels = sample.names or any(sample.cells(at).count(top[at]) == 1 for at in corners)
-    if has_labels and len(found := list(filter(holds_answers, columns))) > 1:
-        raise sample.ambiguity_error(
-            f"{sample.labels(found[:2])} may hold answers, as in a matrix, or names",
-            f"--format matrix or --format {remedy}",
-        )
-
-
-def refuse_possible_matrix(sample: Sample, columns: list[int]) -> None:
-    """Raise BadInput if these columns, which would be read as baskets, look like answers."""
-    if len(columns) < 3 or len(sample.rows) < 2:
-        return
-    names = [cell_at(sample.names, at) for at in columns]
-    is_named = all(names) and not headers.has_default_names(sample.names)
-    is_named = is_named and "numbered" not in map(headers.meaning, names)
-    if headers.names_respondents(cell_at(sample.names, 0)) and "numbered" not in sample.meanings:
-        raise sample.ambiguity_error(
-            "each row may hold one respondent's answers, or list a set's elements",
-            "--format matrix, with --at-least X or --at-most X for ratings; or --format baskets",
-        )
-    repeats = sample.share_of_rows_with_repeats(columns)
-    is_full = sum(len(row) > columns[-1] for row in sample.rows) >= 0.7 * len(sample.rows)
-    if sum(map(sample.is_numeric, columns)) >= max(3, 0.7 * len(columns)):
-        if is_full and (is_named or repeats >= 0.5):
-            raise sample.ambiguity_error(
-                "it may be a matrix of numbers such as ratings or distances, or each row may list "
-                "a set's elements",
-                "--at-least X or --at-most X (a matrix), or --format baskets",
-            )
-    elif is_full and repeats >= 0.5 and len(sample.rows) >= 5:
-        raise sample.ambiguity_error(
-            "most rows hold some value twice, so it may be a matrix of answers in words that are "
-            "not yes or no, or each row may list a set's elements",
-            "--format baskets, or else change the answers to yes and no, or to numbers",
-        )
 
 
 def _with_corner(sample: Sample) -> Sample:
@@ -192,7 +141,7 @@ def _mark_columns(
         if len(others) >= len(cells):
             raise sample.ambiguity_error(
                 f"the sets may be {sample.listed(cells)}, or named in {sample.listed(others)}",
-                f"--columns {_ranges(cells)} (a matrix), or --id-column and --element-column",
+                f"--columns {as_ranges(cells)} (a matrix), or --id-column and --element-column",
             )
     families = {at: set(map(family_of, set(sample.values(at)))) - {"other"} for at in cells}
     usual = Counter(family for found in families.values() for family in found).most_common(1)
@@ -217,10 +166,11 @@ def _with_blank_columns(sample: Sample, free: list[int], cells: list[int]) -> li
 
 def _doubtful_column_error(sample: Sample, cells: list[int], doubtful: list[int]) -> BadInput:
     first, sure = doubtful[0], [at for at in cells if at not in doubtful]
+    all_columns = sorted({*cells, *doubtful})
     may_count = first not in cells and sample.is_numeric(first)
     return sample.ambiguity_error(
         f"{sample.label(first)} may be one of the sets, or say something else about each row",
-        f"--columns {_ranges(sure or cells)} or --columns {_ranges(sorted({*cells, *doubtful}))}"
+        f"--columns {as_ranges(sure or cells)} or --columns {as_ranges(all_columns)}"
         + ", and --at-least 1 if the cells are counts" * may_count,
     )
 
@@ -324,25 +274,3 @@ def _require_clear_sets(
                 f"{sample.name} has one name for {sample.labels(twins[:2])}; rename one, or leave "
                 "it out with --columns"
             )
-
-
-def _columns_named(sample: Sample, flag: str) -> list[int]:
-    found: list[int] = []
-    known = set(map(headers.folded, sample.names))
-    parts = [flag] if flag in sample.names else next(csv.reader([flag], skipinitialspace=True))
-    for part in filter(None, map(str.strip, parts)):
-        is_name = part in sample.names or (
-            headers.folded(part) in known and not part[0].isdecimal()
-        )
-        ends = (part, part) if is_name or not (match := _RANGE.fullmatch(part)) else match.groups()
-        first, last = sorted(sample.require_column(end, "--columns") for end in ends)
-        found += range(first, last + 1)
-    return sorted(set(found))
-
-
-def _ranges(columns: list[int]) -> str:
-    """Write columns as --columns takes them, such as 2-5,7."""
-    runs = (
-        [at + 1 for _, at in run] for _, run in groupby(enumerate(columns), lambda p: p[1] - p[0])
-    )
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
