@@ -88,7 +88,7 @@ def detect_layout(sample: Sample, sides: SideColumns, settings: Settings) -> Tab
         return TableLayout(ids, (), None, index)
     if id_flag == "none" and elements:
         return TableLayout(None, tuple(elements), value, index)
-    ids, first = guess.pair_columns(ids, elements)
+    ids, first = guess.pair_columns(ids, elements, format_given=bool(settings.format))
     if not sample.names and settings.header is None and settings.format is None:
         _refuse_possible_header(sample, ids, first)
     return TableLayout(ids, tuple(elements or [first]), value, index)
@@ -168,7 +168,9 @@ class _Guess:
         is_telling = len(self._rows) >= 5 or bool(self._names and not self._sample.is_unique(first))
         return repeats and is_telling and self._columns_disjoint() and self._any_repeats()
 
-    def pair_columns(self, ids: int | None, elements: list[int]) -> tuple[int, int]:
+    def pair_columns(
+        self, ids: int | None, elements: list[int], format_given: bool
+    ) -> tuple[int, int]:
         """Return the id column and the first element column, and infer whichever is not given."""
         free = [at for at in self._free if at != ids and at not in elements]
         first = elements[0] if elements else self._only_column_of_kind(free, "element")
@@ -179,7 +181,7 @@ class _Guess:
         rest = [at for at in free if at not in (ids, first)]
         if len(rest) < (ids, first).count(None):
             raise BadInput(f"{self._name} has too few columns for the flags; check --delimiter")
-        if len(rest) == 2 and ids is None and first is None:
+        if len(rest) == 2 and ids is None and first is None and not format_given:
             self._require_usual_order(*rest)
         if len(rest) == (ids, first).count(None):
             ids = rest.pop(0) if ids is None else ids

@@ -81,16 +81,19 @@ def _own_labels(columns: list[list[str]], marked: list[int], least: int) -> dict
 def _may_be_an_answer(table: list[list[str]], at: int, label: str, missing: frozenset[str]) -> bool:
     """Return whether the label stands against blanks, or is part of the column's heading."""
     cells = [cell_at(row, at) for row in table]
-    first = cells.index(label)
-    has_blanks = any(cell in missing or mark_of(cell) is False for cell in cells[min(first, 3) :])
-    return has_blanks or any(label in cell for cell in cells[:first])
+    below = cells[1 + _has_spans(table) :]
+    has_blanks = any(cell in missing or mark_of(cell) is False for cell in below)
+    return has_blanks or any(label in cell for cell in cells[: cells.index(label)])
+
+
+def _has_spans(table: list[list[str]]) -> bool:
+    """Return whether a question spans several columns, and has its options in the second row."""
+    return len(table) > 2 and ("" in table[0][1:] or len(table[0]) < len(table[1]))
 
 
 def _labelled_in_heading(table: list[list[str]], labels: dict[int, str]) -> set[int]:
     """Return the columns that have their own label for a name, and not only as an answer."""
-    # A question that spans several columns leaves blanks, and has its options in the next row.
-    has_spans = len(table) > 2 and ("" in table[0][1:] or len(table[0]) < len(table[1]))
-    heading = table[: 1 + has_spans]
+    heading = table[: 1 + _has_spans(table)]
     return {at for at in labels if any(cell_at(row, at) == labels[at] for row in heading)}
 
 
