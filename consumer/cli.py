@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from dataclasses import replace
+from types import ModuleType
 from typing import Any, NoReturn
 
 import click
@@ -73,6 +74,17 @@ def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.
     )
 
 
+def _import_command(name: str) -> ModuleType:
+    """Import a command. Where SciPy is installed, Numba would load its BLAS, which takes 0.2 s."""
+    blas = "scipy.linalg.cython_blas"
+    sys.modules.setdefault(blas, None)  # type: ignore[arg-type]
+    try:
+        return importlib.import_module(f"consumer.commands.{name.replace('-', '_')}")
+    finally:
+        if sys.modules[blas] is None:
+            del sys.modules[blas]
+
+
 def _with_folded_ids(settings: Settings) -> Settings:
     """Spell the ids of --include and --exclude as --fold spells those of the file."""
     if not settings.fold:
@@ -122,7 +134,7 @@ def _add_command(
         logs.configure(chosen.log_format, chosen.log_level, timed=timed)
         if unused := [flag_of(setting) for setting in ignored if flags[setting] is not None]:
             log.warning("`%s` has no use for %s", name, ", ".join(unused))
-        module = importlib.import_module(f"consumer.commands.{name.replace('-', '_')}")
+        module = _import_command(name)
         module.main(chosen, *([flags["file"]] if file else []))
 
     cli.add_command(click.Command(name, callback=invoke, params=params, help=text))
