@@ -18,6 +18,8 @@ from consumer.reading.opening import HEAD_BYTES, Input
 BLOCK_BYTES = 8 * 2**20
 LAST_BLOCK_BYTES = 2**14
 """About this much of a file's end is a block of its own, since totals and damage lie there."""
+_CACHED_BYTES = 2**16
+"""Pieces of this size stay in the processor's cache, and decode far faster than a block."""
 _CODE_FENCE = re.compile(r"(?:^|(?<=\r))```\w*[ \t]*(?=\r|$)", re.MULTILINE)
 """A code fence surrounds text that was copied from Markdown. It is read as a blank line."""
 
@@ -140,10 +142,13 @@ def _is_clean(data: bytearray) -> bool:
     # A search for one byte is many times as fast as one for three.
     if any(mark[:1] in data and mark in data for mark in (b"```", codecs.BOM_UTF8)):
         return False
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        return data.isascii() or bool(data.decode())
+        for start in range(0, len(data), _CACHED_BYTES):
+            decoder.decode(data[start : start + _CACHED_BYTES], start + _CACHED_BYTES >= len(data))
     except UnicodeDecodeError:
         return False
+    return True
 
 
 def _count(data: bytearray, char: str) -> int:
