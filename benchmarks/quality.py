@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import tempfile
 import time
 from functools import partial
 
@@ -82,22 +81,6 @@ def against_libraries():
     return {name: median(results[name], "value") for name in LIBRARIES}
 
 
-def start_up():
-    with tempfile.NamedTemporaryFile("w") as tiny:
-        print("1 2\n2 3", file=tiny, flush=True)
-        results = alternate(
-            {
-                "solve": lambda: timed(*COMMAND, "solve", tiny.name),
-                "numba": lambda: timed(sys.executable, "-c", "import numba"),
-            }
-        )
-    heading("Start-up", "Warm `solve` of a tiny file", "`import numba`", "Ratio")
-    row(
-        *(f"{median(runs, 'seconds'):.2f} s" for runs in results.values()),
-        ratio(*results.values(), "seconds"),
-    )
-
-
 def matrix_mib(sets, entries):
     """The sparse matrix that apricot takes: a double and an index for each entry."""
     return (12 * entries + 4 * sets) / MIB
@@ -154,7 +137,6 @@ def plot_quality(values):
 
 def main():
     fill_cache()
-    start_up()
     plot_quality(against_libraries())
     plot_state()
 
