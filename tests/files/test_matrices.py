@@ -91,6 +91,21 @@ def test_a_column_that_is_blank_at_first_still_counts(sets_of):
     assert found == {"dock": {"h2500", "h2501"}, "mill": set(), "farm": {"h0"}}
 
 
+def test_large_sets_of_one_size_are_no_matrix_for_a_repeated_element(sets_of):
+    lines = [[first, *range(first, first + 50)] for first in range(10, 40)]
+    found = sets_of(text_of(lines, delimiter=" "))
+    assert list(found.values()) == [set(map(str, line)) for line in lines]
+
+
+def test_baskets_that_share_their_last_items_are_no_matrix(sets_of):
+    baskets = "id,item1,item2,item3\ns1,tea,jam,oil\ns2,ham\ns3,egg,jam,oil\n"
+    assert sets_of(baskets) == {
+        "s1": {"tea", "jam", "oil"},
+        "s2": {"ham"},
+        "s3": {"egg", "jam", "oil"},
+    }
+
+
 def test_pairs_beside_two_flags_stay_pairs(sets_of):
     sales = "order,product,gift,returned\n1,tea,0,1\n1,jam,1,0\n2,tea,0,0\n"
     assert sets_of(sales) == {"1": {"tea", "jam"}, "2": {"tea"}}

@@ -38,14 +38,15 @@ class MatrixLayout:
 
 def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> MatrixLayout | None:
     """Return the layout, or None for another kind of table. Raises BadInput if it is unclear."""
+    widths = [len(cells) for _, cells in table.sample]
+    if not is_demanded and max(widths, default=0) * len(widths) > 10 * sum(widths) + 10**5:
+        return None  # A few long rows stand among many short ones.
     header = settings.header if table.has_header is None else table.has_header
     marks = find_marks(table.sample, missing_words(settings), header, is_demanded)
-    label_flag = next(
-        iter(settings.element_columns), settings.id_column or settings.member_field or None
-    )
-    if len(marks.marked) < 1 + settings.has_threshold or (
-        settings.has_threshold and not marks.own_labels
-    ):
+    label_flags = *settings.element_columns, settings.id_column, settings.member_field
+    label_flag = next(filter(None, label_flags), None)
+    has_codes = len(marks.marked) > 1 and marks.own_labels
+    if not marks.marked or (settings.has_threshold and not has_codes):
         sample = _sample_of_numbers(table, settings, [label_flag, *side_column_flags(settings)])
     elif table.has_header:
         sample = Sample.of(table, [], True)
@@ -56,8 +57,8 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
     rows = [row for row in sample.rows if not surely_names_a_summary(row[0])]
     sample = _with_corner(replace(sample, rows=rows))
     taken = {*SideColumns.find(sample, settings).all, sample.find_column(label_flag, "the labels")}
+    taken.update(sample.index_columns())
     free = [at for at in range(sample.width) if at not in taken]
-    free = [at for at in free if at not in sample.index_columns()]
     if (
         settings.sets_in == "rows"
         and not label_flag
@@ -75,8 +76,8 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
         if is_demanded:
             raise BadInput(
                 f"{sample.name} has no columns of marks such as 1 and 0, or yes and no; for "
-                "numbers "
-                "such as ratings add --at-least or --at-most, or name the columns with --columns"
+                "numbers such as ratings add --at-least or --at-most, or name the columns with "
+                "--columns"
             )
         return None
     others = [at for at in free if at not in cells]
@@ -106,7 +107,8 @@ def _has_telling_marks(sample: Sample, marked: list[int]) -> bool:
         return False
     if len(sample.rows) < 2:
         return len(marked) == sample.width
-    return bool(sample.names) or len(marked) >= sample.width - 1
+    may_be_baskets = len(set(map(len, sample.rows))) > 1 and all(map(all, sample.rows))
+    return len(marked) >= sample.width - 1 or bool(sample.names and not may_be_baskets)
 
 
 def _sample_of_numbers(table: Table, settings: Settings, flags: list[str | None]) -> Sample:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from consumer.files.tables.footers import surely_names_a_summary
-from consumer.files.tables.headers import is_usual_name
+from consumer.files.tables.headers import is_number, is_usual_name
 from consumer.files.tables.marks import mark_of
 from consumer.reading.rows import Row, cell_at
 
@@ -106,14 +106,15 @@ def _labels_are_telling(
 ) -> bool:
     """Rule out baskets, whose cells have no gaps between them, and columns that are constant."""
     span = sorted({*labels, *marked})
-    nothing = missing | {"0"}
+    are_names = len(_labelled_in_heading(table, labels)) == len(labels) and not any(
+        map(is_number, labels.values())
+    )
+    nothing = missing | {"0"} if are_names else missing
     chosen = ([cell_at(row, at) not in nothing for at in span] for row in table[1:])
     has_gaps = any(right and not left for row in chosen for left, right in pairwise(row))
-    varying = [
-        at for at in labels if len(columns[at]) < len(table) or len(set(columns[at][3:])) > 1
-    ]
     has_respondents = bool(table) and 0 not in span and is_usual_name(table[0][0])
-    return (has_gaps or has_respondents) and bool(varying) and len(labels) >= len(marked)
+    varies = any(len(columns[at]) < len(table) or len(set(columns[at][3:])) > 1 for at in labels)
+    return (has_gaps or (are_names and has_respondents)) and varies and len(labels) >= len(marked)
 
 
 def _heading_length(

@@ -5,6 +5,7 @@ from consumer.files.tables.marks import mark_of
 from consumer.files.tables.names import USUALLY_MISSING
 from consumer.files.tables.sample import Sample
 from consumer.reading.rows import cell_at
+from consumer.reading.spellings import is_fraction
 
 
 def refuse_marks_as_names(sample: Sample, columns: list[int], remedy: str) -> None:
@@ -40,18 +41,23 @@ def refuse_possible_matrix(sample: Sample, columns: list[int]) -> None:
             "each row may hold one respondent's answers, or list a set's elements",
             "--format matrix, with --at-least X or --at-most X for ratings; or --format baskets",
         )
-    repeats = sample.share_of_rows_with_repeats(columns)
-    is_full = sum(len(row) > columns[-1] for row in sample.rows) >= 0.7 * len(sample.rows)
+    if sum(len(row) > columns[-1] for row in sample.rows) < 0.7 * len(sample.rows):
+        return
+    has_repeats = sample.share_of_repeats(columns) >= 0.15
     if sum(map(sample.is_numeric, columns)) >= max(3, 0.7 * len(columns)):
-        if is_full and (is_named or repeats >= 0.5):
+        if (
+            is_named
+            or has_repeats
+            or all(any(map(is_fraction, sample.values(at))) for at in columns)
+        ):
             raise sample.ambiguity_error(
                 "it may be a matrix of numbers such as ratings or distances, or each row may list "
                 "a set's elements",
                 "--at-least X or --at-most X (a matrix), or --format baskets",
             )
-    elif is_full and repeats >= 0.5 and len(sample.rows) >= 5:
+    elif has_repeats and len(sample.rows) >= 5:
         raise sample.ambiguity_error(
-            "most rows hold some value twice, so it may be a matrix of answers in words that are "
+            "its rows repeat their values, so it may be a matrix of answers in words that are "
             "not yes or no, or each row may list a set's elements",
             "--format baskets, or else change the answers to yes and no, or to numbers",
         )

@@ -64,10 +64,10 @@ class Sample:
         return list(map(meaning, self.names))
 
     def only(self, columns: list[int]) -> "Sample":
-        """Return the sample without its other columns."""
+        """Return the sample without its other columns. `columns` is in ascending order."""
 
         def kept(cells: list[str]) -> list[str]:
-            return [cells[at] for at in columns if at < len(cells)]
+            return [cells[at] for at in columns[: len(cells)] if at < len(cells)]
 
         return replace(self, names=kept(self.names), rows=list(map(kept, self.rows)))
 
@@ -91,10 +91,10 @@ class Sample:
         values = self.values(column)
         return self.is_numeric(column) or 2 * sum(map(is_number, values)) > len(values)
 
-    def share_of_rows_with_repeats(self, columns: Collection[int]) -> float:
-        """Return how many of the rows hold some value twice, which a basket seldom does."""
+    def share_of_repeats(self, columns: Collection[int]) -> float:
+        """Return the share of cells that repeat another in their row, as few do in a basket."""
         rows = [[row[at] for at in columns if cell_at(row, at)] for row in self.rows]
-        return sum(len(set(row)) < len(row) for row in rows) / max(1, len(rows))
+        return sum(len(row) - len(set(row)) for row in rows) / max(1, sum(map(len, rows)))
 
     def index_columns(self) -> list[int]:
         """Return the leading columns that only number the rows."""
