@@ -89,6 +89,7 @@ def test_small_tables(sets_of, content, settings, expected):
         (SINGLES + "items,id\n", {}, "line 2502 repeats the header in another order"),
         ("clinic,village\na,Elm\na,Oak\nb,Ash\nb,Yew\n", {}, "--header or --no-header"),
         ("news,ann,2024-01-01\nnews,bo,2024-01-02\nfilm,bo,2024-01-02\n", {}, "--element-column 2"),
+        ("invoice,sku,description,customer\n1,a,tea,7\n1,b,jam,7\n", {}, "it has 4 columns"),
         ("home,site\nh1,mill\n", {}, "--id-column site --element-column home or"),
         ("site,home,km\na,b,1\na,c,2\nd,b,#REF!\n", {"at_most": 1}, "line 4: '#REF!' is not"),
         ("id,item,km\na,b,1\n", {"value_column": "km"}, "needs a threshold"),

@@ -176,7 +176,8 @@ class _Guess:
         first = elements[0] if elements else self._only_column_of_kind(free, "element")
         if ids is None:
             ids = self._only_column_of_kind([at for at in free if at != first], "id", "person")
-        if first is None and ids is not None:
+        names_elements = any(self._whole.meanings[at : at + 1] == ["element"] for at in free)
+        if first is None and ids is not None and not names_elements:
             first = self._only_column_of_kind([at for at in free if at != ids], "person")
         rest = [at for at in free if at not in (ids, first)]
         if len(rest) < (ids, first).count(None):
