@@ -21,6 +21,7 @@ import msgpack
 
 from algorithms.arrays import serial
 from algorithms.model import times
+from algorithms.model.tables import are_costs
 from benchmarks.harness import heading, job_config, row
 from consumer.stages import through_stage
 from tests.support import changes
@@ -101,6 +102,23 @@ def member_events(draw):
         yield len(keys), len(decoded.batch)
 
 
+def events_with_costs(draw):
+    config, keys = job_config(cost_field="cost", budget=10), [b"key"] * 500
+    seeds = [
+        encode(_EVENT | {"cost": cost})
+        for cost in (7, 2.5, 1e-9, 10**15, " 1e-2")
+        for encode in (msgpack.packb, lambda body: json.dumps(body).encode())
+    ]
+    decoder = config.new_decoder()
+    while True:
+        decoded = decoder.decode([damaged_record(draw, seeds) for _ in keys], lambda: keys)
+        assert len(decoded.batch) + len(decoded.rejections) == len(keys)
+        assert are_costs(decoded.batch.costs).all()
+        (kernel := config.new_kernel()).update(decoded.batch)
+        kernel.candidates()
+        yield len(keys), len(decoded.batch)
+
+
 def rows(draw):
     """Damage the keys and values of Debezium's events, plain and wrapped, and of each framing."""
     row = {"name": "é", "viewers": [1, 2**62]}
@@ -155,7 +173,7 @@ def checkpoints(draw):
 
 def main(seconds=60, seed=0):
     heading("Fuzzing", "Reader", "Inputs", "Accepted", "Peak memory")
-    for reader in events, member_events, rows, checkpoints, member_checkpoints:
+    for reader in events, member_events, events_with_costs, rows, checkpoints, member_checkpoints:
         total = accepted = 0
         started = None
         for inputs, valid in reader(random.Random(seed)):
