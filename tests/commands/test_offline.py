@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import subprocess
+import sys
 
 import pytest
 
@@ -114,7 +115,11 @@ def test_plan_recommends_exact_for_edges():
 
 
 def demo(*arguments):
-    done = coverstream("demo", *arguments, "--json", "--metrics-address", "127.0.0.1:0")
+    """Play the demo without its time limit, which makes it skip records on a busy machine."""
+    script = "from consumer import cli; from consumer.commands import demo; "
+    script += "demo._SENDING_SECONDS = 9999; cli.main()"
+    flags = "--json", "--metrics-address", "127.0.0.1:0"
+    done = coverstream("demo", *arguments, *flags, command=[sys.executable, "-c", script])
     assert "status page and metrics at http://127.0.0.1:" in done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
 

@@ -25,10 +25,10 @@ def environment(extra=None):
     return kept | {"PYTHONPATH": str(_ROOT)} | (extra or {})
 
 
-def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=200):
+def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=200, command=COMMAND):
     """Run a command to its end. Assert its exit status, and that it showed no traceback."""
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
+        [*command, *map(str, arguments)],
         input=stdin,
         capture_output=True,
         env=environment(env),
