@@ -8,6 +8,7 @@ from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.notes import Notes
 from consumer.files.records import ParsedFile
 from consumer.files.set_blocks import NamedSet, blocks_of
+from consumer.files.tables.headers import patterns_of
 from consumer.files.tables.names import NameReader
 from consumer.reading.rows import trimmed
 
@@ -62,7 +63,7 @@ def _looks_like_gmt(file: OpenedFile) -> bool:
 
 
 def _is_unlike(second: list[str], genes: set[str]) -> bool:
-    patterns, others = ({re.sub(r"\d+", "0", cell) for cell in cells} for cells in (second, genes))
+    patterns, others = patterns_of(second), patterns_of(genes)
     return len(set(second)) == 1 or (len(patterns) == 1 and not patterns & others)
 
 

@@ -1,12 +1,10 @@
 """Reads files that hold one set on each line, with white space between its elements."""
 
-import re
-
 from consumer.files.formats.opened_file import OpenedFile
 from consumer.files.formats.tables import read_matrix
 from consumer.files.records import ParsedFile
 from consumer.files.tables.baskets import BasketReader
-from consumer.files.tables.headers import is_number, is_usual_name
+from consumer.files.tables.headers import is_number, is_usual_name, patterns_of
 from consumer.files.tables.layout import TableLayout
 from consumer.files.tables.possible_matrices import refuse_possible_matrix
 from consumer.files.tables.sample import Sample
@@ -58,8 +56,8 @@ def _refuse_possible_table(sample: Sample) -> None:
         return
     if len(set(map(len, sample.rows))) == 1:
         refuse_possible_matrix(sample, list(range(sample.width)))
-    first = {re.sub(r"\d+", "0", cell) for cell in set(sample.cells(0))}
-    rest = {re.sub(r"\d+", "0", cell) for cell in {c for row in sample.rows for c in row[1:]}}
+    first = patterns_of(sample.cells(0))
+    rest = patterns_of(cell for row in sample.rows for cell in row[1:])
     if len(rest) == 1 and "0" in min(rest) and not first & rest:
         layout = "--format pairs" if sample.width == 2 else "--id-column 1"
         raise sample.ambiguity_error(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import takewhile
 
 from consumer.files.tables.cell_lists import inside_brackets
@@ -71,6 +71,11 @@ def has_default_names(cells: list[str]) -> bool:
     """Return whether the cells are 0, 1, 2 and so on, which pandas uses for want of names."""
     names = cells[1:] if cells[:1] == [""] else cells
     return len(names) > 1 and names == list(map(str, range(len(names))))
+
+
+def patterns_of(cells: Iterable[str]) -> set[str]:
+    """Return the distinct cells with each run of digits as 0, so that r7 and r12 look alike."""
+    return {re.sub(r"\d+", "0", cell) for cell in set(cells)}
 
 
 def is_number(cell: str) -> bool:

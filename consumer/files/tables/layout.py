@@ -12,6 +12,7 @@ from consumer.files.tables.headers import (
     is_number,
     names_sets,
     names_what_is_covered,
+    patterns_of,
 )
 from consumer.files.tables.sample import DATE_OR_TIME, Sample
 from consumer.files.tables.side_columns import SideColumns
@@ -251,7 +252,7 @@ class _Guess:
         rest = [cell for row in self._rows for cell in row[1:] if cell]
         if not rest or len(first) < 2 or len(set(first)) < len(first) or set(first) & set(rest):
             return False
-        patterns, others = ({re.sub(r"\d+", "0", c) for c in set(cells)} for cells in (first, rest))
+        patterns, others = patterns_of(first), patterns_of(rest)
         if not patterns & others and (len(patterns) == 1 or all("0" in p for p in others)):
             return True
         return len(first) >= _ENOUGH_ROWS and len(set(rest)) < 0.8 * len(rest)
