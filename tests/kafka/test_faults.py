@@ -4,7 +4,9 @@ import pytest
 
 from tests.support.faults import BROKER_FAULTS, FaultRun
 
-pytestmark = pytest.mark.slow
+# Three brokers and twelve processes work by the clock and fill two cores. Beside other tests they
+# fall behind, their state grows meanwhile, and the run takes four times as long.
+pytestmark = [pytest.mark.slow, pytest.mark.alone]
 
 
 @pytest.mark.timeout(900)
