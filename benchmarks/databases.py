@@ -107,17 +107,17 @@ def speed(address):
 
 
 def pauses(address, workload="30% deletes"):
-    heading("Seconds without a new event", "Mode", "Longest", "A checkpoint takes")
+    heading("Seconds without reading a record", "Mode", "Longest", "A checkpoint takes")
     with throughput.filled(address, workload) as job:
         for mode in "retract", "upsert":
             with tempfile.TemporaryDirectory() as directory:
                 flags = "--stream", mode, "--state-dir", directory, "--checkpoint-interval", 5
-                service, first_seen = harness.start(job, *flags), {}
-                while throughput.WORKLOADS[workload][0] not in first_seen:
-                    report = service.report()
-                    first_seen.setdefault(report["events"], report["time"])
+                service, first_seen, events = harness.start(job, *flags), {}, 0
+                while events < throughput.WORKLOADS[workload][0]:
+                    metrics = service.metrics()
+                    events = metrics["events_total{insert}"] + metrics["events_total{delete}"]
+                    first_seen.setdefault(metrics["input_bytes_total"], time.monotonic())
                     time.sleep(0.03)
-                metrics = service.metrics()
                 service.stop()
             first_seen.pop(0, None)
             longest = max(later - earlier for earlier, later in pairwise(first_seen.values()))

@@ -10,6 +10,7 @@ from algorithms.model.batch import Batch
 from consumer.errors import StopAfterSaving, Unavailable
 from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded
+from consumer.events.faults import Rejection
 from consumer.job_config import JobConfig
 from consumer.kafka.reader import Reader, decode_messages, describe_location
 from consumer.logs import RateLimitedLog, log
@@ -36,6 +37,8 @@ class _Group:
     offsets: dict[int, int] = field(default_factory=dict)
     epochs: dict[int, int] = field(default_factory=dict)
     decoding_seconds: float = 0.0
+    rejected: list[tuple[Any, Rejection]] = field(default_factory=list)
+    """These records are set aside only when the group is applied, since it may never be."""
 
     @property
     def has_room(self) -> bool:
@@ -108,8 +111,9 @@ class EventFeed:
             decoded = decode_messages(self._decoder, messages[:index])
         group.offsets, group.epochs = offsets, dict(self._reader.epochs)
         if decoded:
-            self._count(decoded, messages)
+            self._metrics.input_bytes.inc(decoded.nbytes)
             group.parts.append(decoded)
+            group.rejected += [(messages[each.index], each) for each in decoded.rejections]
             group.decoding_seconds += time.perf_counter() - started
         if stop:
             raise StopAfterSaving(stop)
@@ -142,21 +146,6 @@ class EventFeed:
             stops.append((index, text))
         return min(stops) if stops else (0, None)
 
-    def _count(self, decoded: Decoded, messages: list[Any]) -> None:
-        for rejection in decoded.rejections:
-            assert self._rejects is not None
-            self._rejects.add(messages[rejection.index], rejection)
-        self._metrics.input_bytes.inc(decoded.nbytes)
-        self._metrics.skipped.labels("where").inc(decoded.skipped)
-        if not self._config.window:  # Only the window can tell which of the events count.
-            self._count_events(decoded.batch)
-
-    def _count_events(self, batch: Batch, late: int = 0) -> None:
-        deletes = int((batch.signs < 0).sum())
-        self._metrics.events.labels("insert").inc(len(batch) - deletes - late)
-        self._metrics.events.labels("delete").inc(deletes)
-        self._metrics.skipped.labels("window").inc(late)
-
     def _apply(self, job: JobState, group: _Group) -> None:
         started, parts = time.perf_counter(), group.parts
         truncates = [at for at, part in enumerate(parts) if part.truncate_index is not None]
@@ -167,14 +156,25 @@ class EventFeed:
         batch = Batch.concat([part.batch for part in parts[max(truncates, default=0) :]])
         late = job.apply(batch, follow_clock=self._config.follows_clock)
         job.progress = job.progress.advanced(group.offsets, group.epochs)
-        if not parts:
-            return
-        if self._config.window:
-            self._count_events(batch, late)
-        self._metrics.batch_seconds.observe(group.decoding_seconds + time.perf_counter() - started)
-        rejections = [rejection for part in parts for rejection in part.rejections]
+        if parts:
+            self._count(job, group, late)
+            seconds = group.decoding_seconds + time.perf_counter() - started
+            self._metrics.batch_seconds.observe(seconds)
+
+    def _count(self, job: JobState, group: _Group, late: int) -> None:
+        """Add an applied group to the metrics and the progress, and set its rejects aside."""
+        metrics, parts = self._metrics, group.parts
+        events = sum(len(part.batch) for part in parts)
+        deletes = sum(int((part.batch.signs < 0).sum()) for part in parts)
+        skipped = sum(part.skipped for part in parts)
+        metrics.events.labels("insert").inc(events - deletes - late)
+        metrics.events.labels("delete").inc(deletes)
+        metrics.skipped.labels("where").inc(skipped)
+        metrics.skipped.labels("window").inc(late)
+        for message, rejection in group.rejected:
+            assert self._rejects is not None
+            self._rejects.add(message, rejection)
+        rejections = [rejection for _, rejection in group.rejected]
         job.progress = job.progress.with_rejects(
             len(rejections), causes_of(rejections)
-        ).with_accepted(
-            sum(part.accepted for part in parts), sum(part.skipped for part in parts) + late
-        )
+        ).with_accepted(sum(part.accepted for part in parts), skipped + late)
