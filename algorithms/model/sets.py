@@ -6,7 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bytes, Flags, Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.arrays.compiled import (
+    Bytes,
+    Flags,
+    Int,
+    Ints,
+    Word,
+    Words,
+    compiled,
+    compiled_without_gil,
+    inlined,
+    u64,
+)
 from algorithms.arrays.hashing import GOLDEN, hash_bytes, mix
 from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect, expect_array
@@ -160,7 +171,7 @@ def digest(elements: Words, size: Int) -> Word:
     return mix(total)
 
 
-@compiled
+@compiled_without_gil
 def _write_digests(elements: Words, offsets: Ints, sizes: Ints, out: Words) -> None:
     for row in range(len(out)):
         out[row] = digest(elements[offsets[row] : offsets[row + 1]], sizes[row])

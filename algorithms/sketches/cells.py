@@ -22,6 +22,7 @@ from algorithms.arrays.compiled import (
     Word,
     Words,
     compiled,
+    compiled_without_gil,
     i64,
     inlined,
     u64,
@@ -101,7 +102,7 @@ def _read_id(words: Words, set_id: Bytes) -> None:
         set_id[at] = (words[at >> 3] >> u64(8 * (at & 7))) & u64(255)
 
 
-@compiled
+@compiled_without_gil
 def _pack(sets: _SetColumns, starts: Ints, widths: Ints, cells: Words) -> None:
     for row in range(len(starts)):
         cell = cells[starts[row] : starts[row] + widths[row]]

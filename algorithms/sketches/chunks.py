@@ -20,6 +20,7 @@ from algorithms.arrays.compiled import (
     Word,
     Words,
     compiled,
+    compiled_without_gil,
     inlined,
     u64,
 )
@@ -72,7 +73,7 @@ def _checksum(tag: Word) -> Word:
     return min(mix(tag), PRIME - u64(1))
 
 
-@compiled
+@compiled_without_gil
 def _split(packed: Rows, keys: Words, payload: Int, tags: Words, out: Rows) -> None:
     number = 0
     for row in range(len(keys)):

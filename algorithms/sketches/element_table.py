@@ -15,7 +15,18 @@ vector register wide, and an element's cells are chosen by bits of its fingerpri
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Int, Ints, Word, Words, compiled, i64, inlined, u64
+from algorithms.arrays.compiled import (
+    Bool,
+    Int,
+    Ints,
+    Word,
+    Words,
+    compiled,
+    compiled_without_gil,
+    i64,
+    inlined,
+    u64,
+)
 from algorithms.arrays.hashing import PRIME
 from algorithms.arrays.ragged import Ragged, Rows
 from algorithms.sketches.field import (
@@ -107,7 +118,7 @@ def _subtract_copies(table: Words, element: Word, count: Word, key_sum: Word) ->
     _subtract_element(table, element, cell)
 
 
-@compiled
+@compiled_without_gil
 def _add_sets(table: Words, rows: Rows, counts: Ints, keys: Words, start: Int) -> None:
     elements, offsets = rows.data, rows.offsets
     for row in range(len(counts)):

@@ -15,7 +15,7 @@ from algorithms.arrays.compiled import (
     Ints,
     Word,
     Words,
-    compiled,
+    compiled_without_gil,
     i64,
     inlined,
     prefetch,
@@ -138,7 +138,7 @@ def _first_slot(element: Word, mask: Word) -> Word:
     return (element * mask >> u64(24)) & mask
 
 
-@compiled
+@compiled_without_gil
 def _raise_sizes(slots: Words, rows: Rows, sizes: Ints, floor: Int, start: Int, free: Ints) -> Int:
     """Record the elements from position `start` on, and count down `free[0]` for each new one.
 
@@ -157,7 +157,7 @@ def _raise_sizes(slots: Words, rows: Rows, sizes: Ints, floor: Int, start: Int, 
     return len(rows.data)
 
 
-@compiled
+@compiled_without_gil
 def _flag_rows(slots: Words, rows: Rows, sizes: Ints, ties_below: Word, flags: Flags) -> None:
     elements, mask = rows.data, u64(len(slots) - 1)
     for row in range(len(sizes)):

@@ -49,6 +49,8 @@ CHUNK_FAILURE = 1e-3
 """Tables of a few hundred chunks are most of the default state, and are a third smaller so."""
 _CELLS_PER_SET = {3: 1.222, 4: 1.295}
 _LEAST_FOR_THREE_PARTS = 100_000
+_MANY_SETS = 4000
+"""Adding more sets than this takes long enough to be worth releasing the GIL."""
 _PREFETCH_AHEAD = 8
 """A set's cells are prefetched this many sets before they are needed."""
 _SAMPLED_CELLS = 512
@@ -146,9 +148,8 @@ class SparseRecovery:
             start = store.add(keys, cells, start, end, width, most=break_even)
             if start == end:
                 return
-        _add_to_cells(
-            self._ensure_table(width), self._parts, keys, cells.data, cells.offsets, start, end
-        )
+        add = _add_many_to_cells if end - start > _MANY_SETS else _add_to_cells
+        add(self._ensure_table(width), self._parts, keys, cells.data, cells.offsets, start, end)
 
     def merge(self, other: "SparseRecovery") -> None:
         """Add the other sketch's sets to this sketch. Both must have the same capacity."""
@@ -231,6 +232,13 @@ def _add_to_cells(
             for at in range(0, min(width, 32), 8):
                 prefetch(table, upcoming + at)
             add_into(table[_cell_index(keys[row], part, part_length)], cell)
+
+
+@compiled_without_gil
+def _add_many_to_cells(
+    table: Words, parts: Int, keys: Words, cells: Words, offsets: Ints, start: Int, end: Int
+) -> None:
+    _add_to_cells(table, parts, keys, cells, offsets, start, end)
 
 
 @compiled

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,18 +60,29 @@ class EventFeed:
         self._undecoded: list[Any] = []
         """These records have been read, and wait for the schema registry."""
         self._retry_time = self._retry_seconds = 0.0
+        self._reading_thread = ThreadPoolExecutor(1, "reader")
+        """One lasting thread keeps to one of glibc's heaps. It ends when the feed is dropped."""
+        self._stop_message: str | None = None
+        """If this is set, the groups end just before a record at which the job must stop."""
         self.problem: str | None = None
 
     def apply_available(self, job: JobState) -> None:
-        """Read one group and apply up to two, so that a backlog drains without a pause."""
-        try:
+        """Read one group, and apply a few, so that those that wait drain without a pause.
+
+        During a backlog, the newest group is left for the next call, which applies it while another
+        thread reads. That thread has always ended when this returns.
+        """
+        if self._reader.has_backlog and self._groups and not job.stage.is_committing:
+            self._apply_while_reading(job, self._groups.popleft())
+        else:
             self._read_group()
-        except StopAfterSaving:
+        if self._stop_message:
             while self._groups:
                 self._apply(job, self._groups.popleft())
-            raise
+            raise StopAfterSaving(self._stop_message)
+        left_for_later = 1 if self._reader.has_backlog else 0
         for _ in range(2):
-            if self._groups and not job.stage.is_committing:
+            if len(self._groups) > left_for_later and not job.stage.is_committing:
                 self._apply(job, self._groups.popleft())
 
     def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
@@ -86,6 +98,14 @@ class EventFeed:
     def _is_behind(self) -> bool:
         return bool(self._groups or self._undecoded)
 
+    def _apply_while_reading(self, job: JobState, group: _Group) -> None:
+        reading = self._reading_thread.submit(self._read_group)
+        try:
+            self._apply(job, group)
+        finally:
+            wait([reading])  # The caller may go on to close the reader.
+        reading.result()
+
     def _read_group(self) -> None:
         if len(self._groups) >= _MOST_GROUPS or time.monotonic() < self._retry_time:
             time.sleep(_IDLE_SECONDS)
@@ -96,7 +116,7 @@ class EventFeed:
             pass
 
     def _read(self, group: _Group) -> bool:
-        """Decode one read into the group, and return whether more records are waiting."""
+        """Decode one read into the group, and return whether to read on at once."""
         messages: list[Any] = self._undecoded or self._reader.read()
         started, offsets = time.perf_counter(), dict(self._reader.positions)
         try:
@@ -115,9 +135,8 @@ class EventFeed:
             group.parts.append(decoded)
             group.rejected += [(messages[each.index], each) for each in decoded.rejections]
             group.decoding_seconds += time.perf_counter() - started
-        if stop:
-            raise StopAfterSaving(stop)
-        return self._reader.has_backlog
+        self._stop_message = stop
+        return self._reader.has_backlog and not stop
 
     def _retry_later(self, messages: list[Any], problem: str) -> None:
         self._undecoded, self.problem = messages, problem
