@@ -102,9 +102,7 @@ def _refuse_possible_header(sample: Sample, ids: int, elements: int) -> None:
     lone = [counts[a] == counts[b] == 1 for a, b in zip(*columns, strict=True)]
     are_words = all(cells and cells[0] and not re.search(r"\d", cells[0]) for cells in columns)
     if are_words and len(lone) > 3 and lone[0] and sum(lone[1:]) <= max(1, len(lone) / 10):
-        raise sample.ambiguity_error(
-            "its first row may be a header, or a set of one element", "--header or --no-header"
-        )
+        raise sample.unclear_header_error()
 
 
 def _value_column(sample: Sample, free: list[int], settings: Settings) -> int | None:

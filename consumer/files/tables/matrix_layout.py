@@ -121,7 +121,7 @@ def _sample_of_numbers(table: Table, settings: Settings, flags: list[str | None]
         ):
             return Sample.of(table, flags, True)
         if settings.has_threshold and not (headers.is_number(corner) or sample.width < 4):
-            raise sample.ambiguity_error("its first row may be a header", "--header or --no-header")
+            raise sample.unclear_header_error()
     return sample
 
 

@@ -91,6 +91,4 @@ def _require_clear_sides(
     first = next(iter(sample.cells(lists.at)), "")
     is_alone = items[:1] == [first] and items.count(first) == 1 and not first.isdecimal()
     if not sample.names and header is None and is_alone:
-        raise sample.ambiguity_error(
-            "its first row may be a header, or a set of one element", "--header or --no-header"
-        )
+        raise sample.unclear_header_error()

@@ -165,5 +165,9 @@ class Sample:
             f"--time-column{guess}"
         )
 
+    def unclear_header_error(self) -> BadInput:
+        cause = "its first row may be a header, or data"
+        return self.ambiguity_error(cause, "--header or --no-header")
+
     def ambiguity_error(self, cause: str, flags: str) -> BadInput:
         return BadInput(f"{self.name} is ambiguous: {cause}; settle it with {flags}")
