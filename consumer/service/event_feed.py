@@ -67,12 +67,13 @@ class EventFeed:
         self.problem: str | None = None
 
     def apply_available(self, job: JobState) -> None:
-        """Read one group, and apply a few, so that those that wait drain without a pause.
+        """Read one group and apply up to two, so that those that wait drain without a pause.
 
         During a backlog, the newest group is left for the next call, which applies it while another
         thread reads. That thread has always ended when this returns.
         """
-        if self._reader.has_backlog and self._groups and not job.stage.is_committing:
+        overlaps = self._reader.has_backlog and self._groups and not job.stage.is_committing
+        if overlaps:
             self._apply_while_reading(job, self._groups.popleft())
         else:
             self._read_group()
@@ -81,7 +82,7 @@ class EventFeed:
                 self._apply(job, self._groups.popleft())
             raise StopAfterSaving(self._stop_message)
         left_for_later = 1 if self._reader.has_backlog else 0
-        for _ in range(2):
+        for _ in range(1 if overlaps else 2):
             if len(self._groups) > left_for_later and not job.stage.is_committing:
                 self._apply(job, self._groups.popleft())
 
