@@ -23,6 +23,7 @@ from tests.support.maven import jars_folder, jars_of
 
 _POM = Path(__file__).with_name("pom.xml")
 _QUICK_START = "-XX:TieredStopAtLevel=1"
+_STOP_SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP
 CLUSTER_ID = "Y292ZXJzdHJlYW0tdGVzdA"
 SINGLE_NODE = {
     "process.roles": "broker,controller",
@@ -241,6 +242,13 @@ def wait_for_broker(address, alive, read_log):
     raise RuntimeError(f"Kafka did not start:\n{read_log()[-3000:]}")
 
 
+def _exit_once(*_):
+    """Exit, and disregard later signals. make repeats one, which would cut the clean-up short."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: None)
+    sys.exit()
+
+
 def main(port="9092", count="1"):
     if missing := missing_tools():
         sys.exit(f"Cannot start Kafka: {missing}.")
@@ -249,8 +257,8 @@ def main(port="9092", count="1"):
     for wanted in range(int(port), int(port) + int(count)):
         if not is_free(wanted):
             sys.exit(f"Port {wanted} is taken; choose another, as in `make kafka PORT=19092`.")
-    for number in signal.SIGTERM, signal.SIGINT, signal.SIGHUP:
-        signal.signal(number, lambda *_: sys.exit())
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _exit_once)
     with (Broker if count == "1" else ThreeBrokers)(int(port)) as kafka:
         for node in kafka.nodes.values() if count == "3" else ():
             print(f"Broker {node.id} is process {node.pid}, at {node.address}.")
