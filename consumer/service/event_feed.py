@@ -125,6 +125,9 @@ class EventFeed:
         except Unavailable as error:
             self._retry_later(messages, str(error))
             return False
+        except StopAfterSaving as error:
+            self._stop_message = str(error)
+            return False
         self._undecoded, self._retry_seconds, self.problem = [], 0.0, None
         index, stop = self._reason_to_stop(decoded, messages) if decoded else (0, None)
         if stop:

@@ -5,6 +5,7 @@ from confluent_kafka import Message
 
 from consumer.errors import Failure, StopAfterSaving
 from consumer.job_config import JobConfig
+from consumer.kafka.reader import decode_messages
 from consumer.service.event_feed import EventFeed
 from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
@@ -77,6 +78,22 @@ def test_a_stop_at_an_invalid_record_comes_after_every_earlier_record(invalid):
     with pytest.raises(StopAfterSaving, match=f"offset {invalid}:"):
         list(fed.steps())
     assert fed.job.progress.offsets[0] == fed.job.kernel.live_sets == invalid
+
+
+@pytest.mark.parametrize("committing", [False, True])
+@pytest.mark.parametrize("refused", [0, 100, 128, 600, 996])
+def test_a_refused_registry_login_comes_after_every_earlier_read(monkeypatch, refused, committing):
+    def decode_until_refused(decoder, messages):
+        if messages[0].offset() == refused:
+            raise StopAfterSaving("the schema registry refuses the login")
+        return decode_messages(decoder, messages)
+
+    monkeypatch.setattr("consumer.service.event_feed.decode_messages", decode_until_refused)
+    fed = Fed(ListReader())
+    fed.job.stage.is_committing = committing
+    with pytest.raises(StopAfterSaving, match="refuses the login"):
+        list(fed.steps())
+    assert fed.job.progress.offsets.get(0, 0) == fed.job.kernel.live_sets == refused
 
 
 def test_a_failure_to_read_reaches_the_loop_and_leaves_the_job_at_its_offset():
