@@ -235,7 +235,7 @@ def wait_for_broker(address, alive, read_log):
     admin, deadline = AdminClient({"bootstrap.servers": address, **quiet}), time.monotonic() + 120
     while alive() and time.monotonic() < deadline:
         try:
-            if admin.list_topics(timeout=0.5).brokers:
+            if admin.list_topics(timeout=5).brokers:
                 return
         except KafkaException:
             time.sleep(0.1)

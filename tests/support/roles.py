@@ -60,6 +60,6 @@ class Roles:
         def ask():
             with suppress(KafkaException):
                 admin = AdminClient({"bootstrap.servers": others, "log_level": 0})
-                return admin.list_topics(timeout=1).topics
+                return admin.list_topics(timeout=5).topics
 
         return until(ask)
