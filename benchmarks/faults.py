@@ -14,6 +14,7 @@ from tests.support.broker import ThreeBrokers
 from tests.support.disturbed_job import MODES
 from tests.support.faults import BROKER_FAULTS, FaultRun
 from tests.support.processes import fill_cache
+from tests.support.traffic import BUSY
 
 _JOB_FAULTS_PER_ROUND = 5
 _PUBLISH_SECONDS, _READY_SECONDS = 60, 30
@@ -31,9 +32,8 @@ def spread(seconds):
 def main(rounds="56", seed="2", *modes):
     fill_cache()
     with ThreeBrokers() as kafka, tempfile.TemporaryDirectory() as directory:
-        run = FaultRun(
-            kafka, Path(directory), int(seed), partial(print, file=sys.stderr), modes or MODES
-        )
+        report = partial(print, file=sys.stderr)
+        run = FaultRun(kafka, Path(directory), int(seed), BUSY, report, modes or MODES)
         counts = run.run(int(rounds), _JOB_FAULTS_PER_ROUND)
     heading("Faults", "Mode", "all faults", *_FAULTS)
     for mode, counted in counts.items():

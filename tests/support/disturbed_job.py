@@ -15,8 +15,6 @@ MODES = "topic", "directory", "upsert", "combine", "window", "window-combine"
 _ENV = {
     "COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0",
     "COVERSTREAM_LOG_LEVEL": "debug",
-    "COVERSTREAM_SNAPSHOT_INTERVAL": "1",
-    "COVERSTREAM_CHECKPOINT_INTERVAL": "2",
     "COVERSTREAM_SOLVE_TIME": "0.05",
 }
 """Every Kafka property keeps its default, since the times to recover depend on those."""
@@ -29,13 +27,17 @@ class DisturbedJob:
     An assertion fails if any of the job's processes exits by itself.
     """
 
-    def __init__(self, job, directory, mode, seed):
+    def __init__(self, job, directory, mode, seed, pace):
         self.job, self.mode, self.counts = job, mode, Counter()
         self._directory, self._draw = directory / mode, random.Random(f"{mode} {seed}")
         self._members, self._combined = mode.startswith("window"), mode.endswith("combine")
         self.traffic = (ViewTraffic if self._members else Traffic)(
-            job, seed, upsert=mode == "upsert"
+            job, seed, upsert=mode == "upsert", pace=pace
         )
+        self._env = _ENV | {
+            "COVERSTREAM_SNAPSHOT_INTERVAL": str(pace.snapshot_interval),
+            "COVERSTREAM_CHECKPOINT_INTERVAL": str(pace.checkpoint_interval),
+        }
         self._service = self._start()
         self._workers = [self._start_worker() for _ in range(3 * self._combined)]
 
@@ -99,10 +101,10 @@ class DisturbedJob:
 
     def _start(self):
         combined = ["--combined"] * self._combined
-        return self.job.start(*self._flags("disturbed"), *combined, env=_ENV)
+        return self.job.start(*self._flags("disturbed"), *combined, env=self._env)
 
     def _start_worker(self):
-        return self.job.start(*self._flags(""), command="combine", env=_ENV)
+        return self.job.start(*self._flags(""), command="combine", env=self._env)
 
     def _await_line(self, process, text, since=0):
         """Wait for a log line.

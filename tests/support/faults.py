@@ -24,8 +24,8 @@ class FaultRun:
     fails while each job's own processes are killed and frozen too.
     """
 
-    def __init__(self, kafka, directory, seed, report=lambda line: None, modes=MODES):
-        self._modes = modes
+    def __init__(self, kafka, directory, seed, pace, report=lambda line: None, modes=MODES):
+        self._modes, self._pace = modes, pace
         self._kafka, self._roles, self._report = kafka, Roles(kafka), report
         self._directory, self._seed, self._draw = directory, seed, random.Random(seed)
         self.broker_counts, self.targets = Counter(), Counter()
@@ -59,17 +59,17 @@ class FaultRun:
 
     def _start(self, mode, closing):
         job = closing.enter_context(KafkaJob(self._kafka.address, f"{mode}-{self._seed}"))
-        return DisturbedJob(job, self._directory, mode, self._seed)
+        return DisturbedJob(job, self._directory, mode, self._seed, self._pace)
 
     def _on_each(self, action):
         return list(self._pool.map(action, self._jobs))
 
     def _settle(self):
         self._roles.await_all_in_sync()
-        now = time.time()
+        now, pause = time.time(), self._pace.send_interval
 
         def wait(each):
-            until(lambda: each.is_ready() and each.has_passed({}, now), _PATIENCE, 0.3)
+            until(lambda: each.is_ready() and each.has_passed({}, now), _PATIENCE, pause)
 
         self._on_each(wait)
 
@@ -117,7 +117,7 @@ class FaultRun:
         published_at, unready_at = None, recovered_at
         while not (each.is_ready() and published_at):
             assert time.time() < lost_at + _PATIENCE, f"{each.mode} has not recovered"
-            time.sleep(0.2)
+            time.sleep(self._pace.send_interval)
             if not published_at and each.has_passed(beyond, recovered_at):
                 published_at = time.time()
             if not each.is_ready():

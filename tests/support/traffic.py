@@ -3,6 +3,7 @@
 import json
 import random
 import threading
+from dataclasses import dataclass
 
 from tests.support.jobs import event
 
@@ -14,7 +15,25 @@ _STUBBORN = {
     "topic_metadata_refresh_interval_ms": 1000,
     "reconnect_backoff_max_ms": 1000,
     "linger_ms": 100,
+    "sticky_partitioning_linger_ms": 0,  # Every send reaches every partition, even without keys.
 }
+_EVENTS_PER_SEND = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pace:
+    """Says how often a job gets events, publishes and stores its state. Times are in seconds."""
+
+    first_burst: int
+    """With the events that follow, these must be enough to make a small kernel drop sets."""
+    send_interval: float
+    """A fault run also probes its jobs at this interval."""
+    snapshot_interval: float
+    checkpoint_interval: float
+
+
+BUSY = Pace(first_burst=600, send_interval=0.2, snapshot_interval=1, checkpoint_interval=2)
+LIGHT = Pace(first_burst=7000, send_interval=1, snapshot_interval=3, checkpoint_interval=3)
 
 
 class Traffic:
@@ -23,9 +42,9 @@ class Traffic:
     `live`, `events` and `invalid` record what the job must end up with.
     """
 
-    def __init__(self, job, seed=0, upsert=False, per_second=100):
+    def __init__(self, job, seed=0, upsert=False, pace=BUSY):
         self.live, self.events, self.invalid = [], 0, 0
-        self._job, self._upsert, self._per_tick = job, upsert, per_second // 5
+        self._job, self._upsert, self._pace = job, upsert, pace
         self._draw, self._errors = random.Random(seed), []
         self._producer = job.producer(**_STUBBORN)
         self._closed, self._thread = threading.Event(), threading.Thread(target=self._run)
@@ -43,13 +62,13 @@ class Traffic:
             assert self._producer.flush(120) == 0 and not self._errors, self._errors[:1]
 
     def _run(self):
-        count = 30 * self._per_tick  # The first burst makes a small kernel drop sets.
+        count = self._pace.first_burst
         while count:
             for _ in range(count):
                 key, value = self._next_record()
                 self._producer.produce(self._job.topic, value, key, on_delivery=self._delivered)
             self._producer.poll(0)
-            count = 0 if self._closed.wait(0.2) else self._per_tick
+            count = 0 if self._closed.wait(self._pace.send_interval) else _EVENTS_PER_SEND
 
     def _delivered(self, error, _):
         self._errors += [error] if error else []
