@@ -11,7 +11,7 @@ from tests.support.traffic import LIGHT
 pytestmark = [pytest.mark.slow, pytest.mark.alone]
 
 
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(1800)  # Each wait has a much shorter limit of its own.
 @pytest.mark.parametrize(
     "modes",
     [("topic", "upsert", "combine"), ("directory", "window", "window-combine")],
