@@ -81,6 +81,7 @@ class KafkaJob:
     def producer(self, **properties):
         named = {key.replace("_", "."): value for key, value in properties.items()}
         usual = {"enable.idempotence": True, "message.max.bytes": 10**8, "linger.ms": 10}
+        usual["max.in.flight"] = 1  # With more, librdkafka can write a retried record twice.
         return Producer(self._client | usual | {"partitioner": "murmur2_random"} | named)
 
     def send(self, records, topic=None, producer=None, **options):
