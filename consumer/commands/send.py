@@ -8,7 +8,7 @@ from consumer import display
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.outgoing import for_topic
 from consumer.files.source import Chunk, Source, open_source
-from consumer.kafka import topics
+from consumer.kafka import properties, topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import log
@@ -27,7 +27,8 @@ def main(settings: Settings, path: str) -> None:
         file_decoder = FileDecoder(source, config, settings.on_invalid, checks_times=True)
         op = "delete" if settings.delete else None
         chunks = source.chunks(as_json=settings.output_format == "json", op=op)
-        _send(Sender(cluster, [topic], {"linger.ms": 20}), topic, source, file_decoder, chunks)
+        sender = Sender(cluster, [topic], properties.OUTSIDE_TRANSACTIONS | {"linger.ms": 20})
+        _send(sender, topic, source, file_decoder, chunks)
     result = {"topic": topic, "sent": file_decoder.records, "invalid": file_decoder.rejected}
     if settings.where:
         result["skipped"] = file_decoder.progress.skipped

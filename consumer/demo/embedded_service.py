@@ -9,7 +9,7 @@ from confluent_kafka import Producer
 
 from consumer.demo.scripts import DemoStep
 from consumer.errors import Stopped
-from consumer.kafka import topics
+from consumer.kafka import properties, topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import client_log
@@ -45,7 +45,7 @@ class EmbeddedService:
         cluster = Cluster(settings)
         cluster.connect()
         topics.create_missing(cluster, {_TOPIC: topics.DEFAULTS})
-        self._sender = Sender(cluster, [_TOPIC], {})
+        self._sender = Sender(cluster, [_TOPIC], properties.OUTSIDE_TRANSACTIONS)
         self._task = Task("service")
         self._sent = 0
         self.refresh: Callable[[], None] = lambda: None

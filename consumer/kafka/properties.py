@@ -68,6 +68,11 @@ WRITER: dict[str, Any] = {
     # 2.16 a transactional producer then spins on a forgotten broker, so the service replaces it.
     "metadata.recovery.strategy": "none",
 }
+OUTSIDE_TRANSACTIONS: dict[str, Any] = {
+    # If a broker refuses one request and then finds the next out of order, librdkafka takes a new
+    # producer epoch, and its retries are written twice. See its issue 4953. A transaction aborts.
+    "max.in.flight.requests.per.connection": 1,
+}
 
 
 def common(settings: Settings) -> dict[str, Any]:

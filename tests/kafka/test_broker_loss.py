@@ -7,7 +7,7 @@ from itertools import count, islice
 
 import pytest
 from confluent_kafka import ElectionType, KafkaException, TopicPartition
-from confluent_kafka.admin import NewTopic
+from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 from tests.support import oracle
 from tests.support.broker import free_port
@@ -194,3 +194,32 @@ def test_the_readme_job_on_retail_loses_a_broker_and_answers_as_on_one(
     same = "sets", "value", "upper_bound", "optimal", "live_sets", "kernel_sets", "offsets"
     assert {name: found[name] for name in same} == {name: expected[name] for name in same}
     assert found["value"] == oracle.lazy_greedy(oracle.read_lines(path), 2)[1]
+
+
+def test_send_writes_no_record_twice_while_writes_are_refused_and_time_out(
+    three_brokers, job, tmp_path
+):
+    def require_in_sync(replicas):
+        entry = ConfigEntry(
+            "min.insync.replicas", str(replicas), incremental_operation=AlterConfigOpType.SET
+        )
+        topic = ConfigResource("topic", job.topic, incremental_configs=[entry])
+        survivors.admin.incremental_alter_configs([topic])[topic].result()
+        time.sleep(0.05)
+
+    sets, total = tmp_path / "sets.jsonl", 3000
+    sets.write_text("".join(f"[{n}, {n + 1}]\n" for n in range(total)))
+    three_brokers.nodes[3].stop()
+    until(lambda: Roles(three_brokers).have_replaced(three_brokers.nodes[3]))
+    # A client that knows the stopped broker may ask it for the controller, and wait.
+    survivors = KafkaJob(three_brokers.nodes[1].address, job.topic, partitions=0)
+    # Small batches follow each other closely, and many time out after they have been written.
+    hasty = "batch.num.messages=1", "request.timeout.ms=2", "retry.backoff.ms=1"
+    flags = [flag for each in (*hasty, "retry.backoff.max.ms=1") for flag in ("-X", each)]
+    sending = job.start(sets, *flags, command="send", env={})
+    sending.until(lambda: any(survivors.ends().values()))
+    for _ in range(20):
+        require_in_sync(3)
+        require_in_sync(2)
+    assert f"Sent {total:,} records" in sending.ended(0)
+    assert sum(survivors.ends().values()) == total
