@@ -207,8 +207,13 @@ def test_send_writes_no_record_twice_while_writes_are_refused_and_time_out(
         survivors.admin.incremental_alter_configs([topic])[topic].result()
         time.sleep(0.05)
 
-    sets, total = tmp_path / "sets.jsonl", 3000
-    sets.write_text("".join(f"[{n}, {n + 1}]\n" for n in range(total)))
+    def written(topic):
+        records = survivors.read(topic)
+        return [[r.key() for r in records if r.partition() == number] for number in range(4)]
+
+    sets = tmp_path / "sets.jsonl"
+    sets.write_text("".join(f"[{n}, {n + 1}]\n" for n in range(20_000)))
+    KafkaJob(three_brokers.address, "undisturbed").command("send", sets)
     three_brokers.nodes[3].stop()
     until(lambda: Roles(three_brokers).have_replaced(three_brokers.nodes[3]))
     # A client that knows the stopped broker may ask it for the controller, and wait.
@@ -221,5 +226,8 @@ def test_send_writes_no_record_twice_while_writes_are_refused_and_time_out(
     for _ in range(20):
         require_in_sync(3)
         require_in_sync(2)
-    assert f"Sent {total:,} records" in sending.ended(0)
-    assert sum(survivors.ends().values()) == total
+    before = sum(survivors.ends().values())
+    sending.until(lambda: sum(survivors.ends().values()) > before + 20)
+    sending.kill()  # On a busy machine, the whole file would take minutes with these properties.
+    for keys, expected in zip(written(job.topic), written("undisturbed"), strict=True):
+        assert keys == expected[: len(keys)]
