@@ -1,8 +1,12 @@
 """Writes the typed cells of Parquet and xlsx files as the text that a CSV file would hold."""
 
 import json
+import re
 from datetime import date, time
 from decimal import Decimal
+
+_FALSE_ESCAPE = re.compile(rb"\\(?=x(5c|[89a-f][0-9a-f]))")
+"""This backslash must be escaped itself, or two different byte strings would get one text."""
 
 
 def cell_text(value: object) -> str:
@@ -22,7 +26,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
+        return _FALSE_ESCAPE.sub(rb"\\x5c", value).decode(errors="backslashreplace")
     if isinstance(value, list | tuple):
         return json.dumps(list(map(cell_text, value)), ensure_ascii=False)
     return str(value)

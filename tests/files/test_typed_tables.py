@@ -27,6 +27,7 @@ def test_an_index_that_pandas_stores_as_a_range_gives_the_ids(sets_of):
         pyarrow.array([1, 2, 3], pyarrow.duration("ns")),
         pyarrow.array(["a", "b", "c"], pyarrow.string_view()),
         pyarrow.array([2**62, 2**62 + 1, 2**62 + 2]),
+        pyarrow.array([b"\xff", rb"\xff", rb"\x5cxff"]),
     ],
     ids=lambda values: str(values.type),
 )
@@ -34,6 +35,13 @@ def test_different_values_of_any_type_stay_different(sets_of, values):
     table = pyarrow.table({"id": ["s"] * 3, "element": values})
     pyarrow.parquet.write_table(table, out := io.BytesIO())
     assert len(sets_of(out.getvalue())["s"]) == 3
+
+
+def test_text_that_is_stored_as_bytes_keeps_its_spelling(sets_of):
+    names = {"Zoë", r"office\xavier"}
+    table = pyarrow.table({"id": ["s"] * 2, "element": [name.encode() for name in names]})
+    pyarrow.parquet.write_table(table, out := io.BytesIO())
+    assert sets_of(out.getvalue()) == {"s": names}
 
 
 def test_merged_cells_count_for_each_row_and_formatted_ones_for_nothing(sets_of):
