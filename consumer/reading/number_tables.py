@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import chain, islice
 
 import numpy as np
@@ -15,7 +14,8 @@ from algorithms.model.table_arguments import checked_default_weight
 from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
 from consumer.errors import BadInput
 from consumer.logs import log
-from consumer.reading.numbers import NumberReader, is_number
+from consumer.reading.number_table_layout import COSTS, WEIGHTS, Kind, find_columns, first_data_row
+from consumer.reading.numbers import NumberReader
 from consumer.reading.opening import Input, opened
 from consumer.reading.rows import Row, cell_at, delimiter_of
 from consumer.reading.spellings import folded_name, is_fraction, whole_number
@@ -24,38 +24,22 @@ from consumer.reading.text_table import TextTable
 from consumer.reading.typed_tables import container_of, open_typed_table
 
 _SAMPLE_ROWS = 5000
-_HEADING_ROWS = 8
 _CHUNK_ROWS = 20_000
-_BAD_NUMBER = re.compile(r"\W*\d.*|#?n/?a|nan|null|none|inf|[-?.]+", re.IGNORECASE)
-"""A cell like this is meant as a number, whether or not it is one, and so is no column's name."""
-
-
-@dataclass(frozen=True)
-class _Kind:
-    key: str
-    number: str
-    key_names: str
-    number_names: str
-    """These two patterns match the usual names of the columns, without case and separators."""
-
-
-_WEIGHTS = _Kind("element", "weight", "(element|member|item)?(id|name)?", "weights?|population|pop")
-_COSTS = _Kind("id", "cost", "(set|site|channel)?(id|name)?", "costs?|price")
 
 
 def read_weights(path: str, default: float | None, seed: int, fold: bool = False) -> Weights:
     """Read the file. Raises BadInput, with the line and the remedy, for anything wrong in it."""
     default = checked_default_weight(default)
-    keys, weights = _read(path, _WEIGHTS, lambda texts: fingerprints_of(texts, seed), fold)
+    keys, weights = _read(path, WEIGHTS, lambda texts: fingerprints_of(texts, seed), fold)
     return Weights.of(keys, weights, default, seed)
 
 
 def read_costs(path: str, fold: bool = False) -> Costs:
-    return Costs.of(*_read(path, _COSTS, Costs.keys_of, fold))
+    return Costs.of(*_read(path, COSTS, Costs.keys_of, fold))
 
 
 def _read(
-    path: str, kind: _Kind, keys_of: Callable[[Ragged], Words], fold: bool
+    path: str, kind: Kind, keys_of: Callable[[Ragged], Words], fold: bool
 ) -> tuple[Words, Floats]:
     keys, numbers, lines = [], [], []
     with opened(path, path, progress=False) as source:
@@ -79,14 +63,14 @@ def _read(
     return all_keys[distinct], column[distinct]
 
 
-def _entries(source: Input, kind: _Kind) -> Iterator[tuple[int, str, float]]:
+def _entries(source: Input, kind: Kind) -> Iterator[tuple[int, str, float]]:
     """Yield each row's line, key and number."""
     name, (delimiter, table) = source.name, _rows_of(source, kind)
     sample = list(islice(table, _SAMPLE_ROWS))
-    start = _first_data_row(sample)
+    start = first_data_row(sample)
     header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
     data = [cells for _, cells in sample[start:]]
-    key_at, number_at = _columns(name, header, data, kind)
+    key_at, number_at = find_columns(name, header, data, kind)
     numbers = NumberReader(name, (cell_at(cells, number_at) for cells in data), delimiter)
     keeps_points = any(is_fraction(cell_at(cells, key_at)) for cells in data)
     width = max(len(header), key_at + 1, number_at + 1)
@@ -94,7 +78,7 @@ def _entries(source: Input, kind: _Kind) -> Iterator[tuple[int, str, float]]:
         if cells == header:  # Concatenated files repeat their header.
             continue
         key, number = cell_at(cells, key_at), numbers.read(cell_at(cells, number_at))
-        remedy = fault_of(number, may_be_zero=kind is _WEIGHTS)
+        remedy = fault_of(number, may_be_zero=kind is WEIGHTS)
         if len(cells) > width:
             raise BadInput(
                 f"{name} line {line} has {len(cells)} cells and not {width}; quote a cell that "
@@ -108,7 +92,7 @@ def _entries(source: Input, kind: _Kind) -> Iterator[tuple[int, str, float]]:
         yield line, key if keeps_points else whole_number(key), number
 
 
-def _rows_of(source: Input, kind: _Kind) -> tuple[str, Iterator[Row]]:
+def _rows_of(source: Input, kind: Kind) -> tuple[str, Iterator[Row]]:
     """Return the delimiter, which hints at the decimal mark, and the rows."""
     if container_of(source):
         return ",", chain.from_iterable(open_typed_table(source).row_lists())
@@ -123,7 +107,7 @@ def _rows_of(source: Input, kind: _Kind) -> tuple[str, Iterator[Row]]:
     return delimiter, chain.from_iterable(table.row_lists())
 
 
-def _json_rows(text: Text, kind: _Kind) -> Iterator[Row]:
+def _json_rows(text: Text, kind: Kind) -> Iterator[Row]:
     """Yield a header, and then the entries of a JSON object, numbered from 1."""
     try:
         pairs = json.loads("".join(text.lines()), object_pairs_hook=list)
@@ -131,55 +115,3 @@ def _json_rows(text: Text, kind: _Kind) -> Iterator[Row]:
         raise BadInput(f"{text.name} is not one JSON object: {error}; save it as CSV") from None
     yield 0, [kind.key, kind.number]
     yield from ((place, [key, str(value)]) for place, (key, value) in enumerate(pairs, 1))
-
-
-def _first_data_row(sample: list[Row]) -> int:
-    """Return how many rows are a title and a header.
-
-    Unless a header has a usual name, the first row of several cells is the header or else data.
-    """
-    table = [cells for _, cells in sample[:_HEADING_ROWS]]
-    known = f"{_WEIGHTS.number_names}|{_COSTS.number_names}"
-    wide = [index for index, cells in enumerate(table) if len(cells) > 1]
-    for index in wide:
-        if any(map(is_number, table[index])):
-            break
-        if any(re.fullmatch(known, _folded(cell)) for cell in table[index]):
-            return index + 1
-    if not wide:
-        return min(len(sample), 1)
-    first = table[wide[0]]
-    if re.fullmatch(f"{_WEIGHTS.key_names}|{_COSTS.key_names}", _folded(first[0])):
-        return wide[0] + 1
-    return wide[0] + (not any(map(_BAD_NUMBER.fullmatch, first[1:])))
-
-
-def _columns(name: str, header: list[str], data: list[list[str]], kind: _Kind) -> tuple[int, int]:
-    """Return the columns of the keys and of the numbers."""
-    columns = list(range(len(header) or 2))
-
-    def named(pattern: str) -> list[int]:
-        return [at for at in columns if re.fullmatch(pattern, _folded(cell_at(header, at)) or "?")]
-
-    numbers, keys = named(kind.number_names), named(kind.key_names)
-    if len(columns) > 2 and not keys and _folded(header[0]) in ("", "unnamed:0", "index"):
-        # pandas and R write the rows' names here, which are the keys unless they only count.
-        counts = all(cells[0].isdecimal() for cells in data)
-        texts = [at for at in columns[1:] if not all(is_number(cell_at(row, at)) for row in data)]
-        keys = texts if counts else [0]
-        columns = columns[1:] if counts else columns
-    if len(columns) == 2:
-        numbers = numbers or (
-            [at for at in columns if at not in keys] if len(keys) == 1 else columns[1:]
-        )
-        keys = [at for at in columns if at not in numbers]
-    if len(numbers) != 1 or len(keys) != 1:
-        raise BadInput(
-            f"{name} is ambiguous: it has {len(header)} columns; name two of them {kind.key!r} "
-            f"and {kind.number!r}, or remove the others"
-        )
-    return keys[0], numbers[0]
-
-
-def _folded(name: str) -> str:
-    return re.sub(r"[\s_#.-]|\(.*\)", "", name).casefold()
