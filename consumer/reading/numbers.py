@@ -10,8 +10,10 @@ import numpy as np
 
 from algorithms.arrays.compiled import Floats
 from consumer.errors import BadInput
+from consumer.logs import log
 
-_DECORATION = re.compile(r"[\s'\u2019$£¥\u20a0-\u20c0]")
+_CURRENCY = re.compile(r"[$£¥\u20a0-\u20c0]")
+_DECORATION = re.compile(rf"[\s'\u2019]|{_CURRENCY.pattern}")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _DIGITS_AND_POINTS = re.compile(r"[-\d.]*", re.ASCII)
 _GROUPED = {
@@ -42,33 +44,55 @@ class NumberReader:
     """Reads one column of a file. It raises BadInput for a number that could be read two ways.
 
     The first number that can be read only one way decides the decimal mark. Until then, a point is
-    one unless semicolons divide the file, and a comma is not one if commas do.
+    one unless something speaks against it, and a comma is not one if commas divide the file.
     """
 
     def __init__(self, name: str, sample: Iterable[str], delimiter: str) -> None:
         self._name, self._delimiter = name, delimiter
-        self._mark = next(filter(None, map(_proved_mark, sample)), None)
+        self._mark: str | None = None
+        self._has_whole_numbers = self._has_warned = False
+        self._learn_from(list(sample))
 
     def read(self, text: str) -> float:
-        self._mark = self._mark or _proved_mark(text)
+        self._learn_from([text])
         number = read_number(text, self._mark or ".")
-        doubtful = ("." in text and self._delimiter == ";") or (
-            "," in text and self._delimiter != ","
-        )
-        if doubtful and not (self._mark or math.isnan(number)):
+        if self._mark or math.isnan(number):
+            return number
+        if self._is_ambiguous(text):
             raise BadInput(
                 f"{self._name} is ambiguous: in numbers such as {text[:20]} the mark may group "
                 "digits or start decimals; save them without groups, or with a fourth decimal"
             )
+        if "." in text and self._delimiter != "," and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "%s: numbers such as %s are read with a decimal point; if the point groups "
+                "digits, save them without it",
+                *(self._name, text[:20]),
+            )
         return number
 
     def read_all(self, texts: list[str]) -> Floats:
-        self._mark = self._mark or next(filter(None, map(_proved_mark, texts)), None)
-        point_is_sure = self._mark == "." or (not self._mark and self._delimiter != ";")
-        if point_is_sure and _DIGITS_AND_POINTS.fullmatch("".join(texts)):
+        self._learn_from(texts)
+        joined = "".join(texts)
+        if (self._mark == "." or "." not in joined) and _DIGITS_AND_POINTS.fullmatch(joined):
             with suppress(ValueError):
                 return np.array([float(text or "nan") for text in texts])
         return np.fromiter(map(self.read, texts), np.float64, len(texts))
+
+    def _learn_from(self, texts: list[str]) -> None:
+        if not self._mark:
+            self._mark = next(filter(None, map(_proved_mark, texts)), None)
+            self._has_whole_numbers = self._has_whole_numbers or any(map(str.isdecimal, texts))
+
+    def _is_ambiguous(self, text: str) -> bool:
+        """Return whether a number such as 1,250 or 1.250 may well be meant either way."""
+        if "." not in text:
+            return "," in text and self._delimiter != ","
+        if self._delimiter == ";" or _CURRENCY.search(text):
+            return True
+        # A program that writes 900 may write 1.125 beside it, but it does not write 1.250.
+        return self._has_whole_numbers and (self._delimiter != "," or text.endswith("0"))
 
 
 def _proved_mark(text: str) -> str | None:

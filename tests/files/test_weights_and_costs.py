@@ -17,6 +17,7 @@ from consumer.reading.number_tables import read_costs, read_weights
 from tests.support import oracle
 
 WEIGHTS = {"Zürich": 1250.5, "7": 3, "old town": 0}
+SETS = "id,element\na,x\na,y\nb,z\n"
 PAIRS = "site,home,rent\nplum,1,3\nplum,2,3\nplum,3,\nlime,3,1.5\nlime,4,1.5\nfig,5,1\n"
 ORLIB = "4 3\n5 2\n 2\n2 1 2 2\n1 2 2 1 3\n2 1 3\n"
 
@@ -30,9 +31,13 @@ def saved(tmp_path):
     return save
 
 
-def run(command, *arguments):
+def run_with_log(command, *arguments):
     result = CliRunner().invoke(cli, [command, *arguments, "--json"], catch_exceptions=False)
-    return json.loads(result.stdout)
+    return json.loads(result.stdout), result.stderr
+
+
+def run(command, *arguments):
+    return run_with_log(command, *arguments)[0]
 
 
 @pytest.mark.parametrize(
@@ -73,6 +78,9 @@ def test_every_spelling_gives_the_same_weights(saved, data):
         ("a,1\nb,2\na,3\n", "line 3 gives the id of line 1 the cost 3 instead of 1"),
         ("id,cost\na,1,250\n", "line 2 has 3 cells and not 2"),
         ("a;1.250\nb;2.500\n", "ambiguous: in numbers such as"),
+        ("a,1.251 €\nb,2.507 €\n", "such as 1.251 €"),
+        ("a\t1.251\nb\t900\n", "such as 1.251"),
+        ("a,1.250\nb,900\n", "such as 1.250"),
         ("site,rent,rates\na,1,2\n", "name two of them 'id' and 'cost'"),
         ("id,cost\n", "lists no cost"),
         ("", "lists no cost"),
@@ -85,6 +93,28 @@ def test_every_spelling_gives_the_same_weights(saved, data):
 def test_a_bad_table_is_refused_with_its_line(saved, data, message):
     with pytest.raises(BadInput, match=message):
         read_costs(saved(data))
+
+
+@pytest.mark.parametrize(
+    ("data", "cost", "warns"),
+    [
+        ("a,1.250\nb,900.000\n", 1.25, False),
+        ("a,1.125\nb,900\n", 1.125, False),
+        ("a\t1.250\nb\t900\nc\t900.5\n", 1.25, False),
+        ("a\t1.250\nb\t900.000\n", 1.25, True),
+    ],
+)
+def test_three_digits_after_a_point_are_decimals_unless_something_speaks_against_it(
+    saved, data, cost, warns
+):
+    answer, said = run_with_log("solve", saved(SETS), "--costs", saved(data, "costs"), "--budget=9")
+    assert (answer["cost"], "decimal point" in said) == (cost, warns)
+
+
+def test_a_threshold_refuses_a_point_that_may_group_digits(saved):
+    distances = saved("site\thome\tmetres\nplum\t1\t900\nplum\t2\t1.251\nlime\t2\t40\n")
+    with pytest.raises(BadInput, match=r"such as 1\.251"):
+        run("solve", distances, "--value-column", "metres", "--at-most", "500")
 
 
 @pytest.mark.parametrize(
