@@ -18,7 +18,7 @@ from consumer.events.envelopes.base import Envelope
 from consumer.events.field_names import FieldNames
 from consumer.events.registry import create_converter
 from consumer.logs import log
-from consumer.reading.number_tables import read_costs, read_weights
+from consumer.reading.number_tables import Spelling, read_costs, read_weights
 from consumer.settings.catalogue import Settings, flag_of
 from consumer.stream_mode import StreamMode
 
@@ -183,10 +183,16 @@ def _require_fit_for_rows(settings: Settings, combined: bool) -> None:
         )
 
 
+def _spelling(settings: Settings) -> Spelling:
+    return Spelling(settings.fold, settings.encoding, settings.delimiter)
+
+
 def _weights(settings: Settings) -> Weights | None:
     if not settings.weights:
         return None
-    return read_weights(settings.weights, settings.default_weight, settings.seed, settings.fold)
+    return read_weights(
+        settings.weights, settings.default_weight, settings.seed, _spelling(settings)
+    )
 
 
 def _costs(settings: Settings, holds_costs: bool) -> Costs | None:
@@ -195,7 +201,7 @@ def _costs(settings: Settings, holds_costs: bool) -> Costs | None:
         flag = "--cost-field" if settings.cost_field else "--cost-column"
         raise BadInput(f"--costs and {flag} both give the sets' costs; leave one of them out")
     if settings.costs:
-        return read_costs(settings.costs, settings.fold)
+        return read_costs(settings.costs, _spelling(settings))
     return IN_EVENTS if in_events or holds_costs else None
 
 

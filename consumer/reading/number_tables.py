@@ -1,9 +1,11 @@
 """Reads a table that gives each element a weight, or each set a cost."""
 
+import codecs
 import json
 import re
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from algorithms.arrays.ragged import Ragged, join
 from algorithms.model.batch import fingerprints_of
 from algorithms.model.table_arguments import checked_default_weight
 from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
+from consumer.encodings import WINDOWS, encoding_of
 from consumer.errors import BadInput
 from consumer.logs import log
 from consumer.reading.number_table_layout import COSTS, WEIGHTS, Kind, find_columns, first_data_row
@@ -27,25 +30,38 @@ _SAMPLE_ROWS = 5000
 _CHUNK_ROWS = 20_000
 
 
-def read_weights(path: str, default: float | None, seed: int, fold: bool = False) -> Weights:
+class Spelling(NamedTuple):
+    """Holds the flags that describe the file of sets, and that a table may share with it."""
+
+    fold: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+
+
+_DETECTED = Spelling()
+
+
+def read_weights(
+    path: str, default: float | None, seed: int, spelling: Spelling = _DETECTED
+) -> Weights:
     """Read the file. Raises BadInput, with the line and the remedy, for anything wrong in it."""
     default = checked_default_weight(default)
-    keys, weights = _read(path, WEIGHTS, lambda texts: fingerprints_of(texts, seed), fold)
+    keys, weights = _read(path, WEIGHTS, lambda texts: fingerprints_of(texts, seed), spelling)
     return Weights.of(keys, weights, default, seed)
 
 
-def read_costs(path: str, fold: bool = False) -> Costs:
-    return Costs.of(*_read(path, COSTS, Costs.keys_of, fold))
+def read_costs(path: str, spelling: Spelling = _DETECTED) -> Costs:
+    return Costs.of(*_read(path, COSTS, Costs.keys_of, spelling))
 
 
 def _read(
-    path: str, kind: Kind, keys_of: Callable[[Ragged], Words], fold: bool
+    path: str, kind: Kind, keys_of: Callable[[Ragged], Words], spelling: Spelling
 ) -> tuple[Words, Floats]:
     keys, numbers, lines = [], [], []
     with opened(path, path, progress=False) as source:
-        entries = _entries(source, kind)
+        entries = _entries(source, kind, spelling)
         while chunk := list(islice(entries, _CHUNK_ROWS)):
-            names = [folded_name(key) if fold else key for _, key, _ in chunk]
+            names = [folded_name(key) if spelling.fold else key for _, key, _ in chunk]
             keys.append(keys_of(Ragged.of_bytes([name.encode() for name in names])))
             numbers.append(np.array([number for _, _, number in chunk]))
             lines.append(np.array([line for line, _, _ in chunk]))
@@ -63,9 +79,9 @@ def _read(
     return all_keys[distinct], column[distinct]
 
 
-def _entries(source: Input, kind: Kind) -> Iterator[tuple[int, str, float]]:
+def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[int, str, float]]:
     """Yield each row's line, key and number."""
-    name, (delimiter, table) = source.name, _rows_of(source, kind)
+    name, (delimiter, table) = source.name, _rows_of(source, kind, spelling)
     sample = list(islice(table, _SAMPLE_ROWS))
     start = first_data_row(sample)
     header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
@@ -92,19 +108,27 @@ def _entries(source: Input, kind: Kind) -> Iterator[tuple[int, str, float]]:
         yield line, key if keeps_points else whole_number(key), number
 
 
-def _rows_of(source: Input, kind: Kind) -> tuple[str, Iterator[Row]]:
+def _rows_of(source: Input, kind: Kind, spelling: Spelling) -> tuple[str, Iterator[Row]]:
     """Return the delimiter, which hints at the decimal mark, and the rows."""
     if container_of(source):
         return ",", chain.from_iterable(open_typed_table(source).row_lists())
-    text = Text(source, None)
+    text = Text(source, spelling.encoding if _may_share(spelling.encoding, source.head) else None)
     if "".join(text.sample[:5]).lstrip().startswith("{"):
         return ",", _json_rows(text, kind)
     data = [re.sub(r'"[^"]*"', '""', line) for line in text.sample if line.strip()]
     # A decimal comma must not be taken for the delimiter.
-    by_other = [char for char in "\t;|" if sum(char in line for line in data) > len(data) / 2]
+    others = "\t;|" + (spelling.delimiter or "").strip(", ")
+    by_other = [char for char in others if sum(char in line for line in data) > len(data) / 2]
     delimiter = (by_other[0] if by_other else delimiter_of(text.name, text.sample)) or " "
     table = TextTable(text, delimiter, has_quotes=any('"' in line for line in data))
     return delimiter, chain.from_iterable(table.row_lists())
+
+
+def _may_share(encoding: str | None, head: bytes) -> bool:
+    """Return whether --encoding holds for a table too. Unicode is always detected instead."""
+    if not encoding or codecs.lookup(encoding).name.startswith("utf"):
+        return False
+    return encoding_of(head) == WINDOWS or (head.isascii() and b"\0" not in head)
 
 
 def _json_rows(text: Text, kind: Kind) -> Iterator[Row]:

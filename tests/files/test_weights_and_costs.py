@@ -111,6 +111,23 @@ def test_three_digits_after_a_point_are_decimals_unless_something_speaks_against
     assert (answer["cost"], "decimal point" in said) == (cost, warns)
 
 
+@pytest.mark.parametrize(
+    ("sets_encoding", "table_encoding"),
+    [("cp1250", "cp1250"), ("cp1250", "utf-8"), ("cp1250", "utf-16"), ("utf-16", "utf-8")],
+)
+@pytest.mark.parametrize("table_delimiter", ":,\t")
+def test_the_encoding_and_the_delimiter_hold_for_a_table_that_shows_no_others(
+    saved, sets_encoding, table_encoding, table_delimiter
+):
+    sets = saved("id:element\nŁ:Łódź\nO:Opole\n".encode(sets_encoding))
+    flags = ["--encoding", sets_encoding, "--delimiter", ":", "--budget", "5"]
+    for name, table in ("weights", "Łódź:670\nOpole:127\n"), ("costs", "Ł:5\nO:4\n"):
+        data = table.replace(":", table_delimiter).encode(table_encoding)
+        flags += f"--{name}", saved(data, name)
+    answer = run("solve", sets, *flags)
+    assert (answer["value"], answer["cost"]) == (670, 5)
+
+
 def test_a_threshold_refuses_a_point_that_may_group_digits(saved):
     distances = saved("site\thome\tmetres\nplum\t1\t900\nplum\t2\t1.251\nlime\t2\t40\n")
     with pytest.raises(BadInput, match=r"such as 1\.251"):
