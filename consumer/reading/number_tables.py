@@ -17,7 +17,14 @@ from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
 from consumer.encodings import WINDOWS, encoding_of
 from consumer.errors import BadInput
 from consumer.logs import log
-from consumer.reading.number_table_layout import COSTS, WEIGHTS, Kind, find_columns, first_data_row
+from consumer.reading.number_table_layout import (
+    COSTS,
+    WEIGHTS,
+    Kind,
+    find_columns,
+    first_data_row,
+    is_sparse,
+)
 from consumer.reading.numbers import NumberReader
 from consumer.reading.opening import Input, opened
 from consumer.reading.rows import Row, cell_at, delimiter_of
@@ -28,6 +35,7 @@ from consumer.reading.typed_tables import container_of, open_typed_table
 
 _SAMPLE_ROWS = 5000
 _CHUNK_ROWS = 20_000
+_GROUPED = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d+)?")
 
 
 class Spelling(NamedTuple):
@@ -83,13 +91,15 @@ def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[in
     """Yield each row's line, key and number."""
     name, (delimiter, table) = source.name, _rows_of(source, kind, spelling)
     sample = list(islice(table, _SAMPLE_ROWS))
-    start = first_data_row(sample)
+    start = first_data_row(name, sample, kind)
     header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
     data = [cells for _, cells in sample[start:]]
     key_at, number_at = find_columns(name, header, data, kind)
     numbers = NumberReader(name, (cell_at(cells, number_at) for cells in data), delimiter)
     keeps_points = any(is_fraction(cell_at(cells, key_at)) for cells in data)
     width = max(len(header), key_at + 1, number_at + 1)
+    has_spare_column = number_at + 1 not in (key_at, width) and is_sparse(data, number_at + 1)
+    may_spill = has_spare_column and delimiter == ","
     for line, cells in chain(sample[start:], table):
         if cells == header:  # Concatenated files repeat their header.
             continue
@@ -99,6 +109,11 @@ def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[in
             raise BadInput(
                 f"{name} line {line} has {len(cells)} cells and not {width}; quote a cell that "
                 "holds the delimiter, or give every column a name"
+            )
+        if may_spill and _GROUPED.fullmatch(joined := ",".join(cells[number_at : number_at + 2])):
+            raise BadInput(
+                f"{name} line {line} is ambiguous: {joined} may be one number or two cells; quote "
+                f"it if it is one, or else remove the column {header[number_at + 1][:40]!r}"
             )
         if remedy:
             raise BadInput(

@@ -57,6 +57,9 @@ def run(command, *arguments):
         ",population,area\nZürich,1250.5,1\n7,3,2\nold town,0,3\n",
         ",0\nZürich,1250.5\n7,3\nold town,0\n",
         '"element" "weight"\n"Zürich" 1250.5\n"7" 3\n"old town" 0\n',
+        "| place | weight |\n|---|---|\n| Zürich | 1250.5 |\n| 7 | 3 |\n| old town | 0 |\n",
+        ",place,weight\n,Zürich,1250.5\n,7,3\n,old town,0\n",
+        "element,weight,area\nZürich,1250.5,7\n7,3,250\nold town,0,\n",
         "count,item\n1250.5,Zürich\n3,7\n0,old town\n",
     ],
 )
@@ -77,6 +80,8 @@ def test_every_spelling_gives_the_same_weights(saved, data):
         ("a,1\nb,inf\n", "line 2: the cost of 'b' is 'inf'"),
         ("a,1\nb,2\na,3\n", "line 3 gives the id of line 1 the cost 3 instead of 1"),
         ("id,cost\na,1,250\n", "line 2 has 3 cells and not 2"),
+        ("id,cost,note\na,1,250,\nb,900,new\nc,950,\n", "line 2 is ambiguous: 1,250 may be one"),
+        ("Rents,2024\n\nid,cost\na,1\n", "line 3 looks like a header, but line 1 above it"),
         ("a;1.250\nb;2.500\n", "ambiguous: in numbers such as"),
         ("a,1.251 €\nb,2.507 €\n", "such as 1.251 €"),
         ("a\t1.251\nb\t900\n", "such as 1.251"),
@@ -126,6 +131,24 @@ def test_the_encoding_and_the_delimiter_hold_for_a_table_that_shows_no_others(
         flags += f"--{name}", saved(data, name)
     answer = run("solve", sets, *flags)
     assert (answer["value"], answer["cost"]) == (670, 5)
+
+
+@pytest.mark.parametrize(
+    ("heading", "warns"),
+    [
+        ("x,CHF 5000\n", True),
+        ("x,unknown\n", True),
+        ("x,\n", True),
+        ("Census\nplace,weight\n", False),
+        ("element,people\n", False),
+        ("", False),
+    ],
+)
+def test_a_first_row_that_may_be_an_entry_is_not_skipped_silently(saved, heading, warns):
+    weights = saved(f"{heading}y,1\nz,2\n", "weights")
+    said = run_with_log("solve", saved(SETS), "--weights", weights, "--default-weight", "0")[1]
+    assert ("line 1 is taken for a heading, so 'x' gets no weight" in said) == warns
+    assert said.count("heading") == warns
 
 
 def test_a_threshold_refuses_a_point_that_may_group_digits(saved):
