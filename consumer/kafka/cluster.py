@@ -163,7 +163,10 @@ class Cluster:
         if self._tokens:
             self._tokens.await_unexpired_token(self.stop)
             hooks["oauth_cb"] = self._tokens.refresh
-        config = self._common | defaults | self.settings.kafka | hooks
+        # Some properties have two names, and librdkafka keeps the value that it is given last.
+        given = self.settings.kafka
+        ours = {key: value for key, value in (self._common | defaults).items() if key not in given}
+        config = ours | given | hooks
         if client_class is Consumer:
             # This property limits writes, and would force a fetch to be at least as large.
             config.pop("message.max.bytes", None)

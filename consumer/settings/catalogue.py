@@ -35,7 +35,7 @@ class Settings:
     """Holds the value of every setting. One that a command does not take keeps its default."""
 
     kafka: dict[str, str] = field(default_factory=dict, repr=False)
-    """These are the user's own librdkafka properties. They may hold secrets."""
+    """These are the user's own librdkafka properties, the weakest first. They may hold secrets."""
     bootstrap_servers: str = _setting("localhost:9092", str, "HOST:PORT", "The Kafka brokers.")
     oauth_token_provider: str = _setting(
         "",

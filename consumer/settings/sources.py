@@ -53,7 +53,10 @@ def load_settings(
         _environment_properties(environ),
         _flag_properties(flags.get("kafka") or ()),
     )
-    kafka = dict(resolved_option(key, value) for layer in layers for key, value in layer)
+    kafka: dict[str, str] = {}
+    for key, value in (resolved_option(*item) for layer in layers for item in layer):
+        kafka.pop(key, None)  # This keeps the order of precedence.
+        kafka[key] = value
     if "bootstrap.servers" in kafka:
         chosen.setdefault("bootstrap_servers", kafka.pop("bootstrap.servers"))
     return Settings(kafka=kafka, **chosen)

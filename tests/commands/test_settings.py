@@ -39,6 +39,7 @@ def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path):
         "sasl.password": "from a file",
     }
     assert "from a file" not in repr(settings)
+    assert list(settings.kafka)[-1] == "client.id"  # The last of a property's two names counts.
 
 
 @pytest.mark.parametrize(

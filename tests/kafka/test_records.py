@@ -13,7 +13,7 @@ from consumer.logs import client_log
 from consumer.settings.catalogue import Settings
 from tests.support import oracle
 from tests.support.jobs import event, inserts
-from tests.support.processes import until
+from tests.support.processes import coverstream, until
 
 pytestmark = pytest.mark.slow
 
@@ -113,6 +113,13 @@ def test_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(job, c
         )
     assert 16 * 2**20 < max(queued) < 80 * 2**20 < 10_000 * len(values) / 3
     assert set(re.findall(r"backoff for (\d+)ms: Local: Queue full", caplog.text)) == {"5"}
+
+
+def test_the_writer_of_send_follows_the_order_of_settings_under_either_name(job):
+    flags = "--log-level=debug", "-X", "debug=conf", "-X", "max.in.flight.requests.per.connection=2"
+    given = {"COVERSTREAM_KAFKA_MAX_IN_FLIGHT": "4"}
+    said = coverstream(*job.arguments("send"), "-", *flags, stdin=b"a b\n", env=given).stderr
+    assert set(re.findall(r"max.in.flight.requests.per.connection = (\d+)", said)) == {"2"}
 
 
 def test_send_partitions_keys_as_java_does(new_job):
