@@ -59,8 +59,8 @@ def _send(
             sender.flush()
     except BaseException as error:
         log.error(
-            "%s records of %s were delivered; unless the job's stream is upsert, sending them "
-            "again counts them twice",
+            "at least %s records of %s were delivered; unless the job's stream is upsert, "
+            "sending them again counts them twice",
             *(f"{sender.delivered:,}", source.name),
         )
         if isinstance(error, KafkaException):

@@ -72,6 +72,8 @@ OUTSIDE_TRANSACTIONS: dict[str, Any] = {
     # If a broker refuses one request and then finds the next out of order, librdkafka takes a new
     # producer epoch, and its retries are written twice. See its issue 4953. A transaction aborts.
     "max.in.flight.requests.per.connection": 1,
+    # A record that expires causes a new epoch too. The sender gives up at the delivery timeout.
+    "message.timeout.ms": 0,
 }
 
 

@@ -122,6 +122,11 @@ def test_the_writer_of_send_follows_the_order_of_settings_under_either_name(job)
     assert set(re.findall(r"max.in.flight.requests.per.connection = (\d+)", said)) == {"2"}
 
 
+def test_send_leaves_the_time_limit_of_a_record_to_the_delivery_timeout(job):
+    said = job.command("send", "-", "--log-level=debug", "-X", "debug=conf", stdin=b"a b\n").stderr
+    assert set(re.findall(r"message.timeout.ms = (\d+)", said)) == {"0"}
+
+
 def test_send_partitions_keys_as_java_does(new_job):
     """The hashes are those that Apache Kafka's UtilsTest.testMurmur2 publishes."""
     hashes = {
@@ -179,7 +184,7 @@ def test_what_exceeds_the_record_size_is_chunked_or_refused_with_both_limits(job
     said = job.command("run", "--until-end", "--k", 50, status=1).stderr
     assert "max.message.bytes is 4,000" in said and "message.max.bytes is 100,000,000" in said
     said = job.command("send", "-", stdin=draw.randbytes(2**20).hex().encode(), status=1).stderr
-    assert "does not fit" in said and "0 records of standard input were delivered" in said
+    assert "does not fit" in said and "at least 0 records of standard input were delivered" in said
 
 
 def test_set_cover_refuses_a_topic_with_no_valid_record(job):
