@@ -92,6 +92,11 @@ def find_columns(
             f"{name} is ambiguous: it has {len(header)} columns; name two of them {kind.key!r} "
             f"and {kind.number!r}, or remove the others"
         )
+    if data and not any(cell_at(cells, keys[0]) for cells in data):
+        raise BadInput(
+            f"{name}: column {keys[0] + 1} is empty, but it should hold each {kind.number}'s "
+            f"{kind.key}; fill it in, or name the right column {kind.key!r}"
+        )
     return keys[0], numbers[0]
 
 

@@ -88,6 +88,7 @@ def test_every_spelling_gives_the_same_weights(saved, data):
         ("a,1.250\nb,900\n", "such as 1.250"),
         ("site,rent,rates\na,1,2\n", "name two of them 'id' and 'cost'"),
         ("id,cost\n", "lists no cost"),
+        ("id,cost\n,1\n,2\n", "column 1 is empty, but it should hold each cost's id"),
         ("", "lists no cost"),
         ("town,rent\na,NA\nb,7\n", "line 2: the cost of 'a' is 'NA'"),
         ("a,5O0\nb,7\n", "line 1: the cost of 'a' is '5O0'"),
