@@ -54,6 +54,9 @@ class NumberReader:
         self._learn_from(list(sample))
 
     def read(self, text: str) -> float:
+        if text.isascii() and text.isdecimal():
+            self._has_whole_numbers = True
+            return float(text)
         self._learn_from([text])
         number = read_number(text, self._mark or ".")
         if self._mark or math.isnan(number):
