@@ -99,7 +99,7 @@ def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[in
     keeps_points = any(is_fraction(cell_at(cells, key_at)) for cells in data)
     width = max(len(header), key_at + 1, number_at + 1)
     has_spare_column = number_at + 1 not in (key_at, width) and is_sparse(data, number_at + 1)
-    may_spill = has_spare_column and delimiter == ","
+    may_spill = has_spare_column and delimiter == "," and not container_of(source)
     for line, cells in chain(sample[start:], table):
         if cells == header:  # Concatenated files repeat their header.
             continue

@@ -5,6 +5,7 @@ import json
 import random
 from itertools import combinations
 
+import pandas
 import pytest
 from click.testing import CliRunner
 
@@ -150,6 +151,12 @@ def test_a_first_row_that_may_be_an_entry_is_not_skipped_silently(saved, heading
     said = run_with_log("solve", saved(SETS), "--weights", weights, "--default-weight", "0")[1]
     assert ("line 1 is taken for a heading, so 'x' gets no weight" in said) == warns
     assert said.count("heading") == warns
+
+
+def test_two_cells_of_a_typed_table_are_never_one_number(saved):
+    frame = pandas.DataFrame({"id": [*"abc"], "cost": [1, 900, 950], "note": ["250", "", ""]})
+    costs = saved(frame.to_parquet(), "costs")
+    assert run("solve", saved(SETS), "--costs", costs, "--budget", "9")["cost"] == 1
 
 
 def test_a_threshold_refuses_a_point_that_may_group_digits(saved):
