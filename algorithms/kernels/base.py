@@ -3,8 +3,10 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
+from algorithms.arrays.compiled import Ints
 from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.serial import expect, reporting_damage
 from algorithms.errors import MessagePart, Parameter, SpecError, StateMismatchError
@@ -13,7 +15,9 @@ from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
+from algorithms.model.timeline import StepCounts, Timeline
 from algorithms.model.window import WindowPosition
+from algorithms.model.window_warnings import window_warnings
 
 
 class Kernel(ABC):
@@ -33,23 +37,69 @@ class Kernel(ABC):
     def __init__(self, shape: KernelShape) -> None:
         self.shape = shape
         self.window = WindowPosition(shape.window) if shape.window else None
+        self.timeline = Timeline()
 
     @property
     def known_live_sets(self) -> int | None:
         """Return the number of live sets, or None if only `candidates` can count them."""
         return None
 
-    def update_at(self, now: int, batch: Batch, *, follow_clock: bool = False) -> int:
+    def update_at(
+        self, now: int, batch: Batch, *, follow_clock: bool = False, max_jump: int | None = None
+    ) -> int:
         """Move any window over the batch, and `update`. Return how many events were too late.
 
-        `now` is the clock in milliseconds. With `follow_clock`, the window moves up to it.
+        `now` is the clock in milliseconds. With `follow_clock`, the window moves up to it. A few
+        events that would move it by more than `max_jump` milliseconds are held back.
         """
-        on_time = batch
-        if self.window:
-            self.window.set_clock(now, follow=follow_clock)
-            on_time = self.window.admit(batch)
-        self.update(on_time)
-        return len(batch) - len(on_time)
+        if not (position := self.window):
+            self.update(batch)
+            return 0
+        position.set_clock(now, follow=follow_clock)
+        if not (self.timeline.counts.steps[-1:] > position.clock).any():
+            self.rewind(now)  # This changes the time of no event.
+        self.timeline, due = self.timeline.noting(batch).holding(batch, position.reached, max_jump)
+        kept = position.admit(due)
+        self.update(kept)
+        return self._count_events(position, due, kept) if len(due) else 0
+
+    def _count_events(self, position: WindowPosition, due: Batch, kept: Batch) -> int:
+        """Add the events that were due to the timeline, and return how many were too late."""
+        assert due.times is not None and kept.times is not None
+        window = position.window
+        on_time = position.not_hidden(window.step_of(kept.times))
+        counts = StepCounts.of(on_time)
+        if late := len(due) - len(on_time):
+            counts = StepCounts.of(window.step_of(due.times)).with_on_time(counts)
+        self.timeline = self.timeline.counting(counts, position.kept_start, window)
+        return late
+
+    def rewind(self, now: int) -> None:
+        """If the window lies ahead of the clock, bring it back, and date later events `now`."""
+        if position := self.window:
+            position.set_clock(now, follow=False)
+        if position and position.is_ahead_of_clock:
+            self.redate(position.clock)
+            self.timeline = self.timeline.rewound(now, position.kept_start, position.window)
+            position.rewind()
+
+    def stored_steps(self) -> Ints:
+        """Return the steps of stored events, expired or not. A windowed kernel overrides this."""
+        raise TypeError(f"{type(self).__name__} has no window")
+
+    def redate(self, step: int) -> None:
+        """Move what is stored of later steps to this step, with which the window is about to end.
+
+        A kernel with a window must override this.
+        """
+        raise TypeError(f"{type(self).__name__} has no window")
+
+    def _in_window(self, found: Candidates) -> Candidates:
+        """Add to the candidates where any window stands, and how far its events can be trusted."""
+        if not self.window:
+            return found
+        warnings = {**window_warnings(self.window, self.timeline), **found.warnings}
+        return replace(found, window=self.window.times, warnings=warnings)
 
     @abstractmethod
     def update(self, batch: Batch) -> None:
@@ -88,6 +138,8 @@ class Kernel(ABC):
         self.require_compatible_shape(other.shape)
         if self.window and other.window:
             self.window.merge(other.window)
+            start, window = self.window.kept_start, self.window.window
+            self.timeline = self.timeline.merged(other.timeline, start, window)
 
     def require_merging(self) -> None:
         """Raise SpecError unless this kernel supports `merge`."""
@@ -114,6 +166,7 @@ class Kernel(ABC):
             "spec": self.shape.state(),
             "seed_fingerprint": int(salt_of(self.shape.seed)),
             "window": self.window and self.window.state(),
+            "timeline": self.window and self.timeline.state(),
         }
 
     def load(self, state: Any) -> None:
@@ -126,6 +179,16 @@ class Kernel(ABC):
             expect(state["seed_fingerprint"] == int(salt_of(self.shape.seed)), "seed fingerprint")
             if self.window:
                 self.window.load(state["window"])
+
+    def _load_timeline(self, state: Any) -> None:
+        """Call this last in `load`. State from before format 7 shows only its stored steps."""
+        if not self.window:
+            return
+        with reporting_damage():
+            if "timeline" in state:
+                self.timeline = Timeline.from_state(state["timeline"], self.window.window)
+            else:
+                self.timeline = Timeline.of_stored_steps(self.stored_steps(), self.window.window)
 
     def require_compatible_shape(self, other: KernelShape, also: Sequence[str] = ()) -> None:
         """Raise StateMismatchError unless state made with the shape `other` fits this kernel.

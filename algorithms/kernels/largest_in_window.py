@@ -15,6 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from algorithms.arrays.compiled import Ints
 from algorithms.arrays.serial import expect_count, reporting_damage
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.largest import Largest, largest_guarantee
@@ -45,7 +46,7 @@ class LargestInWindow(Kernel):
 
     @property
     def known_live_sets(self) -> int:
-        return sum(pane.live_sets for pane in self._live_panes().values())
+        return sum(pane.live_sets for pane in self._panes_from(self.window.start).values())
 
     def guarantee(self, objective: Objective) -> Guarantee | None:
         return largest_guarantee(self.shape, objective)
@@ -68,7 +69,7 @@ class LargestInWindow(Kernel):
             order = np.argsort(steps, kind="stable")
             distinct, starts = np.unique(steps[order], return_index=True)
             for step, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=True):
-                if step >= self.window.start:
+                if step >= self.window.kept_start:
                     self._pane(step).update(batch if len(rows) == len(batch) else batch.take(rows))
                     self._pane_bytes[step] = self._panes[step].nbytes
         self._prune_if_due()
@@ -82,9 +83,18 @@ class LargestInWindow(Kernel):
 
     def candidates(self) -> Candidates:
         merged = self._new_pane()
-        for pane in self._live_panes().values():
+        for pane in self._panes_from(self.window.start).values():
             merged.merge(pane)
-        return replace(merged.candidates(), window=self.window.times)
+        return self._in_window(merged.candidates())
+
+    def stored_steps(self) -> Ints:
+        return np.array(list(self._panes), np.int64)
+
+    def redate(self, step: int) -> None:
+        self._prune_if_due()
+        for later in list(self._panes_from(step + 1)):
+            self._pane(step).merge(self._panes.pop(later))
+            self._pane_bytes[step] = self._panes[step].nbytes
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"panes": {s: pane.state() for s, pane in self._panes.items()}}
@@ -95,6 +105,7 @@ class LargestInWindow(Kernel):
             for step, stored in state["panes"].items():
                 self._pane(expect_count(step, least=-(2**62))).load(stored)
                 self._pane_bytes[step] = self._panes[step].nbytes
+        self._load_timeline(state)
 
     def _new_pane(self) -> Largest:
         budget = math.ceil(self.shape.byte_budget / _BUDGET_DIVISOR)
@@ -105,13 +116,12 @@ class LargestInWindow(Kernel):
             self._panes[step] = self._new_pane()
         return self._panes[step]
 
-    def _live_panes(self) -> dict[int, Largest]:
-        start = self.window.start
+    def _panes_from(self, start: int) -> dict[int, Largest]:
         return {step: pane for step, pane in self._panes.items() if step >= start}
 
     def _prune_if_due(self) -> None:
         """Drop the panes that have left the window, and prune the rest if they have grown."""
-        self._panes = self._live_panes()
+        self._panes = self._panes_from(self.window.kept_start)
         self._pane_bytes = {step: self._pane_bytes[step] for step in self._panes}
         self._pruned_bytes = min(self._pruned_bytes, self.nbytes)
         if self.nbytes > 1.5 * self._pruned_bytes + _LEAST_GROWTH_BYTES:

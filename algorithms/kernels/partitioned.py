@@ -16,9 +16,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Floats
+from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.lookup import last_index
-from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect_count, reporting_damage
 from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch, fingerprints_of
@@ -102,7 +102,7 @@ class Partitioned(Kernel):
             sets = [main.sets, replace(aside.sets, elements=aside.sets.elements.where(sampled))]
         costs = [part.costs for part in parts if part.costs is not None]
         dropping = {n: part.dropped_size for n, part in found.items() if part.dropped_size}
-        return Candidates(
+        whole = Candidates(
             sets=Sets.concat(sets),
             rate=main.rate,
             own_samples=main.own_samples and Sets.concat([main.own_samples, aside.sets]),
@@ -118,8 +118,15 @@ class Partitioned(Kernel):
             live_sets=sum(part.live_sets for part in parts),
             unmatched_deletes=sum(part.unmatched_deletes for part in parts),
             declared_multiplicity=self.shape.max_multiplicity,
-            window=self.window.times if self.window else None,
         )
+        return self._in_window(whole)
+
+    def stored_steps(self) -> Ints:
+        return join([part.stored_steps() for part in self._parts.values()], np.int64)
+
+    def redate(self, step: int) -> None:
+        for part in self._parts.values():
+            part.redate(step)
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"parts": {n: part.state() for n, part in self._parts.items()}}
@@ -131,6 +138,7 @@ class Partitioned(Kernel):
                 most = _ASIDE if number == _ASIDE else 51 * bool(self.shape.costs)
                 self._part(expect_count(number, -1100 * bool(self.shape.costs), most)).load(part)
         super().load(state)
+        self._load_timeline(state)
 
     def _costs_of(self, batch: Batch) -> Floats:
         if batch.costs is not None and self.shape.costs:

@@ -165,17 +165,18 @@ class Sample(Kernel):
         if len(self._waiting) > 256:
             self._waiting = [Pairs.concat(self._waiting)]
 
-    def _current_sample(self) -> PairSample:
+    def _current_sample(self, first_step: int) -> PairSample:
         """Return the sample with the waiting events applied, and leave the kernel as it is."""
-        sample = self._sample.from_step(self._first_step)
+        sample = self._sample.from_step(first_step)
         return sample.with_events(Pairs.concat(self._waiting), self._ids.keys)
 
     @property
     def _first_step(self) -> int:
-        return self.window.start if self.window and self.window.end is not None else 0
+        return self.window.kept_start if self.window and self.window.kept_end is not None else 0
 
     def _fold(self) -> None:
-        self._sample, self._waiting, self._waiting_count = self._current_sample(), [], 0
+        self._sample = self._current_sample(self._first_step)
+        self._waiting, self._waiting_count = [], 0
         self._find_stale_step()
 
     def _find_stale_step(self) -> None:
@@ -199,10 +200,19 @@ class Sample(Kernel):
             self._sample = replace(self._sample, pairs=self._sample.pairs.renumbered(numbers))
             self._waiting = [pairs.renumbered(numbers) for pairs in self._waiting]
 
+    def stored_steps(self) -> Ints:
+        return Pairs.concat([self._sample.pairs, *self._waiting]).values
+
+    def redate(self, step: int) -> None:
+        assert self.shape.window
+        self._fold()
+        self._sample = self._sample.redated(step + 1 - self.shape.window.steps, step)
+        self._find_stale_step()
+
     def merge(self, other: Self) -> None:
         """Merge as `Kernel.merge` does. Where the last event wins, the other's events are later."""
         super().merge(other)
-        theirs = other._current_sample().from_step(self._first_step)
+        theirs = other._current_sample(other._first_step).from_step(self._first_step)
         if theirs.tombstone_threshold != WHOLE:
             self._fold()
         before = self._sample.from_step(self._first_step)
@@ -215,7 +225,8 @@ class Sample(Kernel):
             self._forget_unused_ids()
 
     def candidates(self) -> Candidates:
-        sample = self._current_sample()
+        has_end = self.window and self.window.end is not None
+        sample = self._current_sample(self.window.start if self.window and has_end else 0)
         pairs, rate = sample.live_pairs(), rate_of(sample.thresholds.first)
         sizes = np.bincount(pairs.sets, minlength=len(self._ids))
         live = np.flatnonzero(sizes)
@@ -229,7 +240,7 @@ class Sample(Kernel):
         )
         capped = sample.capped_members()
         exact = dict.fromkeys(OBJECTIVES, Guarantee("exact", 1))
-        return Candidates(
+        found = Candidates(
             sets=sets,
             rate=rate,
             weights=self.shape.weights,
@@ -241,11 +252,11 @@ class Sample(Kernel):
             live_sets=len(sets),
             declared_multiplicity=self.shape.max_multiplicity,
             guarantees=exact if rate == 1 and not capped else {},
-            window=self.window.times if self.window else None,
             warnings=self._warnings(
                 sample, len(sample.pairs if self.shape.keyed_rows else pairs), capped
             ),
         )
+        return self._in_window(found)
 
     def _estimated_sizes(self, elements: Ragged, rate: float) -> Ints:
         sizes: Floats = elements.lengths / rate
@@ -291,6 +302,7 @@ class Sample(Kernel):
             self._wait(Pairs.from_state(state["waiting"], len(self._ids)))
             self._require_possible_values()
         self._find_stale_step()
+        self._load_timeline(state)
 
     def _require_possible_values(self) -> None:
         """Raise StateError for a stored value that a later fold could not handle."""

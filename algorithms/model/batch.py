@@ -4,21 +4,23 @@ Every source of events makes batches, and stages and kernels take nothing else. 
 must not change once it is built.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from algorithms.arrays.compiled import Bytes, Floats, Ints, Word, Words, compiled
 from algorithms.arrays.hashing import hash_text, salt_of
 from algorithms.arrays.ragged import Ragged, join, offsets_of
+from algorithms.arrays.serial import expect, expect_array
 from algorithms.arrays.sorting import sorted_distinct
 from algorithms.errors import StreamError, StreamTypeError
 from algorithms.model.arguments import as_integer, short_repr
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
+from algorithms.model.time_parsing import EARLIEST, LATEST
 
 Element: TypeAlias = str | bytes | int
 Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]
@@ -124,6 +126,29 @@ class RecordKeys:
         )
 
 
+class TimeNotes(NamedTuple):
+    """Holds what a window must know of a batch's records, beyond the times of their events."""
+
+    latest: tuple[int, str] | None = None
+    """This gives the latest time of the events, and says where its record is."""
+    skipped: tuple[int, int] | None = None
+    """This gives the earliest and the latest time of the events that a filter has left out."""
+
+    @classmethod
+    def of_skipped(cls, times: Ints, last_valid: int) -> "TimeNotes":
+        """Note the times of events that were left out, except for those that are invalid."""
+        times = times[(times >= EARLIEST) & (times <= last_valid)]
+        return cls(skipped=(int(times.min()), int(times.max())) if len(times) else None)
+
+    @classmethod
+    def concat(cls, parts: Sequence["TimeNotes"]) -> "TimeNotes":
+        skipped = [time for part in parts for time in part.skipped or ()]
+        return cls(
+            max((part.latest for part in parts if part.latest), default=None),
+            (min(skipped), max(skipped)) if skipped else None,
+        )
+
+
 @dataclass(frozen=True)
 class Batch:
     """Holds events in stream order, one in each row."""
@@ -140,6 +165,7 @@ class Batch:
     """This holds each event's time in milliseconds since 1970, if a window needs it."""
     costs: Floats | None = None
     """This holds the cost of each event's set, if the events carry costs."""
+    time_notes: TimeNotes = field(default_factory=TimeNotes)
 
     @classmethod
     def of(cls, events: Sequence[Event], seed: int) -> Self:
@@ -164,7 +190,28 @@ class Batch:
             RecordKeys.concat(key_columns) if key_columns else None,
             join(time_columns, np.int64) if time_columns else None,
             join(cost_columns, np.float64) if cost_columns else None,
+            TimeNotes.concat([part.time_notes for part in parts]),
         )
+
+    @classmethod
+    def from_state(cls, state: Any) -> Self:
+        """Rebuild dated inserts from `state`. Raises StateError if its arrays are inconsistent."""
+        times = expect_array(state["times"], np.int64, (None,))
+        count, costs = len(times), state["costs"]
+        expect(((times >= EARLIEST) & (times <= LATEST)).all(), "times")
+        return cls(
+            np.ones(count, np.int64),
+            Ragged.from_state(state["ids"], np.uint8, count),
+            Ragged.from_state(state["elements"], np.uint64, count),
+            times=times,
+            costs=None if costs is None else expect_array(costs, np.int64, (count,)).view(float),
+        )
+
+    def state(self) -> dict[str, Any]:
+        """Return a batch of dated inserts as a tree for `serial.encode`."""
+        costs = None if self.costs is None else self.costs.view(np.int64)
+        ids, elements = self.ids.state(), self.elements.state()
+        return {"ids": ids, "elements": elements, "times": self.times, "costs": costs}
 
     def __len__(self) -> int:
         return len(self.signs)
@@ -174,7 +221,15 @@ class Batch:
         times = None if self.times is None else self.times[rows]
         costs = None if self.costs is None else self.costs[rows]
         ids, elements = self.ids.take(rows), self.elements.take(rows)
-        return Batch(self.signs[rows], ids, elements, keys, times, costs)
+        return Batch(self.signs[rows], ids, elements, keys, times, costs, self.time_notes)
+
+    def with_places(self, place_of_row: Callable[[int], str]) -> "Batch":
+        """Note where the latest event's record is, so that a warning can point to it."""
+        if self.times is None or not len(self):
+            return self
+        row = int(self.times.argmax())
+        latest = int(self.times[row]), place_of_row(row)
+        return replace(self, time_notes=self.time_notes._replace(latest=latest))
 
     def without_rows_shorter_than(self, size: int) -> "Batch":
         """Return only the rows with at least `size` elements, counting repeats.

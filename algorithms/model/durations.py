@@ -28,3 +28,9 @@ def duration_text(seconds: float) -> str:
         if seconds % _SECONDS[unit] == 0:
             return f"{seconds // _SECONDS[unit]:.0f}{unit}"
     return f"{seconds:.12g}s"
+
+
+def rough_duration_text(seconds: float) -> str:
+    """Write a duration to a tenth of the largest unit that it reaches, such as 2.5d."""
+    unit = next((unit for unit in "dhm" if seconds >= _SECONDS[unit]), "s")
+    return f"{round(seconds / _SECONDS[unit], 1):g}{unit}"

@@ -22,6 +22,9 @@ MAX_STEPS = 10_080
 """This many steps are a week of minutes."""
 MAX_LEAD = 3_600_000
 """An event may be dated this many milliseconds ahead of the clock. A later one is invalid."""
+_CLOCK_TOLERANCE = 60_000
+"""A window goes back only with a clock that is set back by more than this many milliseconds."""
+_BEFORE_ALL = -(2**62)
 _MAX_SECONDS = 100 * 366 * 86_400
 _Times = TypeVar("_Times", int, Ints)
 
@@ -87,23 +90,41 @@ def _seconds(name: str, value: object) -> float:
 
 
 class WindowPosition:
-    """Knows which steps a window covers now. The window never moves back.
+    """Knows which steps are stored, and which of them count in an answer now.
 
-    It ends after the latest step that an event has had, but not after the clock's step. An event
-    that is ahead of the clock counts although it lies past the end.
+    The stored steps end after the latest step that an event has had, but not after the clock's
+    step. An event that is ahead of the clock counts although it lies past the end.
+
+    A window that follows the clock may end later than that. The clock only hides steps, and never
+    drops them, so a wrong clock loses nothing.
     """
 
     def __init__(self, window: Window) -> None:
         self.window = window
-        self.end: int | None = None
-        """This is the first step after the window. It is None until there is a time to go by."""
+        self.kept_end: int | None = None
+        """This is the first step after the stored window. It is None until an event has come."""
+        self.abandoned_end: int | None = None
+        """The window ended before this step until it went back, if it has done so lately."""
+        self.clock = 2**62
+        """This is the clock's step."""
         self._latest: int | None = None
-        self._clock, self._steps = 2**62, window.steps
+        self._followed_end: int | None = None
+        self._last_plausible_end, self._steps, self._abandoned_at = 2**62, window.steps, 0
+
+    @property
+    def end(self) -> int | None:
+        """Return the first step after the window, or None until there is a time to go by."""
+        return latest_of(self.kept_end, self._followed_end)
 
     @property
     def start(self) -> int:
-        """Return the first step that counts."""
-        return -(2**62) if self.end is None else self.end - self._steps
+        """Return the first step that counts in an answer."""
+        return _BEFORE_ALL if self.end is None else self.end - self._steps
+
+    @property
+    def kept_start(self) -> int:
+        """Return the first step that must be stored. It is never after `start`."""
+        return _BEFORE_ALL if self.kept_end is None else self.kept_end - self.window.steps
 
     @property
     def times(self) -> tuple[int, int] | None:
@@ -112,25 +133,55 @@ class WindowPosition:
             return None
         return self.window.start_of(self.start), self.window.start_of(self.end)
 
+    @property
+    def reached(self) -> int | None:
+        """Return the time at which the latest step that an event has had ends."""
+        return None if self._latest is None else self.window.start_of(self._latest + 1)
+
+    @property
+    def is_ahead_of_clock(self) -> bool:
+        """Return whether the stored steps lie where only a later clock could have put them."""
+        return self.kept_end is not None and self.kept_end > self._last_plausible_end
+
     def set_clock(self, now: int, *, follow: bool) -> None:
         """Give the time. With `follow`, the window moves up to it although no event has come."""
-        self._clock = self.window.step_of(now)
-        self._move(self._clock if follow else None)
+        self.clock = self.window.step_of(now)
+        self._last_plausible_end = self.window.step_of(now + _CLOCK_TOLERANCE) + 1
+        if self._followed_end is not None and self._followed_end > self._last_plausible_end:
+            self._abandon_end()
+        elif self.clock > self._abandoned_at + self.window.steps:
+            self.abandoned_end = None
+        if follow:
+            self._followed_end = latest_of(self._followed_end, self.clock + 1)
+        self._move(None)
+
+    def rewind(self) -> None:
+        """Make the stored window end after the clock's step. The kernel must `redate` first."""
+        followed = self._followed_end
+        self._abandon_end()
+        self.kept_end, self._latest = self.clock + 1, self.clock
+        self._followed_end = followed and self.kept_end
 
     def admit(self, batch: Batch) -> Batch:
-        """Move the window over the batch, and return the events that were not late.
+        """Move the window over the batch, and return the events that must be stored.
 
-        An event is late if it is older than the window as the events before it have left it.
+        An event is left out if it is older than the stored steps as earlier events have left them.
         """
         if not len(batch):
             return batch
         assert batch.times is not None
-        steps, start = self.window.step_of(batch.times), self.start
+        steps, start = self.window.step_of(batch.times), self.kept_start
         self._move(int(steps.max()))
-        if steps.min() >= self.start:
+        if steps.min() >= self.kept_start:
             return batch
-        ends = np.minimum(np.maximum.accumulate(steps), self._clock) + 1
+        ends = np.minimum(np.maximum.accumulate(steps), self.clock) + 1
         return batch.take(np.flatnonzero(steps >= np.maximum(start, ends - self.window.steps)))
+
+    def not_hidden(self, steps: Ints) -> Ints:
+        """Return those of the steps that the clock has not left behind."""
+        if self._followed_end is None:
+            return steps
+        return steps[steps >= self._followed_end - self.window.steps]
 
     def shorten(self, length: object) -> None:
         """Count only the last part of the window from now on. No event may be added afterwards.
@@ -148,22 +199,33 @@ class WindowPosition:
         self._steps = steps
 
     def merge(self, other: "WindowPosition") -> None:
-        self.end, self._latest = _later(self.end, other.end), _later(self._latest, other._latest)
-
-    def state(self) -> list[int | None]:
-        return [self.end, self._latest]
-
-    def load(self, state: Any) -> None:
-        most = self.window.step_of(2**48)
-        self.end, self._latest = (
-            None if step is None else expect_count(step, -most, most) for step in state
+        self.kept_end, self._latest, self._followed_end = map(
+            latest_of, self.state(), other.state()
         )
 
+    def state(self) -> list[int | None]:
+        return [self.kept_end, self._latest, self._followed_end]
+
+    def load(self, state: Any) -> None:
+        """Load a position. Before format 7, the clock moved the stored steps too."""
+        most = self.window.step_of(2**48)
+        self.kept_end, self._latest, self._followed_end = (
+            None if step is None else expect_count(step, -most, most) for step in [*state, None][:3]
+        )
+
+    def _abandon_end(self) -> None:
+        self.abandoned_end = latest_of(self.abandoned_end, self.end)
+        self._abandoned_at, self._followed_end = self.clock, None
+
     def _move(self, step: int | None) -> None:
-        self._latest = _later(self._latest, step)
+        self._latest = latest_of(self._latest, step)
         if self._latest is not None:
-            self.end = _later(self.end, min(self._latest, self._clock) + 1)
+            self.kept_end = latest_of(self.kept_end, min(self._latest, self.clock) + 1)
 
 
-def _later(first: int | None, second: int | None) -> int | None:
-    return max((step for step in (first, second) if step is not None), default=None)
+def latest_of(*times: int | None) -> int | None:
+    return max((time for time in times if time is not None), default=None)
+
+
+def earliest_of(*times: int | None) -> int | None:
+    return min((time for time in times if time is not None), default=None)

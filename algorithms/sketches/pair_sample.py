@@ -64,6 +64,11 @@ class PairSample:
         """Forget the steps before this one. Their pairs go at the next `with_events`."""
         return replace(self, thresholds=self.thresholds.from_step(step))
 
+    def redated(self, first_step: int, last_step: int) -> "PairSample":
+        """Move the pairs of later steps to `last_step`, and let the steps start at `first_step`."""
+        pairs = replace(self.pairs, values=np.minimum(self.pairs.values, last_step))
+        return replace(self, pairs=pairs, thresholds=self.thresholds.over(first_step, last_step))
+
     def restricted_for(self, later: "PairSample") -> "PairSample":
         """Stop sampling what a sample of later events has not seen whole, before a merge."""
         thresholds = self.thresholds.lowered_to(later.thresholds)

@@ -67,6 +67,10 @@ class Thresholds:
         """Forget the steps before this one."""
         return self._of(step, self.values[max(0, step - self.first_step) :])
 
+    def over(self, first_step: int, last_step: int) -> "Thresholds":
+        """Return the thresholds of just these steps. A step before the first gets the first's."""
+        return self._of(first_step, self.at(np.arange(first_step, last_step + 1)))
+
     def lowered_to(self, other: "Thresholds") -> "Thresholds":
         """Return the lower of the two thresholds for each step. Both must start at one step."""
         steps = self.first_step + np.arange(max(len(self.values), len(other.values)))

@@ -38,6 +38,8 @@ class Decoded:
     """The rejections are in the order of their records."""
     nbytes: int
     """This is the total size of the records' values, valid or not."""
+    rows: Ints
+    """This holds, for each event of `batch`, the position of its record."""
     skipped: int = 0
     """This many valid records failed --where, or were not about a row."""
     accepted: int = 0
@@ -103,7 +105,8 @@ class Decoder:
         self._reject_large_sets(batch, found)
         if self._times:
             times, time_texts = self._times.read(buffer, found, records.timestamps)
-            batch, texts = replace(batch, times=times), texts | time_texts
+            notes = self._times.of_skipped(buffer, found, times)
+            batch, texts = replace(batch, times=times, time_notes=notes), texts | time_texts
         if self._costs:
             batch, cost_texts = self._costs.read(buffer, found, batch)
             texts |= cost_texts
@@ -111,17 +114,21 @@ class Decoder:
         if records.values is not values:
             nbytes = sum(map(len, filter(None, values)))
         if not found.faults.any():
-            return Decoded(batch, [], nbytes, int(found.skipped.sum()), len(values))
+            return Decoded(
+                batch, [], nbytes, np.arange(len(batch)), int(found.skipped.sum()), len(values)
+            )
         invalid = ~np.isin(found.faults, (faults.VALID, faults.FILTERED_OUT, faults.TRUNCATE))
         rejections = list(self._explain(np.flatnonzero(invalid), records, buffer, found, texts))
         truncates, kept = (
             np.flatnonzero(found.faults == faults.TRUNCATE),
             np.flatnonzero(found.faults == faults.VALID),
         )
+        kept = kept[kept > truncates.max(initial=-1)]
         return Decoded(
-            batch.take(kept[kept > truncates.max(initial=-1)]),
+            batch.take(kept),
             rejections,
             nbytes,
+            kept,
             skipped=int((found.skipped & ~invalid).sum()),
             accepted=len(values) - len(rejections),
             truncate_index=int(truncates[0]) if len(truncates) else None,

@@ -1,6 +1,7 @@
 """Gives each event of a batch its time, from a field or from its record's timestamp."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import msgpack
@@ -9,6 +10,7 @@ import numpy as np
 from algorithms.arrays.compiled import Ints
 from algorithms.errors import StreamError
 from algorithms.model import times
+from algorithms.model.batch import TimeNotes
 from algorithms.model.time_parsing import LATEST, UNREAD
 from algorithms.model.times import TimeReader
 from algorithms.model.window import MAX_LEAD
@@ -16,6 +18,8 @@ from consumer.events import faults
 from consumer.events.columns import Buffer, Columns
 from consumer.events.fields import NO_TIME
 from consumer.library_errors import message_with_flags
+
+_SLOW_SKIPPED_TIMES = 32
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,19 @@ class EventTimes:
             moment = times.as_datetime(min(int(values[row]), LATEST))
             found.faults[row], texts[row] = faults.TIME_AHEAD, times.iso_text(moment)
         return values, texts
+
+    def of_skipped(self, buffer: Buffer, found: Columns, values: Ints) -> TimeNotes:
+        """Note the times of the records that --where has left out, given those that `read` gave.
+
+        Of the times that only Python can read, it reads a few from all over the batch.
+        """
+        rows = np.flatnonzero(found.skipped)
+        seen = values[rows] if self.from_field else values[rows][values[rows] >= 0]
+        unread = np.flatnonzero(seen == UNREAD)
+        for at in {*unread[:: len(unread) // _SLOW_SKIPPED_TIMES + 1], *unread[-1:]}:
+            with suppress(StreamError, UnicodeDecodeError):
+                seen[at] = self.reader.read(_value_at(buffer, *found.time_spans[rows[at]]))
+        return TimeNotes.of_skipped(seen, times.now() + MAX_LEAD)
 
 
 def _value_at(buffer: Buffer, start: int, end: int) -> object:

@@ -5,9 +5,12 @@ channel n % 5 by the viewer n, or the set n with the elements of `SETS`.
 """
 
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from algorithms.model.batch import Batch, make_event
 from consumer.job_config import JobConfig
 from consumer.service.runner import _identity_of
 from consumer.service.state_manager import StateManager
@@ -16,7 +19,7 @@ from consumer.state.directory_store import DirectoryStore
 from tests.support import members, oracle
 from tests.support.stored import FIXTURES
 
-DAY = 86_400
+DAY, FIRST_TIME = 86_400, 1_700_006_400
 SETS = {f"s{n}": [n, n + 1, -(n % 7) - 1] for n in range(96)}
 VIEWS = {"id_field": "channel", "member_field": "viewer"}
 DATED = VIEWS | {"time_field": "at"}
@@ -45,3 +48,18 @@ def test_a_job_resumes_whole(name, tmp_path):
     views = {"full-window": 48, "clock-a-day-ahead": 48, "clock-ahead": 0}.get(name, 96)
     total = views if "member_field" in FLAGS[name] else oracle.value_of(SETS.values())
     assert (job.progress.offsets, members.solve(job.kernel, seconds=0).total) == ({0: 96}, total)
+
+
+@pytest.mark.parametrize(("name", "partial"), [("full-window", False), ("partial-window", True)])
+def test_a_window_knows_from_what_is_stored_how_much_it_has_seen(name, partial, tmp_path):
+    warnings = members.solve(resumed(name, tmp_path).kernel, seconds=0).warnings
+    assert list(warnings) == ["partial_window"] * partial
+
+
+@pytest.mark.parametrize(("name", "kept"), [("clock-ahead", 0), ("clock-a-day-ahead", 48)])
+def test_a_window_that_a_fast_clock_had_moved_comes_back_with_what_it_holds(name, kept, tmp_path):
+    kernel, now = resumed(name, tmp_path).kernel, 1000 * (FIRST_TIME + 2 * DAY - 1)
+    view = Batch.of([make_event(1, "c0", ["new"])], kernel.shape.seed)
+    assert kernel.update_at(now, replace(view, times=np.array([now])), follow_clock=True) == 0
+    found = members.solve(kernel, seconds=0)
+    assert (found.total, list(found.warnings)) == (kept + 1, ["clock_set_back", "partial_window"])

@@ -1,0 +1,123 @@
+"""Finds the reasons why an answer may not be of the whole window that its user has in mind."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from algorithms.model.durations import rough_duration_text
+from algorithms.model.timeline import FEW_EVENTS, NamedEvent, Timeline
+from algorithms.model.times import as_datetime, iso_text
+from algorithms.model.window import WindowPosition
+
+_OUTNUMBERED = 10
+"""Events that came on time count as left behind if they are this many times those that moved on."""
+
+
+def window_warnings(position: WindowPosition, timeline: Timeline) -> dict[str, str]:
+    """Return a message for each warning's code."""
+    if position.end is None:
+        return {"partial_window": "no event has been seen, so the events span none of the window"}
+    finders = _of_clock, _of_jump, _of_held_events, _of_span, _of_skipped_events
+    return {code: text for find in finders for code, text in find(position, timeline)}
+
+
+def _of_clock(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
+    if position.is_ahead_of_clock:
+        yield (
+            "window_ahead",
+            f"the window lies ahead of the clock, and holds {_named(timeline.latest)}, so either "
+            "the clock is slow now or it was fast then; events of today may be too old to count",
+        )
+    elif position.abandoned_end is not None:
+        end = _time_text(position.window.start_of(position.abandoned_end))
+        yield (
+            "clock_set_back",
+            f"the window ended at {end}, which is ahead of the clock, and has gone back; answers "
+            "from while it was there left out events",
+        )
+
+
+def _of_jump(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
+    """Look for a gap of half a window, before which lie most of the events, too old to count."""
+    assert position.end is not None
+    (steps, events, late), length = timeline.counts, position.window.steps
+    start = position.end - length
+    gaps = np.flatnonzero(np.diff(steps, append=position.end - 1) - 1 >= max(1, length / 2))
+    events_before, late_before = (np.append(0, np.cumsum(counts)) for counts in (events, late))
+    for gap in gaps[::-1].tolist():
+        first = int(np.searchsorted(steps, steps[gap] - length, "right"))
+        last = max(first, min(gap + 1, int(np.searchsorted(steps, start))))
+        too_old = events_before[last] - events_before[first]
+        moved_on = events_before[-1] - events_before[gap + 1]
+        mostly_late = (
+            late_before[last] - late_before[first] > events_before[-1] - events_before[last]
+        )
+        if mostly_late or 0 < _OUTNUMBERED * moved_on < too_old:
+            cause = (
+                f"it was carried there by {_events(int(moved_on))}, of which the latest is"
+                if moved_on
+                else "it has moved on with the clock, and the latest event is"
+            )
+            until = _time_text(position.window.start_of(int(steps[last - 1]) + 1))
+            yield (
+                "mostly_too_old",
+                f"most events are too old for the window, among them {too_old:,} from before "
+                f"{until}; {cause} {_named(timeline.latest)}",
+            )
+            return
+
+
+def _of_held_events(_: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
+    if count := len(timeline.held):
+        yield (
+            "events_held",
+            f"the answer leaves out {_events(count)} far past the window's end, until the window "
+            f"gets there or they are {FEW_EVENTS}; the latest is {_named(timeline.latest)}",
+        )
+
+
+def _of_span(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
+    assert position.times is not None
+    (start, end), earliest = position.times, timeline.earliest
+    if earliest is not None and position.window.step_of(earliest) <= position.start:
+        return
+    length = rough_duration_text((end - start) / 1000)
+    if earliest is None or timeline.latest is None:
+        text = f"no event has counted, so the events span none of the window's {length}"
+    else:
+        span = max(0, min(end, timeline.latest.time) - earliest)
+        text = (
+            f"the events span only {rough_duration_text(span / 1000)} of the window's {length}, or "
+            f"{100 * span // (end - start)}%; none has been seen from before {_time_text(earliest)}"
+        )
+    yield "partial_window", text
+
+
+def _of_skipped_events(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
+    assert position.end is not None
+    skipped = timeline.latest_skipped
+    if (
+        skipped is not None
+        and min(position.window.step_of(skipped), position.clock) >= position.end
+    ):
+        yield (
+            "later_events_skipped",
+            "the window ends after the last event that passed the filter, although events that it "
+            f"left out go on until {_time_text(skipped)}",
+        )
+
+
+def _named(event: NamedEvent | None) -> str:
+    if event is None:
+        return "an event"
+    text = f"an event of {_time_text(event.time)}"
+    text += f" for the set {event.set_id!r:.60}" if event.set_id else ""
+    return text + (f", at {event.place}" if event.place else "")
+
+
+def _events(count: int) -> str:
+    return f"{count:,} event{'s' * (count != 1)}"
+
+
+def _time_text(milliseconds: int) -> str:
+    return iso_text(as_datetime(milliseconds))
