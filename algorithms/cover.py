@@ -174,6 +174,7 @@ def set_cover(
     delta: float = 0.5,
     *,
     costs: Numbers | None = None,
+    population: int | None = None,
     seed: int = DEFAULT_SEED,
     seconds: float = 1.0,
 ) -> Cover:
@@ -181,7 +182,8 @@ def set_cover(
 
     `sets` is called once for each pass, and must return the same (id, elements) pairs each time. A
     larger `delta` takes more memory and fewer passes. `seconds` is the solver's time for one pass.
-    With `costs`, the cover is a cheap one, and k may be left out.
+    With `costs`, the cover is a cheap one, and k may be left out. With a `population`, the result
+    says how much of it is in no set.
 
     Raises SpecError for a parameter that cannot work, and StreamError for invalid input.
     """
@@ -193,6 +195,7 @@ def set_cover(
             "without the parentheses",
         )
     checked_seed = Spec(seed=seed).seed
+    population = None if population is None else positive_count("population", population)
 
     def batches(purpose: str) -> Iterator[Batch]:
         events = _insert_events(sets())
@@ -201,12 +204,14 @@ def set_cover(
 
     if costs is not None:
         k, seconds = None if k is None else positive_count("k", k), solver_seconds(seconds)
-        return CheapestCoverSearch(
+        cheapest = CheapestCoverSearch(
             batches, costs_from(costs), k=k, deletes=False, seconds=seconds
-        ).run()
-    return CoverSearch(
+        )
+        return cheapest.run().among(population)
+    search = CoverSearch(
         batches, k=positive_count("k", k), delta=delta, deletes=False, seed=seed, seconds=seconds
-    ).run()
+    )
+    return search.run().among(population)
 
 
 def _insert_events(pairs: Any) -> Iterator[Event]:

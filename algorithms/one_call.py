@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.arrays.compiled import Words
 from algorithms.arrays.ragged import Ragged, offsets_of
 from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
 from algorithms.model.arguments import short_repr, solver_seconds
@@ -13,7 +14,7 @@ from algorithms.model.batch import Batch, encode_id, make_event
 from algorithms.model.candidates import Candidates
 from algorithms.model.member_columns import fingerprints_of_column
 from algorithms.model.question import Objective
-from algorithms.model.tables import Costs
+from algorithms.model.tables import Costs, weight_of
 from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
 from algorithms.spec import DEFAULT_SEED, Spec
@@ -36,12 +37,14 @@ def max_coverage(
     objective: Objective = "coverage",
     alternatives: int = 0,
     curve: bool = False,
+    population: float | None = None,
 ) -> Solution:
     """Return the sets that cover the most, and a bound on what any could. No set is dropped.
 
     `sets` is a mapping from ids to elements, a SciPy sparse matrix or a NumPy array with a set in
     each row, or a DataFrame of 0 and 1 with a set in each column. `weights` and `costs` are
-    mappings or Series, or for a matrix or a DataFrame, also lists in its order.
+    mappings or Series, or for a matrix or a DataFrame, also lists in its order. The population of
+    a matrix or a DataFrame is all its elements, in a set or not, unless another is given.
 
     Raises SpecError for an argument that cannot work, and StreamError for invalid sets.
     """
@@ -62,7 +65,10 @@ def max_coverage(
         include=include,
         exclude=exclude,
     )
-    shape, question = spec.shape, replace(spec.question, alternatives=alternatives, curve=curve)
+    shape = spec.shape
+    if population is None and elements:
+        population = weight_of(np.unique(_fingerprints(elements)), shape.weights) or None
+    question = replace(spec.question, alternatives=alternatives, curve=curve, population=population)
     candidates = Candidates(
         sets=batch.sets,
         weights=shape.weights,
@@ -112,13 +118,16 @@ def _from_pairs(rows: Any, columns: Any, cells: Any, labels: _Labels) -> Batch:
             f"set {ids[rows[at]]!r} has {cell} for the element "
             f"{elements[columns[at]]!r}; pass only 0 and 1, such as the result of `sets > 0`"
         )
-    fingerprints = fingerprints_of_column([_name(label) for label in elements], DEFAULT_SEED)
     lengths = np.bincount(rows, minlength=len(ids))
     return Batch(
         np.ones(len(ids), np.int64),
         Ragged.of_bytes([encode_id(_name(label)) for label in ids]),
-        Ragged(fingerprints[columns], offsets_of(lengths)),
+        Ragged(_fingerprints(elements)[columns], offsets_of(lengths)),
     )
+
+
+def _fingerprints(labels: list[Any]) -> Words:
+    return fingerprints_of_column([_name(label) for label in labels], DEFAULT_SEED)
 
 
 def _name(label: Any) -> Any:

@@ -57,6 +57,8 @@ class Solution:
     alternatives: tuple[Alternative, ...] = ()
     """These are the next best solutions that were found, best first."""
     curve: tuple[CurvePoint, ...] = ()
+    population: float | None = None
+    """Reach is `value` as a share of this. It is `total`, unless a population was given."""
 
     @property
     def optimal(self) -> bool:

@@ -82,14 +82,21 @@ class Stream(ABC):
         self._kernel = merged(self._flush(), other._flush().copy())
 
     def solve(
-        self, seconds: float = 1.0, *, alternatives: int = 0, curve: bool = False
+        self,
+        seconds: float = 1.0,
+        *,
+        alternatives: int = 0,
+        curve: bool = False,
+        population: float | None = None,
     ) -> Solution:
         """Return the best sets that a search of about `seconds` finds, and an upper bound.
 
         The call blocks. Greedy and a first bound always finish, even if they take longer.
         """
         seconds = solver_seconds(seconds)
-        self._solver.question = replace(self._spec.question, alternatives=alternatives, curve=curve)
+        self._solver.question = replace(
+            self._spec.question, alternatives=alternatives, curve=curve, population=population
+        )
         return self._solver.solve(self._flush().candidates(), seconds)
 
     @classmethod

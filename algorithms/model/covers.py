@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from algorithms.errors import StreamError
@@ -30,6 +30,15 @@ class Cover:
     cost: float | None = None
     lower_bound: float | None = None
     """With costs, no cover of at most k sets costs less than this."""
+    population: float = 0
+    """This is `universe`, unless a population was given."""
+    uncoverable: float = 0
+    """This part of the population is in no set, so even a cover leaves it out."""
+
+    def among(self, population: float | None) -> "Cover":
+        """Return the result as a part of this population."""
+        whole = population or self.universe
+        return replace(self, population=whole, uncoverable=max(0, whole - self.universe))
 
 
 def require_distinct_ids(kept_ids: list[str]) -> tuple[str, ...]:

@@ -36,12 +36,17 @@ class Question:
     """The answer also lists this many of the next best solutions."""
     curve: bool = False
     """If this is true, the answer also lists the best solution for each smaller k."""
+    population: float | None = None
+    """Reach is a share of this. Without it, reach is a share of the elements of the live sets."""
 
     def __post_init__(self) -> None:
         allowed = range(MOST_ALTERNATIVES + 1), f"from 0 to {MOST_ALTERNATIVES:,}"
         checked = {
             "objective": one_of("objective", self.objective, OBJECTIVES),
-            "budget": None if self.budget is None else _checked_budget(self.budget),
+            "budget": None if self.budget is None else amount("budget", self.budget),
+            "population": None
+            if self.population is None
+            else amount("population", self.population),
             "include": ids_from("include", self.include),
             "exclude": ids_from("exclude", self.exclude),
             "alternatives": whole_number("alternatives", self.alternatives, *allowed),
@@ -80,10 +85,11 @@ class Question:
         return bool(self.budget or self.include or self.exclude)
 
 
-def _checked_budget(budget: object) -> float:
-    number = real_number("budget", budget, "above 0")
+def amount(name: str, value: object) -> float:
+    """Return the value as a number. Raises SpecError unless it is above 0 and at most 10^18."""
+    number = real_number(name, value, "above 0")
     if not 0 < number <= 1e18:
-        raise SpecError(Parameter("budget"), f" is {number:g}; use a number above 0, up to 10^18")
+        raise SpecError(Parameter(name), f" is {number:g}; use a number above 0, up to 10^18")
     return int(number) if number.is_integer() else number
 
 

@@ -210,3 +210,10 @@ def first_conflict(keys: Words, numbers: Floats) -> tuple[Ints, tuple[int, int] 
         first = differing[order[differing + 1].argmin()]
         return order[:0], (int(order[first]), int(order[first + 1]))
     return np.append(order[:1], order[1:][~repeats]), None
+
+
+def weight_of(elements: Words, weights: Weights | None) -> float:
+    """Return the weight of distinct elements, as the user writes it, or else their number."""
+    if not weights:
+        return len(elements)
+    return units.from_units(sum(weights.of_elements(elements).tolist()), weights.places)

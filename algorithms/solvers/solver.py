@@ -191,6 +191,13 @@ def _solution(problem: Problem, answer: _Answer) -> Solution:
     elements, value, window = problem.all_elements(), sum(answer.gains), found.window
     warnings, total = collect_warnings(problem, elements), problem.estimates.total(elements, value)
     least = problem.estimates.lower_bound(answer.sampled_gains, chosen, problem.instance.unique)
+    population, live = problem.question.population, None if total is None else number(total)
+    certain = number(least) if found.estimated or not found.complete else live or 0
+    if population and population < certain:
+        warnings["population_too_small"] = (
+            f"the population is given as {population:,}, but the sets hold at least {certain:,}, "
+            "so reach is overstated; correct it, or leave it out"
+        )
     return Solution(
         sets=tuple(
             ChosenSet(
@@ -206,7 +213,8 @@ def _solution(problem: Problem, answer: _Answer) -> Solution:
         kernel_sets=len(found.own_samples or found.sets),
         warnings=warnings,
         lower_bound=number(min(least, value)),
-        total=None if total is None else number(total),
+        total=live,
+        population=population or live,
         window=window and (as_datetime(window[0]), as_datetime(window[1])),
         cost=cost(answer.costs),
         alternatives=answer.alternatives,

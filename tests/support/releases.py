@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from tests.support.maven import ROOT
 
-FIRST_RELEASE = "cf52aff"
+RELEASES = "cf52aff", "b389a3c"
+FIRST_RELEASE = RELEASES[0]
 
 
 def source_of(commit):
