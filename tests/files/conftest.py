@@ -1,6 +1,7 @@
 import pytest
 
 from consumer.files.source import open_source
+from consumer.logs import log
 from consumer.settings.catalogue import Settings
 
 
@@ -27,3 +28,11 @@ def sets_of(read):
         return found
 
     return sets
+
+
+@pytest.fixture
+def warnings(monkeypatch):
+    """Collects the warnings that are logged."""
+    logged = []
+    monkeypatch.setattr(log, "warning", lambda text, *values: logged.append(text % values))
+    return logged

@@ -7,12 +7,15 @@ import csv
 import gzip
 import io
 import json
+import re
 import tempfile
+import zipfile
 from pathlib import Path
 
 import duckdb
 import openpyxl
 import pandas
+import pyarrow.parquet
 
 SETS = {
     "news": {"11", "12", "13", "14", "15", "16"},
@@ -106,6 +109,32 @@ def workbook_of(**sheets):
         for row in rows:
             sheet.append(row)
     book.save(out)
+    return out.getvalue()
+
+
+def workbook_from_xml(rows, columns="", shared=(), prefix=""):
+    """Return a workbook whose sheet holds this XML, for what a spreadsheet library never writes."""
+    space = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    sheet = f"<worksheet>{columns}<sheetData>{rows}</sheetData></worksheet>"
+    if prefix:
+        sheet = re.sub("<(/?)", rf"<\1{prefix}:", sheet)
+    sheet = sheet.replace(">", f' xmlns{prefix and ":"}{prefix}="{space}">', 1)
+    texts = "".join(f"<si><t>{text}</t></si>" for text in shared)
+    parts = {
+        "xl/worksheets/sheet1.xml": sheet,
+        "xl/sharedStrings.xml": f'<sst xmlns="{space}">{texts}</sst>',
+    }
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook_of(Data=[]))) as empty,
+        zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as book,
+    ):
+        for name, content in ({n: empty.read(n) for n in empty.namelist()} | parts).items():
+            book.writestr(name, content)
+    return out.getvalue()
+
+
+def parquet_of(columns, **options):
+    pyarrow.parquet.write_table(pyarrow.table(columns), out := io.BytesIO(), **options)
     return out.getvalue()
 
 
