@@ -9,7 +9,12 @@ from consumer.reading.columns import RowBlock
 from consumer.reading.rows import Row
 
 SAMPLE_ROWS = 2000
+MAX_COLUMNS = 200_000
+"""This limits a matrix and a Parquet file. A row that lists a set's elements may be longer."""
+LEAST_BLOCK_ROWS = 32
+"""Each column of a block has a fixed cost, which this many rows of a wide table share."""
 _SAMPLE_CELLS = 200_000
+_HELD_CHARACTERS = 2**25
 
 
 class Table(ABC):
@@ -54,10 +59,20 @@ class Table(ABC):
 
 def sample_of(rows: Iterable[Row]) -> list[Row]:
     """Take enough of the first rows to work out a table's layout."""
-    sample, cells = [], 0
+    sample, cells, characters = [], 0, 0
     for row in rows:
         sample.append(row)
-        cells += len(row[1])
+        cells, characters = cells + len(row[1]), characters + sum(map(len, row[1]))
         if len(sample) == SAMPLE_ROWS or (cells > _SAMPLE_CELLS and len(sample) >= 20):
             break
+        if characters > _HELD_CHARACTERS and len(sample) >= 5:
+            break
     return sample
+
+
+def require_few_columns(name: str, count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise BadInput(
+            f"{name} has {count:,} columns, and the limit is {MAX_COLUMNS:,}; save it as pairs, "
+            "with an id and an element in each row"
+        )

@@ -12,7 +12,7 @@ from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.reading import rows
 from consumer.reading.columns import RowBlock
 from consumer.reading.rows import OpenQuote, Row
-from consumer.reading.table import Table, sample_of
+from consumer.reading.table import LEAST_BLOCK_ROWS, MAX_COLUMNS, Table, sample_of
 from consumer.reading.text import Text, TextBlock
 
 ARROW_BYTES = 2**18
@@ -91,6 +91,8 @@ class TextTable(Table):
 
     def _parse(self, text: TextBlock) -> Iterator[Row]:
         self._last_block = text
+        if not self._open_row and text.data.isspace():
+            return
         if not self._has_quotes:
             yield from rows.spaced_rows(text.lines(), text.first_line)
             return
@@ -138,7 +140,8 @@ def _in_lists(source: Iterator[Row]) -> Iterator[list[Row]]:
     held, cells = [], 0
     for row in source:
         held.append(row)
-        if (cells := cells + len(row[1])) > _LIST_CELLS:
+        cells += len(row[1])
+        if cells > _LIST_CELLS and (len(held) >= LEAST_BLOCK_ROWS or len(row[1]) > MAX_COLUMNS):
             yield held
             held, cells = [], 0
     if held:
