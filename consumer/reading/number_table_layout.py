@@ -7,6 +7,7 @@ from consumer.errors import BadInput
 from consumer.logs import log
 from consumer.reading.numbers import is_number
 from consumer.reading.rows import Row, cell_at
+from consumer.reading.spellings import is_error_value
 
 _HEADING_ROWS = 8
 _BAD_NUMBER = re.compile(r"\W*\d.*|#?n/?a|nan|null|none|inf|[-?.]+", re.IGNORECASE)
@@ -50,7 +51,7 @@ def first_data_row(name: str, sample: list[Row], kind: Kind) -> int:
     first = table[wide[0]]
     if _names_keys(first[0]):
         return wide[0] + 1
-    count = wide[0] + (not any(map(_BAD_NUMBER.fullmatch, first[1:])))
+    count = wide[0] + (not any(_BAD_NUMBER.fullmatch(c) or is_error_value(c) for c in first[1:]))
     if count:
         line, cells = sample[count - 1]
         log.warning(

@@ -7,6 +7,9 @@ from decimal import Decimal
 _WHOLE_FLOAT = re.compile(r"(-?(?:0|[1-9]\d*))(?:\.0*|,0{1,2})", re.ASCII)
 _EXPONENT = re.compile(r"-?\d(\.\d+)?[eE]\+\d\d?", re.ASCII)
 _FRACTION = re.compile(r"-?\d*\.\d*[1-9]\d*", re.ASCII)
+_ERROR_VALUE = re.compile(
+    r"#[¡¿]?[^\W\da-z][^\Wa-z]*([/ .][^\Wa-z]+)*[!?]|#(N/[ABD]|NV|Н/Д|GETTING_DATA|##+)|Err:\d{3}"  # noqa: RUF001
+)
 
 
 def whole_number(text: str) -> str:
@@ -21,6 +24,11 @@ def whole_number(text: str) -> str:
 def is_fraction(text: str) -> bool:
     """Return whether the text is a number such as 1.5, beside which 1.0 may be a code."""
     return "." in text and bool(_FRACTION.fullmatch(text))
+
+
+def is_error_value(text: str) -> bool:
+    """Return whether a spreadsheet writes this for a failed formula, as it does #DIV/0!."""
+    return bool(_ERROR_VALUE.fullmatch(text))
 
 
 def folded_name(text: str) -> str:

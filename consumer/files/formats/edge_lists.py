@@ -19,6 +19,7 @@ from consumer.files.tables.sample import Sample
 from consumer.files.tables.thresholds import Threshold
 from consumer.reading.columns import Column, RowBlock
 from consumer.reading.rows import Row, cell_at
+from consumer.reading.spellings import is_error_value
 
 _VERTEX_NAME = re.compile(
     r"(source|src|from|target|tgt|dst|dest|to|node|vertex)(node)?(id)?[\dab]?"
@@ -141,7 +142,9 @@ def _header_index(rows: list[Row], flags: list[str], header: bool | None) -> int
     index = next((at for at, (_, cells) in enumerate(rows[:8]) if len(cells) > 1), 0)
     first, second = rows[index][1], rows[min(index + 1, len(rows) - 1)][1]
     if not first[0] or (
-        len(rows) > 1 and any(map(is_number, second)) and not any(map(is_number, first))
+        len(rows) > 1
+        and any(map(is_number, second))
+        and not any(is_number(cell) or is_error_value(cell) for cell in first)
     ):
         return index
     named = [

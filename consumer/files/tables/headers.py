@@ -8,6 +8,7 @@ from itertools import takewhile
 from consumer.files.tables.cell_lists import inside_brackets
 from consumer.files.tables.names import USUALLY_MISSING
 from consumer.reading.rows import Row, cell_at
+from consumer.reading.spellings import is_error_value
 
 _ID_WORDS = (
     "id|key|name|set|basket|cart|transaction|trans|txn|tid|order|invoice|receipt|bill|session|"
@@ -173,6 +174,8 @@ def _differs_from_below(cells: list[str], below: list[list[str]], row_counts: Co
         return len(cells) > 2 and not any(is_number(cell) for row in rows for cell in row[1:])
     if any(is_number(cell) or row_counts[cell] > 1 for cell in filled):
         return False
+    if 2 * sum(map(is_error_value, filled)) >= len(filled):
+        return False
     if not cells[0] and all(row[0] for row in below):
         return True  # pandas, R and spreadsheets leave the corner above the rows' names blank.
     if any(_stands_out(name, [cell_at(r, at) for r in below]) for at, name in enumerate(cells)):
@@ -184,7 +187,7 @@ def _differs_from_below(cells: list[str], below: list[list[str]], row_counts: Co
 def _stands_out(name: str, below: list[str]) -> bool:
     """Return whether the cells below a word are all numbers, all codes like r17, or all lists."""
     cells = [cell for cell in below if cell and cell not in USUALLY_MISSING]
-    if len(cells) < max(2, len(below) / 2):
+    if len(cells) < max(2, len(below) / 2) or is_error_value(name):
         return False
     if all(map(is_number, cells)):
         return True
