@@ -12,12 +12,10 @@ _RANGE = re.compile(r"\s*(.+?)\s*(?:-|–|:|\.\.)\s*(.+?)\s*")
 
 def columns_named(sample: Sample, flag: str) -> list[int]:
     found: list[int] = []
-    known = set(map(headers.folded, sample.names))
-    parts = [flag] if flag in sample.names else next(csv.reader([flag], skipinitialspace=True))
+    names, known = sample.column_of_name, sample.column_of_folded_name
+    parts = [flag] if flag in names else next(csv.reader([flag], skipinitialspace=True))
     for part in filter(None, map(str.strip, parts)):
-        is_name = part in sample.names or (
-            headers.folded(part) in known and not part[0].isdecimal()
-        )
+        is_name = part in names or (headers.folded(part) in known and not part[0].isdecimal())
         ends = (part, part) if is_name or not (match := _RANGE.fullmatch(part)) else match.groups()
         first, last = sorted(sample.require_column(end, "--columns") for end in ends)
         found += range(first, last + 1)

@@ -67,11 +67,11 @@ def detect_layout(sample: Sample, sides: SideColumns, settings: Settings) -> Tab
     given = [at for at in (ids, *elements) if at is not None]
     if len(set(given)) < len(given):
         raise BadInput(f"the flags name one column of {sample.name} twice; give each its own")
-    index = [at for at in sample.index_columns() if at not in given]
+    index = sorted(set(sample.index_columns()) - set(given))
 
     # These columns hold neither ids nor elements, unless flags say so or too few others are left.
     free = [at for at in range(max(2, sample.width)) if at in given or at not in sides.values]
-    for spare in sides.conditions, index:
+    for spare in sides.conditions, set(index):
         rest = [at for at in free if at in given or at not in spare]
         free = rest if len(rest) > 1 else free
     value = _value_column(sample, [at for at in free if at not in given], settings)
@@ -113,7 +113,7 @@ def _value_column(sample: Sample, free: list[int], settings: Settings) -> int | 
     if settings.value_column:
         return sample.require_column(settings.value_column, "--value-column")
     numeric = list(filter(sample.is_mostly_numeric, free))
-    named = [at for at in numeric if sample.names[at:] and _VALUE_NAME.fullmatch(sample.names[at])]
+    named = [at for at in numeric if _VALUE_NAME.fullmatch(cell_at(sample.names, at))]
     if len(found := named or numeric) == 1:
         return found[0]
     if not found:

@@ -63,6 +63,15 @@ class Sample:
     def meanings(self) -> list[str | None]:
         return list(map(meaning, self.names))
 
+    @cached_property
+    def column_of_name(self) -> dict[str, int]:
+        """Map each name to its first column."""
+        return {name: at for at, name in reversed(list(enumerate(self.names)))}
+
+    @cached_property
+    def column_of_folded_name(self) -> dict[str, int]:
+        return {folded(name): at for at, name in reversed(list(enumerate(self.names)))}
+
     def only(self, columns: list[int]) -> "Sample":
         """Return the sample without its other columns. `columns` is in ascending order."""
 
@@ -140,10 +149,10 @@ class Sample:
     def require_column(self, flag: str, option: str) -> int:
         if flag.isdecimal() and len(flag) < 10 and 1 <= int(flag) <= max(self.width, 2):
             return int(flag) - 1
-        if flag in self.names:
-            return self.names.index(flag)
-        if not flag.isdecimal() and folded(flag) in (known := list(map(folded, self.names))):
-            return known.index(folded(flag))
+        if flag in self.column_of_name:
+            return self.column_of_name[flag]
+        if not flag.isdecimal() and folded(flag) in self.column_of_folded_name:
+            return self.column_of_folded_name[folded(flag)]
         if not self.width:
             raise BadInput(f"{self.name} is empty, and has no column {flag!r}; fetch it again")
         guess = f"did you mean {closest_match(flag, self.names)!r}? Or " if self.names else ""
