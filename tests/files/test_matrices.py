@@ -3,6 +3,8 @@
 import pytest
 
 from consumer.errors import BadInput
+from consumer.files.source import open_source
+from consumer.settings.catalogue import Settings
 from tests.support.saved_files import SETS, matrix, text_of
 
 PLUM_AND_FIG = {"plum": {"r1", "r2"}, "fig": {"r2", "r3"}}
@@ -109,3 +111,44 @@ def test_baskets_that_share_their_last_items_are_no_matrix(sets_of):
 def test_pairs_beside_two_flags_stay_pairs(sets_of):
     sales = "order,product,gift,returned\n1,tea,0,1\n1,jam,1,0\n2,tea,0,0\n"
     assert sets_of(sales) == {"1": {"tea", "jam"}, "2": {"tea"}}
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "r0,#DIV/0!,1",
+        "r0,#DIV/0!,#DIV/0!",
+        "zoe,#REF!,#VALUE!",
+        ",#WERT!,Err:502",
+        "zoe,0,maybe",
+        "zoe,2,7",
+        "zoe,maybe,maybe",
+        "r0,maybe,perhaps",
+    ],
+)
+def test_an_odd_first_row_of_answers_is_refused_like_a_later_one(read, row):
+    rows = [f"r{n},{n % 2},{n // 2 % 2}\n" for n in range(1, 12)]
+    with pytest.raises(BadInput, match=r"line 2, column \d .* says neither yes nor no"):
+        read(f"respondent,plum,fig\n{row}\n" + "".join(rows))
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("#DIV/0!,1\n" + "1,0\n0,1\n" * 5, {}),
+        ("#NUM!,#REF!\n" + "1,0\n0,1\n" * 5, {}),
+        ("r0,maybe,1\n" + "".join(f"r{n},{n % 2},1\n" for n in range(1, 9)), {}),
+        ("#DIV/0!,5\n" + "1,9\n8,2\n" * 5, {"at_least": 5}),
+        ("#DIV/0!,#NAME?\n" + "1,9\n8,2\n" * 5, {"at_least": 5}),
+    ],
+    ids=lambda value: str(value)[:14],
+)
+def test_an_odd_first_row_does_not_become_the_header(read, content, settings):
+    with pytest.raises(BadInput, match="line 1, column"):
+        read(content, **settings)
+
+
+def test_a_further_header_row_is_counted_as_left_out(tmp_path):
+    (tmp_path / "sets").write_text(EXPORTS["three headers"])
+    with open_source(str(tmp_path / "sets"), Settings()) as source:
+        assert "2 rows taken for further headers" in source.parsed.notes.left_out_text()

@@ -33,6 +33,7 @@ class MatrixReader:
         self._sample = sample = layout.sample
         self._sides = SideReader(sample, table.delimiter, settings)
         self._notes, self._missing = self._sides.notes, missing_words(settings)
+        self._notes.leave_out(layout.further_headers, "row", "taken for further headers")
         cells = {cell for at in layout.cells for cell in sample.values(at)}
         self._crosses = crosses_that_mean_no(cells)
         self._threshold = Threshold(table, cells, settings) if settings.has_threshold else None

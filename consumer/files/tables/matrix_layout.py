@@ -15,7 +15,8 @@ from consumer.files.tables.names import USUALLY_MISSING, missing_words
 from consumer.files.tables.sample import DATE_OR_TIME, Sample
 from consumer.files.tables.side_columns import SideColumns, side_column_flags
 from consumer.reading.rows import cell_at
-from consumer.reading.table import Table
+from consumer.reading.spellings import is_error_value
+from consumer.reading.table import MAX_COLUMNS, Table, require_few_columns
 from consumer.settings.catalogue import Settings
 
 _BACKGROUND = re.compile(
@@ -24,6 +25,7 @@ _BACKGROUND = re.compile(
 )
 """A survey's export has such columns beside its answers."""
 _ENOUGH_ROWS = 30
+_ENOUGH_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class MatrixLayout:
     """This column names the rows. Without one, rows go by their numbers."""
     own_labels: dict[int, str]
     sets_in_rows: bool
+    further_headers: int
 
 
 def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> MatrixLayout | None:
@@ -41,6 +44,9 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
     widths = [len(cells) for _, cells in table.sample]
     if not is_demanded and max(widths, default=0) * len(widths) > 10 * sum(widths) + 10**5:
         return None  # A few long rows stand among many short ones.
+    is_too_wide = max(widths, default=0) > MAX_COLUMNS and not settings.columns
+    if is_too_wide and (is_demanded or _starts_as_matrix(table, settings)):
+        require_few_columns(table.name, max(widths))
     header = settings.header if table.has_header is None else table.has_header
     marks = find_marks(table.sample, missing_words(settings), header, is_demanded)
     label_flags = *settings.element_columns, settings.id_column, settings.member_field
@@ -80,10 +86,19 @@ def detect_matrix(table: Table, settings: Settings, is_demanded: bool) -> Matrix
                 "--columns"
             )
         return None
-    others = [at for at in free if at not in cells]
+    require_few_columns(sample.name, len(cells))
+    others = sorted(set(free) - set(cells))
     label = sample.find_column(label_flag, "the labels") if label_flag else _label(sample, others)
     _require_clear_sets(sample, cells, label, settings)
-    return MatrixLayout(sample, cells, label, marks.own_labels, settings.sets_in == "rows")
+    further = marks.further_headers * (sample.heading_end == marks.heading_end)
+    return MatrixLayout(sample, cells, label, marks.own_labels, settings.sets_in == "rows", further)
+
+
+def _starts_as_matrix(table: Table, settings: Settings) -> bool:
+    """Judge by the first columns alone, so that a matrix past the limit is refused quickly."""
+    rows = [(line, cells[:_ENOUGH_COLUMNS]) for line, cells in table.sample]
+    marks = find_marks(rows, missing_words(settings), settings.header, False)
+    return settings.has_threshold or 2 * len(marks.marked) > _ENOUGH_COLUMNS
 
 
 def _with_corner(sample: Sample) -> Sample:
@@ -95,14 +110,13 @@ def _with_corner(sample: Sample) -> Sample:
     return replace(sample, names=["", *names]) if has_labels else sample
 
 
-def _has_telling_marks(sample: Sample, marked: list[int]) -> bool:
+def _has_telling_marks(sample: Sample, marked: set[int]) -> bool:
     """Return whether the marks are more than names that happen to be 1, x or y."""
     constant = [at for at in marked if set(sample.cells(at)) in ({"0"}, {"1"})]
     if len(marked) - sum(headers.is_usual_name(cell_at(sample.names, at)) for at in constant) < 2:
         return False
-    cells = {
-        cell.lower() for at in marked for cell in sample.values(at) if cell not in sample.names
-    }
+    found = {cell for at in marked for cell in sample.values(at)}
+    cells = set(map(str.lower, found.difference(sample.names)))
     if sum(cell.isalpha() and len(cell) == 1 and bool(mark_of(cell)) for cell in cells) > 1:
         return False
     if len(sample.rows) < 2:
@@ -116,11 +130,12 @@ def _sample_of_numbers(table: Table, settings: Settings, flags: list[str | None]
     sample = Sample.of(table, flags, settings.header)
     if not sample.names and settings.header is None and len(sample.rows) > 1:
         corner, below = sample.rows[0][0], sample.cells(0)[1:]
-        if not headers.is_number(corner) and (
+        is_figure = headers.is_number(corner) or is_error_value(corner)
+        if not is_figure and (
             not corner or headers.is_usual_name(corner) or all(map(headers.is_number, below))
         ):
             return Sample.of(table, flags, True)
-        if settings.has_threshold and not (headers.is_number(corner) or sample.width < 4):
+        if settings.has_threshold and not (is_figure or sample.width < 4):
             raise sample.unclear_header_error()
     return sample
 
@@ -135,7 +150,7 @@ def _mark_columns(
     is_pure, marked = {at: None not in map(mark_of, words[at]) for at in free}, marks.marked
     cells = [at for at in free if at in marked and (is_pure[at] or not names_a_summary(names[at]))]
     cells = [at for at in cells if not headers.names_respondents(names[at]) or at != free[0]]
-    others = [at for at in free if at not in cells and sample.values(at)]
+    others = list(filter(sample.values, sorted(set(free) - set(cells))))
     has_respondents = any(map(sample.is_unique, others))
     if not is_demanded and (len(cells) < 2 or (len(others) > 1 and not has_respondents)):
         if len(cells) < 2 or any(sample.meanings[at : at + 1] == ["element"] for at in others):
@@ -161,13 +176,13 @@ def _mark_columns(
 def _with_blank_columns(sample: Sample, free: list[int], cells: list[int]) -> list[int]:
     """Add the named columns that are blank so far, unless they stand among a form's fields."""
     blank = [at for at in free if cell_at(sample.names, at) and not sample.values(at)]
-    fields = [at for at in free if at not in blank and at not in cells and cells and at < cells[0]]
+    fields = [at for at in set(free) - {*blank, *cells} if cells and at < cells[0]]
     start = cells[0] if len(fields) > 1 else 0
     return sorted({*cells, *(at for at in blank if at >= start)}) if cells else []
 
 
 def _doubtful_column_error(sample: Sample, cells: list[int], doubtful: list[int]) -> BadInput:
-    first, sure = doubtful[0], [at for at in cells if at not in doubtful]
+    first, sure = doubtful[0], sorted(set(cells) - set(doubtful))
     all_columns = sorted({*cells, *doubtful})
     may_count = first not in cells and sample.is_numeric(first)
     return sample.ambiguity_error(
