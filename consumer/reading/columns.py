@@ -114,6 +114,8 @@ class RowBlock:
     columns: dict[int, Column]
     last_rows: list[Row] = field(default_factory=list)
     """If this is the last block of a file that may have a footer, these are its last rows."""
+    lists: list[list[str]] | None = None
+    """If each row is a whole set, these are its elements."""
 
     @classmethod
     def of(cls, rows: list[Row], columns: Iterable[int]) -> Self:
@@ -128,7 +130,10 @@ class RowBlock:
 
     def take(self, rows: Ints | Flags) -> "RowBlock":
         columns = {at: column.take(rows) for at, column in self.columns.items()}
-        return RowBlock(self.lines[rows], columns, self.last_rows)
+        lists = self.lists and list(
+            map(self.lists.__getitem__, np.arange(len(self))[rows].tolist())
+        )
+        return RowBlock(self.lines[rows], columns, self.last_rows, lists)
 
     def without(self, rows: Flags) -> "RowBlock":
         return self.take(~rows) if rows.any() else self

@@ -19,11 +19,12 @@ from consumer.files.tables.names import NameReader
 from consumer.files.tables.sample import Sample
 from consumer.files.tables.side_columns import SideReader
 from consumer.reading.columns import Column, RowBlock
+from consumer.reading.rows import Row
 from consumer.reading.table import Table
 from consumer.settings.catalogue import Settings
 
-_ELEMENTS = -1
-"""In a block, this column holds each row's elements, joined by zero bytes."""
+_LONE_ELEMENT = -1
+"""In a block, this column is blank unless a row has just one element, which may be "Total"."""
 _OPENS_LIST = re.compile(r"[\[{]|c\(")
 
 
@@ -47,7 +48,7 @@ class BasketReader:
         rows = list(map(self._element_cells, sample.rows))
         self._joins_cells = _holds_unquoted_lists(rows) and settings.list_separator != "none"
         self._style = self._list_style(rows, settings.list_separator)
-        cells = [cell for row in rows for cell in self._items(0, row)]
+        cells = [cell for row in self._lists_of([(0, row) for row in sample.rows]) for cell in row]
         self._elements = NameReader(sample.name, cells, settings, sides.notes, kind)
         ids = [] if layout.ids is None else sample.values(layout.ids)
         as_ids = replace(settings, missing=settings.missing or "none")
@@ -106,12 +107,24 @@ class BasketReader:
             # Concatenated files repeat their header.
             rows = [row for row in rows if row[0] > end and row[1] != names]
             block = RowBlock.of(rows, self._columns)
-            joined = ["\0".join(self._items(n, self._element_cells(cells))) for n, cells in rows]
-            block.columns[_ELEMENTS] = Column(np.arange(len(rows)), joined)
-            yield block
+            lists = self._lists_of(rows)
+            lone = [items[0] if len(items) == 1 else "" for items in lists]
+            block.columns[_LONE_ELEMENT] = Column(np.arange(len(rows)), lone)
+            yield replace(block, lists=lists)
+
+    def _lists_of(self, rows: list[Row]) -> list[list[str]]:
+        """Return each row's elements. Equal rows are split once, and share the result."""
+        if not self._style:
+            return [self._element_cells(cells) or [""] for _, cells in rows]
+        lists, known = [], dict[tuple[str, ...], list[str]]()
+        for line, row in rows:
+            if (key := tuple(cells := self._element_cells(row))) not in known:
+                known[key] = self._items(line, cells) or [""]
+            lists.append(known[key])
+        return lists
 
     def _sets_of(self, block: RowBlock) -> SetBlock:
-        lists = [cell.split("\0") for cell in block.columns[_ELEMENTS].cells()]
+        lists = block.lists or []
         elements = self._elements.read(Column.of([item for items in lists for item in items]))
         if self._ids is None:
             ids = Column.of_numbers(block.lines)

@@ -23,7 +23,7 @@ _SURELY_A_LIST = re.compile(r"c\([^()]*\)|\[[^][]*\]|\{[^{}:]*\}")
 _JSON_OBJECT = re.compile(r"""\{\s*(?:"[^"]*"|'[^']*')\s*:""")
 _EMPTY_IN_R = "character(0)", "integer(0)", "numeric(0)"
 _RANGE_IN_R = re.compile(r"(\d{1,6}):(\d{1,6})", re.ASCII)
-_QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
+_QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
 _NULLS = frozenset(["None", "NULL", "null", "nan", "NaN", "NA", "<NA>"])
 _ITEM = re.compile(
     rf"""(?:np\.\w+|Decimal|UUID)\((?P<wrapped>{_QUOTED}|[^()]*)\)

@@ -1,5 +1,6 @@
 """Decides which side of a table of pairs holds lists, if either does."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from consumer.errors import BadInput
@@ -18,13 +19,11 @@ class ListColumn(NamedTuple):
     style: ListStyle
 
     def sample_items(self, sample: Sample) -> list[str]:
-        items = []
-        for cell in sample.values(self.at):
-            try:
-                items += self.style.items(cell)
-            except BadList:
-                continue  # The reader reports the cell, with its line.
-        return items
+        cells, items = sample.values(self.at), {}
+        for cell in set(cells):
+            with suppress(BadList):  # The reader reports the cell, with its line.
+                items[cell] = self.style.items(cell)
+        return [item for cell in cells for item in items.get(cell, ())]
 
 
 def find_list_column(
