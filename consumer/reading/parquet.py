@@ -1,9 +1,8 @@
 """Reads a Parquet file as a table. Row 0 holds the columns' names."""
 
-import re
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
-from itertools import chain
+from contextlib import contextmanager
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,17 @@ import pyarrow
 import pyarrow.parquet
 
 from consumer.errors import BadInput
-from consumer.events.faults import MAX_DEPTH, MAX_RECORD_BYTES
-from consumer.reading.arrow_csv import codes_of
+from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.reading.columns import Column, RowBlock
 from consumer.reading.opening import Input
+from consumer.reading.parquet_cells import Cells, cells_of
+from consumer.reading.parquet_storage import MAX_CHUNK_BYTES, leaf_types, leaves_of
 from consumer.reading.rows import Row, trimmed
-from consumer.reading.table import SAMPLE_ROWS, Table, sample_of
-from consumer.reading.typed_cells import cell_text
+from consumer.reading.table import LEAST_BLOCK_ROWS, SAMPLE_ROWS, Table, sample_of
 
 _BLOCK_CELLS = 2**19
-_MAX_CHUNK_BYTES = 2**30
-"""One column of one row group may unpack to this size."""
-_MAX_MEAN_LIST = 10**6
-_ZERO_FRACTION = re.compile(r"\.0+$")
+_BLOCK_BYTES = 2**26
+"""A block holds about this much text at most, if a shared value is counted for each row."""
 
 
 class ParquetTable(Table):
@@ -33,23 +30,14 @@ class ParquetTable(Table):
     def __init__(self, source: Input) -> None:
         self.name, self._row = source.name, 1
         with self._explaining_damage():
-            schema = pyarrow.parquet.read_schema(source.seekable)
-            self._file = pyarrow.parquet.ParquetFile(
-                source.seekable,
-                # Text stays encoded, so that a long value that many rows share is stored once.
-                read_dictionary=[field.name for field in schema if _is_text(field.type)],
-                buffer_size=2**20,
-                pre_buffer=False,
-                page_checksum_verification=True,
-            )
-            self._require_within_limits()
+            self._open(source)
+            schema = self._file.schema_arrow
             self._range_name, self._range = _range_index_of(schema)
             self._fields = [self._range_name] * bool(self._range) + _with_index_first(schema)
             if len(set(self._fields)) < len(self._fields):
                 raise BadInput(f"{self.name} has two columns of one name; rename one of them")
-            self.list_columns = [
-                self._fields.index(field.name) for field in schema if _is_list(field.type)
-            ]
+            lists = {field.name for field in schema if _is_list(field.type)}
+            self.list_columns = {at for at, name in enumerate(self._fields) if name in lists}
             self._header = ["" if n.startswith("__index_level_") else n for n in self._fields]
             first = self._read(range(len(self._fields)), SAMPLE_ROWS)
             rows = chain.from_iterable(map(_rows_of, first))
@@ -66,65 +54,76 @@ class ParquetTable(Table):
                 yield block
                 self._advance(len(block))
 
+    def _open(self, source: Input) -> None:
+        metadata = pyarrow.parquet.read_metadata(source.seekable)
+        leaves = leaves_of(self.name, metadata)
+        options = {
+            "metadata": metadata,
+            "read_dictionary": [at for at, leaf in enumerate(leaves) if leaf.may_stay_encoded],
+            "buffer_size": 2**20,
+            "pre_buffer": False,
+            "page_checksum_verification": True,
+        }
+        self._file = pyarrow.parquet.ParquetFile(source.seekable, **options)
+        # Arrow reads an INT96 time either to the nanosecond or in any year, so it is read twice.
+        self._coarse_file = pyarrow.parquet.ParquetFile(
+            source.seekable, coerce_int96_timestamp_unit="ms", **options
+        )
+        remaining = iter(leaves)
+        self._leaves = {
+            field.name: list(zip(leaf_types(field.type), remaining, strict=False))
+            for field in self._file.schema_arrow
+        }
+
     def _read(self, columns: Collection[int], most_rows: int) -> Iterator[RowBlock]:
         if max(columns, default=0) >= len(self._fields):
             raise BadInput(f"{self.name} has too few columns; it needs one of sets or of elements")
         stored = [at for at in columns if at or not self._range]
         names, self._row = [self._fields[at] for at in stored or [1]], 1
-        rows = min(most_rows, int(_BLOCK_CELLS / (len(names) + self._items_per_row)) + 1)
-        for batch in self._file.iter_batches(rows, columns=names):
-            lines = np.arange(self._row, self._row + batch.num_rows)
-            read = {at: self._column_of(batch[self._fields[at]]) for at in stored}
-            if self._range:
-                read[0] = Column.of_numbers(self._range.start + self._range.step * (lines - 1))
-            yield RowBlock(lines, {at: read[at] for at in columns})
-            self._row += batch.num_rows
-
-    def _column_of(self, array: Any) -> Column:
-        if pyarrow.types.is_temporal(array.type) and not pyarrow.types.is_interval(array.type):
-            # Python's own types would lose nanoseconds, and cannot hold every date.
-            if pyarrow.types.is_timestamp(array.type):
-                array = array.cast(pyarrow.timestamp(array.type.unit))  # Its zone becomes UTC.
-            return self._column_of(array.cast("string")).map(
-                lambda text: _ZERO_FRACTION.sub("", text)
-            )
-        if str(array.type).endswith(("string_view", "binary_view")):
-            array = array.cast(f"large_{str(array.type).removesuffix('_view')}")
-        elif pyarrow.types.is_float32(array.type):
-            array = array.cast("string").cast("float64")  # This keeps 0.1 from growing digits.
-        if not pyarrow.types.is_dictionary(array.type):
-            with suppress(pyarrow.ArrowNotImplementedError):
-                array = array.dictionary_encode()
-        if pyarrow.types.is_dictionary(array.type):
-            indices = array.indices.cast("int32").dictionary_encode(null_encoding="encode")
-            values = array.dictionary.take(indices.dictionary).to_pylist()
-            column = Column(codes_of(indices), list(map(cell_text, values)))
-        else:
-            column = Column.of(list(map(cell_text, array.to_pylist())))
-        if max(map(len, column.values), default=0) > MAX_RECORD_BYTES:
-            line = self._row + int(column.evaluate(len, np.int64).argmax())
-            raise BadInput(f"{self.place(line)} has a cell above 16 MiB, the limit; split it")
-        return column
-
-    def _require_within_limits(self) -> None:
-        metadata, self._items_per_row = self._file.metadata, 0.0
-        for number in range(metadata.num_row_groups):
-            group = metadata.row_group(number)
-            for chunk in map(group.column, range(group.num_columns)):
-                items = chunk.num_values / max(1, group.num_rows)
-                self._items_per_row = max(self._items_per_row, items - 1)
-                limits = {
-                    "unpacks to more than 1 GiB": chunk.total_uncompressed_size > _MAX_CHUNK_BYTES,
-                    f"has lists of more than {_MAX_MEAN_LIST:,} items": items > _MAX_MEAN_LIST,
-                    f"is nested more than {MAX_DEPTH} levels deep": chunk.path_in_schema.count(".")
-                    > 2 * MAX_DEPTH,
+        for arrays in self._batches(names, most_rows):
+            cells = [self._cells_of(name, *arrays[name]) for name in names]
+            for start, end in pairwise(_block_borders(cells)):
+                lines = np.arange(self._row, self._row + end - start)
+                read = {
+                    at: c.column(slice(start, end)) for at, c in zip(stored, cells, strict=False)
                 }
-                if cause := next(filter(limits.get, limits), None):
-                    raise BadInput(
-                        f"{self.name}, row group {number + 1}: the column "
-                        f"{chunk.path_in_schema[:40]!r} {cause}, which is the limit; write the "
-                        "file with flat columns and smaller row groups"
-                    )
+                if self._range:
+                    read[0] = Column.of_numbers(self._range.start + self._range.step * (lines - 1))
+                yield RowBlock(lines, {at: read[at] for at in columns})
+                self._row += len(lines)
+
+    def _batches(self, names: list[str], most_rows: int) -> Iterator[dict[str, tuple[Any, Any]]]:
+        """Yield each column's next rows, and the same with INT96 times in milliseconds."""
+        leaves = [pair for name in names for pair in self._leaves[name]]
+        items = sum(leaf.items_per_row for _, leaf in leaves)
+        size = sum(leaf.row_bytes(kind, _BLOCK_BYTES) for kind, leaf in leaves)
+        least = LEAST_BLOCK_ROWS if items == len(leaves) else 1
+        rows = min(
+            most_rows, max(least, int(_BLOCK_CELLS / items)), int(_BLOCK_BYTES / (size + 1)) + 1
+        )
+        has_int96 = any(leaf.physical_type == "INT96" for _, leaf in leaves)
+        # A batch ends with its row group's dictionaries, which a nested column would have to join.
+        groups = list(range(self._file.num_row_groups))
+        has_dictionaries = any(leaf.may_stay_encoded for _, leaf in leaves)
+        for some in [[group] for group in groups] if has_dictionaries or not groups else [groups]:
+            batches = self._file.iter_batches(rows, some, names)
+            coarse = self._coarse_file.iter_batches(rows, some, names) if has_int96 else None
+            for batch in filter(len, batches):
+                twin = next(filter(len, coarse)) if coarse else batch
+                yield {name: (batch[name], twin[name]) for name in names}
+
+    def _cells_of(self, name: str, array: Any, coarse: Any) -> Cells:
+        cells = cells_of(array, coarse)
+        if cells.sizes.max() > MAX_RECORD_BYTES:
+            line = self._row + int(cells.sizes[cells.codes].argmax())
+            raise BadInput(f"{self.place(line)} has a cell above 16 MiB, the limit; split it")
+        if cells.sizes.sum() > MAX_CHUNK_BYTES:
+            raise BadInput(
+                f"{self.place(self._row)}: the next {len(array):,} cells of the column "
+                f"{name[:40]!r} hold more than 1 GiB of text, which is the limit; shorten the long "
+                "values that they repeat"
+            )
+        return cells
 
     @contextmanager
     def _explaining_damage(self) -> Iterator[None]:
@@ -135,6 +134,12 @@ class ParquetTable(Table):
                 f"{self.name} is a damaged, cut or encrypted Parquet file, from row {self._row}: "
                 f"{str(error).strip()[:200].rstrip('.')}; fetch or write it again"
             ) from None
+
+
+def _block_borders(columns: list[Cells]) -> list[int]:
+    sizes = sum((cells.sizes[cells.codes] for cells in columns), np.zeros(1))
+    blocks = np.cumsum(sizes) // _BLOCK_BYTES
+    return [0, *(np.flatnonzero(np.diff(blocks)) + 1).tolist(), len(sizes)]
 
 
 def _rows_of(block: RowBlock) -> list[Row]:
@@ -156,10 +161,6 @@ def _range_index_of(schema: Any) -> tuple[str, range]:
             if name not in schema.names:
                 return name, range(index["start"], index["stop"], index["step"])
     return "", range(0)
-
-
-def _is_text(kind: Any) -> bool:
-    return bool(pyarrow.types.is_string(kind) or pyarrow.types.is_large_string(kind))
 
 
 def _is_list(kind: Any) -> bool:

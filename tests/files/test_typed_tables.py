@@ -1,6 +1,7 @@
 """What only Parquet files and workbooks can hold."""
 
 import io
+from datetime import datetime
 
 import openpyxl
 import pandas
@@ -8,7 +9,7 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 
-from tests.support.saved_files import SETS, frame_of, pairs
+from tests.support.saved_files import SETS, frame_of, pairs, parquet_of
 
 
 def test_an_index_that_pandas_stores_as_a_range_gives_the_ids(sets_of):
@@ -52,3 +53,29 @@ def test_merged_cells_count_for_each_row_and_formatted_ones_for_nothing(sets_of)
     book.active["XFD1000000"].number_format = "0.00"
     book.save(out := io.BytesIO())
     assert sets_of(out.getvalue()) == SETS
+
+
+@pytest.mark.parametrize("in_list", [False, True])
+def test_int96_times_keep_their_years(sets_of, in_list):
+    times = [datetime(9999, 12, 31, 1, 2, 3, 4), datetime(1500, 1, 1), datetime(2024, 5, 6), None]
+    column = pyarrow.array([[time] if in_list else time for time in times])
+    content = parquet_of({"id": ["s"] * 4, "element": column}, use_deprecated_int96_timestamps=True)
+    assert set(map(datetime.fromisoformat, sets_of(content)["s"])) == set(times[:3])
+
+
+def test_int96_times_keep_their_nanoseconds(sets_of):
+    columns = {"id": ["s"] * 2, "element": pyarrow.array([1, 2], pyarrow.timestamp("ns"))}
+    content = parquet_of(columns, use_deprecated_int96_timestamps=True)
+    assert sets_of(content) == {"s": {f"1970-01-01 00:00:00.00000000{n}" for n in (1, 2)}}
+
+
+def test_dates_in_a_list_may_lie_past_the_year_9999(sets_of):
+    days = pyarrow.array([[0, 3_000_000]], pyarrow.list_(pyarrow.date32()))
+    found = sets_of(parquet_of({"id": ["s"], "element": days}))
+    assert found == {"s": {"1970-01-01", "10183-09-21"}}
+
+
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_text_is_read_in_the_delta_encodings(sets_of, encoding):
+    options = {"use_dictionary": False, "column_encoding": encoding}
+    assert sets_of(parquet_of(frame_of(pairs(SETS)), **options)) == SETS
