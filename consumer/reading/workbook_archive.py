@@ -1,130 +1,117 @@
-"""Looks into a workbook's zip archive, for what calamine would not survive or does not tell."""
+"""Opens a workbook's zip archive, and refuses one on which calamine would end the process."""
 
-import html
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from typing import IO
 from xml.etree import ElementTree
+from xml.parsers.expat import ExpatError
 
 from consumer.errors import BadInput
+from consumer.reading.sheet_markup import SheetMarkup, shared_text_lengths
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_CELLS = 20_000_000
 """A sheet is held in memory as a grid up to its last row and column, which may have this size."""
-_WIDE_COLUMN = re.compile(rb"""r=["']([A-Z]{2,7})\d""")
-_CELL = re.compile(rb"""r=["']([A-Z]{1,7})(\d{1,10})""")
-_FILLED_CELL = re.compile(_CELL.pattern + rb"[^<>]*(?<!/)><(?!/)")
-_ERROR = re.compile(
-    _CELL.pattern + rb"""[^<>]*t=["']e["'][^<>]*>(?:<f[^<>]*>[^<]*(?:</f>)?)?<v>([^<]*)"""
-)
-_UNSAVED_FORMULA = re.compile(
-    _CELL.pattern + rb"""(?![^<>]*t=["']str)[^<>]*><f[^<>]*>[^<]*(?:</f>)?(?:<v ?/>|<v></v>|</c>)"""
+_DAMAGE = (
+    *(EOFError, KeyError, NotImplementedError, OSError, ValueError),
+    *(ElementTree.ParseError, ExpatError, zipfile.BadZipFile, zlib.error),
 )
 
 
-def require_sound_workbook(name: str, file: IO[bytes]) -> None:
-    """Check the archive's sums and sizes, since calamine would end the process on a huge sheet."""
-    place = name
+class WorkbookArchive:
+    """Every method raises BadInput for damage, and for a workbook that is past a limit."""
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        self._name = name
+        with _explaining_damage(name):
+            self._archive = zipfile.ZipFile(file)
+        parts = self._archive.infolist()
+        self._parts = {_folded(part.filename): part for part in parts}
+        if any(part.flag_bits & 1 for part in parts):
+            raise BadInput(f"{name} is an encrypted zip archive; unpack it first")
+        if "xl/workbook.xml" not in self._parts:
+            raise BadInput(
+                f"{name} is a zip archive, but no xlsx workbook; unpack it, or save it as xlsx "
+                "or CSV"
+            )
+        if (size := sum(part.file_size for part in parts)) > MAX_UNPACKED_BYTES:
+            raise BadInput(
+                f"{name} unpacks to {size:,} bytes, and the limit is 1 GiB; save it as CSV"
+            )
+        for path in self._parts:
+            with self._opened(path) as content:
+                while content.read(2**20):  # This checks the part's sum.
+                    pass
+
+    def markup(self, number: int, sheet: str, keeps_negatives: bool = False) -> SheetMarkup:
+        """Read the sheet of this number, from 0, and of this name."""
+        markup = SheetMarkup(self._shared_lengths, keeps_negatives)
+        place = f"{self._name}, sheet {sheet!r},"
+
+        def require_within_limits() -> None:
+            rows, columns = markup.last_row, markup.last_column
+            if rows * columns > MAX_CELLS:
+                raise BadInput(
+                    f"{place} spans {rows:,} rows and {columns:,} columns, and the limit is "
+                    f"{MAX_CELLS:,} cells; delete far-off cells, or save it as CSV"
+                )
+            if markup.shared_bytes > MAX_UNPACKED_BYTES:
+                raise BadInput(
+                    f"{place} holds more than 1 GiB of text by row {markup.row}, which is the "
+                    "limit; shorten or delete the long texts that its cells repeat"
+                )
+
+        with self._opened(self._path_of_sheet(number)) as content:
+            markup.read(content, require_within_limits)
+        return markup
+
+    def is_set(self, element: str, attribute: str) -> bool:
+        """Return whether one of the workbook's own options is on."""
+        found = self._book.iterfind(f"{{*}}{element}")
+        return any(option.get(attribute) in ("1", "true") for option in found)
+
+    @cached_property
+    def _book(self) -> ElementTree.Element:
+        return self._tree("xl/workbook.xml")
+
+    @cached_property
+    def _shared_lengths(self) -> list[int]:
+        if (path := "xl/sharedstrings.xml") not in self._parts:
+            return []
+        with self._opened(path) as content:
+            return shared_text_lengths(content)
+
+    def _path_of_sheet(self, number: int) -> str:
+        entries = self._book.findall(".//{*}sheet")[number : number + 1]
+        ids = {value for entry in entries for key, value in entry.items() if key.endswith("id")}
+        links = self._tree("xl/_rels/workbook.xml.rels")
+        target = next((link.get("Target", "") for link in links if link.get("Id") in ids), "")
+        target = _folded(target)
+        return target.lstrip("/") if target.startswith(("/", "xl/")) else f"xl/{target}"
+
+    def _tree(self, path: str) -> ElementTree.Element:
+        with self._opened(path) as content:
+            return ElementTree.fromstring(content.read().lstrip())
+
+    @contextmanager
+    def _opened(self, path: str) -> Iterator[IO[bytes]]:
+        place = f"{self._name}, in {path},"
+        with _explaining_damage(place), self._archive.open(self._parts[path]) as content:
+            yield content
+
+
+@contextmanager
+def _explaining_damage(place: str) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(file) as archive:
-            parts = archive.infolist()
-            if any(part.flag_bits & 1 for part in parts):
-                raise BadInput(f"{name} is an encrypted zip archive; unpack it first")
-            if "xl/workbook.xml" not in archive.namelist():
-                raise BadInput(
-                    f"{name} is a zip archive, but no xlsx workbook; unpack it, or save it as xlsx "
-                    "or CSV"
-                )
-            if (size := sum(part.file_size for part in parts)) > MAX_UNPACKED_BYTES:
-                raise BadInput(
-                    f"{name} unpacks to {size:,} bytes, and the limit is 1 GiB; save it as CSV"
-                )
-            for part in parts:
-                place = f"{name}, in {part.filename},"
-                with archive.open(part) as content:
-                    rows, columns = _extent(content, is_exact=False)
-                    if rows * columns > MAX_CELLS:  # Cells that are only formatted take no room.
-                        content.seek(0)
-                        rows, columns = _extent(content, is_exact=True)
-                if "sheets/" in part.filename and rows * columns > MAX_CELLS:
-                    raise BadInput(
-                        f"{place} spans {rows:,} rows and {columns:,} columns, and the limit is "
-                        f"{MAX_CELLS:,} cells; delete far-off cells, or save it as CSV"
-                    )
-    except (
-        EOFError,
-        NotImplementedError,
-        OSError,
-        ValueError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+        yield
+    except _DAMAGE as error:
         raise BadInput(
             f"{place} is a damaged or cut Excel workbook or zip archive: {error}; fetch it again"
         ) from None
 
 
-def error_cells(name: str, file: IO[bytes], sheet: str) -> dict[tuple[int, int], str]:
-    """Map the row and column, from 0, of each cell such as #REF! to its text.
-
-    calamine reads those as blank, and also a formula without a saved value, which raises BadInput.
-    """
-    errors = {}
-    with zipfile.ZipFile(file) as archive:
-        for part in _parts_of_sheet(archive, sheet):
-            with archive.open(part) as content:
-                for chunk in _chunks(content):
-                    if b"<f" in chunk and (cell := _UNSAVED_FORMULA.search(chunk)):
-                        raise BadInput(
-                            f"{name}, sheet {sheet!r}, cell {(cell[1] + cell[2]).decode()} holds a "
-                            "formula without a value; open the file in a spreadsheet, and save it"
-                        )
-                    has_errors = b't="e"' in chunk or b"t='e'" in chunk
-                    for column, row, text in _ERROR.findall(chunk) if has_errors else ():
-                        place = int(row) - 1, _column_number(column) - 1
-                        errors[place] = html.unescape(text.decode(errors="replace"))
-    return errors
-
-
-def _parts_of_sheet(archive: zipfile.ZipFile, sheet: str) -> list[str]:
-    """Return the part that holds the sheet, if the workbook's index leads to one."""
-    try:
-        book, links = (
-            ElementTree.fromstring(archive.read(f"xl/{name}"))
-            for name in ("workbook.xml", "_rels/workbook.xml.rels")
-        )
-    except (KeyError, ElementTree.ParseError):
-        return []
-    entries = (entry for entry in book.iterfind(".//{*}sheet") if entry.get("name") == sheet)
-    ids = {value for entry in entries for key, value in entry.items() if key.endswith("}id")}
-    targets = (link.get("Target", "") for link in links if link.get("Id") in ids)
-    paths = (target[1:] if target.startswith("/") else f"xl/{target}" for target in targets)
-    return [path for path in paths if path in archive.namelist()]
-
-
-def _chunks(content: IO[bytes]) -> Iterator[bytes]:
-    """Yield pieces that overlap, so that a cell of any usual length is whole in one of them."""
-    end = b""
-    while chunk := content.read(2**20):
-        yield end + chunk
-        end = chunk[-(2**14) :]
-
-
-def _extent(content: IO[bytes], is_exact: bool) -> tuple[int, int]:
-    """Return how many rows and columns a sheet spans. The quick way counts empty cells too."""
-    rows, names = 0, {b"A"}
-    for chunk in _chunks(content):
-        if is_exact:
-            cells = _FILLED_CELL.findall(chunk)
-        else:  # The rows are in order.
-            names.update(_WIDE_COLUMN.findall(chunk))
-            cells = _CELL.findall(chunk, max(0, chunk.rfind(b"<c ") - 4096))
-        names.update(name for name, _ in cells)
-        rows = max([rows, *(int(row) for _, row in cells)])
-    return rows, max(map(_column_number, names))
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+def _folded(path: str) -> str:
+    return path.replace("\\", "/").lower()
