@@ -162,8 +162,7 @@ def _topic_passes(settings: Settings, rejected: list[int]) -> tuple[JobConfig, P
                         valid += len(decoded.batch)
                         rejected[0] += len(decoded.rejections)
                         causes = merge_causes(causes, causes_of(decoded.rejections))
-                        if advance:
-                            advance(len(messages))
+                        advance(len(messages))
         if causes and not valid:
             raise BadInput(f"no record of {topic.name} is valid{describe_commonest(causes)}")
 

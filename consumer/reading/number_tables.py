@@ -66,7 +66,8 @@ def _read(
     path: str, kind: Kind, keys_of: Callable[[Ragged], Words], spelling: Spelling
 ) -> tuple[Words, Floats]:
     keys, numbers, lines = [], [], []
-    with opened(path, path, progress=False) as source:
+    # The file of sets may be open, and a terminal has room for one bar.
+    with opened(path, path, progress=True, has_bar=False) as source:
         entries = _entries(source, kind, spelling)
         while chunk := list(islice(entries, _CHUNK_ROWS)):
             names = [folded_name(key) if spelling.fold else key for _, key, _ in chunk]
@@ -149,7 +150,8 @@ def _may_share(encoding: str | None, head: bytes) -> bool:
 def _json_rows(text: Text, kind: Kind) -> Iterator[Row]:
     """Yield a header, and then the entries of a JSON object, numbered from 1."""
     try:
-        pairs = json.loads("".join(text.lines()), object_pairs_hook=list)
+        filled = (block.data for block in text.blocks() if not block.data.isspace())
+        pairs = json.loads(b"".join(filled).decode(), object_pairs_hook=list)
     except (RecursionError, ValueError) as error:
         raise BadInput(f"{text.name} is not one JSON object: {error}; save it as CSV") from None
     yield 0, [kind.key, kind.number]

@@ -8,14 +8,14 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import IO, Any
 
 from consumer.errors import BadInput
-from consumer.reading.progress import Advance, progress_bar
+from consumer.reading.progress import Advance, progress_bar, progress_lines
 
 HEAD_BYTES = 256 * 1024
 """A file's encoding and format are detected from this many bytes at its start."""
@@ -79,6 +79,7 @@ class Input:
     _plain_file: IO[bytes] | None
     _closing: ExitStack
     _byte_progress: ExitStack | None
+    _show_progress: Callable[[str, float | None], AbstractContextManager[Advance]]
 
     @cached_property
     def seekable(self) -> IO[bytes]:
@@ -94,12 +95,12 @@ class Input:
         if self._byte_progress is None:
             return lambda _: None
         self._byte_progress.close()
-        return self._byte_progress.enter_context(progress_bar(self.name, total)) or (lambda _: None)
+        return self._byte_progress.enter_context(self._show_progress(self.name, total))
 
 
 @contextmanager
-def opened(path: str, name: str, progress: bool) -> Iterator[Input]:
-    """Open a file, or standard input for -.
+def opened(path: str, name: str, progress: bool, has_bar: bool = True) -> Iterator[Input]:
+    """Open a file, or standard input for -. Without `has_bar`, any progress is told in lines.
 
     Raises BadInput if it cannot be opened, has an unsupported format, or is a damaged gzip file.
     """
@@ -111,7 +112,8 @@ def opened(path: str, name: str, progress: bool) -> Iterator[Input]:
         file_status = os.fstat(file.fileno())
         total = file_status.st_size if stat.S_ISREG(file_status.st_mode) else None
         bar = closing.enter_context(ExitStack()) if progress else None
-        advance = bar.enter_context(progress_bar(name, total)) if bar else None
+        show = progress_bar if has_bar else progress_lines
+        advance = bar.enter_context(show(name, total)) if bar else None
         magic, stream = _peek(file, 2, advance)
         unzipped: Any = gzip.open(stream) if magic == _GZIP else stream  # noqa: SIM115
         try:
@@ -119,8 +121,10 @@ def opened(path: str, name: str, progress: bool) -> Iterator[Input]:
             for starts, kind in _UNSUPPORTED_FORMATS.items():
                 if head.startswith(starts):
                     raise BadInput(f"{name} is {kind}")
+            if bar and len(head) < HEAD_BYTES:  # All of it has been read.
+                bar.close()
             plain_file = file if total and magic != _GZIP else None
-            yield Input(name, head, whole, plain_file, closing, bar)
+            yield Input(name, head, whole, plain_file, closing, bar, show)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise BadInput(
                 f"{name} is a damaged gzip file, after {unzipped.tell():,} bytes of its content: "
