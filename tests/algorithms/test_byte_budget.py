@@ -1,8 +1,7 @@
-"""The default `largest` kernel, at budgets so small that every way of dropping a set is taken."""
+"""The default `largest` kernel: what its budget of bytes keeps, and budgets that differ."""
 
-import random
+import math
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,89 +10,10 @@ from algorithms import SetStream, Spec, StateError
 from algorithms.kernels import create_kernel
 from algorithms.model.profile import Profile
 from algorithms.solvers.solver import Solver
-from tests.support import crowds, members, oracle
-from tests.support.kernels import checked, events_of, feed, kernel_of, restored, solve
-from tests.support.kernels import contents as sets_in
+from tests.support import crowds
+from tests.support.kernels import checked, events_of, kernel_of, solve
 
 both_streams = pytest.mark.parametrize("deletes", [False, True])
-
-
-def contents(kernel):
-    found = kernel.candidates()
-    if not (dropped := found.dropped_elements):
-        return sets_in(kernel)
-    sizes = sorted(zip(dropped.fingerprints.tolist(), dropped.sizes.tolist(), strict=True))
-    return sets_in(kernel), sizes, dropped.floor, dropped.sample.tolist(), dropped.sample_limit
-
-
-def case(seed, deletes, objective="coverage"):
-    """Return a spec, live sets that mostly crowd in one spot, and their events."""
-    draw = random.Random(seed)
-    live, largest = {}, draw.choice([2, 8, 70])
-    for number in range(draw.randint(0, 32)):
-        spot = draw.choice([0, 0, 0, 1, 2, 3])
-        size = draw.randint(0, largest if spot == 0 else 1 + largest // 3)
-        name = f"{'long-' * draw.choice([0, 0, 30])}{number}"
-        live[name] = draw.sample(range(100 * spot, 100 * spot + size + 2), size)
-    events = events_of(live)
-    if deletes:
-        gone = {f"x{n}": s for n, s in oracle.random_sets(-seed, 80, 90, largest).items()}
-        events += events_of(gone) + events_of(gone, -1)
-    draw.shuffle(events)
-    sizes = {
-        "capacity": draw.choice([1, 2]),
-        "candidate_bytes": draw.choice([99, 600, 2000, 30_000]),
-    }
-    options = {"k": draw.randint(1, 3), "epsilon": draw.choice([0.1, 0.9]), "seed": seed}
-    return Spec(objective=objective, deletes=deletes, **sizes, **options), live, events
-
-
-@both_streams
-@pytest.mark.parametrize("objective", ["coverage", "unique"])
-def test_the_bounds_hold_on_every_path(deletes, objective):
-    paths = Counter()
-    for seed in range(250):
-        spec, live, events = case(seed, deletes, objective)
-        kernel = kernel_of(spec, events, 1 + len(events) // 4)
-        solution, found = solve(kernel), kernel.candidates()
-        truth = oracle.value_of([live[chosen.id] for chosen in solution.sets], objective)
-        best = oracle.optimum(live, spec.k, objective)
-        assert solution.lower_bound <= truth <= best <= solution.upper_bound, seed
-        assert solution.value <= solution.upper_bound and solution.live_sets == len(live)
-        assert solution.total in (None, oracle.value_of(live.values())), seed
-        if not solution.estimated:
-            checked(solution, live, spec)
-        floor = found.dropped_elements.floor if found.dropped_elements else 0
-        paths.update(whole=not found.dropped_size, dropped=found.dropped_size > 0)
-        if deletes:
-            paths.update(sampled=solution.estimated, both=solution.estimated and not found.complete)
-        else:
-            tighter = solution.upper_bound < min(spec.k * found.dropped_size, found.universe)
-            paths.update(tighter=tighter, overflowed=floor > 0, counted=found.dropped_size > floor)
-    assert min(paths.values()) >= 3, paths
-
-
-@both_streams
-def test_order_batches_merging_and_storing_do_not_matter(deletes):
-    for seed in range(60):
-        spec, live, events = case(seed, deletes)
-        expected = contents(kernel_of(spec, events_of(live)))
-        merged, *parts = (kernel_of(spec, events[start::3], 7) for start in range(3))
-        for part in parts:
-            merged.merge(restored(part))
-        resumed = feed(restored(kernel_of(spec, events[:20], 1)), events[20:], 30)
-        for kernel in merged, resumed, resumed.copy_for_solving():
-            assert contents(kernel) == expected, seed
-
-
-def test_a_window_keeps_what_its_events_alone_would_with_a_quarter_of_the_budget():
-    draw, sets = random.Random(0), oracle.random_sets(0, 6000, 3000, 120)
-    events = [(1, name, elements, draw.randrange(25_000)) for name, elements in sets.items()]
-    shape = members.shape_of("window", "largest", capacity=40, candidate_bytes=800_000)
-    plain = replace(shape, window=None, candidate_bytes=200_000)
-    expected = contents(members.kernel_of(plain, members.in_window(events)))
-    for ordered in events, sorted(events, key=lambda event: event[3]):
-        assert contents(members.restored(members.kernel_of(shape, ordered, 200))) == expected
 
 
 @both_streams
@@ -113,7 +33,7 @@ def test_towns_are_found_although_the_largest_sets_all_lie_in_the_capital(delete
         )
         kernel = create_kernel(spec.shape)
         crowds.feed(kernel, enumerate(sets))
-        solution = Solver(spec.question).solve(kernel.candidates(), 0.3)
+        solution = Solver(spec.question).solve(kernel.candidates(), 0)
         truth = crowds.reach([sets[int(chosen.id)] for chosen in solution.sets])
         shares[budget] = truth / crowds.greedy_reach(sets, 12)
     assert shares[2**21] >= 0.95 and solution.kernel_sets < len(sets)
@@ -137,7 +57,7 @@ def test_deletes_give_memory_back(sizes):
     profile = Profile(sizes=Counter(len(elements) for _, elements in sets))
     assert 0.7 < kernel.predict_bytes(profile) / peak < 1.4
     crowds.feed(kernel, sets[10:], -1)
-    solution = Solver(spec.question).solve(kernel.candidates(), 1)
+    solution = Solver(spec.question).solve(kernel.candidates(), 0)
     assert (solution.value, solution.optimal) == (crowds.reach([s for _, s in sets[:10]]), True)
     assert kernel.nbytes < peak / 8
 
@@ -192,7 +112,7 @@ def test_small_sets_inside_a_sampled_one_are_not_taken_for_new():
     sets += [np.arange(200) + 10**6 + 200 * n for n in range(100)]
     kernel = create_kernel(spec.shape)
     crowds.feed(kernel, enumerate(sets))
-    solution = Solver(spec.question).solve(kernel.candidates(), 1)
+    solution = Solver(spec.question).solve(kernel.candidates(), math.inf)
     truth = crowds.reach([sets[int(chosen.id)] for chosen in solution.sets])
     assert (
         solution.estimated and truth == 50_000 + 29 * 200 and abs(solution.value / truth - 1) < 0.05

@@ -1,74 +1,159 @@
-"""One suite of properties, over every kernel and both objectives, against brute force."""
+"""One suite of properties, over every form of every kernel, against brute force."""
 
+import importlib
+import inspect
+import math
+import pkgutil
 import random
-from dataclasses import replace
+from collections import Counter
+from dataclasses import asdict, replace
+from functools import reduce
 
 import pytest
 
+import algorithms
 from algorithms import Spec, SpecError, StateError
-from tests.support import oracle
+from algorithms.kernels import Kernel
+from tests.support import members, oracle
+from tests.support.forms import FORMS, instance_of, long_instances, small_instance
 from tests.support.kernels import (
     KINDS,
-    candidate_ids,
+    all_contents,
     checked,
-    contents,
     empty_kernel,
     events_of,
     factor,
-    feed,
     kernel_of,
-    restored,
     solve,
 )
+from tests.support.members import feed, in_window, restored
 
-every_kernel = pytest.mark.parametrize(("name", "deletes"), KINDS)
-with_deletes = pytest.mark.parametrize("name", [name for name, deletes in KINDS if deletes])
+
+def forms_where(condition):
+    return pytest.mark.parametrize("form", list(filter(condition, FORMS)), ids=str)
+
+
+every_form = pytest.mark.parametrize("form", FORMS, ids=str)
 both_objectives = pytest.mark.parametrize("objective", ["coverage", "unique"])
 
 
-def instance(seed, name, deletes, objective="coverage"):
-    """Return a spec small enough that sets are dropped, the live sets, and their events."""
-    draw = random.Random(seed)
-    k, d = draw.randint(1, 3), draw.randint(1, 2 if name == "exact" else 5)
-    live = oracle.random_sets(seed, draw.randint(0, 45), draw.choice([6, 12, 40]), d)
-    if name == "exact" and deletes and seed % 4 == 0:  # Enough sets that samplers share them
-        k, d, live = 1, 1, oracle.random_sets(seed, 3000, 10**6, 1)
-    events = events_of(live)
-    if deletes:
-        gone = {f"x{n}": s for n, s in oracle.random_sets(-seed, 60, 40, d).items()}
-        events += events_of(gone) + events_of(gone, -1)
-    draw.shuffle(events)
-    spec = Spec(
-        k=k,
-        objective=objective,
-        kernel=name,
-        deletes=deletes,
-        epsilon=draw.choice([0.1, 0.5]),
-        max_set_size=d,
-        capacity=draw.choice([1, 2, 5]),
-        seed=seed,
+def needs_few_seeds(form):
+    """Return whether most of the form's code is that of another form, or it drops nothing."""
+    return form.costs or form.keeps_everything or (form.stream == "window" and not form.members)
+
+
+def instances(form):
+    """Yield instances for a property that needs no brute force."""
+    seeds = range(0, 30, 5 if needs_few_seeds(form) else 1)
+    yield from (small_instance(form, seed) for seed in seeds)
+    yield from long_instances(form, capacities=[1, 300, 4500])
+
+
+def merged(instance, *parts):
+    """Return the sum of the parts' kernels. Each is stored, and merged into the one before."""
+
+    def merge_into(later, earlier):
+        earlier.merge(restored(later))
+        return earlier
+
+    return reduce(
+        merge_into, [instance.kernel_of(part, 7 + len(part) // 9) for part in parts[::-1]]
     )
-    return spec, live, events
 
 
-@every_kernel
+def keeps_any_optimum(form):
+    """Which optimum the kernel keeps then depends on the order of the stream."""
+    return (form.name, form.deletes) == ("exact", False)
+
+
+def test_every_class_of_kernel_is_reached_by_some_form():
+    for module in pkgutil.walk_packages(algorithms.__path__, "algorithms."):
+        importlib.import_module(module.name)
+
+    def descendants(parent):
+        return {each for child in parent.__subclasses__() for each in (child, *descendants(child))}
+
+    concrete = {each for each in descendants(Kernel) if not inspect.isabstract(each)}
+    assert concrete == {type(form.empty_kernel()) for form in FORMS}
+
+
+def kept_promises(form, instance, found, objective):
+    """Solve the candidates, assert all that the answer promises, and return it."""
+    solution, live = instance.solve(found, objective), instance.live
+    ids, best = [chosen.id for chosen in solution.sets], instance.optimum(objective)
+    truth = oracle.value_of([live[name] for name in ids], objective)
+    assert solution.lower_bound <= truth <= best <= solution.upper_bound
+    assert solution.lower_bound <= solution.value <= solution.upper_bound
+    assert not solution.optimal or solution.value == best
+    assert instance.affords(ids)
+    if form.members and solution.estimated:
+        assert solution.live_sets <= len(live) and not (solution.optimal or solution.guarantee)
+        assert len(found.sets.elements.data) <= 2 * instance.shape.kept_pairs
+    else:
+        assert solution.live_sets == len(live)
+        assert solution.total in (None, oracle.value_of(live.values()))
+    if not solution.estimated:
+        oracle.check_answer(asdict(solution), live, instance.shape.k, objective)
+        kept = {name.decode() for name in found.sets.ids.to_bytes()}
+        assert solution.value == best or solution.value == instance.optimum(objective, among=kept)
+    if form.keeps_everything:
+        assert solution.optimal and solution.lower_bound == best
+        assert solution.total == oracle.value_of(live.values())
+        assert solution.guarantee == "exact" or not form.members
+    elif form.sizing == "default":
+        shape = instance.shape
+        spec = Spec(
+            objective=objective, kernel=form.name, deletes=False, k=shape.k, epsilon=shape.epsilon
+        )
+        assert solution.value * factor(spec, oracle.multiplicity(live)) >= best
+    return solution
+
+
+def paths_taken(form, instance, found, solution):
+    """Map each way in which this form should sometimes answer to whether it did so this time."""
+    paths = {"proved": solution.optimal}
+    if form.keeps_everything:
+        return paths
+    if form.members:
+        return paths | {"sampled": solution.estimated}
+    paths["dropped"] = len(found.sets) < sum(map(bool, instance.live.values()))
+    if form.sizing != "bytes" or needs_few_seeds(form):
+        return paths
+    paths |= {"whole": not found.dropped_size, "bounded": found.dropped_size > 0}
+    if form.deletes:
+        sampled = solution.estimated
+        return paths | {"sampled": sampled, "both": sampled and not found.complete}
+    floor = found.dropped_elements.floor if found.dropped_elements else 0
+    plain_bound = min(instance.shape.k * found.dropped_size, found.universe)
+    tighter, counted = solution.upper_bound < plain_bound, found.dropped_size > floor
+    return paths | {"tighter": tighter, "overflowed": floor > 0, "counted": counted}
+
+
+@every_form
 @both_objectives
-def test_the_bound_holds_and_the_answer_keeps_its_promises(name, deletes, objective):
-    dropped = proved = 0
-    for seed in range(120):
-        spec, live, events = instance(seed, name, deletes, objective)
-        kernel = kernel_of(spec, events, batch_size=1 + len(events) // 3)
-        solution, best = checked(solve(kernel), live, spec), oracle.optimum(live, spec.k, objective)
-        assert solution.value <= best <= solution.upper_bound, seed
-        assert not solution.optimal or solution.value == best
-        if name != "largest":
-            assert solution.value * factor(spec, oracle.multiplicity(live)) >= best, seed
-        kept = {set_id: live[set_id] for set_id in candidate_ids(kernel)}
-        assert solution.value == oracle.optimum(kept, spec.k, objective), seed
-        dropped += len(kept) < sum(map(bool, live.values()))
-        proved += solution.optimal
-    assert dropped >= 20 or name == "all"
-    assert proved >= 30
+def test_the_bounds_hold_and_the_answer_keeps_its_promises_on_every_path(form, objective):
+    count = 40 if form.members else 250 if form.sizing == "bytes" else 120
+    paths, count = Counter(), 12 if form.costs else 40 if needs_few_seeds(form) else count
+    for seed in range(count):
+        print("seed", seed)  # pytest shows the output only if the test fails.
+        instance = small_instance(form, seed)
+        found = instance.kernel_of(batch_size=1 + len(instance.events) // 3).candidates()
+        solution = kept_promises(form, instance, found, objective)
+        paths.update(paths_taken(form, instance, found, solution))
+    assert min(paths.values()) >= (1 if form.costs else 3), paths
+    assert count < 120 or (paths["dropped"] >= 20 and paths["proved"] >= 30), paths
+
+
+@forms_where(lambda form: form.members and form.sizing == "capacity" and not form.costs)
+@both_objectives
+def test_the_bounds_of_a_long_stream_of_members_hold(form, objective):
+    for seed in range(3):
+        for instance in long_instances(form, capacities=[5, 400, 3000], seed=seed):
+            kernels = [instance.kernel_of()]
+            if kernels[0].can_merge:
+                kernels.append(merged(instance, instance.events[:7000], instance.events[7000:]))
+            for kernel in kernels:
+                assert kept_promises(form, instance, kernel.candidates(), objective).estimated
 
 
 @pytest.mark.parametrize("deletes", [False, True])
@@ -106,68 +191,131 @@ def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes
         assert [chosen.size for chosen in solution.sets] == [len(live[c.id]) for c in solution.sets]
 
 
-@every_kernel
-def test_batch_borders_do_not_matter(name, deletes):
-    for seed in range(1, 30):
-        spec, _, events = instance(seed, name, deletes)
-        sizes = (1, 7, 10**6) if len(events) < 500 else (100, 10**6)
-        first, *others = (contents(kernel_of(spec, events, size)) for size in sizes)
-        assert all(other == first for other in others), seed
+@forms_where(lambda form: form.ignores_batches)
+def test_batch_borders_do_not_matter(form):
+    for instance in instances(form):
+        sizes = (97, 10**6) if len(instance.events) > 500 else (7, 10**6)
+        sizes += (1,) * (len(instance.events) <= 500 and instance.shape.seed % 3 == 0)
+        first, *others = (all_contents(instance.kernel_of(batch_size=size)) for size in sizes)
+        assert all(other == first for other in others), instance.shape
 
 
-@with_deletes
-def test_an_insert_and_its_delete_cancel_in_either_order(name):
-    for seed in range(30):
-        spec, live, events = instance(seed, name, True)
-        assert contents(kernel_of(spec, events, 50)) == contents(kernel_of(spec, events_of(live)))
+@forms_where(lambda form: form.stream == "retract" and form.forgets_history)
+def test_an_insert_and_its_delete_cancel_in_either_order(form):
+    for instance in instances(form):
+        only_live = [(1, name, list(elements), 0) for name, elements in instance.live.items()]
+        expected, events = all_contents(instance.kernel_of(only_live)), instance.events
+        for ordered in events, sorted(events, key=lambda event: event[0]):
+            assert all_contents(instance.kernel_of(ordered, 50)) == expected, instance.shape
+        undone = [(-sign, *rest) for sign, *rest in events]
+        assert instance.solve(instance.kernel_of(undone + events).candidates()).sets == ()
 
 
-@every_kernel
-def test_merging_equals_streaming(name, deletes):
-    for seed in range(30):
-        spec, live, events = instance(seed, name, deletes)
-        merged, *parts = (kernel_of(spec, events[start::3]) for start in range(3))
-        if name in ("matching", "sieve"):
-            with pytest.raises(SpecError, match="cannot be combined"):
-                merged.merge(parts[0])
-            return
-        for part in parts:
-            merged.merge(restored(part))
-        if name == "exact" and not deletes:  # It keeps an optimum, but which depends on the order.
-            assert checked(solve(merged), live, spec).value == oracle.optimum(live, spec.k)
-        else:
-            assert contents(merged) == contents(kernel_of(spec, events)), seed
+@forms_where(lambda form: not form.deletes and form.empty_kernel().can_merge)
+def test_the_order_of_inserts_does_not_matter(form):
+    for instance in instances(form):
+        by_time = sorted(instance.events, key=lambda event: event[3])
+        for ordered in by_time, by_time[::-1]:
+            assert_equals_streaming(form, instance, instance.kernel_of(ordered, 500))
 
 
-@every_kernel
-def test_a_restored_or_copied_kernel_goes_on_like_the_original(name, deletes):
-    for seed in range(30):
-        spec, _, events = instance(seed, name, deletes)
-        half = kernel_of(spec, events[: len(events) // 2])
-        before, whole = contents(half), contents(kernel_of(spec, events))
-        for twin in restored(half), half.copy():
-            assert contents(twin) == before
-            assert contents(feed(twin, events[len(events) // 2 :])) == whole, seed
-        assert contents(half) == before
+def assert_equals_streaming(form, instance, kernel):
+    if keeps_any_optimum(form):
+        assert (
+            kept_promises(form, instance, kernel.candidates(), "coverage").value
+            == instance.optimum()
+        )
+    else:
+        assert all_contents(kernel) == all_contents(instance.kernel_of()), instance.shape
 
 
-@every_kernel
-def test_state_of_another_shape_is_refused_and_other_settings_may_change(name, deletes):
-    spec, _, events = instance(5, name, deletes)
-    kernel = kernel_of(spec, events)
+@forms_where(lambda form: form.forgets_history and form.empty_kernel().can_merge)
+def test_merging_equals_streaming(form):
+    for instance in instances(form):
+        events, third = instance.events, len(instance.events) // 3
+        if form.stream == "window":  # The parts' windows then stand in different places.
+            events = sorted(events, key=lambda event: event[3])
+        first, second, last = events[:third], events[third : 2 * third], events[2 * third :]
+        assert_equals_streaming(form, instance, merged(instance, first, second, last))
+        if not form.last_event_wins:
+            assert_equals_streaming(form, instance, merged(instance, last, first, second))
+
+
+@forms_where(lambda form: not form.empty_kernel().can_merge)
+def test_a_kernel_that_cannot_merge_says_so(form):
+    assert form.name in ("matching", "sieve") or form.stream == "rows"
+    with pytest.raises(SpecError, match="cannot be combined"):
+        form.empty_kernel().merge(form.empty_kernel())
+
+
+@every_form
+def test_a_restored_or_copied_kernel_goes_on_like_the_original(form):
+    for instance in instances(form):
+        half = len(instance.events) // 2
+        kernel, rest = instance.kernel_of(instance.events[:half]), instance.events[half:]
+        undisturbed = feed(instance.kernel_of(instance.events[:half]), rest)
+        before, after = all_contents(kernel), all_contents(undisturbed)
+        assert all_contents(kernel.copy_for_solving()) == before
+        for twin in restored(kernel), kernel.copy():
+            assert all_contents(twin) == before
+            assert all_contents(feed(twin, rest)) == after, instance.shape
+        assert all_contents(kernel) == before
+        assert all_contents(restored(twin)) == after
+
+
+@every_form
+def test_state_of_another_shape_is_refused(form):
+    kernel = small_instance(form, 5).kernel_of()
     with pytest.raises(StateError, match="other kernel settings: seed 5, not 6"):
-        restored(kernel, replace(spec, seed=6))
-    assert contents(restored(kernel, replace(spec, objective="unique"))) == contents(kernel)
+        restored(kernel, replace(kernel.shape, seed=6))
 
 
-@every_kernel
+def test_the_objective_is_no_part_of_a_shape():
+    assert Spec(objective="unique").shape == Spec().shape
+
+
+def alone_in_its_window(instance):
+    """Return a kernel without a window of the window's events. It gets a quarter of the bytes."""
+    shape = instance.shape
+    plain = replace(shape, window=None, candidate_bytes=math.ceil(shape.byte_budget / 4) or None)
+    return members.kernel_of(plain, in_window(instance.events))
+
+
+# A full sample of members may keep more pairs of a member who is in many sets.
+@forms_where(lambda form: form.stream == "window" and (form.keeps_everything or not form.members))
+def test_a_window_has_the_candidates_of_its_events_alone(form):
+    for instance in instances(form):
+        assert all_contents(instance.kernel_of()) == all_contents(alone_in_its_window(instance))
+
+
+@forms_where(lambda form: str(form) in ("largest-window-bytes", "largest-window-capacity"))
+def test_a_window_of_many_sets_prunes_its_steps_and_loses_nothing_by_it(form):
+    sizes, sets = {"capacity": 400}, (9000, 10**6, 300)
+    if form.sizing == "bytes":
+        sizes, sets = {"capacity": 40, "candidate_bytes": 800_000}, (6000, 3000, 120)
+    draw = random.Random(0)
+    events = [(1, *pair, draw.randrange(25_000)) for pair in oracle.random_sets(0, *sets).items()]
+    instance, by_time = instance_of(form, events, **sizes), sorted(events, key=lambda e: e[3])
+    plain = alone_in_its_window(instance)
+    expected = all_contents(plain)
+    resumed = feed(restored(instance.kernel_of(by_time[:-2000], 300)), by_time[-2000:], 300)
+    shuffled, backwards = instance.kernel_of(batch_size=200), instance.kernel_of(by_time[::-1])
+    summed = merged(instance, events[:3000], events[3000:])
+    for kernel in summed, resumed, restored(resumed), restored(shuffled), backwards:
+        assert all_contents(kernel) == expected
+    if form.sizing == "capacity":  # Five whole steps would take five times as much.
+        assert resumed.nbytes < 4.5 * plain.nbytes
+
+
+@forms_where(lambda form: form.sizing == "default")
 @both_objectives
-@pytest.mark.parametrize("sets", [{}, {"a": [], "b": []}, {"a": [1], "b": [2], "c": [1]}])
-def test_empty_and_single_sets(name, deletes, objective, sets):
-    spec = Spec(k=3, objective=objective, kernel=name, deletes=deletes, max_set_size=2)
-    solution = checked(solve(kernel_of(spec, events_of(sets))), sets, spec)
-    assert solution.value == oracle.optimum(sets, 3, objective)
-    assert solution.optimal
+def test_empty_and_single_sets(form, objective):
+    for sets in {}, {"a": [], "b": []}, {"a": [1], "b": [2], "c": [1]}:
+        events = [(1, name, elements, at) for at, (name, elements) in enumerate(sets.items())]
+        if form.members:
+            events = [(1, name, member, at) for _, name, listed, at in events for member in listed]
+        instance = instance_of(form, events, k=3, max_set_size=None if form.members else 2)
+        assert kept_promises(form, instance, instance.kernel_of().candidates(), objective).optimal
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
-"""Where a window stands, and the windowed kernel for whole sets."""
+"""Where a window stands, and which kernels take one."""
 
-import random
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -11,19 +10,12 @@ from algorithms import SpecError
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, make_event
 from algorithms.model.window import Window, WindowPosition
-from tests.support import oracle
-from tests.support.kernels import contents
-from tests.support.members import WINDOW, feed, in_window, kernel_of, restored, shape_of, solve
+from tests.support.members import WINDOW, shape_of, solve
 
 
 def dated(*times):
     events = [make_event(1, "a", [number]) for number in range(len(times))]
     return replace(Batch.of(events, 0), times=np.array(times, np.int64))
-
-
-def dated_sets(seed, count, universe=40, largest=8):
-    draw, sets = random.Random(seed), oracle.random_sets(seed, count, universe, largest)
-    return [(1, name, members, draw.randrange(25_000)) for name, members in sets.items()]
 
 
 @pytest.mark.parametrize(
@@ -80,34 +72,6 @@ def test_following_the_clock_empties_the_window_and_never_goes_back(name):
     kernel.update_at(22_000, dated(), follow_clock=True)
     assert kernel.update_at(0, dated(13_000), follow_clock=True) == 1
     assert (kernel.window.times, solve(kernel).value) == ((14_000, 24_000), 0)
-
-
-@pytest.mark.parametrize("objective", ["coverage", "unique"])
-def test_a_window_of_sets_equals_brute_force(objective):
-    for seed in range(25):
-        events = dated_sets(seed, 2 * seed)
-        live = {name: members for _, name, members, _ in in_window(events)}
-        for capacity in 2, 1000:
-            shape = shape_of("window", "largest", k=2, capacity=capacity)
-            solution, best = (
-                solve(kernel_of(shape, events, 5), objective),
-                oracle.optimum(live, 2, objective),
-            )
-            oracle.check_answer(asdict(solution), live, 2, objective)
-            assert solution.upper_bound >= best and (capacity == 2 or solution.value == best)
-            assert solution.total in (None, oracle.value_of(live.values()))
-
-
-def test_a_window_of_sets_has_the_candidates_of_its_events_alone_however_they_came():
-    events, shape = dated_sets(0, 9000, 10**6, 300), shape_of("window", "largest", capacity=400)
-    by_time = sorted(events, key=lambda event: event[3])
-    merged = kernel_of(shape, events[:3000])
-    merged.merge(kernel_of(shape, events[3000:]))
-    resumed = feed(restored(kernel_of(shape, by_time[:7000], 300)), by_time[7000:], 300)
-    plain = kernel_of(shape_of("append", "largest", capacity=400), in_window(events))
-    for kernel in merged, resumed, kernel_of(shape, by_time[::-1]):
-        assert contents(kernel) == contents(plain)
-    assert resumed.nbytes < 4.5 * plain.nbytes  # Five whole panes would take five times as much.
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,18 @@ from dataclasses import asdict, replace
 from functools import cache
 
 from algorithms.arrays import serial
-from algorithms.kernels import create_kernel
+from algorithms.kernels import KERNEL_NAMES, create_kernel, takes_deletes, takes_members
 from algorithms.model.batch import Batch, make_event
 from algorithms.solvers.solver import Solver
 from tests.support import oracle
 
 KINDS = [
-    *((kernel, deletes) for kernel in ("largest", "exact", "all") for deletes in (False, True)),
-    ("matching", False),
-    ("sieve", False),
+    (name, deletes)
+    for name in KERNEL_NAMES
+    for deletes in (False, True)
+    if not takes_members(name) and (takes_deletes(name) or not deletes)
 ]
+"""These are the kernels of whole sets, without and with deletes."""
 
 
 def events_of(sets, sign=1):
@@ -50,17 +52,29 @@ def restored(kernel, spec=None):
 
 def contents(kernel):
     """Return the kernel's candidates in a form that can be compared."""
-    found = kernel.candidates()
+    return _contents_of(kernel.candidates())
+
+
+def _contents_of(found):
     sets = found.sets
     rows = zip(sets.ids.to_bytes(), sets.counts.tolist(), sets.elements.to_bytes(), strict=True)
     return sorted(rows), found.dropped_size, found.rate, found.live_sets
+
+
+def all_contents(kernel):
+    """Return `contents`, and what the kernel knows of the elements that it does not show."""
+    found = kernel.candidates()
+    if not (dropped := found.dropped_elements):
+        return _contents_of(found), found.capped_elements
+    sizes = sorted(zip(dropped.fingerprints.tolist(), dropped.sizes.tolist(), strict=True))
+    return _contents_of(found), sizes, dropped.floor, dropped.sample.tolist(), dropped.sample_limit
 
 
 def candidate_ids(kernel):
     return {name.decode() for name in kernel.candidates().sets.ids.to_bytes()}
 
 
-def solve(kernel, seconds=5):
+def solve(kernel, seconds=math.inf):
     return Solver(kernel.spec.question).solve(kernel.candidates(), seconds)
 
 

@@ -1,5 +1,6 @@
 """Generates member events, works out their live sets plainly, and feeds them to kernels."""
 
+import math
 import random
 from collections import Counter
 from dataclasses import replace
@@ -9,20 +10,24 @@ import numpy as np
 from algorithms import Spec
 from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
-from algorithms.model.batch import Batch, make_event
+from algorithms.model.batch import Batch, RecordKeys, make_event
 from algorithms.model.question import Question
 from algorithms.model.window import Window
 from algorithms.solvers.solver import Solver
 
 MODES = "append", "retract", "upsert", "window"
+_WITH_DELETES = "retract", "upsert", "rows"
 WINDOW = Window.of(10, 2)
 """Times are in milliseconds, so this is 10,000 of them in steps of 2,000."""
 NOW = 10**9
 
 
 def random_events(seed, mode, count, sets=8, members=30, span=25_000):
-    """Return (sign, id, member, time) events. The low ids are the most frequent."""
-    draw, deletes = random.Random(seed), 0.3 * (mode in ("retract", "upsert"))
+    """Return (sign, id, member, time) events. The low ids are the most frequent.
+
+    In the mode "rows", the last item is not a time but the key of a table's row.
+    """
+    draw, deletes = random.Random(seed), 0.3 * (mode in _WITH_DELETES)
     return [
         (
             -1 if draw.random() < deletes else 1,
@@ -41,6 +46,8 @@ def in_window(events, length=10_000, step=2_000):
 
 
 def live_sets(events, mode):
+    if mode == "rows":
+        events = [event for event in {event[3]: event for event in events}.values() if event[0] > 0]
     counts = Counter()
     for sign, name, member, _ in in_window(events) if mode == "window" else events:
         counts[name, member] = sign + (mode != "upsert") * counts[name, member]
@@ -52,9 +59,10 @@ def live_sets(events, mode):
 
 
 def shape_of(mode, kernel="sample", **parameters):
-    spec = Spec(kernel=kernel, deletes=mode in ("retract", "upsert"), **parameters)
+    spec = Spec(kernel=kernel, deletes=mode in _WITH_DELETES, **parameters)
     window = WINDOW if mode == "window" else None
-    return replace(spec.shape, last_event_wins=mode == "upsert", window=window)
+    by_key = {"last_event_wins": mode in ("upsert", "rows"), "keyed_rows": mode == "rows"}
+    return replace(spec.shape, window=window, **by_key)
 
 
 def feed(kernel, events, batch_size=4096):
@@ -62,8 +70,12 @@ def feed(kernel, events, batch_size=4096):
     for start in range(0, len(events), batch_size):
         part = events[start : start + batch_size]
         rows = [make_event(s, n, m if isinstance(m, list) else [m]) for s, n, m, _ in part]
-        times = np.array([event[3] for event in part])
-        kernel.update_at(NOW, replace(Batch.of(rows, kernel.shape.seed), times=times))
+        batch = Batch.of(rows, kernel.shape.seed)
+        if kernel.shape.keyed_rows:
+            keys = RecordKeys([b"%d" % event[3] for event in part], [False] * len(part))
+            kernel.update_at(NOW, replace(batch, record_keys=keys))
+        else:
+            kernel.update_at(NOW, replace(batch, times=np.array([event[3] for event in part])))
     return kernel
 
 
@@ -71,12 +83,12 @@ def kernel_of(shape, events, batch_size=4096):
     return feed(create_kernel(shape), events, batch_size)
 
 
-def restored(kernel):
-    fresh = create_kernel(kernel.shape)
+def restored(kernel, shape=None):
+    fresh = create_kernel(shape or kernel.shape)
     fresh.load(serial.decode(b"".join(serial.encode(kernel.state()))))
     return fresh
 
 
-def solve(kernel, objective="coverage", seconds=5):
+def solve(kernel, objective="coverage", seconds=math.inf):
     question = Question(k=kernel.shape.k, objective=objective)
     return Solver(question).solve(kernel.candidates(), seconds)
