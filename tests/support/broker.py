@@ -20,6 +20,7 @@ from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
 from tests.support.maven import jars_folder, jars_of
+from tests.support.processes import PATIENCE
 
 _POM = Path(__file__).with_name("pom.xml")
 _QUICK_START = "-XX:TieredStopAtLevel=1"
@@ -157,7 +158,7 @@ class Broker:
     def tool(self, *arguments):
         """Run one of Kafka's own commands."""
         command = self._java(_QUICK_START, *arguments)
-        done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
         assert done.returncode == 0, done.stdout + done.stderr
 
     def start(self):
@@ -173,7 +174,7 @@ class Broker:
     def stop(self, how=signal.SIGTERM):
         if self._process:
             self._process.send_signal(how)
-            self._process.wait(120)
+            self._process.wait(PATIENCE)
 
     def signal(self, number):
         self._process.send_signal(number)
@@ -230,9 +231,10 @@ class ThreeBrokers:
 
 
 def wait_for_broker(address, alive, read_log):
-    """Block until the broker answers. Raises RuntimeError if it exits or takes over 120 s."""
+    """Block until the broker answers. Raises RuntimeError if it exits or hangs."""
     quiet = {"log_level": 0, "reconnect.backoff.max.ms": 200}
-    admin, deadline = AdminClient({"bootstrap.servers": address, **quiet}), time.monotonic() + 120
+    admin = AdminClient({"bootstrap.servers": address, **quiet})
+    deadline = time.monotonic() + PATIENCE
     while alive() and time.monotonic() < deadline:
         try:
             if admin.list_topics(timeout=5).brokers:

@@ -5,21 +5,29 @@ import uuid
 from contextlib import ExitStack, closing, suppress
 
 import msgpack
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.model.shape import KernelShape
-from tests.support.processes import Running, coverstream, until
+from tests.support.processes import PATIENCE, Running, coverstream, until
 
 QUICK = {
     "COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0",
     "COVERSTREAM_SNAPSHOT_INTERVAL": "0.2",
-    "COVERSTREAM_KAFKA_SESSION_TIMEOUT_MS": "1500",
     "COVERSTREAM_KAFKA_HEARTBEAT_INTERVAL_MS": "200",
     "COVERSTREAM_KAFKA_FETCH_WAIT_MAX_MS": "50",
 }
+_LAST_RECORDS = -2000 - 64
+"""This is librdkafka's logical offset for the last 64 records of a partition."""
 
 
 def event(op, name, elements=None, as_json=False):
@@ -92,7 +100,7 @@ class KafkaJob:
             producer.produce(topic or self.topic, value, key, **options)
             if count % 50_000 == 0:
                 producer.flush()
-        assert producer.flush(120) == 0 and not errors, errors[:1]
+        assert producer.flush(PATIENCE) == 0 and not errors, errors[:1]
 
     def consumer(self, group=None):
         ours = {"group.id": group or uuid.uuid4().hex, "enable.partition.eof": True}
@@ -115,18 +123,22 @@ class KafkaJob:
         found = until(ask)
         return {str(place.partition): place.offset for place in found}
 
-    def read(self, topic):
-        """Return every committed record."""
-        found, places = [], self.places(topic)
+    def read(self, topic, start=OFFSET_BEGINNING):
+        """Return every committed record from the offset `start` on."""
+        found, places = [], self.places(topic, start)
         with self.consumer() as consumer:
             consumer.assign(places)
             unfinished = {place.partition for place in places}
-            while unfinished:
+
+            def read_more():
                 for message in consumer.consume(1000, 0.05):
                     if not message.error():
                         found.append(message)
                     elif message.error().code() == KafkaError._PARTITION_EOF:
                         unfinished.discard(message.partition())
+                return not unfinished
+
+            until(read_more, pause=0)
         return found
 
     def snapshots(self):
@@ -137,13 +149,19 @@ class KafkaJob:
         if directory:
             data = (directory / f"{self.name}.checkpoint").read_bytes()
         else:
-            latest = {m.key(): m.value() for m in self.read(self.own("state"))}
-            count = msgpack.unpackb(latest[b"manifest"])["chunks"]
-            data = b"".join(latest[b"chunk-%d" % number] for number in range(count))
+            # Old checkpoints may not have been compacted yet, so the last records are tried first.
+            data = self._checkpoint_from(_LAST_RECORDS) or self._checkpoint_from(OFFSET_BEGINNING)
         tree = serial.decode(data)
         kernel = create_kernel(KernelShape.from_state(tree["kernel"]["spec"]))
         kernel.load(tree["kernel"])
         return kernel, tree["progress"]
+
+    def _checkpoint_from(self, start):
+        """Return the last checkpoint in the state topic, or None unless it is whole from there."""
+        latest = {m.key(): m.value() for m in self.read(self.own("state"), start)}
+        with suppress(KeyError):
+            count = msgpack.unpackb(latest[b"manifest"])["chunks"]
+            return b"".join(latest[b"chunk-%d" % number] for number in range(count))
 
     def arguments(self, command):
         return [command, "--bootstrap-servers", self.bootstrap, "--input-topic", self.topic]

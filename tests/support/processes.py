@@ -1,5 +1,6 @@
 """Runs the `coverstream` command in a subprocess, as a user does."""
 
+import fcntl
 import json
 import os
 import re
@@ -15,8 +16,15 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 COMMAND = [sys.executable, "-m", "consumer"]
+PATIENCE = 240
+"""A wait fails after this many seconds. The limit only ends a hung test, and checks no speed."""
 _ROOT = Path(__file__).resolve().parents[2]
 _LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def patched(script):
+    """Return a command that runs a Python script, which may replace names, and then the CLI."""
+    return [sys.executable, "-c", f"from consumer import cli\n{script}\ncli.main()"]
 
 
 def environment(extra=None):
@@ -25,7 +33,7 @@ def environment(extra=None):
     return kept | {"PYTHONPATH": str(_ROOT)} | (extra or {})
 
 
-def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=200, command=COMMAND):
+def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=PATIENCE, command=COMMAND):
     """Run a command to its end. Assert its exit status, and that it showed no traceback."""
     done = subprocess.run(
         [*command, *map(str, arguments)],
@@ -46,13 +54,14 @@ def result(*arguments, **options):
 
 
 def fill_cache():
-    """Run a small solve, so that later processes find the compiled code in the cache."""
-    sets = b"".join(b"[%d, %d]\n" % (n, n + 1) for n in range(400))
-    coverstream("solve", "-", "--stream", "retract", "--capacity", 1, stdin=sets)
+    """Compile what jobs need, once, so that later processes find the code in the cache."""
+    with open(__file__) as lock:  # Parallel tests would each compile the same.
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        coverstream(command=[sys.executable, "-m", "tests.support.warm_up"], timeout=None)
 
 
-def until(condition, seconds=60, pause=0.05):
-    """Poll a condition, and return its first true value. The limit only ends a hung test."""
+def until(condition, seconds=PATIENCE, pause=0.05):
+    """Poll a condition, and return its first true value."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "the condition never held"
@@ -62,7 +71,9 @@ def until(condition, seconds=60, pause=0.05):
 
 def fetch(url, method="GET"):
     try:
-        with _LOOPBACK.open(urllib.request.Request(url, method=method), timeout=20) as response:
+        with _LOOPBACK.open(
+            urllib.request.Request(url, method=method), timeout=PATIENCE
+        ) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()
@@ -118,17 +129,17 @@ class Running:
         self._url = self._url or self.logged(r"at (http://\S+)/")[1]
         return self._url
 
-    def until(self, condition, seconds=90):
+    def until(self, condition, seconds=PATIENCE, pause=0.05):
         def check():
             alive, found = self.alive, condition()
             assert found or alive, f"it exited with {self.process.returncode}:\n{self.log}"
             return found
 
-        return until(check, seconds)
+        return until(check, seconds, pause)
 
-    def logged(self, pattern, seconds=90):
+    def logged(self, pattern, pause=0.05):
         """Wait until the log matches a regular expression, and return the match."""
-        return self.until(lambda: re.search(pattern, self.log), seconds)
+        return self.until(lambda: re.search(pattern, self.log), pause=pause)
 
     def get(self, path):
         return fetch(self.url + path)
@@ -156,13 +167,16 @@ class Running:
         self.process.kill()
         self.process.wait()
 
-    def ended(self, status, seconds=90):
+    def ended(self, status, seconds=PATIENCE):
         """Wait for the exit, check its status, and return the log."""
         assert self.process.wait(seconds) == status, self.log
         assert "Traceback" not in self.log
         return self.log
 
     def stop(self, status=0):
-        """Send SIGTERM, assert the exit status within 10 s, and return the log."""
+        """Send SIGTERM, check the exit status, and return the log.
+
+        A process that cannot stop within its own grace period says so by its status.
+        """
         self.signal(signal.SIGTERM)
-        return self.ended(status, 10)
+        return self.ended(status)

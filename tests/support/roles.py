@@ -45,7 +45,10 @@ class Roles:
         return all(p.leader > 0 and lost.id not in p.isrs for p in self._partitions(lost))
 
     def await_all_in_sync(self):
-        until(lambda: all(len(p.isrs) == 3 and p.leader > 0 for p in self._partitions()), 180, 0.3)
+        def in_sync():
+            return all(len(p.isrs) == 3 and p.leader > 0 for p in self._partitions())
+
+        until(in_sync, pause=0.3)
 
     def _coordinator(self, topic, name):
         signed = (_java_hash(name) + 2**31) % 2**32 - 2**31
