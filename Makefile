@@ -4,8 +4,6 @@ BROKERS ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest --dist worksteal
-# pytest exits with 5 if it selects no test, as it may when TESTS names only some.
-IF_ANY = $(if $(TESTS),|| test $$? = 5)
 BENCHMARKS ?= throughput members databases files candidates questions scale quality kernels optima failures sorting
 
 .PHONY: demo install test test-slow test-all lint kafka bench lock
@@ -20,12 +18,10 @@ test: .venv/installed-dev
 
 # The slow tests often wait for Kafka, so three of them share two cores well.
 test-slow: .venv/installed-dev
-	$(PYTEST) --numprocesses 3 -m 'slow and not alone' $(TESTS) $(IF_ANY)
-	$(PYTEST) -m alone $(TESTS) $(IF_ANY)
+	$(PYTEST) --numprocesses 3 -m slow $(TESTS)
 
 test-all: .venv/installed-dev
-	$(PYTEST) --numprocesses 2 -m 'not alone' $(TESTS) $(IF_ANY)
-	$(PYTEST) -m alone $(TESTS) $(IF_ANY)
+	$(PYTEST) --numprocesses 3 $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """The long fault run: `python -m benchmarks.faults [ROUNDS [SEED [MODE ...]]]`.
 
-It fails unless every job ends as an undisturbed one does, and recovers from each loss in time.
+It fails unless every job ends as an undisturbed one does, and recovers from each loss in time. Five
+rounds have every kind of fault.
 """
 
 import statistics
@@ -14,7 +15,6 @@ from tests.support.broker import ThreeBrokers
 from tests.support.disturbed_job import MODES
 from tests.support.faults import BROKER_FAULTS, FaultRun
 from tests.support.processes import fill_cache
-from tests.support.traffic import BUSY
 
 _JOB_FAULTS_PER_ROUND = 5
 _PUBLISH_SECONDS, _READY_SECONDS = 60, 30
@@ -29,11 +29,11 @@ def spread(seconds):
     return f"{statistics.median(seconds):.1f} s, {max(seconds):.1f} s"
 
 
-def main(rounds="56", seed="2", *modes):
+def main(rounds="20", seed="2", *modes):
     fill_cache()
     with ThreeBrokers() as kafka, tempfile.TemporaryDirectory() as directory:
         report = partial(print, file=sys.stderr)
-        run = FaultRun(kafka, Path(directory), int(seed), BUSY, report, modes or MODES)
+        run = FaultRun(kafka, Path(directory), int(seed), report, modes or MODES)
         counts = run.run(int(rounds), _JOB_FAULTS_PER_ROUND)
     heading("Faults", "Mode", "all faults", *_FAULTS)
     for mode, counted in counts.items():

@@ -1,5 +1,7 @@
 """Three brokers, of which one is killed, frozen or elected without its records."""
 
+import os
+import re
 import signal
 import time
 from contextlib import suppress
@@ -7,19 +9,40 @@ from itertools import count, islice
 
 import pytest
 from confluent_kafka import ElectionType, KafkaException, TopicPartition
-from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
+from confluent_kafka.admin import (
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewPartitions,
+    NewTopic,
+)
 
 from tests.support import oracle
 from tests.support.broker import free_port
 from tests.support.jobs import QUICK, KafkaJob, inserts
-from tests.support.processes import until
+from tests.support.processes import PATIENCE, Running, patched, until
 from tests.support.roles import Roles
-from tests.support.traffic import Traffic
+from tests.support.traffic import SetTraffic
 
 pytestmark = pytest.mark.slow
 
 SETS = oracle.random_sets(0, 30_000, 5000, 12)
 USUAL_CLIENTS = {key: value for key, value in QUICK.items() if "_KAFKA_" not in key}
+FREEZING_HALFWAY = patched("""
+import itertools, os, signal
+from consumer.kafka.sender import Sender
+numbers, send = itertools.count(), Sender.send
+
+def send_or_freeze(sender, *record):
+    if (number := next(numbers)) == 20_000:
+        sender.flush()
+    elif number == 40_000:
+        os.kill(os.getpid(), signal.SIGSTOP)
+    send(sender, *record)
+
+Sender.send = send_or_freeze
+""")
+"""This command freezes itself when some records have been delivered and others are on their way."""
 
 
 @pytest.fixture
@@ -45,16 +68,23 @@ def test_jobs_and_workers_go_on_when_their_groups_coordinator_is_killed(three_br
     ]
     services.append(job.start("--job", combined, "--combined", *quick, env=USUAL_CLIENTS))
     workers = [job.start("--job", combined, *quick[4:], command="combine", env=USUAL_CLIENTS)]
-    with Traffic(job) as traffic:
-        for service in services:
-            service.snapshot(lambda snapshot: snapshot["sequence"] > 3)
+    with SetTraffic(job, "append") as traffic:
+
+        def send_and_await_snapshots():
+            traffic.send()
+            for service in services:
+                service.snapshot(
+                    lambda found: found["live_sets"] + found["rejected"] == traffic.events
+                )
+
+        for _ in range(2):  # By then each process has used its group's coordinator.
+            send_and_await_snapshots()
+        traffic.send()
         doomed.stop(signal.SIGKILL)
         lost_at = time.time()
+        traffic.send()
         until(lambda: roles.have_replaced(doomed))
-    ends = KafkaJob(three_brokers.nodes[2].address, job.topic, partitions=0).ends()
-    for service in services:
-        snapshot = service.snapshot(offsets=ends)
-        assert snapshot["live_sets"] + snapshot["rejected"] == traffic.events
+        send_and_await_snapshots()
     for process in services + workers:
         process.until(lambda p=process: p.metrics()["last_checkpoint_timestamp_seconds"] > lost_at)
 
@@ -65,13 +95,22 @@ def test_jobs_are_ready_and_back_off_while_a_broker_stays_down(three_brokers, jo
     for service in services:
         service.snapshot()
     three_brokers.nodes[2].stop(signal.SIGKILL)
-    lost_at = time.monotonic()
     until(lambda: Roles(three_brokers).have_replaced(three_brokers.nodes[2]))
-    time.sleep(10)  # A probe takes 8 s to notice silence.
-    for service in services:
-        service.until(lambda s=service: s.get("/readyz")[0] == 200, 60)
-        refusals = service.log.count("Connection refused")
-        assert 0 < refusals < 200 * (time.monotonic() - lost_at)
+    survivors = KafkaJob(three_brokers.nodes[1].address, job.topic, partitions=0)
+
+    def refusals_once_each_has_found(partition):
+        """A job that finds a new partition has had an answer from the cluster since the loss."""
+        added = NewPartitions(job.topic, partition + 1)
+        survivors.admin.create_partitions([added])[job.topic].result()
+        for service in services:
+            service.until(lambda s=service: f"consumer_lag{{{partition}}}" in s.metrics())
+            service.until(lambda s=service: s.get("/readyz")[0] == 200)
+        return [service.log.count("Connection refused") for service in services]
+
+    started, earlier = time.monotonic(), refusals_once_each_has_found(4)
+    for before, after in zip(earlier, refusals_once_each_has_found(5), strict=True):
+        # A client spaces its tries by the clock, so a slow machine can only lower this rate.
+        assert after > 0 and after - before < 200 * (time.monotonic() - started)
 
 
 def test_a_waiting_write_fails_the_probe_and_shows_in_a_metric(three_brokers, job):
@@ -91,25 +130,14 @@ def test_a_waiting_write_fails_the_probe_and_shows_in_a_metric(three_brokers, jo
     service.until(lambda: service.metrics()["write_wait_seconds"] == 0)
 
 
-def test_checkpoints_that_met_a_slow_follower_restore(three_brokers, job):
-    names, follower = [f"job-{number}" for number in range(4)], three_brokers.nodes[3]
-    for name in names:
-        topic = NewTopic(f"{name}.state", 1, replica_assignment=[[1, 2, 3]])
-        job.admin.create_topics([topic])[topic.topic].result()
+def test_checkpoints_whose_writes_timed_out_and_were_repeated_restore(three_brokers, job):
     job.send(inserts(SETS))
-    impatient = "--until-end", "--solve-time", 0.01, "-X", "request.timeout.ms=100"
-    services = [job.start("--job", name, *impatient, env=USUAL_CLIENTS) for name in names]
-    for service in services:
-        service.logged("is active with")
-    while any(service.alive for service in services):
-        follower.signal(signal.SIGSTOP)
-        time.sleep(0.25)
-        follower.signal(signal.SIGCONT)
-        time.sleep(0.02)
-    for name, service in zip(names, services, strict=True):
-        service.ended(0)
-        said = job.command("run", "--job", name, *impatient[:3]).stderr
-        assert f"is active with {len(SETS):,} live sets" in said
+    # No follower copies a chunk within a millisecond, so the leader has it but reports a time-out.
+    flags = "run", "--until-end", "--solve-time", 0.01
+    hasty = "-X", "request.timeout.ms=1", "-X", "debug=msg", "--log-level", "debug"
+    said = job.command(*flags, *hasty).stderr
+    assert re.search(r"\.state \[0\].*Request timed out", said)
+    assert f"is active with {len(SETS):,} live sets" in job.command(*flags).stderr
 
 
 def lose_records_in_an_unclean_election(kafka, job, read_them):
@@ -122,10 +150,10 @@ def lose_records_in_an_unclean_election(kafka, job, read_them):
     read_them()
     kafka.nodes[2].stop()
     producer = job.producer(transactional_id="feeder")
-    producer.init_transactions(60)
+    producer.init_transactions(PATIENCE)
     producer.begin_transaction()
     job.send(records[10:30], producer=producer)
-    producer.commit_transaction(60)
+    producer.commit_transaction(PATIENCE)
     read_them()
     kafka.nodes[1].stop(signal.SIGKILL)
     kafka.nodes[2].start()
@@ -168,7 +196,7 @@ def test_new_clients_start_from_the_bootstrap_address_when_the_brokers_have_move
         own_broker.move(later)
         own_broker.start()
         job.send(inserts({"b": [2]}))
-        service.until(lambda: (service.report()["snapshot"] or {}).get("value") == 2, 150)
+        service.until(lambda: (service.report()["snapshot"] or {}).get("value") == 2)
         worker.stop()
         service.stop()
 
@@ -182,14 +210,14 @@ def test_the_readme_job_on_retail_loses_a_broker_and_answers_as_on_one(
     with KafkaJob(three_brokers.address, "channels", partitions=0) as job:
         service = job.start("--k", 2, env={"COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0"})
         service.logged("waiting, because the topic")
-        sending = job.start(path, command="send")
-        service.until(lambda: service.report()["events"])
-        sending.signal(signal.SIGSTOP)
-        doomed = Roles(three_brokers).leader(job.topic)
-        assert service.report()["events"] < 88_162
-        doomed.stop(signal.SIGKILL)
-        sending.signal(signal.SIGCONT)
-        sending.ended(0)
+        with Running(*job.arguments("send"), path, command=FREEZING_HALFWAY) as sending:
+            os.waitid(os.P_PID, sending.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            service.until(lambda: service.report()["events"])
+            doomed = Roles(three_brokers).leader(job.topic)
+            assert service.report()["events"] < 88_162
+            doomed.stop(signal.SIGKILL)
+            sending.signal(signal.SIGCONT)
+            sending.ended(0)
         found = service.snapshot(live_sets=88_162)
     same = "sets", "value", "upper_bound", "optimal", "live_sets", "kernel_sets", "offsets"
     assert {name: found[name] for name in same} == {name: expected[name] for name in same}
@@ -199,13 +227,15 @@ def test_the_readme_job_on_retail_loses_a_broker_and_answers_as_on_one(
 def test_send_writes_no_record_twice_while_writes_are_refused_and_time_out(
     three_brokers, job, tmp_path
 ):
-    def require_in_sync(replicas):
+    def require_in_sync(replicas, outcome):
+        """Change the topic, and wait until `send` logs the outcome for a write."""
+        logged = len(sending.log)
         entry = ConfigEntry(
             "min.insync.replicas", str(replicas), incremental_operation=AlterConfigOpType.SET
         )
         topic = ConfigResource("topic", job.topic, incremental_configs=[entry])
         survivors.admin.incremental_alter_configs([topic])[topic].result()
-        time.sleep(0.05)
+        until(lambda: outcome in sending.log[logged:] or not sending.alive, pause=0.01)
 
     def written(topic):
         records = survivors.read(topic)
@@ -220,14 +250,16 @@ def test_send_writes_no_record_twice_while_writes_are_refused_and_time_out(
     survivors = KafkaJob(three_brokers.nodes[1].address, job.topic, partitions=0)
     # Small batches follow each other closely, and many time out after they have been written.
     hasty = "batch.num.messages=1", "request.timeout.ms=2", "retry.backoff.ms=1"
-    flags = [flag for each in (*hasty, "retry.backoff.max.ms=1") for flag in ("-X", each)]
-    sending = job.start(sets, *flags, command="send", env={})
-    sending.until(lambda: any(survivors.ends().values()))
+    flags = [
+        flag for each in (*hasty, "retry.backoff.max.ms=1", "debug=msg") for flag in ("-X", each)
+    ]
+    sending = job.start(sets, *flags, "--log-level", "debug", command="send", env={})
+    sending.logged("delivered")
     for _ in range(20):
-        require_in_sync(3)
-        require_in_sync(2)
+        require_in_sync(3, "Not enough in-sync replicas")
+        require_in_sync(2, "delivered")
     before = sum(survivors.ends().values())
-    sending.until(lambda: sum(survivors.ends().values()) > before + 20)
+    until(lambda: sum(survivors.ends().values()) >= min(before + 20, 20_000))
     sending.kill()  # On a busy machine, the whole file would take minutes with these properties.
     for keys, expected in zip(written(job.topic), written("undisturbed"), strict=True):
         assert keys == expected[: len(keys)]

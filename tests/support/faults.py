@@ -14,18 +14,19 @@ from tests.support.processes import until
 from tests.support.roles import Roles
 
 BROKER_FAULTS = "broker kills", "broker freezes", "brokers left down", "rolling restarts"
-_PATIENCE = 240
 
 
 class FaultRun:
     """Injects faults in rounds of two kinds, which alternate.
 
-    In the first kind, a broker is lost and each job's recovery is timed. In the second, a broker
-    fails while each job's own processes are killed and frozen too.
+    In the first kind, a broker fails while each job's own processes are killed and frozen too. In
+    the second, a broker is lost and each job's recovery is timed. Five rounds have every fault.
+
+    Events are sent just before and after each fault, so the work depends on the rounds alone.
     """
 
-    def __init__(self, kafka, directory, seed, pace, report=lambda line: None, modes=MODES):
-        self._modes, self._pace = modes, pace
+    def __init__(self, kafka, directory, seed, report=lambda line: None, modes=MODES):
+        self._modes = modes
         self._kafka, self._roles, self._report = kafka, Roles(kafka), report
         self._directory, self._seed, self._draw = directory, seed, random.Random(seed)
         self.broker_counts, self.targets = Counter(), Counter()
@@ -41,37 +42,35 @@ class FaultRun:
         """
         with ExitStack() as closing, ThreadPoolExecutor(len(self._modes)) as self._pool:
             self._jobs = [self._start(mode, closing) for mode in self._modes]
-            with ExitStack() as sending:
-                for each in self._jobs:
-                    sending.enter_context(each.traffic)
-                mixed = [self._kill_briefly, self._freeze_briefly, self._restart_each_in_turn]
-                losses = cycle([signal.SIGKILL, signal.SIGSTOP])
-                faults = cycle(self._draw.sample(mixed, 3))
-                for number in range(rounds):
-                    self._settle()
-                    if number % 2 == 0:
-                        self._time_a_loss(next(losses))
-                    else:
-                        self._mix(next(faults), job_faults_per_round)
+            mixed = [self._kill_briefly, self._freeze_briefly, self._restart_each_in_turn]
+            losses = cycle([signal.SIGKILL, signal.SIGSTOP])
+            faults = cycle(self._draw.sample(mixed, 3))
+            for number in range(rounds):
                 self._settle()
+                if number % 2:
+                    self._time_a_loss(next(losses))
+                else:
+                    self._mix(next(faults), job_faults_per_round)
+            self._settle()
             self._on_each(DisturbedJob.compare)
         return {each.mode: each.counts + self.broker_counts for each in self._jobs}
 
     def _start(self, mode, closing):
         job = closing.enter_context(KafkaJob(self._kafka.address, f"{mode}-{self._seed}"))
-        return DisturbedJob(job, self._directory, mode, self._seed, self._pace)
+        disturbed = DisturbedJob(job, self._directory, mode, self._seed)
+        closing.enter_context(disturbed.traffic)
+        return disturbed
 
     def _on_each(self, action):
         return list(self._pool.map(action, self._jobs))
 
     def _settle(self):
+        self._on_each(DisturbedJob.catch_up)
         self._roles.await_all_in_sync()
-        now, pause = time.time(), self._pace.send_interval
 
-        def wait(each):
-            until(lambda: each.is_ready() and each.has_passed({}, now), _PATIENCE, pause)
-
-        self._on_each(wait)
+    def _send(self):
+        for each in self._jobs:
+            each.send()
 
     def _choose_broker(self):
         roles, job = self._roles, self._draw.choice(self._jobs).job
@@ -91,11 +90,13 @@ class FaultRun:
     @contextmanager
     def _lost(self, how):
         broker = self._choose_broker()
+        self._send()
         time.sleep(self._draw.random())
         if how == signal.SIGSTOP:
             broker.signal(how)
         else:
             broker.stop(how)
+        self._send()
         yield broker
         broker.signal(signal.SIGCONT) if how == signal.SIGSTOP else broker.start()
 
@@ -103,27 +104,16 @@ class FaultRun:
         """Kill or freeze a broker, and keep it down until every job has recovered without it."""
         with self._lost(how) as broker:
             lost_at = time.time()
-            until(lambda: self._roles.have_replaced(broker), _PATIENCE, 0.2)
+            until(lambda: self._roles.have_replaced(broker), pause=0.3)
             recovered_at = time.time()
-            self._on_each(lambda each: self._time_recovery(each, broker, lost_at, recovered_at))
+            self._send()
+            recoveries = self._on_each(DisturbedJob.catch_up)
+        for mode, (published_at, unready_at) in zip(self._modes, recoveries, strict=True):
+            self.seconds_to_publish[mode].append(published_at - lost_at)
+            self.seconds_to_ready[mode].append(max(0, unready_at - recovered_at))
         self.broker_counts["brokers left down" if how == signal.SIGKILL else "broker freezes"] += 1
         times = {mode: f"{seconds[-1]:.0f}" for mode, seconds in self.seconds_to_publish.items()}
         self._report(f"{how.name}: the cluster took {recovered_at - lost_at:.0f} s, and {times}")
-
-    def _time_recovery(self, each, lost, lost_at, recovered_at):
-        others = ",".join(n.address for n in self._kafka.nodes.values() if n is not lost)
-        ends = KafkaJob(others, each.job.topic, partitions=0).ends()
-        beyond = {partition: end + 1 for partition, end in ends.items()}
-        published_at, unready_at = None, recovered_at
-        while not (each.is_ready() and published_at):
-            assert time.time() < lost_at + _PATIENCE, f"{each.mode} has not recovered"
-            time.sleep(self._pace.send_interval)
-            if not published_at and each.has_passed(beyond, recovered_at):
-                published_at = time.time()
-            if not each.is_ready():
-                unready_at = time.time()
-        self.seconds_to_publish[each.mode].append(published_at - lost_at)
-        self.seconds_to_ready[each.mode].append(unready_at - recovered_at)
 
     def _mix(self, broker_fault, job_faults):
         def disturb(each):
@@ -149,6 +139,7 @@ class FaultRun:
 
     def _restart_each_in_turn(self):
         for broker in self._kafka.nodes.values():
+            self._send()
             broker.stop()
             broker.start()
             self._roles.await_all_in_sync()
