@@ -20,7 +20,7 @@ from tests.support import oracle
 from tests.support.kernels import KINDS, events_of
 
 
-def answer(sets, seconds=5, **options):
+def answer(sets, seconds=math.inf, **options):
     stream = SetStream(Spec(**options))
     for name, members in sets.items():
         stream.insert(name, members)

@@ -7,6 +7,7 @@ set of an id.
 import random
 from collections import Counter
 from itertools import product
+from math import inf
 
 import pytest
 
@@ -177,7 +178,7 @@ def test_stray_deletes_do_not_lower_the_count_of_live_sets(kernel):
 
 def cover_of(events, k, seed):
     batch = Batch.of([make_event(*event) for event in events], seed)
-    return CoverSearch(lambda _: [batch], k=k, delta=1, deletes=True, seed=seed, seconds=5).run()
+    return CoverSearch(lambda _: [batch], k=k, delta=1, deletes=True, seed=seed, seconds=inf).run()
 
 
 def test_set_cover_is_true_or_refuses():

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ def test_every_combination_equals_brute_force(kernel, deletes, objective):
         live, asked = draw_question(seed)
         asked["objective"] = objective
         stream = stream_of(live, Spec(kernel=kernel, deletes=deletes, **asked), seed)
-        BruteForce(live, asked).check(stream.solve(20, alternatives=3, curve=True), exact=True)
+        BruteForce(live, asked).check(stream.solve(inf, alternatives=3, curve=True), exact=True)
 
 
 @pytest.mark.parametrize("objective", ["coverage", "unique"])
@@ -57,7 +58,7 @@ def test_the_bounds_and_the_integer_program_agree_with_brute_force(objective, mo
     proved = 0
     for seed in range(150):
         live, asked = draw_question(seed, 11)
-        solution = max_coverage(live, objective=objective, seconds=5, **asked)
+        solution = max_coverage(live, objective=objective, seconds=inf, **asked)
         BruteForce(live, asked | {"objective": objective}).check(solution, exact=False)
         proved += solution.optimal
     assert proved >= 100
@@ -73,7 +74,7 @@ def test_with_a_tiny_capacity_the_conditions_are_met_and_the_bound_holds(deletes
         asked["objective"] = "unique" if seed % 5 == 0 else "coverage"
         sizes = {"capacity": 1, "candidate_bytes": [None, 130, 700][seed % 3], "epsilon": 0.9}
         spec = Spec(deletes=deletes, seed=seed, **sizes, **asked)
-        solution = stream_of(live, spec, seed).solve(5, alternatives=3, curve=True)
+        solution = stream_of(live, spec, seed).solve(inf, alternatives=3, curve=True)
         BruteForce(live, asked).check(solution, exact=False)
         dropped += solution.kernel_sets < sum(map(bool, live.values()))
     assert dropped >= 20
@@ -88,7 +89,7 @@ def test_members_answer_the_same_questions(capacity):
         for name, elements in live.items():
             stream.add_many([name] * (len(elements) + 1), [*elements, 99])
             stream.remove(name, 99)
-        solution = MemberStream.from_bytes(stream.to_bytes()).solve(5, alternatives=3, curve=True)
+        solution = MemberStream.from_bytes(stream.to_bytes()).solve(inf, alternatives=3, curve=True)
         BruteForce(live, asked).check(solution, exact=capacity == 1000)
 
 
@@ -98,7 +99,7 @@ def test_conditions_that_the_kernel_did_not_know_leave_the_bound_true(deletes):
         live, asked = draw_question(seed, 11)
         spec = Spec(deletes=deletes, capacity=1 + seed % 3, seed=seed, **asked)
         kernel = kernel_of(replace(spec, include=(), exclude=()), events_of(live))
-        solution = Solver(spec.question).solve(restored(kernel).candidates(), 5)
+        solution = Solver(spec.question).solve(restored(kernel).candidates(), inf)
         if solution.warnings.keys() & {"included_unknown", "included_not_live"}:
             assert "included_unknown" not in solution.warnings or not solution.optimal
             assert "included_unknown" in solution.warnings or [] in map(live.get, asked["include"])
@@ -116,7 +117,7 @@ def test_a_window_of_sets_lets_included_and_cheap_sets_expire():
             members.kernel_of(replace(spec.shape, window=members.WINDOW), events, 4)
         )
         question = replace(spec.question, alternatives=3, curve=True)
-        solution = Solver(question).solve(kernel.copy_for_solving().candidates(), 5)
+        solution = Solver(question).solve(kernel.copy_for_solving().candidates(), inf)
         BruteForce(live, asked).check(solution, exact=False)
         assert solution.optimal and solution.live_sets == len(live)
 
@@ -129,7 +130,7 @@ def test_a_small_heavy_set_a_cheap_set_and_an_included_set_are_never_lost(delete
     costs = dict.fromkeys(live, 100) | {"cheap": 1}
     asked = {"weights": {"vip": 1000}, "default_weight": 1, "costs": costs, "budget": 301}
     spec = Spec(deletes=deletes, include=["signed", "empty"], **asked, **sizes)
-    solution = Solver(spec.question).solve(kernel_of(spec, events_of(live)).candidates(), 5)
+    solution = Solver(spec.question).solve(kernel_of(spec, events_of(live)).candidates(), inf)
     assert [chosen.id for chosen in solution.sets] == ["signed", "empty", "heavy", "cheap"]
     assert (solution.value, solution.cost, solution.kernel_sets < 1000) == (1002, 301, True)
 

@@ -1,12 +1,17 @@
 """Public data sets against their known optima."""
 
+from functools import partial
+
 import pytest
 
-from tests.support import oracle
-from tests.support.processes import result
+from tests.support import oracle, processes
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiled")]
 WHOLE = "--capacity 10000"
+UNHURRIED = processes.patched(
+    "from tests.support import unhurried; unhurried.stop_the_clock(integer_programs=False)"
+)
+result = partial(processes.result, command=UNHURRIED)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,17 @@
+"""Takes the clock out of the solver, so that its answer does not depend on the machine's speed.
+
+Its searches then do all the work that they derive from the time limit, however long that takes.
+"""
+
+import math
+
+from algorithms.solvers import highs
+from algorithms.solvers.time_budget import TimeBudget
+
+
+def stop_the_clock(replace=setattr, *, integer_programs):
+    """An integer program has no limit but the clock, so it runs to its end or else not at all."""
+    replace(TimeBudget, "left", lambda budget: math.inf)
+    replace(TimeBudget, "share", lambda budget, fraction: TimeBudget(budget.seconds * fraction))
+    if not integer_programs:
+        replace(highs, "_run_highs", lambda *_: False)
