@@ -131,7 +131,7 @@ def test_the_readme_on_a_topic_fed_by_kcat(tmp_path, compiled):
                 )
         finally:
             os.killpg(kafka.process.pid, signal.SIGTERM)
-            kafka.process.wait(30)
+            kafka.process.wait()
 
 
 def test_the_worked_example_of_siting(tmp_path, compiled):

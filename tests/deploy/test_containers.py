@@ -11,9 +11,9 @@ from testcontainers.core.container import DockerContainer
 from tests.support import images, oracle
 from tests.support.broker import CLUSTER_ID, free_port, node_config, wait_for_broker
 from tests.support.jobs import KafkaJob, assert_never_backwards, deletes, inserts
-from tests.support.processes import fetch, parse_metrics, until
+from tests.support.processes import PATIENCE, fetch, parse_metrics, until
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
+pytestmark = pytest.mark.slow
 testcontainers_config.ryuk_disabled = True  # It is an image to pull, and listens beyond loopback.
 _START_KAFKA = f"""cd /tmp; export CLASSPATH='/opt/kafka/libs/*'
 echo "$PROPERTIES" > server.properties
@@ -71,6 +71,6 @@ def test_events_in_a_snapshot_out_and_state_restored_after_a_kill(kafka):
         with service(job, port) as second:
             oracle.check_answer(until(caught_up), sets, 10)
             assert (metrics()["events_total{insert}"], metrics()["events_total{delete}"]) == (0, 10)
-            second.get_wrapped_container().stop(timeout=10)
+            second.get_wrapped_container().stop(timeout=PATIENCE)
             assert second.get_wrapped_container().wait()["StatusCode"] == 0
         assert_never_backwards(job.snapshots())

@@ -68,5 +68,5 @@ def test_prometheus_scrapes_the_service_and_every_dashboard_query_has_data(job, 
         dashboard = json.loads((ROOT / "deploy" / "grafana" / "dashboard.json").read_text())
         for target in (target for panel in dashboard["panels"] for target in panel["targets"]):
             query = target["expr"].replace("$job", "coverstream")
-            prometheus.until(lambda q=query: any(value >= 0 for value in values(q)), 20)
+            prometheus.until(lambda q=query: any(value >= 0 for value in values(q)))
     assert promtool("check", "metrics", text=service.get("/metrics")[1]) == (0, "")

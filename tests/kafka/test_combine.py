@@ -10,10 +10,17 @@ from algorithms.model.batch import make_event
 from tests.support import oracle
 from tests.support.jobs import deletes, inserts
 from tests.support.kernels import contents, events_of, kernel_of
+from tests.support.processes import until
 
 pytestmark = pytest.mark.slow
 
 SETS = oracle.random_sets(0, 20_000, 5000, 8)
+
+
+def await_empty_group(job):
+    """A worker that is slow to leave its group exits anyway, and its session has to time out."""
+    group = job.own("combine")
+    until(lambda: not job.admin.describe_consumer_groups([group])[group].result().members)
 
 
 def test_a_worker_commits_on_revoke_and_discards_on_loss(job):
@@ -60,6 +67,7 @@ def test_other_settings_are_refused_until_a_reset(job):
     assert "seed 1, not 2021" in job.command("combine", status=2).stderr
     said = job.command("run", "--combined", status=2).stderr
     assert "partial kernel" in said and "seed 1, not 2021" in said
+    await_empty_group(job)
     job.command("reset")
     job.command("combine", "--until-end")
     oracle.check_answer(job.run_to_end("--combined"), {"a": [1]}, 10)
@@ -70,6 +78,7 @@ def test_rewound_workers_cannot_count_twice(job):
     job.send(inserts(SETS)[:100])
     job.command("combine", "--until-end")
     job.run_to_end("--combined")
+    await_empty_group(job)
     rewound = ConsumerGroupTopicPartitions(job.own("combine"), job.places(offset=0))
     job.admin.alter_consumer_group_offsets([rewound])[job.own("combine")].result()
     job.send(inserts(SETS)[100:200])
@@ -79,6 +88,7 @@ def test_rewound_workers_cannot_count_twice(job):
 
 def expire_offsets(job):
     """Kafka ends an empty group's retention in the same way."""
+    await_empty_group(job)
     job.admin.delete_consumer_groups([job.own("combine")])[job.own("combine")].result()
 
 
@@ -109,6 +119,7 @@ def test_a_reset_is_not_mistaken_for_expired_offsets(job, tmp_path):
     job.send(inserts(SETS)[:100])
     job.command("combine", "--until-end")
     job.run_to_end("--combined", "--state-dir", tmp_path)
+    await_empty_group(job)
     job.command("reset", "--state-dir", tmp_path)
     assert "has no offsets" not in job.command("combine", "--until-end").stderr
     assert job.run_to_end("--combined", "--state-dir", tmp_path)["live_sets"] == 100

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 
 import pytest
 
@@ -20,13 +21,17 @@ LONG_SOLVE = "--k", 50, "--solve-time", 600
 
 
 def test_polling_goes_on_during_a_long_solve_and_sigterm_ends_it(job):
-    service = job.start(*LONG_SOLVE, "-X", "max.poll.interval.ms=1500")
+    service = job.start(
+        *LONG_SOLVE, "-X", "max.poll.interval.ms=6000", "-X", "session.timeout.ms=6000"
+    )
     service.snapshot()
     job.send(inserts(HARD))
     service.until(lambda: service.metrics()["live_sets"] == 3000)
+    overdue = time.monotonic() + 8  # By then a client that is not polled has left its group.
     for number in range(1, 30):
         job.send(inserts({number: [number]}))
         service.until(lambda n=number: service.metrics()["live_sets"] == 3000 + n)
+    service.until(lambda: time.monotonic() > overdue)
     assert service.snapshot()["live_sets"] <= 3005, "the solver is still at work"
     assert service.get("/healthz")[0] == 200
     assert "stepping down" not in service.stop()
@@ -36,42 +41,51 @@ def test_polling_goes_on_during_a_long_solve_and_sigterm_ends_it(job):
 def test_a_broker_outage(own_broker, tmp_path):
     with KafkaJob(own_broker.address, "sets") as job:
         job.send(inserts({"a": [1]}))
-        slow = "--k", 50, "--solve-time", 8  # These two come to publish during the outage.
-        in_directory = job.start("--job", "directory", "--state-dir", tmp_path)
-        in_topic, patient = job.start("--job", "topic"), job.start("--job", "patient", *slow)
-        hasty = job.start("--job", "hasty", "--delivery-timeout", 2, *slow)
-        for service in in_directory, in_topic, patient, hasty:
+
+        def start(name, *flags):
+            service = job.start("--job", name, "--checkpoint-interval", "1h", *flags)
             service.snapshot(live_sets=1)
-        job.send(inserts(HARD))
+            return service
+
+        # A window that follows the clock makes a job publish during the outage.
+        moving = "--window", "1h", "--window-step", 1, "--window-end", "now"
+        forever = "--delivery-timeout", 900, "-X", "transaction.timeout.ms=900000"
+        in_directory, in_topic = start("directory", "--state-dir", tmp_path), start("topic")
+        patient = start("patient", *moving, *forever)
+        hasty = start("hasty", *moving, "--delivery-timeout", 8)
+        job.send(inserts({"b": [2]}))
         for service in in_directory, in_topic, patient, hasty:
-            service.until(lambda s=service: s.metrics()["live_sets"] == 3001)
+            service.snapshot(live_sets=2)
         own_broker.stop(signal.SIGKILL)
 
         in_topic.signal(signal.SIGTERM)
         in_directory.stop()
-        assert "nothing is lost" in in_topic.ended(1, 2)
+        assert "nothing is lost" in in_topic.ended(1)
         job.name = "directory"
-        assert job.stored(tmp_path)[0].live_sets == 3001
+        assert job.stored(tmp_path)[0].live_sets == 2
         assert "cannot publish a snapshot" in hasty.ended(1)
         patient.until(lambda: "does not answer" in patient.get("/readyz")[1])
+        patient.logged("still trying to publish a snapshot")
         assert patient.get("/healthz")[0] == 200
 
         own_broker.start()
-        patient.snapshot(live_sets=3001)
+        job.send(inserts({"c": [3]}))
+        patient.snapshot(live_sets=3)
         patient.until(lambda: patient.get("/readyz")[0] == 200)
-        assert patient.metrics()["events_total{insert}"] == 3001, "it never had to restore"
+        assert patient.metrics()["events_total{insert}"] == 3, "it never had to restore"
 
 
 def test_no_broker():
     address = f"127.0.0.1:{free_port()}"
     arguments = "--bootstrap-servers", address, "--input-topic", "t", "--metrics-address", "off"
-    said = coverstream("run", *arguments, status=1, timeout=30).stderr
+    said = coverstream("run", *arguments, status=1).stderr
     assert address in said and "refused" in said
 
 
 @pytest.mark.parametrize("store", ["topic", "directory", "upsert"])
 def test_a_standby_takes_over_and_a_frozen_instance_writes_nothing(job, tmp_path, store):
-    flags = [] if store == "topic" else ["--state-dir", tmp_path]
+    directory = None if store == "topic" else tmp_path
+    flags = ["--state-dir", directory] if directory else []
     flags += [
         "--checkpoint-interval",
         0.2,
@@ -90,13 +104,14 @@ def test_a_standby_takes_over_and_a_frozen_instance_writes_nothing(job, tmp_path
     first.signal(signal.SIGSTOP)
     job.send(inserts(sets)[100:200])
     second.snapshot(live_sets=200)
+    second.until(lambda: job.stored(directory)[0].shape.k == 2)
     first.signal(signal.SIGCONT)
     job.send(inserts(sets)[200:300])
     first.logged("stepping down")
     second.snapshot(live_sets=300)
     writers = [snapshot["k"] for snapshot in job.snapshots()]
     assert writers == sorted(writers) and "stepping down" not in second.log
-    assert job.stored(None if store == "topic" else tmp_path)[0].shape.k == 2
+    assert job.stored(directory)[0].shape.k == 2
 
     second.kill()
     job.send(inserts(sets)[300:])

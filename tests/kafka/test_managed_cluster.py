@@ -72,9 +72,10 @@ def test_a_quota_that_outlasts_the_transaction_is_named_and_its_remedy_works(bro
     quota = "--alter --add-config producer_byte_rate=200000 --entity-type clients --entity-name"
     where = "--bootstrap-server", broker.address
     broker.tool("kafka.admin.ConfigCommand", *where, *quota.split(), job.topic)
+    job.create(f"marker-{job.topic}")  # Once it shows, the broker has the quota too.
     job.send(inserts(SETS))
     flags = "run", "--until-end", "-X", f"client.id={job.topic}", "-X"
     said = job.command(*flags, "transaction.timeout.ms=4000", status=1).stderr.splitlines()[-1]
     assert "produce quota" in said and "producer_byte_rate" in said
-    job.command(*flags, "transaction.timeout.ms=120000")
+    job.command(*flags, "transaction.timeout.ms=900000", "--delivery-timeout", 900)
     assert job.stored()[0].live_sets == len(SETS)

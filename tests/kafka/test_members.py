@@ -6,7 +6,8 @@ import time
 import msgpack
 import pytest
 
-from tests.support.jobs import inserts
+from tests.support.jobs import QUICK, inserts
+from tests.support.processes import Running, patched
 
 pytestmark = pytest.mark.slow
 
@@ -85,13 +86,19 @@ def test_late_filtered_and_far_future_events(new_job):
 
 
 @pytest.mark.parametrize("members", [True, False])
-def test_the_window_follows_the_clock_although_no_record_arrives(job, members):
-    flags = FLAGS if members else ("--k", 2)
-    service = job.start(*flags, "--window", "4s", "--window-step", 0.5, "--window-end", "now")
-    service.snapshot(value=0)
-    job.send(views() if members else inserts(SETS))
-    full = service.snapshot(value=8)
-    empty = service.snapshot(value=0, offsets=job.ends())
+def test_the_window_follows_the_clock_although_no_record_arrives(job, members, tmp_path):
+    later = tmp_path / "two hours later"
+    command = patched(
+        "import os; from algorithms.model import times; now = times.now; "
+        f"times.now = lambda: now() + 7_200_000 * os.path.exists({str(later)!r})"
+    )
+    flags = *(FLAGS if members else ("--k", 2)), "--window", "1h", "--window-end", "now"
+    with Running(*job.arguments("run"), *flags, env=QUICK, command=command) as service:
+        service.snapshot(value=0)
+        job.send(views() if members else inserts(SETS))
+        full = service.snapshot(value=8, offsets=job.ends())
+        later.touch()
+        empty = service.snapshot(value=0, offsets=job.ends())
     assert empty["window"]["end"] > full["window"]["end"] and empty["live_sets"] == 0
 
 

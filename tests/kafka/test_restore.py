@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import oracle
 from tests.support.jobs import assert_never_backwards, inserts
-from tests.support.processes import until
+from tests.support.processes import PATIENCE, until
 
 pytestmark = pytest.mark.slow
 
@@ -25,7 +25,7 @@ def test_a_restart_reads_only_what_is_new_and_never_goes_backwards(job, where):
     job.send([*inserts(SETS)[:10_000], (None, b"junk")])
     job.run_to_end(*where)
     job.send([*inserts(SETS)[10_000:], (None, b"junk")])
-    killed = job.start(*where)
+    killed = job.start(*where, "--checkpoint-interval", "1h")
     killed.snapshot(offsets=job.ends())
     killed.kill()
     service = job.start(*where, "--k", 3, "--objective", "unique")
@@ -90,7 +90,7 @@ def test_the_state_topic_is_compacted_and_ends_in_an_aborted_checkpoint(job):
         job.run_to_end()
     until(lambda: job.read(state)[0].offset() > 0)
     crashed = job.producer(transactional_id=job.name)
-    crashed.init_transactions(30)
+    crashed.init_transactions(PATIENCE)
     crashed.begin_transaction()
     half = [(b"chunk-%d" % number, b"half") for number in range(100)] + [(b"manifest", b"half")]
     job.send(half, state, producer=crashed)

@@ -45,7 +45,7 @@ class Secured:
         }
         where = "--bootstrap-servers", f"127.0.0.1:{self.port}", "--input-topic", job.topic
         login = "-X", f"sasl.username={user or name}"
-        done = coverstream(name, *where, *login, *flags, env=env, timeout=30, **options)
+        done = coverstream(name, *where, *login, *flags, env=env, **options)
         assert PASSWORD not in done.stdout + done.stderr
         return done
 

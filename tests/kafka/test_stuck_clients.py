@@ -1,29 +1,41 @@
 """Clients that wait for an answer which never comes."""
 
-import sys
-from contextlib import suppress
+import time
+from contextlib import closing, suppress
+from types import SimpleNamespace
 
 import pytest
 from confluent_kafka import KafkaError, KafkaException
 
-from consumer.errors import Fenced
-from consumer.kafka import reader
+from consumer.errors import Fenced, Stalled
+from consumer.kafka import groups, reader
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.pending_writes import PendingWrites
 from consumer.kafka.writer import TransactionalWriter
 from consumer.settings.catalogue import Settings
 from tests.support.broker import Broker
-from tests.support.jobs import QUICK, KafkaJob, inserts
-from tests.support.processes import Running
+from tests.support.jobs import QUICK, KafkaJob
+from tests.support.processes import Running, patched
 
 pytestmark = pytest.mark.slow
 
-IMPATIENT = [
-    sys.executable,
-    "-c",
-    "from consumer import cli; from consumer.kafka import groups, reader; "
-    "groups._JOIN_SECONDS = reader._STARVED_SECONDS = 1; cli.main()",
-]
+IMPATIENT = patched("from consumer.kafka import groups; groups._JOIN_SECONDS = 1")
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The time that readers and group members see, which moves only if the test sets `now`."""
+    clock = SimpleNamespace(now=0, sleep=time.sleep)
+    clock.monotonic = lambda: clock.now
+    for module in groups, reader:
+        monkeypatch.setattr(module, "time", clock)
+    return clock
+
+
+def cluster_of(job, properties=()):
+    cluster = Cluster(Settings(bootstrap_servers=job.bootstrap, kafka=dict(properties)))
+    cluster.connect()
+    return cluster
 
 
 class Stuck:
@@ -38,8 +50,7 @@ class Stuck:
 
 
 def test_a_stuck_producer_is_given_up_and_its_successor_writes_the_only_record(job):
-    cluster = Cluster(Settings(bootstrap_servers=job.bootstrap))
-    cluster.connect()
+    cluster = cluster_of(job)
 
     def commit(transactions, value):
         transactions.commit("write", lambda sender: sender.send(job.topic, value, b"key"))
@@ -54,42 +65,48 @@ def test_a_stuck_producer_is_given_up_and_its_successor_writes_the_only_record(j
     assert [record.value() for record in job.read(job.topic)] == [b"kept"]
 
 
-def test_a_starved_reader_goes_on_through_a_new_client(job, monkeypatch):
-    monkeypatch.setattr(reader, "_STARVED_SECONDS", 3)
-    cluster = Cluster(Settings(bootstrap_servers=job.bootstrap, delivery_timeout=30))
-    cluster.connect()
-    values, found = [b"%d" % number for number in range(300)], []
-    job.send([(None, value) for value in values], partition=0)
-    with reader.Reader(cluster, job.topic, {0: len(values)}) as records:
+@pytest.mark.parametrize("fetch_wait", [0.1, 5])
+def test_a_starved_reader_goes_on_through_a_new_client_after_its_fetch_wait(job, clock, fetch_wait):
+    cluster = cluster_of(job, {"fetch.wait.max.ms": f"{1000 * fetch_wait:.0f}"})
+    values, ends = [b"%d" % number for number in range(300)], {0: 300}
+    job.send([(None, value) for value in values[:50]], partition=0)
+    with reader.Reader(cluster, job.topic, ends) as records:
         records.assign({0: 0})
-        for messages in records.batches():
-            if not found:  # On a busy machine, earlier clients may have been too slow to connect.
-                paused_client = records.consumer
-                paused_client.pause(job.places()[:1])
-            found += [message.value() for message in messages]
+        batches, found = records.batches(), []
+        while len(found) < 50:
+            found += next(batches)
+        paused_client = records.consumer
+        paused_client.pause(job.places()[:1])
+        job.send([(None, value) for value in values[50:]], partition=0)
+        for clock.now in 0, 29.95 + fetch_wait:
+            assert not records.read()
+            records.reconnect_if_starved(ends)
+            assert records.consumer is paused_client
+        clock.now += 0.1
+        found += [message for messages in batches for message in messages]
         assert records.consumer is not paused_client
-    assert found == values
+    assert [message.value() for message in found] == values
 
 
 def test_a_job_that_can_never_join_its_election_stops_with_the_cause(compiled):
     too_many_replicas = {"offsets.topic.replication.factor": 3}
     with Broker(config=too_many_replicas) as kafka, KafkaJob(kafka.address, "sets") as job:
-        arguments = *job.arguments("run"), "--delivery-timeout", 5
+        arguments = *job.arguments("run"), "--delivery-timeout", 5, "-X", "session.timeout.ms=1000"
         with Running(*arguments, env=QUICK, command=IMPATIENT) as service:
             said = service.ended(1).splitlines()[-1]
     assert "cannot join the group" in said and "__consumer_offsets" in said
 
 
-def test_waits_that_the_user_has_asked_for_are_no_stalls(job):
-    slow = "-X", "session.timeout.ms=8000", "-X", "heartbeat.interval.ms=200"
-    first = job.start(*slow)
-    first.snapshot()
-    first.kill()
-    job.send(inserts({"a": [1]}))
-    slow += "-X", "fetch.wait.max.ms=2000", "-X", "fetch.min.bytes=100000", "--until-end"
-    with Running(*job.arguments("run"), *slow, env=QUICK, command=IMPATIENT) as second:
-        assert "warning" not in second.ended(0, 200)
-    assert job.snapshots()[-1]["value"] == 1
+def test_waiting_out_a_long_session_timeout_is_no_stall(job, clock, monkeypatch):
+    cluster = cluster_of(job, {"session.timeout.ms": "200000"})
+    monkeypatch.setattr(groups, "CALL_SECONDS", 0)  # Each poll then checks for a stall.
+    monkeypatch.setattr(cluster, "is_answering", lambda topic: True)
+    with closing(groups.GroupMember(cluster, job.name, job.topic, sticky=True)) as member:
+        clock.now = 239
+        member.poll(0)
+        clock.now = 241
+        with pytest.raises(Stalled, match="cannot join the group"):
+            member.poll(0)
 
 
 def test_a_write_ages_only_while_it_is_tried():

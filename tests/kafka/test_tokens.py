@@ -1,6 +1,5 @@
 """OAUTHBEARER with a token provider, on a broker that ends each session when its token expires."""
 
-import time
 import uuid
 
 import pytest
@@ -26,7 +25,7 @@ def token(user):
     claims = {{"sub": user, "iat": now - 1, "exp": now + {LIFETIME}}}
     text = encoded({{"alg": "none"}}) + "." + encoded(claims) + "."
     with open(here / "issued", "a") as issued:
-        print(text, file=issued)
+        print(text, now, file=issued)
     return text, int(1000 * claims["exp"])
 
 def forged(user):
@@ -75,17 +74,24 @@ def login(broker, tmp_path):
     ]
 
 
+def issued(directory):
+    """Map each token that the provider has returned to the time when it did."""
+    lines = (directory / "issued").read_text().splitlines()
+    return {token: float(at) for token, at in map(str.split, lines)}
+
+
 def test_every_client_outlives_its_first_token(job, login, tmp_path):
     debug = "--log-level", "debug", "-X", "debug=security"
     processes = job.start("--combined", *login(), *debug), job.start(*login(), command="combine")
     job.command("send", "-", *login(), stdin=b"1 2\n3\n")
     processes[0].snapshot(value=3)
-    time.sleep(2 * LIFETIME)
+    all_expired = max(issued(tmp_path).values()) + LIFETIME
+    processes[0].until(lambda: max(issued(tmp_path).values()) > all_expired)
     job.send(inserts({"late": [4]}))
     processes[0].snapshot(value=4)
     assert "Covered: 4" in job.command("watch", "--once", *login()).stdout
     logs = "".join(process.stop() for process in processes)
-    assert not any(text in logs for text in (tmp_path / "issued").read_text().split())
+    assert not any(text in logs for text in issued(tmp_path))
 
 
 def test_the_job_rides_out_a_token_server_that_is_down(job, login, tmp_path):
@@ -93,7 +99,7 @@ def test_the_job_rides_out_a_token_server_that_is_down(job, login, tmp_path):
     service.snapshot()
     (tmp_path / "outage").touch()
     service.logged("OSError: the token server is down")
-    time.sleep(1.5 * LIFETIME)
+    service.until(lambda: "the broker does not answer" in service.get("/readyz")[1])
     (tmp_path / "outage").unlink()
     job.send(inserts({"a": [1]}))
     service.snapshot(value=1)

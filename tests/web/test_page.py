@@ -10,11 +10,12 @@ from consumer.settings.catalogue import Settings
 from consumer.web.server import serving
 from tests.support.browser import chromium
 from tests.support.jobs import deletes, inserts
+from tests.support.processes import PATIENCE
 
 pytestmark = pytest.mark.slow
 
 HOSTILE = "<img src=x onerror=\"document.title='broken'\">", "</td><script>alert(1)</script>"
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=1000 * PATIENCE)
 
 
 @pytest.fixture
