@@ -62,5 +62,10 @@ class Solution:
 
     @property
     def optimal(self) -> bool:
-        unmet = {"included_unknown", "included_over_budget"} & self.warnings.keys()
+        unmet = {
+            "included_unknown",
+            "included_over_budget",
+            "unknown_elements",
+            "unknown_keys",
+        } & self.warnings.keys()
         return self.value == self.upper_bound and not (self.estimated or unmet)

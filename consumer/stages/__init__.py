@@ -21,9 +21,9 @@ def open_stage(config: JobConfig, store: CheckpointStore | None = None) -> Stage
     """
     if config.needs_ledger:
         stage = RowStage if config.holds_rows else UpsertStage
-        return stage(
-            store if isinstance(store, DirectoryStore) else None, config.costs_are_in_events
-        )
+        directory = store if isinstance(store, DirectoryStore) else None
+        decodes_keys = bool(config.settings.schema_registry_url)
+        return stage(directory, config.costs_are_in_events, decodes_keys)
     return Stage()
 
 

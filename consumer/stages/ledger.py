@@ -7,7 +7,7 @@ turns each event into what the kernel takes: a delete of the id's old contents, 
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import astuple, replace
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ import numpy as np
 from algorithms.arrays import serial
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import Batch, RecordKeys
+from algorithms.model.row_keys import identities
 from consumer.stages.ledger_database import HAS_KEY, LedgerDatabase
+from consumer.stages.ledger_keys import StoredKeys
 from consumer.stages.set_table import SetTable, batch_of_rows
 from consumer.stages.upserts import UNKNOWN_KEY, Row, UnknownKeys, resolve
 
@@ -24,6 +26,7 @@ _EVENTS_PER_SLICE = 5000
 _ROWS_PER_STATEMENT = 333
 """At three parameters a row, this many rows fit old SQLite's limit of 999 parameters."""
 _SETS = SetTable("sets", key_column="id", cleared_column="key")
+KEYS = StoredKeys("sets")
 
 
 class Ledger:
@@ -49,11 +52,14 @@ class Ledger:
     def apply(self, events: Batch) -> Batch:
         """Record the events, and return their net effect as deletes and inserts."""
         keys = events.record_keys or RecordKeys([None] * len(events), [False] * len(events))
-        events = replace(events, record_keys=None)
+        events, given = replace(events, record_keys=None), keys.keys
+        keys = replace(keys, keys=_identified(keys, events.ids))
         if not (self._has_keyed_sets or self.unknown_keys.sets) and _are_ids(keys.keys, events.ids):
             return _SETS.apply(self.database, events.ids, events)
         effects = []
         with self.database.connection() as db:
+            renamed = [(keys.keys[at], frame) for at, frame in KEYS.frames(db, given)]
+            db.executemany(f"UPDATE sets SET key = ? WHERE key = ? AND {HAS_KEY}", renamed)
             for start in range(0, len(events), _EVENTS_PER_SLICE):
                 part = slice(start, min(len(events), start + _EVENTS_PER_SLICE))
                 taken = events.take(np.arange(part.start, part.stop))
@@ -74,7 +80,8 @@ class Ledger:
         contents: list[Any] = events.elements.to_bytes()
         for index in np.flatnonzero(events.signs < 0).tolist():
             contents[index] = None
-        before = _rows_where(db, "id = column1", ids)
+        named = [key for key in compress(keys, tombstones) if key is not None]
+        before = _rows_where(db, "id = column1", ids + named)
         if self._has_keyed_sets:
             present = [key for key in keys if key is not None]
             before |= _rows_where(db, f"key = column1 AND {HAS_KEY}", present)
@@ -88,6 +95,24 @@ class Ledger:
             self.unknown_keys.sets -= sum(row[2] == UNKNOWN_KEY for row in old_rows)
         self._has_keyed_sets = _has_keyed_sets(db)
         return batch_of_rows(old_rows + new_rows, deletes=len(old_rows))
+
+
+def migrate_keys(db: sqlite3.Connection) -> None:
+    """Replace each key by its identity. Of two sets that then share a key, the later keeps it."""
+    holders = f"key = :key AND {HAS_KEY}"
+    for rowid, key in KEYS.without_identities(db):
+        row = {"rowid": rowid, "key": key}
+        db.execute("UPDATE sets SET key = :key WHERE rowid = :rowid", row)
+        latest = f"SELECT max(rowid) FROM sets WHERE {holders}"
+        db.execute(f"UPDATE sets SET key = NULL WHERE {holders} AND rowid < ({latest})", row)
+
+
+def _identified(records: RecordKeys, ids: Ragged) -> list[bytes | None]:
+    """Return the keys' identities. A key that is the id of the set that it writes stays text."""
+    if (found := identities(records.keys)) is records.keys:
+        return records.keys
+    events = zip(records.keys, found, ids.to_bytes(), records.tombstones, strict=True)
+    return [key if key == set_id and not null else own for key, own, set_id, null in events]
 
 
 def _are_ids(keys: list[Any], ids: Ragged) -> bool:

@@ -16,9 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from algorithms.arrays.lookup import last_index
-from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.ragged import Ragged, lengths_of
+from algorithms.kernels.row_sample import LONG_LIST
 from algorithms.model.batch import NO_SET, Batch, RowNote, fingerprints_of
+from algorithms.model.row_keys import Keys, earlier_spellings, identities
 from consumer.library_errors import explaining_state_errors
+from consumer.stages.ledger_keys import UNMATCHED_KEYS, StoredKeys
 from consumer.stages.ledger_stage import LedgerStage
 from consumer.stages.set_table import MAX_KEY_BYTES, SetTable, batch_of_rows
 from consumer.state.directory_store import DirectoryStore
@@ -33,7 +36,11 @@ Any placeholder confirms all such nulls, since it shows that the column's type h
 """
 _CONFIRMED = hashlib.sha256(b"a placeholder has been seen").digest()
 """A row with this key records that."""
-_LONG_LIST_BYTES = 8 * 100
+_STORED_TWICE = hashlib.sha256(b"a key was stored in two spellings").digest()
+"""A row with this key records that the ledger held two rows for one key when it was migrated."""
+_LONG_LIST_BYTES = 8 * LONG_LIST
+_MAY_BE_HASHED = MAX_KEY_BYTES // 6
+"""A key of this many bytes may be too long to store in another spelling."""
 
 
 class _Row(NamedTuple):
@@ -43,45 +50,84 @@ class _Row(NamedTuple):
 
 
 class RowStage(LedgerStage):
-    def __init__(self, store: DirectoryStore | None, with_costs: bool = False) -> None:
-        super().__init__(store, with_costs)
+    _keys = StoredKeys("rows")
+
+    def __init__(
+        self, store: DirectoryStore | None, with_costs: bool = False, decodes_keys: bool = False
+    ) -> None:
+        super().__init__(store, with_costs, decodes_keys)
         self._unknown_rows = 0
         with explaining_state_errors(self.place):
             self._count_unknown_rows()
+            with self.database.connection() as db:
+                query = "SELECT 1 FROM rows WHERE key = ?"
+                self._has_twins = bool(db.execute(query, [_STORED_TWICE]).fetchone())
+
+    def _migrate_keys(self, db: sqlite3.Connection) -> None:
+        for rowid, key in self._keys.without_identities(db):
+            rename = "UPDATE OR IGNORE rows SET key = ? WHERE rowid = ?"
+            if not db.execute(rename, [_stored_key(key), rowid]).rowcount:
+                mark = "INSERT OR IGNORE INTO rows VALUES (?, ?, x'', NULL)"
+                db.execute(mark, [_STORED_TWICE, NO_SET])
 
     def apply(self, events: Batch) -> Batch:
         assert events.record_keys is not None
         self._uncommitted_events += len(events)
-        keys, notes = _stored_keys(events.record_keys.keys), events.record_keys.notes
-        events = self._as_stored(replace(events, record_keys=None))
-        if not notes:
-            effects = _ROWS.apply(self.database, keys, events)
-        else:  # All the events of a key that has a note are applied one at a time.
-            fingerprints = fingerprints_of(keys, seed=0)
-            noted = last_index(fingerprints[list(notes)], fingerprints) >= 0
-            plain = np.flatnonzero(~noted)
-            effects = _ROWS.apply(self.database, keys.take(plain), events.take(plain))
-            with self.database.connection() as db:
-                changes = _Changes(db, cost_bytes=8 * self._with_costs)
-                for row in np.flatnonzero(noted).tolist():
-                    changes.apply(keys[row].tobytes(), events, row, notes.get(row, RowNote()))
-            effects = Batch.concat([effects, changes.effects()])
+        given, notes = events.record_keys.keys, events.record_keys.notes
+        keys = Ragged.of_bytes(list(map(_stored_key, identities(given))))
+        moves = self._move_to_identities(given, keys)
+        effects = self._apply_by_key(
+            keys, self._as_stored(replace(events, record_keys=None)), notes
+        )
         if notes or self._unknown_rows:
             self._count_unknown_rows()
-        return self._as_events(_only_sets(effects))
+        self._check_for_mixed_keys(events)
+        return self._as_events(
+            _only_sets(Batch.concat([moves, effects]) if len(moves) else effects)
+        )
+
+    def _move_to_identities(self, given: Keys, keys: Ragged) -> Batch:
+        """Move the rows that are stored under a key's frame, or a hash of one of its spellings."""
+        long = np.flatnonzero(lengths_of(given) > _MAY_BE_HASHED).tolist()
+        spelled = ((at, text) for at in long for text in earlier_spellings(given[at]))
+        hashed = [(at, text) for at, text in spelled if len(text) > MAX_KEY_BYTES]
+        if not (hashed or self._decodes_keys):  # The last batch may still be being written.
+            return Batch.concat([])
+        with self.database.connection() as db:
+            changes = _Changes(db, cost_bytes=8 * self._with_costs)
+            for at, name in [*self._keys.frames(db, given), *hashed]:
+                changes.move(_stored_key(name), keys[at].tobytes())
+        return changes.effects()
+
+    def _apply_by_key(self, keys: Ragged, events: Batch, notes: dict[int, RowNote]) -> Batch:
+        if not notes:
+            return _ROWS.apply(self.database, keys, events)
+        # All the events of a key that has a note are applied one at a time.
+        fingerprints = fingerprints_of(keys, seed=0)
+        noted = last_index(fingerprints[list(notes)], fingerprints) >= 0
+        plain = np.flatnonzero(~noted)
+        effects = _ROWS.apply(self.database, keys.take(plain), events.take(plain))
+        with self.database.connection() as db:
+            changes = _Changes(db, cost_bytes=8 * self._with_costs)
+            for row in np.flatnonzero(noted).tolist():
+                changes.apply(keys[row].tobytes(), events, row, notes.get(row, RowNote()))
+        return Batch.concat([effects, changes.effects()])
 
     def clear(self) -> None:
         with self.database.connection() as db:
             db.execute("DELETE FROM rows")
-        self._unknown_rows = 0
+        self._unknown_rows, self._has_twins, self._has_mixed_keys = 0, False, False
 
     def live_sets(self) -> Iterator[Batch]:
         return map(self._as_events, map(_only_sets, _ROWS.all_sets(self.database)))
 
     def correctness_warnings(self) -> dict[str, str]:
+        keys = (
+            {"unknown_keys": UNMATCHED_KEYS} if self._has_twins else super().correctness_warnings()
+        )
         if not self._unknown_rows:
-            return {}
-        return {
+            return keys
+        return keys | {
             "unknown_elements": f"{self._unknown_rows:,} rows count as empty, although an update "
             "may only have left out their elements; unless an earlier record of theirs is still "
             "to come, give the table REPLICA IDENTITY FULL, and take a new snapshot"
@@ -130,6 +176,13 @@ class _Changes:
             self._replace(parking, parked, None)
         self._replace(key, old, new)
 
+    def move(self, old_key: bytes, key: bytes) -> None:
+        """Move any row to a new key. If that has a row already, an event is about to replace it."""
+        if old_key != key and (row := self._get(old_key)):
+            self._replace(old_key, row, None)
+            if not self._get(key):
+                self._replace(key, None, row)
+
     def _park(self, parking: bytes, row: _Row) -> None:
         self._replace(parking, None, row._replace(id=NO_SET))
         query = "SELECT key, id, elements, awaits FROM rows WHERE awaits = ?"
@@ -157,11 +210,9 @@ class _Changes:
             self._db.execute("DELETE FROM rows WHERE key = ?", [key])
 
 
-def _stored_keys(keys: list[bytes | None]) -> Ragged:
-    """Return the keys, with a hash in place of any that is too long to store."""
-    return Ragged.of_bytes(
-        [key if key and len(key) <= MAX_KEY_BYTES else _hashed(key or b"") for key in keys]
-    )
+def _stored_key(key: bytes) -> bytes:
+    """Return the key, or its hash if it is too long to store."""
+    return key if 0 < len(key) <= MAX_KEY_BYTES else _hashed(key)
 
 
 def _hashed(text: bytes) -> bytes:

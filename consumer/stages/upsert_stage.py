@@ -1,19 +1,24 @@
 """This module holds the stage for upserts, which asks the ledger what each event replaces."""
 
+import sqlite3
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from algorithms.model.batch import Batch
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
-from consumer.stages.ledger import Ledger
+from consumer.stages.ledger import KEYS, Ledger, migrate_keys
 from consumer.stages.ledger_stage import LedgerStage
 from consumer.state.directory_store import DirectoryStore
 
 
 class UpsertStage(LedgerStage):
-    def __init__(self, store: DirectoryStore | None, with_costs: bool = False) -> None:
-        super().__init__(store, with_costs)
+    _keys = KEYS
+
+    def __init__(
+        self, store: DirectoryStore | None, with_costs: bool = False, decodes_keys: bool = False
+    ) -> None:
+        super().__init__(store, with_costs, decodes_keys)
         with explaining_state_errors(self.place):
             self.ledger = Ledger(self.database)
         if self.database.opened_version == 1:
@@ -23,9 +28,14 @@ class UpsertStage(LedgerStage):
                 f"{self.ledger.unknown_keys.sets:,}",
             )
 
+    def _migrate_keys(self, db: sqlite3.Connection) -> None:
+        migrate_keys(db)
+
     def apply(self, events: Batch) -> Batch:
         self._uncommitted_events += len(events)
-        return self._as_events(self.ledger.apply(self._as_stored(events)))
+        effects = self.ledger.apply(self._as_stored(events))
+        self._check_for_mixed_keys(events)
+        return self._as_events(effects)
 
     def start_commit(self, header: Any) -> None:
         self.ledger.store_unknown_keys()
@@ -46,4 +56,4 @@ class UpsertStage(LedgerStage):
 
     def correctness_warnings(self) -> dict[str, str]:
         message = self.ledger.unknown_keys.warning()
-        return {"unknown_keys": message} if message else {}
+        return {"unknown_keys": message} if message else super().correctness_warnings()

@@ -61,12 +61,14 @@ def resolve(
 ) -> dict[bytes, Row]:
     """Return the rows that `stored` becomes after the events, and add evidence to `unknown`.
 
-    `stored` must hold, by id, every set that has the id or the key of some event. It is not
-    changed.
+    `stored` must hold, by id, every set that has the id or the key of some event, or a
+    tombstone's key for its id. It is not changed.
     """
     rows = dict(stored)
     id_by_key = {key: set_id for set_id, _, key in rows.values() if isinstance(key, bytes)}
     for set_id, elements, key, is_tombstone in events:
+        if is_tombstone and set_id and set_id in rows and rows[set_id][2] is None:
+            key = set_id  # As it is spelled, the key is an id, whatever its identity.
         previous_id = None if key is None else id_by_key.pop(key, None)
         if is_tombstone and key is not None:
             target = previous_id if previous_id is not None else _id_named_by(key, rows, unknown)

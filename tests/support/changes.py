@@ -36,6 +36,15 @@ def decode(decoder, records):
     return decoder.decode(values, lambda: keys, headers=lambda: headers)
 
 
+def value_after(records, batch_size=1000, **settings):
+    """Return how many elements the live sets hold after the records, which must all be valid."""
+    return elements_in(applied(records, batch_size, **settings)[0])
+
+
+def elements_in(kernel):
+    return len(set(kernel.candidates().sets.elements.data.tolist()))
+
+
 def applied(records, batch_size=1000, **settings):
     """Return the kernel and the stage's warnings after the records, which must all be valid."""
     config = JobConfig.of(Settings(**settings))
@@ -47,3 +56,17 @@ def applied(records, batch_size=1000, **settings):
             assert not decoded.rejections
             job.apply(decoded.batch)
         return job.kernel, stage.correctness_warnings()
+
+
+KEYED_JOBS = {
+    "members": {"envelope": "table", "member_field": "elements"},
+    "rows": {"envelope": "table", "kernel": "all"},
+    "upserts": {"stream": "upsert", "kernel": "all"},
+}
+"""These are the settings of each kind of job that stores its records' keys."""
+
+
+def keyed_row(number, element=None):
+    """Return a value that any of those jobs reads as a set of one element."""
+    elements = [number if element is None else element]
+    return encoded({"op": "insert", "id": f"s{number}", "elements": elements})
