@@ -1,7 +1,7 @@
 """Defines the scanner's input, a `Buffer`, and its output, `Columns`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,6 +28,8 @@ class Records:
     keys: Callable[[], Payloads]
     timestamps: Callable[[], Ints]
     headers: Callable[[], Headers]
+    key_failures: dict[int, str] = field(default_factory=dict)
+    """Once `keys` has been called, this says by row why a key could not be read."""
 
 
 class Buffer(NamedTuple):

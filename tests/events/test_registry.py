@@ -19,7 +19,8 @@ from consumer.settings.catalogue import Settings
 from tests.support.changes import applied, decode
 from tests.support.kernels import contents, events_of, kernel_of
 from tests.support.reference import rows_from, rows_of
-from tests.support.registry import FORMATS, Registry, row_writer
+from tests.support.registry import FORMATS, Registry, record_of, row_writer
+from tests.support.registry import framed as frame
 
 FIELDS = {"name": str, "viewers": list}
 FLAGS = {"envelope": "table", "id_field": "name", "elements_field": "viewers", "kernel": "all"}
@@ -36,17 +37,7 @@ def decoder_for(registry, **settings):
 
 
 def framed(registry, schema, payload, **more):
-    """Register an Avro schema, and return a record of these bytes."""
-    number = registry.register("raw", {"schema": json.dumps(schema), **more})["id"]
-    return None, b"\0" + number.to_bytes(4) + payload, None
-
-
-def record_of(**fields):
-    return {
-        "type": "record",
-        "name": "R",
-        "fields": [{"name": n, "type": t} for n, t in fields.items()],
-    }
+    return None, frame(registry, json.dumps(schema), payload, **more), None
 
 
 @pytest.mark.parametrize("in_header", [False, True])

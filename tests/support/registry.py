@@ -9,8 +9,10 @@ import json
 import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from io import BytesIO
 from urllib.parse import unquote, urlsplit
 
+import fastavro
 from confluent_kafka.schema_registry import SchemaRegistryClient, header_schema_id_serializer
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
@@ -52,6 +54,8 @@ class Registry:
     """Set `outage` to an HTTP status, or to "silence" to hang up on every request."""
 
     def __init__(self, login=None):
+        self.hidden, self.hidden_status = set(), 404
+        """These ids, and those of no schema, are answered with that status: 404 or 403."""
         self.login, self.outage, self.requests, self._entries = login, None, 0, []
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.registry = self
@@ -84,13 +88,59 @@ class Registry:
             case _:
                 return 404, {"error_code": 404, "message": "HTTP 404 Not Found"}
         for entry in self._entries:
-            if all(str(entry[name]) == value for name, value in wanted.items()):
+            is_wanted = all(str(entry[name]) == value for name, value in wanted.items())
+            if is_wanted and entry["id"] not in self.hidden:
                 return 200, entry
+        if self.hidden_status == 403:
+            return 403, {"error_code": 40301, "message": "User is denied operation"}
         return 404, {"error_code": 40403, "message": "Schema not found"}
 
     def client(self):
         login = {"basic.auth.user.info": self.login} if self.login else {}
         return SchemaRegistryClient({"url": self.url} | login)
+
+
+def record_of(**fields):
+    """Return the Avro schema of a record with these fields."""
+    described = [{"name": name, "type": kind} for name, kind in fields.items()]
+    return {"type": "record", "name": "R", "fields": described}
+
+
+def framed(registry, schema, payload, **more):
+    """Register a schema, which is Avro unless `more` says otherwise, and frame the bytes for it."""
+    text = schema if isinstance(schema, str) else json.dumps(schema)
+    return b"\0" + registry.register("raw", {"schema": text, **more})["id"].to_bytes(4) + payload
+
+
+def avro(registry, schema, value):
+    fastavro.schemaless_writer(payload := BytesIO(), schema, value)
+    return framed(registry, schema, payload.getvalue())
+
+
+def protobuf_file(name, /, imports=(), **fields):
+    """Return a proto3 file with one message. A field's type is a scalar's name or a message's."""
+    kinds = descriptor_pb2.FieldDescriptorProto
+    file = descriptor_pb2.FileDescriptorProto(
+        name=f"{name.lower()}.proto", syntax="proto3", dependency=imports
+    )
+    message = file.message_type.add(name=name)
+    for number, (field, kind) in enumerate(fields.items(), 1):
+        own = {"type_name": kind} if "." in kind else {"type": f"TYPE_{kind.upper()}"}
+        message.field.add(name=field, number=number, label=kinds.LABEL_OPTIONAL, **own)
+    return file
+
+
+def message_class(*files):
+    """Return the type of the last file's message. The others are the files that it imports."""
+    pool = descriptor_pool.DescriptorPool()
+    for file in files:
+        pool.AddSerializedFile(getattr(file, "serialized_pb", None) or file.SerializeToString())
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName(file.message_type[0].name))
+
+
+def protobuf(registry, file, payload):
+    text = base64.b64encode(file.SerializeToString()).decode()
+    return framed(registry, text, b"\0" + payload, schemaType="PROTOBUF")
 
 
 def _avro_schema(fields):

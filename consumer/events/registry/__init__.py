@@ -2,10 +2,11 @@
 
 from consumer.errors import BadInput
 from consumer.events.decoder import Converter
+from consumer.events.envelopes.base import Envelope
 from consumer.settings.catalogue import Settings
 
 
-def create_converter(settings: Settings) -> Converter | None:
+def create_converter(settings: Settings, envelope: Envelope | None = None) -> Converter | None:
     """Return the converter for the job's registry, or None if it has none. Contact nobody.
 
     Raises BadInput if the settings cannot work, or the extra is not installed.
@@ -24,6 +25,6 @@ def create_converter(settings: Settings) -> Converter | None:
             f"--schema-registry-url needs libraries that are not installed ({error}); "
             "run: pip install 'coverstream[registry]'"
         ) from None
-    return RegistryConverter(
-        Schemas(settings.schema_registry_url, dict(settings.schema_registry_option))
-    )
+    schemas = Schemas(settings.schema_registry_url, dict(settings.schema_registry_option))
+    columns = envelope.scanned_names.paths[1:3] if envelope and envelope.holds_rows else []
+    return RegistryConverter(schemas, columns)

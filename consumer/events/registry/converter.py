@@ -1,12 +1,8 @@
 """Rewrites framed keys and values as JSON or MessagePack, which the scanner can read.
 
-A record names its schema in a header, or else at its start, with a zero byte and an id of four
-bytes. A header may instead hold a one and a GUID of sixteen. A record that does neither is left as
-it is.
+A record that names no schema is left as it is.
 """
 
-import json
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -14,86 +10,79 @@ from typing import Any
 
 import msgpack
 
-from consumer.events.columns import Headers, Payloads, Records
-from consumer.events.faults import MAX_RECORD_BYTES
+from consumer.events.columns import Payloads, Records
+from consumer.events.decimals import plain_number
+from consumer.events.registry.frames import framed_rows, named_in
+from consumer.events.registry.keys import KeyReader
+from consumer.events.registry.purposes import UNSET_ZERO, Purpose
 from consumer.events.registry.schemas import Schemas, UnreadableRecord
 
-_NAME_BYTES = {0: 5, 1: 17}
-"""This maps a frame's first byte to the length of the part that names the schema."""
+_FEWEST_ZEROS, _SHARE_OF_ZEROS = 10, 0.05
 
 
 class RegistryConverter:
-    """A call raises Unavailable if the registry does not answer, and may then be repeated."""
+    """A call raises Unavailable if the registry does not answer, and may then be repeated.
 
-    def __init__(self, schemas: Schemas) -> None:
-        self._schemas = schemas
+    If the records are a table's rows, `columns` holds the paths of their ids and members.
+    """
+
+    def __init__(self, schemas: Schemas, columns: list[list[str]]) -> None:
+        self._schemas, self._keys = schemas, KeyReader(schemas)
+        self._purpose = Purpose.ROW if columns else Purpose.EVENT
         self._pack = msgpack.Packer(default=_plain).pack
+        self._rows, self._zeros = 0, dict.fromkeys(map(tuple, columns), 0)
 
     def __call__(self, records: Records) -> tuple[Records, dict[int, str]]:
-        names = _named_in(records.headers(), "__value_schema_id")
-        values, failures = self._converted(records.values, names, self._pack, bytes)
+        values, failures = self._values(records)
+        key_failures: dict[int, str] = {}
 
         def keys() -> Payloads:
-            """Return the keys. One that only looks framed, such as a number, stays as it is."""
-            key_names = _named_in(records.headers(), "__key_schema_id")
-            return self._converted(records.keys(), key_names, _key_text, _json_key_text)[0]
+            names = named_in(records.headers(), "__key_schema_id")
+            converted, failed = self._keys.read(records.keys(), names)
+            key_failures.update(failed)
+            return converted
 
-        return replace(records, values=values, keys=keys), failures
+        return replace(records, values=values, keys=keys, key_failures=key_failures), failures
 
-    def _converted(
-        self,
-        payloads: Payloads,
-        names: dict[int, bytes],
-        write: Callable[[Any], bytes],
-        rewrite_json: Callable[[bytes], bytes],
-    ) -> tuple[Payloads, dict[int, str]]:
-        """Apply `write` to what Avro or Protobuf holds, and `rewrite_json` to framed JSON."""
+    def warnings(self) -> dict[str, str]:
+        for path, zeros in self._zeros.items():
+            if zeros >= max(_FEWEST_ZEROS, _SHARE_OF_ZEROS * self._rows):
+                return {
+                    "many_zeros": f"many rows have 0 for {path[-1]!r}, which their Protobuf schema "
+                    "cannot tell from NULL; if NULL is meant, give the converter "
+                    "optional.for.nullables=true, and take a new snapshot"
+                }
+        return {}
+
+    def _values(self, records: Records) -> tuple[Payloads, dict[int, str]]:
         self._schemas.start_batch()
-        converted, failures, reader_for = list(payloads), {}, self._schemas.reader_for
-        for row, payload in enumerate(payloads):
-            if payload is None or len(payload) > MAX_RECORD_BYTES:
-                continue
-            framed = names[row] + payload if row in names else payload
-            length = _NAME_BYTES.get(framed[0], 0) if framed else 0
-            if not length or len(framed) < length or (framed[0] and row not in names):
-                continue
+        converted, failures, reader_for = list(records.values), {}, self._schemas.reader_for
+        names = named_in(records.headers(), "__value_schema_id")
+        for row, name, payload in framed_rows(records.values, names):
             try:
-                read = reader_for(framed[:length])
-                converted[row] = (
-                    write(read(framed[length:])) if read else rewrite_json(framed[length:])
-                )
+                if read := reader_for(name):
+                    value = read(payload, self._purpose)
+                    payload = self._pack(value)
+                    self._count_zeros(value)
+                converted[row] = payload
             except UnreadableRecord as error:
                 failures[row] = str(error)
             except (OverflowError, TypeError, ValueError):
                 failures[row] = "the value is nested too deeply, or cannot be written; flatten it"
         return converted, failures
 
-
-def _json_key_text(text: bytes) -> bytes:
-    try:
-        return _key_text(json.loads(text))
-    except RecursionError:
-        return text
-
-
-def _named_in(headers: Headers, header: str) -> dict[int, bytes]:
-    """Return, by row, the value of the header that names the schema."""
-    found = ((row, dict(each).get(header)) for row, each in enumerate(headers) if each)
-    return {row: name for row, name in found if name}
-
-
-def _key_text(key: Any) -> bytes:
-    """Write a key alike under each version of its schema, and so that it can serve as an id."""
-    if isinstance(key, bytes):
-        return key
-    if isinstance(key, dict):  # A field that a later version adds is empty or 0 for an old row.
-        present = {name: value for name, value in key.items() if value}
-        return json.dumps(present, default=repr, sort_keys=True, separators=(",", ":")).encode()
-    return str(key).encode()
+    def _count_zeros(self, row: Any) -> None:
+        self._rows += 1
+        for path in self._zeros:
+            value = row
+            for name in path:
+                value = value.get(name) if isinstance(value, dict) else None
+            if value is UNSET_ZERO and row.get("__deleted") not in ("true", True):
+                self._zeros[path] += 1
 
 
 def _plain(value: object) -> object:
     """Return what MessagePack can hold of a decimal, a date or a UUID."""
-    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
-        return int(value) if abs(value) < 2**63 else f"{value.to_integral_value():f}"
+    if isinstance(value, Decimal):
+        return plain_number(value)
     return value.isoformat() if isinstance(value, date) else str(value)

@@ -3,16 +3,16 @@
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import Any
 
 from cachetools import LRUCache, TTLCache
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient, SchemaRegistryError
 
 from consumer.errors import BadInput, StopAfterSaving, Unavailable
 from consumer.events.registry import avro, protobuf
+from consumer.events.registry.purposes import Purpose, Reader
 from consumer.text import redacted
 
-Reader: TypeAlias = Callable[[bytes], Any]
 _DEFAULTS = {"timeout": 5, "max.retries": 0}
 """The job retries by itself, so that its loop is never held for long."""
 _NUMBERS = (
@@ -31,6 +31,14 @@ _MOST_REFERENCES = 1000
 
 class UnreadableRecord(Exception):
     """The record cannot be read, and trying again will not help."""
+
+
+class Misfit(UnreadableRecord):
+    """The schema is in order, but the bytes were not written with it."""
+
+
+class Forbidden(StopAfterSaving):
+    """The registry knows the login, but does not let it read this schema."""
 
 
 class Schemas:
@@ -85,16 +93,22 @@ class Schemas:
         references = dict(self._references(schema, form, set()))
         try:
             read = (protobuf if is_protobuf else avro).reader(schema.schema_str or "", references)
+        except protobuf.SchemaIsText:
+            raise UnreadableRecord(
+                f"the registry gives schema {key} only as .proto text, as Apicurio does, and not "
+                "as a descriptor; write the topic in Avro or JSON, or use a registry that "
+                "supports format=serialized"
+            ) from None
         except Exception as error:  # The libraries have no common error for a bad schema.
             raise UnreadableRecord(
                 f"schema {key} cannot be used: {error!s:.200}; correct it"
             ) from None
 
-        def read_or_explain(payload: bytes) -> Any:
+        def read_or_explain(payload: bytes, purpose: Purpose) -> Any:
             try:
-                return read(payload)
+                return read(payload, purpose)
             except Exception as error:
-                raise UnreadableRecord(
+                raise Misfit(
                     f"the value does not fit schema {key}, or is nested too deeply "
                     f"({type(error).__name__}); check its producer and --schema-registry-url"
                 ) from None
@@ -103,7 +117,7 @@ class Schemas:
 
     def _fetch(self, key: int | uuid.UUID, form: str | None) -> Schema:
         if isinstance(key, int) and not 0 < key < 2**31:
-            raise UnreadableRecord(f"the value names schema {key}, which cannot exist; correct it")
+            raise UnreadableRecord(f"the record names schema {key}, which cannot exist; correct it")
         # The client's cache would give the schema in the form that it was first asked for.
         self._client.clear_caches()
         if isinstance(key, int):
@@ -139,7 +153,7 @@ class Schemas:
                     f"the registry has no schema {key}; check --schema-registry-url"
                 ) from None
             if error.http_status_code in (401, 403):
-                raise StopAfterSaving(
+                raise (Forbidden if error.http_status_code == 403 else StopAfterSaving)(
                     f"the schema registry refuses the login (HTTP {error.http_status_code}); "
                     "correct --schema-registry-option, and start again"
                 ) from None
