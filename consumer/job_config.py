@@ -17,6 +17,7 @@ from consumer.events.envelopes import create_envelope, holds_rows
 from consumer.events.envelopes.base import Envelope
 from consumer.events.field_names import FieldNames
 from consumer.events.registry import create_converter
+from consumer.events.remedies import Origin, Remedies
 from consumer.logs import log
 from consumer.reading.number_tables import Spelling, read_costs, read_weights
 from consumer.settings.catalogue import Settings, flag_of
@@ -34,6 +35,7 @@ class JobConfig:
     spec: Spec
     mode: StreamMode
     window: Window | None
+    combined: bool = False
 
     @classmethod
     def of(
@@ -62,7 +64,7 @@ class JobConfig:
         given = {f.name: getattr(settings, f.name) for f in fields(Spec) if f.name != "deletes"}
         given |= {"kernel": kernel, "weights": _weights(settings)}
         given["costs"] = _costs(settings, holds_costs)
-        config = cls(settings, Spec(deletes=mode.accepts_deletes, **given), mode, window)
+        config = cls(settings, Spec(deletes=mode.accepts_deletes, **given), mode, window, combined)
         kernel_class(config.shape)
         config.question  # noqa: B018 (This checks the alternatives and the curve.)
         TimeReader(settings.time_format)
@@ -135,8 +137,11 @@ class JobConfig:
             envelope,
             TimeReader(settings.time_format) if self.window else None,
             RecordFilter(conditions) if conditions else None,
-            create_converter(settings),
+            create_converter(settings, envelope),
             hints=True,
+            remedies=Remedies(
+                settings, self.shape, Origin.WORKERS if self.combined else Origin.TOPIC
+            ),
         )
 
     def _new_envelope(self, name: str, fields: FieldNames) -> Envelope:
@@ -156,7 +161,8 @@ class JobConfig:
             cost_field="cost" * self.costs_are_in_events,
         )
         envelope = self._new_envelope(Settings.envelope, names)
-        return Decoder(self.shape, envelope, times, hints=hints)
+        remedies = Remedies(self.settings, self.shape, Origin.FILE)
+        return Decoder(self.shape, envelope, times, hints=hints, remedies=remedies)
 
     def warn_of_unused_times(self) -> None:
         names = "time_field", "time_column", "time_format"

@@ -71,7 +71,7 @@ class RecordFilter:
     """Tests records' values. The constructor raises BadInput for paths that cannot be tested."""
 
     def __init__(self, conditions: Conditions) -> None:
-        paths = [path.split(".") for path in conditions]
+        self.paths = paths = [path.split(".") for path in conditions]
         nested = any(a != b and a == b[: len(a)] for a in paths for b in paths)
         if nested or len(paths) > _MAX_PATHS or not all(map(all, paths)):
             raise BadInput(

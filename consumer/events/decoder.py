@@ -1,9 +1,9 @@
 """Decodes a batch of records. An invalid record is set aside, and does not affect the others."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 
@@ -21,12 +21,15 @@ from consumer.events.event_times import EventTimes
 from consumer.events.faults import FaultExplainer, Rejection
 from consumer.events.field_names import UNSEEN_OP
 from consumer.events.framing import PADDING
-from consumer.events.hints import FAULTS_WITH_HINTS, hint_for, is_framed
+from consumer.events.hints import FAULTS_WITH_HINTS, fault_of_frame, hint_for
+from consumer.events.remedies import Origin, Remedies
 from consumer.events.scanner import Scanner
 from consumer.events.wrappers import unquoted
 from consumer.logs import log
+from consumer.settings.catalogue import Settings
 
-_MAY_BE_FRAMED = faults.EMPTY_VALUE, faults.MALFORMED, faults.NOT_A_MAP
+_MAY_BE_FRAMED = faults.EMPTY_VALUE, faults.MALFORMED, faults.NOT_A_MAP, faults.UNREADABLE_FRAME
+_FAULTS_OF_KEYS = faults.VALID, faults.ID_NOT_TEXT, faults.ID_TOO_LONG
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,16 @@ class Decoded:
     """This many records were not rejected."""
     truncate_index: int | None = None
     """If a record emptied the table, this is the first such. `batch` then starts after the last."""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """This holds, by warning code, what looks wrong in all the records so far."""
 
 
-Converter: TypeAlias = Callable[[Records], tuple[Records, dict[int, str]]]
-"""A converter rewrites records as JSON or MessagePack, and says by row why some could not be."""
+class Converter(Protocol):
+    def __call__(self, records: Records) -> tuple[Records, dict[int, str]]:
+        """Rewrite records as JSON or MessagePack, and say by row why some could not be."""
+
+    def warnings(self) -> dict[str, str]:
+        """Return, by warning code, what looks wrong in the records so far."""
 
 
 class Decoder:
@@ -67,13 +76,18 @@ class Decoder:
         record_filter: RecordFilter | None = None,
         converter: Converter | None = None,
         hints: bool = False,
+        remedies: Remedies | None = None,
     ) -> None:
         names = envelope.field_names
         self._scanner = Scanner(envelope.scanned_names, shape.seed, times or TimeReader())
         self._times = EventTimes(times, bool(names.time_field)) if times else None
         self._costs = shape.costs and EventCosts(shape.costs, not envelope.mode.last_event_wins)
         self._envelope, self._filter, self._hints = envelope, record_filter, hints
-        self._converter, self._explainer = converter, FaultExplainer(names)
+        self._converter = converter
+        self._remedies = remedies or Remedies(Settings(), shape, Origin.TOPIC)
+        ops = envelope.scanned_names if envelope.holds_rows else None
+        self._explainer = FaultExplainer(self._remedies, names, ops)
+        self._logged: set[str] = set()
         self._size_limit, self._elements_path = shape.size_limit, envelope.scanned_names.paths[2]
         self._doubts_op = names.names_an_op and not names.needs_op
 
@@ -99,9 +113,13 @@ class Decoder:
         records, buffer, found = self._scan(records)
         if inner := unquoted(records.values, found, self._elements_path):
             records, buffer, found = self._scan(replace(records, values=inner))
+        tested = self._filter.paths if self._filter else []
+        if simple := self._envelope.simplified(records.values, found, tested):
+            records, buffer, found = self._scan(replace(records, values=simple))
         found.faults[list(texts)] = faults.UNREADABLE_FRAME
         self._warn_of_unseen_op(found)
         batch = self._envelope.interpret(found, records)
+        texts |= _reject_unread_keys(records, batch, found)
         self._reject_large_sets(batch, found)
         if self._times:
             times, time_texts = self._times.read(buffer, found, records.timestamps)
@@ -114,9 +132,8 @@ class Decoder:
         if records.values is not values:
             nbytes = sum(map(len, filter(None, values)))
         if not found.faults.any():
-            return Decoded(
-                batch, [], nbytes, np.arange(len(batch)), int(found.skipped.sum()), len(values)
-            )
+            rows, skipped = np.arange(len(batch)), int(found.skipped.sum())
+            return Decoded(batch, [], nbytes, rows, skipped, len(values), warnings=self._warnings())
         invalid = ~np.isin(found.faults, (faults.VALID, faults.FILTERED_OUT, faults.TRUNCATE))
         rejections = list(self._explain(np.flatnonzero(invalid), records, buffer, found, texts))
         truncates, kept = (
@@ -132,7 +149,15 @@ class Decoder:
             skipped=int((found.skipped & ~invalid).sum()),
             accepted=len(values) - len(rejections),
             truncate_index=int(truncates[0]) if len(truncates) else None,
+            warnings=self._warnings(),
         )
+
+    def _warnings(self) -> dict[str, str]:
+        warnings = self._converter.warnings() if self._converter else {}
+        for code in warnings.keys() - self._logged:
+            log.warning("%s", warnings[code])
+        self._logged |= warnings.keys()
+        return warnings
 
     def _scan(self, wrapped: Records) -> tuple[Records, Buffer, Columns]:
         records = self._envelope.unwrap(wrapped)
@@ -163,20 +188,28 @@ class Decoder:
         unhinted, envelope = set(FAULTS_WITH_HINTS if self._hints else ()), self._envelope
         for row in rows.tolist():
             fault, text, value = int(found.faults[row]), texts.get(row, ""), records.values[row]
-            if (
-                fault in _MAY_BE_FRAMED
-                and not self._converter
-                and is_framed(value, records.headers()[row])
-            ):
-                fault = faults.NEEDS_REGISTRY
+            if fault in _MAY_BE_FRAMED:
+                framed = fault_of_frame(value, records.headers()[row])
+                is_explained = self._converter and framed == faults.NEEDS_REGISTRY
+                fault = fault if is_explained else framed or fault
             number, place = int(found.fault_numbers[row]), int(found.fault_places[row])
             if fault == faults.UNKNOWN_OP:
                 text = bytes(buffer.data[place : place + min(number, 40)]).decode(errors="replace")
             rejection = self._explainer.explain(row, fault, number, place, text)
             if fault in unhinted:
                 unhinted.remove(fault)
-                hint = hint_for(
-                    value, envelope.field_names, envelope.row_prefix, envelope.holds_rows
-                )
+                names, prefix = envelope.field_names, envelope.row_prefix
+                hint = hint_for(value, names, self._remedies, prefix, envelope.holds_rows)
                 rejection = replace(rejection, message=rejection.message + hint)
             yield rejection
+
+
+def _reject_unread_keys(records: Records, batch: Batch, found: Columns) -> dict[int, str]:
+    """Reject the records that need a key which could not be read, and return why by row."""
+    texts = {
+        row: text
+        for row, text in records.key_failures.items()
+        if found.faults[row] in _FAULTS_OF_KEYS and (batch.record_keys or not found.has_id[row])
+    }
+    found.faults[list(texts)] = faults.UNREADABLE_FRAME
+    return texts

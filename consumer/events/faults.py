@@ -1,10 +1,11 @@
 """Defines the limits on a record, the faults that make one invalid, and each fault's message."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import KIND_NAMES
+from consumer.events.remedies import Remedies
 
 MAX_RECORD_BYTES = 16 * 2**20
 MAX_DEPTH = 32
@@ -54,7 +55,10 @@ MAX_DEPTH = 32
     NO_COST,
     DELETE_WITHOUT_COST,
     UNLISTED_COST,
-) = range(44)
+    APICURIO_FRAME,
+    GLUE_FRAME,
+    IDS_LEFT_OUT,
+) = range(47)
 """Checkpoints store these numbers, so a new fault goes at the end.
 
 Two of them do not reject their record. FILTERED_OUT marks one that is skipped, and TRUNCATE one
@@ -62,19 +66,26 @@ that empties the table.
 """
 
 _SEND_MAP = "send a MessagePack map or a JSON object"
+_UNCHANGED = (
+    ", or gives the null that may stand for a long list which did not change; give the table "
+    "REPLICA IDENTITY FULL"
+)
 _MESSAGES: dict[str, dict[int, str]] = {
     "undecodable": {
         EMPTY_VALUE: f"the value is empty; {_SEND_MAP}",
         MALFORMED: f"the value is neither MessagePack nor JSON from byte {{number}}; {_SEND_MAP}",
         NEEDS_REGISTRY: "the value is framed for a schema registry; give --schema-registry-url",
         UNREADABLE_FRAME: "{text}",
+        APICURIO_FRAME: "the value names its schema as only Apicurio does, with eight bytes or in "
+        "a header; give its producer apicurio.registry.as-confluent=true, "
+        "apicurio.registry.headers.enabled=false and apicurio.registry.use-id=contentId",
+        GLUE_FRAME: "the value is framed for AWS Glue's schema registry, which is not supported; "
+        "send plain JSON, or use a registry with Confluent's framing",
     },
     "wrong_type": {
         NOT_A_MAP: f"the value is {{kind}}; {_SEND_MAP}",
-        OP_TYPE: "{op_field!r} is {kind}; use {insert_op!r} or {delete_op!r}, "
-        "or name another field with --op-field",
-        UNKNOWN_OP: "{op_field!r} is {text!r}; use {insert_op!r} or {delete_op!r}, "
-        "or name your own words with --insert-op and --delete-op",
+        OP_TYPE: "{op_field!r} is {kind}; use {ops}, or name another field with --op-field",
+        UNKNOWN_OP: "{op_field!r} is {text!r}; use {ops}, or name your own words with {op_flags}",
         ID_TYPE: "{id_field!r} is {kind}; use text or a 64-bit integer, "
         "or name another field with --id-field",
         ID_NOT_TEXT: "the id is not UTF-8; use text or a 64-bit integer",
@@ -93,44 +104,44 @@ _MESSAGES: dict[str, dict[int, str]] = {
     },
     "missing_field": {
         NO_OP: "there is no {op_field!r}; add it, or name its field with --op-field",
-        NO_ID: "there is no {id_field!r} and no key; add one, or name its field with --id-field",
+        NO_ID: "there is no {id_field!r}{and_no_key}; {add_id}",
         NO_ELEMENTS: "the insert has no {elements_field!r}; add the list, "
         "or name its field with --elements-field",
         NO_MEMBER: "there is no {member_field!r}, or it is empty; fill it in, or take the "
         "members from another field or column",
         NO_MEMBERS: "there is no list {elements_field!r}; name the field of the member who joins "
-        "or leaves with --member-field",
+        "or leaves with --member-field{in_place_of_elements}",
         NO_MEMBER_ID: "there is no {id_field!r}; add it, or name its field with --id-field",
         NO_KEY: "the record has no key, so its row cannot be told from others; give the table a "
         "primary key, or set Debezium's message.key.columns",
-        MEMBERS_LEFT_OUT: "the update leaves out the members, which did not change; read such rows "
-        "as whole sets with --elements-field, or give the table REPLICA IDENTITY FULL",
-        NO_TIME: "there is no {time_field!r}; add it, or name its field with --time-field",
+        MEMBERS_LEFT_OUT: f"the update leaves out {{member_field!r}}{_UNCHANGED}",
+        IDS_LEFT_OUT: f"the update leaves out {{id_field!r}}{_UNCHANGED}",
+        NO_TIME: "there is no {time_field!r}; {add_time}",
         NO_COST: "the set has no {cost_field!r}; give it a cost above 0",
         UNLISTED_COST: "the set {text} has no cost; list it in the table of --costs",
         NO_TIMESTAMP: "the record has no timestamp; name a field that holds the time with "
         "--time-field",
     },
     "past_limit": {
-        RECORD_TOO_LARGE: "the record has {number:,} bytes, and the limit is 16 MiB; split the set",
+        RECORD_TOO_LARGE: "the record has {number:,} bytes, and the limit is 16 MiB; {split}",
         TOO_DEEP: f"the value is nested more than {MAX_DEPTH} levels deep; flatten it",
-        TOO_MANY_ELEMENTS: f"the set has more than {MAX_SET_SIZE:,} elements; split it",
+        TOO_MANY_ELEMENTS: f"the set has more than {MAX_SET_SIZE:,} elements; {{split}}",
         ID_TOO_LONG: f"the id has {{number:,}} bytes, and the limit is {MAX_ID_BYTES}; shorten it",
-        ABOVE_MAX_SET_SIZE: "the set has {number:,} elements, above --max-set-size; raise that, "
-        "or leave the set out",
-        TOO_MANY_PAIRS: f"the ids and members make more than {MAX_SET_SIZE:,} pairs; split them",
+        ABOVE_MAX_SET_SIZE: "the set has {number:,} elements, above --max-set-size; leave the set "
+        "out, or raise that{afresh}",
+        TOO_MANY_PAIRS: f"the ids and members make more than {MAX_SET_SIZE:,} pairs; {{split}}",
         TIME_AHEAD: "the time {text} is more than an hour ahead of the clock; correct it or the "
         "clock, and give its zone if that is not UTC",
     },
     "wrong_stream": {
-        NULL_VALUE: "the value is null, which deletes its key only with --stream upsert",
-        DELETE_IN_APPEND: "an append stream takes no deletes; use --stream retract or upsert",
-        DELETE_WITHOUT_ELEMENTS: "the delete has no {elements_field!r}; repeat the set's elements, "
-        "or use --stream upsert to delete by id",
-        DELETE_WITHOUT_COST: "the delete has no {cost_field!r}; repeat the set's cost, or use "
-        "--stream upsert to delete by id",
-        NULL_MEMBER_EVENT: "the value is null, so it names no member; send a delete with the id "
-        "and the member",
+        NULL_VALUE: "the value is null, which is no event in this stream; send no such "
+        "records{or_delete_by_id}",
+        DELETE_IN_APPEND: "an append stream takes no deletes{take_deletes}",
+        DELETE_WITHOUT_ELEMENTS: "the delete has no {elements_field!r}; repeat the set's "
+        "elements{or_delete_by_id}",
+        DELETE_WITHOUT_COST: "the delete has no {cost_field!r}; repeat the set's "
+        "cost{or_delete_by_id}",
+        NULL_MEMBER_EVENT: "the value is null, so it names no member; {delete_a_member}",
     },
 }
 REASONS = tuple(_MESSAGES)
@@ -152,10 +163,31 @@ class Rejection:
 
 
 class FaultExplainer:
-    """Writes the messages for faults, with the field names that the user has chosen."""
+    """Writes the messages for faults, with the user's field names and the job's remedies.
 
-    def __init__(self, field_names: FieldNames) -> None:
-        self._names = asdict(field_names) | {"id_field": field_names.id_path}
+    `names` are the fields that were scanned, and `ops` is given if an envelope has its own op. A
+    file's fields have been renamed by then, so its messages take their names from the settings.
+    """
+
+    def __init__(
+        self, remedies: Remedies, names: FieldNames | None = None, ops: FieldNames | None = None
+    ) -> None:
+        settings = remedies.settings
+        names = FieldNames.of(settings) if remedies.origin.is_file or not names else names
+        ops = ops or names
+        words = [ops.insert_op, ops.delete_op] if remedies.shape.deletes else [ops.insert_op]
+        self._names = remedies.by_name() | {
+            "op_field": ops.op_field,
+            "ops": " or ".join(repr(each.split(",")[0].strip()) for each in words),
+            "op_flags": "--op-field, " * (ops.op_field != names.op_field)
+            + "--insert-op and --delete-op",
+            "id_field": settings.id_column or names.id_path,
+            "and_no_key": "" if remedies.origin.is_file else " and no key",
+            "elements_field": names.elements_field,
+            "member_field": names.member_field or "member",
+            "time_field": names.time_field or settings.time_column or "time",
+            "cost_field": names.cost_field or settings.cost_column or "cost",
+        }
 
     def explain(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
         """Return the rejection for the record at `index`.

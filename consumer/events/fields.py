@@ -28,7 +28,7 @@ from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import MAX_ID_BYTES
 from algorithms.model.time_parsing import UNREAD
 from consumer.events import faults
-from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
+from consumer.events.framing.tokens import BINARY, BOOLEAN, NEGATIVE, NULL, TEXT, is_utf8
 
 OP, ID, ELEMENTS, TIME, COST, ROOT = range(6)
 """These are the tree's first nodes. Nodes for the maps that lead to nested fields follow them."""
@@ -63,6 +63,8 @@ class Names(NamedTuple):
     parents: Ints
     tags: Words
     """A name's tag holds its first six bytes, its length and its parent, for a quick first test."""
+    boolean_signs: Ints
+    """These are the signs of false and true, if those are words of the ops, and otherwise 0."""
 
 
 class Event(NamedTuple):
@@ -88,7 +90,8 @@ def names_of(leaves: Sequence[Sequence[str]], signs: Mapping[str, int]) -> Names
         int.from_bytes(name[:6], "little") | (len(name) & 0xFF) << 48 | (parent & 0xFF) << 56
         for name, parent in zip(text.to_bytes(), parents, strict=True)
     ]
-    return Names(text.data, text.offsets, np.array(parents), np.array(tags, np.uint64))
+    booleans = np.array([signs.get("false", 0), signs.get("true", 0)], np.int64)
+    return Names(text.data, text.offsets, np.array(parents), np.array(tags, np.uint64), booleans)
 
 
 @inlined
@@ -133,6 +136,9 @@ def record_fault(found: Ints, fault: Int, number: Int) -> Int:
 @inlined
 def take_op(found: Ints, names: Names, data: Bytes, kind: Int, start: Int, length: Int) -> Int:
     """Store the sign of an op's token in `found`. Return a fault, or VALID."""
+    if kind == BOOLEAN:
+        found[SIGN] = names.boolean_signs[u64(length)]
+        return faults.VALID if found[SIGN] else record_fault(found, faults.OP_TYPE, kind)
     if kind != TEXT and kind != BINARY:
         return record_fault(found, faults.OP_TYPE, kind)
     for node in range(ROOT + 1, len(names.parents)):

@@ -8,6 +8,7 @@ from typing import Any
 
 from consumer.events import faults
 from consumer.events.field_names import FieldNames
+from consumer.events.remedies import Remedies
 from consumer.events.wrappers import parsed
 from consumer.settings.catalogue import flag_of
 
@@ -15,6 +16,11 @@ FAULTS_WITH_HINTS = {
     *(faults.NO_OP, faults.UNKNOWN_OP, faults.NO_ID, faults.NO_ELEMENTS, faults.ELEMENTS_TYPE),
     *(faults.NO_MEMBER, faults.NO_MEMBERS, faults.NO_MEMBER_ID, faults.NO_TIME),
 }
+_APICURIO_HEADERS = {
+    f"apicurio.value.{name}" for name in ("globalId", "contentId", "contentHash", "artifactId")
+}
+_GLUE_STARTS = b"\3\0", b"\3\5"
+"""The header's version is followed by a byte that says whether the rest is compressed."""
 _MAX_BYTES = 2**20
 _MAX_FIELDS, _MAX_DEPTH, _MAX_NAME = 16, 3, 60
 _SETS = re.compile(
@@ -29,15 +35,21 @@ _TIMES = re.compile(r"(^|[._-])(ts|at|when)$|time|date")
 _OPS = re.compile(r"(^|\.)(op|operation|action|type|event|kind|event_?type)$")
 
 
-def is_framed(value: bytes | None, headers: Sequence[tuple[str, object]] | None) -> bool:
-    """Return whether a record names a schema in a registry."""
-    return bool(value and len(value) >= 5 and value[0] == 0) or "__value_schema_id" in dict(
-        headers or ()
-    )
+def fault_of_frame(value: bytes | None, headers: Sequence[tuple[str, object]] | None) -> int:
+    """Return the fault that names the registry for which a record is framed, or else VALID."""
+    value, names = value or b"", dict(headers or ())
+    if "__value_schema_id" in names:
+        return faults.NEEDS_REGISTRY
+    has_long_id = len(value) >= 9 and not any(value[:5]) and any(value[5:9])
+    if has_long_id or not _APICURIO_HEADERS.isdisjoint(names):
+        return faults.APICURIO_FRAME
+    if len(value) >= 18 and value[:2] in _GLUE_STARTS:
+        return faults.GLUE_FRAME
+    return faults.NEEDS_REGISTRY if len(value) >= 5 and value[0] == 0 else faults.VALID
 
 
 def hint_for(
-    value: bytes | None, names: FieldNames, row_prefix: str = "", rows: bool = False
+    value: bytes | None, names: FieldNames, remedies: Remedies, row_prefix: str, rows: bool
 ) -> str:
     """Return text to append to a message, or "" if the record's fields cannot be listed.
 
@@ -49,8 +61,8 @@ def hint_for(
         return ""
     if row_prefix:
         record = record.get(row_prefix.removesuffix("."))
-    elif _is_change_event(record) or _is_change_event(record.get("payload")):
-        return ". The record is a change event from Debezium; use --envelope debezium"
+    elif _is_change_event(record) and (remedy := remedies.read_change_events()):
+        return f". The record is a change event from Debezium; {remedy}"
     if not (found := dict(islice(_leaves(record, "", _MAX_DEPTH), _MAX_FIELDS))):
         return ""
     if None in (found.get(path, "") for path in map(".".join, names.paths)):
@@ -66,8 +78,10 @@ def hint_for(
     )
 
 
-def _is_change_event(record: Any) -> bool:
-    return isinstance(record, dict) and "op" in record and ("after" in record or "before" in record)
+def _is_change_event(record: dict[Any, Any]) -> bool:
+    """Return whether the record, or the payload of its wrapper, is one of Debezium's."""
+    events = (each for each in (record, record.get("payload")) if isinstance(each, dict))
+    return any("op" in each and ("after" in each or "before" in each) for each in events)
 
 
 def _leaves(record: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:

@@ -16,7 +16,7 @@ from algorithms.model.time_parsing import UNREAD
 from algorithms.model.window import MAX_LEAD
 from consumer.events import faults
 from consumer.events.faults import FaultExplainer, Rejection
-from consumer.events.field_names import FieldNames
+from consumer.events.remedies import Origin, Remedies
 from consumer.files.records import ParsedFile
 from consumer.files.set_blocks import SetBlock
 from consumer.job_config import JobConfig
@@ -30,8 +30,7 @@ class BlockConverter:
     def __init__(self, parsed: ParsedFile, config: JobConfig) -> None:
         self._config, self._holds_members = config, parsed.holds_members
         self._time_reader = times.TimeReader(parsed.time_format or "")
-        names = FieldNames(member_field="member", time_field="time", cost_field="cost")
-        self._explainer = FaultExplainer(names)
+        self._explainer = FaultExplainer(Remedies(config.settings, config.shape, Origin.TABLE))
 
     def convert(self, block: SetBlock) -> tuple[Batch, list[Rejection]]:
         """Return the valid rows' events, and a rejection for each other row."""

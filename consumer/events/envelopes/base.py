@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from algorithms.model.batch import Batch
-from consumer.events.columns import Columns, Records
+from consumer.events.columns import Columns, Payloads, Records
 from consumer.events.field_names import FieldNames
 from consumer.stream_mode import StreamMode
 
@@ -12,8 +12,8 @@ from consumer.stream_mode import StreamMode
 class Envelope(ABC):
     """Turns the scanner's columns into events.
 
-    An envelope works on whole columns. Its result for a record never depends on earlier calls, and
-    it never raises because of an invalid record.
+    An envelope works on whole columns, and never raises because of an invalid record. Earlier calls
+    affect its result only for the nulls that `long_lists.py` describes.
     """
 
     holds_rows: ClassVar[bool] = False
@@ -31,6 +31,15 @@ class Envelope(ABC):
     def unwrap(self, records: Records) -> Records:
         """Return the records as the scanner and `interpret` should see them."""
         return records
+
+    def simplified(
+        self, values: Payloads, found: Columns, tested: list[list[str]]
+    ) -> Payloads | None:
+        """Return the values to scan anew, if the scanner or --where could not read some of them.
+
+        `tested` holds the paths of --where.
+        """
+        return None
 
     @abstractmethod
     def interpret(self, found: Columns, records: Records) -> Batch:

@@ -36,7 +36,8 @@ class DebeziumEnvelope(TableEnvelope):
 
     def _read_ops(self, found: Columns, records: Records) -> None:
         without_op = (found.signs == 0) & (found.faults == faults.VALID)
-        for row in np.flatnonzero(without_op | (found.faults == faults.UNKNOWN_OP)).tolist():
+        other_op = (found.faults == faults.UNKNOWN_OP) | (found.faults == faults.OP_TYPE)
+        for row in np.flatnonzero(without_op | other_op).tolist():
             found.faults[row] = _fault_of_other_message(_fields(records, row))
 
     def _unchanged(self, found: Columns, records: Records, elements: Ragged) -> Flags:
@@ -46,14 +47,13 @@ class DebeziumEnvelope(TableEnvelope):
             flags[row] = _fields(records, row).get("op") == "u"
         return flags
 
-    def _doubtful_nulls(self, found: Columns, records: Records) -> list[int]:
+    def _doubtful_nulls(self, nulls: Flags, records: Records) -> list[int]:
         """Debezium has no placeholder for arrays of some types, and writes null instead.
 
         An event with the whole old row is safe, because Debezium then copies the array from it.
         """
-        nulls = np.flatnonzero(found.null_elements & (found.signs > 0)).tolist()
-        events = ((row, _fields(records, row)) for row in nulls)
-        return [row for row, event in events if event.get("op") != "r" and not event.get("before")]
+        rows = np.flatnonzero(nulls).tolist()
+        return [row for row in rows if _may_leave_out_columns(_fields(records, row))]
 
     def _key_changes(self, records: Records) -> dict[int, bytes]:
         """Name each change by its place in the database's log, which both of its records carry."""
@@ -70,6 +70,12 @@ class DebeziumEnvelope(TableEnvelope):
 def _fields(records: Records, row: int) -> dict[Any, Any]:
     value = parsed(records.values[row])
     return value if isinstance(value, dict) else {}
+
+
+def _may_leave_out_columns(event: dict[Any, Any]) -> bool:
+    source = event.get("source")
+    is_document = isinstance(source, dict) and source.get("connector") == "mongodb"
+    return not (event.get("op") == "r" or event.get("before") or is_document)
 
 
 def _fault_of_other_message(fields: dict[Any, Any]) -> int:

@@ -13,10 +13,12 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags
 from algorithms.arrays.ragged import Ragged
-from algorithms.model.batch import NO_SET, Batch, RecordKeys, RowNote, fingerprints_of
+from algorithms.model.batch import ID_SEPARATOR, NO_SET, Batch, RecordKeys, RowNote, fingerprints_of
 from consumer.events import faults
-from consumer.events.columns import Columns, Records
+from consumer.events.columns import Columns, Payloads, Records
 from consumer.events.envelopes.base import Envelope
+from consumer.events.envelopes.column_values import simplified
+from consumer.events.envelopes.long_lists import LongLists
 from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import NULL
 from consumer.events.wrappers import UNAVAILABLE, ConnectWrapper
@@ -34,6 +36,7 @@ _PLACEHOLDERS = [
     ],
 ]
 """Debezium writes these for a large array that an update left alone, by the type of its items."""
+_ID_PLACEHOLDERS = {bytes([ID_SEPARATOR]).join(texts) for texts in _PLACEHOLDERS}
 _IS_NO_ROW = np.isin(np.arange(256), (faults.FILTERED_OUT, faults.TRUNCATE, faults.NOT_A_CHANGE))
 """This says, by fault, whether the record is about something other than one row."""
 
@@ -50,6 +53,9 @@ class TableEnvelope(Envelope):
         self._members = members
         self._value_wrapper, self._key_wrapper = ConnectWrapper(), ConnectWrapper()
         self._placeholders = [fingerprints_of(texts, seed) for texts in _PLACEHOLDERS]
+        self._long_lists = LongLists()
+        self._ids_have_placeholder = self._members_have_placeholder = False
+        """Once a column has shown a placeholder, its nulls are known to be real."""
 
     @property
     def scanned_names(self) -> FieldNames:
@@ -64,6 +70,12 @@ class TableEnvelope(Envelope):
             values=self._value_wrapper.payloads(records.values),
             keys=lambda: self._key_wrapper.payloads(records.keys()),
         )
+
+    def simplified(
+        self, values: Payloads, found: Columns, tested: list[list[str]]
+    ) -> Payloads | None:
+        row_field = self.row_prefix.removesuffix(".")
+        return simplified(values, found, row_field, self.scanned_names.paths, tested)
 
     def interpret(self, found: Columns, records: Records) -> Batch:
         keys, signs = list(records.keys()), found.signs
@@ -86,21 +98,39 @@ class TableEnvelope(Envelope):
         self._reject_incomplete_rows(found, keys, has_elements)
 
         ids, is_no_set = found.copy_ids(), found.skipped | found.null_id
+        unchanged_ids = (signs > 0) & _are_placeholders(ids)
+        found.reject(unchanged_ids, faults.IDS_LEFT_OUT)
         if self._members:
             found.reject(unchanged & (signs > 0), faults.MEMBERS_LEFT_OUT)
-            signs[is_no_set] = -1
-            return Batch(signs, ids, elements, RecordKeys(keys, nulls.tolist()))
+            self._ids_have_placeholder |= bool(unchanged_ids.any())
+            self._members_have_placeholder |= bool((unchanged & found.has_elements).any())
+            batch = Batch(signs, ids, elements, RecordKeys(keys, nulls.tolist()))
+            return self._memberships(batch, found, records)
         if is_no_set.any():
             with_none = Ragged.concat([ids, Ragged.of_bytes([NO_SET])], np.uint8)
             ids = with_none.take(np.where(is_no_set, len(ids), np.arange(len(ids))))
         notes = {row: RowNote(key_change=name) for row, name in self._key_changes(records).items()}
-        for row in self._doubtful_nulls(found, records):
+        for row in self._doubtful_nulls(found.null_elements & (signs > 0), records):
             notes[row] = notes.get(row, RowNote())._replace(doubtful_null=True)
         if unchanged.any():
             elements = elements.where(np.repeat(~unchanged, elements.lengths))
             for row in np.flatnonzero(unchanged).tolist():
                 notes[row] = notes.get(row, RowNote())._replace(keeps_elements=True)
         return Batch(signs, ids, elements, RecordKeys(keys, nulls.tolist(), notes))
+
+    def _memberships(self, batch: Batch, found: Columns, records: Records) -> Batch:
+        """Reject the nulls that may stand for a long list, and note those that cannot be judged."""
+        assert batch.record_keys is not None
+        null_ids = found.null_id & (not self._ids_have_placeholder)
+        nulls = null_ids | (found.null_elements & (not self._members_have_placeholder))
+        doubtful = self._doubtful_nulls(nulls & (batch.signs > 0), records)
+        moved = set(self._key_changes(records)) if doubtful else set()
+        keys = batch.record_keys.keys
+        for row in self._long_lists.left_out(found, batch, keys, doubtful, moved):
+            found.faults[row] = faults.IDS_LEFT_OUT if null_ids[row] else faults.MEMBERS_LEFT_OUT
+        batch.record_keys.notes.update(dict.fromkeys(doubtful, RowNote(doubtful_null=True)))
+        batch.signs[found.skipped | found.null_id] = -1
+        return batch
 
     def _reject_incomplete_rows(
         self, found: Columns, keys: list[bytes | None], has_elements: Flags
@@ -129,6 +159,13 @@ class TableEnvelope(Envelope):
         """Name, by row, the change of primary key that a record is half of."""
         return {}
 
-    def _doubtful_nulls(self, found: Columns, records: Records) -> list[int]:
-        """Return the rows whose elements are null, perhaps only because they did not change."""
+    def _doubtful_nulls(self, nulls: Flags, records: Records) -> list[int]:
+        """Return the flagged rows whose null may only mean that a list did not change."""
         return []
+
+
+def _are_placeholders(ids: Ragged) -> Flags:
+    flags = np.isin(ids.lengths, list(map(len, _ID_PLACEHOLDERS)))
+    rows = np.flatnonzero(flags)
+    flags[rows] = list(map(_ID_PLACEHOLDERS.__contains__, ids.take(rows).to_bytes()))
+    return flags

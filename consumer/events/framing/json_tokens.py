@@ -162,7 +162,7 @@ def _slow_path_scalar(data: Bytes, start: Int, end: Int) -> Token:
     """
     for word, kind in (_TRUE, tokens.BOOLEAN), (_FALSE, tokens.BOOLEAN), (_NULL, tokens.NULL):
         if _starts_with(data, start, end, word):
-            return kind, start + len(word), start, u64(0)
+            return kind, start + len(word), start, u64(word[0] == _TRUE[0])
     first = start + (data[start] == _MINUS)
     for word in _NAN, _INFINITY:
         if _starts_with(data, first, end, word):

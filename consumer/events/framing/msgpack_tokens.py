@@ -39,7 +39,8 @@ def _formats() -> Bytes:
     for first, kind, widths, extra in (
         (0xC0, tokens.NULL, [0], 0),
         (0xC1, BROKEN, [0], 0),
-        (0xC2, tokens.BOOLEAN, [0, 0], 0),
+        (0xC2, tokens.BOOLEAN, [0], 0),
+        (0xC3, tokens.BOOLEAN, [0], 1),
         (0xC4, BINARY, [1, 2, 4], 0),
         (0xC7, tokens.OTHER, [1, 2, 4], 1),
         (0xCA, tokens.FLOAT, [4, 8], 0),

@@ -7,8 +7,8 @@ from algorithms.arrays.compiled import Bool, Bytes, Int, Word, compiled, inlined
 Token: TypeAlias = tuple[Int, Int, Int, Word]
 """A token holds its kind, the position after it, the position of its content, and a number.
 
-The number is an integer's absolute value, a string's length, or a MessagePack container's item
-count.
+The number is an integer's absolute value, a string's length, a MessagePack container's item
+count, or 1 for true.
 """
 
 POSITIVE, NEGATIVE, TEXT, BINARY, MAP, ARRAY, NULL, BOOLEAN, FLOAT, HUGE, OTHER, BROKEN = range(12)
