@@ -102,7 +102,7 @@ def main(kind, bootstrap, topic, partitions, total):
     else:
         handle = ceiling if kind == "ceiling" else decoding(_DECODERS[kind])
     own = {"bootstrap.servers": bootstrap, "group.id": "loops", "enable.partition.eof": False}
-    consumer = Consumer(READER | own)
+    consumer = Consumer(READER | {"fetch.max.bytes": 2**20} | own)
     consumer.assign([TopicPartition(topic, partition, 0) for partition in range(int(partitions))])
     first = consumer.consume(1, 60)
     handle(first)

@@ -169,7 +169,7 @@ class Cluster:
         config = ours | given | hooks
         if client_class is Consumer:
             # This property limits writes, and would force a fetch to be at least as large.
-            config.pop("message.max.bytes", None)
+            config["message.max.bytes"] = 1000
         try:
             return client_class(config)
         except KafkaException as failure:

@@ -49,7 +49,6 @@ READER: dict[str, Any] = {
     # Prefetch is capped, and resumes at once: the default pause of a second would stall a backlog.
     "queued.min.messages": 30_000,
     "queued.max.messages.kbytes": 32 * 1024,
-    "fetch.max.bytes": 2**20,
     "fetch.queue.backoff.ms": 5,
     "fetch.wait.max.ms": 250,
 }

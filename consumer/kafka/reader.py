@@ -1,18 +1,20 @@
 """This module reads a topic from offsets that the caller owns, and skips no record silently."""
 
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping
 from functools import partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from consumer.errors import Failure, Stopped
 from consumer.kafka import properties, topics
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster
+from consumer.kafka.fetch_size import FetchSize
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets
 from consumer.logs import RateLimitedLog, log
 
@@ -21,8 +23,11 @@ if TYPE_CHECKING:  # The decoder imports Numba, which `coverstream watch` does n
     from consumer.events.decoder import Decoded, Decoder
 
 _BATCH_BYTES = 2**20
+"""A batch aims at this size. Without its last record, its values never take twice as much."""
 _BATCH_RECORDS = 2000
 _WAIT_SECONDS = 0.1
+_TAKE_SECONDS = 0.01
+"""The client goes on fetching while records are taken from it, so each call must be short."""
 _STARVED_SECONDS = 30
 _UNREADABLE_ERRORS = (
     KafkaError._BAD_MSG,
@@ -50,11 +55,14 @@ class Reader:
         settings = cluster.settings
         group = settings.job_name if settings.job or settings.input_topic else "coverstream"
         self._properties = properties.READER | {"group.id": group}
-        self.consumer = cluster.consumer(self._properties)
+        self._fetch_size = None if "fetch.max.bytes" in settings.kafka else FetchSize()
+        self.consumer = self._new_client()
         self.has_backlog = False
         """This says whether the last read was full, so that more records are probably waiting."""
         self._assigned: list[TopicPartition] = []
         self._batch_records = 100
+        self._held: deque[list[Any]] = deque()
+        """These batches were taken from the client together with one that has been returned."""
         self._log = RateLimitedLog(burst=1, period=30)
         self._unread_since: dict[tuple[int, int], float] = {}
         """This holds the time since which a record has been waiting, by partition and offset."""
@@ -110,10 +118,7 @@ class Reader:
         if now - min(self._unread_since.values(), default=now) < self._starved_seconds:
             return
         log.warning("records of %s are not arriving; continuing with a new client", self._topic)
-        close_client(self.consumer.close)
-        self.consumer = self._cluster.consumer(self._properties)
-        self._assigned, self._unread_since = [], {}
-        self.assign(self.positions, self.epochs)
+        self._replace_client()
 
     def await_first_answers(self) -> None:
         """Block until every partition has answered, and so has passed the leader epoch check.
@@ -131,17 +136,19 @@ class Reader:
 
         This advances `positions`. It raises Failure if records are lost or unreadable.
         """
-        wait = _WAIT_SECONDS if self._ends is None else _WAIT_SECONDS / 4
-        messages = self.consumer.consume(self._batch_records, wait)
-        self.has_backlog = len(messages) == self._batch_records
-        # The position also passes transaction markers and aborted records.
-        for entry in self.consumer.position(self._assigned):
-            self._advance(entry.partition, entry.offset, entry.leader_epoch)
+        if not self._held:
+            if (size := self._fetch_size) and size.wanted_bytes != size.nbytes:
+                log.debug("fetching %d bytes of %s at a time", size.wanted_bytes, self._topic)
+                self._fetch_size = FetchSize(size.wanted_bytes)
+                self._replace_client()
+            self._take_from_client()
+        messages = self._held.popleft()
+        self._advance_past(messages)
         if any(map(Message.error, messages)):
             messages = [message for message in messages if self._is_record(message)]
         if messages:
             sample = messages[:: len(messages) // 16 + 1]
-            fitting = _BATCH_BYTES * len(sample) // (1 + sum(map(len, sample)))
+            fitting = _BATCH_BYTES * len(sample) // (1 + sum(map(record_bytes, sample)))
             self._batch_records = min(_BATCH_RECORDS, 1 + fitting)
         return messages if self._ends is None else self._trim_to_ends(messages, self._ends)
 
@@ -157,6 +164,42 @@ class Reader:
             if self.positions != before:
                 deadline = time.monotonic() + timeout
             self._require_time_left(deadline)
+
+    def _new_client(self) -> Consumer:
+        fetching = self._fetch_size.properties if self._fetch_size else {}
+        return self._cluster.consumer(self._properties | fetching)
+
+    def _replace_client(self) -> None:
+        """Drop what has been fetched, and go on from `positions` through a new client."""
+        close_client(self.consumer.close)
+        self.consumer = self._new_client()
+        self._assigned, self._unread_since, self._held = [], {}, deque()
+        self.assign(self.positions, self.epochs)
+
+    def _take_from_client(self) -> None:
+        """Hold the next records as one batch, or as several if they are larger than expected."""
+        wait = _WAIT_SECONDS if self._ends is None else _WAIT_SECONDS / 4
+        deadline = time.monotonic() + wait
+        messages = self.consumer.consume(1, wait)
+        nbytes, self.has_backlog = sum(map(len, messages)), False
+        while messages and not self.has_backlog:
+            if missing := self._batch_records - len(messages):
+                more = self.consumer.consume(missing, _TAKE_SECONDS)
+                nbytes += sum(map(len, more))
+                messages += more
+            self.has_backlog = len(messages) == self._batch_records or nbytes >= _BATCH_BYTES
+            if time.monotonic() >= deadline:
+                break
+        self._held.extend(_split(messages) if nbytes > 2 * _BATCH_BYTES else [messages])
+
+    def _advance_past(self, messages: list[Any]) -> None:
+        if self._held:  # The client's position is already past the batches that are held.
+            for message in messages:
+                if message.error() is None:
+                    self._advance(message.partition(), message.offset() + 1, message.leader_epoch())
+        else:  # The client's position also passes transaction markers and aborted records.
+            for entry in self.consumer.position(self._assigned):
+                self._advance(entry.partition, entry.offset, entry.leader_epoch)
 
     def _require_time_left(self, deadline: float) -> None:
         if self._cluster.stop.is_set():
@@ -200,6 +243,7 @@ class Reader:
         self.consumer.incremental_unassign([TopicPartition(self._topic, p) for p in beyond])
         self._assigned = [entry for entry in self._assigned if entry.partition not in beyond]
         self.positions |= {partition: ends[partition] for partition in beyond}
+        self._held = deque([m for m in held if m.partition() not in beyond] for held in self._held)
         return [message for message in messages if message.offset() < ends[message.partition()]]
 
     def _is_record(self, message: Any) -> bool:
@@ -232,6 +276,22 @@ class Reader:
             f"unclean leader election, so records that were read are gone ({error.str()}); "
             f"{RESET_ADVICE}"
         )
+
+
+def _split(messages: list[Message]) -> Iterator[list[Message]]:
+    """Yield the records in order, in batches that end as soon as they are full."""
+    start = nbytes = 0
+    for end, size in enumerate(map(len, messages), 1):
+        nbytes += size
+        if nbytes >= _BATCH_BYTES or end == len(messages):
+            yield messages[start:end]
+            start, nbytes = end, 0
+
+
+def record_bytes(message: Any) -> int:
+    """Return the size of the record's value, key and headers."""
+    headers = sum(len(name) + len(value or b"") for name, value in message.headers() or ())
+    return len(message) + len(message.key() or b"") + headers
 
 
 def describe_location(message: Any) -> str:

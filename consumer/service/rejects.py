@@ -7,13 +7,14 @@ import threading
 from typing import Any
 
 from consumer.events.faults import Rejection
-from consumer.kafka.reader import describe_location
+from consumer.kafka.reader import describe_location, record_bytes
 from consumer.kafka.sender import Sender
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import RateLimitedLog
 from consumer.service.metrics import Metrics
 
 _MAX_WAITING_BYTES = 8 * 2**20
+_RECORD_OVERHEAD_BYTES = 500
 
 
 class RejectedRecords:
@@ -26,6 +27,8 @@ class RejectedRecords:
     def __init__(self, topic: str, metrics: Metrics) -> None:
         self._topic, self._metrics = topic, metrics
         self._waiting: list[tuple[Any, Rejection]] = []
+        self._sizes: list[int] = []
+        """This holds the bytes that each waiting record takes."""
         self._delivery_lock = threading.Lock()
         self._log = RateLimitedLog()
 
@@ -34,9 +37,10 @@ class RejectedRecords:
 
     @property
     def full(self) -> bool:
-        return sum(len(message) + 500 for message, _ in self._waiting[:]) > _MAX_WAITING_BYTES
+        return sum(self._sizes) > _MAX_WAITING_BYTES
 
     def add(self, message: Any, rejection: Rejection) -> None:
+        self._sizes.append(record_bytes(message) + _RECORD_OVERHEAD_BYTES)
         self._waiting.append((message, rejection))
         self._metrics.rejected.labels(rejection.reason).inc()
         self._log.warn(f"rejected {describe_location(message)}: {rejection.message}")
@@ -61,6 +65,7 @@ class RejectedRecords:
 
     def clear(self) -> None:
         self._waiting.clear()
+        self._sizes.clear()
 
     def deliver(self, transactions: TransactionalWriter) -> None:
         """Commit the waiting records in their own transaction, and drop them. This blocks."""
@@ -68,4 +73,4 @@ class RejectedRecords:
             if count := len(self._waiting):
                 action = f"write to {self._topic}"
                 transactions.commit(action, lambda sender: self.write(sender, count))
-                del self._waiting[:count]
+                del self._waiting[:count], self._sizes[:count]

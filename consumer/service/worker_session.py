@@ -72,7 +72,8 @@ class WorkerSession:
                         self._job, {p: watcher.ends.get(p, 0) for p in assigned}
                     )
                 state_bytes = self._report_progress(watcher)
-                if interval.restart_if_due() or state_bytes > self._settings.memory_limit / 2:
+                is_full = self._rejects.full or state_bytes > self._settings.memory_limit / 2
+                if interval.restart_if_due() or is_full:
                     self._commit()
         except StopAfterSaving:
             self._commit()
