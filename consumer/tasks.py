@@ -74,13 +74,13 @@ class Interval:
 
 
 def run_until_signal(
-    work: Callable[[], object], stop: threading.Event, unsaved: Callable[[], bool]
+    work: Callable[[], object], stop: threading.Event, why_unsaved: Callable[[], str | None]
 ) -> None:
     """Run `work` on another thread, and set `stop` on SIGTERM or SIGINT.
 
     Call this on the main thread. It blocks until `work` ends, and raises what `work` raised. After
-    a signal it waits only for the grace period, even if `work` is waiting for a broker. It then
-    raises Failure if `work` is still running and `unsaved` returns true.
+    a signal it waits only for the grace period, even if `work` is waiting for a broker. If
+    `work` is then still running and `why_unsaved` gives a cause, it raises Failure with that cause.
     """
     signal_times: list[float] = []
     for number in signal.SIGTERM, signal.SIGINT:
@@ -92,9 +92,8 @@ def run_until_signal(
             stop.set()
         task.join(0.2)
     task.raise_if_failed()
-    if task.busy and unsaved():
+    if task.busy and (cause := why_unsaved()):
         raise Failure(
-            "stopped before the last state could be stored, since the broker does not answer or "
-            "throttles the job; nothing is lost, and the next start goes on from what was stored "
-            "before"
+            f"stopped before the last state could be stored, since {cause}; nothing is lost, and "
+            "the next start goes on from what was stored before"
         )

@@ -77,7 +77,7 @@ def main(settings: Settings, path: str | None) -> None:
         run_until_signal(
             lambda: _play_steps(embedded, steps, deadline, settings),
             embedded.service.stop,
-            lambda: False,
+            lambda: None,
         )
 
 

@@ -2,9 +2,10 @@
 
 from consumer.service.heap import limit_spare_memory
 from consumer.service.runner import Service
+from consumer.service.status import Status
 from consumer.service.worker import Worker
 from consumer.settings.catalogue import Settings
-from consumer.tasks import run_until_signal
+from consumer.tasks import GRACE_SECONDS, run_until_signal
 from consumer.web.server import serving
 
 
@@ -16,4 +17,20 @@ def main(settings: Settings) -> None:
 def serve(role: Service | Worker, settings: Settings) -> None:
     """Run a job or a worker, with its HTTP server, until it ends. Call this on the main thread."""
     with serving(settings.metrics_address, role.status):
-        run_until_signal(role.run, role.stop, lambda: role.status.phase == "active")
+        run_until_signal(role.run, role.stop, lambda: _why_unsaved(role.status, settings))
+
+
+def _why_unsaved(status: Status, settings: Settings) -> str | None:
+    """Return what has kept the state from being stored, or None if there is none to store."""
+    if status.phase != "active":
+        return None
+    seconds, action = status.writes.oldest(running_only=True)
+    if seconds <= GRACE_SECONDS / 2:  # The time went on something else than this write.
+        return status.problem or (
+            f"it was still working on its events {GRACE_SECONDS:g} s after the signal (check that "
+            "it gets a whole processor, and enough memory)"
+        )
+    remedy = "check that the brokers answer, and do not throttle the job"
+    if settings.state_dir and action == "store a checkpoint":
+        remedy = f"check the speed of the disk that holds {settings.state_dir}"
+    return f"it had been trying to {action} for {seconds:.0f} s ({remedy})"
