@@ -18,7 +18,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Flags, Words
+from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.serial import expect_count
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
@@ -107,17 +107,6 @@ class Largest(SetKernel):
         if self._dropped:
             self._dropped.add_unseen(unseen_size)
 
-    def merge_into_later(self, later: Self) -> None:
-        """Merge this kernel into `later`, and drop what no kernel that includes `later` needs."""
-        if self._dropped and later._dropped:
-            self._dropped.forget_sizes_in(later._dropped)
-        later.merge(self)
-        later._rank_and_trim()
-        self._cut, self._shares_slots = later._cut, later._shares_slots
-        self._rank_and_trim()
-        if self._dropped and later._dropped:
-            self._dropped.drop_witnesses_not_in(later._dropped)
-
     def _offer(self, sets: Sets) -> None:
         past = self._are_past_the_cut(sets)
         if self._dropped and past.any():
@@ -144,6 +133,15 @@ class Largest(SetKernel):
             return
         sets = Sets.concat([self._kept, *self._unranked.parts])
         self._kept, self._unranked = Sets.concat(), SetLog()  # Free them before the next copy.
+        rows, counts = self._rank(sets)
+        count = int((~self._are_past_the_cut(sets)[rows]).sum())
+        if self._dropped and count < len(rows):
+            self._dropped.add(sets.take(rows[count:]).with_counts(counts[count:]))
+        self._kept = sets.take(rows[:count]).with_counts(counts[:count])
+        self._ranked_for = self._cut, self._shares_slots
+
+    def _rank(self, sets: Sets) -> tuple[Ints, Ints]:
+        """Return a row and a count for each slot, best first, and cut after those that fit."""
         digests, worths = self._digests(sets), self.shape.worths(sets.elements, sets.sizes)
         if not self._shares_slots:
             rows, counts = sets.one_of_each(sets.keys())
@@ -156,11 +154,7 @@ class Largest(SetKernel):
         fitting = np.searchsorted(np.cumsum(sets.charged_bytes[rows]), self.shape.byte_budget + 1)
         if (count := max(self.shape.kept_sets, int(fitting))) < len(rows):
             self._cut = min(self._cut, (-int(worths[rows[count]]), int(digests[rows[count]])))
-        count = int((~self._are_past_the_cut(sets)[rows]).sum())
-        if self._dropped and count < len(rows):
-            self._dropped.add(sets.take(rows[count:]).with_counts(counts[count:]))
-        self._kept = sets.take(rows[:count]).with_counts(counts[:count])
-        self._ranked_for = self._cut, self._shares_slots
+        return rows, counts
 
     def _extract(self) -> Candidates:
         self._rank_and_trim()

@@ -1,34 +1,44 @@
 """This kernel keeps the largest sets among those that were inserted during a window of time.
 
-Rule: keep a `largest` kernel, called a pane, for each step of the window, and merge the panes to
-answer. A set is dropped from its pane once that pane and the later ones hold enough better sets,
-because every window that holds the set holds those too.
+Rule: store each set with its step, and give those of the window to a `largest` kernel to answer. A
+set is dropped once its step and the later ones hold enough better sets, because every window that
+holds the set holds those too (`dated_sets.py`). A busy step first gathers its sets in a `largest`
+kernel of its own, called a pane, which passes over most of them unsorted.
 Guarantee: the candidates are those that `largest` would have for the window's events alone, with a
-quarter of the byte budget.
-Space: with s steps of similar sets, it keeps about 1 + ln s times as many sets as `largest`.
+quarter of the byte budget. With over 60 steps, another id may stand for sets of equal contents.
+Space: with s steps of similar sets, it keeps up to about 1 + ln s times as many sets as `largest`.
 Departures: the paper has no windows.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Ints
+from algorithms.arrays.compiled import Flags, Ints
 from algorithms.arrays.serial import expect_count, reporting_damage
 from algorithms.kernels.base import Kernel
+from algorithms.kernels.dated_sets import DatedSets
 from algorithms.kernels.largest import Largest, largest_guarantee
+from algorithms.kernels.pane import Pane
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
 from algorithms.model.window import WindowPosition
+from algorithms.sketches import bottom_k
+from algorithms.sketches.window_counts import LATEST_STEP, WindowCounts, steps_in_a_run
 
 _LEAST_GROWTH_BYTES = 2**20
 _BUDGET_DIVISOR = 4
-"""The panes together keep several times what the window needs, so it gets less of the budget."""
+"""The steps together keep several times what the window needs, so it gets less of the budget."""
+_BUSY_ELEMENTS = 2**15
+"""A step is busy if one batch lists this many elements for it."""
+_MOST_BUSY_STEPS = 4
+_MOST_PARTS = 32
 
 
 class LargestInWindow(Kernel):
@@ -39,21 +49,24 @@ class LargestInWindow(Kernel):
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
-        self._panes: dict[int, Largest] = {}
-        self._pane_bytes: dict[int, int] = {}
+        self._counts = WindowCounts(self.window.window)
+        self._parts: list[DatedSets] = []
+        self._panes: dict[int, Pane] = {}
+        self._first_run: int | None = None
+        """The parts hold nothing from before this run of steps."""
         self._pruned_bytes = 0
-        """The panes took this many bytes after they were last pruned."""
+        """The sets took this many bytes after they were last pruned."""
 
     @property
     def known_live_sets(self) -> int:
-        return sum(pane.live_sets for pane in self._panes_from(self.window.start).values())
+        return self._counts.sets(self.window.start)
 
     def guarantee(self, objective: Objective) -> Guarantee | None:
         return largest_guarantee(self.shape, objective)
 
     @property
     def nbytes(self) -> int:
-        return sum(self._pane_bytes.values())
+        return self._set_bytes + self._counts.nbytes
 
     def predict_bytes(self, profile: Profile) -> int:
         growth = 1.25 * (1 + math.log(self.window.window.steps))
@@ -63,70 +76,118 @@ class LargestInWindow(Kernel):
         return Largest(wide).predict_bytes(profile)
 
     def update(self, batch: Batch) -> None:
+        busy: list[int] = []
         if len(batch):
             assert batch.times is not None
             steps = self.window.window.step_of(batch.times)
-            order = np.argsort(steps, kind="stable")
-            distinct, starts = np.unique(steps[order], return_index=True)
-            for step, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=True):
-                if step >= self.window.kept_start:
-                    self._pane(step).update(batch if len(rows) == len(batch) else batch.take(rows))
-                    self._pane_bytes[step] = self._panes[step].nbytes
-        self._prune_if_due()
+            self._counts.add(batch, steps)
+            busy = _busy_steps(batch, steps)
+            for step in busy:
+                if step not in self._panes:
+                    self._panes[step] = self._new_pane()
+                self._panes[step].update(_selected(batch, steps == step))
+            if (others := ~np.isin(steps, busy) & (batch.elements.lengths > 0)).any():
+                sets = bottom_k.sketch(_selected(batch, others).sets, self.shape.sample_size)
+                self._parts.append(DatedSets(sets, steps[others]))
+        self._tidy(busy)
 
     def merge(self, other: Self) -> None:
         super().merge(other)
-        for step, pane in other._panes.items():
-            self._pane(step).merge(pane)
-            self._pane_bytes[step] = self._panes[step].nbytes
-        self._prune_if_due()
+        self._take_over(other.shape, other._counts, other._stored_since(self.window.kept_start))
+        self._tidy()
 
     def candidates(self) -> Candidates:
-        merged = self._new_pane()
-        for pane in self._panes_from(self.window.start).values():
-            merged.merge(pane)
-        return self._in_window(merged.candidates())
+        start, pane = self.window.start, self._new_pane()
+        self._stored_since(start).fill(pane, self.window.window)
+        pane.live_sets = self._counts.sets(start)
+        elements, multiplicity = self._counts.elements(start)
+        universe = None if self.shape.weights else elements
+        found = replace(pane.candidates(), universe=universe, multiplicity=multiplicity)
+        return self._in_window(found)
 
     def stored_steps(self) -> Ints:
-        return np.array(list(self._panes), np.int64)
+        return self._counts.steps(self.window.kept_start)
 
     def redate(self, step: int) -> None:
-        self._prune_if_due()
-        for later in list(self._panes_from(step + 1)):
-            self._pane(step).merge(self._panes.pop(later))
-            self._pane_bytes[step] = self._panes[step].nbytes
+        self._counts.redate(self.window.kept_start, step)
+        self._parts, self._panes = [self._stored_since(self.window.kept_start).redated(step)], {}
 
     def state(self) -> dict[str, Any]:
-        return super().state() | {"panes": {s: pane.state() for s, pane in self._panes.items()}}
+        dated = self._stored_since(self.window.kept_start)
+        return super().state() | {"counts": self._counts.state(), "dated": dated.state()}
 
     def load(self, state: Any) -> None:
         super().load(state)
         with reporting_damage():
-            for step, stored in state["panes"].items():
-                self._pane(expect_count(step, least=-(2**62))).load(stored)
-                self._pane_bytes[step] = self._panes[step].nbytes
+            if "panes" in state:
+                self._load_panes(state["panes"])
+            else:
+                largest = 2**62 if self.shape.weights else self.shape.size_limit
+                self._take_over(
+                    KernelShape.stored_as(state["spec"]),
+                    WindowCounts.from_state(self.window.window, state["counts"]),
+                    DatedSets.from_state(state["dated"], largest),
+                )
         self._load_timeline(state)
 
-    def _new_pane(self) -> Largest:
+    def _load_panes(self, panes: Any) -> None:
+        """Load state from before format 7, which has a pane for each step."""
+        parts = []
+        for step, stored in panes.items():
+            pane = self._new_pane()
+            pane.load(stored)
+            self._counts.add_step(expect_count(step, -LATEST_STEP, LATEST_STEP), *pane.counts())
+            parts.append(DatedSets.of_pane(step, pane))
+        self._parts = [DatedSets.concat(parts)]
+
+    def _take_over(self, shape: KernelShape, counts: WindowCounts, dated: DatedSets) -> None:
+        """Add what a kernel of that shape has stored."""
+        self._new_pane().require_same_sample_size(
+            replace(shape, window=None), counts.longest(self.window.kept_start)
+        )
+        self._counts.merge(counts)
+        alike = bool(shape.byte_budget) == bool(self.shape.byte_budget)
+        self._parts.append(dated if alike else dated.without_summary())
+
+    def _new_pane(self) -> Pane:
         budget = math.ceil(self.shape.byte_budget / _BUDGET_DIVISOR)
-        return Largest(replace(self.shape, window=None, candidate_bytes=budget or None))
+        return Pane(replace(self.shape, window=None, candidate_bytes=budget or None))
 
-    def _pane(self, step: int) -> Largest:
-        if step not in self._panes:
-            self._panes[step] = self._new_pane()
-        return self._panes[step]
+    @property
+    def _set_bytes(self) -> int:
+        panes = sum(pane.nbytes for pane in self._panes.values())
+        return panes + sum(part.nbytes for part in self._parts)
 
-    def _panes_from(self, start: int) -> dict[int, Largest]:
-        return {step: pane for step, pane in self._panes.items() if step >= start}
+    def _stored_since(self, start: int) -> DatedSets:
+        panes = [DatedSets.of_pane(step, pane) for step, pane in self._panes.items()]
+        return DatedSets.concat([part.since(start) for part in (*self._parts, *panes)])
 
-    def _prune_if_due(self) -> None:
-        """Drop the panes that have left the window, and prune the rest if they have grown."""
-        self._panes = self._panes_from(self.window.kept_start)
-        self._pane_bytes = {step: self._pane_bytes[step] for step in self._panes}
-        self._pruned_bytes = min(self._pruned_bytes, self.nbytes)
-        if self.nbytes > 1.5 * self._pruned_bytes + _LEAST_GROWTH_BYTES:
-            from_step_on = self._new_pane()
-            for step in sorted(self._panes, reverse=True):
-                self._panes[step].merge_into_later(from_step_on)
-                self._pane_bytes[step] = self._panes[step].nbytes
-            self._pruned_bytes = self.nbytes
+    def _tidy(self, busy: Sequence[int] = ()) -> None:
+        """Drop the runs of steps that have left the window, and prune the rest if it has grown."""
+        start, window = self.window.kept_start, self.window.window
+        self._counts.drop_before(start)
+        self._panes = {step: pane for step, pane in self._panes.items() if step >= start}
+        if self._first_run != (run := start // steps_in_a_run(window)):
+            self._parts, self._first_run = [part.since(start) for part in self._parts], run
+        self._pruned_bytes = min(self._pruned_bytes, self._set_bytes)
+        growth = max(_LEAST_GROWTH_BYTES, self.shape.byte_budget)
+        if self._set_bytes > 1.5 * self._pruned_bytes + growth:
+            in_use = {step: self._panes.pop(step) for step in busy if step in self._panes}
+            self._parts, self._panes = [self._stored_since(start)], in_use
+            self._parts = [self._parts[0].pruned(self._new_pane(), window)]
+            self._pruned_bytes = self._set_bytes
+        elif len(self._parts) > _MOST_PARTS:
+            self._parts[1:] = [DatedSets.concat(self._parts[1:])]
+
+
+def _busy_steps(batch: Batch, steps: Ints) -> list[int]:
+    if len(batch.elements.data) < _BUSY_ELEMENTS:
+        return []
+    distinct, numbers = np.unique(steps, return_inverse=True)
+    elements = np.bincount(numbers, batch.elements.lengths)
+    busiest = np.argsort(-elements)[:_MOST_BUSY_STEPS]
+    return [int(distinct[at]) for at in busiest if elements[at] >= _BUSY_ELEMENTS]
+
+
+def _selected(batch: Batch, keep: Flags) -> Batch:
+    return batch if keep.all() else batch.take(np.flatnonzero(keep))

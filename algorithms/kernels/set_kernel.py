@@ -45,7 +45,7 @@ class SetKernel(Kernel):
 
     def merge(self, other: Self) -> None:
         super().merge(other)
-        self._require_same_sample_size(other.shape, other._longest)
+        self.require_same_sample_size(other.shape, other._longest)
         self.live_sets += other.live_sets
         self._longest = max(self._longest, other._longest)
         self._elements.merge(other._elements)
@@ -85,7 +85,7 @@ class SetKernel(Kernel):
         super().load(state)
         with reporting_damage():
             longest = expect_count(state["longest"])
-            self._require_same_sample_size(KernelShape.from_state(state["spec"]), longest)
+            self.require_same_sample_size(KernelShape.from_state(state["spec"]), longest)
             self._longest = longest
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))
             self._elements = ElementCounts.from_state(self.shape.deletes, state["elements"])
@@ -95,7 +95,7 @@ class SetKernel(Kernel):
         self.live_sets, self._longest = other.live_sets, other._longest
         self._elements = copy.deepcopy(other._elements)
 
-    def _require_same_sample_size(self, other: KernelShape, longest: int) -> None:
+    def require_same_sample_size(self, other: KernelShape, longest: int) -> None:
         """Raise StateMismatchError if the shapes would sample a set of `longest` differently."""
         sample_sizes = {other.sample_size, self.shape.sample_size}
         if self.samples_large_sets and len(sample_sizes) > 1 and longest > min(sample_sizes):

@@ -6,7 +6,7 @@ largest set at each of their elements tightens the upper bound, and counts the e
 
 from typing import Any
 
-from algorithms.arrays.compiled import Flags, Ints
+from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect
 from algorithms.model.candidates import DroppedElements
@@ -69,11 +69,22 @@ class DroppedSets:
         self._witnesses.merge(other._witnesses)
         self._saw_all &= other._saw_all
 
-    def forget_sizes_in(self, other: "DroppedSets") -> None:
-        self._sizes.forget_what_is_in(other._sizes)
+    def add_sizes(self, elements: Words, sizes: Ints) -> None:
+        """Record that each element is in a dropped set of that size, which is no witness."""
+        self._sizes.add_pairs(elements, sizes)
 
-    def drop_witnesses_not_in(self, wider: "DroppedSets") -> None:
-        self._witnesses.drop_sets_not_in(wider._witnesses)
+    def would_be_witnesses(self, sets: Sets) -> Flags:
+        return self._witnesses.would_choose(sets)
+
+    def limits(self) -> tuple[int, int, bool]:
+        """Return the floor of the sizes, the limit of the sample, and whether all was seen."""
+        return self._sizes.contents()[2], self._witnesses.contents()[2], self._saw_all
+
+    def restrict(self, floor: int, sample_limit: int, saw_all: bool) -> None:
+        """Take on the `limits` of a summary of some of the same sets."""
+        self._sizes.raise_floor(floor)
+        self._witnesses.add_below(Sets.concat(), sample_limit)
+        self._saw_all &= saw_all
 
     def extract(self) -> tuple[Sets, DroppedElements]:
         """Return the witnesses, and what is known of the elements."""

@@ -92,6 +92,10 @@ class ElementCounts:
             return self._store.items()[1]
         return element_table.decode_counts(self._as_table(), FEW_ELEMENTS)
 
+    def fingerprints(self) -> Words | None:
+        """Return the elements of a stream without deletes, or None if they are many."""
+        return self._store.items()[0] if isinstance(self._store, Tally) else None
+
     def _leave_plain_form_if_full(self) -> None:
         if isinstance(self._store, Tally) and len(self._store.raw_items()[0]) > FEW_ELEMENTS:
             self._store = self._as_table() if self._deletes else None

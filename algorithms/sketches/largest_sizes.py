@@ -27,6 +27,7 @@ from algorithms.arrays.serial import expect, expect_array, expect_count
 _ELEMENT, _SIZE = range(2)
 _MAX_LOAD = 0.7
 _PREFETCH_AHEAD = 32
+_NO_FLAGS = np.empty(0, bool)
 SLOT_BYTES = 16
 
 
@@ -60,23 +61,29 @@ class LargestSizes:
 
     def contents(self) -> tuple[Words, Ints, int]:
         """Return the elements, their sizes, and the floor."""
-        entries = self._slots[self._slots[:, _SIZE] > self._floor]
+        # This is several times as fast as indexing the rows with flags.
+        entries = self._slots.take(np.flatnonzero(self._slots[:, _SIZE] > self._floor), axis=0)
         sizes = entries[:, _SIZE].astype(np.int64)
         if (excess := len(sizes) - self._room) > 0:
             self._floor = int(np.partition(sizes, excess - 1)[excess - 1])
-        above = sizes > self._floor
-        return entries[above, _ELEMENT], sizes[above], self._floor
+        above = np.flatnonzero(sizes > self._floor)
+        return entries[:, _ELEMENT][above], sizes[above], self._floor
 
     def raise_floor(self, size: int) -> None:
         """Record that any element may be in a set of this size."""
         self._floor = max(self._floor, size)
 
-    def add(self, elements: Ragged, sizes: Ints) -> None:
-        """Record that the elements of each row are in a set of the row's size."""
+    def add(self, elements: Ragged, sizes: Ints, raised: Flags = _NO_FLAGS) -> None:
+        """Record that the elements of each row are in a set of the row's size.
+
+        If `raised` has a flag for each of the elements, it is set where a size went up.
+        """
         done, progress = 0, np.zeros(1, np.int64)
         while done < len(elements.data):
             progress[0] = free = int(_MAX_LOAD * len(self._slots)) - self._used
-            done = _raise_sizes(self._slots, elements.rows, sizes, self._floor, done, progress)
+            done = _raise_sizes(
+                self._slots, elements.rows, sizes, self._floor, done, progress, raised
+            )
             self._used += free - int(progress[0])
             if done < len(elements.data):
                 self._rebuild(*self.contents()[:2])
@@ -88,12 +95,6 @@ class LargestSizes:
         elements, sizes, floor = other.contents()
         self.raise_floor(floor)
         self.add_pairs(elements, sizes)
-
-    def forget_what_is_in(self, other: "LargestSizes") -> None:
-        """Forget the elements for which the other table has a size that is at least as large."""
-        elements, sizes, _ = self.contents()
-        larger = other.exceeded_by(Ragged.of_matrix(elements[:, None]), sizes)
-        self._rebuild(elements[larger], sizes[larger])
 
     def exceeded_by(self, elements: Ragged, sizes: Ints, ties_below: int = 0) -> Flags:
         """Flag the rows that `add` would record.
@@ -139,7 +140,9 @@ def _first_slot(element: Word, mask: Word) -> Word:
 
 
 @compiled_without_gil
-def _raise_sizes(slots: Words, rows: Rows, sizes: Ints, floor: Int, start: Int, free: Ints) -> Int:
+def _raise_sizes(
+    slots: Words, rows: Rows, sizes: Ints, floor: Int, start: Int, free: Ints, raised: Flags
+) -> Int:
     """Record the elements from position `start` on, and count down `free[0]` for each new one.
 
     Return the position at which no slot was free, or the number of elements.
@@ -152,6 +155,8 @@ def _raise_sizes(slots: Words, rows: Rows, sizes: Ints, floor: Int, start: Int, 
                     if not free[0]:
                         return at
                     free[0] -= 1
+                if len(raised):
+                    raised[at] = slots[slot, _SIZE] < u64(sizes[row])
                 slots[slot, _ELEMENT] = rows.data[at]
                 slots[slot, _SIZE] = max(slots[slot, _SIZE], u64(sizes[row]))
     return len(rows.data)

@@ -21,7 +21,7 @@ from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches.largest_sizes import LargestSizes
 
-_NO_LIMIT = 2**64 - 1
+NO_LIMIT = 2**64 - 1
 _SIZE_SHIFT = np.uint64(40)
 
 
@@ -40,14 +40,16 @@ class Witnesses:
         self._sets = Sets.concat()
         self._waiting = SetLog()
         """These sets may be better witnesses. They wait until there are enough to compare."""
-        self._limit = _NO_LIMIT
+        self._limit = NO_LIMIT
         """The sample holds the elements whose fingerprint is below this."""
         self._sample = np.empty(0, np.uint64)
+        self._worths, self._lots = np.empty(0, np.int64), np.empty(0, np.uint64)
+        """These rank the witness of each element of the sample."""
         self._witness_sizes = LargestSizes(size.most)
 
     @property
     def nbytes(self) -> int:
-        tables = self._sample.nbytes + self._witness_sizes.nbytes
+        tables = 3 * self._sample.nbytes + self._witness_sizes.nbytes
         return self._sets.nbytes + self._waiting.nbytes + tables
 
     def contents(self) -> tuple[Sets, Words, int]:
@@ -74,14 +76,25 @@ class Witnesses:
             self._choose()
 
     def merge(self, other: "Witnesses") -> None:
-        self._add_below(Sets.concat([other._sets, *other._waiting.parts]), other._limit)
+        self.add_below(Sets.concat([other._sets, *other._waiting.parts]), other._limit)
 
-    def drop_sets_not_in(self, wider: "Witnesses") -> None:
-        """Drop the sets that are not witnesses in `wider`, into which these were merged."""
-        theirs, _, self._limit = wider.contents()
-        mine = self.contents()[0]
-        self._sets = mine.select(np.isin(mine.digests(), theirs.digests()))
-        self._choose()
+    def would_choose(self, sets: Sets) -> Flags:
+        """Flag the sets that no witness beats at some element of the sample."""
+        self.contents()
+        worths = self._shape.worths(sets.elements, sets.sizes)
+        rivals = np.flatnonzero(self.may_change_for(sets.elements, worths))
+        contenders = sets.take(rivals)
+        places = np.flatnonzero(contenders.elements.data < np.uint64(self._limit))
+        rows, elements = _rows_of(contenders, places), contenders.elements.data[places]
+        numbers = last_index(self._sample, elements)  # An element with no witness gets the 0.
+        lead = worths[rivals[rows]] - np.append(self._worths, 0)[numbers]
+        wins_tie = (
+            _lots(contenders.digests()[rows], elements)
+            >= np.append(self._lots, np.uint64(0))[numbers]
+        )
+        chosen = np.zeros(len(sets), bool)
+        chosen[rivals[rows[(lead > 0) | (lead == 0) & wins_tie]]] = True
+        return chosen
 
     def state(self) -> dict[str, Any]:
         sets, _, limit = self.contents()
@@ -89,9 +102,10 @@ class Witnesses:
 
     def load(self, state: Any) -> None:
         sets = Sets.from_state(state["sets"])
-        self._add_below(sets, expect_count(state["limit"], most=_NO_LIMIT))
+        self.add_below(sets, expect_count(state["limit"], most=NO_LIMIT))
 
-    def _add_below(self, sets: Sets, limit: int) -> None:
+    def add_below(self, sets: Sets, limit: int) -> None:
+        """Add the sets, and end the sample at this limit if that is lower."""
         lowered, self._limit = limit < self._limit, min(self._limit, limit)
         self.add(sets)
         if lowered and not len(self._waiting):
@@ -113,23 +127,30 @@ class Witnesses:
             self._limit, sample, witnesses = int(sample[count]), sample[:count], witnesses[:count]
         self._sets, self._waiting = sets.take(np.unique(witnesses)), SetLog()
         self._sample, self._witness_sizes = sample, LargestSizes(self._size.most)
-        self._witness_sizes.add_pairs(sample, worths[witnesses])
+        self._worths, self._lots = worths[witnesses], _lots(sets.digests()[witnesses], sample)
+        self._witness_sizes.add_pairs(sample, self._worths)
 
 
 def _witness_rows(sets: Sets, worths: Ints, sample: Words) -> Ints:
-    """Return the row of each element's witness. The sample is the sets' smallest fingerprints.
-
-    A hash of set and element breaks ties, so that sets of one size share the elements among them.
-    """
+    """Return the row of each element's witness. The sample is the sets' smallest fingerprints."""
     places = np.flatnonzero((sets.elements.data <= sample.max(initial=0)) & (len(sample) > 0))
-    rows = np.repeat(np.arange(len(sets)), np.diff(np.searchsorted(places, sets.elements.offsets)))
-    elements = sets.elements.data[places]
-    ranks = sets.digests()[rows] ^ elements
-    mix_all(ranks, np.uint64(0), ranks)
+    rows, elements = _rows_of(sets, places), sets.elements.data[places]
     by_worth = np.unique(worths, return_inverse=True)[1]
-    ranks = by_worth[rows].astype(np.uint64) << _SIZE_SHIFT | ranks >> np.uint64(64) - _SIZE_SHIFT
+    ranks = by_worth[rows].astype(np.uint64) << _SIZE_SHIFT | _lots(sets.digests()[rows], elements)
     numbers, best = last_index(sample, elements), np.zeros(len(sample), np.uint64)
     np.maximum.at(best, numbers, ranks)
     witnesses, wins = np.empty(len(sample), np.int64), ranks == best[numbers]
     witnesses[numbers[wins]] = rows[wins]
     return witnesses
+
+
+def _rows_of(sets: Sets, places: Ints) -> Ints:
+    """Return the row that holds each of these rising places among the sets' elements."""
+    return np.repeat(np.arange(len(sets)), np.diff(np.searchsorted(places, sets.elements.offsets)))
+
+
+def _lots(digests: Words, elements: Words) -> Words:
+    """Hash set and element to break ties, so that sets of one size share the elements."""
+    lots = digests ^ elements
+    mix_all(lots, np.uint64(0), lots)
+    return lots >> np.uint64(64) - _SIZE_SHIFT
