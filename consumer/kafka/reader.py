@@ -147,7 +147,7 @@ class Reader:
         if any(map(Message.error, messages)):
             messages = [message for message in messages if self._is_record(message)]
         if messages:
-            sample = messages[:: len(messages) // 16 + 1]
+            sample = messages[:: len(messages) // 8 + 1]
             fitting = _BATCH_BYTES * len(sample) // (1 + sum(map(record_bytes, sample)))
             self._batch_records = min(_BATCH_RECORDS, 1 + fitting)
         return messages if self._ends is None else self._trim_to_ends(messages, self._ends)
@@ -186,7 +186,8 @@ class Reader:
             if missing := self._batch_records - len(messages):
                 more = self.consumer.consume(missing, _TAKE_SECONDS)
                 nbytes += sum(map(len, more))
-                messages += more
+                more[:0] = messages  # This copies the shorter list.
+                messages = more
             self.has_backlog = len(messages) == self._batch_records or nbytes >= _BATCH_BYTES
             if time.monotonic() >= deadline:
                 break
