@@ -19,6 +19,9 @@ from consumer.settings.catalogue import CATALOGUE, Groups, Settings, flag_of
 from consumer.settings.sources import load_settings
 from consumer.settings.values import closest_match
 
+_TAKEN_ONCE = "input_topic", "id_field", "member_field"
+"""A user may expect several of these to add up, so a warning says that only the last counts."""
+
 
 class _CommandGroup(click.Group):
     """Lists the commands in the order they were added, and suggests one for a misspelt name."""
@@ -70,7 +73,7 @@ def _option(name: str, defaults: dict[str, Any], hidden: bool = False) -> click.
         metavar=entry["metavar"],
         help=text,
         hidden=hidden,
-        multiple=entry["repeats"],
+        multiple=entry["repeats"] or name in _TAKEN_ONCE,
     )
 
 
@@ -93,6 +96,14 @@ def _with_folded_ids(settings: Settings) -> Settings:
         tuple(map(folded_name, ids)) for ids in (settings.include, settings.exclude)
     )
     return replace(settings, include=include, exclude=exclude)
+
+
+def _warn_of_dropped_values(setting: str, given: tuple[str, ...]) -> None:
+    if dropped := [repr(value) for value in dict.fromkeys(given) if value != given[-1]]:
+        log.warning(
+            "%s takes one value, so %r is used and %s is dropped",
+            *(flag_of(setting), given[-1], ", ".join(dropped)),
+        )
 
 
 def _add_command(
@@ -130,8 +141,12 @@ def _add_command(
             # Until the service has loaded and set its own handler, it has nothing to save.
             signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
         logs.configure(flags["log_format"] or "text", timed=timed)
+        repeated = {name: flags[name] for name in _TAKEN_ONCE if flags.get(name)}
+        flags |= {name: given[-1] for name, given in repeated.items()}
         chosen = _with_folded_ids(load_settings(flags, names, os.environ, defaults))
         logs.configure(chosen.log_format, chosen.log_level, timed=timed)
+        for setting, given in repeated.items():
+            _warn_of_dropped_values(setting, given)
         if unused := [flag_of(setting) for setting in ignored if flags[setting] is not None]:
             log.warning("`%s` has no use for %s", name, ", ".join(unused))
         module = _import_command(name)
