@@ -1,10 +1,8 @@
 """Counts a file's sets and elements, and says what was found in it."""
 
-import numpy as np
-
-from algorithms.arrays.compiled import Words
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import ID_SEPARATOR, Batch, fingerprints_of
+from consumer.files.distinct import DistinctNames
 from consumer.files.notes import Notes, counted, quoted
 
 EXACT_COUNT = 2**19
@@ -13,44 +11,9 @@ _MANY_SETS = 20
 _FEW_ELEMENTS = 3
 
 
-class _DistinctCount:
-    """Keeps the fingerprints below a threshold, which falls as they grow too many."""
-
-    def __init__(self) -> None:
-        self._kept, self._new = np.empty(0, np.uint64), list[Words]()
-        self._new_count, self._halvings = 0, 0
-
-    def add(self, fingerprints: Words) -> None:
-        self._new.append(self._sampled(fingerprints) if self._halvings else fingerprints)
-        self._new_count += len(self._new[-1])
-        if self._new_count > EXACT_COUNT:
-            self._merge()
-
-    def count(self) -> int:
-        self._merge()
-        return len(self._kept) << self._halvings
-
-    def text(self, noun: str) -> str:
-        count = self.count()
-        if not self._halvings:
-            return counted(count, noun)
-        return f"about {counted(round(count, 3 - len(str(count))), noun)}"
-
-    def _merge(self) -> None:
-        merged = np.sort(np.concatenate([self._kept, *self._new]))
-        self._kept = merged[np.append(True, merged[1:] != merged[:-1])[: len(merged)]]
-        self._new, self._new_count = [], 0
-        while len(self._kept) > EXACT_COUNT:
-            self._halvings += 1
-            self._kept = self._sampled(self._kept)
-
-    def _sampled(self, fingerprints: Words) -> Words:
-        return fingerprints[fingerprints < np.uint64(2 ** (64 - self._halvings))]
-
-
 class Census:
     def __init__(self) -> None:
-        self._sets, self._elements = _DistinctCount(), _DistinctCount()
+        self._sets, self._elements = DistinctNames(EXACT_COUNT), DistinctNames(EXACT_COUNT)
         self._set_example: str | None = None
         self.is_complete = False
         """The reader sets this at the end of the file."""
@@ -67,14 +30,14 @@ class Census:
     def text(self, notes: Notes) -> str:
         """Return words such as "4 sets (such as 'plum') of 9 elements (such as 'ann')"."""
         found = (
-            f"{self._sets.text('set')}{_such_as(self._set_example)} of "
-            f"{self._elements.text('element')}{_such_as(notes.element_example)}"
+            f"{_count_text(self._sets, 'set')}{_such_as(self._set_example)} of "
+            f"{_count_text(self._elements, 'element')}{_such_as(notes.element_example)}"
         )
         return f"{found}, and leaves out {notes.left_out_text() or 'nothing'}"
 
     def doubt(self) -> str | None:
         """Say why the reading seems to make no sense, if it does."""
-        sets, elements = self._sets.count(), self._elements.count()
+        sets, elements = _count(self._sets), _count(self._elements)
         if sets and not elements:
             return "every set is empty; check --element-column, and any threshold"
         if sets >= _MANY_SETS and elements <= _FEW_ELEMENTS:
@@ -83,6 +46,19 @@ class Census:
                 "answers, use --format matrix, and otherwise check --id-column and --element-column"
             )
         return None
+
+
+def _count(names: DistinctNames) -> int:
+    kept, scale = names.sample()
+    return len(kept) * scale
+
+
+def _count_text(names: DistinctNames, noun: str) -> str:
+    kept, scale = names.sample()
+    count = len(kept) * scale
+    if scale == 1:
+        return counted(count, noun)
+    return f"about {counted(round(count, 3 - len(str(count))), noun)}"
 
 
 def _such_as(example: str | None) -> str:
