@@ -5,11 +5,35 @@ This module does not import Numba, so `watch` reads snapshots without loading th
 
 import json
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
 Snapshot: TypeAlias = dict[str, Any]
+_LIMITS_OF_OPTIMAL = {
+    "mostly_too_old": "for this window, which most events miss",
+    "window_ahead": "for this window, which is ahead of the clock",
+    "catching_up": "for the records read so far",
+    "partial_window": "for the part of the window that was seen",
+    "events_held": "without the events that are held back",
+}
+"""With one of these warnings, an answer is optimal for less than its reader may have in mind."""
+
+
+class Lag(NamedTuple):
+    """Says how far a job is behind its input."""
+
+    records: int | None = 0
+    """This is None while no broker answers."""
+    catching_up: bool = False
+
+
+def limit_of_optimal(snapshot: Snapshot) -> str:
+    """Return the words that must follow "optimal", after a space, or "" if it stands alone."""
+    if leading_warning(snapshot):
+        return " for the valid records"
+    codes = {warning["code"] for warning in snapshot["warnings"]}
+    return next((f" {words}" for code, words in _LIMITS_OF_OPTIMAL.items() if code in codes), "")
 
 
 def leading_warning(snapshot: Snapshot) -> str | None:
@@ -46,13 +70,13 @@ _SCHEMA = {
     "offsets": dict,
 }
 _LATER_FIELDS = {
-    **dict.fromkeys(("lower_bound", "total", "cost", "budget"), _NUMBER),
+    **dict.fromkeys(("lower_bound", "total", "population", "cost", "budget"), _NUMBER),
     "alternatives": [{"sets": [str], "value": _NUMBER}],
     "curve": [{"k": int, "sets": [str], "value": _NUMBER, "upper_bound": _NUMBER}],
-    "skipped": int,
+    **dict.fromkeys(("skipped", "lag"), int),
     "window": {"start": str, "end": str},
 }
-"""These fields may be null, and the first release's snapshots lack them."""
+"""These fields may be null, and the snapshots of earlier releases lack some of them."""
 
 
 def decode(value: bytes | None) -> Snapshot | None:
