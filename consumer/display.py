@@ -10,7 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from consumer.snapshots import Snapshot, leading_warning
+from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal
 from consumer.text import number_text, printable, size_text
 
 _BAR_WIDTH = 24
@@ -40,8 +40,7 @@ def verdict(snapshot: Snapshot) -> str:
     amount = f"a weight of {about}{{}}" if snapshot.get("weighted") else f"{about}{{}} elements"
     covered = f"Covered{once}: {amount.format(number_text(value))}."
     if snapshot["optimal"]:
-        among = " for the valid records" if leading_warning(snapshot) else ""
-        return f"{covered} That is optimal{among}."
+        return f"{covered} That is optimal{limit_of_optimal(snapshot)}."
     least = snapshot.get("lower_bound") or (0 if snapshot["estimated"] else value)
     share = 1000 * least // (bound or 1) / 10
     if snapshot["estimated"] and least:
@@ -52,13 +51,11 @@ def verdict(snapshot: Snapshot) -> str:
 
 
 def _context(snapshot: Snapshot) -> Iterator[str]:
-    """Yield a sentence each for the reach, the cost, the window and the skipped events."""
-    if total := snapshot.get("total"):
+    """Yield a sentence each for the reach, the cost, the window, skipped events and lag."""
+    if population := snapshot.get("population", snapshot.get("total")):
         about = "about " if snapshot["estimated"] else ""
-        noun = "members" if snapshot["kernel"] == "sample" else "elements"
-        share = 1000 * snapshot["value"] // total / 10
-        whole = "the total weight of {}" if snapshot.get("weighted") else f"all {{}} {noun}"
-        yield f"Reach: {about}{share}% of {whole.format(number_text(total))}."
+        share = 1000 * snapshot["value"] // population / 10
+        yield f"Reach: {about}{share}% of {_population_text(snapshot, population, about)}."
     if (cost := snapshot.get("cost")) is not None:
         budget = snapshot.get("budget")
         yield f"Cost: {number_text(cost)}" + (
@@ -68,6 +65,17 @@ def _context(snapshot: Snapshot) -> Iterator[str]:
         yield f"Window: from {window['start']} up to {window['end']}."
     if skipped := snapshot.get("skipped"):
         yield f"Skipped: {skipped:,} valid events."
+    if (lag := snapshot.get("lag", 0)) != 0:
+        yield "Lag: unknown." if lag is None else f"Lag: {lag:,} records not yet applied."
+
+
+def _population_text(snapshot: Snapshot, population: float, about: str) -> str:
+    whole, total, weighted = number_text(population), snapshot["total"], snapshot.get("weighted")
+    if population == total:
+        noun = "members" if snapshot["kernel"] == "sample" else "elements"
+        return f"the total weight of {whole}" if weighted else f"all {whole} {noun}"
+    text = f"a population that weighs {whole}" if weighted else f"a population of {whole}"
+    return text if total is None else f"{text}; all sets together hold {about}{number_text(total)}"
 
 
 def lines(parts: Iterable[RenderableType]) -> RenderableType:

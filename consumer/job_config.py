@@ -1,7 +1,7 @@
 """Builds a job's kernel, decoder and stream mode from its settings."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Self, TypedDict
 
 from algorithms.kernels import Kernel, create_kernel, kernel_class, takes_deletes, takes_members
 from algorithms.model.question import Question
@@ -21,10 +21,21 @@ from consumer.events.remedies import Origin, Remedies
 from consumer.logs import log
 from consumer.reading.number_tables import Spelling, read_costs, read_weights
 from consumer.settings.catalogue import Settings, flag_of
-from consumer.stream_mode import StreamMode
+from consumer.stream_mode import StreamMode, Subject
 
 _MEMORY_FOR_DEFAULT_BUDGET = 128 * 2**20
 """Under a lower --memory-limit, the default budget could stop a job that fits without one."""
+FIXED_CAPACITY_COST = (
+    "which keeps only the largest sets, so where those overlap, the answer can be far worse than "
+    "by default, although its bound holds"
+)
+
+
+class WindowMoves(TypedDict):
+    """Holds the arguments of `Kernel.update_at` that a job's settings decide."""
+
+    follow_clock: bool
+    max_jump: int | None
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,12 @@ class JobConfig:
     @property
     def question(self) -> Question:
         settings = self.settings
-        return replace(self.spec.question, alternatives=settings.alternatives, curve=settings.curve)
+        return replace(
+            self.spec.question,
+            alternatives=settings.alternatives,
+            curve=settings.curve,
+            population=settings.population,
+        )
 
     @property
     def costs_are_in_events(self) -> bool:
@@ -114,9 +130,35 @@ class JobConfig:
         return self.mode.last_event_wins and not self.members
 
     @property
-    def follows_clock(self) -> bool:
-        """Return whether the window moves with the clock although no record arrives."""
-        return self.settings.window_end == "now"
+    def last_event_of(self) -> Subject | None:
+        """Return what the last event decides about, if the order of events matters."""
+        if not self.mode.last_event_wins:
+            return None
+        return "key" if self.holds_rows else "pair" if self.members else "key or id"
+
+    @property
+    def window_moves(self) -> WindowMoves:
+        """Return how the window moves. If the clock sets its end, no event can make it jump."""
+        follows, seconds = self.settings.window_end == "now", self.settings.max_jump
+        max_jump = None if follows or seconds is None else round(1000 * min(seconds, 1e12))
+        return {"follow_clock": follows, "max_jump": max_jump}
+
+    @property
+    def fixed_capacity_notice(self) -> str | None:
+        """Say which setting selects the fixed-capacity mode, at what cost, and what avoids it."""
+        settings, shape = self.settings, self.shape
+        if shape.kernel != "largest" or shape.byte_budget:
+            return None
+        given = (name for name in ("capacity", "max_multiplicity") if getattr(settings, name))
+        remedies = {flag_of(name): f"leave out {flag_of(name)}" for name in given}
+        if settings.memory_limit < _MEMORY_FOR_DEFAULT_BUDGET:
+            least = f"{_MEMORY_FOR_DEFAULT_BUDGET // 2**20}MiB"
+            remedies[f"a --memory-limit under {least}"] = f"raise --memory-limit to {least}"
+        return (
+            f"{' with '.join(remedies)} selects the fixed-capacity mode, {FIXED_CAPACITY_COST}; "
+            f"for the default mode, {' and '.join(remedies.values())}, or set its size with "
+            "--candidate-bytes"
+        )
 
     @property
     def conditions_text(self) -> str:
@@ -164,7 +206,10 @@ class JobConfig:
         remedies = Remedies(self.settings, self.shape, Origin.FILE)
         return Decoder(self.shape, envelope, times, hints=hints, remedies=remedies)
 
-    def warn_of_unused_times(self) -> None:
+    def warn_of_weak_settings(self) -> None:
+        """Log the settings that have no effect, or that lower the quality of answers."""
+        if notice := self.fixed_capacity_notice:
+            log.warning("%s", notice)
         names = "time_field", "time_column", "time_format"
         given = [flag_of(name) for name in names if getattr(self.settings, name)]
         if given and not self.window:

@@ -9,8 +9,8 @@ from consumer.text import size_text
 
 _WARNING_FRACTION = 0.8
 _ADVICE = (
-    "raise --memory-limit, or lower --candidate-bytes, --capacity or --k, raise --epsilon, or "
-    "change --kernel; `coverstream plan` compares them"
+    "raise --memory-limit, or lower --candidate-bytes for whole sets or --capacity for members, "
+    "raise --epsilon, or change --kernel; `coverstream plan` compares them"
 )
 
 

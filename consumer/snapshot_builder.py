@@ -12,10 +12,19 @@ from consumer.errors import BadInput
 from consumer.events.causes import describe_commonest
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, utc_text
-from consumer.snapshots import Snapshot
+from consumer.snapshots import Lag, Snapshot
 from consumer.state.checkpoint import Progress
 
 _log = RateLimitedLog(burst=1, period=3600)
+_NO_LAG = Lag()
+_REMEDIES = {
+    "mostly_too_old": ". If that time is wrong, correct it, or read the input afresh with a "
+    "--max-jump such as 6h",
+    "window_ahead": ". Correct the clock, or if it is right now, restart once with --rewind-window",
+    "later_events_skipped": ". So answers for other values of --where may be of other windows; on "
+    "a live topic, --window-end now gives them all one end",
+}
+"""These follow the library's warnings, which know no flags."""
 
 
 def make_snapshot(
@@ -28,13 +37,21 @@ def make_snapshot(
     progress: Progress,
     rejects_place: str,
     question: Question | None = None,
+    lag: Lag = _NO_LAG,
 ) -> Snapshot:
     """Return the snapshot that docs/snapshots.md describes, stamped with the current time.
 
     If any records were rejected, the first warning says so, and points the reader to
     `rejects_place`. The question is the job's own unless another is given.
     """
-    warnings = _reject_warnings(config, progress, rejects_place) | solution.warnings
+    warnings = _reject_warnings(config, progress, rejects_place)
+    if lag.catching_up:
+        behind = "some" if lag.records is None else f"{lag.records:,}"
+        warnings["catching_up"] = (
+            f"the job has yet to apply {behind} records of its input, so this answer is of an "
+            "earlier moment, and will change"
+        )
+    warnings |= {code: text + _REMEDIES.get(code, "") for code, text in solution.warnings.items()}
     if config.settings.where and progress.accepted == progress.skipped > 0:
         warnings["all_skipped"] = "every valid event has been left out; check --where"
     if solution.window and solution.window[1].year < 1980 and not config.settings.time_format:
@@ -56,6 +73,7 @@ def make_snapshot(
         "upper_bound": solution.upper_bound,
         "lower_bound": solution.lower_bound,
         "total": solution.total,
+        "population": solution.population,
         "optimal": solution.optimal,
         "estimated": solution.estimated,
         "guarantee": solution.guarantee,
@@ -66,6 +84,7 @@ def make_snapshot(
         "skipped": progress.skipped,
         "window": window and {"start": iso_text(window[0]), "end": iso_text(window[1])},
         "offsets": {str(partition): offsets[partition] for partition in sorted(offsets)},
+        "lag": lag.records,
         "warnings": [{"code": code, "message": message} for code, message in warnings.items()],
     }
     snapshot |= _without_nulls({"cost": solution.cost, "budget": question.budget})

@@ -4,6 +4,10 @@ Other code reads a mode's properties, and never compares the mode with a particu
 """
 
 from enum import Enum
+from typing import Literal, TypeAlias
+
+Subject: TypeAlias = Literal["pair", "key", "key or id"]
+"""In an upsert stream, the last event wins for each of these."""
 
 
 class StreamMode(Enum):

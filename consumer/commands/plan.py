@@ -60,6 +60,8 @@ def main(settings: Settings, path: str | None) -> None:
         ],
         "recommendation": {"kernel": kernel, "flags": flags, "reason": reason},
     }
+    if notice := config.fixed_capacity_notice:
+        result["warnings"] = [{"code": "fixed_capacity", "message": notice}]
     display.show(result, lambda: _view(result, spec, estimates), settings.json)
 
 
@@ -114,7 +116,7 @@ def _measure_members(config: JobConfig, batches: Iterator[Batch]) -> Profile:
     """Profile the live sets from a large sample. If that is not whole, it misses small sets."""
     kernel = create_kernel(replace(config.shape, capacity=_MEASURED_PAIRS, max_set_size=None))
     for batch in batches:
-        kernel.update_at(times.now(), batch, follow_clock=config.follows_clock)
+        kernel.update_at(times.now(), batch, **config.window_moves)
     found = kernel.candidates()
     sets, counts = found.sets, np.unique(found.sets.elements.data, return_counts=True)[1]
     scale = (config.settings.sets or len(sets)) / max(1, len(sets))
@@ -141,4 +143,9 @@ def _view(result: dict[str, Any], spec: Spec, estimates: list[Estimate]) -> Any:
         for e in estimates
     ]
     table = display.table(("kernel", ">memory", "guarantee"), rows)
-    return display.lines([heading, "", table, "", f"Use {advice['flags']}: {advice['reason']}."])
+    notes = (
+        display.plain(f"For largest, {w['message']}.", "yellow") for w in result.get("warnings", ())
+    )
+    return display.lines(
+        [heading, "", table, "", f"Use {advice['flags']}: {advice['reason']}.", *notes]
+    )

@@ -15,11 +15,11 @@ def main(settings: Settings, path: str) -> None:
     memory = MemoryLimit(settings.memory_limit)
     with open_source(path, settings) as source:
         config = source.job_config(settings)
-        config.warn_of_unused_times()
+        config.warn_of_weak_settings()
         kernel, file_decoder = config.new_kernel(), FileDecoder(source, config, settings.on_invalid)
         late = 0
         for batch in file_decoder.batches():
-            late += kernel.update_at(times.now(), batch, follow_clock=config.follows_clock)
+            late += kernel.update_at(times.now(), batch, **config.window_moves)
             memory.check(kernel.nbytes)
     release_freed_memory()
     solution = Solver(config.question).solve(kernel.candidates(), settings.solve_time)

@@ -200,7 +200,7 @@ class TransactionalWriter:
                 f"cannot {self._action} within {allowed:g} s, because a produce quota throttles "
                 "this client; nothing is lost, so raise its producer_byte_rate, allow more time "
                 "with -X transaction.timeout.ms and --delivery-timeout, or write less with "
-                "--state-dir or a lower --capacity"
+                "--state-dir or a smaller state, as `coverstream plan` shows"
             )
 
     def _require_open(self) -> None:

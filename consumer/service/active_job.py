@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 
+from algorithms.model import times
 from algorithms.model.batch import Batch
 from consumer.errors import Failure, StopAfterSaving, Stopped
 from consumer.job_config import JobConfig
@@ -18,6 +19,7 @@ from consumer.kafka.watcher import TopicWatcher, require_same_topic_id
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.memory_limit import MemoryLimit
+from consumer.service.backlog import Backlog, records_behind
 from consumer.service.checkpointer import Checkpointer
 from consumer.service.event_feed import EventFeed
 from consumer.service.feeds import Feed
@@ -26,6 +28,7 @@ from consumer.service.publisher import Publisher
 from consumer.service.rejects import RejectedRecords
 from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
+from consumer.snapshots import Lag
 from consumer.tasks import Task
 
 _RECENT_RECORDS = 1000
@@ -66,8 +69,11 @@ class ActiveJob:
         topic = topics.require(cluster, self._settings.input_topic, "create it again")
         self._resolve_start_offsets(topic, state_manager)
         self._job.stage.inspect_recent_events(self._recent_batches(topic))
-        self._job.apply(Batch.concat([]), follow_clock=config.follows_clock)
+        if self._settings.rewind_window:
+            self._job.kernel.rewind(times.now())
+        self._job.apply(Batch.concat([]), **config.window_moves)
         self._watcher = resources.enter_context(TopicWatcher(cluster, topic))
+        self._backlog = Backlog(self._watcher.ends)
         self._feed = self._open_feed(topic, resources)
         self._checkpointer.store_if_new(self._job, self._publisher.sequence)
         live = self._job.kernel.known_live_sets
@@ -100,7 +106,7 @@ class ActiveJob:
             self._report_progress(state_bytes)
             self._memory.check(state_bytes)
             self._feed.track_input_ends(job, self._watcher.ends)
-            self._publisher.start_if_due(job)
+            self._publisher.start_if_due(job, self._lag())
             self._checkpointer.start_if_due(job, self._publisher.sequence)
             self._feed.apply_available(job)
             self._deliver_rejects_if_waiting()
@@ -109,18 +115,24 @@ class ActiveJob:
         self._publisher.cancel()
         self._checkpointer.store_and_wait(self._job, self._publisher.sequence)
         self._status.enter_phase("stopping", "it is stopping")
-        self._publisher.finish(self._job)
+        self._publisher.finish(self._job, self._lag())
         log.info("stopped after snapshot %d, with the state stored", self._publisher.sequence)
 
     def _report_progress(self, state_bytes: int) -> None:
-        job, ends = self._job, self._watcher.ends
-        lag = {p: max(0, end - job.progress.offsets.get(p, 0)) for p, end in ends.items()}
+        job, ends = self._job, self._known_ends
         self._status.record_progress(
             self._watcher.problem() or self._feed.problem,
-            lag,
+            None if ends is None else records_behind(job.progress.offsets, ends),
             state_bytes,
             job.kernel.known_live_sets,
         )
+
+    @property
+    def _known_ends(self) -> dict[int, int] | None:
+        return None if self._watcher.problem() else self._watcher.ends
+
+    def _lag(self) -> Lag:
+        return self._backlog.lag(self._job.progress.offsets, self._known_ends)
 
     def _deliver_rejects_if_waiting(self) -> None:
         self._rejects_task.raise_if_failed()

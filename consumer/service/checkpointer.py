@@ -67,7 +67,9 @@ class Checkpointer:
         if job.stage.stores_events:
             self._deliver_rejects()
             self._state_manager.commit_stage(job)
-        checkpoint = Checkpoint(kernel=kernel, progress=job.progress, sequence=sequence)
+        checkpoint = Checkpoint(
+            kernel=kernel, progress=job.progress, sequence=sequence, order=job.order
+        )
         self._task.start(lambda: self._save(checkpoint, job.stage))
 
     def _save(self, checkpoint: Checkpoint, stage: Stage) -> None:

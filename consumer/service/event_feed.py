@@ -17,7 +17,9 @@ from consumer.kafka.reader import Reader, decode_messages, describe_location
 from consumer.logs import RateLimitedLog, log
 from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
+from consumer.service.origins import sightings_of, with_places
 from consumer.service.rejects import RejectedRecords
+from consumer.state.event_order import EventOrder, Sightings
 
 _GROUP_READS = 32
 _GROUP_BYTES = 4 * 2**20
@@ -35,6 +37,7 @@ class _Group:
     """
 
     parts: list[Decoded] = field(default_factory=list)
+    sightings: list[Sightings] = field(default_factory=list)
     offsets: dict[int, int] = field(default_factory=dict)
     epochs: dict[int, int] = field(default_factory=dict)
     decoding_seconds: float = 0.0
@@ -64,6 +67,8 @@ class EventFeed:
         """One lasting thread keeps to one of glibc's heaps. It ends when the feed is dropped."""
         self._stop_message: str | None = None
         """If this is set, the groups end just before a record at which the job must stop."""
+        self._order = EventOrder()
+        """This is the job's event order as of the last group, which says what to look out for."""
         self.problem: str | None = None
 
     def apply_available(self, job: JobState) -> None:
@@ -136,7 +141,9 @@ class EventFeed:
         group.offsets, group.epochs = offsets, dict(self._reader.epochs)
         if decoded:
             self._metrics.input_bytes.inc(decoded.nbytes)
-            group.parts.append(decoded)
+            group.parts.append(with_places(decoded, messages))
+            subject = self._config.last_event_of
+            group.sightings.append(sightings_of(decoded, messages, self._order, subject))
             group.rejected += [(messages[each.index], each) for each in decoded.rejections]
             group.decoding_seconds += time.perf_counter() - started
         self._stop_message = stop
@@ -175,9 +182,10 @@ class EventFeed:
         if truncates:
             log.info("the table has been truncated, so every set is deleted")
             job.stage.clear()
-            job.kernel = self._config.new_kernel()
+            job.kernel, job.order = self._config.new_kernel(), EventOrder()
         batch = Batch.concat([part.batch for part in parts[max(truncates, default=0) :]])
-        late = job.apply(batch, follow_clock=self._config.follows_clock)
+        late = job.apply(batch, **self._config.window_moves)
+        job.order = self._order = job.order.followed_by(*group.sightings)
         job.progress = job.progress.advanced(group.offsets, group.epochs)
         if parts:
             self._count(job, group, late)
@@ -190,7 +198,7 @@ class EventFeed:
         events = sum(len(part.batch) for part in parts)
         deletes = sum(int((part.batch.signs < 0).sum()) for part in parts)
         skipped = sum(part.skipped for part in parts)
-        metrics.events.labels("insert").inc(events - deletes - late)
+        metrics.events.labels("insert").inc(max(0, events - deletes - late))
         metrics.events.labels("delete").inc(deletes)
         metrics.skipped.labels("where").inc(skipped)
         metrics.skipped.labels("window").inc(late)

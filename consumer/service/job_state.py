@@ -7,6 +7,7 @@ from algorithms.model import times
 from algorithms.model.batch import Batch
 from consumer.stages.base import Stage
 from consumer.state.checkpoint import Progress
+from consumer.state.event_order import EventOrder
 
 
 @dataclass
@@ -19,12 +20,21 @@ class JobState:
     kernel: Kernel
     progress: Progress = field(default_factory=Progress)
     stage: Stage = field(default_factory=Stage)
+    order: EventOrder = field(default_factory=EventOrder)
 
-    def apply(self, events: Batch, *, follow_clock: bool = False) -> int:
+    def apply(
+        self, events: Batch, *, follow_clock: bool = False, max_jump: int | None = None
+    ) -> int:
         """Put the events through the stage and into the kernel. The caller advances `progress`.
 
         Return how many events came too late for the window. The batch may be empty, to let the
         window move with the clock.
         """
         staged = self.stage.apply(events) if len(events) else events
-        return self.kernel.update_at(times.now(), staged, follow_clock=follow_clock)
+        return self.kernel.update_at(
+            times.now(), staged, follow_clock=follow_clock, max_jump=max_jump
+        )
+
+    def correctness_warnings(self) -> dict[str, str]:
+        """Return, by warning code, each reason why the kernel may hold the wrong sets."""
+        return self.stage.correctness_warnings() | self.order.correctness_warnings()

@@ -1,7 +1,7 @@
 """This module lists the metrics. Each service has its own registry, and no label has user data."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
@@ -18,11 +18,13 @@ class Metrics:
         self._own_registry = CollectorRegistry()
         self.registry.register(self._own_registry)
         ProcessCollector(registry=self.registry)
-        self.lag: dict[int, int] = {}
-        """This holds each partition's lag.
+        self.lag: Mapping[int, float] = {}
+        """This holds each partition's lag, which is NaN while it is unknown.
 
         It is replaced whole, so that a partition that goes away leaves no series behind.
         """
+        self.warnings: dict[str, bool] = {}
+        """This says whether the last snapshot has each warning. It is replaced whole too."""
         self._own_registry.register(self)
 
         counter, gauge, histogram = self._counter, self._gauge, self._histogram
@@ -50,6 +52,7 @@ class Metrics:
             "solution_lower_bound", "What the last snapshot's sets cover for certain."
         )
         self.total_elements = gauge("total_elements", "All live elements, or NaN if unknown.")
+        self.population = gauge("population", "What reach is a share of, or NaN if unknown.")
         self.window_start_timestamp_seconds = gauge(
             "window_start_timestamp_seconds", "Where the last snapshot's window starts, or NaN."
         )
@@ -68,21 +71,27 @@ class Metrics:
         self.forget_state()
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        """Yield the lag of each partition. The registry calls this whenever it is read."""
+        """Yield the lag and the warnings. The registry calls this whenever it is read."""
         text = "Committed records of the input that have not been applied."
         family = GaugeMetricFamily(f"{_PREFIX}_consumer_lag", text, labels=["partition"])
         for partition, lag in sorted(self.lag.items()):
             family.add_metric([str(partition)], lag)
         yield family
+        text = "1 if the last snapshot has this warning."
+        family = GaugeMetricFamily(f"{_PREFIX}_snapshot_warning", text, labels=["code"])
+        for code, is_raised in sorted(self.warnings.items()):
+            family.add_metric([code], is_raised)
+        yield family
 
     def forget_state(self) -> None:
         """Clear the lag and the gauges that describe a state that this instance has given up."""
-        self.lag = {}
+        self.lag, self.warnings = {}, dict.fromkeys(("catching_up", "partial_window"), False)
         for gauge in self.state_bytes, self.live_sets, self.kernel_sets:
             gauge.set(0)
         for gauge in self.solution_value, self.solution_upper_bound, self.solution_lower_bound:
             gauge.set(0)
         self.total_elements.set(math.nan)
+        self.population.set(math.nan)
         for gauge in self.window_start_timestamp_seconds, self.window_end_timestamp_seconds:
             gauge.set(math.nan)
 

@@ -49,7 +49,7 @@ class PartialFeed:
                 if data := self._assembler.add(message):
                     with self._metrics.batch_seconds.time():
                         self._merge(job, partials.decode(data, self._config.new_kernel()), place)
-        job.apply(Batch.concat([]), follow_clock=self._config.follows_clock)
+        job.apply(Batch.concat([]), **self._config.window_moves)
         resume = self._assembler.resume_offset(self._reader.positions[0])
         job.progress = replace(job.progress, partials_offset=resume)
 
@@ -88,3 +88,4 @@ class PartialFeed:
         # Workers that have no budget will go on without one, so the job must too.
         job.kernel = merged(job.kernel, partial.kernel, smaller_budget=True)
         job.progress = job.progress.followed_by(covered)
+        job.order = job.order.merged(partial.order)

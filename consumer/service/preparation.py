@@ -47,7 +47,7 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
             "the fields are those of Debezium's change events, whose deletes and unchanged columns "
             "are misread without --envelope debezium; give that, and paths within the row"
         )
-    config.warn_of_unused_times()
+    config.warn_of_weak_settings()
     warn_of_worst_case(config.spec, settings.memory_limit)
     return config
 

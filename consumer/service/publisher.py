@@ -23,12 +23,13 @@ from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.service.triggers import Trigger, version_of
 from consumer.snapshot_builder import add_correctness_warnings, make_snapshot
-from consumer.snapshots import Snapshot
+from consumer.snapshots import Lag, Snapshot
 from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval, Task
 
 _LAST_SOLVE_SECONDS = 2
 """After a request to stop, the solver gets this long for the last snapshot."""
+_LOGGED_WARNINGS = "mostly_too_old", "events_held", "window_ahead", "clock_set_back"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,7 @@ class _JobCopy:
     kernel: Kernel
     state_bytes: int
     progress: Progress
+    lag: Lag
     correctness_warnings: dict[str, str]
     version: object
     sequence: int
@@ -70,6 +72,7 @@ class Publisher:
         """This holds the version, candidates and solution of the last solve, unless cancelled."""
         self._last_published_offsets: dict[int, int] = {}
         self._next_sequence = 1
+        self._last_lag = Lag()
         self.sequence = 0
         """This is the number of the last snapshot that the job's state is known to include."""
 
@@ -87,14 +90,21 @@ class Publisher:
             }
         return self._last_published_offsets
 
-    def start_if_due(self, job: JobState) -> None:
+    def start_if_due(self, job: JobState, lag: Lag) -> None:
         """Start a snapshot if one is due. Never wait for the solver."""
         self._task.raise_if_failed()
         self._lag_report.start_if_due()
         if self._task.busy or self._is_behind_last_snapshot(job):
             return
+        last = self._last_lag
+        # While no broker answers, a snapshot could not be published anyway.
+        if lag.records is not None and (
+            last.records is None or last.catching_up != lag.catching_up
+        ):
+            self._trigger.mark_changed()
         if self._trigger.fire_if_due(job):
-            self._task.start(partial(self._publish, self._copy_job(job), lambda: self._cancelled))
+            copy = self._copy_job(job, lag)
+            self._task.start(partial(self._publish, copy, lambda: self._cancelled))
 
     def cancel(self) -> None:
         """Cut the background solve short. This does not withdraw its snapshot."""
@@ -104,7 +114,7 @@ class Publisher:
         self.cancel()
         self._lag_report.close()
 
-    def finish(self, job: JobState) -> None:
+    def finish(self, job: JobState, lag: Lag) -> None:
         """Wait for the background work, and then publish the last snapshot on this thread.
 
         Nothing is published if the job is still behind a snapshot that was published before a
@@ -115,7 +125,8 @@ class Publisher:
         if not self._is_behind_last_snapshot(job):
             deadline = time.monotonic() + _LAST_SOLVE_SECONDS
             self._publish(
-                self._copy_job(job), lambda: self._stop.is_set() and time.monotonic() > deadline
+                self._copy_job(job, lag),
+                lambda: self._stop.is_set() and time.monotonic() > deadline,
             )
         self._lag_report.finish()
 
@@ -125,14 +136,16 @@ class Publisher:
             for p, offset in self._last_published_offsets.items()
         )
 
-    def _copy_job(self, job: JobState) -> _JobCopy:
+    def _copy_job(self, job: JobState, lag: Lag) -> _JobCopy:
         """Take the next sequence number, and copy the job for the snapshot of that number."""
         self.sequence, self._next_sequence = self._next_sequence, self._next_sequence + 1
+        self._last_lag = lag
         return _JobCopy(
             kernel=job.kernel.copy_for_solving(),
             state_bytes=job.kernel.nbytes,
             progress=job.progress,
-            correctness_warnings=job.stage.correctness_warnings(),
+            lag=lag,
+            correctness_warnings=job.correctness_warnings(),
             version=version_of(job),
             sequence=self.sequence,
         )
@@ -157,6 +170,7 @@ class Publisher:
                 sequence=job.sequence,
                 state_bytes=job.state_bytes,
                 progress=job.progress,
+                lag=job.lag,
                 rejects_place=f"the topic {self._settings.resource_name('rejected')}",
             ),
         )
@@ -174,9 +188,9 @@ class Publisher:
         snapshot = describe(solution, self._solver.question)
         windowed = job.kernel if job.kernel.window else None
         self._status.desk = QuestionDesk(self._config, candidates, windowed, describe)
-        if warning := snapshots.leading_warning(snapshot) or "; ".join(
-            job.correctness_warnings.values()
-        ):
+        logged = *job.correctness_warnings, *_LOGGED_WARNINGS
+        messages = (each["message"] for each in snapshot["warnings"] if each["code"] in logged)
+        if warning := snapshots.leading_warning(snapshot) or "; ".join(messages):
             self._log.warn(warning)
         topic, key = settings.snapshots_topic, settings.job_name.encode()
         value = snapshots.encode(snapshot, settings.output_format)

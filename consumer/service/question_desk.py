@@ -19,7 +19,10 @@ from consumer.settings.values import closest_match
 from consumer.snapshot_builder import require_within_budget
 from consumer.snapshots import Snapshot
 
-_NAMES = "k", "objective", "budget", "include", "exclude", "alternatives", "curve", "window"
+_NAMES = (
+    *("k", "objective", "budget", "include", "exclude"),
+    *("alternatives", "curve", "window", "population"),
+)
 _MOST_SECONDS = 5
 _MOST_SETS = 1000
 _MOST_ALTERNATIVES = 100
@@ -86,6 +89,7 @@ class QuestionDesk:
             ),
             alternatives=_number(given, "alternatives", int, own.alternatives),
             curve=_WORDS[curve],
+            population=_number(given, "population", float, own.population),
         )
         self._require_answerable(question, own)
         return question

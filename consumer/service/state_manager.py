@@ -1,21 +1,32 @@
 """This module restores a job's state, and stores it again."""
 
+import hashlib
+import re
 from collections.abc import Callable
-from dataclasses import asdict
+from contextlib import closing
+from dataclasses import asdict, astuple, replace
 
 from algorithms.arrays import serial
-from consumer.job_config import JobConfig
+from algorithms.errors import StateMismatchError
+from consumer.events.field_names import FieldNames
+from consumer.job_config import FIXED_CAPACITY_COST, JobConfig
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
 from consumer.service.job_state import JobState
-from consumer.stages import discard_stage_data, open_stage
+from consumer.stages import discard_stage_data, ledger_files, open_stage
 from consumer.stages.base import Stage
+from consumer.stages.ledger_stage import LedgerStage
 from consumer.state import checkpoint
 from consumer.state.checkpoint import Checkpoint, CheckpointStore, JobIdentity, Progress
+from consumer.state.directory_store import DirectoryStore
 
 _KEEPS_BUDGET = (
-    "the stored kernel was made with another --candidate-bytes, or before that setting, and "
-    "cannot be converted; it goes on as it was"
+    "the stored kernel was made with another --candidate-bytes, and cannot be converted; it goes "
+    "on as it was"
+)
+_KEEPS_FIXED_CAPACITY = (
+    "the stored kernel cannot be converted, and goes on as it was: in the fixed-capacity mode, "
+    f"{FIXED_CAPACITY_COST}; for the default mode, start another --job on the whole input"
 )
 
 
@@ -40,14 +51,14 @@ class StateManager:
         """
         with explaining_state_errors(f"the checkpoint in {self._store.place}"):
             data, kernel = self._store.load(), self._config.new_kernel()
-            stored = None if data is None else checkpoint.decode(data, self._identity, kernel)
+            stored = None if data is None else self._decode(data)
             del data
         self._store.claim()
         job = JobState((stored and stored.kernel) or kernel)
-        if job.kernel.shape.byte_budget != kernel.shape.byte_budget:
-            log.info(_KEEPS_BUDGET)
+        if (budget := job.kernel.shape.byte_budget) != kernel.shape.byte_budget:
+            log.warning(_KEEPS_BUDGET if budget else _KEEPS_FIXED_CAPACITY)
         if stored:
-            job.progress, self.sequence = stored.progress, stored.sequence
+            job.progress, job.order, self.sequence = stored.progress, stored.order, stored.sequence
             self.was_reset = stored.kernel is None
         if self.was_reset:  # The reset may have been cut short.
             discard_stage_data(self._store)
@@ -60,6 +71,50 @@ class StateManager:
             job.stage.close()
             raise
         return job
+
+    def _decode(self, data: bytes | bytearray) -> Checkpoint:
+        """Decode a checkpoint. One that holds nothing gives way to other settings, as if reset."""
+        try:
+            stored = checkpoint.decode(data, self._identity, self._config.new_kernel())
+        except StateMismatchError:
+            if not self._holds_nothing(data):
+                raise
+        else:
+            progress, is_reset = stored.progress, stored.kernel is None
+            left_out_all = (
+                progress.accepted == progress.skipped and progress.rejected + progress.skipped
+            )
+            if (
+                is_reset
+                or not left_out_all
+                or stored.reading == self._reading
+                or not self._holds_nothing(data)
+            ):
+                return stored
+        log.info("the stored state holds nothing, so the job reads again with its new settings")
+        return Checkpoint(kernel=None, progress=Progress())
+
+    def _holds_nothing(self, data: bytes | bytearray) -> bool:
+        """Return whether the checkpoint holds nothing, and no ledger has got further than it."""
+        if not checkpoint.holds_nothing(data):
+            return False
+        store = self._store
+        if not (isinstance(store, DirectoryStore) and ledger_files.current_path(store).exists()):
+            return True
+        store.claim()
+        with closing(LedgerStage(store)) as stage, serial.reporting_damage():
+            header = stage.header()
+            return not header or Progress.from_state(header["progress"]) == checkpoint.progress_of(
+                data
+            )
+
+    @property
+    def _reading(self) -> str:
+        """Return a checksum of what decides, besides the identity, which records are valid."""
+        settings = self._config.settings
+        registry = re.sub("//[^/]*@", "//", settings.schema_registry_url)  # Leave out any login.
+        text = repr((astuple(FieldNames.of(settings)), settings.time_format, registry))
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
     def commit_stage(self, job: JobState) -> None:
         """Begin to commit the stage with the job's progress.
@@ -74,6 +129,7 @@ class StateManager:
                 "seed": seed,
                 "costs": self._costs_checksum,
                 "progress": asdict(job.progress),
+                "order": job.order.verdict,
             }
         )
 
@@ -84,7 +140,7 @@ class StateManager:
         return costs.checksum if costs else None
 
     def save(self, state: Checkpoint) -> None:
-        self._store.save(checkpoint.encode(state, self._identity))
+        self._store.save(checkpoint.encode(replace(state, reading=self._reading), self._identity))
 
     def _rebuild_if_stage_differs(self, job: JobState, check_running: Callable[[], None]) -> None:
         progress = self._committed_progress(job.stage)
@@ -95,6 +151,8 @@ class StateManager:
             job.stage.place,
         )
         self.sequence, job.kernel, job.progress = 0, self._config.new_kernel(), progress
+        with serial.reporting_damage():
+            job.order = job.order.with_verdict((job.stage.header() or {}).get("order"))
         for batch in job.stage.live_sets():
             job.kernel.update(batch)
             check_running()

@@ -11,7 +11,7 @@ from consumer.kafka.pending_writes import PendingWrites
 from consumer.service.metrics import Metrics
 from consumer.service.question_desk import QuestionDesk
 from consumer.settings.catalogue import Settings
-from consumer.snapshots import Snapshot, leading_warning
+from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal
 
 _STUCK_SECONDS = 30
 _SLOW_WRITE_SECONDS = 10
@@ -35,6 +35,7 @@ class Status:
         self.writes = PendingWrites(clock)
         self.metrics.write_wait_seconds.set_function(lambda: self._oldest_write()[0])
         self.snapshot: Snapshot | None = None
+        self._lag: int | None = None
         self.desk: QuestionDesk | None = None
         """This answers further questions about the state of the last snapshot."""
         self._job, self._role, self._clock = settings.job_name, role, clock
@@ -72,22 +73,28 @@ class Status:
         self._last_loop_time, self.phase, self._problem = self._clock(), phase, problem
         self.metrics.active.set(phase == "active")
         if phase not in ("active", "stopping"):
-            self.snapshot = self.desk = None
+            self.snapshot = self.desk = self._lag = None
             self.metrics.forget_state()
 
     def record_progress(
-        self, problem: str | None, lag: dict[int, int], state_bytes: int, live: int | None
+        self, problem: str | None, lag: dict[int, int] | None, state_bytes: int, live: int | None
     ) -> None:
         """Update readiness and the gauges, and record that the loop is alive.
 
-        If `live` is None, the number of live sets is taken from the last snapshot.
+        `lag` is None while it is unknown. If `live` is None, the number of live sets is taken
+        from the last snapshot.
         """
         self._last_loop_time, self._problem = self._clock(), problem
-        self.metrics.lag = lag
+        self._lag = None if lag is None else sum(lag.values())
+        self.metrics.lag = dict.fromkeys(self.metrics.lag, math.nan) if lag is None else lag
         self.metrics.state_bytes.set(state_bytes)
         if live is None:
             live = self.snapshot["live_sets"] if self.snapshot else 0
         self.metrics.live_sets.set(max(0, live))
+
+    def as_of_now(self, snapshot: Snapshot) -> Snapshot:
+        """Return the snapshot to serve. Its lag is unknown while no broker answers."""
+        return snapshot | {"lag": None} if self._lag is None else snapshot
 
     def record_snapshot(self, snapshot: Snapshot) -> None:
         metrics = self.metrics
@@ -95,7 +102,10 @@ class Status:
         metrics.solution_value.set(snapshot["value"])
         metrics.solution_upper_bound.set(snapshot["upper_bound"])
         metrics.solution_lower_bound.set(snapshot["lower_bound"])
-        metrics.total_elements.set(math.nan if snapshot["total"] is None else snapshot["total"])
+        for gauge, name in (metrics.total_elements, "total"), (metrics.population, "population"):
+            gauge.set(math.nan if snapshot[name] is None else snapshot[name])
+        codes = [warning["code"] for warning in snapshot["warnings"]]
+        metrics.warnings = dict.fromkeys(metrics.warnings, False) | dict.fromkeys(codes, True)
         if window := snapshot["window"]:
             start, end = (datetime.fromisoformat(window[name]) for name in ("start", "end"))
             metrics.window_start_timestamp_seconds.set(start.timestamp())
@@ -116,10 +126,11 @@ class Status:
             "time": time.time(),
             "events": total("events_total"),
             "input_bytes": total("input_bytes_total"),
-            "lag": total("consumer_lag"),
+            "lag": self._lag,
             "state_bytes": total("state_bytes"),
             "memory_limit": total("memory_limit_bytes"),
             "history": list(self._history),
-            "snapshot": snapshot,
+            "snapshot": snapshot and self.as_of_now(snapshot),
             "leading_warning": snapshot and leading_warning(snapshot),
+            "limit_of_optimal": snapshot and limit_of_optimal(snapshot),
         }

@@ -11,7 +11,8 @@ from consumer.tasks import Interval
 
 def version_of(job: JobState) -> object:
     """Return a value that changes whenever the job's answer may have changed."""
-    return job.progress, job.kernel.window and job.kernel.window.end
+    window = job.kernel.window
+    return job.progress, window and (window.end, window.abandoned_end, window.is_ahead_of_clock)
 
 
 class Trigger:
@@ -25,6 +26,10 @@ class Trigger:
 
     def has_changed(self, job: JobState) -> bool:
         return version_of(job) != self._handled_version
+
+    def mark_changed(self) -> None:
+        """Make work due although the job has not changed."""
+        self._handled_version = ()
 
     def mark_handled(self, job: JobState) -> None:
         self._handled_version = version_of(job)

@@ -17,6 +17,7 @@ from consumer.kafka.sender import Sender
 from consumer.kafka.watcher import TopicWatcher
 from consumer.kafka.writer import GroupOffsets, TransactionalWriter
 from consumer.logs import log
+from consumer.service.backlog import records_behind
 from consumer.service.event_feed import EventFeed
 from consumer.service.job_state import JobState
 from consumer.service.rejects import RejectedRecords
@@ -83,10 +84,11 @@ class WorkerSession:
     def _report_progress(self, watcher: TopicWatcher) -> int:
         """Update the status, and return the kernel's size in bytes."""
         kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
-        lag = {p: max(0, ends[p] - offsets[p]) for p in offsets.keys() & ends.keys()}
+        lag = records_behind(offsets, {p: ends[p] for p in offsets.keys() & ends.keys()})
         problem = self._feed.problem if self._feed else "it is joining its group"
+        unreadable, state_bytes = watcher.problem(), kernel.nbytes
         self._status.record_progress(
-            watcher.problem() or problem, lag, state_bytes := kernel.nbytes, 0
+            unreadable or problem, None if unreadable else lag, state_bytes, 0
         )
         return state_bytes
 
@@ -171,7 +173,9 @@ class WorkerSession:
             return
         epochs = {p: epoch for p, epoch in progress.epochs.items() if p in moved}
         covered = replace(progress, offsets=moved, epochs=epochs)
-        partial = partials.PartialKernel(self._job.kernel, {p: starts[p] for p in moved}, covered)
+        partial = partials.PartialKernel(
+            self._job.kernel, {p: starts[p] for p in moved}, covered, self._job.order
+        )
         name, metrics = self._settings.resource_name("partials"), self._status.metrics
 
         def write(sender: Sender) -> None:

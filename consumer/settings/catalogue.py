@@ -104,6 +104,15 @@ class Settings:
     alternatives: int = _setting(
         0, click.IntRange(0, 1000), "N", "Also list this many of the next best solutions."
     )
+    population: float | None = _setting(
+        None,
+        float,
+        "N",
+        "What reach is a share of, such as all the people who could be reached. With --weights, "
+        "it is their weight.",
+        "every row of a matrix, every element of a table with a threshold, or else the elements "
+        "of all sets",
+    )
     curve: bool = _setting(False, bool, None, "Also list the best solution for each smaller k.")
     kernel: str = _setting(
         "",
@@ -134,15 +143,16 @@ class Settings:
         None,
         _COUNT,
         "R",
-        "The most sets that any one element is in. It makes the default capacity ⌈rk/ε⌉.",
+        "The most sets that any one element is in. It selects the fixed-capacity mode, with a "
+        "capacity of ⌈rk/ε⌉.",
     )
     capacity: int | None = _setting(
         None,
         _COUNT,
         "N",
-        "How many of the largest sets the kernel must be able to recover. Giving it selects the "
-        "paper's rule alone. For the sample kernel, the most pairs in the sample, below which the "
-        "answer is exact.",
+        "For members, the most pairs in the sample, below which the answer is exact. For whole "
+        "sets, it selects the fixed-capacity mode, which keeps only this many of the largest sets "
+        "and can give much worse answers; prefer --candidate-bytes.",
         "max(1024, 20k) sets, or 250,000 pairs",
     )
     candidate_bytes: int | None = _setting(
@@ -159,6 +169,10 @@ class Settings:
     )
     delta: float = _setting(
         0.5, float, "D", "Set Cover's δ. A larger value takes more memory and fewer passes."
+    )
+
+    fewest: bool = _setting(
+        False, bool, None, "Look for the fewest sets that cover everything, and bound their number."
     )
 
     snapshot_interval: float = _setting(
@@ -274,6 +288,21 @@ class Settings:
         "Where the window ends. latest: after the latest time seen. now: after the clock, so that "
         "it moves on although no record arrives.",
         "latest",
+    )
+    max_jump: float | None = _setting(
+        None,
+        values.duration,
+        "DURATION",
+        "The furthest that a few events may move a window's end. Events past that wait until the "
+        "window gets there, or until they are 100.",
+        "no limit",
+    )
+    rewind_window: bool = _setting(
+        False,
+        bool,
+        None,
+        "If the stored window lies ahead of the clock, bring it back, and date its later events "
+        "now. Give it once, after a clock that was fast has been corrected.",
     )
     time_field: str = _setting(
         "",
@@ -456,11 +485,11 @@ class Groups:
         "k objective kernel stream epsilon max_set_size max_multiplicity capacity candidate_bytes "
         "seed weights default_weight costs budget include exclude"
     )
-    SOLVER = "solve_time alternatives curve"
+    SOLVER = "solve_time population alternatives curve"
     EVENTS = "op_field id_field elements_field cost_field insert_op delete_op where"
     TOPIC = "envelope schema_registry_url schema_registry_option"
     TIMES = "time_field time_format"
-    WINDOW = "window window_step window_end"
+    WINDOW = "window window_step window_end max_jump"
     FILE = (
         "format id_column element_column sets_in columns at_least at_most value_column "
         f"list_separator missing fold cost_column graph sheet header delimiter encoding {EVENTS}"
@@ -471,7 +500,10 @@ class Groups:
     """Both `run` and `combine` take these, which describe the job."""
     RUNTIME = f"metrics_address delivery_timeout {TOPIC} {EVENTS} member_field {TIMES}"
     """Both `run` and `combine` take these too, and list them last."""
-    RUN = f"{JOB} output_topic output_format {SOLVER} checkpoint_interval state_dir combined"
+    RUN = (
+        f"{JOB} output_topic output_format {SOLVER} checkpoint_interval state_dir combined "
+        "rewind_window"
+    )
 
 
 CATALOGUE = {item.name: item.metadata for item in fields(Settings) if item.metadata}

@@ -11,6 +11,7 @@ from algorithms.kernels import Kernel
 from algorithms.kernels.conversion import restored
 from algorithms.model.shape import KernelShape
 from consumer.events.causes import Causes, causes_from_state, merge_causes
+from consumer.state.event_order import EventOrder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,9 @@ class Checkpoint:
     progress: Progress
     sequence: int = 0
     """This is the sequence number of the last snapshot that was begun before the checkpoint."""
+    order: EventOrder = field(default_factory=EventOrder)
+    reading: str = ""
+    """This is a checksum of the settings that decide which records are valid."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,8 @@ def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
             "kernel": checkpoint.kernel.state() if checkpoint.kernel else None,
             "progress": asdict(checkpoint.progress),
             "sequence": checkpoint.sequence,
+            "order": checkpoint.order.state(),
+            "reading": checkpoint.reading,
         }
     )
 
@@ -152,7 +158,26 @@ def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Ch
         require_identity(tree["identity"], identity)
         # A combined job must keep the budget that its workers have.
         kernel = restored(kernel, tree["kernel"], convert=not identity.combined)
-    return Checkpoint(kernel=kernel, progress=progress, sequence=sequence)
+        order, reading = EventOrder.from_state(tree.get("order")), str(tree.get("reading", ""))
+    return Checkpoint(
+        kernel=kernel, progress=progress, sequence=sequence, order=order, reading=reading
+    )
+
+
+def holds_nothing(data: bytes | bytearray) -> bool:
+    """Return whether no event has reached the checkpoint's kernel, and its job reads for itself."""
+    tree = serial.decode(data)
+    with serial.reporting_damage():
+        progress, kernel = Progress.from_state(tree["progress"]), tree["kernel"]
+        # State from before format 3 counted no records, and a clock only hides what it skips.
+        signs = (
+            kernel.get("longest"),
+            kernel.get("live_sets"),
+            (kernel.get("timeline") or {}).get("latest"),
+        )
+        return progress.accepted == progress.skipped and not (
+            any(signs) or tree["identity"]["combined"]
+        )
 
 
 def progress_of(data: bytes | bytearray) -> Progress:

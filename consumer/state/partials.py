@@ -3,7 +3,7 @@
 import json
 import uuid
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from algorithms.arrays import serial
@@ -12,6 +12,7 @@ from algorithms.kernels import Kernel
 from algorithms.kernels.conversion import restored
 from algorithms.model.shape import KernelShape
 from consumer.state.checkpoint import Progress, offsets_from_state
+from consumer.state.event_order import EventOrder
 from consumer.state.topic_store import chunks
 
 
@@ -23,6 +24,7 @@ class PartialKernel:
     starts: dict[int, int]
     progress: Progress
     """In each partition, the kernel covers the offsets from `starts` up to `progress.offsets`."""
+    order: EventOrder = field(default_factory=EventOrder)
 
 
 def to_records(
@@ -31,7 +33,12 @@ def to_records(
     """Yield each chunk's value, key and headers. The last chunk carries the kernel's settings."""
     state = partial.kernel.state()
     pieces = serial.encode(
-        {"kernel": state, "starts": partial.starts, "progress": asdict(partial.progress)}
+        {
+            "kernel": state,
+            "starts": partial.starts,
+            "progress": asdict(partial.progress),
+            "order": partial.order.state(),
+        }
     )
     key, count = uuid.uuid4().hex.encode(), -(-sum(map(len, pieces)) // size)
     for number, chunk in enumerate(chunks(pieces, size), 1):
@@ -56,7 +63,7 @@ def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:
         kernel = restored(kernel, tree["kernel"], convert=False)
         starts, progress = offsets_from_state(tree["starts"]), Progress.from_state(tree["progress"])
         serial.expect(starts.keys() == progress.offsets.keys(), "offsets")
-    return PartialKernel(kernel, starts, progress)
+        return PartialKernel(kernel, starts, progress, EventOrder.from_state(tree.get("order")))
 
 
 def marks_reset(message: Any) -> bool:

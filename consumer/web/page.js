@@ -101,22 +101,23 @@ function describeCost({ cost, budget }) {
   return `These sets cost ${formatAmount(cost)}${budget ? ` of a budget of ${formatAmount(budget)}` : ""}.`;
 }
 
-function showReachAndWindow({ value, total, estimated, kernel, weighted, window: span }) {
+function showReachAndWindow({ value, total, population, estimated, kernel, weighted, window: span }) {
   const about = estimated ? "≈ " : "";
-  element("reach-tile").hidden = !total;
-  setText("reach", total ? `${about}${Math.floor(1000 * value / total) / 10}%` : "");
+  element("reach-tile").hidden = !population;
+  setText("reach", population ? `${about}${Math.floor(1000 * value / population) / 10}%` : "");
   const whole = weighted ? `a total weight of ${about}${formatAmount(total ?? 0)}` : `all ${about}${formatCount(total)} ${kernel === "sample" ? "members" : "elements"}`;
-  setText("total", total ? `of ${whole}` : "");
+  const given = `a population ${weighted ? "that weighs" : "of"} ${formatAmount(population ?? 0)}`;
+  setText("total", population ? `of ${population === total ? whole : given}` : "");
   element("window").hidden = !span;
   setText("window", span ? `Window: from ${span.start} up to ${span.end}` : "");
 }
 
-function showSnapshot(snapshot, leadsWithRejects) {
+function showSnapshot(snapshot, { leading_warning: leadsWithRejects, limit_of_optimal: limit }) {
   const { value, upper_bound: bound } = snapshot;
   const share = Math.floor(1000 * snapshot.lower_bound / (bound || 1)) / 10;
   setText("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
   setText("value", (snapshot.estimated ? "≈ " : "") + formatAmount(value));
-  setText("bound", snapshot.optimal ? `proved optimal${leadsWithRejects ? " for the valid records" : ""}` : `${snapshot.estimated ? "at least " : ""}${share}% of the bound, ${formatAmount(bound)}`);
+  setText("bound", snapshot.optimal ? `proved optimal${limit}` : `${snapshot.estimated ? "at least " : ""}${share}% of the bound, ${formatAmount(bound)}`);
   setText("range", snapshot.estimated ? `between ${formatAmount(snapshot.lower_bound)} and ${formatAmount(bound)}` : "");
   showReachAndWindow(snapshot);
   setText("details", [
@@ -174,11 +175,11 @@ function show(report) {
   const seconds = report.time - recentReports[0].time;
   setText("rate", active && seconds ? formatCount((report.events - recentReports[0].events) / seconds) : "–");
   setText("events", `${formatCount(report.events)} events, ${formatBytes(report.input_bytes)}, since start`);
-  setText("lag", active ? formatCount(report.lag) : "–");
+  setText("lag", active ? (report.lag === null ? "unknown" : formatCount(report.lag)) : "–");
   setText("memory", active ? formatBytes(report.state_bytes) : "–");
   setText("limit", `of a limit of ${formatBytes(report.memory_limit)}`);
   const identity = snapshot && `${snapshot.sequence} ${snapshot.time}`;
-  if (identity !== shownSnapshot) (snapshot ? showSnapshot : clearSnapshot)(snapshot, report.leading_warning);
+  if (identity !== shownSnapshot) (snapshot ? showSnapshot : clearSnapshot)(snapshot, report);
   shownSnapshot = identity;
   element("answer").hidden = !snapshot?.sets.length;
   element("ask").hidden = !snapshot?.live_sets;

@@ -39,7 +39,7 @@ def _answer(query: str, status: Status) -> tuple[int, object]:
     if not (desk := status.desk):
         return 503, {"error": _NO_SNAPSHOT}
     try:
-        return 200, desk.answer(query)
+        return 200, status.as_of_now(desk.answer(query))
     except BadInput as error:
         return 400, {"error": str(error)}
     except Busy:
@@ -64,7 +64,7 @@ def _response(target: str, status: Status) -> tuple[int, str, bytes]:
         )
     if path == "/snapshot":
         snapshot = status.snapshot
-        body = snapshot or {"error": _NO_SNAPSHOT}
+        body = status.as_of_now(snapshot) if snapshot else {"error": _NO_SNAPSHOT}
         return 200 if snapshot else 503, _JSON, json.dumps(body).encode()
     if path == "/status":
         return 200, _JSON, json.dumps(status.report()).encode()

@@ -10,6 +10,7 @@ data:
   COVERSTREAM_K: "10"
   COVERSTREAM_COMBINED: "false"  # Set this to "true" when you apply workers.yaml.
   COVERSTREAM_MEMORY_LIMIT: 256MiB  # The containers allow three times this, plus 400 MiB.
+  COVERSTREAM_MAX_JUMP: 6h  # With a window, a few events with a wrong date cannot empty it.
   COVERSTREAM_LOG_FORMAT: json
   COVERSTREAM_KAFKA_SECURITY_PROTOCOL: sasl_ssl
   COVERSTREAM_KAFKA_SASL_MECHANISM: SCRAM-SHA-512
