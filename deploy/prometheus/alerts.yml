@@ -41,6 +41,29 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Invalid records are left out of the answer.
+      - alert: CoverstreamMostlyRejected
+        expr: >-
+          sum by (job) (rate(coverstream_rejected_events_total[10m]))
+          > sum by (job) (rate(coverstream_events_total[10m]))
+          + sum by (job) (rate(coverstream_skipped_events_total[10m]))
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Most of what the job reads is invalid, so its answer misses most of the input.
+      - alert: CoverstreamInputSilent
+        expr: >-
+          sum by (job) (increase(coverstream_batch_seconds_count[15m])) == 0
+          and max by (job) (coverstream_active) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: No record has arrived for half an hour.
+      - alert: CoverstreamWindowMisplaced
+        expr: coverstream_snapshot_warning{code=~"mostly_too_old|window_ahead"} == 1
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: A wrong time has carried the window away from most events.
       - alert: CoverstreamMemoryNearLimit
         expr: coverstream_state_bytes / coverstream_memory_limit_bytes > 0.8
         for: 1m

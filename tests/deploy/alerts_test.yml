@@ -192,3 +192,80 @@ tests:
       - eval_time: 15m
         alertname: CoverstreamClientsReplaced
         exp_alerts: []
+  - interval: 1m
+    input_series:
+      - series: 'coverstream_rejected_events_total{job="a", reason="missing_field"}'
+        values: '0+60x50'
+      - series: 'coverstream_events_total{job="a", op="insert"}'
+        values: '0+50x50'
+      - series: 'coverstream_skipped_events_total{job="a", cause="where"}'
+        values: '0x50'
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: CoverstreamMostlyRejected
+        exp_alerts:
+          - exp_labels: {job: a, severity: critical}
+            exp_annotations:
+              summary: Most of what the job reads is invalid, so its answer misses most of the input.
+  - interval: 1m
+    input_series:
+      - series: 'coverstream_rejected_events_total{job="a", reason="missing_field"}'
+        values: '0+60x50'
+      - series: 'coverstream_events_total{job="a", op="insert"}'
+        values: '0+50x50'
+      - series: 'coverstream_skipped_events_total{job="a", cause="where"}'
+        values: '0+20x50'
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: CoverstreamMostlyRejected
+        exp_alerts: []
+  - interval: 1m
+    input_series:
+      - series: 'coverstream_batch_seconds_count{job="a", instance="active"}'
+        values: '0+5x5 25x45'
+      - series: 'coverstream_batch_seconds_count{job="a", instance="standby"}'
+        values: '0x50'
+      - series: 'coverstream_active{job="a", instance="active"}'
+        values: '1x50'
+      - series: 'coverstream_active{job="a", instance="standby"}'
+        values: '0x50'
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: CoverstreamInputSilent
+        exp_alerts:
+          - exp_labels: {job: a, severity: warning}
+            exp_annotations:
+              summary: No record has arrived for half an hour.
+  - interval: 1m
+    input_series:
+      - series: 'coverstream_batch_seconds_count{job="a", instance="active"}'
+        values: '0x19 1x30'
+      - series: 'coverstream_batch_seconds_count{job="a", instance="standby"}'
+        values: '0x50'
+      - series: 'coverstream_active{job="a", instance="active"}'
+        values: '1x50'
+      - series: 'coverstream_active{job="a", instance="standby"}'
+        values: '0x50'
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: CoverstreamInputSilent
+        exp_alerts: []
+  - interval: 1m
+    input_series:
+      - series: 'coverstream_snapshot_warning{job="a", code="mostly_too_old"}'
+        values: '1x50'
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: CoverstreamWindowMisplaced
+        exp_alerts:
+          - exp_labels: {job: a, code: mostly_too_old, severity: critical}
+            exp_annotations:
+              summary: A wrong time has carried the window away from most events.
+  - interval: 1m
+    input_series:
+      - series: 'coverstream_snapshot_warning{job="a", code="partial_window"}'
+        values: '1x50'
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: CoverstreamWindowMisplaced
+        exp_alerts: []
