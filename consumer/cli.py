@@ -223,16 +223,18 @@ _add_command(
 )
 _add_command(
     "set-cover",
-    f"k costs include exclude delta stream seed solve_time on_invalid json {Groups.FILE} "
-    f"{Groups.BROKER} {Groups.TOPIC}",
+    "k fewest population costs include exclude delta stream seed solve_time on_invalid json "
+    f"{Groups.FILE} {Groups.BROKER} {Groups.TOPIC}",
     """Cover every element, or prove that k sets cannot.
 
     The command makes several passes over FILE, or over the input topic as it stands at the start.
     The cover may hold more than k sets: it has O(k/δ) sets if k sets can cover every element.
-    With costs, it finds a cheap cover and a bound on the cheapest, and --k applies only if given.
+    With costs or --fewest, it finds a cheap cover and a bound on the cheapest, and --k applies only
+    if given.
 
     \b
     coverstream set-cover baskets.csv --k 40
+    coverstream set-cover survey.csv --fewest
     coverstream set-cover sites.csv --costs rents.csv""",
     "[FILE]",
 )
@@ -304,7 +306,7 @@ def _run() -> int:
         log.error("%s", error)
         return error.exit_status
     except (MemoryError, OSError) as error:
-        log.error("%s", str(error) or "out of memory; lower --capacity, or see `coverstream plan`")
+        log.error("%s", str(error) or "out of memory; `coverstream plan` shows what needs less")
         return 1
     except Exception as error:
         from algorithms.errors import LibraryError  # Imported late, to keep --help fast.

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from algorithms.cheapest_cover import CheapestCoverSearch
@@ -26,7 +26,21 @@ from consumer.logs import RateLimitedLog, log
 from consumer.reading.progress import progress_bar
 from consumer.settings.catalogue import Settings
 from consumer.stages import through_stage
+from consumer.state.event_order import EventOrder
 from consumer.text import number_text
+
+_DEFAULT_K_NOTE = (
+    f"{DEFAULT_K} is only the default of --k. For a cover with the fewest sets, add --fewest."
+)
+
+
+@dataclass
+class _LastPass:
+    """Holds what the last pass over the input has found, besides its sets."""
+
+    rejected: int = 0
+    population: float | None = None
+    order: EventOrder = field(default_factory=EventOrder)
 
 
 def main(settings: Settings, path: str | None) -> None:
@@ -34,28 +48,42 @@ def main(settings: Settings, path: str | None) -> None:
         raise BadInput("there is nothing to read; give a FILE or --input-topic")
     if path and (holds_rows(settings.envelope) or settings.schema_registry_url):
         raise BadInput("--envelope and --schema-registry-url are for a topic; leave them out")
-    rejected = [0]
+    found = _LastPass()
     with ExitStack() as resources:
         config, passes = (
-            _file_passes(settings, path, resources, rejected)
+            _file_passes(settings, path, resources, found)
             if path
-            else _topic_passes(settings, rejected)
+            else _topic_passes(settings, found)
         )
-        cover = _search(config, passes).run()
+        cover = _search(config, passes).run().among(config.question.population or found.population)
     result = {name: value for name, value in asdict(cover).items() if value is not None}
     lines = _describe(cover, settings)
-    if rejected[0]:
-        result["rejected"] = rejected[0]
+    if cover.uncoverable:
         lines.append(
-            f"That leaves out the invalid records, {rejected[0]:,} in all, and their elements."
+            f"Of a population of {number_text(cover.population)}, no set holds the other "
+            f"{number_text(cover.uncoverable)}, so they are uncoverable."
+        )
+    if cover.outcome == "impossible" and not (settings.k or settings.include or settings.exclude):
+        lines.append(_DEFAULT_K_NOTE)
+        if settings.json:
+            log.info("%s", _DEFAULT_K_NOTE)
+    if warnings := found.order.correctness_warnings():
+        result["warnings"] = [{"code": code, "message": text} for code, text in warnings.items()]
+        lines += (f"{code}: {text}" for code, text in warnings.items())
+    if found.rejected:
+        result["rejected"] = found.rejected
+        lines.append(
+            f"That leaves out the invalid records, {found.rejected:,} in all, and their elements."
         )
     display.show(result, lambda: display.lines(lines), settings.json)
 
 
 def _search(config: JobConfig, passes: Passes) -> CoverSearch | CheapestCoverSearch:
     settings, costs = config.settings, config.shape.costs
+    if costs and settings.fewest:
+        raise BadInput("the sets have costs, so the cheapest cover is sought; leave out --fewest")
     options: dict[str, Any] = {"deletes": config.spec.deletes, "seconds": settings.solve_time}
-    if costs or settings.include or settings.exclude:
+    if costs or settings.fewest or settings.include or settings.exclude:
         options.update(include=settings.include, exclude=settings.exclude)
         return CheapestCoverSearch(passes, costs, k=settings.k, **options)
     return CoverSearch(
@@ -79,7 +107,14 @@ def _describe(cover: Cover, settings: Settings) -> list[str]:
         ]
     found = f"{len(cover.sets):,} sets cover all {cover.universe:,} elements"
     lines = [*cover.sets, "", f"These {found}. It took {passes}."]
-    if cover.cost is not None and cover.lower_bound is not None:
+    if cover.lower_bound is not None and settings.fewest:
+        is_fewest = len(cover.sets) == cover.lower_bound
+        lines.append(
+            "That is the fewest."
+            if is_fewest
+            else f"No cover has fewer than {cover.lower_bound:,}."
+        )
+    elif cover.cost is not None and cover.lower_bound is not None:
         least = f"No cover costs less than {number_text(cover.lower_bound)}"
         verdict = "That is the cheapest" if cover.cost == cover.lower_bound else least
         lines.append(f"They cost {number_text(cover.cost)}. {verdict}.")
@@ -87,12 +122,12 @@ def _describe(cover: Cover, settings: Settings) -> list[str]:
 
 
 def _file_passes(
-    settings: Settings, path: str, resources: ExitStack, rejected: list[int]
+    settings: Settings, path: str, resources: ExitStack, found: _LastPass
 ) -> tuple[JobConfig, Passes]:
     """Return the job's config, and a function that reads the file again for each pass.
 
-    A pipe is first copied to a temporary file, which `resources` removes. Each pass stores its
-    number of invalid records in `rejected`.
+    A pipe is first copied to a temporary file, which `resources` removes. Each pass fills in
+    `found`.
     """
     name = name_of(path)
     if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
@@ -111,12 +146,12 @@ def _file_passes(
         with open_source(path, settings, name=name, announce=not done) as source:
             decoder = FileDecoder(source, config, settings.on_invalid, quiet=done > 0)
             yield from decoder.batches()
-        done, rejected[0] = done + 1, decoder.rejected
+        done, found.rejected, found.population = done + 1, decoder.rejected, decoder.population()
 
     return config, passes
 
 
-def _topic_passes(settings: Settings, rejected: list[int]) -> tuple[JobConfig, Passes]:
+def _topic_passes(settings: Settings, found: _LastPass) -> tuple[JobConfig, Passes]:
     """Return the job's config, and a function that reads the topic again for each pass.
 
     Every pass reads the same offsets: those that the topic holds when this function is called.
@@ -126,6 +161,7 @@ def _topic_passes(settings: Settings, rejected: list[int]) -> tuple[JobConfig, P
     from consumer.kafka.cluster import Cluster
     from consumer.kafka.gaps import warn_of_late_start
     from consumer.kafka.reader import Reader, decode_messages, describe_location
+    from consumer.service.origins import sightings_of
 
     config, cluster = JobConfig.of(settings), Cluster(settings)
     cluster.connect()
@@ -147,11 +183,13 @@ def _topic_passes(settings: Settings, rejected: list[int]) -> tuple[JobConfig, P
             if settings.on_invalid == "stop":
                 raise Failure(f"{problem}. To go on without it, use --on-invalid reject")
             rejects_log.warn(f"rejected {problem}")
+        seen = sightings_of(decoded, messages, found.order, config.last_event_of)
+        found.order = found.order.followed_by(seen)
         return decoded
 
     def events(purpose: str) -> Iterator[Batch]:
         log.info("%s", purpose)
-        valid, rejected[0], causes = 0, 0, causes_of([])
+        valid, causes, found.rejected, found.order = 0, causes_of([]), 0, EventOrder()
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
             # The order of partitions is fixed, so that upserts resolve alike in every pass.
             for partition in sorted(starts):
@@ -160,7 +198,7 @@ def _topic_passes(settings: Settings, rejected: list[int]) -> tuple[JobConfig, P
                     for messages in reader.batches():
                         yield (decoded := decode(messages)).batch
                         valid += len(decoded.batch)
-                        rejected[0] += len(decoded.rejections)
+                        found.rejected += len(decoded.rejections)
                         causes = merge_causes(causes, causes_of(decoded.rejections))
                         advance(len(messages))
         if causes and not valid:

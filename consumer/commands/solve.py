@@ -1,5 +1,8 @@
 """Implements `coverstream solve`, which streams a file through a kernel and prints the answer."""
 
+from dataclasses import replace
+
+from algorithms.kernels import Kernel
 from algorithms.model import times
 from algorithms.solvers.solver import Solver
 from consumer import display
@@ -17,12 +20,18 @@ def main(settings: Settings, path: str) -> None:
         config = source.job_config(settings)
         config.warn_of_weak_settings()
         kernel, file_decoder = config.new_kernel(), FileDecoder(source, config, settings.on_invalid)
-        late = 0
         for batch in file_decoder.batches():
-            late += kernel.update_at(times.now(), batch, **config.window_moves)
+            kernel.update_at(times.now(), batch, **config.window_moves)
             memory.check(kernel.nbytes)
+        outside = _count_outside(kernel, file_decoder.records - file_decoder.rejected)
+        source.parsed.notes.leave_out(outside, "event", "outside the window")
     release_freed_memory()
     solution = Solver(config.question).solve(kernel.candidates(), settings.solve_time)
+    window = kernel.window and kernel.window.times
+    if not settings.population and (listed := file_decoder.population(window and window[0])):
+        # An estimate, or a set that is dated by its latest row, may hold more than is listed.
+        least = solution.value if solution.estimated else solution.total or 0
+        solution = replace(solution, population=max(listed, least))
     require_within_budget(solution)
     snapshot = make_snapshot(
         config,
@@ -30,7 +39,14 @@ def main(settings: Settings, path: str) -> None:
         job="solve",
         sequence=1,
         state_bytes=kernel.nbytes,
-        progress=file_decoder.progress.with_accepted(0, skipped=late),
+        progress=file_decoder.progress.with_accepted(0, skipped=outside),
         rejects_place="standard error",
     )
     display.show(snapshot, lambda: display.snapshot_view(snapshot), settings.json)
+
+
+def _count_outside(kernel: Kernel, events: int) -> int:
+    """Return how many of the valid events lie outside the window, whenever they came."""
+    if not kernel.window:
+        return 0
+    return events - int(kernel.timeline.counts.from_step(kernel.window.start).events.sum())

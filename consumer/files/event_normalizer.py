@@ -2,9 +2,14 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from algorithms.errors import StreamError
+from algorithms.model.batch import TimeNotes
+from algorithms.model.times import TimeReader, now
+from algorithms.model.window import MAX_LEAD
 from consumer.errors import BadInput
 from consumer.events.conditions import conditions_of, passes
 from consumer.events.field_names import UNSEEN_OP, FieldNames
@@ -46,6 +51,7 @@ def normalized(raw: ParsedFile, name: str, settings: Settings) -> ParsedFile:
         time_format=settings.time_format if names.time_field else None,
         keeps_own_fields=normalizer.keeps_own_fields,
         notes=normalizer.notes,
+        skipped_times=normalizer.skipped_times,
     )
 
 
@@ -87,7 +93,8 @@ class _EventNormalizer:
             (path.split("."), values) for path, values in conditions_of(settings.where).items()
         ]
         self.keeps_own_fields = names == FieldNames()
-        self.notes = Notes()
+        self.notes, self.skipped_times = Notes(), list[TimeNotes]()
+        self._times = TimeReader(settings.time_format) if settings.window else None
         self._unseen_op = names.op_field if names.names_an_op else ""
 
     def records(self, parsed: Iterable[Record]) -> Iterator[Record]:
@@ -102,8 +109,18 @@ class _EventNormalizer:
                 yield number, self._renamed(number, value)
             else:
                 self.notes.skipped += 1
+                self._note_skipped_time(value)
         if self._unseen_op:
             log.warning(UNSEEN_OP, self._unseen_op)
+
+    def _note_skipped_time(self, value: dict[Any, Any]) -> None:
+        if not self._times:
+            return
+        with suppress(StreamError):
+            time = self._times.read(_value_at_path(value, self._paths["time"]))
+            if time <= now() + MAX_LEAD:
+                notes = [*self.skipped_times, TimeNotes(skipped=(time, time))]
+                self.skipped_times[:] = [TimeNotes.concat(notes)]
 
     def _renamed(self, number: int, value: dict[Any, Any]) -> dict[Any, Any]:
         found = ((name, _value_at_path(value, path)) for name, path in self._paths.items())

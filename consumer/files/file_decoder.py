@@ -1,9 +1,13 @@
 """Turns a file's rows or records into batches, by the same rules as a topic's."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from algorithms.arrays.compiled import Ints
-from algorithms.model.batch import Batch
+from algorithms.model.batch import Batch, TimeNotes
+from algorithms.model.tables import weight_of
 from algorithms.model.times import TimeReader
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, merge_causes
@@ -49,6 +53,17 @@ class FileDecoder:
         skipped = self._source.parsed.notes.skipped
         return counted.with_accepted(self.records - self.rejected + skipped, skipped)
 
+    def population(self, since: int | None = None) -> float | None:
+        """Return the population that is given, or else that of a file which lists it, or None.
+
+        Call this once the file has been read. Only the rows from the time `since` on count.
+        """
+        config, listed = self._config, self._source.parsed.population
+        if config.question.population or listed is None:
+            return config.question.population
+        elements, scale = listed.sample(since)
+        return weight_of(elements, config.shape.weights) * scale or None
+
     def decode(self, chunk: Chunk) -> Decoded:
         """Decode a chunk, and add it to `records`, `rejected` and `causes`.
 
@@ -56,7 +71,8 @@ class FileDecoder:
         """
         decoded = self._decoder.decode(chunk.values, lambda: [None] * len(chunk.values))
         self._count(chunk.lines, decoded.batch, decoded.rejections)
-        return decoded
+        lines = np.array(chunk.lines)[decoded.rows]
+        return replace(decoded, batch=self._with_places(decoded.batch, lines))
 
     def decode_keys(self, chunk: Chunk) -> list[bytes | None]:
         """Decode and count a chunk, and return each record's id, or None for an invalid record."""
@@ -71,6 +87,8 @@ class FileDecoder:
         else:
             events = self._batches_of(blocks)
         yield from through_stage(self._config, events)
+        if skipped_times := self._source.parsed.skipped_times:
+            yield replace(Batch.concat([]), time_notes=TimeNotes.concat(skipped_times))
         if self.rejected == self.records > 0:
             raise BadInput(
                 f"no record of {self._source.name} is valid, for the reasons above; "
@@ -85,7 +103,11 @@ class FileDecoder:
         for block in blocks:
             batch, rejections = converter.convert(block)
             self._count(block.lines, batch, rejections)
-            yield from in_small_batches(batch)
+            lines = np.delete(block.lines, [rejection.index for rejection in rejections])
+            yield from in_small_batches(self._with_places(batch, lines))
+
+    def _with_places(self, batch: Batch, lines: Ints) -> Batch:
+        return batch.with_places(lambda row: self._source.place(lines[row]))
 
     def _count(self, lines: Sequence[int] | Ints, valid: Batch, rejected: list[Rejection]) -> None:
         for rejection in rejected:

@@ -1,9 +1,11 @@
 """Defines what the reader of every file format returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from algorithms.model.batch import TimeNotes
+from consumer.files.distinct import DistinctNames
 from consumer.files.notes import Notes
 from consumer.files.set_blocks import Record, SetBlock, records_of
 
@@ -30,6 +32,10 @@ class ParsedFile:
     keeps_own_fields: bool = False
     """This is true if events also hold the file's other fields, under their own names."""
     notes: Notes = field(default_factory=Notes)
+    population: DistinctNames | None = None
+    """If the file also lists elements that are in no set, this collects all its elements."""
+    skipped_times: Sequence[TimeNotes] = ()
+    """With a window, this collects the times of the events that --where leaves out."""
 
     @classmethod
     def of_blocks(cls, description: str, blocks: Iterable[SetBlock], **facts: Any) -> Self:

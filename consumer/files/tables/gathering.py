@@ -38,6 +38,8 @@ def as_whole_sets(
         holds_costs=sides.columns.cost is not None,
         time_format=sides.time_format,
         notes=sides.notes,
+        population=sides.population,
+        skipped_times=sides.skipped_times,
     )
 
 

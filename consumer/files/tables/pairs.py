@@ -107,6 +107,7 @@ class PairReader:
                 block.columns[layout.value], lambda row: self._table.place(block.lines[row])
             )
             self._notes.leave_out(int((~passing).sum()), "row", "beyond the threshold")
+            self._sides.count_in_population(elements, block, rows)
             elements = elements.blank_where(~(passing if rows is None else passing[rows]))
         dropped = self._without_id(ids, cells, lines) | self._without_member(elements, was_blank)
         if dropped.any():

@@ -9,10 +9,13 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.errors import StreamError
-from algorithms.model.time_parsing import UNREAD, read_texts
-from algorithms.model.times import TimeReader
+from algorithms.model.batch import TimeNotes, fingerprints_of
+from algorithms.model.time_parsing import LATEST, UNREAD, read_texts
+from algorithms.model.times import TimeReader, now
+from algorithms.model.window import MAX_LEAD
 from consumer.events.conditions import conditions_of
 from consumer.events.field_names import FieldNames
+from consumer.files.distinct import DistinctNames
 from consumer.files.notes import Notes
 from consumer.files.set_blocks import SetBlock
 from consumer.files.tables.headers import folded
@@ -23,6 +26,9 @@ from consumer.reading.columns import Column, RowBlock
 from consumer.reading.numbers import NumberReader
 from consumer.reading.spellings import whole_number
 from consumer.settings.catalogue import Settings
+
+_EXACT_POPULATION = 2**22
+"""A larger population is counted from a sample."""
 
 
 def side_column_flags(settings: Settings) -> list[str | None]:
@@ -85,6 +91,11 @@ class SideReader:
         self._missing = missing_words(settings)
         costs = [] if sides.cost is None else sample.values(sides.cost)
         self._numbers = NumberReader(sample.name, costs, delimiter)
+        self._seed, self._has_window = settings.seed, bool(settings.window)
+        self.population, self.skipped_times = DistinctNames(_EXACT_POPULATION), list[TimeNotes]()
+        self._skipped_cells: list[Column] = []
+        """These times of rows that fail --where wait until `time_format` is known."""
+        self._knows_time_format = False
 
     def start(self, blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
         """Return the rows that pass. This reads ahead, if it must work out `time_format`."""
@@ -93,7 +104,27 @@ class SideReader:
             self.time_format, passing = detect_time_format(
                 self._sample.name, passing, self.columns.time
             )
+        self._knows_time_format = True
+        self._note_skipped_times()
         return passing
+
+    def count_in_population(
+        self, elements: Column, block: RowBlock | None = None, rows: Ints | None = None
+    ) -> None:
+        """Count the elements of the block's rows, or of these `rows` of it, in a set or not.
+
+        Without a block, the elements have no time, and belong to every window.
+        """
+        present, times = ~elements.blanks(), None
+        if self._has_window and self.columns.time is not None:
+            times = np.full(len(elements), LATEST)
+            if block is not None:
+                column = block.columns[self.columns.time]
+                times = self._read_times(column)[0][
+                    column.codes if rows is None else column.codes[rows]
+                ]
+        names = fingerprints_of(elements.encoded_values(), self._seed)[elements.codes[present]]
+        self.population.add(names, None if times is None else times[present])
 
     def describe(self) -> str:
         sides, label = self.columns, self._sample.label
@@ -125,7 +156,16 @@ class SideReader:
     def _passing(self, block: RowBlock) -> RowBlock:
         failing = self.columns.failing_rows(block)
         self.notes.skipped += int(failing.sum())
+        if self._has_window and self.columns.time is not None and failing.any():
+            self._skipped_cells.append(block.columns[self.columns.time].take(failing))
+            self._note_skipped_times()
         return block.without(failing)
+
+    def _note_skipped_times(self) -> None:
+        while self._knows_time_format and self._skipped_cells:
+            column = self._skipped_cells.pop()
+            found = self._read_times(column)[0][column.codes]
+            self.skipped_times.append(TimeNotes.of_skipped(found, now() + MAX_LEAD))
 
     def _read_ops(self, column: Column) -> tuple[Ints, Flags]:
         signs = np.array([self._signs.get(word.lower(), 0) for word in column.values], np.int64)
