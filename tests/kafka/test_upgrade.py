@@ -1,5 +1,6 @@
-"""A job that the first release stopped goes on under this code, with the same flags."""
+"""A job that a release stopped goes on under this code, with the same flags."""
 
+import json
 import subprocess
 from functools import partial
 
@@ -10,18 +11,22 @@ from tests.support.jobs import QUICK, assert_never_backwards, deletes, event, in
 from tests.support.kernels import contents
 from tests.support.needs import need
 from tests.support.processes import COMMAND, environment
-from tests.support.releases import FIRST_RELEASE, source_of
+from tests.support.releases import FIRST_RELEASE, RELEASES, source_of
 
 pytestmark = pytest.mark.slow
 
 SETS = oracle.random_sets(0, 6000, 3000, 12) | {"sampled": range(10_000, 90_000)}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def release():
-    """Return a function that runs a command of the release."""
-    directory = source_of(FIRST_RELEASE)
-    need(not directory and f"the commit {FIRST_RELEASE} is not in this copy of the repository")
+    return runner_of(FIRST_RELEASE)
+
+
+def runner_of(commit):
+    """Return a function that runs a command of a release."""
+    directory = source_of(commit)
+    need(not directory and f"the commit {commit} is not in this copy of the repository")
 
     def run(job, command, *flags):
         arguments = [*COMMAND, *job.arguments(command), "--until-end", *map(str, flags)]
@@ -101,6 +106,39 @@ def test_default_flags_resume_although_the_default_has_changed(release, job, mod
     oracle.check_answer(snapshot, old | new, 10)
     assert snapshot["value"] == {"append": 1800 + 9 + 12, "retract": 1800 + 14}.get(mode, 6000)
     assert snapshot["optimal"] and not snapshot["warnings"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        (),
+        ("--stream", "upsert"),
+        ("--window", "1h"),
+        ("--member-field", "member"),
+        ("--member-field", "member", "--window", "1h", "--combined"),
+    ],
+    ids=" ".join,
+)
+def test_a_job_of_the_second_release_resumes_without_its_input(job, tmp_path, flags):
+    def send(sets):
+        rows = ({"op": "insert", "id": n, "elements": m, "member": m} for n, m in sets.items())
+        job.send((row["id"], json.dumps(row)) for row in rows)
+
+    def catch_up(command):
+        if "--combined" in flags:
+            command("combine", *flags[:-1])
+        command("run", *flags, "--state-dir", tmp_path)
+
+    old, new = {"a": [1, 2, 3], "b": [3, 4]}, {"c": [4, 5, 6]}
+    send(old)
+    catch_up(partial(runner_of(RELEASES[1]), job))
+    delete_all_records(job)
+    send(new)
+    catch_up(lambda command, *given: job.command(command, "--until-end", *given))
+    snapshot = job.snapshots()[-1]
+    assert (snapshot["live_sets"], snapshot["value"], snapshot["optimal"]) == (3, 6, True)
+    assert {warning["code"] for warning in snapshot["warnings"]} <= {"partial_window"}
+    assert_never_backwards(job.snapshots())
 
 
 def test_a_ledger_of_the_release_says_when_a_tombstone_may_have_missed(release, job, tmp_path):
