@@ -23,6 +23,7 @@ from consumer.files.tables.side_columns import SideReader
 from consumer.files.tables.thresholds import Threshold
 from consumer.logs import log
 from consumer.reading.columns import Column, RowBlock, combined
+from consumer.reading.rows import cell_at
 from consumer.reading.table import SAMPLE_ROWS, Table
 from consumer.settings.catalogue import Settings
 
@@ -172,7 +173,7 @@ class PairReader:
     def _warn_of_unused_marks(self, spare: list[int]) -> None:
         sample = self._sample
         for at in spare:
-            is_flag = sample.names[at:] and _FLAG_NAME.fullmatch(sample.names[at])
+            is_flag = _FLAG_NAME.fullmatch(cell_at(sample.names, at))
             marks = set(map(mark_of, set(sample.values(at))))
             may_vary = len(marks) > 1 or len(sample.rows) > SAMPLE_ROWS / 2
             if is_flag and marks and None not in marks and may_vary:
