@@ -54,6 +54,14 @@ def test_those_who_chose_nothing_are_in_the_population(content, flags):
     assert (cover["universe"], cover["population"], cover["uncoverable"]) == (5, 8, 3)
 
 
+def test_a_row_without_a_name_or_a_mark_is_counted_or_warned_of_and_totals_are_not():
+    marks = [["x" * (n in fans) for fans in CHOICES.values()] for n in PEOPLE]
+    aged = table(["age", *CHOICES], *([30, *row] for row in marks), ["", 3, 2, 1])
+    assert result("solve", "-", "--columns", "2-4", stdin=aged)["population"] == 8
+    said = coverstream("solve", "-", stdin=table(CHOICES, *marks)).stderr
+    assert "not in the population; give --population" in said
+
+
 def test_a_population_is_a_weight_or_what_is_given(tmp_path):
     (weights := tmp_path / "weights.csv").write_bytes(table(["p0", 2.5], ["p7", 10]))
     weighted = result("solve", "-", "--weights", weights, "--default-weight", 1, stdin=SURVEY)

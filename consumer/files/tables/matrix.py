@@ -1,7 +1,7 @@
 """Reads a matrix, in which a cell says whether its row belongs to its column."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from consumer.files.tables.matrix_layout import MatrixLayout
 from consumer.files.tables.names import NameReader, missing_words
 from consumer.files.tables.side_columns import SideReader
 from consumer.files.tables.thresholds import Threshold
+from consumer.logs import log
 from consumer.reading.columns import Column, RowBlock
 from consumer.reading.numbers import read_number
 from consumer.reading.rows import cell_at
@@ -54,14 +55,32 @@ class MatrixReader:
         }
         if spare := [at for at in range(sample.width) if at not in columns]:
             self._notes.other_columns = sample.listed(spare)
+        if layout.label is None and not layout.sets_in_rows and not sides.columns.all:
+            columns.update(self._column_that_shows_rows(spare))
         blocks = below_heading(table.blocks(sorted(columns), sample.width), sample)
         parts: Iterable[SetBlock] = map(self._parts_of, sides.start(self._data_in(blocks)))
+        if layout.sets_in_rows:
+            sides.count_in_population(Column.of(self._names))
         if gathering.wants_members(self._settings):
             parts = (part.take(np.flatnonzero(part.sizes)) for part in parts)
             return gathering.as_members(self._describe(), parts, table, sides)
         if not (layout.sets_in_rows or sides.columns.values):
             parts = chain([self._empty_sets()], parts)
         return gathering.as_gathered(self._describe(), parts, table, sides)
+
+    def _column_that_shows_rows(self, spare: list[int]) -> list[int]:
+        """Return a column that tells a row without a mark from a blank row, if one is needed."""
+        sample = self._sample
+        if not any("" in sample.cells(at) for at in self._layout.cells):
+            return []
+        filled = (at for at in spare if all(sample.cells(at)) and not self._table.has_types)
+        if not (found := list(islice(filled, 1))) and not self._settings.population:
+            log.warning(
+                "%s: a row without any mark looks blank, so it is not in the population; give "
+                "--population, or add a column that names the rows",
+                sample.name,
+            )
+        return found
 
     def _describe(self) -> str:
         layout, sample, unit = self._layout, self._sample, self._table.unit
@@ -107,7 +126,9 @@ class MatrixReader:
 
     def _parts_of(self, block: RowBlock) -> SetBlock:
         layout = self._layout
-        rows, columns = np.nonzero(self._passing(block) if self._threshold else self._marked(block))
+        is_total = np.zeros(len(block), bool)
+        cells = self._passing(block) if self._threshold else self._marked(block, is_total)
+        rows, columns = np.nonzero(cells)
         labels = Column.of_numbers(block.lines)
         if layout.label is not None:
             labels = self._labels.read(block.columns[layout.label])
@@ -118,6 +139,7 @@ class MatrixReader:
         if layout.sets_in_rows:
             sizes = np.bincount(rows, minlength=len(block))
             return self._sides.add_to(SetBlock.of(block.lines, labels, names, sizes), block)
+        self._sides.count_in_population(labels.blank_where(is_total), block)
         return self._sides.add_to(
             SetBlock.of(block.lines[rows], names, labels.take(rows)), block, rows
         )
@@ -134,8 +156,11 @@ class MatrixReader:
             self._notes.leave_out(int(column.is_in(self._missing).sum()), "cell", "without a value")
         return passing
 
-    def _marked(self, block: RowBlock) -> Flags:
-        """Flag the cells that say yes. Raises BadInput for a cell that is no mark."""
+    def _marked(self, block: RowBlock, is_total: Flags) -> Flags:
+        """Flag the cells that say yes, and in `is_total` the rows that only add up the others.
+
+        Raises BadInput for a cell that is no mark.
+        """
         cells = self._layout.cells
         codes = np.empty((len(block), len(cells)), np.int8)
         for index, at in enumerate(cells):
@@ -152,7 +177,7 @@ class MatrixReader:
                     "yes nor no; correct it, list it in --missing, leave the column out with "
                     "--columns, or for numbers add --at-least or --at-most"
                 )
-            codes[row] = _NO
+            codes[row], is_total[row] = _NO, True
             self._notes.leave_out(1, "row", "of totals or statistics")
         self._notes.leave_out(int((codes == _MISSING).sum()), "cell", "without a value")
         marked: Flags = codes == _YES
