@@ -43,14 +43,14 @@ def cities():
 
 def towns():
     columns = "Of greedy", "Value / truth", "Lower / upper bound", "Peak state"
-    heading("Towns", "Largest set", "Stream", "Rule", *columns)
+    heading("Towns", "Largest set", "Stream", "Mode", *columns)
     for spread in 3.0, 1.5:
         sets = crowds.towns(capital_spread=spread)
         greedy, largest = greedy_reach(sets, 50), f"{max(map(len, sets)):,}"
         for deletes, capacity in (False, 1024), (False, None), (True, None):
             kernel = create_kernel(Spec(k=50, deletes=deletes, capacity=capacity).shape)
             peak = feed(kernel, enumerate(sets))
-            labels = "retract" if deletes else "append", "the paper's" if capacity else "default"
+            labels = "retract" if deletes else "append", "fixed capacity" if capacity else "default"
             shares = against_greedy(answer(kernel, 50), sets, greedy)
             row(largest, *labels, *shares, f"{peak / MIB:.1f} MiB")
 

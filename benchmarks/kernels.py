@@ -45,6 +45,8 @@ def bound_for_colouring(spec, m):
 
 CASES = [
     # Settings, input, m, and the most sets or cells that the paper's argument allows
+    ({"stream": "append"}, retail_set, 100_000, None),
+    ({}, retail_set, 100_000, None),
     ({"stream": "append", "capacity": 1024}, retail_set, 100_000, bound_for_largest),
     ({"capacity": 1024}, retail_set, 100_000, bound_for_largest),
     (
@@ -104,7 +106,7 @@ def measure(settings, make, m, bound):
     config = job_config(**settings)
     spec, size = config.spec, min(m, 25_000)
     stream = list(batches(config, events(make), 10 * m, size))
-    name = f"`{spec.kernel}`, {config.mode.value}"
+    name = f"`{spec.kernel}`, {config.mode.value}" + ", fixed capacity" * bool(spec.capacity)
     for count in m, 10 * m:
         kernel, part = create_kernel(spec.shape), stream[: count // size]
         for batch in part:
@@ -112,9 +114,9 @@ def measure(settings, make, m, bound):
         profile = profile_of(part)
         planned = estimate(spec.shape, spec.objective, profile).state_bytes
         sizes = map(size_text, (kernel.nbytes, profile.plain_bytes()))
-        kept = f"{len(kernel.candidates().sets):,}", f"{bound(spec, count):,.0f}"
+        kept = f"{len(kernel.candidates().sets):,}", f"{bound(spec, count):,.0f}" if bound else ""
         row(name, make.__name__, f"{count:,}", *sizes, *kept, f"{planned / kernel.nbytes:.2f}×")
-    reference = replace(spec, kernel="largest")
+    reference = replace(spec, kernel="largest", capacity=None)
     rates = [(speed(spec, stream), speed(reference, stream)) for _ in range(ROUNDS)]
     share = statistics.median(own / largest for own, largest in rates)
     own = statistics.median(own for own, _ in rates)

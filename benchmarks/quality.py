@@ -118,9 +118,7 @@ def plot_state():
 def plot_quality(values):
     series = {}
     for stream in "retract", "append":
-        kernels = (
-            retail_kernel(stream=stream, capacity=size) for size in (8, 50, 100, 200, 400, 1024)
-        )
+        kernels = (retail_kernel(stream=stream, candidate_bytes=MIB * 4**n // 64) for n in range(6))
         points = [(kernel.nbytes / MIB, solved(kernel).value) for kernel in kernels]
         series[f"coverstream, {stream}"] = points
     whole = matrix_mib(len(retail()), sum(map(len, retail())))

@@ -84,7 +84,7 @@ def ten_million(job):
 
 
 def restoring(job):
-    flags = "--capacity", 1400, "--solve-time", 0.05
+    flags = "--solve-time", 0.05
     service = start(job, *flags, "--checkpoint-interval", 10_000)
     size = service.snapshot(live_sets=10 * MILLION)["state_bytes"] / MIB
     service.stop()
