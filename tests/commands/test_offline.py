@@ -36,6 +36,8 @@ def test_solve_prints_a_whole_snapshot_and_one_line_about_the_file():
         "upper_bound": 2,
         "lower_bound": 2,
         "total": 3,
+        "population": 3,
+        "lag": 0,
         "skipped": 0,
         "window": None,
         "optimal": True,

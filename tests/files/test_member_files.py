@@ -53,7 +53,7 @@ def test_a_window_selects_a_tables_rows_in_each_spelling_of_a_date(run, days, fl
     snapshot = run(VIEWS.format(*days), *WEEK, "--where", "kind=view", *flags)
     assert sizes(snapshot) == {"news": 2, "film": 1} and snapshot["optimal"]
     assert snapshot["window"] == {"start": "2024-01-08T00:00:00Z", "end": "2024-01-15T00:00:00Z"}
-    assert (snapshot["kernel"], snapshot["total"], snapshot["skipped"]) == ("sample", 3, 1)
+    assert (snapshot["kernel"], snapshot["total"], snapshot["skipped"]) == ("sample", 3, 3)
 
 
 def test_whole_sets_take_the_time_of_their_row_or_of_their_latest_row(run):

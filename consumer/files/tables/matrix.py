@@ -1,7 +1,7 @@
 """Reads a matrix, in which a cell says whether its row belongs to its column."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
@@ -73,14 +73,17 @@ class MatrixReader:
         sample = self._sample
         if not any("" in sample.cells(at) for at in self._layout.cells):
             return []
-        filled = (at for at in spare if all(sample.cells(at)) and not self._table.has_types)
-        if not (found := list(islice(filled, 1))) and not self._settings.population:
+        if spare and not self._table.has_types:
+            fullest = min(spare, key=lambda at: sample.cells(at).count(""))
+            if any(sample.cells(fullest)):
+                return [fullest]
+        if not self._settings.population:
             log.warning(
                 "%s: a row without any mark looks blank, so it is not in the population; give "
                 "--population, or add a column that names the rows",
                 sample.name,
             )
-        return found
+        return []
 
     def _describe(self) -> str:
         layout, sample, unit = self._layout, self._sample, self._table.unit
