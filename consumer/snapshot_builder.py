@@ -85,8 +85,9 @@ def make_snapshot(
         "window": window and {"start": iso_text(window[0]), "end": iso_text(window[1])},
         "offsets": {str(partition): offsets[partition] for partition in sorted(offsets)},
         "lag": lag.records,
-        "warnings": [{"code": code, "message": message} for code, message in warnings.items()],
+        "warnings": [],
     }
+    add_warnings(snapshot, warnings)
     snapshot |= _without_nulls({"cost": solution.cost, "budget": question.budget})
     if config.spec.weights:
         snapshot["weighted"] = True
@@ -129,6 +130,12 @@ def add_correctness_warnings(snapshot: Snapshot, warnings: Mapping[str, str]) ->
 
     Any such warning also clears the snapshot's `optimal` and `guarantee`.
     """
-    for code, message in warnings.items():
-        snapshot["warnings"].append({"code": code, "message": message})
+    add_warnings(snapshot, warnings)
+    if warnings:
         snapshot.update(optimal=False, guarantee=None)
+
+
+def add_warnings(snapshot: Snapshot, warnings: Mapping[str, str]) -> None:
+    """Add warnings. Every young window is partial, so that warning stays behind the others."""
+    snapshot["warnings"] += ({"code": code, "message": text} for code, text in warnings.items())
+    snapshot["warnings"].sort(key=lambda warning: warning["code"] == "partial_window")

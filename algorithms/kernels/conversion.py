@@ -1,7 +1,7 @@
 """This module opens and merges the state of `largest` with deletes across byte budgets.
 
 Such state is a sum of sets, and can take another form only while every set can be recovered. State
-from before format 5 follows the paper's rule alone, and keeps that rule if it cannot be converted.
+from before format 5 is in the fixed-capacity mode, and stays in it if it cannot be converted.
 """
 
 from dataclasses import replace

@@ -44,7 +44,7 @@ def _capacity_of(shape: KernelShape, level_number: int) -> int:
 
 
 class LargestSketch(LinearLargest):
-    """This is the `largest` kernel with deletes, by the paper's rule alone."""
+    """This is the `largest` kernel with deletes, in the fixed-capacity mode."""
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)

@@ -163,7 +163,7 @@ class KernelShape:
 
     @property
     def byte_budget(self) -> int:
-        """Return how many bytes of whole sets `largest` keeps, or 0 for the paper's rule alone."""
+        """Return the bytes of whole sets that `largest` keeps, or 0 in the fixed-capacity mode."""
         if self.kernel != "largest":
             return 0
         sized_by_sets = self.capacity or self.max_multiplicity

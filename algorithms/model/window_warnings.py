@@ -16,7 +16,7 @@ _OUTNUMBERED = 10
 def window_warnings(position: WindowPosition, timeline: Timeline) -> dict[str, str]:
     """Return a message for each warning's code."""
     if position.end is None:
-        return {"partial_window": "no event has been seen, so the events span none of the window"}
+        return {}
     finders = _of_clock, _of_jump, _of_held_events, _of_span, _of_skipped_events
     return {code: text for find in finders for code, text in find(position, timeline)}
 

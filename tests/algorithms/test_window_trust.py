@@ -76,7 +76,7 @@ def test_three_days_are_not_passed_off_as_twenty_eight():
 
 
 def test_an_event_that_came_too_late_shows_that_the_input_reaches_back(feed):
-    assert list(feed.warnings) == ["partial_window"]
+    assert not feed.warnings  # There is no window yet.
     feed.send(spread(5, NOW - 3 * HOUR, NOW))
     assert list(feed.warnings) == ["partial_window"]
     assert feed.send([NOW - 30 * HOUR]) == 1
