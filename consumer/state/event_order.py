@@ -9,13 +9,14 @@ have won.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.serial import expect, expect_array, expect_count
 from algorithms.model.batch import Batch, fingerprints_of
+from algorithms.model.row_keys import identities
 from consumer.stream_mode import Subject
 
 CAPACITY = 2**14
@@ -142,11 +143,11 @@ def _pairs(batch: Batch, limit: np.uint64) -> tuple[Words, Ints]:
 def _names(batch: Batch, limit: np.uint64, with_ids: bool) -> tuple[Words, Ints]:
     """Name each record by its key, or by its id if it has none. With `with_ids`, use both."""
     assert batch.record_keys is not None
-    keys, ids = batch.record_keys.keys, batch.ids
+    keys, ids = identities(batch.record_keys.keys), batch.ids
     if None in keys:
         keys = [key or set_id for key, set_id in zip(keys, ids.to_bytes(), strict=True)]
     names = np.full((len(batch), 2), _NO_NAME)
-    names[:, 0] = fingerprints_of(cast(list[bytes], keys), 1)
+    names[:, 0] = fingerprints_of(keys, 1)
     if with_ids:
         names[:, 1] = np.where(batch.record_keys.tombstones, _NO_NAME, fingerprints_of(ids, 2))
     rows, kinds = np.nonzero((names <= limit) & (names != _NO_NAME))
