@@ -188,6 +188,7 @@ class EventFeed:
         job.order = self._order = job.order.followed_by(*group.sightings)
         job.progress = job.progress.advanced(group.offsets, group.epochs)
         if parts:
+            job.input_warnings = parts[-1].warnings
             self._count(job, group, late)
             seconds = group.decoding_seconds + time.perf_counter() - started
             self._metrics.batch_seconds.observe(seconds)

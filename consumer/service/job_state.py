@@ -21,6 +21,8 @@ class JobState:
     progress: Progress = field(default_factory=Progress)
     stage: Stage = field(default_factory=Stage)
     order: EventOrder = field(default_factory=EventOrder)
+    input_warnings: dict[str, str] = field(default_factory=dict)
+    """This says, by warning code, what looks wrong in the records that this process has read."""
 
     def apply(
         self, events: Batch, *, follow_clock: bool = False, max_jump: int | None = None

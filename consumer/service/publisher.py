@@ -22,7 +22,7 @@ from consumer.service.question_desk import QuestionDesk
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.service.triggers import Trigger, version_of
-from consumer.snapshot_builder import add_correctness_warnings, make_snapshot
+from consumer.snapshot_builder import add_correctness_warnings, add_warnings, make_snapshot
 from consumer.snapshots import Lag, Snapshot
 from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval, Task
@@ -40,6 +40,7 @@ class _JobCopy:
     state_bytes: int
     progress: Progress
     lag: Lag
+    input_warnings: dict[str, str]
     correctness_warnings: dict[str, str]
     version: object
     sequence: int
@@ -145,6 +146,7 @@ class Publisher:
             state_bytes=job.kernel.nbytes,
             progress=job.progress,
             lag=lag,
+            input_warnings=job.input_warnings,
             correctness_warnings=job.correctness_warnings(),
             version=version_of(job),
             sequence=self.sequence,
@@ -161,7 +163,8 @@ class Publisher:
 
     def _describer(self, job: _JobCopy) -> Callable[[Solution, Question], Snapshot]:
         """Return a function that makes snapshots of this copy, and does not keep its kernel."""
-        warnings, make = (
+        input_warnings, warnings, make = (
+            job.input_warnings,
             job.correctness_warnings,
             partial(
                 make_snapshot,
@@ -177,6 +180,7 @@ class Publisher:
 
         def describe(solution: Solution, question: Question) -> Snapshot:
             snapshot = make(solution, question=question)
+            add_warnings(snapshot, input_warnings)
             add_correctness_warnings(snapshot, warnings)
             return snapshot
 

@@ -80,3 +80,12 @@ def test_a_password_in_a_registrys_url_is_not_shown(job):
         f"http://job:{PASSWORD}/x@127.0.0.1",
     ):
         assert PASSWORD not in job.command("run", "--schema-registry-url", url, status=2).stderr
+
+
+def test_a_flood_of_zeros_reaches_the_snapshot(job):
+    with Registry() as registry:
+        write = row_writer(registry, "protobuf", FIELDS)
+        send(job, [write(n, {"name": "a", "viewer": n * (n % 2)}) for n in range(1, 200)])
+        flags = "--envelope", "table", "--id-field", "name", "--member-field", "viewer"
+        snapshot = job.run_to_end(*flags, "--schema-registry-url", registry.url)
+    assert [warning["code"] for warning in snapshot["warnings"]] == ["many_zeros"]
