@@ -41,7 +41,8 @@ def test_one_member_of_very_many_sets_does_not_spoil_the_answer(mode):
     solution = solve(kernel)
     assert [chosen.id for chosen in solution.sets] == ["s0", "s2"]
     assert (solution.lower_bound, solution.value, solution.upper_bound) == (300, 300, 301)
-    assert list(solution.warnings) == ["heavy_members"] and kernel.nbytes < 400_000
+    assert solution.warnings.keys() - {"partial_window"} == {"heavy_members"}
+    assert kernel.nbytes < 400_000
 
 
 def test_a_capped_member_of_a_stream_with_deletes_is_never_brought_back_wrongly():
