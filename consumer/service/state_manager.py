@@ -15,7 +15,6 @@ from consumer.logs import log
 from consumer.service.job_state import JobState
 from consumer.stages import discard_stage_data, ledger_files, open_stage
 from consumer.stages.base import Stage
-from consumer.stages.ledger_stage import LedgerStage
 from consumer.state import checkpoint
 from consumer.state.checkpoint import Checkpoint, CheckpointStore, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
@@ -80,19 +79,17 @@ class StateManager:
             if not self._holds_nothing(data):
                 raise
         else:
-            progress, is_reset = stored.progress, stored.kernel is None
-            left_out_all = (
-                progress.accepted == progress.skipped and progress.rejected + progress.skipped
-            )
-            if (
-                is_reset
-                or not left_out_all
-                or stored.reading == self._reading
-                or not self._holds_nothing(data)
-            ):
+            if not (self._may_read_more_than(stored) and self._holds_nothing(data)):
                 return stored
         log.info("the stored state holds nothing, so the job reads again with its new settings")
         return Checkpoint(kernel=None, progress=Progress())
+
+    def _may_read_more_than(self, stored: Checkpoint) -> bool:
+        """Return whether the job left out every record, under settings that have now changed."""
+        progress = stored.progress
+        left_out = progress.rejected + progress.skipped
+        counted_none = left_out > 0 and progress.accepted == progress.skipped
+        return counted_none and stored.reading != self._reading
 
     def _holds_nothing(self, data: bytes | bytearray) -> bool:
         """Return whether the checkpoint holds nothing, and no ledger has got further than it."""
@@ -102,11 +99,9 @@ class StateManager:
         if not (isinstance(store, DirectoryStore) and ledger_files.current_path(store).exists()):
             return True
         store.claim()
-        with closing(LedgerStage(store)) as stage, serial.reporting_damage():
-            header = stage.header()
-            return not header or Progress.from_state(header["progress"]) == checkpoint.progress_of(
-                data
-            )
+        with closing(ledger_files.open_ledger(store)) as ledger, serial.reporting_damage():
+            header, progress = ledger.header(), checkpoint.progress_of(data)
+            return not header or Progress.from_state(header["progress"]) == progress
 
     @property
     def _reading(self) -> str:

@@ -11,13 +11,15 @@ import numpy as np
 import pytest
 
 from algorithms.model.batch import Batch, make_event
+from consumer.errors import BadInput
 from consumer.job_config import JobConfig
 from consumer.service.runner import _identity_of
 from consumer.service.state_manager import StateManager
 from consumer.settings.catalogue import Settings
+from consumer.state.checkpoint import Checkpoint
 from consumer.state.directory_store import DirectoryStore
 from tests.support import members, oracle
-from tests.support.stored import FIXTURES
+from tests.support.stored import FIXTURES, upsert_state_manager
 
 DAY, FIRST_TIME = 86_400, 1_700_006_400
 SETS = {f"s{n}": [n, n + 1, -(n % 7) - 1] for n in range(96)}
@@ -35,9 +37,9 @@ FLAGS = {
 }
 
 
-def resumed(name, directory):
+def resumed(name, directory, **changes):
     shutil.copy(FIXTURES / "jobs-b389a3c" / f"{name}.checkpoint", directory)
-    config = JobConfig.of(Settings(input_topic="in", **FLAGS[name]))
+    config = JobConfig.of(Settings(input_topic="in", **FLAGS[name], **changes))
     manager = StateManager(DirectoryStore(directory, name), config, _identity_of(config))
     return manager.restore(lambda: None)
 
@@ -63,3 +65,26 @@ def test_a_window_that_a_fast_clock_had_moved_comes_back_with_what_it_holds(name
     assert kernel.update_at(now, replace(view, times=np.array([now])), follow_clock=True) == 0
     found = members.solve(kernel, seconds=0)
     assert (found.total, list(found.warnings)) == (kept + 1, ["clock_set_back", "partial_window"])
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_a_state_that_holds_something_never_gives_way_to_other_settings(name, tmp_path):
+    with pytest.raises(BadInput, match="left untouched"):
+        resumed(name, tmp_path, seed=1)
+
+
+def test_an_empty_checkpoint_does_not_give_way_while_its_ledger_holds_sets(tmp_path):
+    manager = upsert_state_manager(tmp_path)
+    job = manager.restore(lambda: None)
+    manager.save(Checkpoint(kernel=job.kernel, progress=job.progress))
+    job.apply(Batch.of([make_event(1, "a", [1])], job.kernel.shape.seed))
+    job.progress = job.progress.advanced({0: 1}).with_accepted(1, 0)
+    manager.commit_stage(job)
+    job.stage.close()
+    config = JobConfig.of(Settings(input_topic="sets", stream="append"))
+    other = StateManager(DirectoryStore(tmp_path, "job"), config, _identity_of(config))
+    with pytest.raises(BadInput, match="left untouched"):
+        other.restore(lambda: None)
+    job = upsert_state_manager(tmp_path).restore(lambda: None)
+    assert job.kernel.live_sets == 1
+    job.stage.close()
