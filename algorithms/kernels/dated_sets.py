@@ -14,6 +14,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.hashing import mix_all
+from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect, expect_array, expect_count
 from algorithms.kernels.pane import Limits, Pane
@@ -206,14 +207,17 @@ def _without_copies(sets: Sets, steps: Ints, pane: Pane, window: Window) -> tupl
     """
     slots = pane.slots_of(sets)
     in_runs = _hashed_with(slots, steps // steps_in_a_run(window))
-    ordered = np.sort(in_runs)
-    if (ordered[1:] != ordered[:-1]).all():
+    groups = last_index(in_runs, in_runs)
+    if (groups == np.arange(len(groups))).all():
         return sets, steps
-    rows, counts = sets.one_of_each(_hashed_with(slots, steps))
-    order = np.lexsort((-steps[rows], in_runs[rows]))
-    groups, stays = in_runs[rows[order]], np.ones(len(rows), bool)
-    stays[order[_COPIES_IN_A_RUN:]] = groups[_COPIES_IN_A_RUN:] != groups[:-_COPIES_IN_A_RUN]
-    return sets.take(rows[stays]).with_counts(counts[stays]), steps[rows[stays]]
+    stays = np.zeros(len(sets), bool)
+    for _ in range(_COPIES_IN_A_RUN):
+        latest = np.full(len(sets), -LATEST_STEP)
+        np.maximum.at(latest, groups[~stays], steps[~stays])
+        stays |= steps == latest[groups]
+    sets, steps = sets.select(stays), steps[stays]
+    rows, counts = sets.one_of_each(_hashed_with(slots[stays], steps))
+    return sets.take(rows).with_counts(counts), steps[rows]
 
 
 def _hashed_with(words: Words, numbers: Ints) -> Words:
