@@ -116,15 +116,18 @@ def test_deletes_that_overtake_their_inserts_after_partitions_are_added(new_job,
     flags += ["--envelope", "table"] * kind.startswith("rows")
     flags += ["--member-field", "member"] * kind.endswith("members")
     rows = {str(n): {"op": "insert", "id": n, "elements": [n], "member": n} for n in range(6000)}
-    job.send((key, json.dumps(row)) for key, row in rows.items())
+    # A fetch takes one batch from each partition, so the inserts arrive after most deletes.
+    flags += ["-X", "max.partition.fetch.bytes=1000"]
+    inserts = ((key, json.dumps(row)) for key, row in rows.items())
+    job.send(inserts, producer=job.producer(batch_num_messages=50))
     job.admin.create_partitions([NewPartitions(job.topic, 4)])[job.topic].result()
     until(lambda: len(job.places()) == 4)
     deletes = {key: json.dumps(row | {"op": "delete"}) for key, row in rows.items()}
     job.send((key, value if kind == "members" else None) for key, value in deletes.items())
     for _ in "first run", "restart":
         snapshot = job.run_to_end(*flags)
-        is_marked = "order_unknown" in warnings(snapshot) and not snapshot["optimal"]
-        assert is_marked or snapshot["live_sets"] == 0
+        assert snapshot["live_sets"] and not snapshot["optimal"]
+        assert "order_unknown" in warnings(snapshot)
 
 
 @pytest.mark.parametrize(
