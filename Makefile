@@ -4,7 +4,7 @@ BROKERS ?= 1
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest --dist worksteal
-BENCHMARKS ?= throughput members databases files candidates questions scale quality kernels optima failures sorting
+BENCHMARKS ?= throughput members databases files candidates large_records fine_steps questions scale quality kernels optima failures sorting
 
 .PHONY: demo install test test-slow test-all lint kafka bench lock
 
