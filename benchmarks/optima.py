@@ -12,6 +12,7 @@ CASES = [
     ("foodmart.dat --k 10", "99"),
     ("foodmart.dat --k 50", "419"),
     ("mushroom.dat.gz --k 10", "100"),
+    ("NewYork.dat.gz --weights NewYork.weights.csv --k 50", "1,153,640 or more"),
     ("groceries.csv --k 5", "88"),
     ("BreadBasket_DMS.csv --k 5 --id-column 3 --element-column 4", "32"),
     ("facebook_combined.txt --graph neighbours --k 5", "3,463"),
@@ -28,8 +29,8 @@ def main():
     fill_cache()
     heading("Optima", "`coverstream solve`", "Optimum", "Value", "Bound", "Seconds")
     for case, known in CASES:
-        name, *flags = case.split()
-        started, found = time.monotonic(), result("solve", data_dir() / name, *flags)
+        words = [path if (path := data_dir() / word).exists() else word for word in case.split()]
+        started, found = time.monotonic(), result("solve", *words)
         seconds = time.monotonic() - started
         row(
             f"`{case}`", known, f"{found['value']:,}", f"{found['upper_bound']:,}", f"{seconds:.1f}"
