@@ -31,11 +31,12 @@ FIXED_CAPACITY_COST = (
 )
 
 
-class WindowMoves(TypedDict):
+class WindowMoves(TypedDict, total=False):
     """Holds the arguments of `Kernel.update_at` that a job's settings decide."""
 
     follow_clock: bool
     max_jump: int | None
+    is_partial: bool
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,8 @@ class JobConfig:
         """Return how the window moves. If the clock sets its end, no event can make it jump."""
         follows, seconds = self.settings.window_end == "now", self.settings.max_jump
         max_jump = None if follows or seconds is None else round(1000 * min(seconds, 1e12))
-        return {"follow_clock": follows, "max_jump": max_jump}
+        is_worker = self.combined and not self.settings.combined
+        return {"follow_clock": follows, "max_jump": max_jump, "is_partial": is_worker}
 
     @property
     def fixed_capacity_notice(self) -> str | None:

@@ -15,8 +15,9 @@ from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
+from algorithms.model.time_parsing import EARLIEST
 from algorithms.model.timeline import StepCounts, Timeline
-from algorithms.model.window import WindowPosition
+from algorithms.model.window import WindowPosition, latest_of
 from algorithms.model.window_warnings import window_warnings
 
 
@@ -45,12 +46,19 @@ class Kernel(ABC):
         return None
 
     def update_at(
-        self, now: int, batch: Batch, *, follow_clock: bool = False, max_jump: int | None = None
+        self,
+        now: int,
+        batch: Batch,
+        *,
+        follow_clock: bool = False,
+        max_jump: int | None = None,
+        is_partial: bool = False,
     ) -> int:
         """Move any window over the batch, and `update`. Return how many events were too late.
 
         `now` is the clock in milliseconds. With `follow_clock`, the window moves up to it. A few
-        events that would move it by more than `max_jump` milliseconds are held back.
+        events that would move it by more than `max_jump` milliseconds are held back. So are a few
+        first events if the kernel `is_partial`, since the whole's window may be anywhere.
         """
         if not (position := self.window):
             self.update(batch)
@@ -58,7 +66,10 @@ class Kernel(ABC):
         position.set_clock(now, follow=follow_clock)
         if not (self.timeline.counts.steps[-1:] > position.clock).any():
             self.rewind(now)  # This changes the time of no event.
-        self.timeline, due = self.timeline.noting(batch).holding(batch, position.reached, max_jump)
+        reached = latest_of(
+            position.reached, now if follow_clock else None, EARLIEST if is_partial else None
+        )
+        self.timeline, due = self.timeline.noting(batch).holding(batch, reached, max_jump)
         kept = position.admit(due)
         self.update(kept)
         return self._count_events(position, due, kept) if len(due) else 0

@@ -79,6 +79,8 @@ class Timeline:
     """These reach back over the window, and over as many earlier steps that have events."""
     held: Batch = _NO_EVENTS
     """These events would move the window too far, and wait for it or for more like them."""
+    held_by: int | None = None
+    """This is the limit that holds them. It stays in force unless another is given."""
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -122,12 +124,15 @@ class Timeline:
         returned batch, so that none of them is late.
         """
         batch = Batch.concat([self.held, batch]) if len(self.held) else batch
+        max_jump = self.held_by if max_jump is None else max_jump
         if max_jump is not None and batch.times is not None and len(batch):
             strays = _strays(batch.times, reached, max_jump)
             if strays.any():
                 held = batch.take(np.flatnonzero(strays))
-                return replace(self, held=held), batch.take(np.flatnonzero(~strays))
-        return replace(self, held=_NO_EVENTS), batch
+                return replace(self, held=held, held_by=max_jump), batch.take(
+                    np.flatnonzero(~strays)
+                )
+        return replace(self, held=_NO_EVENTS, held_by=None), batch
 
     def counting(self, counts: StepCounts, kept_start: int, window: Window) -> Self:
         return replace(self, counts=self.counts.plus(counts).from_step(kept_start, window.steps))
@@ -139,6 +144,7 @@ class Timeline:
             latest=max(filter(None, [self.latest, other.latest]), default=None),
             latest_skipped=latest_of(self.latest_skipped, other.latest_skipped),
             held=Batch.concat([self.held, other.held]),
+            held_by=earliest_of(self.held_by, other.held_by),
         )
 
     def rewound(self, now: int, kept_start: int, window: Window) -> Self:
@@ -176,6 +182,7 @@ class Timeline:
             latest_skipped=time(state["latest_skipped"]),
             counts=counts,
             held=Batch.from_state(state["held"]) if state["held"] else _NO_EVENTS,
+            held_by=None if state["held_by"] is None else expect_count(state["held_by"]),
         )
 
 

@@ -29,12 +29,12 @@ class Feed:
     def __init__(self, options):
         self._spec = Spec(k=1, deletes=False, **options)
         self._shape = replace(self._spec.shape, window=Window.of("24h", "1h"))
-        self.kernel, self._sent = create_kernel(self._shape), 0
+        self.kernel, self.sent = create_kernel(self._shape), 0
 
     def send(self, times, now=NOW, **options):
-        numbers = range(self._sent, self._sent + len(times))
+        numbers = range(self.sent, self.sent + len(times))
         batch = Batch.of([make_event(1, f"s{n}", [n]) for n in numbers], self._spec.seed)
-        self._sent += len(times)
+        self.sent += len(times)
         return self.kernel.update_at(now, replace(batch, times=np.array(times, int)), **options)
 
     def restart(self):
@@ -128,6 +128,26 @@ def test_a_few_events_wait_until_the_window_reaches_them(feed):
     for time in spread(48, NOW - 2 * DAY, NOW):
         assert feed.send([time], max_jump=HOUR) == 0
     assert (feed.counted, feed.warnings) == (23 + 1, {})
+
+
+def test_events_stay_held_when_the_limit_is_dropped_and_not_when_it_is_raised(feed):
+    feed.send([*spread(50, NOW - 3 * DAY, NOW - 2 * DAY), NOW], max_jump=HOUR)
+    feed.restart()
+    feed.send([])
+    assert feed.counted == 50
+    feed.send([], max_jump=3 * DAY)
+    assert feed.counted == 1
+
+
+@pytest.mark.parametrize(("time", "counted"), [(NOW, 50), (NOW - 2 * DAY - 1, 51)])
+def test_a_new_worker_leaves_its_first_few_events_to_the_job(new_feed, time, counted):
+    job, worker = new_feed(), new_feed()
+    job.send(spread(50, NOW - 3 * DAY, NOW - 2 * DAY), max_jump=HOUR)
+    worker.sent = 50
+    worker.send([time], max_jump=HOUR, is_partial=True)
+    job.kernel.merge(worker.kernel)
+    job.send([], max_jump=HOUR)
+    assert job.counted == counted
 
 
 def test_enough_events_move_the_window_and_none_of_them_is_lost(feed):
