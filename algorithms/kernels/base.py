@@ -63,9 +63,10 @@ class Kernel(ABC):
         if not (position := self.window):
             self.update(batch)
             return 0
-        position.set_clock(now, follow=follow_clock)
+        position.set_clock(now)
         if not (self.timeline.counts.steps[-1:] > position.clock).any():
             self.rewind(now)  # This changes the time of no event.
+        position.follow_clock(follow_clock)
         reached = latest_of(
             position.reached, now if follow_clock else None, EARLIEST if is_partial else None
         )
@@ -88,7 +89,7 @@ class Kernel(ABC):
     def rewind(self, now: int) -> None:
         """If the window lies ahead of the clock, bring it back, and date later events `now`."""
         if position := self.window:
-            position.set_clock(now, follow=False)
+            position.set_clock(now)
         if position and position.is_ahead_of_clock:
             self.redate(position.clock)
             self.timeline = self.timeline.rewound(now, position.kept_start, position.window)

@@ -143,24 +143,24 @@ class WindowPosition:
         """Return whether the stored steps lie where only a later clock could have put them."""
         return self.kept_end is not None and self.kept_end > self._last_plausible_end
 
-    def set_clock(self, now: int, *, follow: bool) -> None:
-        """Give the time. With `follow`, the window moves up to it although no event has come."""
+    def set_clock(self, now: int) -> None:
+        """Give the time, which the window's end may not pass."""
         self.clock = self.window.step_of(now)
         self._last_plausible_end = self.window.step_of(now + _CLOCK_TOLERANCE) + 1
         if self._followed_end is not None and self._followed_end > self._last_plausible_end:
             self._abandon_end()
         elif self.clock > self._abandoned_at + self.window.steps:
             self.abandoned_end = None
-        if follow:
-            self._followed_end = latest_of(self._followed_end, self.clock + 1)
         self._move(None)
+
+    def follow_clock(self, follows: bool) -> None:
+        """Make the window end after the clock's step, or else after the latest event's."""
+        self._followed_end = latest_of(self._followed_end, self.clock + 1) if follows else None
 
     def rewind(self) -> None:
         """Make the stored window end after the clock's step. The kernel must `redate` first."""
-        followed = self._followed_end
         self._abandon_end()
         self.kept_end, self._latest = self.clock + 1, self.clock
-        self._followed_end = followed and self.kept_end
 
     def admit(self, batch: Batch) -> Batch:
         """Move the window over the batch, and return the events that must be stored.

@@ -158,6 +158,13 @@ def test_enough_events_move_the_window_and_none_of_them_is_lost(feed):
     assert (feed.counted, feed.warnings) == (FEW_EVENTS, {})
 
 
+def test_a_window_that_stops_following_the_clock_shows_its_events_again(feed):
+    feed.send(spread(30, NOW - 3 * DAY, NOW - 2 * DAY), follow_clock=True)
+    assert feed.counted == 0 and "moved on with the clock" in feed.warnings["mostly_too_old"]
+    feed.send([])
+    assert (feed.counted, feed.warnings) == (30, {})
+
+
 def test_a_clock_that_was_a_year_fast_has_lost_nothing(feed):
     feed.send(spread(30, NOW - 23 * HOUR, NOW), follow_clock=True)
     feed.send([NOW] * 5, NOW + 365 * DAY, follow_clock=True)
