@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from algorithms.model.durations import duration_text
 from algorithms.model.question import Question
 from algorithms.model.times import TimeReader, iso_text
 from algorithms.solution import Alternative, CurvePoint, Solution
@@ -18,8 +19,6 @@ from consumer.state.checkpoint import Progress
 _log = RateLimitedLog(burst=1, period=3600)
 _NO_LAG = Lag()
 _REMEDIES = {
-    "mostly_too_old": ". If that time is wrong, correct it, or read the input afresh with a "
-    "--max-jump such as 6h",
     "window_ahead": ". Correct the clock, or if it is right now, restart once with --rewind-window",
     "later_events_skipped": ". So answers for other values of --where may be of other windows; on "
     "a live topic, --window-end now gives them all one end",
@@ -51,7 +50,8 @@ def make_snapshot(
             f"the job has yet to apply {behind} records of its input, so this answer is of an "
             "earlier moment, and will change"
         )
-    warnings |= {code: text + _REMEDIES.get(code, "") for code, text in solution.warnings.items()}
+    remedies = _REMEDIES | {"mostly_too_old": _remedy_for_old_events(config)}
+    warnings |= {code: text + remedies.get(code, "") for code, text in solution.warnings.items()}
     if config.settings.where and progress.accepted == progress.skipped > 0:
         warnings["all_skipped"] = "every valid event has been left out; check --where"
     if solution.window and solution.window[1].year < 1980 and not config.settings.time_format:
@@ -99,6 +99,15 @@ def make_snapshot(
         remedy = "; give --time-format a pattern such as '%Y%m%d', or else a unit, and start afresh"
         add_correctness_warnings(snapshot, {"dates_as_numbers": doubt + remedy})
     return snapshot
+
+
+def _remedy_for_old_events(config: JobConfig) -> str:
+    if config.window_moves["follow_clock"]:
+        return ". If the input is behind the clock, leave out --window-end now"
+    quarter = duration_text((config.settings.window or 0) / 4)
+    return (
+        f". If that time is wrong, correct it, or read the input afresh with --max-jump {quarter}"
+    )
 
 
 def _without_nulls(fields: dict[str, Any]) -> dict[str, Any]:

@@ -38,11 +38,16 @@ def _of_clock(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[st
 
 
 def _of_jump(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
-    """Look for a gap of half a window, before which lie most of the events, too old to count."""
+    """Look for a gap of half a window, before which lie most of the events, too old to count.
+
+    A gap like the one before it is only the input's rhythm, as where times are whole days.
+    """
     assert position.end is not None
     (steps, events, late), length = timeline.counts, position.window.steps
     start = position.end - length
-    gaps = np.flatnonzero(np.diff(steps, append=position.end - 1) - 1 >= max(1, length / 2))
+    widths = np.diff(steps, append=position.end - 1)
+    is_unusual = widths > 1.5 * np.append(0, widths)[:-1]
+    gaps = np.flatnonzero(is_unusual & (widths - 1 >= max(1, length / 2)))
     events_before, late_before = (np.append(0, np.cumsum(counts)) for counts in (events, late))
     for gap in gaps[::-1].tolist():
         first = int(np.searchsorted(steps, steps[gap] - length, "right"))

@@ -119,6 +119,12 @@ def test_a_long_stream_in_any_order_or_in_parts_raises_no_warning(new_feed):
     assert not whole.warnings
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_times_that_are_whole_days_raise_no_warning(feed, order):
+    feed.send([NOW - days * DAY for days in range(5) for _ in range(1 + 20 * days)][::order])
+    assert (feed.counted, feed.warnings) == (1, {})
+
+
 def test_a_few_events_wait_until_the_window_reaches_them(feed):
     times = spread(650, NOW - 3 * DAY, NOW - 2 * DAY)
     feed.send([NOW, *times[:300]], max_jump=HOUR)

@@ -87,7 +87,8 @@ def test_a_mistyped_year_is_named_and_every_row_outside_the_window_is_counted():
     assert "1,000 events outside the window" in done.stderr
     named = "2025-01-03T00:00:00Z for the set 'news', at standard input line 402"
     assert named in warnings(snapshot)["mostly_too_old"]
-    assert result("solve", "-", *flags, "--max-jump", "6d", stdin=content)["value"] == 1000
+    remedy = warnings(snapshot)["mostly_too_old"].split()[-2:]
+    assert result("solve", "-", *flags, *remedy, stdin=content)["value"] == 1000
 
 
 @pytest.mark.parametrize("as_json", [False, True])
