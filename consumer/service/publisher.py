@@ -97,11 +97,8 @@ class Publisher:
         self._lag_report.start_if_due()
         if self._task.busy or self._is_behind_last_snapshot(job):
             return
-        last = self._last_lag
         # While no broker answers, a snapshot could not be published anyway.
-        if lag.records is not None and (
-            last.records is None or last.catching_up != lag.catching_up
-        ):
+        if lag.records is not None and lag != self._last_lag:
             self._trigger.mark_changed()
         if self._trigger.fire_if_due(job):
             copy = self._copy_job(job, lag)

@@ -44,6 +44,13 @@ def test_every_snapshot_of_a_backlog_is_marked_and_none_after(job):
     assert (metrics["snapshot_warning{catching_up}"], metrics["population"]) == (0, 200_000)
 
 
+def test_a_job_whose_workers_are_down_publishes_its_growing_lag(job):
+    service = job.start(*VIEWS, "--combined")
+    service.snapshot(lag=0)
+    job.send(views(range(7)))
+    assert service.snapshot(lag=7)["value"] == 0
+
+
 def test_the_lag_is_unknown_while_the_broker_is_down(own_broker):
     with KafkaJob(own_broker.address, "views", partitions=1) as job:
         job.send(views(range(3)))
