@@ -67,7 +67,10 @@ def main(settings: Settings, path: str | None) -> None:
         lines.append(_DEFAULT_K_NOTE)
         if settings.json:
             log.info("%s", _DEFAULT_K_NOTE)
-    if warnings := found.order.correctness_warnings():
+    warnings = found.order.correctness_warnings()
+    if cover.population < cover.universe:
+        warnings["population_too_small"] = "the sets hold more than --population; correct it"
+    if warnings:
         result["warnings"] = [{"code": code, "message": text} for code, text in warnings.items()]
         lines += (f"{code}: {text}" for code, text in warnings.items())
     if found.rejected:

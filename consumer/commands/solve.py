@@ -28,9 +28,7 @@ def main(settings: Settings, path: str) -> None:
     release_freed_memory()
     solution = Solver(config.question).solve(kernel.candidates(), settings.solve_time)
     window = kernel.window.times if kernel.window else None
-    if not settings.population and (
-        listed := file_decoder.population(window[0] if window else None)
-    ):
+    if not settings.population and (listed := file_decoder.population(window)):
         # An estimate, or a set that is dated by its latest row, may hold more than is listed.
         least = solution.value if solution.estimated else solution.total or 0
         solution = replace(solution, population=max(listed, least))

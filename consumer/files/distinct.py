@@ -13,7 +13,7 @@ class DistinctNames:
         self._parts, self._times = [np.empty(0, np.uint64)], list[Ints]()
 
     def add(self, fingerprints: Words, times: Ints | None = None) -> None:
-        """Add names, with the time of each either in every call or in none."""
+        """Add names, with a first and a last time for each, either in every call or in none."""
         rows = self._are_sampled(fingerprints) if self._halvings else slice(None)
         self._parts.append(fingerprints[rows])
         if times is not None:
@@ -22,21 +22,26 @@ class DistinctNames:
         if self._new_count > self._limit:
             self._merge()
 
-    def sample(self, since: int | None = None) -> tuple[Words, int]:
-        """Return the kept names that have a time from `since` on, and how many each stands for."""
+    def sample(self, span: tuple[int, int] | None = None) -> tuple[Words, int]:
+        """Return the kept names whose times overlap the span, and how many each stands for."""
         self._merge()
         kept = self._parts[0]
-        recent = kept[self._times[0] >= since] if self._times and since is not None else kept
-        return recent, 2**self._halvings
+        if self._times and span:
+            first, last = self._times[0].T
+            kept = kept[(last >= span[0]) & (first < span[1])]
+        return kept, 2**self._halvings
 
     def _merge(self) -> None:
         names, times = np.concatenate(self._parts), None
         if self._times:
-            order = np.lexsort((times := np.concatenate(self._times), names))
-            names, times = names[order], times[order]
+            order = np.argsort(names)
+            names, times = names[order], np.concatenate(self._times)[order]
         else:
             names.sort()
-        keep = np.append(names[1:] != names[:-1], True)[: len(names)]
+        keep = np.append(True, names[1:] != names[:-1])[: len(names)]
+        if times is not None and len(starts := np.flatnonzero(keep)):
+            times[starts, 0] = np.minimum.reduceat(times[:, 0], starts)
+            times[starts, 1] = np.maximum.reduceat(times[:, 1], starts)
         while np.count_nonzero(keep) > self._limit:
             self._halvings += 1
             keep &= self._are_sampled(names)

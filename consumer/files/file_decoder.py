@@ -53,15 +53,15 @@ class FileDecoder:
         skipped = self._source.parsed.notes.skipped
         return counted.with_accepted(self.records - self.rejected + skipped, skipped)
 
-    def population(self, since: int | None = None) -> float | None:
+    def population(self, window: tuple[int, int] | None = None) -> float | None:
         """Return the population that is given, or else that of a file which lists it, or None.
 
-        Call this once the file has been read. Only the rows from the time `since` on count.
+        Call this once the file has been read. With a window, only its rows count.
         """
         config, listed = self._config, self._source.parsed.population
         if config.question.population or listed is None:
             return config.question.population
-        elements, scale = listed.sample(since)
+        elements, scale = listed.sample(window)
         return weight_of(elements, config.shape.weights) * scale or None
 
     def decode(self, chunk: Chunk) -> Decoded:

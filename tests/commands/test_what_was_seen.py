@@ -3,6 +3,7 @@
 import json
 from datetime import date, timedelta
 
+import openpyxl
 import pytest
 
 from tests.support.processes import coverstream, result
@@ -54,10 +55,15 @@ def test_those_who_chose_nothing_are_in_the_population(content, flags):
     assert (cover["universe"], cover["population"], cover["uncoverable"]) == (5, 8, 3)
 
 
-def test_a_row_without_a_name_or_a_mark_is_counted_or_warned_of_and_totals_are_not():
+def test_a_row_without_a_name_or_a_mark_is_counted_or_warned_of_and_totals_are_not(tmp_path):
     marks = [["x" * (n in fans) for fans in CHOICES.values()] for n in PEOPLE]
     aged = table(["age", *CHOICES], *([30, *row] for row in marks), ["", 3, 2, 1])
     assert result("solve", "-", "--columns", "2-4", stdin=aged)["population"] == 8
+    book = openpyxl.Workbook()
+    for row in ["age", *CHOICES], *([30, *row] for row in marks):
+        book.active.append(row)
+    book.save(tmp_path / "aged.xlsx")
+    assert result("solve", tmp_path / "aged.xlsx", "--columns", "2-4")["population"] == 8
     said = coverstream("solve", "-", stdin=table(CHOICES, *marks)).stderr
     assert "not in the population; give --population" in said
 
@@ -68,10 +74,13 @@ def test_a_population_is_a_weight_or_what_is_given(tmp_path):
     assert (weighted["total"], weighted["population"], weighted["lag"]) == (6.5, 18.5, 0)
     given = result("solve", "-", "--population", 4, stdin=SURVEY)
     assert (given["population"], list(warnings(given))) == (4, ["population_too_small"])
+    cover = result("set-cover", "-", "--population", 4, stdin=SURVEY)
+    assert list(warnings(cover)) == ["population_too_small"]
 
 
 def test_the_population_of_a_window_is_that_of_its_rows():
     rows = [[f"p{n}", day(n), int(n % 3 == 0), int(n == 19)] for n in range(20)]
+    rows.append(["later", day(60), 0, 0])
     flags = "--time-column", "day", "--window", "10d", "--window-step", "1d"
     snapshot = result("solve", "-", *flags, stdin=table(["person", "day", "tea", "milk"], *rows))
     assert (snapshot["value"], snapshot["population"]) == (4, 10)

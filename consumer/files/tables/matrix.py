@@ -73,7 +73,7 @@ class MatrixReader:
         sample = self._sample
         if not any("" in sample.cells(at) for at in self._layout.cells):
             return []
-        if spare and not self._table.has_types:
+        if spare:
             fullest = min(spare, key=lambda at: sample.cells(at).count(""))
             if any(sample.cells(fullest)):
                 return [fullest]

@@ -10,7 +10,7 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.errors import StreamError
 from algorithms.model.batch import TimeNotes, fingerprints_of
-from algorithms.model.time_parsing import LATEST, UNREAD, read_texts
+from algorithms.model.time_parsing import EARLIEST, LATEST, UNREAD, read_texts
 from algorithms.model.times import TimeReader, now
 from algorithms.model.window import MAX_LEAD
 from consumer.events.conditions import conditions_of
@@ -117,12 +117,11 @@ class SideReader:
         """
         present, times = ~elements.blanks(), None
         if self._has_window and self.columns.time is not None:
-            times = np.full(len(elements), LATEST)
+            times = np.full((len(elements), 2), (EARLIEST, LATEST))
             if block is not None:
                 column = block.columns[self.columns.time]
-                times = self._read_times(column)[0][
-                    column.codes if rows is None else column.codes[rows]
-                ]
+                codes = column.codes if rows is None else column.codes[rows]
+                times[:] = self._read_times(column)[0][codes, None]
         names = fingerprints_of(elements.encoded_values(), self._seed)[elements.codes[present]]
         self.population.add(names, None if times is None else times[present])
 
