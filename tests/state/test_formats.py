@@ -184,6 +184,17 @@ def test_a_stored_ledger_gives_back_its_costs(version, tmp_path):
     job.stage.close()
 
 
+@pytest.mark.parametrize("version", range(7, serial.FORMAT_VERSION + 1))
+def test_held_events_and_doubts_about_the_order_are_stored(version):
+    data, shape = fixture("doubts.checkpoint", version), member_shape("largest", "window")
+    stored = checkpoint.decode(data, VIEWS, create_kernel(shape))
+    assert "partition 0 and partition 3" in stored.order.correctness_warnings()["order_unknown"]
+    assert "for the set 'stray'" in members.solve(stored.kernel).warnings["events_held"]
+    assert members.solve(members.feed(stored.kernel, [(1, "later", 6, 90_000)])).value == 4
+    damaged = (mutated(data, random.Random(seed)) for seed in range(400))
+    assert {open_and_use_members(each, shape, VIEWS) for each in damaged} == {True, False}
+
+
 def test_a_stored_step_that_would_overflow_is_refused():
     tree = serial.decode(fixture("sample-window.checkpoint"))
     tree["kernel"]["waiting"]["values"][:] = -(2**63)

@@ -21,6 +21,7 @@ from consumer.stages import ledger_database
 from consumer.state import checkpoint, partials
 from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
 from consumer.state.directory_store import DirectoryStore
+from consumer.state.event_order import EventOrder, Sightings
 from tests.support import changes, members
 from tests.support.kernels import KINDS, events_of, kernel_of
 
@@ -143,6 +144,12 @@ def _checkpoints():
     views = MemberStream(2, window="1h")
     views.add_many(["old", "new", "new"], [1, 2, "b"], [0, 4000, 4000])
     yield "members.bytes", views.to_bytes()
+    kernel = members.kernel_of(member_shape("largest", "window"), [(1, "early", [1, 2], 24_000)])
+    stray = Batch.of(events_of({"stray": [3, 4, 5]}), kernel.shape.seed)
+    kernel.update_at(members.NOW, replace(stray, times=np.array([90_000])), max_jump=10_000)
+    sightings = Sightings(np.array([7, 7], np.uint64), *np.array([[-1, 2], [3, 0], [20, 10]]))
+    stored = Checkpoint(kernel=kernel, progress=PROGRESS, order=EventOrder().followed_by(sightings))
+    yield "doubts.checkpoint", b"".join(checkpoint.encode(stored, VIEWS))
     kernel = MEMBER_ROWS.new_kernel()
     kernel.update(changes.decode(MEMBER_ROWS.new_decoder(), ROW_CHANGES[:2]).batch)
     stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
