@@ -123,6 +123,6 @@ def _new_shares(
                 break
             seen, new = seen + 1, new + (not covered[u64(element)])
             evidence += instance.fingerprints[u64(element)] <= lowest_limit
-        shares[place] = new / seen
+        shares[place] = new / max(1, seen)  # Only damaged state has a set that shows nothing.
         if limit == _WHOLE:
             shares[place] *= (evidence + usual_share) / (evidence + 1)
