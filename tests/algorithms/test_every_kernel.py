@@ -66,7 +66,7 @@ def keeps_any_optimum(form):
     return (form.name, form.deletes) == ("exact", False)
 
 
-def test_every_class_of_kernel_is_reached_by_some_form():
+def test_every_class_of_kernel_is_reached_by_some_form(monkeypatch):
     for module in pkgutil.walk_packages(algorithms.__path__, "algorithms."):
         importlib.import_module(module.name)
 
@@ -74,7 +74,13 @@ def test_every_class_of_kernel_is_reached_by_some_form():
         return {each for child in parent.__subclasses__() for each in (child, *descendants(child))}
 
     concrete = {each for each in descendants(Kernel) if not inspect.isabstract(each)}
-    assert concrete == {type(form.empty_kernel()) for form in FORMS}
+    made, initialize = set(), Kernel.__init__
+    monkeypatch.setattr(
+        Kernel, "__init__", lambda self, shape: (made.add(type(self)), initialize(self, shape))[1]
+    )
+    for form in FORMS:
+        form.empty_kernel().candidates()
+    assert concrete == made
 
 
 def kept_promises(form, instance, found, objective):
