@@ -190,7 +190,9 @@ def test_held_events_and_doubts_about_the_order_are_stored(version):
     stored = checkpoint.decode(data, VIEWS, create_kernel(shape))
     assert "partition 0 and partition 3" in stored.order.correctness_warnings()["order_unknown"]
     assert "for the set 'stray'" in members.solve(stored.kernel).warnings["events_held"]
-    assert members.solve(members.feed(stored.kernel, [(1, "later", 6, 90_000)])).value == 4
+    for max_jump, value in (None, 2), (100_000, 3):
+        stored.kernel.update_at(members.NOW, Batch.concat([]), max_jump=max_jump)
+        assert members.solve(stored.kernel).value == value
     damaged = (mutated(data, random.Random(seed)) for seed in range(400))
     assert {open_and_use_members(each, shape, VIEWS) for each in damaged} == {True, False}
 
