@@ -132,7 +132,7 @@ class Reader:
             self._require_time_left(deadline)
 
     def read(self) -> list[Message]:
-        """Return the next committed records, after waiting a tenth of a second at most.
+        """Return the next committed records, after waiting a fifth of a second at most.
 
         This advances `positions`. It raises Failure if records are lost or unreadable.
         """
@@ -179,17 +179,16 @@ class Reader:
     def _take_from_client(self) -> None:
         """Hold the next records as one batch, or as several if they are larger than expected."""
         wait = _WAIT_SECONDS if self._ends is None else _WAIT_SECONDS / 4
-        deadline = time.monotonic() + wait
         messages = self.consumer.consume(1, wait)
         nbytes, self.has_backlog = sum(map(len, messages)), False
-        while messages and not self.has_backlog:
+        for _ in range(round(wait / _TAKE_SECONDS) if messages else 0):
             if missing := self._batch_records - len(messages):
                 more = self.consumer.consume(missing, _TAKE_SECONDS)
                 nbytes += sum(map(len, more))
                 more[:0] = messages  # This copies the shorter list.
                 messages = more
             self.has_backlog = len(messages) == self._batch_records or nbytes >= _BATCH_BYTES
-            if time.monotonic() >= deadline:
+            if self.has_backlog:
                 break
         self._held.extend(_split(messages) if nbytes > 2 * _BATCH_BYTES else [messages])
 
