@@ -62,11 +62,13 @@ class TopicWatcher:
         self.require_same_topic()
         if self._missing:
             return f"the topic {self._topic.name} has been deleted"
-        return (
-            "the broker does not answer"
-            if self._clock() - self._last_answer_time > _MAX_SILENCE_SECONDS
-            else None
-        )
+        return "the broker does not answer" if self.known_ends is None else None
+
+    @property
+    def known_ends(self) -> dict[int, int] | None:
+        """Return `ends`, or None while no broker answers."""
+        is_silent = self._clock() - self._last_answer_time > _MAX_SILENCE_SECONDS
+        return None if is_silent else self.ends
 
     def _watch(self) -> None:
         pause = _PERIOD_SECONDS
@@ -84,7 +86,7 @@ class TopicWatcher:
         topic = topics.find_once(self._cluster, self._topic.name)
         self._missing = topic is None
         if topic is None:
-            self.ends = {}
+            self.ends, self._last_answer_time = {}, self._clock()
             self._log.warn(f"the topic {self._topic.name} has been deleted; the job is not ready")
             return
         require_same_topic_id(topic, self._topic.id)

@@ -119,7 +119,7 @@ class ActiveJob:
         log.info("stopped after snapshot %d, with the state stored", self._publisher.sequence)
 
     def _report_progress(self, state_bytes: int) -> None:
-        job, ends = self._job, self._known_ends
+        job, ends = self._job, self._watcher.known_ends
         self._status.record_progress(
             self._watcher.problem() or self._feed.problem,
             None if ends is None else records_behind(job.progress.offsets, ends),
@@ -127,12 +127,8 @@ class ActiveJob:
             job.kernel.known_live_sets,
         )
 
-    @property
-    def _known_ends(self) -> dict[int, int] | None:
-        return None if self._watcher.problem() else self._watcher.ends
-
     def _lag(self) -> Lag:
-        return self._backlog.lag(self._job.progress.offsets, self._known_ends)
+        return self._backlog.lag(self._job.progress.offsets, self._watcher.known_ends)
 
     def _deliver_rejects_if_waiting(self) -> None:
         self._rejects_task.raise_if_failed()

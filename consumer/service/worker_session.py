@@ -83,13 +83,11 @@ class WorkerSession:
 
     def _report_progress(self, watcher: TopicWatcher) -> int:
         """Update the status, and return the kernel's size in bytes."""
-        kernel, offsets, ends = self._job.kernel, self._job.progress.offsets, watcher.ends
-        lag = records_behind(offsets, {p: ends[p] for p in offsets.keys() & ends.keys()})
+        state_bytes, offsets, lag = self._job.kernel.nbytes, self._job.progress.offsets, None
+        if (ends := watcher.known_ends) is not None:
+            lag = records_behind(offsets, {p: ends[p] for p in offsets.keys() & ends.keys()})
         problem = self._feed.problem if self._feed else "it is joining its group"
-        unreadable, state_bytes = watcher.problem(), kernel.nbytes
-        self._status.record_progress(
-            unreadable or problem, None if unreadable else lag, state_bytes, 0
-        )
+        self._status.record_progress(watcher.problem() or problem, lag, state_bytes, 0)
         return state_bytes
 
     def _finished(self) -> bool:
