@@ -126,9 +126,8 @@ def test_the_readme_on_a_topic_fed_by_kcat(tmp_path, compiled):
                 running.logged("waiting, because the topic")
                 shell(feed.replace("localhost:9092", address), tmp_path)
                 running.snapshot(live_sets=3)
-                until(
-                    lambda: "Covered: 3 elements. That is optimal." in shell(watch, tmp_path, env)
-                )
+                verdict = "Covered: 3 elements. That is optimal for the part of the window"
+                until(lambda: verdict in shell(watch, tmp_path, env))
         finally:
             os.killpg(kafka.process.pid, signal.SIGTERM)
             kafka.process.wait()

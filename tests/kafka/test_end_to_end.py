@@ -121,5 +121,6 @@ def test_set_cover_of_a_topic_with_deletes(job, stream):
         for k in (3, 2)
     )
     assert cover.pop("rejected") == 1
-    assert cover == {"outcome": "cover", "sets": ["a", "b", "c"], "passes": 3, "universe": 8}
+    counts = {"passes": 3, "universe": 8, "population": 8, "uncoverable": 0}
+    assert cover == {"outcome": "cover", "sets": ["a", "b", "c"], **counts}
     assert (none["outcome"], none["upper_bound"]) == ("impossible", 6)

@@ -144,9 +144,9 @@ def test_a_job_of_the_second_release_resumes_without_its_input(job, tmp_path, fl
 def test_a_ledger_of_the_release_says_when_a_tombstone_may_have_missed(release, job, tmp_path):
     flags = "--stream", "upsert", "--state-dir", tmp_path
     sets = {"a": [1, 2], "b": [3, 4, 5]}
-    job.send([(f'"{name}"'.encode(), event("insert", name, sets[name])[1]) for name in sets])
+    job.send([(json.dumps({"id": name}), event("insert", name, sets[name])[1]) for name in sets])
     release(job, "run", *flags)
-    job.send([(b'"b"', None)])
+    job.send([(json.dumps({"id": "b"}), None)])
     said = job.command("run", "--until-end", *flags).stderr
     assert "migrating the ledger" in said and "1 tombstones have matched no set" in said
     snapshot = job.snapshots()[-1]

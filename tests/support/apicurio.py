@@ -46,7 +46,7 @@ class Apicurio:
             cwd=self._directory,
         )
         try:
-            self._server.logged("Listening on", seconds=240)
+            self._server.logged("Listening on")
         except BaseException:
             self.__exit__()
             raise
