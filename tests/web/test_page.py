@@ -91,6 +91,25 @@ def test_it_shows_the_reach_the_window_and_the_range_of_an_estimate(page, job):
     expect(page.locator("#range")).to_have_text(expected)
 
 
+def test_it_shows_the_population_and_how_little_of_the_window_was_seen(page, job):
+    job.send(inserts({"news": range(30)}))
+    page.goto(job.start("--window", "28d", "--population", 120).url)
+    expect(page.locator("#reach")).to_have_text("25%")
+    expect(page.locator("#total")).to_have_text("of a population of 120")
+    expect(page.locator("#bound")).to_contain_text("optimal for the part of the window")
+    expect(page.locator("#warnings")).to_contain_text("partial_window: the events span only")
+
+
+def test_a_lag_that_is_unknown_is_not_shown_as_zero(page):
+    status = Status(Settings(job="job"))
+    status.enter_phase("active", None)
+    with serving("127.0.0.1:0", status) as url:
+        page.goto(url)
+        for lag, shown in ({0: 1200}, "1,200"), (None, "unknown"):
+            status.record_progress(None, lag, 0, 0)
+            expect(page.locator("#lag")).to_have_text(shown)
+
+
 def test_the_form_asks_what_if_and_the_curve_is_drawn(page, job, tmp_path):
     sets = {HOSTILE[0]: range(8), HOSTILE[1]: range(6, 12), "a&b": [20]}
     (costs := tmp_path / "costs.json").write_text(json.dumps(dict.fromkeys(sets, 2.5)))
