@@ -5,6 +5,7 @@ reference counting and keeps compilation short. Indices are not checked, so arra
 outside the process are validated before they reach compiled code.
 """
 
+import re
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -35,20 +36,36 @@ i64: Any = np.int64
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from ((?:algorithms|consumer)\S*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @cache
-def _checksum(directory: Path) -> str:
-    sources = sorted(directory.rglob("*.py"))
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
+def _source_and_imports(module: str) -> tuple[bytes, list[str]]:
+    """Return the source of one of the project's modules, and the names that it imports."""
+    path = _ROOT.joinpath(*module.split("."))
+    for file in path.with_suffix(".py"), path / "__init__.py":
+        if file.is_file():
+            source, imports = file.read_bytes(), list[str]()
+            for parent, names in _IMPORT.findall(source.decode()):
+                imports += parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))
+            return source, imports
+    return b"", []
+
+
+@cache
+def _checksum(module: str) -> str:
+    """Return a checksum of a module's source, and of all that it imports from the project."""
+    modules = [module]
+    for each in modules:
+        modules += sorted({*_source_and_imports(each)[1]} - {*modules})
+    return f"{zlib.crc32(b''.join(_source_and_imports(each)[0] for each in modules)):08x}"
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
     # Numba's cache notices changes to a function's own file only, and would keep old code of the
-    # helpers that it inlined from other files. So the cache entry's name includes checksums of all
-    # the sources in `algorithms` and in the function's own directory.
-    own_directory = Path(function.__code__.co_filename).parent
-    function.__qualname__ += f"_{_checksum(Path(__file__).parents[1])}{_checksum(own_directory)}"
+    # helpers and constants that it took from other files. So the entry's name covers those too.
+    function.__qualname__ += f"_{_checksum(function.__module__)}"
     common = _OPTIONS | options
     try:
         return cast(_Function, numba.njit(cache=True, **common)(function))
