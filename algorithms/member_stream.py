@@ -10,15 +10,15 @@ import numpy as np
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecError, StreamError
 from algorithms.kernels import Kernel
-from algorithms.model import times as clock
 from algorithms.model.batch import Batch, Element, Event, encode_id, encode_value
 from algorithms.model.member_columns import batch_of_columns
 from algorithms.model.shape import DEFAULT_PAIRS, KernelShape
 from algorithms.model.table_arguments import Numbers
 from algorithms.model.tables import Costs, Weights
-from algorithms.model.window import MAX_LEAD, Window
 from algorithms.spec import DEFAULT_SEED, Spec
 from algorithms.stream_base import Stream
+from algorithms.time import times as clock
+from algorithms.time.window import MAX_LEAD, Window
 
 Duration: TypeAlias = float | str | timedelta
 Time: TypeAlias = float | str | date | np.datetime64

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from algorithms.arguments import short_repr, solver_seconds
 from algorithms.arrays.compiled import Words
 from algorithms.arrays.ragged import Ragged, offsets_of
 from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
-from algorithms.model.arguments import short_repr, solver_seconds
 from algorithms.model.batch import Batch, encode_id, make_event
 from algorithms.model.candidates import Candidates
 from algorithms.model.member_columns import fingerprints_of_column

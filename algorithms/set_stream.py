@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Self
 
+from algorithms.arguments import short_repr
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecTypeError, StreamError
 from algorithms.kernels import Kernel
-from algorithms.model.arguments import short_repr
 from algorithms.model.batch import Batch, Element, Event, make_event
 from algorithms.model.shape import KernelShape
 from algorithms.spec import Spec

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import cast
 
+from algorithms.arguments import one_of
 from algorithms.kernels import KERNEL_NAMES, KernelName, kernel_class, takes_members
-from algorithms.model.arguments import one_of
 from algorithms.model.question import Objective, Question, require_affordable
 from algorithms.model.shape import KernelShape
 from algorithms.model.table_arguments import Numbers, costs_from, weights_from

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from dataclasses import fields, replace
 from typing import Any, Self
 
+from algorithms.arguments import short_repr, solver_seconds
 from algorithms.arrays import serial
 from algorithms.errors import Parameter, StateMismatchError, StateTypeError
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.kernels.conversion import merged, restored
-from algorithms.model.arguments import short_repr, solver_seconds
 from algorithms.model.shape import KernelShape
 from algorithms.model.tables import Costs, Weights
 from algorithms.solution import Solution

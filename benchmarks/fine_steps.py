@@ -16,7 +16,7 @@ from algorithms.arrays.ragged import Ragged, offsets_of
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, fingerprints_of
 from algorithms.model.tables import IN_EVENTS
-from algorithms.model.window import Window
+from algorithms.time.window import Window
 from benchmarks.harness import MIB, heading, row
 
 _WEEK, _START, _BATCH = 604_800_000, 2800 * 604_800_000, 50_000

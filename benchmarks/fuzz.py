@@ -20,8 +20,8 @@ if __name__ == "__main__":  # Before Numba loads
 import msgpack
 
 from algorithms.arrays import serial
-from algorithms.model import times
 from algorithms.model.tables import are_costs
+from algorithms.time import times
 from benchmarks.harness import heading, job_config, row
 from consumer.stages import through_stage
 from tests.support import changes

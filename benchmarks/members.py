@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from algorithms.model import times
 from algorithms.model.member_columns import batch_of_columns
 from algorithms.solvers.solver import Solver
+from algorithms.time import times
 from benchmarks import harness, views
 from benchmarks.harness import MIB, alternate, heading, job_config, median, ratio, row
 from benchmarks.views import Audiences, Views

@@ -7,9 +7,9 @@ from algorithms.kernels import Kernel, create_kernel, kernel_class, takes_delete
 from algorithms.model.question import Question
 from algorithms.model.shape import KernelShape
 from algorithms.model.tables import IN_EVENTS, Costs, Weights
-from algorithms.model.times import TimeReader
-from algorithms.model.window import Window
 from algorithms.spec import Spec
+from algorithms.time.times import TimeReader
+from algorithms.time.window import Window
 from consumer.errors import BadInput
 from consumer.events.conditions import RecordFilter, conditions_of
 from consumer.events.decoder import Decoder

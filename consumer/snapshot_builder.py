@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from algorithms.model.durations import duration_text
 from algorithms.model.question import Question
-from algorithms.model.times import TimeReader, iso_text
 from algorithms.solution import Alternative, CurvePoint, Solution
+from algorithms.time.durations import duration_text
+from algorithms.time.times import TimeReader, iso_text
 from consumer.errors import BadInput
 from consumer.events.causes import describe_commonest
 from consumer.job_config import JobConfig

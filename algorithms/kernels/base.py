@@ -15,10 +15,10 @@ from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
-from algorithms.model.time_parsing import EARLIEST
-from algorithms.model.timeline import StepCounts, Timeline
-from algorithms.model.window import WindowPosition, latest_of
-from algorithms.model.window_warnings import window_warnings
+from algorithms.time.parsing import EARLIEST
+from algorithms.time.timeline import StepCounts, Timeline
+from algorithms.time.warnings import window_warnings
+from algorithms.time.window import WindowPosition, latest_of
 
 
 class Kernel(ABC):

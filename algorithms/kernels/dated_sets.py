@@ -19,9 +19,9 @@ from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect, expect_array, expect_count
 from algorithms.kernels.pane import Limits, Pane
 from algorithms.model.sets import Sets
-from algorithms.model.window import Window
 from algorithms.sketches.largest_sizes import LargestSizes
 from algorithms.sketches.window_counts import LATEST_STEP, expect_steps, steps_in_a_run
+from algorithms.time.window import Window
 
 _BLOCKS = 10
 _LEAST_BLOCK_BYTES = 2**15

@@ -28,9 +28,9 @@ from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
-from algorithms.model.window import WindowPosition
 from algorithms.sketches import bottom_k
 from algorithms.sketches.window_counts import LATEST_STEP, WindowCounts, steps_in_a_run
+from algorithms.time.window import WindowPosition
 
 _LEAST_GROWTH_BYTES = 2**20
 _BUDGET_DIVISOR = 4

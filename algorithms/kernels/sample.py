@@ -31,7 +31,6 @@ from algorithms.model.question import OBJECTIVES, Objective
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.model.tables import IN_EVENTS
-from algorithms.model.window import MAX_LEAD
 from algorithms.sketches.heavy_members import pairs_per_member
 from algorithms.sketches.id_table import BYTES_PER_ID, IdTable
 from algorithms.sketches.pair_sample import PairSample
@@ -44,6 +43,7 @@ from algorithms.sketches.pairs import (
     pairs_of_events,
 )
 from algorithms.sketches.thresholds import WHOLE, rate_of
+from algorithms.time.window import MAX_LEAD
 
 _LEAST_WAITING = 4096
 _PAIRS_AT_ONCE = 2**16

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from algorithms.arguments import as_integer, short_repr
 from algorithms.arrays.compiled import Bytes, Floats, Ints, Word, Words, compiled
 from algorithms.arrays.hashing import hash_text, salt_of
 from algorithms.arrays.ragged import Ragged, join, offsets_of
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.arrays.sorting import sorted_distinct
 from algorithms.errors import StreamError, StreamTypeError
-from algorithms.model.arguments import as_integer, short_repr
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE, Sets
-from algorithms.model.time_parsing import EARLIEST, LATEST
+from algorithms.time.parsing import EARLIEST, LATEST
 
 Element: TypeAlias = str | bytes | int
 Event: TypeAlias = tuple[int, bytes, Sequence[bytes]]

@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from algorithms.arguments import short_repr
 from algorithms.arrays.compiled import Ints, Word, Words, compiled, u64
 from algorithms.arrays.hashing import hash_integer, salt_of
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, StreamError, StreamTypeError
-from algorithms.model import time_parsing
-from algorithms.model.arguments import short_repr
 from algorithms.model.batch import Batch, encode_id, encode_value, fingerprints_of
-from algorithms.model.times import TimeReader
+from algorithms.time import parsing as time_parsing
+from algorithms.time.times import TimeReader
 
 _Item = TypeVar("_Item")
 

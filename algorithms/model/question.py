@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
+from algorithms.arguments import one_of, positive_count, real_number, whole_number
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecError
-from algorithms.model.arguments import one_of, positive_count, real_number, whole_number
 from algorithms.model.table_arguments import ids_from
 from algorithms.model.tables import Costs
 

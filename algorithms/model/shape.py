@@ -8,21 +8,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Ints
-from algorithms.arrays.hashing import GOLDEN
-from algorithms.arrays.ragged import Ragged
-from algorithms.arrays.serial import expect_count
-from algorithms.errors import Parameter, SpecError, SpecTypeError
-from algorithms.model.arguments import (
+from algorithms.arguments import (
     as_integer,
     positive_count,
     real_number,
     short_repr,
     whole_number,
 )
+from algorithms.arrays.compiled import Ints
+from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.ragged import Ragged
+from algorithms.arrays.serial import expect_count
+from algorithms.errors import Parameter, SpecError, SpecTypeError
 from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.model.tables import Costs, Weights
-from algorithms.model.window import MAX_STEPS, Window
+from algorithms.time.window import MAX_STEPS, Window
 
 DEFAULT_PAIRS = 250_000
 DEFAULT_CANDIDATE_BYTES = 16 * 2**20

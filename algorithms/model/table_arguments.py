@@ -5,10 +5,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from algorithms.arguments import real_number, short_repr
 from algorithms.arrays.compiled import Floats, Words
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecError, SpecTypeError, StreamError
-from algorithms.model.arguments import real_number, short_repr
 from algorithms.model.batch import encode_id, encode_value, fingerprints_of
 from algorithms.model.tables import LARGEST_DEFAULT, Costs, Weights, fault_of, first_conflict
 

@@ -7,9 +7,9 @@ import numpy as np
 from algorithms.arrays.compiled import Ints
 from algorithms.arrays.serial import expect, expect_array, expect_count
 from algorithms.model.batch import Batch
-from algorithms.model.window import DEFAULT_STEPS, Window
 from algorithms.sketches.element_counts import FEW_ELEMENTS, ElementCounts
 from algorithms.sketches.largest_sizes import LargestSizes
+from algorithms.time.window import DEFAULT_STEPS, Window
 
 LATEST_STEP = 2**60
 """No step is further from 0 than this."""

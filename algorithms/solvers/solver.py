@@ -13,7 +13,6 @@ from algorithms.model.batch import Batch, make_event
 from algorithms.model.candidates import Candidates
 from algorithms.model.question import LONGEST_CURVE, Question
 from algorithms.model.sets import Sets
-from algorithms.model.times import as_datetime
 from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
 from algorithms.solvers import estimates
 from algorithms.solvers.annealing import anneal
@@ -30,6 +29,7 @@ from algorithms.solvers.selection import select
 from algorithms.solvers.tabu import tabu_search
 from algorithms.solvers.time_budget import TimeBudget, never_cancelled
 from algorithms.solvers.warnings import collect_warnings
+from algorithms.time.times import as_datetime
 
 
 @dataclass(frozen=True, kw_only=True)

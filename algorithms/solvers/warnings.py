@@ -3,8 +3,8 @@
 import numpy as np
 
 from algorithms.arrays.compiled import Words
-from algorithms.model.times import may_be_dates
 from algorithms.solvers.problem import Problem, has_repeated_ids
+from algorithms.time.times import may_be_dates
 
 
 def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:

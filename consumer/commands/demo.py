@@ -14,7 +14,7 @@ from rich.console import Console, RenderableType
 from rich.live import Live
 
 from algorithms.kernels import takes_members
-from algorithms.model.durations import duration_text
+from algorithms.time.durations import duration_text
 from consumer import display
 from consumer.demo import scripts, views
 from consumer.demo.embedded_service import EmbeddedService

@@ -10,11 +10,11 @@ import numpy as np
 from algorithms.errors import SpecError
 from algorithms.kernels import create_kernel, takes_members
 from algorithms.kernels.planning import Estimate, estimate_all, recommend
-from algorithms.model import times
 from algorithms.model.batch import Batch
 from algorithms.model.profile import Profile, geometric_sizes
 from algorithms.sketches.tallies import Tally
 from algorithms.spec import Spec
+from algorithms.time import times
 from consumer import display
 from consumer.errors import BadInput
 from consumer.files.file_decoder import FileDecoder

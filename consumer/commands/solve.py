@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from algorithms.kernels import Kernel
-from algorithms.model import times
 from algorithms.solvers.solver import Solver
+from algorithms.time import times
 from consumer import display
 from consumer.files.file_decoder import FileDecoder
 from consumer.files.source import open_source

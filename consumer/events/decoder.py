@@ -11,7 +11,7 @@ from algorithms.arrays.compiled import Ints
 from algorithms.model.batch import Batch
 from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.model.shape import KernelShape
-from algorithms.model.times import TimeReader
+from algorithms.time.times import TimeReader
 from consumer.events import faults
 from consumer.events.columns import Buffer, Columns, Headers, Payloads, Records
 from consumer.events.conditions import RecordFilter

@@ -9,11 +9,11 @@ import numpy as np
 
 from algorithms.arrays.compiled import Ints
 from algorithms.errors import StreamError
-from algorithms.model import times
 from algorithms.model.batch import TimeNotes
-from algorithms.model.time_parsing import LATEST, UNREAD
-from algorithms.model.times import TimeReader
-from algorithms.model.window import MAX_LEAD
+from algorithms.time import times
+from algorithms.time.parsing import LATEST, UNREAD
+from algorithms.time.times import TimeReader
+from algorithms.time.window import MAX_LEAD
 from consumer.events import faults
 from consumer.events.columns import Buffer, Columns
 from consumer.events.fields import NO_TIME

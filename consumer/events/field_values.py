@@ -16,7 +16,7 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.hashing import hash_integer, hash_text
 from algorithms.model.batch import ID_SEPARATOR
 from algorithms.model.sets import MAX_SET_SIZE
-from algorithms.model.time_parsing import UNREAD, time_of_number, time_of_text
+from algorithms.time.parsing import UNREAD, time_of_number, time_of_text
 from consumer.events import faults, fields, framing
 from consumer.events.faults import MALFORMED, VALID
 from consumer.events.fields import (

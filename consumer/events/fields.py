@@ -26,7 +26,7 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.hashing import first_bytes
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import MAX_ID_BYTES
-from algorithms.model.time_parsing import UNREAD
+from algorithms.time.parsing import UNREAD
 from consumer.events import faults
 from consumer.events.framing.tokens import BINARY, BOOLEAN, NEGATIVE, NULL, TEXT, is_utf8
 

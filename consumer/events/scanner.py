@@ -21,8 +21,8 @@ from algorithms.arrays.compiled import (
 )
 from algorithms.arrays.hashing import salt_of
 from algorithms.model.sets import MAX_SET_SIZE
-from algorithms.model.time_parsing import UNREAD
-from algorithms.model.times import TimeReader
+from algorithms.time.parsing import UNREAD
+from algorithms.time.times import TimeReader
 from consumer.events import faults, field_values, fields, framing, walk
 from consumer.events.columns import Buffer, Columns, Payloads
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID

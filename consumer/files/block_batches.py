@@ -8,12 +8,12 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import StreamError
-from algorithms.model import times
 from algorithms.model.batch import Batch, RecordKeys, fingerprints_of
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from algorithms.model.tables import are_costs, fault_of
-from algorithms.model.time_parsing import UNREAD
-from algorithms.model.window import MAX_LEAD
+from algorithms.time import times
+from algorithms.time.parsing import UNREAD
+from algorithms.time.window import MAX_LEAD
 from consumer.events import faults
 from consumer.events.faults import FaultExplainer, Rejection
 from consumer.events.remedies import Origin, Remedies

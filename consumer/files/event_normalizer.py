@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from algorithms.errors import StreamError
 from algorithms.model.batch import TimeNotes
-from algorithms.model.times import TimeReader, now
-from algorithms.model.window import MAX_LEAD
+from algorithms.time.times import TimeReader, now
+from algorithms.time.window import MAX_LEAD
 from consumer.errors import BadInput
 from consumer.events.conditions import conditions_of, passes
 from consumer.events.field_names import UNSEEN_OP, FieldNames

@@ -8,7 +8,7 @@ import numpy as np
 from algorithms.arrays.compiled import Ints
 from algorithms.model.batch import Batch, TimeNotes
 from algorithms.model.tables import weight_of
-from algorithms.model.times import TimeReader
+from algorithms.time.times import TimeReader
 from consumer.errors import BadInput
 from consumer.events.causes import Causes, causes_of, merge_causes
 from consumer.events.decoder import Decoded

@@ -20,7 +20,7 @@ from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import fingerprints_of
 from algorithms.model.sets import MAX_SET_SIZE
-from algorithms.model.time_parsing import UNREAD
+from algorithms.time.parsing import UNREAD
 from consumer.errors import BadInput, Failure
 from consumer.files.notes import quoted
 from consumer.files.set_blocks import Names, SetBlock

@@ -6,7 +6,7 @@ from dataclasses import replace
 import msgpack
 
 from algorithms.errors import StreamError
-from algorithms.model.times import TimeReader, as_datetime, iso_text
+from algorithms.time.times import TimeReader, as_datetime, iso_text
 from consumer.files.set_blocks import Record
 from consumer.files.source import Source
 

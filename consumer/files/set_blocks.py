@@ -10,8 +10,8 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Floats, Ints
 from algorithms.arrays.ragged import Ragged, lengths_of, offsets_of
-from algorithms.model.time_parsing import UNREAD
-from algorithms.model.times import as_datetime, iso_text
+from algorithms.time.parsing import UNREAD
+from algorithms.time.times import as_datetime, iso_text
 from consumer.reading.columns import Column, without_unused
 
 Record: TypeAlias = tuple[int, Any]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 
-from algorithms.model import times
 from algorithms.model.batch import Batch
+from algorithms.time import times
 from consumer.errors import Failure, StopAfterSaving, Stopped
 from consumer.job_config import JobConfig
 from consumer.kafka import topics

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Unpack
 
 from algorithms.kernels import Kernel
-from algorithms.model import times
 from algorithms.model.batch import Batch
+from algorithms.time import times
 from consumer.job_config import WindowMoves
 from consumer.stages.base import Stage
 from consumer.state.checkpoint import Progress

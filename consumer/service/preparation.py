@@ -6,8 +6,8 @@ import msgpack
 
 from algorithms.model.batch import RecordKeys
 from algorithms.model.tables import IN_EVENTS
-from algorithms.model.times import TimeReader
 from algorithms.solvers.solver import Solver
+from algorithms.time.times import TimeReader
 from consumer.errors import BadInput, Stopped
 from consumer.events.columns import Buffer
 from consumer.events.conditions import RecordFilter, conditions_of

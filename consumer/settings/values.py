@@ -50,7 +50,7 @@ def duration(text: str) -> float:
     try:
         value = float(text)
     except ValueError:
-        from algorithms.model.durations import seconds_in  # Imported late, as it loads Numba.
+        from algorithms.time.durations import seconds_in  # Imported late, as it loads Numba.
 
         value = seconds_in(text)
     if not 0 < value < math.inf:

@@ -12,7 +12,7 @@ from algorithms.kernels import create_kernel
 from algorithms.kernels.largest import Largest
 from algorithms.kernels.partitioned import Partitioned
 from algorithms.model.tables import IN_EVENTS
-from algorithms.model.window import Window
+from algorithms.time.window import Window
 from tests.support import oracle
 from tests.support.kernels import contents
 from tests.support.members import feed, in_window, kernel_of, restored, shape_of, solve

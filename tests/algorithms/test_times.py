@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from algorithms import SpecError, StreamError
-from algorithms.model.time_parsing import UNREAD, time_of_text
-from algorithms.model.times import TimeReader
+from algorithms.time.parsing import UNREAD, time_of_text
+from algorithms.time.times import TimeReader
 
 MOMENT = 1_706_724_300_000
 """This is 2024-01-31T18:05:00Z."""

@@ -10,9 +10,9 @@ from algorithms import MemberStream, Spec
 from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, make_event
-from algorithms.model.timeline import FEW_EVENTS
-from algorithms.model.window import Window
 from algorithms.solvers.solver import Solver
+from algorithms.time.timeline import FEW_EVENTS
+from algorithms.time.window import Window
 
 HOUR, DAY = 3_600_000, 86_400_000
 NOW = 20_000 * DAY + 12 * HOUR

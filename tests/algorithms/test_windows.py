@@ -9,7 +9,7 @@ import pytest
 from algorithms import SpecError
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, make_event
-from algorithms.model.window import Window, WindowPosition
+from algorithms.time.window import Window, WindowPosition
 from tests.support.members import WINDOW, shape_of, solve
 
 

@@ -12,8 +12,8 @@ from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, RecordKeys, make_event
 from algorithms.model.question import Question
-from algorithms.model.window import Window
 from algorithms.solvers.solver import Solver
+from algorithms.time.window import Window
 
 MODES = "append", "retract", "upsert", "window"
 _WITH_DELETES = "retract", "upsert", "rows"

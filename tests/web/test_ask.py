@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 import pytest
 
-from algorithms.model import times
 from algorithms.model.batch import Batch
 from algorithms.solvers.solver import Solver
+from algorithms.time import times
 from consumer.job_config import JobConfig
 from consumer.service.question_desk import QuestionDesk
 from consumer.service.status import Status

@@ -16,7 +16,7 @@ from algorithms.arrays.compiled import (
     inlined,
     u64,
 )
-from algorithms.model.time_parsing import UNREAD, time_of_float, time_of_number
+from algorithms.time.parsing import UNREAD, time_of_float, time_of_number
 from consumer.events.framing import tokens
 from consumer.events.framing.tokens import BINARY, BROKEN, NEGATIVE, POSITIVE, TEXT, Token, is_utf8
 

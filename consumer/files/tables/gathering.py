@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms.kernels import takes_members
-from algorithms.model.time_parsing import UNREAD
-from algorithms.model.times import TimeReader
+from algorithms.time.parsing import UNREAD
+from algorithms.time.times import TimeReader
 from consumer.errors import BadInput
 from consumer.files.block_batches import time_fault
 from consumer.files.grouping import grouped

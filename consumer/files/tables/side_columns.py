@@ -10,9 +10,9 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.errors import StreamError
 from algorithms.model.batch import TimeNotes, fingerprints_of
-from algorithms.model.time_parsing import EARLIEST, LATEST, UNREAD, read_texts
-from algorithms.model.times import TimeReader, now
-from algorithms.model.window import MAX_LEAD
+from algorithms.time.parsing import EARLIEST, LATEST, UNREAD, read_texts
+from algorithms.time.times import TimeReader, now
+from algorithms.time.window import MAX_LEAD
 from consumer.events.conditions import conditions_of
 from consumer.events.field_names import FieldNames
 from consumer.files.distinct import DistinctNames

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from algorithms.model.times import (
+from algorithms.time.times import (
     COMPACT_DATE,
     DAY_FIRST,
     MONTH_FIRST,

@@ -12,8 +12,8 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.arrays.serial import expect, expect_array, expect_count
 from algorithms.model.batch import ID_SEPARATOR, Batch
-from algorithms.model.time_parsing import EARLIEST, LATEST
-from algorithms.model.window import Window, earliest_of, latest_of
+from algorithms.time.parsing import EARLIEST, LATEST
+from algorithms.time.window import Window, earliest_of, latest_of
 
 FEW_EVENTS = 100
 """It takes this many events to move a window by more than the largest jump that is allowed."""

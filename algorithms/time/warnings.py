@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from algorithms.model.durations import rough_duration_text
-from algorithms.model.timeline import FEW_EVENTS, NamedEvent, Timeline
-from algorithms.model.times import as_datetime, iso_text
-from algorithms.model.window import WindowPosition
+from algorithms.time.durations import rough_duration_text
+from algorithms.time.timeline import FEW_EVENTS, NamedEvent, Timeline
+from algorithms.time.times import as_datetime, iso_text
+from algorithms.time.window import WindowPosition
 
 _OUTNUMBERED = 10
 """Events that came on time count as left behind if they are this many times those that moved on."""

@@ -10,12 +10,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from algorithms.arguments import real_number, short_repr
 from algorithms.arrays.compiled import Ints
 from algorithms.arrays.serial import expect_count
 from algorithms.errors import Parameter, SpecError
-from algorithms.model.arguments import real_number, short_repr
 from algorithms.model.batch import Batch
-from algorithms.model.durations import duration_text, seconds_in
+from algorithms.time.durations import duration_text, seconds_in
 
 DEFAULT_STEPS = 60
 MAX_STEPS = 10_080

@@ -11,9 +11,9 @@ from numbers import Real
 
 import numpy as np
 
+from algorithms.arguments import as_integer, short_repr
 from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
-from algorithms.model.arguments import as_integer, short_repr
-from algorithms.model.time_parsing import BY_SIZE, EARLIEST, LATEST
+from algorithms.time.parsing import BY_SIZE, EARLIEST, LATEST
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 _PER_SECOND = {"seconds": 1, "milliseconds": 1000, "microseconds": 10**6, "nanoseconds": 10**9}

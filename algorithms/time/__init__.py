@@ -1,0 +1,1 @@
+"""This package reads times and durations, and moves a window of time."""
