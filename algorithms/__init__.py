@@ -3,11 +3,11 @@
 The names below are the public API. The modules behind them may change.
 """
 
-from algorithms.cover import set_cover
 from algorithms.errors import SpecError, StateError, StreamError
 from algorithms.member_stream import MemberStream
-from algorithms.model.covers import Cover
 from algorithms.one_call import max_coverage
+from algorithms.set_covers.cover import Cover
+from algorithms.set_covers.passes import set_cover
 from algorithms.set_stream import SetStream
 from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
 from algorithms.spec import Spec

@@ -9,10 +9,10 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from algorithms.cheapest_cover import CheapestCoverSearch
-from algorithms.cover import CoverSearch
 from algorithms.model.batch import Batch
-from algorithms.model.covers import Cover, Passes
+from algorithms.set_covers.cheapest import CheapestCoverSearch
+from algorithms.set_covers.cover import Cover, Passes
+from algorithms.set_covers.passes import CoverSearch
 from algorithms.spec import DEFAULT_K
 from consumer import display
 from consumer.errors import BadInput, Failure

@@ -12,8 +12,8 @@ from math import inf
 import pytest
 
 from algorithms import SetStream, Spec, StreamError, set_cover
-from algorithms.cover import CoverSearch
 from algorithms.model.batch import Batch, make_event
+from algorithms.set_covers.passes import CoverSearch
 from tests.support import oracle
 from tests.support.kernels import (
     KINDS,

@@ -9,9 +9,10 @@ import pandas
 import pytest
 from click.testing import CliRunner
 
-from algorithms import cheapest_cover, set_cover
+from algorithms import set_cover
 from algorithms.model.batch import Batch, fingerprints_of, make_event
 from algorithms.model.table_arguments import costs_from
+from algorithms.set_covers import cheapest as cheapest_cover
 from consumer.cli import cli
 from consumer.errors import BadInput
 from consumer.reading.number_tables import read_costs, read_weights

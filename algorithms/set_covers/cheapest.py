@@ -17,12 +17,12 @@ from algorithms.arrays.lookup import last_index
 from algorithms.errors import StreamError
 from algorithms.model import units
 from algorithms.model.batch import Batch
-from algorithms.model.covers import Cover, Passes, require_distinct_ids
 from algorithms.model.question import Question
 from algorithms.model.set_log import NettedLog
 from algorithms.model.sets import Sets
 from algorithms.model.tables import Costs, ids_with_costs, split_off_costs
-from algorithms.solvers.cheap_cover import cheapest_cover, whole_bound
+from algorithms.set_covers.cover import Cover, Passes, require_distinct_ids
+from algorithms.set_covers.pricing import cheapest_cover, whole_bound
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.problem import with_ids
 from algorithms.solvers.time_budget import TimeBudget

@@ -21,13 +21,13 @@ import numpy as np
 from algorithms.arguments import positive_count, real_number, short_repr, solver_seconds
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.ragged import Ragged
-from algorithms.cheapest_cover import CheapestCoverSearch
 from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
 from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch, Element, Event, make_event
-from algorithms.model.covers import Cover, Passes, require_distinct_ids
 from algorithms.model.sets import Sets
 from algorithms.model.table_arguments import Numbers, costs_from
+from algorithms.set_covers.cheapest import CheapestCoverSearch
+from algorithms.set_covers.cover import Cover, Passes, require_distinct_ids
 from algorithms.sketches.tallies import Tally
 from algorithms.solvers.solver import Solver
 from algorithms.spec import DEFAULT_SEED, Spec
