@@ -14,10 +14,10 @@ import click
 from consumer import logs
 from consumer.errors import Failure, Stopped
 from consumer.logs import log
-from consumer.reading.spellings import folded_name
 from consumer.settings.catalogue import CATALOGUE, Groups, Settings, flag_of
 from consumer.settings.sources import load_settings
 from consumer.settings.values import closest_match
+from consumer.sources.files.io.spellings import folded_name
 
 _TAKEN_ONCE = "input_topic", "id_field", "member_field"
 """A user may expect several of these to add up, so a warning says that only the last counts."""

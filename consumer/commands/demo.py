@@ -20,13 +20,13 @@ from consumer.demo import scripts, views
 from consumer.demo.embedded_service import EmbeddedService
 from consumer.errors import Stopped
 from consumer.events.field_names import FieldNames
-from consumer.files.file_decoder import FileDecoder
-from consumer.files.outgoing import for_topic
-from consumer.files.source import Source, open_source
 from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.outgoing import for_topic
+from consumer.sources.files.source import Source, open_source
 from consumer.tasks import Interval, run_until_signal
 from consumer.text import size_text
 from consumer.web.server import serving

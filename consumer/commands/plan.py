@@ -17,11 +17,11 @@ from algorithms.spec import Spec
 from algorithms.time import times
 from consumer import display
 from consumer.errors import BadInput
-from consumer.files.file_decoder import FileDecoder
-from consumer.files.source import open_source
 from consumer.job_config import JobConfig
 from consumer.library_errors import message_with_flags
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.source import open_source
 from consumer.text import size_text
 
 _MAX_ELEMENTS = 4_000_000

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from confluent_kafka import KafkaException
 
 from consumer import display
-from consumer.files.file_decoder import FileDecoder
-from consumer.files.outgoing import for_topic
-from consumer.files.source import Chunk, Source, open_source
 from consumer.kafka import properties, topics
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.outgoing import for_topic
+from consumer.sources.files.source import Chunk, Source, open_source
 from consumer.stream_mode import StreamMode
 
 

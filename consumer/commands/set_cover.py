@@ -19,12 +19,12 @@ from consumer.errors import BadInput, Failure
 from consumer.events.causes import causes_of, describe_commonest, merge_causes
 from consumer.events.decoder import Decoded
 from consumer.events.envelopes import holds_rows
-from consumer.files.file_decoder import FileDecoder
-from consumer.files.source import name_of, open_source
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
-from consumer.reading.progress import progress_bar
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.io.progress import progress_bar
+from consumer.sources.files.source import name_of, open_source
 from consumer.stages import through_stage
 from consumer.state.event_order import EventOrder
 from consumer.text import number_text

@@ -6,12 +6,12 @@ from algorithms.kernels import Kernel
 from algorithms.solvers.solver import Solver
 from algorithms.time import times
 from consumer import display
-from consumer.files.file_decoder import FileDecoder
-from consumer.files.source import open_source
 from consumer.memory_limit import MemoryLimit
 from consumer.service.heap import release_freed_memory
 from consumer.settings.catalogue import Settings
 from consumer.snapshot_builder import make_snapshot, require_within_budget
+from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.source import open_source
 
 
 def main(settings: Settings, path: str) -> None:

@@ -8,8 +8,8 @@ from itertools import chain
 
 import msgpack
 
-from consumer.files.file_decoder import FileDecoder
-from consumer.files.source import Source
+from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.source import Source
 
 KeyedRecord = tuple[bytes | None, bytes]
 """This holds a record's key and value."""

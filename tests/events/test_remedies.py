@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from consumer.errors import BadInput
-from consumer.files.file_decoder import FileDecoder
-from consumer.files.source import open_source
 from consumer.service.preparation import checked_config
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.source import open_source
 from tests.support.changes import UNCHANGED, change, encoded
 
 MEMBERS, WINDOW = {"member_field": "member"}, {"window": 3600, "time_field": "time"}

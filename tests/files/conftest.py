@@ -1,8 +1,8 @@
 import pytest
 
-from consumer.files.source import open_source
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.source import open_source
 
 
 @pytest.fixture

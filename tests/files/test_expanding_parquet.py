@@ -7,7 +7,7 @@ import pyarrow
 import pytest
 
 from consumer.errors import BadInput
-from consumer.reading import parquet
+from consumer.sources.files.io import parquet
 from tests.support.saved_files import parquet_of
 
 ROWS, LONG = 2500, "x" * 40_000

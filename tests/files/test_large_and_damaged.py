@@ -9,8 +9,8 @@ import zipfile
 import pytest
 
 from consumer.errors import BadInput
-from consumer.files import grouping
-from consumer.reading import arrow_csv, text, text_table, workbook_archive
+from consumer.sources.files import grouping
+from consumer.sources.files.io import arrow_csv, text, text_table, workbook_archive
 from tests.support.saved_files import SETS, frame_of, pairs, text_of, workbook_of
 
 ODD_ROWS = [

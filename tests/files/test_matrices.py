@@ -3,8 +3,8 @@
 import pytest
 
 from consumer.errors import BadInput
-from consumer.files.source import open_source
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.source import open_source
 from tests.support.saved_files import SETS, matrix, text_of
 
 PLUM_AND_FIG = {"plum": {"r1", "r2"}, "fig": {"r2", "r3"}}

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import pytest
 
-from consumer.reading import rows, text
+from consumer.sources.files.io import rows, text
 from tests.support.processes import COMMAND, environment, until
 
 

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from consumer.errors import BadInput
-from consumer.files.source import open_source
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.source import open_source
 from tests.support.saved_files import SETS, pairs, workbook_from_xml, workbook_of
 
 

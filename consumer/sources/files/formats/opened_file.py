@@ -1,0 +1,112 @@
+"""Defines the view of an open file that each format's reader is given."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import PurePath
+
+from consumer.errors import BadInput
+from consumer.settings.catalogue import Settings, flag_of
+from consumer.sources.files.io import rows
+from consumer.sources.files.io.opening import Input
+from consumer.sources.files.io.table import Table
+from consumer.sources.files.io.text import Text
+from consumer.sources.files.io.text_table import TextTable
+from consumer.sources.files.io.typed_tables import container_of, open_typed_table
+
+GRAPH_FORMATS = "edges", "dimacs", "metis"
+_LAYOUTS = "baskets", "pairs", "matrix"
+_FORMATS_OF_FLAGS = {
+    "id_column": (*_LAYOUTS, "edges"),
+    "element_column": ("pairs", "matrix", "edges"),
+    "sets_in": ("matrix",),
+    "columns": ("matrix",),
+    "at_least": ("pairs", "matrix", "edges"),
+    "at_most": ("pairs", "matrix", "edges"),
+    "value_column": ("pairs", "edges"),
+    "graph": GRAPH_FORMATS,
+}
+"""A flag on the left can only be meant for the formats on the right."""
+_COLUMN_FLAGS = "member_field time_column time_field where window cost_column cost_field"
+
+
+class OpenedFile:
+    """Holds an open file, and detects its encoding and delimiter when they are first needed.
+
+    Any reader may look at `head` and `text.sample`. Only a reader that accepts the file, or passes
+    it on as a table, may consume the stream or open `table`.
+    """
+
+    def __init__(self, source: Input, settings: Settings) -> None:
+        self.name, self.head, self.stream = source.name, source.head, source.stream
+        self._source, self.container = source, container_of(source)
+        self.suffix = PurePath(self.name.lower().removesuffix(".gz")).suffix
+        self.settings = self._without_container(settings)
+        self.format = _format_from_flags(self.settings)
+        """This is the format that the flags give or imply, or None if it must be detected."""
+
+    @cached_property
+    def text(self) -> Text:
+        """Return the decoded text. Raises BadInput for a file that is not text."""
+        return Text(self._source, self.settings.encoding)
+
+    @cached_property
+    def delimiter(self) -> str:
+        """Return the character between cells. A space stands for any run of white space."""
+        if self.format == "lines":
+            return " "
+        found = self.settings.delimiter or rows.delimiter_of(
+            self.name, self.text.sample, ruled_out=self.settings.list_separator or ""
+        )
+        is_csv = self.suffix in (".csv", ".tsv") and self.format in (None, "baskets")
+        return found or ("," if is_csv else " ")
+
+    @cached_property
+    def table(self) -> Table:
+        if self.container:
+            return open_typed_table(self._source, self.settings.sheet, can_choose=True)
+        return TextTable(self.text, self.delimiter)
+
+    @property
+    def column_flag(self) -> str | None:
+        """Return a flag that was given, and for which a text file must be a table, or None."""
+        given = (name for name in _COLUMN_FLAGS.split() if getattr(self.settings, name))
+        return next(map(flag_of, given), None)
+
+    def require_no_column_flag(self, kind: str) -> None:
+        if self.column_flag:
+            raise BadInput(
+                f"{self.name} is read as {kind}, which has no columns for {self.column_flag}; read "
+                "it as a table with --id-column and --element-column, or leave that flag out"
+            )
+
+    def _without_container(self, settings: Settings) -> Settings:
+        """Check the flags against the container, and leave only the layout in `format`."""
+        given, found = settings.format, self.container
+        if given in ("parquet", "xlsx") and given != found:
+            raise BadInput(
+                f"{self.name} does not start as {given} does; fetch it again, or leave --format out"
+            )
+        if found and given not in (None, found, "edges", *_LAYOUTS):
+            raise BadInput(f"{self.name} is a table in {found}; leave --format {given} out")
+        if settings.sheet and found != "xlsx":
+            raise BadInput(f"{self.name} is no xlsx workbook, and has no sheets; leave --sheet out")
+        return replace(settings, format=None) if found and given == found else settings
+
+
+def _format_from_flags(settings: Settings) -> str | None:
+    """Return the format that the flags imply. That may be any "table" or any "graph".
+
+    Raises BadInput if the flags contradict each other.
+    """
+    given = [name for name in _FORMATS_OF_FLAGS if getattr(settings, name) not in (None, ())]
+    possible = [settings.format] if settings.format else [*_LAYOUTS, *GRAPH_FORMATS]
+    for name in given:
+        if not (possible := [kind for kind in possible if kind in _FORMATS_OF_FLAGS[name]]):
+            other = f"--format {settings.format}" if settings.format else flag_of(given[0])
+            raise BadInput(
+                f"{flag_of(name)} and {other} contradict each other, since {flag_of(name)} goes "
+                f"with --format {' or '.join(_FORMATS_OF_FLAGS[name])}; leave one of them out"
+            )
+    if len(possible) == 1:
+        return possible[0]
+    return "graph" if settings.graph else "table" if given else None

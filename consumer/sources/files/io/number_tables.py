@@ -1,0 +1,158 @@
+"""Reads a table that gives each element a weight, or each set a cost."""
+
+import codecs
+import json
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from algorithms.arrays.compiled import Floats, Words
+from algorithms.arrays.ragged import Ragged, join
+from algorithms.model.batch import fingerprints_of
+from algorithms.model.table_arguments import checked_default_weight
+from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
+from consumer.encodings import WINDOWS, encoding_of
+from consumer.errors import BadInput
+from consumer.logs import log
+from consumer.sources.files.io.number_table_layout import (
+    COSTS,
+    WEIGHTS,
+    Kind,
+    find_columns,
+    first_data_row,
+    is_sparse,
+)
+from consumer.sources.files.io.numbers import NumberReader
+from consumer.sources.files.io.opening import Input, opened
+from consumer.sources.files.io.rows import Row, cell_at, delimiter_of
+from consumer.sources.files.io.spellings import folded_name, is_fraction, whole_number
+from consumer.sources.files.io.text import Text
+from consumer.sources.files.io.text_table import TextTable
+from consumer.sources.files.io.typed_tables import container_of, open_typed_table
+
+_SAMPLE_ROWS = 5000
+_CHUNK_ROWS = 20_000
+_GROUPED = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d+)?")
+
+
+class Spelling(NamedTuple):
+    """Holds the flags that describe the file of sets, and that a table may share with it."""
+
+    fold: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+
+
+_DETECTED = Spelling()
+
+
+def read_weights(
+    path: str, default: float | None, seed: int, spelling: Spelling = _DETECTED
+) -> Weights:
+    """Read the file. Raises BadInput, with the line and the remedy, for anything wrong in it."""
+    default = checked_default_weight(default)
+    keys, weights = _read(path, WEIGHTS, lambda texts: fingerprints_of(texts, seed), spelling)
+    return Weights.of(keys, weights, default, seed)
+
+
+def read_costs(path: str, spelling: Spelling = _DETECTED) -> Costs:
+    return Costs.of(*_read(path, COSTS, Costs.keys_of, spelling))
+
+
+def _read(
+    path: str, kind: Kind, keys_of: Callable[[Ragged], Words], spelling: Spelling
+) -> tuple[Words, Floats]:
+    keys, numbers, lines = [], [], []
+    # The file of sets may be open, and a terminal has room for one bar.
+    with opened(path, path, progress=True, has_bar=False) as source:
+        entries = _entries(source, kind, spelling)
+        while chunk := list(islice(entries, _CHUNK_ROWS)):
+            names = [folded_name(key) if spelling.fold else key for _, key, _ in chunk]
+            keys.append(keys_of(Ragged.of_bytes([name.encode() for name in names])))
+            numbers.append(np.array([number for _, _, number in chunk]))
+            lines.append(np.array([line for line, _, _ in chunk]))
+    if not keys:
+        raise BadInput(f"{path} lists no {kind.number}; give each {kind.key} and its {kind.number}")
+    all_keys, column = join(keys, np.uint64), join(numbers, np.float64)
+    distinct, conflict = first_conflict(all_keys, column)
+    if conflict:
+        first, second = join(lines, np.int64)[list(conflict)]
+        raise BadInput(
+            f"{path} line {second} gives the {kind.key} of line {first} the {kind.number} "
+            f"{column[conflict[1]]:g} instead of {column[conflict[0]]:g}; remove one of them"
+        )
+    log.info("read %s %ss from %s", f"{len(distinct):,}", kind.number, path)
+    return all_keys[distinct], column[distinct]
+
+
+def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[int, str, float]]:
+    """Yield each row's line, key and number."""
+    name, (delimiter, table) = source.name, _rows_of(source, kind, spelling)
+    sample = list(islice(table, _SAMPLE_ROWS))
+    start = first_data_row(name, sample, kind)
+    header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
+    data = [cells for _, cells in sample[start:]]
+    key_at, number_at = find_columns(name, header, data, kind)
+    numbers = NumberReader(name, (cell_at(cells, number_at) for cells in data), delimiter)
+    keeps_points = any(is_fraction(cell_at(cells, key_at)) for cells in data)
+    width = max(len(header), key_at + 1, number_at + 1)
+    has_spare_column = number_at + 1 not in (key_at, width) and is_sparse(data, number_at + 1)
+    may_spill = has_spare_column and delimiter == "," and not container_of(source)
+    for line, cells in chain(sample[start:], table):
+        if cells == header:  # Concatenated files repeat their header.
+            continue
+        key, number = cell_at(cells, key_at), numbers.read(cell_at(cells, number_at))
+        remedy = fault_of(number, may_be_zero=kind is WEIGHTS)
+        if len(cells) > width:
+            raise BadInput(
+                f"{name} line {line} has {len(cells)} cells and not {width}; quote a cell that "
+                "holds the delimiter, or give every column a name"
+            )
+        if may_spill and _GROUPED.fullmatch(joined := ",".join(cells[number_at : number_at + 2])):
+            raise BadInput(
+                f"{name} line {line} is ambiguous: {joined} may be one number or two cells; quote "
+                f"it if it is one, or else remove the column {header[number_at + 1][:40]!r}"
+            )
+        if remedy:
+            raise BadInput(
+                f"{name} line {line}: the {kind.number} of {key[:60]!r} is "
+                f"{cell_at(cells, number_at)[:40]!r}; {remedy}"
+            )
+        yield line, key if keeps_points else whole_number(key), number
+
+
+def _rows_of(source: Input, kind: Kind, spelling: Spelling) -> tuple[str, Iterator[Row]]:
+    """Return the delimiter, which hints at the decimal mark, and the rows."""
+    if container_of(source):
+        return ",", chain.from_iterable(open_typed_table(source).row_lists())
+    text = Text(source, spelling.encoding if _may_share(spelling.encoding, source.head) else None)
+    if "".join(text.sample[:5]).lstrip().startswith("{"):
+        return ",", _json_rows(text, kind)
+    data = [re.sub(r'"[^"]*"', '""', line) for line in text.sample if line.strip()]
+    # A decimal comma must not be taken for the delimiter.
+    others = "\t;|" + (spelling.delimiter or "").strip(", ")
+    by_other = [char for char in others if sum(char in line for line in data) > len(data) / 2]
+    delimiter = (by_other[0] if by_other else delimiter_of(text.name, text.sample)) or " "
+    table = TextTable(text, delimiter, has_quotes=any('"' in line for line in data))
+    return delimiter, chain.from_iterable(table.row_lists())
+
+
+def _may_share(encoding: str | None, head: bytes) -> bool:
+    """Return whether --encoding holds for a table too. Unicode is always detected instead."""
+    if not encoding or codecs.lookup(encoding).name.startswith("utf"):
+        return False
+    return encoding_of(head) == WINDOWS or (head.isascii() and b"\0" not in head)
+
+
+def _json_rows(text: Text, kind: Kind) -> Iterator[Row]:
+    """Yield a header, and then the entries of a JSON object, numbered from 1."""
+    try:
+        filled = (block.data for block in text.blocks() if not block.data.isspace())
+        pairs = json.loads(b"".join(filled).decode(), object_pairs_hook=list)
+    except (RecursionError, ValueError) as error:
+        raise BadInput(f"{text.name} is not one JSON object: {error}; save it as CSV") from None
+    yield 0, [kind.key, kind.number]
+    yield from ((place, [key, str(value)]) for place, (key, value) in enumerate(pairs, 1))

@@ -1,0 +1,159 @@
+"""Turns an Arrow array into cells, in which a value that many rows share is held once."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import compress, pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow
+import pyarrow.compute
+from pyarrow import types
+
+from algorithms.arrays.compiled import Flags, Floats, Ints
+from algorithms.arrays.ragged import offsets_of
+from consumer.sources.files.io.arrow_csv import codes_of
+from consumer.sources.files.io.columns import Column, without_unused
+from consumer.sources.files.io.typed_cells import cell_text
+
+_ZERO_FRACTION = re.compile(r"\.0+$")
+_ITEM_CHARACTERS = 4
+"""Quotes, a comma and a space surround each item in a list's text."""
+_FARTHEST_MILLISECOND = 2**63 // 10**6 - 1
+"""A count of nanoseconds since 1970 holds no time beyond this one, in either direction."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Row i holds `values[codes[i]]`. The lists and structs among the values share their items."""
+
+    codes: Ints
+    values: list[Any]
+    sizes: Floats
+    """This estimates the length of each value's text, which has not yet been written."""
+
+    @classmethod
+    def of_plain(cls, codes: Ints, values: list[Any]) -> "Cells":
+        sizes = [len(value) if isinstance(value, str | bytes) else 1 for value in values]
+        return cls(codes, values, np.array(sizes, np.float64))
+
+    def column(self, rows: slice) -> Column:
+        codes, used = without_unused(self.codes[rows], len(self.values))
+        return Column(codes, list(map(cell_text, compress(self.values, used.tolist()))))
+
+
+def cells_of(array: Any, coarse: Any, is_item: bool = False) -> Cells:
+    """Read an array. `coarse` is the same array, but with any INT96 times in milliseconds."""
+    kind = array.type
+    if types.is_struct(kind):
+        return _structs(array, coarse)
+    if types.is_nested(kind):
+        return _lists(array, coarse)
+    if types.is_temporal(kind) and not types.is_interval(kind):
+        cells = _times(array, is_item)
+        return cells if kind == coarse.type else _with_far_times(cells, array, coarse)
+    if str(kind).endswith(("string_view", "binary_view")):
+        array = array.cast(f"large_{str(kind).removesuffix('_view')}")
+    elif types.is_float32(kind) and not is_item:
+        array = array.cast("string").cast("float64")  # This keeps 0.1 from growing digits.
+    return _plain(array)
+
+
+def _plain(array: Any) -> Cells:
+    if not types.is_dictionary(array.type):
+        try:
+            array = array.dictionary_encode()
+        except pyarrow.ArrowNotImplementedError:
+            code_of: dict[Any, int] = {}
+            values = (scalar.as_py() for scalar in array)
+            values = (
+                cell_text(value) if isinstance(value, list | dict) else value for value in values
+            )
+            codes = [code_of.setdefault(value, len(code_of)) for value in values]
+            return Cells.of_plain(np.array(codes, np.int64), list(code_of))
+    indices = array.indices.cast("int32").dictionary_encode(null_encoding="encode")
+    return Cells.of_plain(codes_of(indices), array.dictionary.take(indices.dictionary).to_pylist())
+
+
+def _times(array: Any, is_item: bool) -> Cells:
+    if is_item:
+        with suppress(OverflowError, ValueError):
+            return _plain(array)
+    # Python's own types would lose nanoseconds, and cannot hold every date.
+    if types.is_timestamp(array.type):
+        array = array.cast(pyarrow.timestamp(array.type.unit))  # Its zone becomes UTC.
+    cells = _plain(array.cast("string"))
+    texts = [text and _ZERO_FRACTION.sub("", text) for text in cells.values]
+    return Cells.of_plain(cells.codes, texts)
+
+
+def _with_far_times(cells: Cells, array: Any, coarse: Any) -> Cells:
+    """Correct the times before 1677 and after 2262, whose nanoseconds have wrapped around."""
+    milliseconds = _numbers(coarse)
+    far = np.flatnonzero(np.abs(milliseconds) > _FARTHEST_MILLISECOND)
+    if not len(far):
+        return cells
+    rest = (_numbers(array) - milliseconds * 10**6)[far]  # The product wraps in the same way.
+    starts = _plain(coarse.cast(pyarrow.timestamp("ms")).cast("string"))
+    times = zip(starts.codes[far].tolist(), rest.tolist(), strict=True)
+    texts = Column.of([_ZERO_FRACTION.sub("", f"{starts.values[c]}{n:06}") for c, n in times])
+    codes = cells.codes.copy()
+    codes[far] = len(cells.values) + texts.codes
+    return Cells.of_plain(codes, cells.values + texts.values)
+
+
+def _lists(array: Any, coarse: Any) -> Cells:
+    is_map = types.is_map(array.type)
+    if is_map:
+        array, coarse = (a.view(pyarrow.list_(a.type.field(0))) for a in (array, coarse))
+    items = cells_of(array.flatten(), coarse.flatten(), is_item=True)
+    values = [tuple(entry.values()) for entry in items.values] if is_map else items.values
+    # A list in a list is quoted again, which doubles its backslashes.
+    sizes = items.sizes * (2 if types.is_nested(array.type.value_type) else 1) + _ITEM_CHARACTERS
+    offsets = offsets_of(_numbers(pyarrow.compute.list_value_length(array)))
+    codes, rows = _distinct(items.codes, offsets, _nulls(array))
+    sums = np.concatenate([[0], np.cumsum(sizes[items.codes])])[offsets]
+    lists = [
+        None if row is None else [values[code] for code in row.tolist()] for row in rows.values()
+    ]
+    return Cells(codes, lists, np.diff(sums)[list(rows)])
+
+
+def _structs(array: Any, coarse: Any) -> Cells:
+    names = [field.name for field in array.type]
+    fields = [cells_of(*pair, True) for pair in zip(array.flatten(), coarse.flatten(), strict=True)]
+    table = np.column_stack([field.codes for field in fields])
+    codes, rows = _distinct(table.ravel(), np.arange(len(array) + 1) * len(names), _nulls(array))
+
+    def struct(row: Ints) -> dict[str, Any]:
+        return {name: field.values[at] for name, field, at in zip(names, fields, row, strict=True)}
+
+    sizes = np.sum([field.sizes[field.codes[list(rows)]] for field in fields], axis=0)
+    structs = [None if row is None else struct(row) for row in rows.values()]
+    return Cells(codes, structs, sizes + sum(map(len, names)))
+
+
+def _distinct(items: Ints, offsets: Ints, nulls: Flags) -> tuple[Ints, dict[int, Ints | None]]:
+    """Number the different rows of items. Also map the first row of each kind to its items."""
+    code_of, codes, firsts = dict[bytes | None, int](), [], dict[int, Ints | None]()
+    spans = zip(pairwise(offsets.tolist()), nulls.tolist(), strict=True)
+    for row, ((start, end), is_null) in enumerate(spans):
+        key = None if is_null else items[start:end].tobytes()
+        codes.append(code_of.setdefault(key, len(code_of)))
+        if len(code_of) > len(firsts):
+            firsts[row] = None if is_null else items[start:end]
+    return np.array(codes, np.int64), firsts
+
+
+def _numbers(array: Any) -> Ints:
+    """Return whole numbers, with 0 for a null. `to_numpy` would import pandas."""
+    if not len(array):
+        return np.zeros(0, np.int64)
+    whole = array.cast("int64")
+    numbers = np.frombuffer(whole.buffers()[1], np.int64, len(whole), 8 * whole.offset)
+    return np.where(_nulls(array), 0, numbers) if array.null_count else numbers
+
+
+def _nulls(array: Any) -> Flags:
+    return _numbers(array.is_null()).astype(bool)

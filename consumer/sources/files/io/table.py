@@ -1,0 +1,78 @@
+"""Defines `Table`, the one view of rows and cells that text, Parquet and xlsx files all offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Iterator
+from typing import ClassVar
+
+from consumer.errors import BadInput
+from consumer.sources.files.io.columns import RowBlock
+from consumer.sources.files.io.rows import Row
+
+SAMPLE_ROWS = 2000
+MAX_COLUMNS = 200_000
+"""This limits a matrix and a Parquet file. A row that lists a set's elements may be longer."""
+LEAST_BLOCK_ROWS = 32
+"""Each column of a block has a fixed cost, which this many rows of a wide table share."""
+_SAMPLE_CELLS = 200_000
+_HELD_CHARACTERS = 2**25
+
+
+class Table(ABC):
+    """A table is read once, by `row_lists` or by `blocks`. Both raise BadInput for damage."""
+
+    unit: ClassVar[str] = "row"
+    """This names what a row's number counts."""
+    has_types: ClassVar[bool] = True
+    """If this is true, a blank cell is a null, and a number has a decimal point."""
+    name: str
+    description: str
+    """This tells the user how the cells are stored, such as "split at commas, in utf-8"."""
+    delimiter = ","
+    sample: list[Row]
+    """These are the first rows that are not blank."""
+    has_header: bool | None = None
+    """This is None unless the file's format says whether the first row names the columns."""
+    list_columns: Collection[int] = ()
+    """The file's format says that these columns hold lists. Their cells are in JSON."""
+
+    @abstractmethod
+    def row_lists(self) -> Iterator[list[Row]]:
+        """Yield all the rows that are not blank, some at a time."""
+
+    def blocks(self, columns: Collection[int], width: int = 0) -> Iterator[RowBlock]:
+        """Yield these columns of all rows. Unless `width` is 0, no row may have more cells."""
+        for rows in self.row_lists():
+            yield self._block_of(rows, columns, width)
+
+    def place(self, line: int) -> str:
+        return f"{self.name} {self.unit} {line}"
+
+    def _block_of(self, rows: list[Row], columns: Collection[int], width: int) -> RowBlock:
+        for line, cells in rows if width else ():
+            if len(cells) > width:
+                raise BadInput(
+                    f"{self.place(line)} has {len(cells)} cells in {width} columns; quote a cell "
+                    "that holds the delimiter, or use --format baskets if each row is a set"
+                )
+        return RowBlock.of(rows, columns)
+
+
+def sample_of(rows: Iterable[Row]) -> list[Row]:
+    """Take enough of the first rows to work out a table's layout."""
+    sample, cells, characters = [], 0, 0
+    for row in rows:
+        sample.append(row)
+        cells, characters = cells + len(row[1]), characters + sum(map(len, row[1]))
+        if len(sample) == SAMPLE_ROWS or (cells > _SAMPLE_CELLS and len(sample) >= 20):
+            break
+        if characters > _HELD_CHARACTERS and len(sample) >= 5:
+            break
+    return sample
+
+
+def require_few_columns(name: str, count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise BadInput(
+            f"{name} has {count:,} columns, and the limit is {MAX_COLUMNS:,}; save it as pairs, "
+            "with an id and an element in each row"
+        )

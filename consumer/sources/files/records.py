@@ -1,0 +1,46 @@
+"""Defines what the reader of every file format returns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from algorithms.model.batch import TimeNotes
+from consumer.sources.files.distinct import DistinctNames
+from consumer.sources.files.notes import Notes
+from consumer.sources.files.set_blocks import Record, SetBlock, records_of
+
+
+@dataclass(frozen=True)
+class ParsedFile:
+    """Holds a file's contents, which are parsed as they are read, once."""
+
+    description: str
+    """This tells the user how the file is read, such as "JSON Lines events, in utf-8"."""
+    records: Iterable[Record]
+    blocks: Iterable[SetBlock] | None = None
+    """A table or a graph offers the same contents as blocks. Only one of the two may be read."""
+    may_delete: bool = False
+    """This is true if the file's format can express a delete."""
+    unit: str = "line"
+    """This names what the records' numbers count, such as "line", "row" or "item"."""
+    holds_members: bool = False
+    """If this is true, events have a `member` field instead of `elements`."""
+    holds_costs: bool = False
+    """If this is true, events have a `cost` field."""
+    time_format: str | None = None
+    """If this is not None, the file has times, which a TimeReader of this format reads."""
+    keeps_own_fields: bool = False
+    """This is true if events also hold the file's other fields, under their own names."""
+    notes: Notes = field(default_factory=Notes)
+    population: DistinctNames | None = None
+    """If the file also lists elements that are in no set, this collects all its elements."""
+    skipped_times: Sequence[TimeNotes] = ()
+    """With a window, this collects the times of the events that --where leaves out."""
+
+    @classmethod
+    def of_blocks(cls, description: str, blocks: Iterable[SetBlock], **facts: Any) -> Self:
+        return cls(description, (), **facts).with_blocks(blocks)
+
+    def with_blocks(self, blocks: Iterable[SetBlock], holds_members: bool = False) -> Self:
+        records = records_of(blocks, holds_members)
+        return replace(self, records=records, blocks=blocks, holds_members=holds_members)

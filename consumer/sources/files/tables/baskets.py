@@ -1,0 +1,148 @@
+"""Reads a table in which each row is a whole set."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.arrays.ragged import lengths_of
+from consumer.errors import BadInput
+from consumer.settings.catalogue import Settings
+from consumer.sources.files.io.columns import Column, RowBlock
+from consumer.sources.files.io.rows import Row
+from consumer.sources.files.io.table import Table
+from consumer.sources.files.records import ParsedFile
+from consumer.sources.files.set_blocks import SetBlock
+from consumer.sources.files.tables import gathering
+from consumer.sources.files.tables.cell_lists import BadList, ListStyle, inside_brackets
+from consumer.sources.files.tables.footers import without_footer
+from consumer.sources.files.tables.layout import TableLayout
+from consumer.sources.files.tables.list_detection import ListEvidence
+from consumer.sources.files.tables.names import NameReader
+from consumer.sources.files.tables.sample import Sample
+from consumer.sources.files.tables.side_columns import SideReader
+
+_LONE_ELEMENT = -1
+"""In a block, this column is blank unless a row has just one element, which may be "Total"."""
+_OPENS_LIST = re.compile(r"[\[{]|c\(")
+
+
+class BasketReader:
+    def __init__(
+        self,
+        table: Table,
+        sample: Sample,
+        layout: TableLayout,
+        sides: SideReader,
+        settings: Settings,
+        kind: str = "baskets",
+    ) -> None:
+        """`kind` is "lines" for elements that white space divides, and otherwise "baskets"."""
+        self._table, self._sample, self._sides, self._kind = table, sample, sides, kind
+        self._ids = layout.ids
+        self._columns = sorted(
+            sides.columns.all | ({layout.ids} if layout.ids is not None else set())
+        )
+        self._taken = sorted({*self._columns, *layout.index}, reverse=True)
+        rows = list(map(self._element_cells, sample.rows))
+        self._joins_cells = _holds_unquoted_lists(rows) and settings.list_separator != "none"
+        self._style = self._list_style(rows, settings.list_separator)
+        cells = [cell for row in self._lists_of([(0, row) for row in sample.rows]) for cell in row]
+        self._elements = NameReader(sample.name, cells, settings, sides.notes, kind)
+        ids = [] if layout.ids is None else sample.values(layout.ids)
+        as_ids = replace(settings, missing=settings.missing or "none")
+        self._id_names = NameReader(sample.name, ids, as_ids, sides.notes, kind)
+
+    def read(self) -> ParsedFile:
+        sample, unit = self._sample, self._table.unit
+        ids = f"{unit} numbers" if self._ids is None else sample.label(self._ids)
+        text = f"baskets with {sample.heading_text(unit)}, ids from {ids}"
+        if self._kind == "lines":
+            text = "a set a line" if self._ids is None else "an id and its set on each line"
+        blocks = self._blocks()
+        if self._ids is not None or sample.names:
+            blocks = without_footer(blocks, self._sides.notes, self._table.place)
+        sets = map(self._sets_of, self._sides.start(blocks))
+        text += ", with lists in cells" * bool(self._style)
+        return gathering.as_whole_sets(text, sets, self._table, self._sides)
+
+    def _list_style(self, rows: list[list[str]], separator: str | None) -> ListStyle | None:
+        if separator == "none":
+            return None
+        if self._joins_cells or self._table.list_columns:
+            return ListStyle(separator, True)
+        if not separator and (self._kind == "lines" or any(len(row) > 1 for row in rows)):
+            return None
+        cells = [cell for row in rows for cell in row]
+        return ListEvidence(self._sample.name, cells, True, True).style(separator)
+
+    def _element_cells(self, cells: list[str]) -> list[str]:
+        if self._taken:
+            cells = cells.copy()
+            for at in self._taken:
+                del cells[at : at + 1]
+        return cells
+
+    def _items(self, line: int, cells: list[str]) -> list[str]:
+        """Split the cells' lists. Line 0 stands for the sample, and raises nothing."""
+        if not self._style:
+            return cells
+        try:
+            if self._joins_cells and len(cells) > 1:
+                if self._kind != "lines" and '"' in "".join(cells):
+                    raise BadList(
+                        "a list spans several cells; put it in quotes, or save it as JSON"
+                    )
+                cells = [self._table.delimiter.join(cells)]
+            return [item for cell in cells for item in self._style.items(cell)]
+        except BadList as error:
+            if line:
+                raise BadInput(f"{self._table.place(line)}: {error}") from None
+            return []
+
+    def _blocks(self) -> Iterator[RowBlock]:
+        end, names = self._sample.heading_end, self._sample.names
+        for rows in self._table.row_lists():
+            # Concatenated files repeat their header.
+            rows = [row for row in rows if row[0] > end and row[1] != names]
+            block = RowBlock.of(rows, self._columns)
+            lists = self._lists_of(rows)
+            lone = [items[0] if len(items) == 1 else "" for items in lists]
+            block.columns[_LONE_ELEMENT] = Column(np.arange(len(rows)), lone)
+            yield replace(block, lists=lists)
+
+    def _lists_of(self, rows: list[Row]) -> list[list[str]]:
+        """Return each row's elements. Equal rows are split once, and share the result."""
+        if not self._style:
+            return [self._element_cells(cells) or [""] for _, cells in rows]
+        lists, known = [], dict[tuple[str, ...], list[str]]()
+        for line, row in rows:
+            if (key := tuple(cells := self._element_cells(row))) not in known:
+                known[key] = self._items(line, cells) or [""]
+            lists.append(known[key])
+        return lists
+
+    def _sets_of(self, block: RowBlock) -> SetBlock:
+        lists = block.lists or []
+        elements = self._elements.read(Column.of([item for items in lists for item in items]))
+        if self._ids is None:
+            ids = Column.of_numbers(block.lines)
+        else:
+            cells = block.columns[self._ids]
+            cells = (
+                cells.map(lambda name: name.removesuffix(":")) if self._kind == "lines" else cells
+            )
+            names = zip(self._id_names.read(cells).cells(), block.lines.tolist(), strict=True)
+            ids = Column.of([name or str(line) for name, line in names])
+        return self._sides.add_to(SetBlock.of(block.lines, ids, elements, lengths_of(lists)), block)
+
+
+def _holds_unquoted_lists(rows: list[list[str]]) -> bool:
+    """Return whether the delimiter has cut up lists in brackets, as in plum,[1,2,3]."""
+    cut = [
+        row
+        for row in rows
+        if len(row) > 1 and _OPENS_LIST.match(row[0]) and inside_brackets(row[0]) is None
+    ]
+    return bool(cut) and all(inside_brackets(",".join(row)) is not None for row in rows if row)

@@ -1,0 +1,34 @@
+"""Knows the words with which a cell of a matrix says yes or no."""
+
+from consumer.sources.files.io.spellings import whole_number
+
+_YES = (
+    "1,yes,y,true,t,x,*,+,on,checked,selected,ticked,✓,✔,✔️,✅,☑,☒,×,✗,✘,√,●,•,○,〇,"  # noqa: RUF001
+    "ja,j,wahr,oui,vrai,si,sí,sì,sim,verdadero,vero,tak,да,はい,是"
+)
+_NO = (
+    "0,-99,no,n,false,f,off,unchecked,not checked,unselected,not selected,not quoted,-,–,—,☐,"
+    "nein,nee,nej,falsch,non,faux,não,falso,nie,нет,いいえ,否"
+)
+_MARKS = dict.fromkeys(_YES.split(","), True) | dict.fromkeys(_NO.split(","), False)
+_CROSSES = frozenset("x×✗✘")
+_TICKS = frozenset(["✓", "✔", "✔️", "✅", "☑", "√", "○", "〇"])  # noqa: RUF001
+
+
+def mark_of(cell: str) -> bool | None:
+    """Return True for a yes, False for a no, and None for any other cell."""
+    return _MARKS.get(whole_number(cell.casefold()))
+
+
+def crosses_that_mean_no(cells: set[str]) -> set[str]:
+    """Return the crosses among these cells if there are ticks too. Alone, a cross means yes."""
+    return {cell for cell in cells if cell.casefold() in _CROSSES} if cells & _TICKS else set()
+
+
+def family_of(cell: str) -> str:
+    """Return the same word for the marks that one question would use, such as Yes and No."""
+    word = whole_number(cell.casefold())
+    for family in ("1", "0"), ("yes", "no"), ("true", "false"), ("checked", "unchecked"):
+        if word in family:
+            return family[0]
+    return "other"

@@ -1,0 +1,93 @@
+"""Decides which side of a table of pairs holds lists, if either does."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from consumer.errors import BadInput
+from consumer.settings.catalogue import Settings
+from consumer.sources.files.io.rows import cell_at
+from consumer.sources.files.io.table import Table
+from consumer.sources.files.tables.cell_lists import BadList, ListStyle
+from consumer.sources.files.tables.headers import names_respondents
+from consumer.sources.files.tables.layout import TableLayout, column_flags
+from consumer.sources.files.tables.list_detection import ListEvidence
+from consumer.sources.files.tables.sample import Sample
+
+
+class ListColumn(NamedTuple):
+    at: int
+    style: ListStyle
+
+    def sample_items(self, sample: Sample) -> list[str]:
+        cells, items = sample.values(self.at), {}
+        for cell in set(cells):
+            with suppress(BadList):  # The reader reports the cell, with its line.
+                items[cell] = self.style.items(cell)
+        return [item for cell in cells for item in items.get(cell, ())]
+
+
+def find_list_column(
+    table: Table, sample: Sample, layout: TableLayout, settings: Settings
+) -> ListColumn | None:
+    """Return the column whose cells must be split. Raises BadInput if that cannot be told."""
+    sides = [at for at in (*layout.elements, layout.ids) if at is not None]
+    found = [ListColumn(at, ListStyle(",", True)) for at in sides if at in table.list_columns]
+    separator = settings.list_separator
+    if not found and separator != "none":
+        if separator:
+            holding = [at for at in sides if any(separator in cell for cell in sample.values(at))]
+            repeated = [at for at in holding if any(sample.is_unique(o) for o in sides if o != at)]
+            sides = (repeated or holding or sides)[:1]
+        for at in sides:
+            # Beside a list of elements, distinct ids are names, whatever marks they hold.
+            is_name = found and at == layout.ids and sample.is_unique(at)
+            if is_name and len(found[0].sample_items(sample)) > 1.5 * len(sample.rows):
+                break
+            if style := evidence_of(sample, layout, at).style(separator):
+                found.append(ListColumn(at, style))
+    if len(found) > 1:
+        raise BadInput(
+            f"{sample.name} has lists in both {sample.labels(column.at for column in found)}; "
+            "name the one separator that counts with --list-separator, or give --list-separator "
+            "none"
+        )
+    if found and not any(column_flags(settings)) and not settings.format:
+        _require_clear_sides(sample, layout, found[0], settings.header)
+    return next(iter(found), None)
+
+
+def evidence_of(sample: Sample, layout: TableLayout, at: int) -> ListEvidence:
+    others = [other for other in (layout.ids, *layout.elements) if other not in (at, None)]
+    partners = [tuple(cell_at(row, other) for other in others) for row in sample.rows]
+    return ListEvidence(
+        f"{sample.name}, {sample.label(at)},",
+        sample.values(at),
+        partner_is_unique=not others or len(set(partners)) == len(partners) > 1,
+        lists_are_usual=at != layout.ids
+        or any(names_respondents(cell_at(sample.names, other)) for other in others),
+    )
+
+
+def _require_clear_sides(
+    sample: Sample, layout: TableLayout, lists: ListColumn, header: bool | None
+) -> None:
+    """Refuse a form's answers, in which the lists name the sets, and a doubtful first row."""
+    if layout.ids is None or lists.at == layout.ids:
+        return
+    items = lists.sample_items(sample)
+    name, kind = cell_at(sample.names, layout.ids), sample.meanings[layout.ids :][:1]
+    has_few_choices = (
+        len(set(items)) <= min(50, len(sample.rows) / 2) and not lists.style.in_brackets
+    )
+    if names_respondents(name) or (has_few_choices and (kind != ["id"] or len(sample.rows) >= 20)):
+        rows, choices = sample.flag_value(layout.ids), sample.flag_value(lists.at)
+        raise sample.ambiguity_error(
+            f"the sets may be the choices in {sample.label(lists.at)}, as in a form's answers, or "
+            "the rows",
+            f"--id-column {choices} --element-column {rows} (the choices) or --id-column {rows} "
+            f"--element-column {choices} (the rows)",
+        )
+    first = next(iter(sample.cells(lists.at)), "")
+    is_alone = items[:1] == [first] and items.count(first) == 1 and not first.isdecimal()
+    if not sample.names and header is None and is_alone:
+        raise sample.unclear_header_error()

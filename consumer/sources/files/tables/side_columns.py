@@ -1,0 +1,190 @@
+"""Finds and reads the columns beside the sets and elements: ops, times, costs and conditions."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from algorithms.arrays.compiled import Flags, Ints
+from algorithms.errors import StreamError
+from algorithms.model.batch import TimeNotes, fingerprints_of
+from algorithms.time.parsing import EARLIEST, LATEST, UNREAD, read_texts
+from algorithms.time.times import TimeReader, now
+from algorithms.time.window import MAX_LEAD
+from consumer.events.conditions import conditions_of
+from consumer.events.field_names import FieldNames
+from consumer.settings.catalogue import Settings
+from consumer.sources.files.distinct import DistinctNames
+from consumer.sources.files.io.columns import Column, RowBlock
+from consumer.sources.files.io.numbers import NumberReader
+from consumer.sources.files.io.spellings import whole_number
+from consumer.sources.files.notes import Notes
+from consumer.sources.files.set_blocks import SetBlock
+from consumer.sources.files.tables.headers import folded
+from consumer.sources.files.tables.names import missing_words
+from consumer.sources.files.tables.sample import Sample
+from consumer.sources.files.tables.time_formats import detect_time_format
+
+_EXACT_POPULATION = 2**22
+"""A larger population is counted from a sample."""
+
+
+def side_column_flags(settings: Settings) -> list[str | None]:
+    """Return what names the columns of the time, the cost and each condition."""
+    return [
+        settings.time_column or settings.time_field or None,
+        settings.cost_column or settings.cost_field or None,
+        *conditions_of(settings.where),
+    ]
+
+
+@dataclass(frozen=True)
+class SideColumns:
+    op: int | None
+    time: int | None
+    cost: int | None
+    conditions: dict[int, frozenset[str]]
+    """This maps each column that --where tests to the values that pass."""
+
+    @classmethod
+    def find(cls, sample: Sample, settings: Settings) -> Self:
+        fields, (time_flag, cost_flag, *_) = FieldNames.of(settings), side_column_flags(settings)
+        if fields.op_field == FieldNames.op_field:
+            op = next((at for at, name in enumerate(sample.names) if folded(name) == "op"), None)
+        else:
+            op = sample.require_column(fields.op_field, "--op-field") if fields.has_op else None
+        time = sample.find_column(time_flag, "--time-column")
+        if settings.window and time is None:
+            raise sample.no_time_error()
+        tested: dict[int, frozenset[str]] = {}
+        for flag, values in conditions_of(settings.where).items():
+            column = sample.require_column(flag, "--where")
+            tested[column] = tested.get(column, frozenset()) | set(map(_as_tested, values))
+        return cls(op, time, sample.find_column(cost_flag, "--cost-column"), tested)
+
+    @property
+    def values(self) -> set[int]:
+        """Return the columns of the op, the time and the cost."""
+        return {at for at in (self.op, self.time, self.cost) if at is not None}
+
+    @property
+    def all(self) -> set[int]:
+        return self.values | set(self.conditions)
+
+    def failing_rows(self, block: RowBlock) -> Flags:
+        failing = np.zeros(len(block), bool)
+        for at, wanted in self.conditions.items():
+            failing |= ~block.columns[at].map(_as_tested).is_in(wanted)
+        return failing
+
+
+class SideReader:
+    """Applies --where to a table's rows, and reads the ops, times and costs of those that pass."""
+
+    def __init__(self, sample: Sample, delimiter: str, settings: Settings) -> None:
+        sides = SideColumns.find(sample, settings)
+        self.columns, self._sample, self.notes = sides, sample, Notes()
+        self.time_format = None if sides.time is None else settings.time_format
+        self._signs = {"": 1, "insert": 1, "delete": -1} | FieldNames.of(settings).signs
+        self._missing = missing_words(settings)
+        costs = [] if sides.cost is None else sample.values(sides.cost)
+        self._numbers = NumberReader(sample.name, costs, delimiter)
+        self._seed, self._has_window = settings.seed, bool(settings.window)
+        self.population, self.skipped_times = DistinctNames(_EXACT_POPULATION), list[TimeNotes]()
+        self._skipped_cells: list[Column] = []
+        """These times of rows that fail --where wait until `time_format` is known."""
+        self._knows_time_format = False
+
+    def start(self, blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
+        """Return the rows that pass. This reads ahead, if it must work out `time_format`."""
+        passing = map(self._passing, blocks) if self.columns.conditions else iter(blocks)
+        if self.columns.time is not None and not self.time_format:
+            self.time_format, passing = detect_time_format(
+                self._sample.name, passing, self.columns.time
+            )
+        self._knows_time_format = True
+        self._note_skipped_times()
+        return passing
+
+    def count_in_population(
+        self, elements: Column, block: RowBlock | None = None, rows: Ints | None = None
+    ) -> None:
+        """Count the elements of the block's rows, or of these `rows` of it, in a set or not.
+
+        Without a block, the elements have no time, and belong to every window.
+        """
+        present, times = ~elements.blanks(), None
+        if self._has_window and self.columns.time is not None:
+            times = np.full((len(elements), 2), (EARLIEST, LATEST))
+            if block is not None:
+                column = block.columns[self.columns.time]
+                codes = column.codes if rows is None else column.codes[rows]
+                times[:] = self._read_times(column)[0][codes, None]
+        names = fingerprints_of(elements.encoded_values(), self._seed)[elements.codes[present]]
+        self.population.add(names, None if times is None else times[present])
+
+    def describe(self) -> str:
+        sides, label = self.columns, self._sample.label
+        text = "" if sides.cost is None else f", costs from {label(sides.cost)}"
+        text += "" if sides.time is None else f", times from {label(sides.time)}"
+        return f"{text} as {self.time_format}" if self.time_format else text
+
+    def add_to(self, sets: SetBlock, block: RowBlock, rows: Ints | None = None) -> SetBlock:
+        """Return the sets with the side values of the block's rows, or of these `rows` of it."""
+        unreadable: dict[tuple[int, str], str] = {}
+
+        def read(name: str, at: int, convert: Callable[[Column], tuple[Any, Flags]]) -> Any:
+            column = block.columns[at]
+            values, failed = convert(column)
+            if name != "op":
+                failed &= np.array([value not in self._missing for value in column.values], bool)
+            for row in np.flatnonzero(failed[column.codes]).tolist():
+                unreadable[int(block.lines[row]), name] = column[row]
+            return values[column.codes if rows is None else column.codes[rows]]
+
+        if self.columns.op is not None:
+            sets = replace(sets, signs=read("op", self.columns.op, self._read_ops))
+        if self.columns.time is not None:
+            sets = replace(sets, times=read("time", self.columns.time, self._read_times))
+        if self.columns.cost is not None:
+            sets = replace(sets, costs=read("cost", self.columns.cost, self._read_costs))
+        return replace(sets, unreadable=unreadable)
+
+    def _passing(self, block: RowBlock) -> RowBlock:
+        failing = self.columns.failing_rows(block)
+        self.notes.skipped += int(failing.sum())
+        if self._has_window and self.columns.time is not None and failing.any():
+            self._skipped_cells.append(block.columns[self.columns.time].take(failing))
+            self._note_skipped_times()
+        return block.without(failing)
+
+    def _note_skipped_times(self) -> None:
+        while self._knows_time_format and self._skipped_cells:
+            column = self._skipped_cells.pop()
+            found = self._read_times(column)[0][column.codes]
+            self.skipped_times.append(TimeNotes.of_skipped(found, now() + MAX_LEAD))
+
+    def _read_ops(self, column: Column) -> tuple[Ints, Flags]:
+        signs = np.array([self._signs.get(word.lower(), 0) for word in column.values], np.int64)
+        return signs, signs == 0
+
+    def _read_times(self, column: Column) -> tuple[Ints, Flags]:
+        reader, times = TimeReader(self.time_format or ""), np.full(len(column.values), UNREAD)
+        if not reader.pattern:
+            texts = column.encoded_values()
+            read_texts(texts.data, texts.offsets, reader.per_second, times)
+        for at in np.flatnonzero(times == UNREAD).tolist():
+            with suppress(StreamError):
+                times[at] = reader.read(column.values[at])
+        return times, times == UNREAD
+
+    def _read_costs(self, column: Column) -> tuple[Any, Flags]:
+        costs = self._numbers.read_all(column.values)
+        return costs, np.isnan(costs)
+
+
+def _as_tested(value: str) -> str:
+    """Make 1.0 equal 1, and TRUE equal true, since each program writes these in its own way."""
+    return value.lower() if value.lower() in ("true", "false") else whole_number(value)
