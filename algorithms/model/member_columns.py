@@ -12,7 +12,7 @@ from algorithms.arrays.hashing import hash_integer, salt_of
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, StreamError, StreamTypeError
 from algorithms.model.batch import Batch, encode_id, encode_value, fingerprints_of
-from algorithms.time import parsing as time_parsing
+from algorithms.time import parsing
 from algorithms.time.times import TimeReader
 
 _Item = TypeVar("_Item")
@@ -95,14 +95,14 @@ def fingerprints_of_column(column: Any, seed: int) -> Words:
 
 
 def _times(column: Any) -> Ints:
-    times = np.full(len(column), time_parsing.UNREAD, np.int64)
+    times = np.full(len(column), parsing.UNREAD, np.int64)
     if _fits_int64(column):
-        time_parsing.read_integers(column.astype(np.int64), times)
+        parsing.read_integers(column.astype(np.int64), times)
     elif _is_array(column, "f"):
-        time_parsing.read_floats(column.astype(np.float64), times)
+        parsing.read_floats(column.astype(np.float64), times)
     elif _is_array(column, "M"):
         times = column.astype("datetime64[ms]").astype(np.int64)
-    if ((times >= time_parsing.EARLIEST) & (times <= time_parsing.LATEST)).all():
+    if ((times >= parsing.EARLIEST) & (times <= parsing.LATEST)).all():
         return times
     return np.array(_convert_each(TimeReader().read, column), np.int64)
 
