@@ -23,6 +23,7 @@ from algorithms.arrays import serial
 from algorithms.model.tables import are_costs
 from algorithms.time import times
 from benchmarks.harness import heading, job_config, row
+from consumer.records import RecordBatch
 from consumer.stages import through_stage
 from tests.support import changes
 from tests.support.kernels import KINDS
@@ -84,7 +85,7 @@ def events(draw):
     decoder, keys = job_config().new_decoder(), [b"key"] * 500
     while True:
         values = [damaged_record(draw) for _ in keys]
-        decoded = decoder.decode(values, lambda: keys)
+        decoded = decoder.decode(RecordBatch(values, keys=keys))
         assert_agrees(decoded, values, keys, "retract")
         yield len(values), len(decoded.batch)
 
@@ -95,7 +96,9 @@ def member_events(draw):
     )
     decoder, keys = config.new_decoder(), [b"key"] * 500
     while True:
-        decoded = decoder.decode([damaged_record(draw, _VIEWS) for _ in keys], lambda: keys)
+        decoded = decoder.decode(
+            RecordBatch([damaged_record(draw, _VIEWS) for _ in keys], keys=keys)
+        )
         assert len(decoded.batch) + len(decoded.rejections) + decoded.skipped == len(keys)
         (kernel := config.new_kernel()).update_at(times.now(), decoded.batch)
         kernel.candidates()
@@ -111,7 +114,9 @@ def events_with_costs(draw):
     ]
     decoder = config.new_decoder()
     while True:
-        decoded = decoder.decode([damaged_record(draw, seeds) for _ in keys], lambda: keys)
+        decoded = decoder.decode(
+            RecordBatch([damaged_record(draw, seeds) for _ in keys], keys=keys)
+        )
         assert len(decoded.batch) + len(decoded.rejections) == len(keys)
         assert are_costs(decoded.batch.costs).all()
         (kernel := config.new_kernel()).update(decoded.batch)

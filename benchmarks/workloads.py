@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgpack
 
+from consumer.records import RecordBatch
 from tests.support import oracle
 
 
@@ -62,4 +63,4 @@ def batches(job_config, stream, total, size=20_000):
     """Yield events as the decoder hands them to a kernel."""
     decoder, values = job_config.new_decoder(), (value for _, value in records(total, stream))
     while chunk := list(islice(values, size)):
-        yield decoder.decode(chunk, list).batch
+        yield decoder.decode(RecordBatch(chunk)).batch

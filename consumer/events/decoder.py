@@ -1,8 +1,7 @@
 """Decodes a batch of records. An invalid record is set aside, and does not affect the others."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -13,7 +12,7 @@ from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.model.shape import KernelShape
 from algorithms.time.times import TimeReader
 from consumer.events import faults
-from consumer.events.columns import Buffer, Columns, Headers, Payloads, Records
+from consumer.events.columns import Buffer, Columns, Records
 from consumer.events.conditions import RecordFilter
 from consumer.events.envelopes.base import Envelope
 from consumer.events.event_costs import EventCosts
@@ -26,6 +25,7 @@ from consumer.events.remedies import Origin, Remedies
 from consumer.events.scanner import Scanner
 from consumer.events.wrappers import unquoted
 from consumer.logs import log
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 
 _MAY_BE_FRAMED = faults.EMPTY_VALUE, faults.MALFORMED, faults.NOT_A_MAP, faults.UNREADABLE_FRAME
@@ -91,23 +91,14 @@ class Decoder:
         self._size_limit, self._elements_path = shape.size_limit, envelope.scanned_names.paths[2]
         self._doubts_op = names.names_an_op and not names.needs_op
 
-    def decode(
-        self,
-        values: Payloads,
-        keys: Callable[[], Payloads],
-        timestamps: Callable[[], Ints] | None = None,
-        headers: Callable[[], Headers] | None = None,
-    ) -> Decoded:
-        """Decode records' values. An invalid record becomes a rejection, and raises nothing.
+    def decode(self, batch_of_records: RecordBatch) -> Decoded:
+        """Decode records. An invalid record becomes a rejection, and raises nothing.
 
-        The other arguments return those parts of the records, and are called only if needed. What
-        the converter raises is passed on, and the call may then be repeated.
+        What the converter raises is passed on, and the call may then be repeated.
         """
+        given, values = batch_of_records, batch_of_records.values
         records = Records(
-            values,
-            keys,
-            timestamps or (lambda: np.full(len(values), -1)),
-            cache(headers or (lambda: [None] * len(values))),
+            values, lambda: given.keys, lambda: given.timestamps.copy(), lambda: given.headers
         )
         records, texts = self._converter(records) if self._converter else (records, {})
         records, buffer, found = self._scan(records)

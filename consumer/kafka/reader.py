@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
@@ -17,6 +17,7 @@ from consumer.kafka.cluster import Cluster
 from consumer.kafka.fetch_size import FetchSize
 from consumer.kafka.gaps import RESET_ADVICE, require_offsets
 from consumer.logs import RateLimitedLog, log
+from consumer.records import Payloads, RecordBatch
 
 if TYPE_CHECKING:  # The decoder imports Numba, which `coverstream watch` does not need.
     from algorithms.arrays.compiled import Ints
@@ -300,17 +301,24 @@ def describe_location(message: Any) -> str:
 
 
 def decode_messages(decoder: "Decoder", messages: list[Message]) -> "Decoded":
-    values = list(map(Message.value, messages))
-    return decoder.decode(
-        values,
-        lambda: list(map(Message.key, messages)),
-        lambda: _timestamps(messages),
-        lambda: list(map(Message.headers, messages)),
-    )
+    return decoder.decode(_MessageBatch(messages))
 
 
-def _timestamps(messages: list[Message]) -> "Ints":
-    """Return each record's timestamp in milliseconds, or -1 if it has none."""
-    return np.fromiter(
-        map(itemgetter(1), map(Message.timestamp, messages)), np.int64, len(messages)
-    )
+class _MessageBatch(RecordBatch):
+    """Takes each column from the client's messages when it is first used."""
+
+    def __init__(self, messages: list[Message]) -> None:
+        self.values, self._messages = list(map(Message.value, messages)), messages
+
+    @cached_property
+    def keys(self) -> Payloads:
+        return list(map(Message.key, self._messages))
+
+    @cached_property
+    def headers(self) -> list[Any]:
+        return list(map(Message.headers, self._messages))
+
+    @cached_property
+    def timestamps(self) -> "Ints":
+        times = map(itemgetter(1), map(Message.timestamp, self._messages))
+        return np.fromiter(times, np.int64, len(self))

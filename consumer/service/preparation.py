@@ -16,6 +16,7 @@ from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 from consumer.memory_limit import warn_of_worst_case
+from consumer.records import RecordBatch
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.stages import through_stage
@@ -62,7 +63,7 @@ def warm_up(config: JobConfig) -> None:
     values = [msgpack.packb(event | {"id": n, "elements": [n]}) for n in range(6000)]
     kernel, decoder = toy.new_kernel(), toy.new_standard_decoder(times=TimeReader())
     keys = RecordKeys([b"%d" % n for n in range(len(values))], [False] * len(values))
-    batch = replace(decoder.decode(values, list).batch, record_keys=keys)
+    batch = replace(decoder.decode(RecordBatch(values)).batch, record_keys=keys)
     for staged in through_stage(toy, [batch]):
         kernel.update_at(0, staged)
     if config.settings.where:

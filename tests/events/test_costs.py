@@ -6,6 +6,7 @@ import msgpack
 import pytest
 
 from consumer.job_config import JobConfig
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 from tests.support.changes import UNCHANGED, applied, change, tombstone
 
@@ -19,7 +20,7 @@ def costs_in(kernel):
 
 def decoded(events, pack=msgpack.packb, **settings):
     values = [pack({"op": "insert", "id": "a", "elements": [1]} | event) for event in events]
-    return JobConfig.of(Settings(**settings)).new_decoder().decode(values, list)
+    return JobConfig.of(Settings(**settings)).new_decoder().decode(RecordBatch(values))
 
 
 @pytest.mark.parametrize("pack", [msgpack.packb, lambda event: json.dumps(event).encode()])

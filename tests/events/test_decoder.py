@@ -13,6 +13,7 @@ from consumer.errors import BadInput
 from consumer.events.decoder import Decoder
 from consumer.events.envelopes.plain import PlainEnvelope
 from consumer.events.field_names import FieldNames
+from consumer.records import RecordBatch
 from consumer.stream_mode import StreamMode
 from tests.support.reference import assert_agrees, rows_from, rows_of
 
@@ -63,7 +64,7 @@ def decode(values, keys=None, stream="retract", field_names=None, **spec):
     decoder = Decoder(
         Spec(**spec).shape, PlainEnvelope(field_names or FieldNames(), StreamMode(stream))
     )
-    return decoder.decode(values, lambda: keys or [None] * len(values))
+    return decoder.decode(RecordBatch(values, keys=keys or [None] * len(values)))
 
 
 @settings(max_examples=400)

@@ -14,6 +14,7 @@ from algorithms.model.batch import Batch, make_event
 from consumer.errors import BadInput
 from consumer.job_config import JobConfig
 from consumer.logs import log
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 from tests.support.kernels import contents
 
@@ -27,9 +28,8 @@ one_or_many = scalars | st.lists(scalars, max_size=4)
 
 def decode(values, key=None, timestamp=-1, **settings):
     decoder = JobConfig.of(Settings(**settings)).new_decoder()
-    return decoder.decode(
-        values, lambda: [key] * len(values), lambda: np.full(len(values), timestamp)
-    )
+    keys, timestamps = [key] * len(values), np.full(len(values), timestamp)
+    return decoder.decode(RecordBatch(values, keys=keys, timestamps=timestamps))
 
 
 def as_list(value):

@@ -9,12 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from consumer.job_config import JobConfig
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 from tests.support.reference import rows_from, rows_of
 
 
 def decode(*values):
-    return JobConfig.of(Settings()).new_decoder().decode(values, lambda: [None] * len(values))
+    return JobConfig.of(Settings()).new_decoder().decode(RecordBatch(values))
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from consumer.errors import BadInput
+from consumer.records import RecordBatch
 from consumer.service.preparation import checked_config
 from consumer.settings.catalogue import Settings
 from consumer.sources.files.file_decoder import FileDecoder
@@ -55,7 +56,9 @@ class Job:
         text = encoded(value) if isinstance(value, dict | list) else value
         if self.origin != "file":
             config = checked_config(self.settings, combined=self.origin == "workers")
-            found = config.new_decoder().decode([text], lambda: [key], lambda: np.array([5000]))
+            found = config.new_decoder().decode(
+                RecordBatch([text], keys=[key], timestamps=np.array([5000]))
+            )
             return next((each.message for each in found.rejections), None)
         self.path.write_bytes(text + b"\n")
         with open_source(str(self.path), self.settings) as source:

@@ -9,6 +9,7 @@ from confluent_kafka import Message
 from consumer.job_config import JobConfig
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.reader import Reader
+from consumer.records import RecordBatch
 from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
 from consumer.settings.catalogue import Settings
@@ -95,7 +96,7 @@ def test_a_small_fetch_size_may_be_given_beside_a_large_limit_on_writes(new_job)
 @pytest.mark.parametrize("part", [{"key": bytes(MIB)}, {"headers": [("trace", bytes(MIB))]}])
 def test_keys_and_headers_count_among_the_bytes_of_rejected_records_that_wait(part):
     rejects = RejectedRecords("rejected", Metrics())
-    (rejection,) = JobConfig.of(Settings()).new_decoder().decode([b"junk"], list).rejections
+    (rejection,) = JobConfig.of(Settings()).new_decoder().decode(RecordBatch([b"junk"])).rejections
     for offset in range(8):
         assert not rejects.full
         rejects.add(Message("sets", 0, offset, value=b"junk", **part), rejection)

@@ -89,7 +89,7 @@ def test_late_filtered_and_far_future_events(new_job):
 def test_the_window_follows_the_clock_although_no_record_arrives(job, members, tmp_path):
     later = tmp_path / "two hours later"
     command = patched(
-        "import os; from algorithms.model import times; now = times.now; "
+        "import os; from algorithms.time import times; now = times.now; "
         f"times.now = lambda: now() + 7_200_000 * os.path.exists({str(later)!r})"
     )
     flags = *(FLAGS if members else ("--k", 2)), "--window", "1h", "--window-end", "now"

@@ -7,6 +7,7 @@ import pytest
 
 from algorithms.arrays import serial
 from consumer.job_config import JobConfig
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 from consumer.state.event_order import CAPACITY, EventOrder
 
@@ -26,7 +27,11 @@ def follow(request):
         events = ({"op": op, "id": n, "member": n, "elements": [n]} for n in numbers)
         is_tombstone = op == "delete" and request.param != "pair"
         values = [None if is_tombstone else json.dumps(event).encode() for event in events]
-        batch = config.new_decoder().decode(values, lambda: [b"%d" % n for n in numbers]).batch
+        batch = (
+            config.new_decoder()
+            .decode(RecordBatch(values, keys=[b"%d" % n for n in numbers]))
+            .batch
+        )
 
         def origins(rows):
             return np.full(len(rows), partition), np.full(len(rows), timestamp)

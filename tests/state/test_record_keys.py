@@ -9,6 +9,7 @@ import pytest
 
 from algorithms import Spec
 from consumer.job_config import JobConfig
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 from consumer.stages.ledger import Ledger
 from consumer.stages.ledger_database import LedgerDatabase
@@ -28,7 +29,9 @@ def delete(key, name):
 
 def apply(ledger, records):
     keys, values = zip(*records, strict=True)
-    decoded = JobConfig.of(Settings(stream="upsert")).new_decoder().decode(values, lambda: keys)
+    decoded = (
+        JobConfig.of(Settings(stream="upsert")).new_decoder().decode(RecordBatch(values, keys=keys))
+    )
     return ledger.apply(decoded.batch)
 
 

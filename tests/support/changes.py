@@ -4,6 +4,7 @@ import json
 from contextlib import closing
 
 from consumer.job_config import JobConfig
+from consumer.records import RecordBatch
 from consumer.service.job_state import JobState
 from consumer.settings.catalogue import Settings
 from consumer.stages import open_stage
@@ -33,7 +34,7 @@ def tombstone(key, wrapped=False):
 
 def decode(decoder, records):
     keys, values, headers = map(list, zip(*records, strict=True))
-    return decoder.decode(values, lambda: keys, headers=lambda: headers)
+    return decoder.decode(RecordBatch(values, keys=keys, headers=headers))
 
 
 def value_after(records, batch_size=1000, **settings):

@@ -8,6 +8,7 @@ import sys
 from contextlib import closing
 
 from consumer.job_config import JobConfig
+from consumer.records import RecordBatch
 from consumer.service.state_manager import StateManager
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Checkpoint, JobIdentity
@@ -22,7 +23,7 @@ def run(directory, settings, *reads):
     with closing(job.stage):
         for records in reads:
             keys, values = map(list, zip(*records, strict=True))
-            decoded = decoder.decode(values, keys.copy)
+            decoded = decoder.decode(RecordBatch(values, keys=keys))
             assert not decoded.rejections
             job.apply(decoded.batch)
         manager.commit_stage(job)

@@ -15,6 +15,7 @@ from consumer.events.decoder import Decoded
 from consumer.events.faults import Rejection
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
+from consumer.records import RecordBatch
 from consumer.sources.files.block_batches import BlockConverter, in_small_batches
 from consumer.sources.files.set_blocks import SetBlock
 from consumer.sources.files.source import Chunk, Source
@@ -69,7 +70,7 @@ class FileDecoder:
 
         With --on-invalid stop, an invalid record raises BadInput.
         """
-        decoded = self._decoder.decode(chunk.values, lambda: [None] * len(chunk.values))
+        decoded = self._decoder.decode(RecordBatch(chunk.values))
         self._count(chunk.lines, decoded.batch, decoded.rejections)
         lines = np.array(chunk.lines)[decoded.rows]
         return replace(decoded, batch=self._with_places(decoded.batch, lines))

@@ -1,0 +1,104 @@
+"""Defines what every source gives: records, in batches, and the partitions that they lie in.
+
+This module does not import Numba, so `watch` reads records without loading the compiler.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Payloads: TypeAlias = Sequence[bytes | None]
+"""This holds either the values or the keys of some records."""
+Headers: TypeAlias = Sequence[tuple[str, Any]]
+_Ints: TypeAlias = NDArray[np.int64]
+
+
+class Partition(NamedTuple):
+    topic: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.topic} partition {self.number}"
+
+
+Offsets: TypeAlias = Mapping[Partition, int]
+
+
+class Record(NamedTuple):
+    partition: Partition
+    offset: int
+    value: bytes | None
+    key: bytes | None = None
+    headers: Headers | None = None
+    timestamp: int = -1
+
+    @property
+    def place(self) -> str:
+        return f"{self.partition} offset {self.offset}"
+
+
+class RecordBatch:
+    """Holds records in columns, with a row for each.
+
+    A column that is not given is blank. A source to which a column costs time overrides its
+    property, so that it is fetched only if it is used.
+    """
+
+    topic = ""
+
+    def __init__(self, values: Payloads, **columns: Any) -> None:
+        self.values = values
+        vars(self).update(columns)
+
+    @cached_property
+    def keys(self) -> Payloads:
+        return [None] * len(self)
+
+    @cached_property
+    def headers(self) -> Sequence[Headers | None]:
+        return [None] * len(self)
+
+    @cached_property
+    def timestamps(self) -> _Ints:
+        """Return each record's time in milliseconds, or -1 if it has none."""
+        return np.full(len(self), -1)
+
+    @cached_property
+    def partition_numbers(self) -> _Ints:
+        return np.zeros(len(self), np.int64)
+
+    @cached_property
+    def offsets(self) -> _Ints:
+        return np.arange(len(self))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[Record]:
+        return map(self.record, range(len(self)))
+
+    def record(self, row: int) -> Record:
+        partition = Partition(self.topic, int(self.partition_numbers[row]))
+        offset, timestamp = int(self.offsets[row]), int(self.timestamps[row])
+        return Record(
+            partition, offset, self.values[row], self.keys[row], self.headers[row], timestamp
+        )
+
+    def take(self, rows: Sequence[int]) -> "RecordBatch":
+        return RecordBatch.of([self.record(row) for row in rows])
+
+    @staticmethod
+    def of(records: Sequence[Record]) -> "RecordBatch":
+        """Put records of one topic into columns."""
+        return RecordBatch(
+            [record.value for record in records],
+            topic=records[0].partition.topic if records else "",
+            keys=[record.key for record in records],
+            headers=[record.headers for record in records],
+            timestamps=np.array([record.timestamp for record in records], np.int64),
+            partition_numbers=np.array([record.partition.number for record in records], np.int64),
+            offsets=np.array([record.offset for record in records], np.int64),
+        )
