@@ -31,8 +31,8 @@ def _setting(default: Any, kind: Any, metavar: str | None, text: str, shown: str
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """Holds the value of every setting. One that a command does not take keeps its default."""
+class BrokerSettings:
+    """Says where Kafka is, and names a job and its topics."""
 
     kafka: dict[str, str] = field(default_factory=dict, repr=False)
     """These are the user's own librdkafka properties, the weakest first. They may hold secrets."""
@@ -63,6 +63,36 @@ class Settings:
         120, values.seconds, "SECONDS", "How long to retry a write before giving up."
     )
 
+    @property
+    def job_name(self) -> str:
+        """Return --job or its default. Raises BadInput if there is no name, or it is too long."""
+        name = self.job or f"coverstream-{self.required_input_topic}"
+        if len(name) + len(".snapshots") > values.LONGEST_NAME:
+            raise BadInput(
+                f"the job name {name!r} is too long to name topics; give a shorter --job"
+            )
+        return name
+
+    @property
+    def required_input_topic(self) -> str:
+        """Return the input topic. Raises BadInput if none is given."""
+        if not self.input_topic:
+            raise BadInput("no input topic is given; add --input-topic or COVERSTREAM_INPUT_TOPIC")
+        return self.input_topic
+
+    @property
+    def snapshots_topic(self) -> str:
+        return self.output_topic or self.resource_name("snapshots")
+
+    def resource_name(self, purpose: str) -> str:
+        """Return the name of one of the job's topics, groups or files."""
+        return f"{self.job_name}.{purpose}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuestionSettings:
+    """Says what is asked of the sets."""
+
     k: int | None = _setting(
         None,
         _COUNT,
@@ -90,10 +120,6 @@ class Settings:
         "1, with a warning",
     )
     costs: str = _setting("", str, "FILE", "A table of the sets' ids and their costs.")
-    cost_field: str = _setting("", str, "PATH", "The field that holds the cost of an event's set.")
-    cost_column: str | None = _setting(
-        None, str, "COLUMN", "The column of the sets' costs: its name, or its number from 1."
-    )
     budget: float | None = _setting(
         None, float, "B", "The most that the chosen sets may cost together."
     )
@@ -114,6 +140,21 @@ class Settings:
         "of all sets",
     )
     curve: bool = _setting(False, bool, None, "Also list the best solution for each smaller k.")
+    solve_time: float = _setting(
+        1, values.seconds, "SECONDS", "How long the solver may work on one answer."
+    )
+    delta: float = _setting(
+        0.5, float, "D", "Set Cover's δ. A larger value takes more memory and fewer passes."
+    )
+    fewest: bool = _setting(
+        False, bool, None, "Look for the fewest sets that cover everything, and bound their number."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class KernelSettings:
+    """Says what is kept of the stream."""
+
     kernel: str = _setting(
         "",
         Choice("largest", "exact", "matching", "sieve", "all", "sample"),
@@ -164,30 +205,6 @@ class Settings:
         "16MiB, or none with --capacity or --max-multiplicity",
     )
     seed: int = _setting(2021, click.IntRange(0, 2**64 - 1), "N", "The seed of every hash.")
-    solve_time: float = _setting(
-        1, values.seconds, "SECONDS", "How long the solver may work on one answer."
-    )
-    delta: float = _setting(
-        0.5, float, "D", "Set Cover's δ. A larger value takes more memory and fewer passes."
-    )
-
-    fewest: bool = _setting(
-        False, bool, None, "Look for the fewest sets that cover everything, and bound their number."
-    )
-
-    snapshot_interval: float = _setting(
-        5, values.seconds, "SECONDS", "How often to publish a snapshot, if anything has changed."
-    )
-    checkpoint_interval: float = _setting(
-        60, values.seconds, "SECONDS", "How often to store the state, if anything has changed."
-    )
-    state_dir: Path | None = _setting(
-        None,
-        Path,
-        "DIR",
-        "Keep state in this directory instead of in the topic <job>.state. An upsert stream of "
-        "whole sets needs this setting.",
-    )
     memory_limit: int = _setting(
         2**30,
         values.size,
@@ -195,27 +212,50 @@ class Settings:
         "Stop, with advice, once the kernel is larger than this.",
         "1GiB",
     )
-    on_invalid: str = _setting(
-        "reject",
-        Choice("reject", "stop"),
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowSettings:
+    """Says which span of time counts."""
+
+    window: float | None = _setting(
+        None, values.duration, "DURATION", "Count only the events of this last span, such as 24h."
+    )
+    window_step: float | None = _setting(
         None,
-        "What to do with an invalid record. reject: count it, set it aside and go on. stop: exit "
-        "just before it.",
+        values.duration,
+        "DURATION",
+        "How far the window moves at a time. It must divide the window.",
+        "a sixtieth of the window",
     )
-    metrics_address: str = _setting(
+    window_end: str = _setting(
         "",
-        values.address,
-        "HOST:PORT",
-        "Where to serve metrics, probes and the status page. Port 0 takes a free port, and the "
-        "value off serves nothing.",
-        DEFAULT_METRICS_ADDRESS,
+        Choice("latest", "now"),
+        None,
+        "Where the window ends. latest: after the latest time seen. now: after the clock, so that "
+        "it moves on although no record arrives.",
+        "latest",
     )
-    until_end: bool = _setting(
-        False, bool, None, "Stop at the end offsets that the input topic has at the start."
+    max_jump: float | None = _setting(
+        None,
+        values.duration,
+        "DURATION",
+        "The furthest that a few events may move a window's end. Events past that wait until the "
+        "window gets there, or until they are 100.",
+        "no limit",
     )
-    combined: bool = _setting(
-        False, bool, None, "Merge the output of `combine` workers instead of reading events."
+    rewind_window: bool = _setting(
+        False,
+        bool,
+        None,
+        "If the stored window lies ahead of the clock, bring it back, and date its later events "
+        "now. Give it once, after a clock that was fast has been corrected.",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventSettings:
+    """Says where a record keeps its event, and which events count."""
 
     envelope: str = _setting(
         "none",
@@ -257,6 +297,22 @@ class Settings:
         "The field that holds the member who joins or leaves the set at --id-field. Either field "
         "may hold a list.",
     )
+    cost_field: str = _setting("", str, "PATH", "The field that holds the cost of an event's set.")
+    time_field: str = _setting(
+        "",
+        str,
+        "PATH",
+        "The field that holds an event's time, as ISO 8601 or as a number.",
+        "the record's timestamp",
+    )
+    time_format: str = _setting(
+        "",
+        str,
+        "FORMAT",
+        "How times are written: day-first, month-first, a pattern such as '%d/%m/%Y %H:%M', or "
+        "the unit of a number: seconds, milliseconds, microseconds or nanoseconds.",
+        "detected",
+    )
     where: tuple[tuple[str, str], ...] = _setting(
         (),
         values.condition,
@@ -270,58 +326,18 @@ class Settings:
     delete_op: str = _setting(
         "delete", str, "WORDS", "The ops that mean delete, separated by commas."
     )
+    on_invalid: str = _setting(
+        "reject",
+        Choice("reject", "stop"),
+        None,
+        "What to do with an invalid record. reject: count it, set it aside and go on. stop: exit "
+        "just before it.",
+    )
 
-    window: float | None = _setting(
-        None, values.duration, "DURATION", "Count only the events of this last span, such as 24h."
-    )
-    window_step: float | None = _setting(
-        None,
-        values.duration,
-        "DURATION",
-        "How far the window moves at a time. It must divide the window.",
-        "a sixtieth of the window",
-    )
-    window_end: str = _setting(
-        "",
-        Choice("latest", "now"),
-        None,
-        "Where the window ends. latest: after the latest time seen. now: after the clock, so that "
-        "it moves on although no record arrives.",
-        "latest",
-    )
-    max_jump: float | None = _setting(
-        None,
-        values.duration,
-        "DURATION",
-        "The furthest that a few events may move a window's end. Events past that wait until the "
-        "window gets there, or until they are 100.",
-        "no limit",
-    )
-    rewind_window: bool = _setting(
-        False,
-        bool,
-        None,
-        "If the stored window lies ahead of the clock, bring it back, and date its later events "
-        "now. Give it once, after a clock that was fast has been corrected.",
-    )
-    time_field: str = _setting(
-        "",
-        str,
-        "PATH",
-        "The field that holds an event's time, as ISO 8601 or as a number.",
-        "the record's timestamp",
-    )
-    time_column: str | None = _setting(
-        None, str, "COLUMN", "The column of the rows' times: its name, or its number from 1."
-    )
-    time_format: str = _setting(
-        "",
-        str,
-        "FORMAT",
-        "How times are written: day-first, month-first, a pattern such as '%d/%m/%Y %H:%M', or "
-        "the unit of a number: seconds, milliseconds, microseconds or nanoseconds.",
-        "detected",
-    )
+
+@dataclass(frozen=True, kw_only=True)
+class FileSettings(EventSettings, WindowSettings):
+    """Says how a file is read."""
 
     format: str | None = _setting(
         None,
@@ -348,6 +364,12 @@ class Settings:
         "The column of the elements: its name, or its number from 1. If it is repeated, an "
         "element is the combination of those columns.",
         "detected",
+    )
+    time_column: str | None = _setting(
+        None, str, "COLUMN", "The column of the rows' times: its name, or its number from 1."
+    )
+    cost_column: str | None = _setting(
+        None, str, "COLUMN", "The column of the sets' costs: its name, or its number from 1."
     )
     sets_in: str | None = _setting(
         None, Choice("columns", "rows"), None, "Which side of a matrix holds the sets.", "columns"
@@ -416,6 +438,57 @@ class Settings:
         None, values.encoding, "NAME", "The file's text encoding.", "detected"
     )
 
+    @property
+    def element_columns(self) -> tuple[str, ...]:
+        """Return each --element-column. A program may have set a single one as plain text."""
+        given: str | tuple[str, ...] | None = self.element_column
+        return (given,) if isinstance(given, str) else given or ()
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.at_least is not None or self.at_most is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceSettings(BrokerSettings):
+    """Says how a job or a worker runs."""
+
+    snapshot_interval: float = _setting(
+        5, values.seconds, "SECONDS", "How often to publish a snapshot, if anything has changed."
+    )
+    checkpoint_interval: float = _setting(
+        60, values.seconds, "SECONDS", "How often to store the state, if anything has changed."
+    )
+    state_dir: Path | None = _setting(
+        None,
+        Path,
+        "DIR",
+        "Keep state in this directory instead of in the topic <job>.state. An upsert stream of "
+        "whole sets needs this setting.",
+    )
+    metrics_address: str = _setting(
+        "",
+        values.address,
+        "HOST:PORT",
+        "Where to serve metrics, probes and the status page. Port 0 takes a free port, and the "
+        "value off serves nothing.",
+        DEFAULT_METRICS_ADDRESS,
+    )
+    until_end: bool = _setting(
+        False, bool, None, "Stop at the end offsets that the input topic has at the start."
+    )
+    combined: bool = _setting(
+        False, bool, None, "Merge the output of `combine` workers instead of reading events."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(ServiceSettings, FileSettings, KernelSettings, QuestionSettings):
+    """Holds every setting. One that a command does not take keeps its default.
+
+    Only a command takes all of them. Every other part names the group that it needs.
+    """
+
     delete: bool = _setting(False, bool, None, "Send the file's sets as deletes.")
     members: bool = _setting(False, bool, None, "Send a record for each pair of id and member.")
     partitions: int | None = _setting(
@@ -434,47 +507,11 @@ class Settings:
         None, _COUNT, "N", "The mean set size to plan for.", "about half of --max-set-size"
     )
     yes: bool = _setting(False, bool, None, "Do not ask for confirmation.")
-
     json: bool = _setting(False, bool, None, "Print the result as JSON.")
     log_format: str = _setting("text", Choice("text", "json"), None, "The format of log lines.")
     log_level: str = _setting(
         "info", Choice("debug", "info", "warning", "error"), None, "The lowest level to log."
     )
-
-    @property
-    def job_name(self) -> str:
-        """Return --job or its default. Raises BadInput if there is no name, or it is too long."""
-        name = self.job or f"coverstream-{self.required_input_topic}"
-        if len(name) + len(".snapshots") > values.LONGEST_NAME:
-            raise BadInput(
-                f"the job name {name!r} is too long to name topics; give a shorter --job"
-            )
-        return name
-
-    @property
-    def required_input_topic(self) -> str:
-        """Return the input topic. Raises BadInput if none is given."""
-        if not self.input_topic:
-            raise BadInput("no input topic is given; add --input-topic or COVERSTREAM_INPUT_TOPIC")
-        return self.input_topic
-
-    @property
-    def element_columns(self) -> tuple[str, ...]:
-        """Return each --element-column. A program may have set a single one as plain text."""
-        given: str | tuple[str, ...] | None = self.element_column
-        return (given,) if isinstance(given, str) else given or ()
-
-    @property
-    def has_threshold(self) -> bool:
-        return self.at_least is not None or self.at_most is not None
-
-    @property
-    def snapshots_topic(self) -> str:
-        return self.output_topic or self.resource_name("snapshots")
-
-    def resource_name(self, purpose: str) -> str:
-        """Return the name of one of the job's topics, groups or files."""
-        return f"{self.job_name}.{purpose}"
 
 
 class Groups:
