@@ -12,12 +12,13 @@ from unittest.mock import patch
 import numpy as np
 
 from algorithms import Spec
-from algorithms.kernels import exact_sketch, largest_sketch
-from algorithms.kernels.largest_sketch import SHORTFALL, SHORTFALL_AT_ANY_CAPACITY
+from algorithms.kernels.exact import deletes as exact_sketch
+from algorithms.kernels.largest import fixed_capacity as largest_sketch
+from algorithms.kernels.largest.fixed_capacity import SHORTFALL, SHORTFALL_AT_ANY_CAPACITY
+from algorithms.kernels.largest.size_levels import level_capacity
 from algorithms.model.batch import Batch
 from algorithms.model.shape import SAMPLING_FAILURE, KernelShape
 from algorithms.sketches import cells, sparse_recovery
-from algorithms.sketches.size_levels import level_capacity
 from algorithms.sketches.sparse_recovery import PEELING_FAILURE, SparseRecovery
 from benchmarks.harness import heading, row
 from tests.support import oracle

@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from algorithms import SetStream, Spec
-from algorithms.kernels import create_kernel, exact, exact_sketch, matching, sieve
+from algorithms.kernels import create_kernel, matching, sieve
+from algorithms.kernels.exact import deletes as exact_sketch
+from algorithms.kernels.exact import inserts as exact
 from algorithms.kernels.planning import estimate
 from algorithms.model.batch import Batch
 from algorithms.model.profile import Profile

@@ -5,16 +5,16 @@ from typing import Literal, TypeAlias, get_args
 from algorithms.errors import MessagePart, Parameter, SpecError
 from algorithms.kernels.all_sets import AllSets
 from algorithms.kernels.base import Kernel
-from algorithms.kernels.budgeted_sketch import BudgetedSketch
-from algorithms.kernels.exact import Exact
-from algorithms.kernels.exact_sketch import ExactSketch
-from algorithms.kernels.largest import Largest
-from algorithms.kernels.largest_in_window import LargestInWindow
-from algorithms.kernels.largest_sketch import LargestSketch
+from algorithms.kernels.exact.deletes import ExactSketch
+from algorithms.kernels.exact.inserts import Exact
+from algorithms.kernels.largest.deletes import BudgetedSketch
+from algorithms.kernels.largest.fixed_capacity import LargestSketch
+from algorithms.kernels.largest.inserts import Largest
+from algorithms.kernels.largest.window import LargestInWindow
 from algorithms.kernels.matching import Matching
+from algorithms.kernels.members.rows import RowSample
+from algorithms.kernels.members.sample import Sample
 from algorithms.kernels.partitioned import Partitioned
-from algorithms.kernels.row_sample import RowSample
-from algorithms.kernels.sample import Sample
 from algorithms.kernels.sieve import Sieve
 from algorithms.model.shape import KernelShape
 

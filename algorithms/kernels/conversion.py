@@ -10,7 +10,7 @@ from typing import Any
 from algorithms.arrays.serial import reporting_damage
 from algorithms.errors import Parameter, StateMismatchError
 from algorithms.kernels import Kernel, create_kernel
-from algorithms.kernels.linear_largest import LinearLargest
+from algorithms.kernels.largest.linear import LinearLargest
 from algorithms.model.shape import KernelShape
 
 

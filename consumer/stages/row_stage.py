@@ -17,7 +17,7 @@ import numpy as np
 
 from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged, lengths_of
-from algorithms.kernels.row_sample import LONG_LIST
+from algorithms.kernels.members.rows import LONG_LIST
 from algorithms.model.batch import NO_SET, Batch, RowNote, fingerprints_of
 from algorithms.model.row_keys import Keys, earlier_spellings, identities
 from consumer.library_errors import explaining_state_errors

@@ -9,7 +9,7 @@ import pytest
 from algorithms import StateError
 from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
-from algorithms.kernels.largest import Largest
+from algorithms.kernels.largest.inserts import Largest
 from algorithms.kernels.partitioned import Partitioned
 from algorithms.model.tables import IN_EVENTS
 from algorithms.time.window import Window
@@ -66,8 +66,8 @@ def of_events_alone(shape, events):
 def eager(monkeypatch):
     """Makes a few thousand sets meet the pruning and the panes that millions would."""
     for name, value in ("_LEAST_GROWTH_BYTES", 20_000), ("_BUSY_ELEMENTS", 300):
-        monkeypatch.setattr(f"algorithms.kernels.largest_in_window.{name}", value)
-    monkeypatch.setattr("algorithms.kernels.dated_sets._LEAST_BLOCK_BYTES", 2000)
+        monkeypatch.setattr(f"algorithms.kernels.largest.window.{name}", value)
+    monkeypatch.setattr("algorithms.kernels.largest.dated_sets._LEAST_BLOCK_BYTES", 2000)
 
 
 def in_every_way(shape, events):

@@ -18,7 +18,8 @@ from algorithms import (
     StreamError,
     max_coverage,
 )
-from algorithms.kernels import budgeted_sketch, largest_sketch
+from algorithms.kernels.largest import deletes as budgeted_sketch
+from algorithms.kernels.largest import fixed_capacity as largest_sketch
 from algorithms.solvers import search
 from algorithms.solvers.solver import Solver
 from tests.support import members, oracle

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from algorithms.kernels.row_sample import LONG_LIST
+from algorithms.kernels.members.rows import LONG_LIST
 from algorithms.model.batch import ID_SEPARATOR, Batch
 from consumer.events.columns import Columns, Payloads
 from consumer.events.faults import VALID

@@ -19,13 +19,13 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Words
-from algorithms.kernels.linear_largest import LinearLargest
+from algorithms.kernels.largest.budgeted_sets import BudgetedSets, Layout
+from algorithms.kernels.largest.linear import LinearLargest
+from algorithms.kernels.largest.size_levels import level_capacity
 from algorithms.model.candidates import Candidates
 from algorithms.model.profile import Profile
 from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.model.shape import DEFAULT_CANDIDATE_BYTES, KernelShape
-from algorithms.sketches.budgeted_sets import BudgetedSets, Layout
-from algorithms.sketches.size_levels import level_capacity
 
 _DEFAULT_SAMPLE_SIZE = 512
 _SMALL_WIDTH, _LARGE_WIDTH = 16, 64

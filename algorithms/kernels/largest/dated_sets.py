@@ -17,10 +17,10 @@ from algorithms.arrays.hashing import mix_all
 from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect, expect_array, expect_count
-from algorithms.kernels.pane import Limits, Pane
+from algorithms.kernels.largest.largest_sizes import LargestSizes
+from algorithms.kernels.largest.pane import Limits, Pane
+from algorithms.kernels.largest.window_counts import LATEST_STEP, expect_steps, steps_in_a_run
 from algorithms.model.sets import Sets
-from algorithms.sketches.largest_sizes import LargestSizes
-from algorithms.sketches.window_counts import LATEST_STEP, expect_steps, steps_in_a_run
 from algorithms.time.window import Window
 
 _BLOCKS = 10

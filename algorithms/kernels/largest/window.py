@@ -20,16 +20,16 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.arrays.serial import expect_count, reporting_damage
 from algorithms.kernels.base import Kernel
-from algorithms.kernels.dated_sets import DatedSets
-from algorithms.kernels.largest import Largest, largest_guarantee
-from algorithms.kernels.pane import Pane
+from algorithms.kernels.largest.dated_sets import DatedSets
+from algorithms.kernels.largest.inserts import Largest, largest_guarantee
+from algorithms.kernels.largest.pane import Pane
+from algorithms.kernels.largest.window_counts import LATEST_STEP, WindowCounts, steps_in_a_run
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k
-from algorithms.sketches.window_counts import LATEST_STEP, WindowCounts, steps_in_a_run
 from algorithms.time.window import WindowPosition
 
 _LEAST_GROWTH_BYTES = 2**20

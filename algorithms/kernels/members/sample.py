@@ -24,17 +24,10 @@ from algorithms.arrays.ragged import Ragged, offsets_of
 from algorithms.arrays.serial import expect, reporting_damage
 from algorithms.errors import Parameter, SpecError
 from algorithms.kernels.base import Kernel
-from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
-from algorithms.model.profile import Profile
-from algorithms.model.question import OBJECTIVES, Objective
-from algorithms.model.sets import Sets
-from algorithms.model.shape import KernelShape
-from algorithms.model.tables import IN_EVENTS
-from algorithms.sketches.heavy_members import pairs_per_member
-from algorithms.sketches.id_table import BYTES_PER_ID, IdTable
-from algorithms.sketches.pair_sample import PairSample
-from algorithms.sketches.pairs import (
+from algorithms.kernels.members.heavy_members import pairs_per_member
+from algorithms.kernels.members.id_table import BYTES_PER_ID, IdTable
+from algorithms.kernels.members.pair_sample import PairSample
+from algorithms.kernels.members.pairs import (
     BYTES_PER_PAIR,
     REMOVAL,
     Fold,
@@ -42,7 +35,14 @@ from algorithms.sketches.pairs import (
     pair_counts,
     pairs_of_events,
 )
-from algorithms.sketches.thresholds import WHOLE, rate_of
+from algorithms.kernels.members.thresholds import WHOLE, rate_of
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.profile import Profile
+from algorithms.model.question import OBJECTIVES, Objective
+from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
+from algorithms.model.tables import IN_EVENTS
 from algorithms.time.window import MAX_LEAD
 
 _LEAST_WAITING = 4096

@@ -25,7 +25,7 @@ import numpy as np
 from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, u64
 from algorithms.arrays.hashing import mix, salt_of
 from algorithms.arrays.serial import expect
-from algorithms.kernels.exact import has_small_sets, require_feasible
+from algorithms.kernels.exact.inserts import has_small_sets, require_feasible
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee

@@ -11,7 +11,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.serial import expect, expect_array
-from algorithms.sketches.pairs import Pairs
+from algorithms.kernels.members.pairs import Pairs
 
 
 def pairs_per_member(capacity: int) -> int:

@@ -21,14 +21,19 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
-from algorithms.kernels.linear_largest import LinearLargest
+from algorithms.kernels.largest.linear import LinearLargest
+from algorithms.kernels.largest.lookalikes import Lookalikes
+from algorithms.kernels.largest.size_levels import (
+    SizeLevels,
+    expected_levels,
+    level_capacity,
+    place,
+)
 from algorithms.model.candidates import Candidates
 from algorithms.model.profile import TABLE_SLACK, Profile
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k, cells
-from algorithms.sketches.lookalikes import Lookalikes
-from algorithms.sketches.size_levels import SizeLevels, expected_levels, level_capacity, place
 from algorithms.sketches.sparse_recovery import table_cells
 from algorithms.sketches.tallies import Tally, size_labels
 

@@ -20,6 +20,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.serial import expect_count
+from algorithms.kernels.largest.dropped_sets import DroppedSets
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee
@@ -29,7 +30,6 @@ from algorithms.model.set_log import SetLog
 from algorithms.model.sets import CHARGED_ROW_BYTES, Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k
-from algorithms.sketches.dropped_sets import DroppedSets
 
 
 def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | None:

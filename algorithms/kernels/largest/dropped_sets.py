@@ -9,12 +9,12 @@ from typing import Any
 from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect
+from algorithms.kernels.largest.largest_sizes import SLOT_BYTES, LargestSizes, slot_count
+from algorithms.kernels.largest.witnesses import SampleSize, Witnesses
 from algorithms.model.candidates import DroppedElements
 from algorithms.model.profile import Profile
 from algorithms.model.sets import CHARGED_ROW_BYTES, Sets
 from algorithms.model.shape import KernelShape
-from algorithms.sketches.largest_sizes import SLOT_BYTES, LargestSizes, slot_count
-from algorithms.sketches.witnesses import SampleSize, Witnesses
 
 
 class DroppedSets:

@@ -6,9 +6,9 @@ import numpy as np
 
 from algorithms.arrays.compiled import Ints
 from algorithms.arrays.serial import expect, expect_array, expect_count
+from algorithms.kernels.largest.largest_sizes import LargestSizes
 from algorithms.model.batch import Batch
 from algorithms.sketches.element_counts import FEW_ELEMENTS, ElementCounts
-from algorithms.sketches.largest_sizes import LargestSizes
 from algorithms.time.window import DEFAULT_STEPS, Window
 
 LATEST_STEP = 2**60

@@ -7,10 +7,10 @@ import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.serial import expect, expect_count
-from algorithms.sketches import heavy_members
-from algorithms.sketches.heavy_members import Cutoffs
-from algorithms.sketches.pairs import BYTES_PER_PAIR, Fold, Pairs
-from algorithms.sketches.thresholds import WHOLE, Thresholds
+from algorithms.kernels.members import heavy_members
+from algorithms.kernels.members.heavy_members import Cutoffs
+from algorithms.kernels.members.pairs import BYTES_PER_PAIR, Fold, Pairs
+from algorithms.kernels.members.thresholds import WHOLE, Thresholds
 
 
 @dataclass(frozen=True)

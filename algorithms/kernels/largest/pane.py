@@ -6,11 +6,11 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.serial import expect, expect_count
-from algorithms.kernels.largest import Largest
+from algorithms.kernels.largest.inserts import Largest
+from algorithms.kernels.largest.witnesses import NO_LIMIT
 from algorithms.model.batch import Batch
 from algorithms.model.sets import Sets
 from algorithms.sketches.element_counts import ElementCounts
-from algorithms.sketches.witnesses import NO_LIMIT
 
 
 class Limits(NamedTuple):

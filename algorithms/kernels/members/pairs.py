@@ -21,8 +21,8 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged, join, offsets_of
 from algorithms.arrays.serial import expect, expect_array
+from algorithms.kernels.members.id_table import IdTable
 from algorithms.model.batch import ID_SEPARATOR
-from algorithms.sketches.id_table import IdTable
 
 BYTES_PER_PAIR = 20
 REMOVAL = u64(2**64 - 1)

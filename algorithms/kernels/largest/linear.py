@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
-from algorithms.kernels.largest import largest_guarantee
+from algorithms.kernels.largest.inserts import largest_guarantee
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantee

@@ -16,14 +16,14 @@ from algorithms.arrays.compiled import Flags, Words
 from algorithms.arrays.lookup import last_index, last_of_each
 from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect_array, reporting_damage
-from algorithms.kernels.sample import Sample
+from algorithms.kernels.members.earlier_keys import EarlierKeys
+from algorithms.kernels.members.pairs import REMOVAL, Fold, Pairs
+from algorithms.kernels.members.sample import Sample
+from algorithms.kernels.members.thresholds import rate_of
 from algorithms.model.batch import Batch, fingerprints_of
 from algorithms.model.candidates import Candidates
 from algorithms.model.row_keys import NUMBER_BYTES, DecodedKey, identities
 from algorithms.model.shape import KernelShape
-from algorithms.sketches.earlier_keys import EarlierKeys
-from algorithms.sketches.pairs import REMOVAL, Fold, Pairs
-from algorithms.sketches.thresholds import rate_of
 
 LONG_LIST = 100
 """A database may leave a list of this many items out of an update that did not change it."""

@@ -16,10 +16,10 @@ from algorithms.arrays.hashing import mix_all
 from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect_count
+from algorithms.kernels.largest.largest_sizes import LargestSizes
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
-from algorithms.sketches.largest_sizes import LargestSizes
 
 NO_LIMIT = 2**64 - 1
 _SIZE_SHIFT = np.uint64(40)

@@ -14,12 +14,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
+from algorithms.kernels.largest.size_levels import (
+    LEVELS,
+    SizeLevels,
+    class_floors,
+    expected_levels,
+    place,
+)
 from algorithms.model.profile import TABLE_SLACK, Profile
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k, cells, chunks
-from algorithms.sketches.size_levels import LEVELS, SizeLevels, class_floors, expected_levels, place
 from algorithms.sketches.sparse_recovery import SparseRecovery, table_cells
 from algorithms.sketches.tallies import Tally, size_labels
 

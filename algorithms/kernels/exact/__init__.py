@@ -1,0 +1,1 @@
+"""This package holds the `exact` kernel, for inserts and for deletes."""

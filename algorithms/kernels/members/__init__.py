@@ -1,0 +1,1 @@
+"""This package holds the `sample` kernel, which takes one membership at a time."""
