@@ -13,11 +13,11 @@ import numpy as np
 
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.ragged import Ragged
-from algorithms.solvers.bound import compute_scores, with_tolerance
-from algorithms.solvers.greedy import greedy
-from algorithms.solvers.highs import Constraints, maximize
+from algorithms.solvers.bounds.lagrangian import compute_scores, with_tolerance
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.selection import select
+from algorithms.solvers.search.greedy import greedy
+from algorithms.solvers.search.highs import Constraints, maximize
+from algorithms.solvers.search.selection import select
 from algorithms.solvers.time_budget import TimeBudget
 
 _MAX_STEPS = 2000

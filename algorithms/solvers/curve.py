@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from algorithms.solvers.greedy import in_order_of_gain
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.problem import Unseen
-from algorithms.solvers.search import Search
+from algorithms.solvers.search.greedy import in_order_of_gain
+from algorithms.solvers.steps import Search
 from algorithms.solvers.time_budget import TimeBudget
 
 

@@ -16,8 +16,8 @@ from algorithms.model.candidates import Candidates, DroppedElements
 from algorithms.model.question import Question, over_budget_error
 from algorithms.model.sets import Sets
 from algorithms.solvers.estimates import Estimates
-from algorithms.solvers.greedy import in_order_of_gain
 from algorithms.solvers.instance import Instance, Weigh, build_instance, unit_weights
+from algorithms.solvers.search.greedy import in_order_of_gain
 
 _ANY_NUMBER = 2**30
 _UNAFFORDABLE = 2**62

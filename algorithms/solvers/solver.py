@@ -15,18 +15,18 @@ from algorithms.model.question import LONGEST_CURVE, Question
 from algorithms.model.sets import Sets
 from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
 from algorithms.solvers import estimates
-from algorithms.solvers.annealing import anneal
-from algorithms.solvers.bound import upper_bound
+from algorithms.solvers.bounds.lagrangian import upper_bound
 from algorithms.solvers.curve import Point, trace_curve
-from algorithms.solvers.enumeration import Enumeration
-from algorithms.solvers.greedy import greedy, in_order_of_gain, swap_search
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.problem import Problem, with_ids
-from algorithms.solvers.rounding import round_to_unique
-from algorithms.solvers.sampled_choice import choose_by_samples
-from algorithms.solvers.search import Search
-from algorithms.solvers.selection import select
-from algorithms.solvers.tabu import tabu_search
+from algorithms.solvers.search.annealing import anneal
+from algorithms.solvers.search.enumeration import Enumeration
+from algorithms.solvers.search.greedy import greedy, in_order_of_gain, swap_search
+from algorithms.solvers.search.rounding import round_to_unique
+from algorithms.solvers.search.sampled_choice import choose_by_samples
+from algorithms.solvers.search.selection import select
+from algorithms.solvers.search.tabu import tabu_search
+from algorithms.solvers.steps import Search
 from algorithms.solvers.time_budget import TimeBudget, never_cancelled
 from algorithms.solvers.warnings import collect_warnings
 from algorithms.time.times import as_datetime

@@ -11,10 +11,10 @@ import pytest
 
 from algorithms import SetStream, Spec, StateError, StreamError, set_cover
 from algorithms.model.batch import Batch
-from algorithms.solvers.annealing import anneal
 from algorithms.solvers.instance import build_instance
-from algorithms.solvers.rounding import round_to_unique
-from algorithms.solvers.selection import flip, select
+from algorithms.solvers.search.annealing import anneal
+from algorithms.solvers.search.rounding import round_to_unique
+from algorithms.solvers.search.selection import flip, select
 from algorithms.solvers.time_budget import TimeBudget
 from tests.support import oracle
 from tests.support.kernels import KINDS, events_of

@@ -8,7 +8,8 @@ import pytest
 
 from algorithms import Spec
 from algorithms.model.batch import Batch
-from algorithms.solvers import greedy, instance, selection
+from algorithms.solvers import instance
+from algorithms.solvers.search import greedy, selection
 from algorithms.solvers.time_budget import TimeBudget
 from tests.support import oracle
 from tests.support.kernels import empty_kernel, events_of, factor, kernel_of, solve

@@ -20,7 +20,7 @@ from algorithms import (
 )
 from algorithms.kernels.largest import deletes as budgeted_sketch
 from algorithms.kernels.largest import fixed_capacity as largest_sketch
-from algorithms.solvers import search
+from algorithms.solvers import steps as search
 from algorithms.solvers.solver import Solver
 from tests.support import members, oracle
 from tests.support.kernels import events_of, kernel_of, restored

@@ -5,7 +5,7 @@ Its searches then do all the work that they derive from the time limit, however 
 
 import math
 
-from algorithms.solvers import highs
+from algorithms.solvers.search import highs
 from algorithms.solvers.time_budget import TimeBudget
 
 

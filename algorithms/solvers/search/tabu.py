@@ -15,7 +15,7 @@ import numpy as np
 from algorithms.arrays.compiled import Int, Ints, Word, compiled_without_gil, i64, inlined, u64
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.selection import COST, PICKED, VALUE, WORK, Selection, fits, flip
+from algorithms.solvers.search.selection import COST, PICKED, VALUE, WORK, Selection, fits, flip
 from algorithms.solvers.time_budget import TimeBudget
 
 WORK_PER_SECOND = 400_000_000

@@ -11,18 +11,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from algorithms.arrays.compiled import Ints
-from algorithms.solvers import annealing
-from algorithms.solvers.bound import Bound, upper_bound
-from algorithms.solvers.budget_bound import budget_bound
-from algorithms.solvers.crowded_bound import CrowdedBound
-from algorithms.solvers.enumeration import Enumeration
-from algorithms.solvers.greedy import greedy, swap_search
+from algorithms.solvers.bounds.crowded import CrowdedBound
+from algorithms.solvers.bounds.knapsack import budget_bound
+from algorithms.solvers.bounds.lagrangian import Bound, upper_bound
 from algorithms.solvers.instance import Instance, restricted_to
-from algorithms.solvers.integer_program import solve_exactly
 from algorithms.solvers.problem import StandIn, Unseen
-from algorithms.solvers.rounding import round_to_unique
-from algorithms.solvers.selection import Selection, select
-from algorithms.solvers.tabu import WORK_PER_SECOND, tabu_search
+from algorithms.solvers.search import annealing
+from algorithms.solvers.search.enumeration import Enumeration
+from algorithms.solvers.search.greedy import greedy, swap_search
+from algorithms.solvers.search.integer_program import solve_exactly
+from algorithms.solvers.search.rounding import round_to_unique
+from algorithms.solvers.search.selection import Selection, select
+from algorithms.solvers.search.tabu import WORK_PER_SECOND, tabu_search
 from algorithms.solvers.time_budget import TimeBudget
 
 _TABU_SHARE = 0.4

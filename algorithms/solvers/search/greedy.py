@@ -4,8 +4,15 @@ import numpy as np
 
 from algorithms.arrays.compiled import Int, Ints, compiled_without_gil, i64
 from algorithms.solvers.instance import Instance, restricted_to
-from algorithms.solvers.moves import ANY_GAIN, Moves, best_addition, move, rank_moves, useless_set
-from algorithms.solvers.selection import PICKED, WORK, Selection, select
+from algorithms.solvers.search.moves import (
+    ANY_GAIN,
+    Moves,
+    best_addition,
+    move,
+    rank_moves,
+    useless_set,
+)
+from algorithms.solvers.search.selection import PICKED, WORK, Selection, select
 from algorithms.solvers.time_budget import TimeBudget
 
 _WORK_SLICE = 5_000_000

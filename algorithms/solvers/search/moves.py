@@ -20,7 +20,7 @@ from algorithms.arrays.compiled import (
     inlined,
 )
 from algorithms.solvers.instance import Instance, members_of
-from algorithms.solvers.selection import Selection, fits, flip
+from algorithms.solvers.search.selection import Selection, fits, flip
 
 ANY_GAIN = -(2**62)
 """Every set gains more than this."""

@@ -23,9 +23,9 @@ import numpy as np
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.hashing import GOLDEN, mix_all
 from algorithms.arrays.ragged import Ragged
-from algorithms.solvers.highs import Constraints, maximize
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.problem import StandIn
+from algorithms.solvers.search.highs import Constraints, maximize
 from algorithms.solvers.time_budget import TimeBudget
 
 

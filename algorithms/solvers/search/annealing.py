@@ -20,8 +20,8 @@ from algorithms.arrays.compiled import (
     u64,
 )
 from algorithms.solvers.instance import Instance, members_of
-from algorithms.solvers.selection import Selection
-from algorithms.solvers.tabu import random_below
+from algorithms.solvers.search.selection import Selection
+from algorithms.solvers.search.tabu import random_below
 from algorithms.solvers.time_budget import TimeBudget
 
 _HOT, _COLD = 0.025, 0.003

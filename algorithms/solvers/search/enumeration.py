@@ -10,7 +10,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Ints
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.selection import COST, PICKED, flip, select
+from algorithms.solvers.search.selection import COST, PICKED, flip, select
 from algorithms.solvers.time_budget import TimeBudget
 
 _DEEPEST = 200

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from algorithms.arrays.ragged import Ragged
-from algorithms.solvers.bound import Bound, compute_scores, with_tolerance
+from algorithms.solvers.bounds.lagrangian import Bound, compute_scores, with_tolerance
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.time_budget import TimeBudget
 

@@ -11,7 +11,7 @@ import numpy as np
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.lookup import last_index
 from algorithms.model.candidates import DroppedElements
-from algorithms.solvers.bound import Bound, CappedPrices, upper_bound
+from algorithms.solvers.bounds.lagrangian import Bound, CappedPrices, upper_bound
 from algorithms.solvers.instance import Instance, Weigh
 from algorithms.solvers.time_budget import TimeBudget
 

@@ -1,0 +1,1 @@
+"""This package proves upper bounds on the optimum."""

@@ -1,0 +1,1 @@
+"""This package looks for good choices of sets."""
