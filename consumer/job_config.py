@@ -10,6 +10,7 @@ from algorithms.model.tables import IN_EVENTS, Costs, Weights
 from algorithms.spec import Spec
 from algorithms.time.times import TimeReader
 from algorithms.time.window import Window
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.errors import BadInput
 from consumer.events.conditions import RecordFilter, conditions_of
 from consumer.events.decoder import Decoder
@@ -170,7 +171,7 @@ class JobConfig:
     def new_kernel(self) -> Kernel:
         return create_kernel(self.shape)
 
-    def new_decoder(self) -> Decoder:
+    def new_decoder(self, clock: Clock = SYSTEM_CLOCK) -> Decoder:
         """Return a decoder for the records of the input topic."""
         settings = self.settings
         names = FieldNames.of(settings if self.window else replace(settings, time_field=""))
@@ -186,6 +187,7 @@ class JobConfig:
             remedies=Remedies(
                 settings, self.shape, Origin.WORKERS if self.combined else Origin.TOPIC
             ),
+            clock=clock,
         )
 
     def _new_envelope(self, name: str, fields: FieldNames) -> Envelope:

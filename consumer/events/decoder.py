@@ -11,6 +11,7 @@ from algorithms.model.batch import Batch
 from algorithms.model.sets import MAX_SET_SIZE
 from algorithms.model.shape import KernelShape
 from algorithms.time.times import TimeReader
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.events import faults
 from consumer.events.columns import Buffer, Columns, Records
 from consumer.events.conditions import RecordFilter
@@ -77,10 +78,11 @@ class Decoder:
         converter: Converter | None = None,
         hints: bool = False,
         remedies: Remedies | None = None,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         names = envelope.field_names
         self._scanner = Scanner(envelope.scanned_names, shape.seed, times or TimeReader())
-        self._times = EventTimes(times, bool(names.time_field)) if times else None
+        self._times = EventTimes(times, bool(names.time_field), clock) if times else None
         self._costs = shape.costs and EventCosts(shape.costs, not envelope.mode.last_event_wins)
         self._envelope, self._filter, self._hints = envelope, record_filter, hints
         self._converter = converter

@@ -14,6 +14,7 @@ from algorithms.time import times
 from algorithms.time.parsing import LATEST, UNREAD
 from algorithms.time.times import TimeReader
 from algorithms.time.window import MAX_LEAD
+from consumer.clock import Clock
 from consumer.events import faults
 from consumer.events.columns import Buffer, Columns
 from consumer.events.fields import NO_TIME
@@ -27,6 +28,7 @@ class EventTimes:
     reader: TimeReader
     from_field: bool
     """If this is false, an event's time is its record's timestamp."""
+    clock: Clock
 
     def read(
         self, buffer: Buffer, found: Columns, timestamps: Callable[[], Ints]
@@ -47,7 +49,7 @@ class EventTimes:
         else:
             values = timestamps()
             found.reject(values < 0, faults.NO_TIMESTAMP)
-        ahead = (values > times.now() + MAX_LEAD) & (found.faults == faults.VALID)
+        ahead = (values > self.clock.now() + MAX_LEAD) & (found.faults == faults.VALID)
         for row in np.flatnonzero(ahead).tolist():
             moment = times.as_datetime(min(int(values[row]), LATEST))
             found.faults[row], texts[row] = faults.TIME_AHEAD, times.iso_text(moment)
@@ -64,7 +66,7 @@ class EventTimes:
         for at in {*unread[:: len(unread) // _SLOW_SKIPPED_TIMES + 1], *unread[-1:]}:
             with suppress(StreamError, UnicodeDecodeError):
                 seen[at] = self.reader.read(_value_at(buffer, *found.time_spans[rows[at]]))
-        return TimeNotes.of_skipped(seen, times.now() + MAX_LEAD)
+        return TimeNotes.of_skipped(seen, self.clock.now() + MAX_LEAD)
 
 
 def _value_at(buffer: Buffer, start: int, end: int) -> object:
