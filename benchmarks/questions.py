@@ -13,7 +13,7 @@ from benchmarks import harness
 from benchmarks.harness import MIB, heading, row, script
 from benchmarks.throughput import WORKLOADS, filled
 from benchmarks.workloads import data_dir
-from consumer.sources.files.io.number_tables import read_weights
+from consumer.sources.files.number_tables import read_weights
 from tests.support.processes import coverstream, fill_cache
 
 SECONDS = 10

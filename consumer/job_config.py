@@ -21,7 +21,7 @@ from consumer.events.registry import create_converter
 from consumer.events.remedies import Origin, Remedies
 from consumer.logs import log
 from consumer.settings.catalogue import Settings, flag_of
-from consumer.sources.files.io.number_tables import Spelling, read_costs, read_weights
+from consumer.sources.files.number_tables import Spelling, read_costs, read_weights
 from consumer.stream_mode import StreamMode, Subject
 
 _MEMORY_FOR_DEFAULT_BUDGET = 128 * 2**20

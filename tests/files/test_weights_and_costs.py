@@ -15,7 +15,7 @@ from algorithms.model.table_arguments import costs_from
 from algorithms.set_covers import cheapest as cheapest_cover
 from consumer.cli import cli
 from consumer.errors import BadInput
-from consumer.sources.files.io.number_tables import read_costs, read_weights
+from consumer.sources.files.number_tables import read_costs, read_weights
 from tests.support import oracle
 from tests.support.unhurried import stop_the_clock
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from consumer.errors import BadInput
-from consumer.sources.files.tables.sample import Sample
+from consumer.sources.files.detect.sample import Sample
 from tests.support.saved_files import text_of
 
 

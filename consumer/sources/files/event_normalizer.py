@@ -15,11 +15,11 @@ from consumer.events.conditions import conditions_of, passes
 from consumer.events.field_names import UNSEEN_OP, FieldNames
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.io.names import missing_words
 from consumer.sources.files.io.spellings import folded_name
 from consumer.sources.files.notes import Notes, quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record
-from consumer.sources.files.tables.names import missing_words
 
 _ABSENT = object()
 

@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from consumer.errors import BadInput
+from consumer.sources.files.detect.footers import without_footer
+from consumer.sources.files.detect.headers import find_header, folded, has_default_names, is_number
+from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.formats.opened_file import OpenedFile
+from consumer.sources.files.formats.thresholds import Threshold
 from consumer.sources.files.graph_sets import MOST_LONE_VERTICES, Edges, graph_file, numbered_edges
 from consumer.sources.files.io.columns import Column, RowBlock
+from consumer.sources.files.io.marks import mark_of
+from consumer.sources.files.io.names import NameReader
 from consumer.sources.files.io.rows import Row, cell_at
 from consumer.sources.files.io.spellings import is_error_value
 from consumer.sources.files.notes import Notes
 from consumer.sources.files.records import ParsedFile
-from consumer.sources.files.tables.footers import without_footer
-from consumer.sources.files.tables.headers import find_header, folded, has_default_names, is_number
-from consumer.sources.files.tables.marks import mark_of
-from consumer.sources.files.tables.names import NameReader
-from consumer.sources.files.tables.sample import Sample
-from consumer.sources.files.tables.thresholds import Threshold
 
 _VERTEX_NAME = re.compile(
     r"(source|src|from|target|tgt|dst|dest|to|node|vertex)(node)?(id)?[\dab]?"

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 
 from consumer.errors import BadInput
+from consumer.sources.files.detect.headers import patterns_of
 from consumer.sources.files.formats.opened_file import OpenedFile
+from consumer.sources.files.io.names import NameReader
 from consumer.sources.files.io.rows import trimmed
 from consumer.sources.files.notes import Notes
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import NamedSet, blocks_of
-from consumer.sources.files.tables.headers import patterns_of
-from consumer.sources.files.tables.names import NameReader
 
 _WEIGHT = re.compile(r",\s*-?\d+(\.\d+)?$")
 """Enrichr's libraries put a weight after each gene."""

@@ -10,12 +10,12 @@ from typing import Any
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.events.field_names import FieldNames
+from consumer.sources.files.detect.headers import is_usual_name
 from consumer.sources.files.event_normalizer import with_usual_names
 from consumer.sources.files.formats.opened_file import OpenedFile
 from consumer.sources.files.notes import Notes, quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record
-from consumer.sources.files.tables.headers import is_usual_name
 
 _GAP = r"(?:\s+|(?:#|//|```).*\n|```\Z|\ufeff)*+"
 _START = re.compile(rf"{_GAP}\{{")

@@ -1,14 +1,14 @@
 """Reads files that hold one set on each line, with white space between its elements."""
 
+from consumer.sources.files.detect.headers import is_number, is_usual_name, patterns_of
+from consumer.sources.files.detect.layout import TableLayout
+from consumer.sources.files.detect.possible_matrices import refuse_possible_matrix
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.formats.baskets import BasketReader
 from consumer.sources.files.formats.opened_file import OpenedFile
+from consumer.sources.files.formats.side_columns import SideReader
 from consumer.sources.files.formats.tables import read_matrix
 from consumer.sources.files.records import ParsedFile
-from consumer.sources.files.tables.baskets import BasketReader
-from consumer.sources.files.tables.headers import is_number, is_usual_name, patterns_of
-from consumer.sources.files.tables.layout import TableLayout
-from consumer.sources.files.tables.possible_matrices import refuse_possible_matrix
-from consumer.sources.files.tables.sample import Sample
-from consumer.sources.files.tables.side_columns import SideReader
 
 _LEAST_ROWS_TO_DOUBT = 3
 

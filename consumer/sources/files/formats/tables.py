@@ -1,19 +1,19 @@
 """Reads a table of any layout: a matrix, pairs of an id and an element, or a set in each row."""
 
-from consumer.sources.files.formats.opened_file import OpenedFile
-from consumer.sources.files.records import ParsedFile
-from consumer.sources.files.tables.baskets import BasketReader
-from consumer.sources.files.tables.layout import column_flags, detect_layout
-from consumer.sources.files.tables.marks import mark_of
-from consumer.sources.files.tables.matrix import MatrixReader
-from consumer.sources.files.tables.matrix_layout import detect_matrix
-from consumer.sources.files.tables.pairs import PairReader
-from consumer.sources.files.tables.possible_matrices import (
+from consumer.sources.files.detect.layout import column_flags, detect_layout
+from consumer.sources.files.detect.matrix_layout import detect_matrix
+from consumer.sources.files.detect.possible_matrices import (
     refuse_marks_as_names,
     refuse_possible_matrix,
 )
-from consumer.sources.files.tables.sample import Sample
-from consumer.sources.files.tables.side_columns import SideReader, side_column_flags
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.formats.baskets import BasketReader
+from consumer.sources.files.formats.matrix import MatrixReader
+from consumer.sources.files.formats.opened_file import OpenedFile
+from consumer.sources.files.formats.pairs import PairReader
+from consumer.sources.files.formats.side_columns import SideReader, side_column_flags
+from consumer.sources.files.io.marks import mark_of
+from consumer.sources.files.records import ParsedFile
 
 
 def read_table(file: OpenedFile) -> ParsedFile:

@@ -10,22 +10,22 @@ from algorithms.arrays.compiled import Flags, Ints
 from consumer.errors import BadInput
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.detect.footers import subtotal_rows
+from consumer.sources.files.detect.layout import TableLayout
+from consumer.sources.files.detect.pair_lists import evidence_of, find_list_column
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.formats import gathering
+from consumer.sources.files.formats.data_rows import data_blocks
+from consumer.sources.files.formats.side_columns import SideReader
+from consumer.sources.files.formats.thresholds import Threshold
+from consumer.sources.files.io.cell_lists import BadList
 from consumer.sources.files.io.columns import Column, RowBlock, combined
+from consumer.sources.files.io.marks import mark_of
+from consumer.sources.files.io.names import NameReader
 from consumer.sources.files.io.rows import cell_at
 from consumer.sources.files.io.table import SAMPLE_ROWS, Table
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
-from consumer.sources.files.tables import gathering
-from consumer.sources.files.tables.cell_lists import BadList
-from consumer.sources.files.tables.data_rows import data_blocks
-from consumer.sources.files.tables.footers import subtotal_rows
-from consumer.sources.files.tables.layout import TableLayout
-from consumer.sources.files.tables.marks import mark_of
-from consumer.sources.files.tables.names import NameReader
-from consumer.sources.files.tables.pair_lists import evidence_of, find_list_column
-from consumer.sources.files.tables.sample import Sample
-from consumer.sources.files.tables.side_columns import SideReader
-from consumer.sources.files.tables.thresholds import Threshold
 
 _FLAG_NAME = re.compile(
     r"(?i)(is.?)?(chosen|selected|checked|ticked|value|answer|response|covered|flag|liked?|member)"

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from consumer.errors import BadInput
+from consumer.sources.files.detect.footers import without_footer
+from consumer.sources.files.detect.headers import is_usual_name
+from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.io.columns import RowBlock
 from consumer.sources.files.io.table import Table
 from consumer.sources.files.notes import Notes
-from consumer.sources.files.tables.footers import without_footer
-from consumer.sources.files.tables.headers import is_usual_name
-from consumer.sources.files.tables.sample import Sample
 
 
 def data_blocks(

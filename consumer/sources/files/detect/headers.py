@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from itertools import takewhile
 
+from consumer.sources.files.io.cell_lists import inside_brackets
+from consumer.sources.files.io.names import USUALLY_MISSING
 from consumer.sources.files.io.rows import Row, cell_at
 from consumer.sources.files.io.spellings import is_error_value
-from consumer.sources.files.tables.cell_lists import inside_brackets
-from consumer.sources.files.tables.names import USUALLY_MISSING
 
 _ID_WORDS = (
     "id|key|name|set|basket|cart|transaction|trans|txn|tid|order|invoice|receipt|bill|session|"

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.detect.headers import names_respondents
+from consumer.sources.files.detect.layout import TableLayout, column_flags
+from consumer.sources.files.detect.list_detection import ListEvidence
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.io.cell_lists import BadList, ListStyle
 from consumer.sources.files.io.rows import cell_at
 from consumer.sources.files.io.table import Table
-from consumer.sources.files.tables.cell_lists import BadList, ListStyle
-from consumer.sources.files.tables.headers import names_respondents
-from consumer.sources.files.tables.layout import TableLayout, column_flags
-from consumer.sources.files.tables.list_detection import ListEvidence
-from consumer.sources.files.tables.sample import Sample
 
 
 class ListColumn(NamedTuple):

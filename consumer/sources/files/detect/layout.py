@@ -8,17 +8,17 @@ from itertools import chain
 from algorithms.kernels import takes_members
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.io.rows import cell_at
-from consumer.sources.files.io.spellings import is_fraction
-from consumer.sources.files.tables.headers import (
+from consumer.sources.files.detect.headers import (
     has_default_names,
     is_number,
     names_sets,
     names_what_is_covered,
     patterns_of,
 )
-from consumer.sources.files.tables.sample import DATE_OR_TIME, Sample
-from consumer.sources.files.tables.side_columns import SideColumns
+from consumer.sources.files.detect.sample import DATE_OR_TIME, Sample
+from consumer.sources.files.formats.side_columns import SideColumns
+from consumer.sources.files.io.rows import cell_at
+from consumer.sources.files.io.spellings import is_fraction
 
 _ENOUGH_ROWS = 20
 _TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d{4}.*|([89]|1\d)\d{8}")

@@ -7,17 +7,17 @@ from itertools import pairwise
 
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.detect import headers
+from consumer.sources.files.detect.column_lists import as_ranges, columns_named
+from consumer.sources.files.detect.footers import names_a_summary, surely_names_a_summary
+from consumer.sources.files.detect.matrix_marks import MarkColumns, find_marks
+from consumer.sources.files.detect.sample import DATE_OR_TIME, Sample
+from consumer.sources.files.formats.side_columns import SideColumns, side_column_flags
+from consumer.sources.files.io.marks import family_of, mark_of
+from consumer.sources.files.io.names import USUALLY_MISSING, missing_words
 from consumer.sources.files.io.rows import cell_at
 from consumer.sources.files.io.spellings import is_error_value
 from consumer.sources.files.io.table import MAX_COLUMNS, Table, require_few_columns
-from consumer.sources.files.tables import headers
-from consumer.sources.files.tables.column_lists import as_ranges, columns_named
-from consumer.sources.files.tables.footers import names_a_summary, surely_names_a_summary
-from consumer.sources.files.tables.marks import family_of, mark_of
-from consumer.sources.files.tables.matrix_marks import MarkColumns, find_marks
-from consumer.sources.files.tables.names import USUALLY_MISSING, missing_words
-from consumer.sources.files.tables.sample import DATE_OR_TIME, Sample
-from consumer.sources.files.tables.side_columns import SideColumns, side_column_flags
 
 _BACKGROUND = re.compile(
     "age(group|years)?|gender|sex|(fe)?male|(w|weight|wt|wgt)s?|wave|region|income|zip(code)?|year|"

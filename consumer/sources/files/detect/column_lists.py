@@ -4,8 +4,8 @@ import csv
 import re
 from itertools import groupby
 
-from consumer.sources.files.tables import headers
-from consumer.sources.files.tables.sample import Sample
+from consumer.sources.files.detect import headers
+from consumer.sources.files.detect.sample import Sample
 
 _RANGE = re.compile(r"\s*(.+?)\s*(?:-|–|:|\.\.)\s*(.+?)\s*")
 

@@ -16,16 +16,16 @@ from algorithms.time.window import MAX_LEAD
 from consumer.events.conditions import conditions_of
 from consumer.events.field_names import FieldNames
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.detect.headers import folded
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.detect.time_formats import detect_time_format
 from consumer.sources.files.distinct import DistinctNames
 from consumer.sources.files.io.columns import Column, RowBlock
+from consumer.sources.files.io.names import missing_words
 from consumer.sources.files.io.numbers import NumberReader
 from consumer.sources.files.io.spellings import whole_number
 from consumer.sources.files.notes import Notes
 from consumer.sources.files.set_blocks import SetBlock
-from consumer.sources.files.tables.headers import folded
-from consumer.sources.files.tables.names import missing_words
-from consumer.sources.files.tables.sample import Sample
-from consumer.sources.files.tables.time_formats import detect_time_format
 
 _EXACT_POPULATION = 2**22
 """A larger population is counted from a sample."""

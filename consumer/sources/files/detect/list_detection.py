@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from consumer.errors import BadInput
-from consumer.sources.files.notes import quoted
-from consumer.sources.files.tables.cell_lists import (
+from consumer.sources.files.io.cell_lists import (
     BadList,
     ListStyle,
     inside_brackets,
     split_plain,
 )
-from consumer.sources.files.tables.names import USUALLY_MISSING
+from consumer.sources.files.io.names import USUALLY_MISSING
+from consumer.sources.files.notes import quoted
 
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _DIGIT = re.compile(r"\d")

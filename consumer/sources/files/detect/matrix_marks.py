@@ -4,16 +4,16 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from consumer.sources.files.io.rows import Row, cell_at
-from consumer.sources.files.io.spellings import is_error_value
-from consumer.sources.files.tables.footers import surely_names_a_summary
-from consumer.sources.files.tables.headers import (
+from consumer.sources.files.detect.footers import surely_names_a_summary
+from consumer.sources.files.detect.headers import (
     is_number,
     is_usual_name,
     names_respondents,
     patterns_of,
 )
-from consumer.sources.files.tables.marks import mark_of
+from consumer.sources.files.io.marks import mark_of
+from consumer.sources.files.io.rows import Row, cell_at
+from consumer.sources.files.io.spellings import is_error_value
 
 _HEADING_ROWS = 8
 

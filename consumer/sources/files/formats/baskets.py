@@ -9,19 +9,19 @@ import numpy as np
 from algorithms.arrays.ragged import lengths_of
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.detect.footers import without_footer
+from consumer.sources.files.detect.layout import TableLayout
+from consumer.sources.files.detect.list_detection import ListEvidence
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.formats import gathering
+from consumer.sources.files.formats.side_columns import SideReader
+from consumer.sources.files.io.cell_lists import BadList, ListStyle, inside_brackets
 from consumer.sources.files.io.columns import Column, RowBlock
+from consumer.sources.files.io.names import NameReader
 from consumer.sources.files.io.rows import Row
 from consumer.sources.files.io.table import Table
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
-from consumer.sources.files.tables import gathering
-from consumer.sources.files.tables.cell_lists import BadList, ListStyle, inside_brackets
-from consumer.sources.files.tables.footers import without_footer
-from consumer.sources.files.tables.layout import TableLayout
-from consumer.sources.files.tables.list_detection import ListEvidence
-from consumer.sources.files.tables.names import NameReader
-from consumer.sources.files.tables.sample import Sample
-from consumer.sources.files.tables.side_columns import SideReader
 
 _LONE_ELEMENT = -1
 """In a block, this column is blank unless a row has just one element, which may be "Total"."""

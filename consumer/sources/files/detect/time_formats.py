@@ -16,7 +16,7 @@ from algorithms.time.times import (
 from consumer.errors import BadInput
 from consumer.logs import log
 from consumer.sources.files.io.columns import RowBlock
-from consumer.sources.files.tables.names import USUALLY_MISSING
+from consumer.sources.files.io.names import USUALLY_MISSING
 
 _SAMPLE_ROWS = 2000
 _MOST_ROWS = 500_000

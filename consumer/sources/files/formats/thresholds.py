@@ -9,10 +9,10 @@ from algorithms.arrays.compiled import Flags
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
 from consumer.sources.files.io.columns import Column
+from consumer.sources.files.io.names import missing_words
 from consumer.sources.files.io.numbers import NumberReader
 from consumer.sources.files.io.table import Table
 from consumer.sources.files.notes import quoted
-from consumer.sources.files.tables.names import missing_words
 from consumer.text import number_text
 
 INFINITE = frozenset(["inf", "Inf", "INF", "Infinity", "∞"])

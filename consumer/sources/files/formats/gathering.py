@@ -11,12 +11,12 @@ from algorithms.time.times import TimeReader
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
 from consumer.sources.files.block_batches import time_fault
+from consumer.sources.files.formats.side_columns import SideReader
 from consumer.sources.files.grouping import grouped
 from consumer.sources.files.io.table import Table
 from consumer.sources.files.notes import quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
-from consumer.sources.files.tables.side_columns import SideReader
 
 
 def wants_members(settings: Settings) -> bool:

@@ -10,13 +10,13 @@ from typing import Self
 
 from consumer.errors import BadInput
 from consumer.settings.values import closest_match
+from consumer.sources.files.detect.footers import footer_of
+from consumer.sources.files.detect.headers import find_header, folded, is_number, meaning, title_end
+from consumer.sources.files.formats.thresholds import INFINITE
 from consumer.sources.files.io import numbers
+from consumer.sources.files.io.names import USUALLY_MISSING
 from consumer.sources.files.io.rows import Row, cell_at
 from consumer.sources.files.io.table import Table
-from consumer.sources.files.tables.footers import footer_of
-from consumer.sources.files.tables.headers import find_header, folded, is_number, meaning, title_end
-from consumer.sources.files.tables.names import USUALLY_MISSING
-from consumer.sources.files.tables.thresholds import INFINITE
 
 DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
 _INDEX_NAME = re.compile(r"|unnamed:\d+|index|level0|x|1|row(id|num|number|names?)?")

@@ -9,21 +9,21 @@ from algorithms.arrays.compiled import Flags
 from consumer.errors import BadInput
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
+from consumer.sources.files.detect.footers import names_a_summary, surely_names_a_summary
+from consumer.sources.files.detect.matrix_layout import MatrixLayout
+from consumer.sources.files.formats import gathering
+from consumer.sources.files.formats.data_rows import below_heading
+from consumer.sources.files.formats.side_columns import SideReader
+from consumer.sources.files.formats.thresholds import Threshold
 from consumer.sources.files.io.columns import Column, RowBlock
+from consumer.sources.files.io.marks import crosses_that_mean_no, mark_of
+from consumer.sources.files.io.names import NameReader, missing_words
 from consumer.sources.files.io.numbers import read_number
 from consumer.sources.files.io.rows import cell_at
 from consumer.sources.files.io.table import Table
 from consumer.sources.files.notes import quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
-from consumer.sources.files.tables import gathering
-from consumer.sources.files.tables.data_rows import below_heading
-from consumer.sources.files.tables.footers import names_a_summary, surely_names_a_summary
-from consumer.sources.files.tables.marks import crosses_that_mean_no, mark_of
-from consumer.sources.files.tables.matrix_layout import MatrixLayout
-from consumer.sources.files.tables.names import NameReader, missing_words
-from consumer.sources.files.tables.side_columns import SideReader
-from consumer.sources.files.tables.thresholds import Threshold
 
 _YES, _NO, _MISSING, _UNKNOWN = range(4)
 

@@ -1,11 +1,11 @@
 """Refuses a table that would be read as pairs or baskets, but may well be a matrix."""
 
+from consumer.sources.files.detect import headers
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.io.marks import mark_of
+from consumer.sources.files.io.names import USUALLY_MISSING
 from consumer.sources.files.io.rows import cell_at
 from consumer.sources.files.io.spellings import is_fraction
-from consumer.sources.files.tables import headers
-from consumer.sources.files.tables.marks import mark_of
-from consumer.sources.files.tables.names import USUALLY_MISSING
-from consumer.sources.files.tables.sample import Sample
 
 
 def refuse_marks_as_names(sample: Sample, columns: list[int], remedy: str) -> None:

@@ -1,0 +1,1 @@
+"""Guesses a table's layout from its first rows and the flags."""
