@@ -11,7 +11,7 @@ from algorithms.arrays.compiled import Words
 from algorithms.arrays.ragged import Ragged, offsets_of
 from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
 from algorithms.model.batch import Batch, encode_id, make_event
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Census
 from algorithms.model.member_columns import fingerprints_of_column
 from algorithms.model.question import Objective
 from algorithms.model.tables import Costs, weight_of
@@ -74,7 +74,7 @@ def max_coverage(
         weights=shape.weights,
         costs=shape.costs.require(batch.ids) if isinstance(shape.costs, Costs) else None,
         complete=True,
-        live_sets=len(batch),
+        census=Census(live_sets=len(batch)),
     )
     return Solver(question).solve(candidates, solver_seconds(seconds))
 

@@ -154,7 +154,7 @@ def rows(draw):
             decoded, kernel = changes.decode(decoder, records), config.new_kernel()
             for batch in through_stage(config, [decoded.batch]):
                 kernel.update(batch)
-            assert not kernel.candidates().unmatched_deletes
+            assert not kernel.candidates().census.unmatched_deletes
             yield len(records), decoded.accepted
 
 

@@ -16,7 +16,7 @@ from typing import Any, Self
 from algorithms.arrays.serial import expect_count
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Guarantee, Sampling
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.set_log import NettedLog
@@ -68,7 +68,7 @@ class AllSets(SetKernel):
 
     def _extract(self) -> Candidates:
         found = Candidates.from_net_counts(self._sets.cancel_deletes(), complete=self._level == 0)
-        return replace(found, rate=0.5**self._level)
+        return replace(found, sampling=Sampling(rate=0.5**self._level))
 
     def _nbytes(self) -> int:
         return self._sets.nbytes

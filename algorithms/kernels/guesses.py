@@ -13,7 +13,7 @@ from typing import Any, Protocol
 from algorithms.arrays.serial import expect
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates
+from algorithms.model.candidates import Candidates, Sampling
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import subsampling
@@ -75,7 +75,7 @@ class Subsampled(SetKernel):
         level = min(self._guesses)
         found = self._guesses[level].extract()
         complete = level == 0 and int(found.sets.counts.sum()) == self.live_sets
-        return replace(found, rate=0.5**level, complete=complete)
+        return replace(found, sampling=Sampling(rate=0.5**level), complete=complete)
 
     def _nbytes(self) -> int:
         return sum(guess.nbytes for guess in self._guesses.values())

@@ -22,7 +22,7 @@ from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect_count, reporting_damage
 from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch, fingerprints_of
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Census, Claims, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
@@ -97,27 +97,32 @@ class Partitioned(Kernel):
         main = main or Candidates(sets=Sets.concat(), complete=True)
         parts, aside = list(found.values()), found.get(_ASIDE, Candidates(sets=Sets.concat()))
         sets = [part.sets for part in parts]
-        if main.rate < 1:
-            sampled = aside.sets.elements.data / 2**64 < main.rate
+        if main.sampling.rate < 1:
+            sampled = aside.sets.elements.data / 2**64 < main.sampling.rate
             sets = [main.sets, replace(aside.sets, elements=aside.sets.elements.where(sampled))]
         costs = [part.costs for part in parts if part.costs is not None]
-        dropping = {n: part.dropped_size for n, part in found.items() if part.dropped_size}
+        dropping = {n: part.dropped.size for n, part in found.items() if part.dropped.size}
+        own_samples = main.sampling.own_samples
         whole = Candidates(
             sets=Sets.concat(sets),
-            rate=main.rate,
-            own_samples=main.own_samples and Sets.concat([main.own_samples, aside.sets]),
-            dropped_elements=main.dropped_elements,
-            dropped_copies=main.dropped_copies,
+            complete=all(part.complete for part in parts),
             weights=self.shape.weights,
             costs=np.concatenate([[], *costs]) if self.shape.costs else None,
-            dropped_size=max(dropping.values(), default=0),
-            dropped_by_cost=tuple((size, 2.0 ** (n - 1)) for n, size in dropping.items()),
-            tracked_ids=frozenset(self.shape.set_aside),
-            complete=all(part.complete for part in parts),
-            recovery_failed=any(part.recovery_failed for part in parts),
-            live_sets=sum(part.live_sets for part in parts),
-            unmatched_deletes=sum(part.unmatched_deletes for part in parts),
-            declared_multiplicity=self.shape.max_multiplicity,
+            sampling=replace(
+                main.sampling, own_samples=own_samples and Sets.concat([own_samples, aside.sets])
+            ),
+            dropped=replace(
+                main.dropped,
+                size=max(dropping.values(), default=0),
+                by_cost=tuple((size, 2.0 ** (n - 1)) for n, size in dropping.items()),
+                tracked_ids=frozenset(self.shape.set_aside),
+                recovery_failed=any(part.dropped.recovery_failed for part in parts),
+            ),
+            census=Census(
+                live_sets=sum(part.census.live_sets for part in parts),
+                unmatched_deletes=sum(part.census.unmatched_deletes for part in parts),
+            ),
+            claims=Claims(declared_multiplicity=self.shape.max_multiplicity),
         )
         return self._in_window(whole)
 

@@ -54,17 +54,17 @@ class SetKernel(Kernel):
     def candidates(self) -> Candidates:
         found = self._extract()
         guarantees = {name: guarantee for name in OBJECTIVES if (guarantee := self.guarantee(name))}
-        uncounted = self.live_sets - found.live_sets + found.unmatched_deletes
-        found = replace(
-            found.with_net_counts(np.array([uncounted])),
+        claims = replace(
+            found.claims,
+            guarantees={} if found.dropped.recovery_failed else guarantees,
             declared_multiplicity=self.shape.max_multiplicity,
-            weights=self.shape.weights,
-            guarantees={} if found.recovery_failed else guarantees,
         )
-        if (counts := self._elements.counts()) is None:
-            return found
-        universe = None if self.shape.weights else len(counts)
-        return replace(found, universe=universe, multiplicity=int(np.max(counts, initial=0)))
+        uncounted = self.live_sets - found.census.live_sets + found.census.unmatched_deletes
+        census = found.census.with_net_counts(np.array([uncounted]))
+        if (counts := self._elements.counts()) is not None:
+            universe = None if self.shape.weights else len(counts)
+            census = replace(census, universe=universe, multiplicity=int(np.max(counts, initial=0)))
+        return replace(found, weights=self.shape.weights, census=census, claims=claims)
 
     @property
     def nbytes(self) -> int:

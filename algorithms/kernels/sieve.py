@@ -22,7 +22,7 @@ from algorithms.arrays.hashing import GOLDEN
 from algorithms.arrays.ragged import Rows, row_of
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.kernels.guesses import Subsampled
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Claims, DroppedSets, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.sets import MAX_SET_SIZE, Sets
@@ -143,9 +143,11 @@ class _Sieves:
         top = self._top_sizes[: len(kept)]
         return Candidates(
             sets=sets,
-            dropped_size=int(top[top != kept].max(initial=0)),
-            ceiling=math.floor(2 * self._ratio * len(best.covered) + 1e-6),
-            start=tuple(np.flatnonzero(np.isin(sets.keys(), best.picks.keys())).tolist()),
+            dropped=DroppedSets(size=int(top[top != kept].max(initial=0))),
+            claims=Claims(
+                ceiling=math.floor(2 * self._ratio * len(best.covered) + 1e-6),
+                start=tuple(np.flatnonzero(np.isin(sets.keys(), best.picks.keys())).tolist()),
+            ),
         )
 
     def state(self) -> Any:

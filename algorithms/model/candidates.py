@@ -38,99 +38,58 @@ class DroppedElements:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Candidates:
-    """Holds some live sets, and what is known about the rest.
+class DroppedSets:
+    """Bounds what the live sets outside the candidates could add.
 
-    It shares nothing mutable with the kernel that made it.
+    With weights, what these fields call a size is a weight.
     """
 
-    sets: Sets
-    """These sets are live. If `rate` is below 1, they hold only sampled elements.
-
-    Only one of `tracked_ids` may be empty.
-    """
-    weights: Weights | None = None
-    """With weights, what the fields below call a dropped set's size is its weight."""
-    costs: Floats | None = None
-    """This holds the cost of each of `sets`."""
-    cost_table: Costs | None = None
-    """This gives the costs of sets that a sample of members may have missed."""
-    dropped_by_cost: tuple[tuple[int, float], ...] = ()
-    """A dropped set adds at most the first of one of these pairs, and costs at least the second."""
-    tracked_ids: frozenset[str] = frozenset()
-    """Every live set with one of these ids is among `sets`."""
-    dropped_copies: bool = False
-    """If this is true, a set may also have been dropped because a candidate has its contents."""
-    rate: float = 1.0
-    """This fraction of the universe is sampled."""
-    dropped_size: int = 0
-    """This is τ: no live set outside `sets` adds more sampled elements than this.
+    size: int = 0
+    """This is τ: no dropped set adds more sampled elements than this.
 
     It is 0 if the kernel keeps an optimal solution.
     """
-    dropped_elements: DroppedElements | None = None
+    by_cost: tuple[tuple[int, float], ...] = ()
+    """A dropped set adds at most the first of one of these pairs, and costs at least the second."""
+    elements: DroppedElements | None = None
     """This is known only if nothing is sampled, and tightens the bound that τ gives."""
+    copies: bool = False
+    """If this is true, a set may also have been dropped because a candidate has its contents."""
+    tracked_ids: frozenset[str] = frozenset()
+    """No set with one of these ids was dropped."""
+    recovery_failed: bool = False
+    """This is true if a sketch that should have decoded did not."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """Says which of their elements the candidates show."""
+
+    rate: float = 1.0
+    """This fraction of the universe is sampled."""
     own_samples: Sets | None = None
     """If the samples are small, this holds the sets before they were cut to a common `rate`.
 
     Which sets these are must not depend on which elements are sampled.
     """
-    complete: bool = False
-    """This is true if `sets` holds every live set."""
-    ceiling: int | None = None
-    """This is an upper bound on the sampled optimum, if the kernel itself can prove one."""
-    start: tuple[int, ...] = ()
-    """The kernel's guarantee rests on these rows of `sets`, so the solver starts from them."""
-    recovery_failed: bool = False
-    """This is true if a sketch that should have decoded did not."""
-    guarantee_needs_proof: bool = False
-    """This is true if the kernel's rule does not prove its guarantee for these candidates.
-
-    The guarantee then stands only if the solver's bound is within its factor of the value.
-    """
-    live_sets: int = 0
-    """This many sets are known to be live.
-
-    `SetKernel.candidates` adds the net count of all the other events, if that count is positive.
-    """
-    unmatched_deletes: int = 0
-    """This many deletes are known to have no insert.
-
-    `SetKernel.candidates` adds the excess of deletes among all the other events, if there is one.
-    """
-
     sizes_are_estimates: bool = False
     """This is true if the sets' sizes were scaled up from their sampled elements."""
     capped_elements: int = 0
     """This many sampled elements may also belong to sets that do not show them."""
-    window: tuple[int, int] | None = None
-    """This gives the start and end of the window that the sets come from, in milliseconds."""
-    warnings: Mapping[str, str] = field(default_factory=dict)
-    """This maps the code of each problem that only the kernel can see to a message."""
 
-    # `SetKernel.candidates` fills in the fields below.
+
+@dataclass(frozen=True, kw_only=True)
+class Census:
+    """Holds what has been counted of the whole stream, dropped sets included."""
+
+    live_sets: int = 0
+    """This many sets are known to be live."""
+    unmatched_deletes: int = 0
+    """This many deletes are known to have no insert."""
     universe: int | None = None
     """The live sets hold at most this many distinct elements. It is None once they are many."""
     multiplicity: int = 0
-    """This many live sets were seen to share one element, which may be more than `sets` shows."""
-    declared_multiplicity: int | None = None
-    """This is the spec's `max_multiplicity`, the paper's r, on which a guarantee may rest."""
-    guarantees: Mapping[Objective, Guarantee] = field(default_factory=dict)
-    """This maps an objective to the kernel's guarantee for it, if there is one."""
-
-    @property
-    def estimated(self) -> bool:
-        """Return whether a choice of `sets` may truly cover more or less than it appears to."""
-        return self.rate < 1 or self.capped_elements > 0
-
-    @classmethod
-    def from_net_counts(cls, sets: Sets, complete: bool) -> Self:
-        """Build candidates from the sets whose net count is positive.
-
-        A negative count means deletes without an insert, which go into `unmatched_deletes`.
-        """
-        live = sets.select(sets.counts > 0)
-        return cls(sets=live, complete=complete).with_net_counts(sets.counts)
+    """This many live sets were seen to share one element."""
 
     def with_net_counts(self, counts: Ints) -> Self:
         """Return a copy that also counts further groups of events, given each group's net count.
@@ -143,3 +102,62 @@ class Candidates:
             live_sets=self.live_sets + int(counts[counts > 0].sum()),
             unmatched_deletes=self.unmatched_deletes - int(counts[counts < 0].sum()),
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claims:
+    """Holds what the kernel's rule says of the optimum."""
+
+    guarantees: Mapping[Objective, Guarantee] = field(default_factory=dict)
+    """This maps an objective to the kernel's guarantee for it, if there is one."""
+    needs_proof: bool = False
+    """This is true if the kernel's rule does not prove its guarantee for these candidates.
+
+    The guarantee then stands only if the solver's bound is within its factor of the value.
+    """
+    declared_multiplicity: int | None = None
+    """This is the spec's `max_multiplicity`, the paper's r, on which a guarantee may rest."""
+    start: tuple[int, ...] = ()
+    """The guarantee rests on these rows of the candidates, so the solver starts from them."""
+    ceiling: int | None = None
+    """This is an upper bound on the sampled optimum, if the kernel itself can prove one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidates:
+    """Holds some live sets, and what is known about the rest.
+
+    It shares nothing mutable with the kernel that made it.
+    """
+
+    sets: Sets
+    """These sets are live, and hold only sampled elements. Only a tracked one may be empty."""
+    complete: bool = False
+    """This is true if `sets` holds every live set."""
+    weights: Weights | None = None
+    costs: Floats | None = None
+    """This holds the cost of each of `sets`."""
+    cost_table: Costs | None = None
+    """This gives the costs of sets that a sample of members may have missed."""
+    sampling: Sampling = Sampling()
+    dropped: DroppedSets = DroppedSets()
+    census: Census = Census()
+    claims: Claims = Claims()
+    window: tuple[int, int] | None = None
+    """This gives the start and end of the window that the sets come from, in milliseconds."""
+    warnings: Mapping[str, str] = field(default_factory=dict)
+    """This maps the code of each problem that only the kernel can see to a message."""
+
+    @property
+    def estimated(self) -> bool:
+        """Return whether a choice of `sets` may truly cover more or less than it appears to."""
+        return self.sampling.rate < 1 or self.sampling.capped_elements > 0
+
+    @classmethod
+    def from_net_counts(cls, sets: Sets, complete: bool) -> Self:
+        """Build candidates from the sets whose net count is positive, and count the others."""
+        census = Census().with_net_counts(sets.counts)
+        return cls(sets=sets.select(sets.counts > 0), complete=complete, census=census)
+
+    def without_guarantees(self) -> Self:
+        return replace(self, claims=replace(self.claims, guarantees={}))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.problem import Unseen
+from algorithms.solvers.problem import DroppedLimits
 from algorithms.solvers.search.greedy import in_order_of_gain
 from algorithms.solvers.steps import Search
 from algorithms.solvers.time_budget import TimeBudget
@@ -17,7 +17,7 @@ class Point(NamedTuple):
 
 
 def trace_curve(
-    instance: Instance, unseen: Unseen, best: Point, last_k: int, time: TimeBudget
+    instance: Instance, dropped: DroppedLimits, best: Point, last_k: int, time: TimeBudget
 ) -> list[Point]:
     """Return a point for each k from 0 to `last_k`, where `best` is the one for `last_k`.
 
@@ -28,11 +28,11 @@ def trace_curve(
     for k in range(last_k - 1, -1, -1):
         ordered = in_order_of_gain(instance, points[-1].sets)[:k]
         sets, value = [row for row, _ in ordered], sum(gain for _, gain in ordered)
-        worths = instance.worths[:k].clip(unseen.worth).tolist()
-        bound = min(points[-1].bound, sum(worths) + (k - len(worths)) * unseen.worth)
+        worths = instance.worths[:k].clip(dropped.worth).tolist()
+        bound = min(points[-1].bound, sum(worths) + (k - len(worths)) * dropped.worth)
         if value < bound and not time.is_spent():
             share = TimeBudget(min(time.left(), time.seconds / last_k), time.cancelled)
-            limits = replace(unseen, k=min(k, unseen.k), ceiling=bound)
+            limits = replace(dropped, k=min(k, dropped.k), ceiling=bound)
             search = Search(instance._replace(k=min(k, instance.k)), limits, share)
             search.run(sets, [], enumerate_few=True)
             value, sets, bound = search.best.value, search.best.sets, search.bound

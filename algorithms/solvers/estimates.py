@@ -29,16 +29,16 @@ class Estimates:
         self._found, self._weights = candidates, candidates.weights
         self._sampling, self._subunits, self._step = None, 1.0, 1.0
         """A weighted sample counts in subunits. No uncertain element counts for over a step."""
-        if self._weights and candidates.sizes_are_estimates:
+        if self._weights and candidates.sampling.sizes_are_estimates:
             self._sampling = self._weights.for_sampling
             self._weights = self._sampling.by_key
-        if self._sampling and candidates.rate < 1:
+        if self._sampling and candidates.sampling.rate < 1:
             total = self._scaled_up(candidates.sets.elements.data).sum()
             self._subunits = min(256, 2**58 / max(1, total))
             self._step = 1 + self._subunits * self._sampling.largest_uncertain_estimate(
-                candidates.rate
+                candidates.sampling.rate
             )
-        self._capped = candidates.capped_elements
+        self._capped = candidates.sampling.capped_elements
         """The elements that may be in sets that do not show them weigh at most this."""
         if self._capped and self._weights:
             heaviest = np.append(self._weights.listed.items()[1], self._weights.default).max()
@@ -47,14 +47,14 @@ class Estimates:
     def weights_of(self, fingerprints: Words) -> Ints:
         if not self._weights:
             return np.ones(len(fingerprints), np.int64)
-        if self._found.rate == 1:
+        if self._found.sampling.rate == 1:
             return self._weights.of_elements(fingerprints)
         return np.ceil(self._scaled_up(fingerprints) * self._subunits).astype(np.int64)
 
     def _scaled_up(self, keys: Words) -> Floats:
         assert self._weights and self._sampling
         weights = self._weights.of_elements(keys)
-        return weights / self._sampling.probabilities(weights, self._found.rate)
+        return weights / self._sampling.probabilities(weights, self._found.sampling.rate)
 
     def number(self, whole: int) -> float:
         """Return a result of the other methods as the user's weights write it."""
@@ -67,13 +67,13 @@ class Estimates:
         √(2μL) with probability at most e^−L. Solving for μ gives `mean`.
         """
         found, sampled = self._found, sampled + self._capped
-        if found.rate == 1:
+        if found.sampling.rate == 1:
             return sampled
         seen = sampled / self._step
         mean = seen + _EXPONENT + math.sqrt(_EXPONENT**2 + 2 * seen * _EXPONENT)
         if self._weights:
             return math.ceil(mean * self._step / self._subunits)
-        return min(math.ceil(mean / found.rate), found.universe or 2**62)
+        return min(math.ceil(mean / found.sampling.rate), found.census.universe or 2**62)
 
     def gains(self, sampled: list[int], chosen: Sets, bound: int) -> list[int]:
         """Estimate that each set adds the same share of its true size as it adds of its sample.
@@ -81,7 +81,7 @@ class Estimates:
         So no gain is above its set's size, and a set that overlaps no other counts for exactly its
         size. If nothing is sampled, the gains stay as they are.
         """
-        if self._found.rate == 1:
+        if self._found.sampling.rate == 1:
             return sampled
         if self._weights:
             return whole_gains([gain / self._subunits for gain in sampled], bound)
@@ -99,9 +99,9 @@ class Estimates:
         if not covered:
             return 0
         certain = last = max(0, covered[-1] - unique * self._capped)
-        if found.rate == 1:
+        if found.sampling.rate == 1:
             return certain
-        if not (unique or found.sizes_are_estimates):
+        if not (unique or found.sampling.sizes_are_estimates):
             certain = max(certain, int(chosen.sizes.max()))
         smallest = np.minimum.accumulate(chosen.elements.lengths).tolist()
         all_sizes, best = np.sort(found.sets.elements.lengths), 0.0
@@ -115,7 +115,9 @@ class Estimates:
                 sure = self._weight_of(chosen, 1) if count == len(covered) and not unique else 0
                 best = max(best, self._least_weight(seen, sure, chosen, exponent))
             else:
-                best = max(best, _least_mean(seen, exponent, found.rate) / found.rate)
+                best = max(
+                    best, _least_mean(seen, exponent, found.sampling.rate) / found.sampling.rate
+                )
         if self._weights:
             certain = 0 if unique else self._weight_of(chosen, 0)
         return max(certain, math.floor(best))
@@ -124,7 +126,9 @@ class Estimates:
         """Return the true weight of the sets' elements that had at least that probability."""
         assert self._weights and self._sampling
         weights = self._weights.of_elements(np.unique(sets.elements.data))
-        likely = self._sampling.probabilities(weights, self._found.rate) >= least_probability
+        likely = (
+            self._sampling.probabilities(weights, self._found.sampling.rate) >= least_probability
+        )
         return int(weights[likely].sum())
 
     def _least_weight(self, seen: int, sure: int, chosen: Sets, exponent: float) -> float:
@@ -135,21 +139,23 @@ class Estimates:
 
     def total(self, fingerprints: Words, value: int) -> int | None:
         """Return the weight of all live elements, given the candidates', or None if unknown."""
-        found, dropped = self._found, self._found.dropped_elements
+        found, dropped = self._found, self._found.dropped.elements
         held = int(self.weights_of(fingerprints).sum())
-        if found.complete and found.rate == 1:
+        if found.complete and found.sampling.rate == 1:
             return held
-        if found.complete and found.sizes_are_estimates:
-            return max(value, round(held / (self._subunits if self._weights else found.rate)))
+        if found.complete and found.sampling.sizes_are_estimates:
+            return max(
+                value, round(held / (self._subunits if self._weights else found.sampling.rate))
+            )
         if dropped and not dropped.floor:
             others = dropped.fingerprints[last_index(fingerprints, dropped.fingerprints) < 0]
             return held + int(self.weights_of(others).sum())
-        if dropped and found.universe is None and not self._weights:
+        if dropped and found.census.universe is None and not self._weights:
             limit = dropped.sample_limit
             sample = np.union1d(dropped.sample, fingerprints[fingerprints < np.uint64(limit)])
             if len(sample) >= _LEAST_SAMPLE_FOR_TOTAL:
                 return max(held, round(len(sample) * 2**64 / limit))
-        return None if found.unmatched_deletes else found.universe
+        return None if found.census.unmatched_deletes else found.census.universe
 
 
 def sum_of_largest_sizes(sets: Sets, dropped_size: int, k: int) -> int:
@@ -180,11 +186,11 @@ def _rivals(sampled_size: int, all_sizes: Ints, candidates: Candidates) -> int:
     is truly as large has a large sample too, where it can be counted. If the candidates do not
     depend on the sample, R is simply their number.
     """
-    if candidates.own_samples:
-        return len(candidates.own_samples)
+    if candidates.sampling.own_samples:
+        return len(candidates.sampling.own_samples)
     exponent = _EXPONENT + math.log(3 * ASSUMED_SET_COUNT)
-    mean = _least_mean(sampled_size, exponent, candidates.rate)
-    least_size = mean - math.sqrt(2 * mean * exponent) - candidates.capped_elements
+    mean = _least_mean(sampled_size, exponent, candidates.sampling.rate)
+    least_size = mean - math.sqrt(2 * mean * exponent) - candidates.sampling.capped_elements
     if least_size <= 0 or candidates.weights or not candidates.complete:
         return ASSUMED_SET_COUNT
     count = len(all_sizes) - int(np.searchsorted(all_sizes, least_size))

@@ -31,7 +31,7 @@ class StandIn(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Unseen:
+class DroppedLimits:
     """Says what the sets that are not in an instance could add to a solution."""
 
     k: int
@@ -114,8 +114,8 @@ class Problem:
         """Return those that a sample of members may have missed, which are still included."""
         found = self.candidates
         unsure = []
-        if found.estimated or found.dropped_size or found.dropped_copies:
-            unsure = [name for name in ids if name not in found.tracked_ids]
+        if found.estimated or found.dropped.size or found.dropped.copies:
+            unsure = [name for name in ids if name not in found.dropped.tracked_ids]
         if found.cost_table:
             unsure = [name for name in unsure if found.cost_table.of_ids(_as_ids([name]))[0]]
         if absent := [name for name in ids if name not in unsure]:
@@ -123,7 +123,7 @@ class Problem:
                 f"no live set has the included id {_listed(absent)}, so the answer does without "
                 "it; check the spelling"
             )
-        if unsure and found.sizes_are_estimates:
+        if unsure and found.sampling.sizes_are_estimates:
             self.warnings["included_unsampled"] = (
                 f"the sample holds no member of the included set {_listed(unsure)}, so it is small "
                 "or not live; it is listed with the size 0"
@@ -151,7 +151,7 @@ class Problem:
             return
         # The unit suits the sets that can be afforded, and the dropped sets' unknown costs.
         affordable = np.where(costs <= budget, costs, 0)
-        dropped = [least for _, least in self.candidates.dropped_by_cost if least <= budget]
+        dropped = [least for _, least in self.candidates.dropped.by_cost if least <= budget]
         places = (
             units.most_places(np.append(affordable, dropped))
             if dropped
@@ -210,16 +210,16 @@ class Problem:
         self.rows: Ints = np.flatnonzero(free)[order]
         """This maps each set of the instance to a row of the candidates."""
         self.copies = sets.counts[self.rows]
-        self.unseen = self._unseen(k, stand_ins)
+        self.dropped = self._dropped_limits(k, stand_ins)
 
     def _stand_ins(self, excluded: Flags, budget: int) -> tuple[StandIn, ...]:
         found = self.candidates
-        worth, self._hides_copies = found.dropped_size, False
-        if found.dropped_copies:
+        worth, self._hides_copies = found.dropped.size, False
+        if found.dropped.copies:
             # A dropped copy of a candidate that may not be chosen has nothing to replace it.
             ids = [self._sets.id(row) for row in np.flatnonzero(excluded).tolist()]
             untracked = with_ids(
-                self._sets, [name for name in ids if name not in found.tracked_ids]
+                self._sets, [name for name in ids if name not in found.dropped.tracked_ids]
             )
             elements = self._sets.select(untracked).elements
             self._hides_copies = bool(untracked.any())
@@ -230,25 +230,27 @@ class Problem:
         scale = self._cost_scale
         priced = (
             StandIn(most, max(1, math.floor(least * scale)))
-            for most, least in found.dropped_by_cost
+            for most, least in found.dropped.by_cost
         )
         return tuple(each for each in priced if each.cost <= budget)
 
-    def _unseen(self, k: int, stand_ins: tuple[StandIn, ...]) -> Unseen:
+    def _dropped_limits(self, k: int, stand_ins: tuple[StandIn, ...]) -> DroppedLimits:
         found, instance = self.candidates, self.instance
-        limits = [found.ceiling]
-        if found.universe is not None and found.rate == 1:
-            limits.append(found.universe - len(self._covered))
+        limits = [found.claims.ceiling]
+        if found.census.universe is not None and found.sampling.rate == 1:
+            limits.append(found.census.universe - len(self._covered))
         if found.complete:
             limits.append(int(instance.fresh_weights.sum()))
-        unseen = Unseen(
+        dropped = DroppedLimits(
             k=k,
             stand_ins=stand_ins,
-            elements=None if self._hides_copies else found.dropped_elements,
+            elements=None if self._hides_copies else found.dropped.elements,
             weigh=self._weigh,
             can_be_replaced=found.complete or not has_repeated_ids(instance),
         )
-        return replace(unseen, ceiling=min([2**62, *(each for each in limits if each is not None)]))
+        return replace(
+            dropped, ceiling=min([2**62, *(each for each in limits if each is not None)])
+        )
 
 
 def with_ids(sets: Sets, ids: Sequence[str]) -> Flags:

@@ -74,7 +74,7 @@ class Solver:
         time, question = TimeBudget(seconds, cancelled), self.question
         problem = Problem(candidates, question)
         asks_more = question.include or question.curve or question.alternatives
-        if candidates.own_samples and question.objective == "coverage" and not asks_more:
+        if candidates.sampling.own_samples and question.objective == "coverage" and not asks_more:
             answer = _answer_by_samples(problem, time)
         else:
             answer = _answer_by_search(problem, self.chosen, time)
@@ -85,8 +85,8 @@ class Solver:
 def _answer_by_search(problem: Problem, previous: Sets, time: TimeBudget) -> _Answer:
     question, instance, found = problem.question, problem.instance, problem.candidates
     parts = 1 + question.curve + bool(question.alternatives)
-    search = Search(instance, problem.unseen, replace(time, seconds=time.seconds / parts))
-    start = np.flatnonzero(np.isin(problem.rows, found.start)).tolist()
+    search = Search(instance, problem.dropped, replace(time, seconds=time.seconds / parts))
+    start = np.flatnonzero(np.isin(problem.rows, found.claims.start)).tolist()
     is_plain = parts == 1 and not (question.has_conditions or found.weights)
     search.run(start, problem.rows_of(previous), enumerate_few=not is_plain)
     best = Point(search.best.value, search.best.sets, search.bound)
@@ -96,7 +96,7 @@ def _answer_by_search(problem: Problem, previous: Sets, time: TimeBudget) -> _An
         last_k = question.k - problem.included_count if question.k else len(best.sets)
         share = time.share(1 / (parts - 1))
         *points, best = trace_curve(
-            instance, problem.unseen, best, min(last_k, LONGEST_CURVE), share
+            instance, problem.dropped, best, min(last_k, LONGEST_CURVE), share
         )
     if question.alternatives:
         best, others = _with_alternatives(problem, best, time)
@@ -127,7 +127,7 @@ def _with_alternatives(
     if not enumeration.solutions:
         return best, []
     (value, sets), *others = enumeration.solutions
-    is_proved = finished and problem.unseen.can_be_replaced and not problem.unseen.stand_ins
+    is_proved = finished and problem.dropped.can_be_replaced and not problem.dropped.stand_ins
     return Point(value, sets, value if is_proved else best.bound), [sets for _, sets in others]
 
 
@@ -136,7 +136,7 @@ def _whole_bound(problem: Problem, bound: int, time: TimeBudget) -> int:
     bound += problem.included_value
     if problem.doubtful:
         relaxed = Problem(problem.candidates, problem.question, relaxed=True)
-        search = Search(relaxed.instance, relaxed.unseen, time)
+        search = Search(relaxed.instance, relaxed.dropped, time)
         search.compute_bound()
         bound = max(bound, relaxed.included_value + search.bound)
     return problem.estimates.upper_bound(bound)
@@ -163,18 +163,20 @@ def _curve(
 
 
 def _answer_by_samples(problem: Problem, time: TimeBudget) -> _Answer:
-    found, excluded, k = problem.candidates, problem.question.exclude, problem.unseen.k
-    assert found.own_samples is not None
-    samples = found.own_samples.select(~with_ids(found.own_samples, excluded)).nonempty()
-    search = Search(problem.instance, problem.unseen, time)
+    found, excluded, k = problem.candidates, problem.question.exclude, problem.dropped.k
+    assert found.sampling.own_samples is not None
+    samples = found.sampling.own_samples.select(
+        ~with_ids(found.sampling.own_samples, excluded)
+    ).nonempty()
+    search = Search(problem.instance, problem.dropped, time)
     search.compute_bound()
     by_sizes = estimates.sum_of_largest_sizes(
-        samples, math.ceil(found.dropped_size / found.rate), k
+        samples, math.ceil(found.dropped.size / found.sampling.rate), k
     )
     bound = min(problem.estimates.upper_bound(search.bound), by_sizes)
     rows, gains = choose_by_samples(samples, k, time)
     chosen = samples.take(rows)
-    common = chosen.elements.where(chosen.elements.data / 2**64 < found.rate)
+    common = chosen.elements.where(chosen.elements.data / 2**64 < found.sampling.rate)
     holders = np.searchsorted(common.offsets, np.unique(common.data, return_index=True)[1], "right")
     return _Answer(
         chosen=chosen,
@@ -209,8 +211,8 @@ def _solution(problem: Problem, answer: _Answer) -> Solution:
         upper_bound=number(answer.bound),
         estimated=found.estimated,
         guarantee=None if "multiplicity_exceeded" in warnings else _guarantee(problem, answer),
-        live_sets=found.live_sets,
-        kernel_sets=len(found.own_samples or found.sets),
+        live_sets=found.census.live_sets,
+        kernel_sets=len(found.sampling.own_samples or found.sets),
         warnings=warnings,
         lower_bound=number(min(least, value)),
         total=live,
@@ -225,12 +227,12 @@ def _solution(problem: Problem, answer: _Answer) -> Solution:
 def _guarantee(problem: Problem, answer: _Answer) -> str | None:
     """Return the paper's factor if it holds. With weights or conditions, no set may be missing."""
     found, question = problem.candidates, problem.question
-    guarantee = found.guarantees.get(question.objective)
-    if not (guarantee and problem.unseen.can_be_replaced):
+    guarantee = found.claims.guarantees.get(question.objective)
+    if not (guarantee and problem.dropped.can_be_replaced):
         return None
     if (found.weights or question.has_conditions) and (found.estimated or not found.complete):
         return None
-    unproved = found.guarantee_needs_proof and guarantee.factor * answer.proved_share < 1
+    unproved = found.claims.needs_proof and guarantee.factor * answer.proved_share < 1
     return None if unproved else guarantee.label
 
 

@@ -15,7 +15,7 @@ from algorithms.solvers.bounds.crowded import CrowdedBound
 from algorithms.solvers.bounds.knapsack import budget_bound
 from algorithms.solvers.bounds.lagrangian import Bound, upper_bound
 from algorithms.solvers.instance import Instance, restricted_to
-from algorithms.solvers.problem import StandIn, Unseen
+from algorithms.solvers.problem import DroppedLimits, StandIn
 from algorithms.solvers.search import annealing
 from algorithms.solvers.search.enumeration import Enumeration
 from algorithms.solvers.search.greedy import greedy, swap_search
@@ -46,11 +46,11 @@ class Search:
     The constructor already runs greedy and swaps from an empty selection.
     """
 
-    def __init__(self, instance: Instance, unseen: Unseen, budget: TimeBudget) -> None:
-        self._instance, self._unseen, self._k, self._budget = instance, unseen, unseen.k, budget
-        self._crowded = CrowdedBound(instance, unseen.elements, unseen.worth, unseen.weigh)
-        self.bound = unseen.ceiling if unseen.k else 0
-        if unseen.elements and not unseen.elements.floor:
+    def __init__(self, instance: Instance, dropped: DroppedLimits, budget: TimeBudget) -> None:
+        self._instance, self._dropped, self._k, self._budget = instance, dropped, dropped.k, budget
+        self._crowded = CrowdedBound(instance, dropped.elements, dropped.worth, dropped.weigh)
+        self.bound = dropped.ceiling if dropped.k else 0
+        if dropped.elements and not dropped.elements.floor:
             all_elements = int(instance.fresh_weights.sum()) + self._crowded.other_weight
             self.bound = min(self.bound, all_elements)
         self.best = self._greedy_and_swap_from([])
@@ -88,7 +88,7 @@ class Search:
         if not instance.budget:
             bound = self._crowded.compute(self._k, incumbent, time)
         else:
-            ratio = max((each.worth / each.cost for each in self._unseen.stand_ins), default=0.0)
+            ratio = max((each.worth / each.cost for each in self._dropped.stand_ins), default=0.0)
             bound = budget_bound(instance, ratio, incumbent, time.share(0.5))
             self.bound = min(self.bound, self._crowded.compute(self._k, incumbent, time).rounded)
         self.bound = min(self.bound, bound.rounded)
@@ -106,7 +106,7 @@ class Search:
             bound = self.compute_bound()
         if bound and self._has_gap():
             self._tighten_bound(bound)
-        if self._has_gap() and self._unseen.stand_ins and not self._instance.budget:
+        if self._has_gap() and self._dropped.stand_ins and not self._instance.budget:
             self._solve_among_candidates()
 
     def _leaves_many(self, bound: Bound) -> bool:
@@ -135,7 +135,7 @@ class Search:
         finished = enumeration.run(self.best.sets)
         for _, sets in enumeration.solutions:
             self._keep_if_better(sets)
-        if finished and self._unseen.can_be_replaced and not self._unseen.stand_ins:
+        if finished and self._dropped.can_be_replaced and not self._dropped.stand_ins:
             self.bound = self.best.value
 
     def _search_ever_wider(self, bound: Bound, share: float) -> None:
@@ -171,9 +171,9 @@ class Search:
 
     def _tighten_bound(self, bound: Bound) -> None:
         """Lower the bound with the integer program, which has stand-ins for the dropped sets."""
-        incumbent, stand_ins = self.best.value, self._unseen.stand_ins
+        incumbent, stand_ins = self.best.value, self._dropped.stand_ins
         proved = self._run_program(bound.sets_that_could_improve(incumbent), stand_ins)
-        if self._unseen.can_be_replaced:
+        if self._dropped.can_be_replaced:
             self.bound = int(min(self.bound, max(incumbent, proved)))
 
     def _solve_among_candidates(self) -> None:

@@ -11,9 +11,9 @@ def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
     """Return a message for each warning's code. `elements` are those of all the candidates."""
     candidates, instance = problem.candidates, problem.instance
     warnings, copies = {**candidates.warnings, **problem.warnings}, problem.copies
-    if candidates.unmatched_deletes:
+    if unmatched := candidates.census.unmatched_deletes:
         warnings["unmatched_deletes"] = (
-            f"at least {candidates.unmatched_deletes:,} deletes match no insert so far; a delete "
+            f"at least {unmatched:,} deletes match no insert so far; a delete "
             "must repeat its set's id and elements, or use the upsert stream to delete by id"
         )
     if has_repeated_ids(instance) or (copies > 1).any():
@@ -21,9 +21,9 @@ def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
             "an id was inserted again while it was live, which makes a second set with that id; "
             "use the upsert stream to replace sets"
         )
-    if (declared := candidates.declared_multiplicity) is not None:
+    if (declared := candidates.claims.declared_multiplicity) is not None:
         multiplicities = np.bincount(instance.members, np.repeat(copies, instance.sizes))
-        seen = int(multiplicities.max(initial=candidates.multiplicity))
+        seen = int(multiplicities.max(initial=candidates.census.multiplicity))
         if seen > declared:
             warnings["multiplicity_exceeded"] = (
                 f"an element is in at least {seen:,} live sets, above the declared "
@@ -35,7 +35,9 @@ def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
             "as numbers"
         )
     if weights := candidates.weights:
-        listed = (weights.for_sampling.by_key if candidates.sizes_are_estimates else weights).listed
+        listed = (
+            weights.for_sampling.by_key if candidates.sampling.sizes_are_estimates else weights
+        ).listed
         unlisted = int((listed.get(elements, -1) < 0).sum())
         if unlisted and not weights.default_is_given:
             warnings["unlisted_elements"] = (
@@ -47,7 +49,7 @@ def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
                 "none of the candidates' elements is listed among the weights; check that both "
                 "write them alike"
             )
-    if candidates.recovery_failed:
+    if candidates.dropped.recovery_failed:
         warnings["recovery_failed"] = (
             "a sketch did not decode, so some sets are missing from the candidates; the bound "
             "accounts for them, and further events usually clear this warning"

@@ -124,7 +124,7 @@ def _measure_members(config: JobConfig, batches: Iterator[Batch]) -> Profile:
     return Profile(
         sizes={size: max(1, round(count * scale)) for size, count in sizes.items()},
         multiplicity=None if found.estimated else round(int(counts.max(initial=0)) * scale),
-        universe=round(len(counts) / found.rate),
+        universe=round(len(counts) / found.sampling.rate),
         id_bytes=len(sets.ids.data) / max(1, len(sets)),
     )
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -121,8 +121,10 @@ class QuestionDesk:
                 float(window) if window.replace(".", "", 1).isdecimal() else window
             )
             found = kernel.candidates()
-        if question.k != self.config.question.k and not (found.complete and found.rate == 1):
-            return replace(found, guarantees={})  # They were made for the job's k.
+        if question.k != self.config.question.k and not (
+            found.complete and found.sampling.rate == 1
+        ):
+            return found.without_guarantees()  # They were made for the job's k.
         return found
 
 

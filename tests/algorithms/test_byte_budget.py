@@ -45,7 +45,7 @@ def test_the_total_is_estimated_once_the_elements_are_too_many_to_count():
     kernel = create_kernel(Spec(deletes=False, candidate_bytes=2**20).shape)
     crowds.feed(kernel, ((n, np.arange(10 * n, 10 * n + 15)) for n in range(20_000)))
     total = Solver(Spec().question).solve(kernel.candidates(), 0).total
-    assert kernel.candidates().dropped_elements.floor and abs(total / 200_005 - 1) < 0.06
+    assert kernel.candidates().dropped.elements.floor and abs(total / 200_005 - 1) < 0.06
 
 
 @pytest.mark.parametrize("sizes", [{"candidate_bytes": 2**21}, {"capacity": 16}])

@@ -125,13 +125,13 @@ def paths_taken(form, instance, found, solution):
     paths["dropped"] = len(found.sets) < sum(map(bool, instance.live.values()))
     if form.sizing != "bytes" or needs_few_seeds(form):
         return paths
-    paths |= {"whole": not found.dropped_size, "bounded": found.dropped_size > 0}
+    paths |= {"whole": not found.dropped.size, "bounded": found.dropped.size > 0}
     if form.deletes:
         sampled = solution.estimated
         return paths | {"sampled": sampled, "both": sampled and not found.complete}
-    floor = found.dropped_elements.floor if found.dropped_elements else 0
-    plain_bound = min(instance.shape.k * found.dropped_size, found.universe)
-    tighter, counted = solution.upper_bound < plain_bound, found.dropped_size > floor
+    floor = found.dropped.elements.floor if found.dropped.elements else 0
+    plain_bound = min(instance.shape.k * found.dropped.size, found.census.universe)
+    tighter, counted = solution.upper_bound < plain_bound, found.dropped.size > floor
     return paths | {"tighter": tighter, "overflowed": floor > 0, "counted": counted}
 
 

@@ -47,14 +47,14 @@ def last_part(kernel, milliseconds):
 def all_known(kernel, with_ids=True):
     """Return the candidates, with all that bounds the other sets and counts their elements."""
     found, (rows, *counts) = kernel.candidates(), contents(kernel)
-    summary = (dropped := found.dropped_elements) and (
+    summary = (dropped := found.dropped.elements) and (
         dict(zip(dropped.fingerprints.tolist(), dropped.sizes.tolist(), strict=True)),
         dropped.floor,
         dropped.sample.tolist(),
         dropped.sample_limit,
     )
     rows = rows if with_ids else sorted(elements for _, _, elements in rows)
-    return rows, counts, summary, found.universe, found.complete
+    return rows, counts, summary, found.census.universe, found.complete
 
 
 def of_events_alone(shape, events):
@@ -163,7 +163,7 @@ def test_the_work_does_not_grow_with_the_steps(monkeypatch, shuffled, costs):
         calls.clear()
         shape = replace(window_shape(steps, capacity=40, candidate_bytes=200_000), costs=costs)
         kernel = kernel_of(shape, events if shuffled else by_time(events), 1000)
-        assert restored(kernel.copy()).candidates().live_sets == len(events)
+        assert restored(kernel.copy()).candidates().census.live_sets == len(events)
         work[steps] = len(calls)
     assert work[LENGTH] < 2 * work[60]
 
@@ -194,7 +194,7 @@ def test_the_bound_holds_after_a_change_of_budget(before, after):
     live = {name: members for _, name, members, _ in in_window(events, LENGTH, 1)}
     found, solution = kernel.candidates(), solve(kernel)
     offered = {name.decode() for name in found.sets.ids.to_bytes()}
-    assert found.dropped_size >= max(len(live[name]) for name in live.keys() - offered)
+    assert found.dropped.size >= max(len(live[name]) for name in live.keys() - offered)
     assert solution.total in (None, oracle.value_of(live.values()))
     oracle.check_answer(asdict(solution), live, 1, "coverage")
 
@@ -229,5 +229,5 @@ def test_damaged_state_is_refused_or_harmless():
         except StateError:
             opened.add(False)
         else:
-            opened.add(feed(kernel, dated_sets(1, 300, 60, [3])).candidates().live_sets >= 0)
+            opened.add(feed(kernel, dated_sets(1, 300, 60, [3])).candidates().census.live_sets >= 0)
     assert opened == {True, False}

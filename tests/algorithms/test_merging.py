@@ -36,7 +36,7 @@ def test_the_cap_by_universe_returns_when_another_stream_deletes_the_extra_eleme
 
 def test_the_cap_by_universe_returns_in_one_stream():
     kernel = kernel_of(Spec(k=10, capacity=20), events_of(SMALL_UNIVERSE | PASSING))
-    assert kernel.candidates().universe is None
+    assert kernel.candidates().census.universe is None
     feed(kernel := restored(kernel), events_of(PASSING, -1))
     assert solve(kernel).upper_bound == oracle.value_of(SMALL_UNIVERSE.values())
 
@@ -55,7 +55,10 @@ def test_any_split_gives_the_candidates_and_the_counts_of_one_stream(name, delet
         draw.shuffle(events)
         cut = draw.randrange(len(events))
         parts = merged(spec, events[:cut:2], events[cut:], events[1:cut:2])
-        assert (parts.candidates().universe, parts.candidates().multiplicity) == expected
+        assert (
+            parts.candidates().census.universe,
+            parts.candidates().census.multiplicity,
+        ) == expected
         assert (contents(parts), solve(parts)) == (contents(whole), solve(whole))
 
 

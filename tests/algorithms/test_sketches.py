@@ -35,7 +35,7 @@ def test_inserting_many_and_deleting_all_but_a_few_recovers_exactly_those(seed):
     sets, spec = oracle.random_sets(seed, 6000, 500, 6, smallest=1), Spec(capacity=8, seed=seed)
     few = dict(random.Random(seed).sample(sorted(sets.items()), 8))
     kernel = feed(keeping_tables(spec), events_of(sets))
-    assert tables(kernel) >= 6 and kernel.candidates().dropped_size == 6
+    assert tables(kernel) >= 6 and kernel.candidates().dropped.size == 6
     feed(kernel, events_of({name: sets[name] for name in sets.keys() - few.keys()}, -1))
     plain = kernel_of(spec, events_of(few))
     assert tables(kernel) >= 6 and tables(plain) == 0

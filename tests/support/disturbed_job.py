@@ -111,13 +111,13 @@ class DisturbedJob:
             assert kernel.window.times == calm.window.times
             assert calm.shape.kept_pairs == DEFAULT_PAIRS and found.estimated
         else:
-            assert kernel.live_sets == found.live_sets == traffic.live_sets
-            assert calm.shape.byte_budget == DEFAULT_CANDIDATE_BYTES and found.dropped_size
+            assert kernel.live_sets == found.census.live_sets == traffic.live_sets
+            assert calm.shape.byte_budget == DEFAULT_CANDIDATE_BYTES and found.dropped.size
         assert progress["accepted"] == traffic.events - traffic.invalid
         assert progress["rejected"] == calm_progress["rejected"] == traffic.invalid
         assert len({(each["partition"], each["offset"]) for each in headers}) == traffic.invalid
         self.counts.update(events=traffic.events, rejected=traffic.invalid)
-        self.counts.update({"live sets": found.live_sets, "candidates": len(found.sets)})
+        self.counts.update({"live sets": found.census.live_sets, "candidates": len(found.sets)})
 
     def _state_directory(self, name):
         return self._directory / name if self.mode in ("directory", "upsert") else None

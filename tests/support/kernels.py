@@ -58,14 +58,14 @@ def contents(kernel):
 def _contents_of(found):
     sets = found.sets
     rows = zip(sets.ids.to_bytes(), sets.counts.tolist(), sets.elements.to_bytes(), strict=True)
-    return sorted(rows), found.dropped_size, found.rate, found.live_sets
+    return sorted(rows), found.dropped.size, found.sampling.rate, found.census.live_sets
 
 
 def all_contents(kernel):
     """Return `contents`, and what the kernel knows of the elements that it does not show."""
     found = kernel.candidates()
-    if not (dropped := found.dropped_elements):
-        return _contents_of(found), found.capped_elements
+    if not (dropped := found.dropped.elements):
+        return _contents_of(found), found.sampling.capped_elements
     sizes = sorted(zip(dropped.fingerprints.tolist(), dropped.sizes.tolist(), strict=True))
     return _contents_of(found), sizes, dropped.floor, dropped.sample.tolist(), dropped.sample_limit
 

@@ -28,7 +28,7 @@ from algorithms.arrays.serial import expect
 from algorithms.kernels.exact.inserts import has_small_sets, require_feasible
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Census, Claims, DroppedSets, Guarantee
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.set_log import NettedLog
@@ -134,11 +134,15 @@ class ExactSketch(SetKernel):
         for family in self._samplers or self._add_to_each(map(L0Samplers, self._salts), plain):
             decoded = Sets.concat([decoded, family.samples()]).distinct()
         found = Candidates.from_net_counts(decoded, complete=family.holds_only(decoded))
-        if found.unmatched_deletes and not found.complete:
-            found = replace(found, dropped_size=self.shape.size_limit, guarantee_needs_proof=True)
+        if found.census.unmatched_deletes and not found.complete:
+            found = replace(
+                found,
+                dropped=DroppedSets(size=self.shape.size_limit),
+                claims=Claims(needs_proof=True),
+            )
         counts = family.counts() if self._samplers else plain.counts
-        counted = replace(found, live_sets=0, unmatched_deletes=0).with_net_counts(counts)
-        return max(counted, found, key=lambda candidates: candidates.live_sets)
+        counted = Census().with_net_counts(counts)
+        return replace(found, census=max(counted, found.census, key=lambda each: each.live_sets))
 
     def _nbytes(self) -> int:
         return self._plain.nbytes + sum(family.nbytes for family in self._samplers)

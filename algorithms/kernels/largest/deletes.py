@@ -69,7 +69,7 @@ class BudgetedSketch(LinearLargest):
 
     def candidates(self) -> Candidates:
         found = super().candidates()
-        return replace(found, guarantees={}) if found.estimated else found
+        return found.without_guarantees() if found.estimated else found
 
     def _predict_bytes(self, profile: Profile) -> float:
         limit, sizes = sample_size(self.shape), profile.sizes.items()
@@ -102,10 +102,11 @@ class BudgetedSketch(LinearLargest):
         dropped_size = int(np.append(small.other_sizes, large.other_sizes).max(initial=0))
         counts = np.append(small.other_counts, large.other_counts)
         found = self._candidates_of(sets, counts, dropped_size)
+        own_samples = sets.select(sets.counts > 0) if found.estimated else None
         return replace(
             found,
-            own_samples=sets.select(sets.counts > 0) if found.estimated else None,
-            recovery_failed=small.failed or large.failed,
+            sampling=replace(found.sampling, own_samples=own_samples),
+            dropped=replace(found.dropped, recovery_failed=small.failed or large.failed),
         )
 
     def _nbytes(self) -> int:

@@ -17,7 +17,7 @@ from algorithms.model.sets import CHARGED_ROW_BYTES, Sets
 from algorithms.model.shape import KernelShape
 
 
-class DroppedSets:
+class DropSummary:
     """The witnesses take up to 3/4 of the shape's byte budget, and the sizes up to all of it."""
 
     def __init__(self, shape: KernelShape) -> None:
@@ -64,7 +64,7 @@ class DroppedSets:
         self._sizes.raise_floor(size)
         self._saw_all &= size == 0
 
-    def merge(self, other: "DroppedSets") -> None:
+    def merge(self, other: "DropSummary") -> None:
         self._sizes.merge(other._sizes)
         self._witnesses.merge(other._witnesses)
         self._saw_all &= other._saw_all

@@ -109,7 +109,7 @@ class LargestSketch(LinearLargest):
         hidden, hidden_live = self._lookalikes.cancelled_sets(sets.select(sets.counts > 0))
         dropped_size = max(int(sizes.max(initial=0)), int(hidden.max(initial=0)))
         found = self._candidates_of(sets, np.pad(counts, (0, hidden_live)), dropped_size)
-        return replace(found, recovery_failed=failed)
+        return replace(found, dropped=replace(found.dropped, recovery_failed=failed))
 
     def _nbytes(self) -> int:
         return self._sizes.nbytes + self._lookalikes.nbytes + self._levels.nbytes

@@ -20,10 +20,10 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.serial import expect_count
-from algorithms.kernels.largest.dropped_sets import DroppedSets
+from algorithms.kernels.largest.dropped_sets import DropSummary
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, DroppedSets, Guarantee, Sampling
 from algorithms.model.profile import Profile
 from algorithms.model.question import Objective
 from algorithms.model.set_log import SetLog
@@ -57,7 +57,7 @@ class Largest(SetKernel):
 
         Every set that ranks after it is dropped too, even if it would fit.
         """
-        self._dropped = DroppedSets(shape) if shape.byte_budget else None
+        self._dropped = DropSummary(shape) if shape.byte_budget else None
         self._unseen_size = 0
         """Sets of up to this size were dropped under other settings, and did not move the cut."""
         self._shares_slots = False
@@ -163,13 +163,16 @@ class Largest(SetKernel):
         sets, rate = bottom_k.to_common_sample(whole)
         lost_nothing = rate == 1 and not (self._shares_slots or self._dropped_size)
         complete = lost_nothing or int(sets.counts.sum()) == self.live_sets
+        dropped = DroppedSets(
+            size=math.ceil(self._dropped_size * rate),
+            elements=elements if rate == 1 else None,
+            copies=self._shares_slots and not self.shape.ids_hold_costs,
+        )
         return Candidates(
             sets=sets,
-            rate=rate,
-            dropped_size=0 if complete else math.ceil(self._dropped_size * rate),
-            dropped_elements=elements if rate == 1 and not complete else None,
             complete=complete,
-            dropped_copies=self._shares_slots and not (complete or self.shape.ids_hold_costs),
+            sampling=Sampling(rate=rate),
+            dropped=DroppedSets() if complete else dropped,
         )
 
     @property

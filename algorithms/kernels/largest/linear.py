@@ -11,7 +11,7 @@ from algorithms.arrays.compiled import Ints, Words
 from algorithms.kernels.largest.inserts import largest_guarantee
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Claims, DroppedSets, Guarantee, Sampling
 from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
@@ -66,16 +66,17 @@ class LinearLargest(SetKernel):
         # If a size remains with the count 0, a live set and an unmatched delete have cancelled each
         # other there. Count one of each.
         cancelled = np.tile([1, -1], int((other_counts == 0).sum()))
-        live = live.with_net_counts(other_counts).with_net_counts(cancelled)
+        census = live.census.with_net_counts(other_counts).with_net_counts(cancelled)
         sets, rate = bottom_k.to_common_sample(live.sets)
         # The paper's argument needs ⌈rk/ε⌉ candidates that are as large as every dropped set.
         too_few = (live.sets.sizes >= dropped_size).sum() < (self.shape.guaranteed_capacity or 0)
         return replace(
             live,
             sets=sets,
-            rate=rate,
-            dropped_size=math.ceil(dropped_size * rate),
-            guarantee_needs_proof=bool(dropped_size and too_few),
+            sampling=Sampling(rate=rate),
+            dropped=DroppedSets(size=math.ceil(dropped_size * rate)),
+            census=census,
+            claims=Claims(needs_proof=bool(dropped_size and too_few)),
         )
 
     @abstractmethod

@@ -102,8 +102,9 @@ class LargestInWindow(Kernel):
         pane.live_sets = self._counts.sets(start)
         elements, multiplicity = self._counts.elements(start)
         universe = None if self.shape.weights else elements
-        found = replace(pane.candidates(), universe=universe, multiplicity=multiplicity)
-        return self._in_window(found)
+        found = pane.candidates()
+        census = replace(found.census, universe=universe, multiplicity=multiplicity)
+        return self._in_window(replace(found, census=census))
 
     def stored_steps(self) -> Ints:
         return self._counts.steps(self.window.kept_start)

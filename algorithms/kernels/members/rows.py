@@ -127,7 +127,7 @@ class RowSample(Sample):
             )
         if not doubts:
             return candidates
-        return replace(candidates, guarantees={}, warnings={**candidates.warnings, **doubts})
+        return replace(candidates.without_guarantees(), warnings={**candidates.warnings, **doubts})
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"earlier_keys": self._earlier.state(), "doubted": self._doubted}

@@ -37,7 +37,7 @@ from algorithms.kernels.members.pairs import (
 )
 from algorithms.kernels.members.thresholds import WHOLE, rate_of
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Census, Claims, Guarantee, Sampling
 from algorithms.model.profile import Profile
 from algorithms.model.question import OBJECTIVES, Objective
 from algorithms.model.sets import Sets
@@ -242,16 +242,16 @@ class Sample(Kernel):
         exact = dict.fromkeys(OBJECTIVES, Guarantee("exact", 1))
         found = Candidates(
             sets=sets,
-            rate=rate,
             weights=self.shape.weights,
             costs=costs.of_ids(sets.ids) if costs else None,
             cost_table=costs,
             complete=True,
-            sizes_are_estimates=True,
-            capped_elements=capped,
-            live_sets=len(sets),
-            declared_multiplicity=self.shape.max_multiplicity,
-            guarantees=exact if rate == 1 and not capped else {},
+            sampling=Sampling(rate=rate, sizes_are_estimates=True, capped_elements=capped),
+            census=Census(live_sets=len(sets)),
+            claims=Claims(
+                guarantees=exact if rate == 1 and not capped else {},
+                declared_multiplicity=self.shape.max_multiplicity,
+            ),
             warnings=self._warnings(
                 sample, len(sample.pairs if self.shape.keyed_rows else pairs), capped
             ),

@@ -2,7 +2,7 @@
 
 Give each element of the candidates a price y from 0 to its weight w, and let y(S) be the total
 price of a set S. A covered element counts for at most (w − y) plus y for each chosen set that holds
-it, and a dropped set adds at most τ, which is `Candidates.dropped_size`. So
+it, and a dropped set adds at most τ, which is `Candidates.dropped.size`. So
 
     optimum ≤ Σ (w_e − y_e) + the sum of the k largest among { y(S) } and k copies of τ.
 
