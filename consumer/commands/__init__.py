@@ -1,1 +1,177 @@
-"""Each command has a module here, which is imported only when that command runs."""
+"""Lists the commands. Each runs `main` in the module of its name, which is imported only then."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from consumer.settings.catalogue import (
+    AnswerSettings,
+    BrokerSettings,
+    DatabaseSettings,
+    EventSettings,
+    FileSettings,
+    KernelSettings,
+    LogSettings,
+    QuestionSettings,
+    ServiceSettings,
+    WindowSettings,
+    names_in,
+)
+
+_STATE = QuestionSettings, KernelSettings, WindowSettings
+_FILE = FileSettings, EventSettings
+_JOB = *_STATE, BrokerSettings, DatabaseSettings, EventSettings, ServiceSettings
+
+
+@dataclass(frozen=True)
+class Command:
+    """Says what a command takes. A list of settings is their names, separated by spaces."""
+
+    help: str
+    common: str
+    """Most users need no other settings than these, so the help shows them first."""
+    groups: tuple[type, ...]
+    also: str = ""
+    """The command takes these too, although they are neither common nor in its groups."""
+    without: str = ""
+    file: str = ""
+    """This is "FILE" if the command needs a file, and "[FILE]" if the file is optional."""
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def settings(self) -> list[str]:
+        grouped = (name for group in (*self.groups, LogSettings) for name in names_in(group))
+        names = dict.fromkeys([*self.common.split(), *grouped, *self.also.split()])
+        return [name for name in names if name not in self.without.split()]
+
+
+COMMANDS = {
+    "demo": Command(
+        """Watch the service work on an embedded broker.
+
+        With no FILE, people watch channels for four days, and the window follows them. With
+        --stream or --kernel, whole channels start and stop broadcasting instead. With a FILE, its
+        sets are inserted, and then the chosen ones are deleted. The demo needs no Java or Docker,
+        and ends within a minute.
+
+        \b
+        coverstream demo --keep-running""",
+        common="k keep_running metrics_address json",
+        groups=(*_STATE, AnswerSettings, *_FILE),
+        without="memory_limit on_invalid rewind_window",
+        file="[FILE]",
+        defaults={"solve_time": 0.3},
+    ),
+    "solve": Command(
+        """Print the best k sets of a file, with no broker.
+
+        FILE may be gzipped, or - for standard input. It is streamed, so it may exceed memory.
+
+        \b
+        coverstream solve baskets.csv --k 5
+        coverstream solve sales.csv --id-column order --element-column product
+        coverstream solve ratings.xlsx --columns 4-12 --at-least 7
+        coverstream solve sites.csv --weights people.csv --costs rents.csv --budget 900 --curve
+        coverstream solve views.csv --time-column time --window 7d
+        coverstream solve edges.txt --graph incident --objective unique --k 400""",
+        common="k id_column element_column weights curve json",
+        groups=(*_STATE, AnswerSettings, *_FILE),
+        without="rewind_window",
+        file="FILE",
+    ),
+    "run": Command(
+        """Consume events, and publish the best k sets.
+
+        A restart resumes from the last checkpoint. A second run of the same job waits as a standby.
+
+        \b
+        coverstream run --input-topic views --id-field channel --member-field viewer --window 24h
+        coverstream run --input-topic db.public.follows --envelope debezium --member-field viewer
+        coverstream run --input-topic channels --k 10
+        coverstream run --input-topic channels --stream upsert --state-dir state""",
+        common="bootstrap_servers input_topic id_field member_field window k job",
+        groups=(*_JOB, AnswerSettings),
+    ),
+    "send": Command(
+        """Produce a file's sets or events to the input topic.
+
+        Records are keyed by id, and partitioned as a Java producer would.
+
+        \b
+        coverstream send baskets.csv --input-topic sets
+        coverstream send views.csv --input-topic views --members --time-column time""",
+        common="bootstrap_servers input_topic members delete",
+        groups=(BrokerSettings, *_FILE),
+        also="partitions json",
+        without="job output_topic",
+        file="FILE",
+    ),
+    "watch": Command(
+        """Show a job's snapshots as they come.
+
+        Name the job by --input-topic, --job or --output-topic.
+
+        \b
+        coverstream watch --input-topic channels --once --json""",
+        common="bootstrap_servers input_topic job once json",
+        groups=(BrokerSettings,),
+        without="output_format delivery_timeout",
+    ),
+    "set-cover": Command(
+        """Cover every element, or prove that k sets cannot.
+
+        The command makes several passes over FILE, or over the input topic as it stands at the
+        start. The cover may hold more than k sets: it has O(k/δ) sets if k sets can cover every
+        element. With costs or --fewest, it finds a cheap cover and a bound on the cheapest, and
+        --k applies only if given.
+
+        \b
+        coverstream set-cover baskets.csv --k 40
+        coverstream set-cover survey.csv --fewest
+        coverstream set-cover sites.csv --costs rents.csv""",
+        common="k fewest costs json",
+        groups=(*_FILE, BrokerSettings, DatabaseSettings),
+        also="include exclude population solve_time stream seed delta",
+        without="member_field time_field time_column time_format "
+        "job output_topic output_format delivery_timeout",
+        file="[FILE]",
+    ),
+    "plan": Command(
+        """Compare the kernels' memory and guarantees.
+
+        Sizes are measured from FILE, or given by flags. With both FILE and --sets, the file is
+        treated as a sample of a larger stream. With a window, they are those of one window.
+
+        \b
+        coverstream plan baskets.csv --k 10
+        coverstream plan --sets 100000000 --max-set-size 80 --mean-set-size 10""",
+        common="k stream sets max_set_size mean_set_size json",
+        groups=(*_STATE, *_FILE),
+        without="rewind_window",
+        file="[FILE]",
+    ),
+    "combine": Command(
+        """Work on a share of the input for `run --combined`.
+
+        Start any number of workers, with the job's kernel settings.
+
+        \b
+        coverstream combine --input-topic channels
+        coverstream run --input-topic channels --combined""",
+        common="bootstrap_servers input_topic id_field member_field window job",
+        groups=_JOB,
+        without="output_format checkpoint_interval combined rewind_window",
+    ),
+    "reset": Command(
+        """Discard a job's state, so that it starts afresh.
+
+        Stop the job and its workers first. The input topic is not touched. Give the job's --job
+        and --state-dir, if it has them.
+
+        \b
+        coverstream reset --input-topic channels""",
+        common="bootstrap_servers input_topic job state_dir yes",
+        groups=(BrokerSettings,),
+        without="output_format",
+    ),
+}

@@ -1,33 +1,34 @@
-"""Declares the settings. Flags, environment variables, TOML keys and help are made from them."""
+"""Declares the settings. Flags, variables, TOML keys, help and the reference are made from them.
 
+Each class is a group. A command takes whole groups, and lists each under its heading in the help.
+Every other part names the one group that it needs.
+"""
+
+import inspect
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
-import click
+from click import FLOAT, IntRange
 
 from consumer.errors import BadInput
 from consumer.settings import values
-from consumer.settings.values import Choice
+from consumer.settings.setting import Choice, Kind, Setting, setting, switch
 from consumer.stream_mode import StreamMode
 
 DEFAULT_METRICS_ADDRESS = "127.0.0.1:9464"
 _FORMATS = "events lines baskets pairs matrix gmt json edges dimacs metis orlib parquet xlsx"
-_COUNT = click.IntRange(1, 2**40 - 1)
+_POSITIVE = IntRange(1, 2**40 - 1)
 
-
-def _setting(default: Any, kind: Any, metavar: str | None, text: str, shown: str = "") -> Any:
-    """Declare a field of `Settings`.
-
-    `kind` is a Click type, or a function that parses the value. `text` is the help. `shown` is the
-    default as the help states it, where that differs from the plain value.
-
-    A setting whose default is the empty tuple may be given several times.
-    """
-    repeats = default == ()
-    shown = shown or ("" if default is None or default is False or repeats else str(default))
-    metadata = {"kind": kind, "metavar": metavar, "help": text, "shown": shown, "repeats": repeats}
-    return field(default=default, metadata=metadata, repr=kind not in values.SECRET_KINDS)
+_COLUMN = Kind("COLUMN")
+_COUNT = Kind("N", _POSITIVE)
+_DURATION = Kind("DURATION", values.duration)
+_FILE = Kind("FILE")
+_PATH = Kind("PATH")
+_SECONDS = Kind("SECONDS", values.seconds)
+_SIZE = Kind("SIZE", values.size)
+_THRESHOLD = Kind("X", values.number)
+_TOPIC = Kind("TOPIC", values.name)
+_WORDS = Kind("WORDS")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,32 +37,22 @@ class BrokerSettings:
 
     kafka: dict[str, str] = field(default_factory=dict, repr=False)
     """These are the user's own librdkafka properties, the weakest first. They may hold secrets."""
-    bootstrap_servers: str = _setting("localhost:9092", str, "HOST:PORT", "The Kafka brokers.")
-    oauth_token_provider: str = _setting(
+    bootstrap_servers: str = setting("localhost:9092", Kind("HOST:PORT"), "The Kafka brokers.")
+    oauth_token_provider: str = setting(
         "",
-        str,
-        "MODULE:FUNCTION",
-        "A Python function that returns an OAUTHBEARER token and its expiry. MODULE may be a "
-        "file that ends in .py.",
+        Kind("MODULE:FUNCTION"),
+        "A Python function that returns an OAUTHBEARER token. MODULE may be a .py file.",
     )
-    input_topic: str = _setting("", values.name, "TOPIC", "The topic of inserts and deletes.")
-    job: str = _setting(
+    input_topic: str = setting("", _TOPIC, "The topic of events.")
+    job: str = setting(
         "",
-        values.name,
-        "NAME",
-        "The job's name, which also names its consumer group and its own topics. To ask a second "
-        "question of one topic, run a second job.",
+        Kind("NAME", values.name),
+        "The name of the job, its groups and its topics. Several jobs may read one topic.",
         "coverstream-<input topic>",
     )
-    output_topic: str = _setting(
-        "", values.name, "TOPIC", "The topic of snapshots, keyed by job.", "<job>.snapshots"
-    )
-    output_format: str = _setting(
-        "msgpack", Choice("msgpack", "json"), None, "How records are encoded for Kafka."
-    )
-    delivery_timeout: float = _setting(
-        120, values.seconds, "SECONDS", "How long to retry a write before giving up."
-    )
+    output_topic: str = setting("", _TOPIC, "The topic of snapshots.", "<job>.snapshots")
+    output_format: str = setting("msgpack", Choice("msgpack", "json"), "How records are written.")
+    delivery_timeout: float = setting(120, _SECONDS, "How long to retry a write.")
 
     @property
     def job_name(self) -> str:
@@ -90,248 +81,179 @@ class BrokerSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class QuestionSettings:
-    """Says what is asked of the sets."""
+class AnswerSettings:
+    """Says how long an answer may take, and what it reports. None of this affects the state."""
 
-    k: int | None = _setting(
+    solve_time: float = setting(1, _SECONDS, "How long the solver may work on one answer.")
+    population: float | None = setting(
         None,
-        _COUNT,
-        "N",
-        "The largest number of sets that an answer may hold.",
-        "10, or no limit with --budget",
-    )
-    objective: str = _setting(
-        "coverage",
-        Choice("coverage", "unique"),
-        None,
-        "Count the elements that the chosen sets cover, or those that they cover exactly once.",
-    )
-    weights: str = _setting(
-        "",
-        str,
-        "FILE",
-        "A table of elements and their weights. An answer then counts weight instead of elements.",
-    )
-    default_weight: float | None = _setting(
-        None,
-        float,
-        "W",
-        "The weight of an element that --weights does not list.",
-        "1, with a warning",
-    )
-    costs: str = _setting("", str, "FILE", "A table of the sets' ids and their costs.")
-    budget: float | None = _setting(
-        None, float, "B", "The most that the chosen sets may cost together."
-    )
-    include: tuple[str, ...] = _setting(
-        (), str, "ID", "A set that must be chosen. It counts towards k and the budget. Repeatable."
-    )
-    exclude: tuple[str, ...] = _setting((), str, "ID", "A set that must not be chosen. Repeatable.")
-    alternatives: int = _setting(
-        0, click.IntRange(0, 1000), "N", "Also list this many of the next best solutions."
-    )
-    population: float | None = _setting(
-        None,
-        float,
-        "N",
-        "What reach is a share of, such as all the people who could be reached. With --weights, "
-        "it is their weight.",
+        Kind("N", FLOAT),
+        "What reach is a share of. With --weights, it is a weight.",
         "every row of a matrix, every element of a table with a threshold, or else the elements "
         "of all sets",
     )
-    curve: bool = _setting(False, bool, None, "Also list the best solution for each smaller k.")
-    solve_time: float = _setting(
-        1, values.seconds, "SECONDS", "How long the solver may work on one answer."
+    alternatives: int = setting(
+        0, Kind("N", IntRange(0, 1000)), "Also list this many next best solutions."
     )
-    delta: float = _setting(
-        0.5, float, "D", "Set Cover's δ. A larger value takes more memory and fewer passes."
+    curve: bool = switch("Also list the best solution for each smaller k.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuestionSettings(AnswerSettings):
+    """Says what is asked of the sets."""
+
+    k: int | None = setting(
+        None, _COUNT, "The most sets in an answer.", "10, or no limit with --budget"
     )
-    fewest: bool = _setting(
-        False, bool, None, "Look for the fewest sets that cover everything, and bound their number."
+    objective: str = setting(
+        "coverage",
+        Choice("coverage", "unique"),
+        "Count the elements that are covered, or those that are covered exactly once.",
     )
+    weights: str = setting("", _FILE, "A table of elements and the weights that they count for.")
+    default_weight: float | None = setting(
+        None, Kind("W", FLOAT), "The weight of an unlisted element.", "1, with a warning"
+    )
+    costs: str = setting("", _FILE, "A table of the sets' ids and costs.")
+    budget: float | None = setting(
+        None, Kind("B", FLOAT), "The most that the chosen sets may cost together."
+    )
+    include: tuple[str, ...] = setting(
+        (), Kind("ID"), "A set that must be chosen. It counts towards k and the budget."
+    )
+    exclude: tuple[str, ...] = setting((), Kind("ID"), "A set that must not be chosen.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class KernelSettings:
     """Says what is kept of the stream."""
 
-    kernel: str = _setting(
+    kernel: str = setting(
         "",
         Choice("largest", "exact", "matching", "sieve", "all", "sample"),
-        None,
-        "The algorithm that decides which sets to keep. `coverstream plan` compares the kernels "
-        "on your data.",
+        "The algorithm that decides what to keep. `coverstream plan` compares them.",
         "largest, or sample for members",
     )
-    stream: str = _setting(
+    stream: str = setting(
         "",
         Choice(*(mode.value for mode in StreamMode)),
-        None,
-        "How sets are deleted. retract: a delete repeats its set's id and elements. append: there "
-        "are only inserts. upsert: the last event for an id wins, and a delete needs only the "
-        "id. For members, the same holds of each pair.",
+        "retract: a delete repeats its set's id and elements. append: there are only inserts. "
+        "upsert: the last event for an id or a pair wins, and a delete needs no elements.",
         "retract for sets and upsert for members, or append where there can be no deletes",
     )
-    epsilon: float = _setting(0.1, float, "E", "The accuracy ε. A smaller value takes more memory.")
-    max_set_size: int | None = _setting(
-        None,
-        _COUNT,
-        "D",
-        "The most distinct elements that a set may have. A larger set is invalid. The exact "
-        "kernel needs this setting.",
+    epsilon: float = setting(
+        0.1, Kind("E", FLOAT), "The accuracy ε. A smaller one takes more memory."
     )
-    max_multiplicity: int | None = _setting(
+    max_set_size: int | None = setting(
         None,
-        _COUNT,
-        "R",
-        "The most sets that any one element is in. It selects the fixed-capacity mode, with a "
+        Kind("D", _POSITIVE),
+        "The most distinct elements in a valid set. The exact kernel needs this.",
+    )
+    max_multiplicity: int | None = setting(
+        None,
+        Kind("R", _POSITIVE),
+        "The most sets that hold any one element. It selects the fixed-capacity mode, with a "
         "capacity of ⌈rk/ε⌉.",
     )
-    capacity: int | None = _setting(
+    capacity: int | None = setting(
         None,
         _COUNT,
-        "N",
-        "For members, the most pairs in the sample, below which the answer is exact. For whole "
-        "sets, it selects the fixed-capacity mode, which keeps only this many of the largest sets "
-        "and can give much worse answers; prefer --candidate-bytes.",
-        "max(1024, 20k) sets, or 250,000 pairs",
+        "For members, the most pairs in the sample. For whole sets, it selects the fixed-capacity "
+        "mode, which keeps only this many of the largest; prefer --candidate-bytes.",
+        "250,000 pairs, or max(1024, 20k) sets",
     )
-    candidate_bytes: int | None = _setting(
+    candidate_bytes: int | None = setting(
         None,
-        values.size,
-        "SIZE",
-        "The largest kernel keeps every set while they fit in this, and varied candidates beyond "
-        "that. Its state can reach several times this size.",
-        "16MiB, or none with --capacity or --max-multiplicity",
+        _SIZE,
+        "The largest kernel keeps every set while they fit in this. Its state can reach several "
+        "times as much.",
+        "16MiB",
     )
-    seed: int = _setting(2021, click.IntRange(0, 2**64 - 1), "N", "The seed of every hash.")
-    memory_limit: int = _setting(
-        2**30,
-        values.size,
-        "SIZE",
-        "Stop, with advice, once the kernel is larger than this.",
-        "1GiB",
-    )
+    seed: int = setting(2021, Kind("N", IntRange(0, 2**64 - 1)), "The seed of every hash.")
+    memory_limit: int = setting(2**30, _SIZE, "Stop once the kernel is larger than this.", "1GiB")
 
 
 @dataclass(frozen=True, kw_only=True)
 class WindowSettings:
     """Says which span of time counts."""
 
-    window: float | None = _setting(
-        None, values.duration, "DURATION", "Count only the events of this last span, such as 24h."
+    window: float | None = setting(None, _DURATION, "Count only this last span, such as 24h.")
+    window_step: float | None = setting(
+        None, _DURATION, "How far the window moves at a time.", "a sixtieth of the window"
     )
-    window_step: float | None = _setting(
-        None,
-        values.duration,
-        "DURATION",
-        "How far the window moves at a time. It must divide the window.",
-        "a sixtieth of the window",
-    )
-    window_end: str = _setting(
+    window_end: str = setting(
         "",
         Choice("latest", "now"),
-        None,
-        "Where the window ends. latest: after the latest time seen. now: after the clock, so that "
-        "it moves on although no record arrives.",
+        "End the window after the latest time seen, or after the clock, so that it moves although "
+        "no record arrives.",
         "latest",
     )
-    max_jump: float | None = _setting(
+    max_jump: float | None = setting(
         None,
-        values.duration,
-        "DURATION",
-        "The furthest that a few events may move a window's end. Events past that wait until the "
-        "window gets there, or until they are 100.",
-        "no limit",
+        _DURATION,
+        "Hold events that are further than this past the window's end, until the window gets "
+        "there or they are 100.",
     )
-    rewind_window: bool = _setting(
-        False,
-        bool,
-        None,
-        "If the stored window lies ahead of the clock, bring it back, and date its later events "
-        "now. Give it once, after a clock that was fast has been corrected.",
+    rewind_window: bool = switch(
+        "Bring a stored window back to the clock, and date its later events now. Give it once, "
+        "after correcting a fast clock."
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class EventSettings:
-    """Says where a record keeps its event, and which events count."""
+class DatabaseSettings:
+    """Says how a topic wraps a database's rows, and where its schemas are."""
 
-    envelope: str = _setting(
+    envelope: str = setting(
         "none",
         Choice("none", "table", "debezium"),
-        None,
-        "Read a database table. table: a record's key names a row, its value is the row, and a "
-        "null value deletes it. debezium: the same, in Debezium's change events.",
+        "Follow a table, whose rows the records' keys name. A value is the row, or null to delete "
+        "it; or it is Debezium's change event.",
     )
-    schema_registry_url: str = _setting(
+    schema_registry_url: str = setting(
         "",
-        values.registry_url,
-        "URL",
-        "The schema registry for keys and values in Avro, JSON Schema or Protobuf.",
+        Kind("URL", values.registry_url),
+        "The registry of Avro, JSON Schema or Protobuf records.",
+        secret=True,
     )
-    schema_registry_option: tuple[tuple[str, str], ...] = _setting(
+    schema_registry_option: tuple[tuple[str, str], ...] = setting(
         (),
-        values.option,
-        "KEY=VALUE",
-        "A login or TLS setting of the registry's client. KEY.file=PATH reads the value from a "
-        "file.",
+        Kind("KEY=VALUE", values.option),
+        "A setting of confluent-kafka's SchemaRegistryClient. KEY.file=PATH reads the value from "
+        "a file.",
+        secret=True,
     )
-    op_field: str = _setting(
-        "op",
-        str,
-        "PATH",
-        "The field that holds an event's op, or none if every event is an insert. Dots reach "
-        "into nested maps.",
-    )
-    id_field: str = _setting(
-        "", str, "PATH", "The field that holds an event's id, such as payload.channel.", "id"
-    )
-    elements_field: str = _setting(
-        "elements", str, "PATH", "The field that holds an event's list of elements."
-    )
-    member_field: str = _setting(
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventSettings(DatabaseSettings):
+    """Says where a record keeps its event, and which events count."""
+
+    op_field: str = setting("op", _PATH, "The field of the op, or none if all are inserts.")
+    id_field: str = setting("", _PATH, "The field of the set's id, such as payload.channel.", "id")
+    elements_field: str = setting("elements", _PATH, "The field of a whole set's elements.")
+    member_field: str = setting("", _PATH, "The field of the member who joins or leaves the set.")
+    cost_field: str = setting("", _PATH, "The field of the set's cost.")
+    time_field: str = setting("", _PATH, "The field of the time.", "the record's timestamp")
+    time_format: str = setting(
         "",
-        str,
-        "PATH",
-        "The field that holds the member who joins or leaves the set at --id-field. Either field "
-        "may hold a list.",
-    )
-    cost_field: str = _setting("", str, "PATH", "The field that holds the cost of an event's set.")
-    time_field: str = _setting(
-        "",
-        str,
-        "PATH",
-        "The field that holds an event's time, as ISO 8601 or as a number.",
-        "the record's timestamp",
-    )
-    time_format: str = _setting(
-        "",
-        str,
-        "FORMAT",
-        "How times are written: day-first, month-first, a pattern such as '%d/%m/%Y %H:%M', or "
-        "the unit of a number: seconds, milliseconds, microseconds or nanoseconds.",
+        Kind("FORMAT"),
+        "day-first, month-first, a strptime pattern such as '%Y%m%d', or a number's unit: "
+        "seconds, milliseconds, microseconds or nanoseconds.",
         "detected",
     )
-    where: tuple[tuple[str, str], ...] = _setting(
+    where: tuple[tuple[str, str], ...] = setting(
         (),
-        values.condition,
-        "PATH=VALUE",
-        "Keep only the events or rows with this value, compared as text. Repeated, it means "
-        '"or" for one path and "and" for several.',
+        Kind("PATH=VALUE", values.condition),
+        'Keep only events or rows with this value. Several mean "or" for one path, and "and" '
+        "between paths.",
     )
-    insert_op: str = _setting(
-        "insert", str, "WORDS", "The ops that mean insert, separated by commas."
-    )
-    delete_op: str = _setting(
-        "delete", str, "WORDS", "The ops that mean delete, separated by commas."
-    )
-    on_invalid: str = _setting(
+    insert_op: str = setting("insert", _WORDS, "The ops that insert, separated by commas.")
+    delete_op: str = setting("delete", _WORDS, "The ops that delete, separated by commas.")
+    on_invalid: str = setting(
         "reject",
         Choice("reject", "stop"),
-        None,
-        "What to do with an invalid record. reject: count it, set it aside and go on. stop: exit "
-        "just before it.",
+        "Count an invalid record and set it aside, or exit just before it.",
     )
 
 
@@ -339,103 +261,57 @@ class EventSettings:
 class FileSettings(EventSettings, WindowSettings):
     """Says how a file is read."""
 
-    format: str | None = _setting(
+    format: str | None = setting(
         None,
-        Choice(*_FORMATS.split()),
-        "FORMAT",
-        "The file's format. events: JSON or MessagePack. lines: one set per line, split at "
-        "spaces. baskets: one set per row. pairs: an id and an element per row. matrix: a cell "
-        "says whether its row belongs to its column. gmt: gene sets. json: an object of lists. "
-        "edges, dimacs, metis: a graph. orlib: a set cover problem with costs. parquet, xlsx: a "
-        "table of any of these layouts.",
+        Kind("FORMAT", Choice(*_FORMATS.split())),
+        "events: JSON or MessagePack. lines: a set per line, split at spaces. baskets: a set per "
+        "row. pairs: an id and an element per row. matrix: a cell says whether its row belongs to "
+        "its column. gmt: gene sets. json: an object of lists. edges, dimacs, metis: a graph. "
+        "orlib: an OR-Library set cover problem. parquet, xlsx: a table of any layout.",
         "detected",
     )
-    id_column: str | None = _setting(
+    id_column: str | None = setting(
+        None, _COLUMN, "The column of ids, by name or by number from 1, or none.", "detected"
+    )
+    element_column: tuple[str, ...] = setting(
+        (), _COLUMN, "The column of elements. The cells of several are joined.", "detected"
+    )
+    time_column: str | None = setting(None, _COLUMN, "The column of times.")
+    cost_column: str | None = setting(None, _COLUMN, "The column of the sets' costs.")
+    sets_in: str | None = setting(
+        None, Choice("columns", "rows"), "Which side of a matrix holds the sets.", "columns"
+    )
+    columns: str | None = setting(
+        None, Kind("LIST"), "The columns of a matrix, such as plum,fig or 4-12.", "detected"
+    )
+    at_least: float | None = setting(None, _THRESHOLD, "The lowest number that counts.")
+    at_most: float | None = setting(None, _THRESHOLD, "The highest number that counts.")
+    value_column: str | None = setting(
+        None, _COLUMN, "The column that a threshold tests, in pairs.", "the only other numbers"
+    )
+    list_separator: str | None = setting(
         None,
-        str,
-        "COLUMN",
-        "The column of the sets' ids: its name, its number from 1, or none.",
+        Kind("CHAR", values.list_separator),
+        "The character between values in one cell, or none.",
         "detected",
     )
-    element_column: tuple[str, ...] = _setting(
-        (),
-        str,
-        "COLUMN",
-        "The column of the elements: its name, or its number from 1. If it is repeated, an "
-        "element is the combination of those columns.",
-        "detected",
+    missing: str | None = setting(
+        None, _WORDS, "The cells that mean no value, or none.", "NA,N/A,NaN,NULL and the like"
     )
-    time_column: str | None = _setting(
-        None, str, "COLUMN", "The column of the rows' times: its name, or its number from 1."
-    )
-    cost_column: str | None = _setting(
-        None, str, "COLUMN", "The column of the sets' costs: its name, or its number from 1."
-    )
-    sets_in: str | None = _setting(
-        None, Choice("columns", "rows"), None, "Which side of a matrix holds the sets.", "columns"
-    )
-    columns: str | None = _setting(
-        None,
-        str,
-        "LIST",
-        "The columns of a matrix: names, numbers or ranges such as 4-12, separated by commas.",
-        "detected",
-    )
-    at_least: float | None = _setting(
-        None, values.number, "X", "A number such as a rating counts if it is at least this."
-    )
-    at_most: float | None = _setting(
-        None, values.number, "X", "A number such as a distance counts if it is at most this."
-    )
-    value_column: str | None = _setting(
-        None,
-        str,
-        "COLUMN",
-        "The column that --at-least and --at-most test, in a table of pairs.",
-        "the only other column of numbers",
-    )
-    list_separator: str | None = _setting(
-        None,
-        values.list_separator,
-        "CHAR",
-        "The character between several values in one cell, or none.",
-        "detected",
-    )
-    missing: str | None = _setting(
-        None,
-        str,
-        "WORDS",
-        "The cells that stand for no value, separated by commas, or none.",
-        "NA, NULL, NaN and the like",
-    )
-    fold: bool = _setting(
-        False,
-        bool,
-        None,
-        "Treat names as one if they differ only in letter case, width or trailing punctuation.",
-    )
-    sheet: str | None = _setting(
-        None,
-        str,
-        "NAME",
-        "The sheet of a workbook: its name, or its number from 1.",
-        "the only one",
-    )
-    graph: str | None = _setting(
+    fold: bool = switch("Ignore the letter case, width and trailing punctuation of names.")
+    sheet: str | None = setting(None, Kind("NAME"), "A workbook's sheet, by name or number.")
+    graph: str | None = setting(
         None,
         Choice("edges", "incident", "neighbours"),
-        None,
-        "Read an edge list, and choose what a set is. edges: an edge's two ends. incident: a "
-        "vertex's edges. neighbours: a vertex with its neighbours.",
+        "Read a graph, where a set is an edge's ends, a vertex's edges, or a vertex with its "
+        "neighbours.",
     )
-    header: bool | None = _setting(
-        None, bool, None, "Whether the file has a row that names the columns.", "detected"
+    header: bool | None = switch("Whether a row names the columns.", detected=True)
+    delimiter: str | None = setting(
+        None, Kind("CHAR", values.delimiter), "The character between cells.", "detected"
     )
-    delimiter: str | None = _setting(
-        None, values.delimiter, "CHAR", "The character between cells.", "detected"
-    )
-    encoding: str | None = _setting(
-        None, values.encoding, "NAME", "The file's text encoding.", "detected"
+    encoding: str | None = setting(
+        None, Kind("NAME", values.encoding), "The text's encoding.", "detected"
     )
 
     @property
@@ -453,98 +329,77 @@ class FileSettings(EventSettings, WindowSettings):
 class ServiceSettings(BrokerSettings):
     """Says how a job or a worker runs."""
 
-    snapshot_interval: float = _setting(
-        5, values.seconds, "SECONDS", "How often to publish a snapshot, if anything has changed."
+    snapshot_interval: float = setting(5, _SECONDS, "How often to publish, if anything changed.")
+    checkpoint_interval: float = setting(60, _SECONDS, "How often to store a changed state.")
+    state_dir: Path | None = setting(
+        None, Kind("DIR", Path), "Keep state here instead of in the topic <job>.state."
     )
-    checkpoint_interval: float = _setting(
-        60, values.seconds, "SECONDS", "How often to store the state, if anything has changed."
-    )
-    state_dir: Path | None = _setting(
-        None,
-        Path,
-        "DIR",
-        "Keep state in this directory instead of in the topic <job>.state. An upsert stream of "
-        "whole sets needs this setting.",
-    )
-    metrics_address: str = _setting(
+    metrics_address: str = setting(
         "",
-        values.address,
-        "HOST:PORT",
-        "Where to serve metrics, probes and the status page. Port 0 takes a free port, and the "
-        "value off serves nothing.",
+        Kind("HOST:PORT", values.address),
+        "Where to serve metrics, probes and the status page, or off. Port 0 takes a free port.",
         DEFAULT_METRICS_ADDRESS,
     )
-    until_end: bool = _setting(
-        False, bool, None, "Stop at the end offsets that the input topic has at the start."
-    )
-    combined: bool = _setting(
-        False, bool, None, "Merge the output of `combine` workers instead of reading events."
+    until_end: bool = switch("Stop at the end that the input has at the start.")
+    combined: bool = switch("Merge the output of `combine` workers instead of reading events.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogSettings:
+    """Says how to log. Every command takes these."""
+
+    log_format: str = setting("text", Choice("text", "json"), "The format of log lines.")
+    log_level: str = setting(
+        "info", Choice("debug", "info", "warning", "error"), "The lowest level to log."
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(ServiceSettings, FileSettings, KernelSettings, QuestionSettings):
-    """Holds every setting. One that a command does not take keeps its default.
+class Settings(ServiceSettings, FileSettings, KernelSettings, QuestionSettings, LogSettings):
+    """Holds every group, and what only a command reads. A setting not taken keeps its default."""
 
-    Only a command takes all of them. Every other part names the group that it needs.
-    """
-
-    delete: bool = _setting(False, bool, None, "Send the file's sets as deletes.")
-    members: bool = _setting(False, bool, None, "Send a record for each pair of id and member.")
-    partitions: int | None = _setting(
-        None,
-        click.IntRange(1, 10**5),
-        "N",
-        "The number of partitions, if the topic has to be created.",
-        "the broker's default",
+    json: bool = switch("Print the result as JSON.")
+    delete: bool = switch("Send the file's sets as deletes.")
+    members: bool = switch("Send a record for each pair of id and member.")
+    partitions: int | None = setting(
+        None, Kind("N", IntRange(1, 10**5)), "The partitions of a new topic.", "the broker's"
     )
-    once: bool = _setting(False, bool, None, "Print the latest snapshot and exit.")
-    keep_running: bool = _setting(
-        False, bool, None, "Keep the demo running until it is interrupted."
+    once: bool = switch("Print the latest snapshot and exit.")
+    keep_running: bool = switch("Run the demo until it is interrupted.")
+    fewest: bool = switch("Look for the fewest sets that cover everything.")
+    delta: float = setting(
+        0.5, Kind("D", FLOAT), "Set Cover's δ. A larger one takes more memory and fewer passes."
     )
-    sets: int | None = _setting(None, _COUNT, "M", "How many live sets to plan for.")
-    mean_set_size: int | None = _setting(
-        None, _COUNT, "N", "The mean set size to plan for.", "about half of --max-set-size"
+    sets: int | None = setting(None, Kind("M", _POSITIVE), "How many live sets to plan for.")
+    mean_set_size: int | None = setting(
+        None, _COUNT, "The mean set size to plan for.", "about half of --max-set-size"
     )
-    yes: bool = _setting(False, bool, None, "Do not ask for confirmation.")
-    json: bool = _setting(False, bool, None, "Print the result as JSON.")
-    log_format: str = _setting("text", Choice("text", "json"), None, "The format of log lines.")
-    log_level: str = _setting(
-        "info", Choice("debug", "info", "warning", "error"), None, "The lowest level to log."
-    )
+    yes: bool = switch("Reset without asking.")
 
 
-class Groups:
-    """Each group lists settings that commands take together, in the order that the help shows."""
+HEADINGS: dict[type, str] = {
+    QuestionSettings: "The question",
+    AnswerSettings: "The answer",
+    FileSettings: "Files",
+    EventSettings: "Events",
+    WindowSettings: "The window",
+    KernelSettings: "The kernel",
+    BrokerSettings: "Kafka",
+    DatabaseSettings: "Databases and schemas",
+    ServiceSettings: "The service",
+    Settings: "Other options",
+    LogSettings: "Every command",
+}
+"""The help and the reference list the groups in this order."""
 
-    BROKER = "bootstrap_servers oauth_token_provider input_topic"
-    KERNEL = (
-        "k objective kernel stream epsilon max_set_size max_multiplicity capacity candidate_bytes "
-        "seed weights default_weight costs budget include exclude"
-    )
-    SOLVER = "solve_time population alternatives curve"
-    EVENTS = "op_field id_field elements_field cost_field insert_op delete_op where"
-    TOPIC = "envelope schema_registry_url schema_registry_option"
-    TIMES = "time_field time_format"
-    WINDOW = "window window_step window_end max_jump"
-    FILE = (
-        "format id_column element_column sets_in columns at_least at_most value_column "
-        f"list_separator missing fold cost_column graph sheet header delimiter encoding {EVENTS}"
-    )
-    DATED_FILE = f"{FILE} member_field time_column {TIMES}"
-    """These describe a file whose rows may also be members, and may have times."""
-    JOB = f"{BROKER} job {KERNEL} {WINDOW} snapshot_interval until_end on_invalid memory_limit"
-    """Both `run` and `combine` take these, which describe the job."""
-    RUNTIME = f"metrics_address delivery_timeout {TOPIC} {EVENTS} member_field {TIMES}"
-    """Both `run` and `combine` take these too, and list them last."""
-    RUN = (
-        f"{JOB} output_topic output_format {SOLVER} checkpoint_interval state_dir combined "
-        "rewind_window"
-    )
+CATALOGUE: dict[str, Setting] = {
+    item.name: item.metadata["setting"] for item in fields(Settings) if item.metadata
+}
 
 
-CATALOGUE = {item.name: item.metadata for item in fields(Settings) if item.metadata}
-"""This maps each setting's name to its `kind`, `metavar`, `help`, `shown` and `repeats`."""
+def names_in(group: type) -> list[str]:
+    """Return the settings that a group declares itself, without those that it inherits."""
+    return [name for name in inspect.get_annotations(group) if name in CATALOGUE]
 
 
 def flag_of(name: str) -> str:

@@ -16,6 +16,7 @@ import click
 from consumer.encodings import encoding_of, error_handler_for
 from consumer.errors import BadInput
 from consumer.settings.catalogue import CATALOGUE, Settings
+from consumer.settings.setting import Setting
 from consumer.settings.values import closest_match, resolved_option
 
 _PREFIX = "COVERSTREAM_"
@@ -41,7 +42,7 @@ def load_settings(
     if not isinstance(kafka_table, dict):
         raise BadInput(f"{path}: kafka is not a table; put the properties under a [kafka] line")
     chosen = defaults | {
-        name: _convert(name, value, place)
+        name: _convert(CATALOGUE[name], value, place)
         for name, value, place in [*_from_table(table, path), *_from_environment(environ)]
         if name in names and flags.get(name) is None
     }
@@ -102,21 +103,15 @@ def _from_environment(environ: Mapping[str, str]) -> Iterator[tuple[str, Any, st
             raise BadInput(f"there is no setting {key} for the environment; did you mean {guess}?")
 
 
-def _convert(name: str, value: Any, place: str) -> Any:
+def _convert(setting: Setting, value: Any, place: str) -> Any:
     """Parse a value. A setting that repeats takes a list, a table, or text with a line for each."""
-    if not CATALOGUE[name]["repeats"]:
-        return _convert_one(name, value, place)
-    if isinstance(value, dict):
-        value = [f"{key}={item}" for key, item in _flattened(value)]
-    items = value if isinstance(value, list) else _as_text(value).strip().splitlines()
-    return tuple(_convert_one(name, item, place) for item in items)
-
-
-def _convert_one(name: str, value: Any, place: str) -> Any:
     try:
-        return click.types.convert_type(CATALOGUE[name]["kind"]).convert(
-            _as_text(value), None, None
-        )
+        if not setting.repeats:
+            return setting.kind(_as_text(value))
+        if isinstance(value, dict):
+            value = [f"{key}={item}" for key, item in _flattened(value)]
+        items = value if isinstance(value, list) else _as_text(value).strip().splitlines()
+        return tuple(setting.kind(_as_text(item)) for item in items)
     except click.BadParameter as error:
         raise BadInput(f"{place}: {error.message}") from None
 

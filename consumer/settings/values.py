@@ -5,10 +5,7 @@ import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
-
-import click
 
 from consumer.errors import BadInput
 from consumer.text import redact_always
@@ -25,17 +22,6 @@ LONGEST_NAME = 249
 def closest_match(word: str, choices: Iterable[str]) -> str:
     """Return the choice most like `word`, however unlike it is. `choices` must not be empty."""
     return difflib.get_close_matches(word, list(choices), n=1, cutoff=0)[0]
-
-
-class Choice(click.Choice[str]):
-    """Accepts one of some words in any letter case, and suggests the nearest for a wrong one."""
-
-    def __init__(self, *choices: str) -> None:
-        super().__init__(choices, case_sensitive=False)
-
-    def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
-        guess = closest_match(str(value).lower(), self.choices)
-        return f"{value!r} is not one of {', '.join(self.choices)}; did you mean {guess!r}?"
 
 
 def seconds(text: str) -> float:
@@ -179,7 +165,3 @@ def registry_url(text: str) -> str:
                 "login with --schema-registry-option basic.auth.user.info=USER:PASSWORD"
             )
     return text
-
-
-SECRET_KINDS = option, registry_url
-"""Settings of these kinds may hold secrets."""

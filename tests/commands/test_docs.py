@@ -16,6 +16,7 @@ from consumer.cli import cli
 from consumer.events.faults import REASONS
 from consumer.service.metrics import Metrics
 from consumer.settings.catalogue import CATALOGUE, flag_of
+from tests.support import settings_page
 from tests.support.broker import free_port, missing_tools
 from tests.support.maven import ROOT
 from tests.support.needs import need
@@ -46,12 +47,13 @@ def shell(script, directory, env=None):
     return done.stdout
 
 
-def test_every_setting_metric_reason_and_alert_is_documented():
-    for name, entry in CATALOGUE.items():
-        [line] = re.findall(rf"^\| `{flag_of(name)}[ `].*", page("settings"), re.MULTILINE)
-        assert all(
-            entry[part].replace("`", "") in line.replace("`", "") for part in ("help", "shown")
-        )
+def test_the_settings_reference_is_what_the_catalogue_gives():
+    text = settings_page.PAGE.read_text()
+    assert text == settings_page.current_text(), "run python -m tests.support.settings_page"
+    assert all(re.search(f"^- `{flag_of(name)}[ `]", text, re.MULTILINE) for name in CATALOGUE)
+
+
+def test_every_metric_reason_and_alert_is_documented():
     families = (family for family in Metrics().registry.collect() if "coverstream" in family.name)
     for family in families:
         name = family.name.removeprefix("coverstream_")

@@ -1,0 +1,64 @@
+"""Makes a command's flags from the catalogue, and lists them under headings in its help."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import click
+
+from consumer.settings.catalogue import CATALOGUE, HEADINGS, LogSettings, flag_of, names_in
+
+TAKEN_ONCE = "input_topic", "id_field", "member_field"
+"""A user may expect several of these to add up, so each is gathered, to warn of those dropped."""
+
+
+class CommandWithHeadings(click.Command):
+    """Lists its flags under headings. Those that are under none are accepted, and not listed."""
+
+    def __init__(self, name: str, headings: dict[str, list[click.Option]], **options: Any) -> None:
+        super().__init__(name, **options)
+        self._headings = headings
+        self.params += (flag for flags in headings.values() for flag in flags)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, flags in self._headings.items():
+            ending = [self.get_help_option(ctx)] if heading == HEADINGS[LogSettings] else []
+            records = (each.get_help_record(ctx) for each in (*flags, *ending) if each)
+            with formatter.section(heading):
+                formatter.write_dl(list(filter(None, records)))
+
+
+def flag(name: str, default: object = None, *, hidden: bool = False) -> click.Option:
+    """Build a setting's flag. `default` is given if the command overrides the catalogue's."""
+    setting, spellings = CATALOGUE[name], [flag_of(name)]
+    shown = default or setting.shown
+    text = setting.help + (" Repeatable." if setting.repeats else "")
+    text += f"  [default: {shown}]" if shown else ""
+    if setting.kind is click.BOOL:
+        if setting.default is None:
+            spellings = [f"{flag_of(name)}/{flag_of('no_' + name)}"]
+        return click.Option(spellings, is_flag=True, default=None, help=text, hidden=hidden)
+    if len(name) == 1:
+        spellings.append(f"-{name}")
+    multiple = setting.repeats or name in TAKEN_ONCE
+    return click.Option(spellings, type=setting.kind, multiple=multiple, help=text, hidden=hidden)
+
+
+def flags_by_heading(
+    names: Collection[str], common: list[str], defaults: dict[str, Any]
+) -> dict[str, list[click.Option]]:
+    """Return the flags of `names`: first the common ones, and then the others of each group."""
+
+    def flags(listed: list[str]) -> Iterator[click.Option]:
+        for name in listed:
+            yield flag(name, defaults.get(name))
+            if name == "bootstrap_servers":
+                text = "Any librdkafka property. KEY.file=PATH reads the value from a file."
+                yield click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=text)
+
+    headings = {"Common options": list(flags(common))}
+    for group, heading in HEADINGS.items():
+        others = [name for name in names_in(group) if name in names and name not in common]
+        headings[heading] = list(flags(others))
+    config = click.Option(["--config"], metavar="FILE", help="A TOML file of settings.")
+    headings[HEADINGS[LogSettings]].append(config)
+    return {heading: listed for heading, listed in headings.items() if listed}

@@ -1,0 +1,68 @@
+"""Defines what the catalogue says of one setting."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import click
+
+from consumer.settings.values import closest_match
+
+
+class Kind(click.ParamType):  # type: ignore[type-arg]  # It is generic only in the newest Click.
+    """Gives a value its name in the help, and its parser, which raises ValueError with a remedy."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any] = click.STRING) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+class Choice(click.Choice[str]):
+    """Accepts one of some words in any letter case, and suggests the nearest for a wrong one."""
+
+    def __init__(self, *choices: str) -> None:
+        super().__init__(choices, case_sensitive=False)
+
+    def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
+        guess = closest_match(str(value).lower(), self.choices)
+        return f"{value!r} is not one of {', '.join(self.choices)}; did you mean {guess!r}?"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Holds all that a flag, its variable, its TOML key and its help are made from."""
+
+    kind: Kind | Choice | click.types.BoolParamType
+    help: str
+    default: Any
+    shown: str
+    """This is the default as the help states it, or "" if the help states none."""
+
+    @property
+    def repeats(self) -> bool:
+        return isinstance(self.default, tuple)
+
+
+def setting(
+    default: Any, kind: Kind | Choice, text: str, shown: str = "", *, secret: bool = False
+) -> Any:
+    """Declare a field of a group of settings, with `text` as its help.
+
+    `shown` states the default where the plain value would not. A setting whose default is the
+    empty tuple may be given several times.
+    """
+    declared = Setting(kind, text, default, shown or (str(default) if default else ""))
+    return field(default=default, metadata={"setting": declared}, repr=not secret)
+
+
+def switch(text: str, *, detected: bool = False) -> Any:
+    """Declare a flag without a value. One that is `detected` by default also has a --no- form."""
+    declared = Setting(
+        click.BOOL, text, None if detected else False, "detected" if detected else ""
+    )
+    return field(default=declared.default, metadata={"setting": declared})
