@@ -54,7 +54,7 @@ class Stream(ABC):
         """Serialize the stream, in a format that later releases can also read."""
         state = self._flush().state()
         state["stream"] = self._stored_name
-        # The kernel may have taken the budget of stored or merged state, which `byte_budget` says.
+        # The kernel may have taken the byte limit of stored or merged state, and stores that too.
         shape, question = self._shape, self._spec.question
         state["spec"].update(capacity=shape.capacity, candidate_bytes=shape.candidate_bytes)
         state["question"] = {name: getattr(question, name) for name in QUESTION_FIELDS}

@@ -12,8 +12,8 @@ from unittest.mock import patch
 import numpy as np
 
 from algorithms import Spec
-from algorithms.kernels.exact import deletes as exact_sketch
-from algorithms.kernels.largest import fixed_capacity as largest_sketch
+from algorithms.kernels import exact
+from algorithms.kernels.largest import fixed_capacity
 from algorithms.kernels.largest.fixed_capacity import SHORTFALL, SHORTFALL_AT_ANY_CAPACITY
 from algorithms.kernels.largest.size_levels import level_capacity
 from algorithms.model.batch import Batch
@@ -110,13 +110,13 @@ def trials():
             f"`largest`, retract: a class yields too few sets, capacity {capacity:,}",
             partial(class_yields_too_few, capacity=capacity),
             probability,
-            (f"{share:.0%} of a level's room", scaled(largest_sketch, "level_capacity", share)),
+            (f"{share:.0%} of a level's room", scaled(fixed_capacity, "level_capacity", share)),
         )
     yield (
         "`exact`, retract: no optimum is kept",
         colouring_loses_the_optimum,
-        exact_sketch.FAILURE,
-        ("1/3 of the colourings", scaled(exact_sketch, "repetitions", 1 / 3)),
+        exact.deletes.FAILURE,
+        ("1/3 of the colourings", scaled(exact.deletes, "repetitions", 1 / 3)),
     )
     for kernel, deletes, divisor in (
         ("largest", False, 8),

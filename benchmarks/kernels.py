@@ -11,8 +11,8 @@ import numpy as np
 
 from algorithms import SetStream, Spec
 from algorithms.kernels import create_kernel, matching, sieve
-from algorithms.kernels.exact import deletes as exact_sketch
-from algorithms.kernels.exact import inserts as exact
+from algorithms.kernels.exact.deletes import repetitions, sampler_count
+from algorithms.kernels.exact.inserts import max_kept_sets
 from algorithms.kernels.planning import estimate
 from algorithms.model.batch import Batch
 from algorithms.model.profile import Profile
@@ -42,7 +42,7 @@ def bound_for_largest(spec, m):
 
 
 def bound_for_colouring(spec, m):
-    return exact_sketch.repetitions(spec) * exact_sketch.sampler_count(spec) * math.log2(m)
+    return repetitions(spec) * sampler_count(spec) * math.log2(m)
 
 
 CASES = [
@@ -55,7 +55,7 @@ CASES = [
         {"kernel": "exact", "stream": "append", "max_set_size": 2},
         edge,
         100_000,
-        lambda s, m: exact.max_kept_sets(s, 2),
+        lambda s, m: max_kept_sets(s, 2),
     ),
     ({"kernel": "exact", "k": 2, "max_set_size": 2}, edge, 200_000, bound_for_colouring),
     (

@@ -86,7 +86,7 @@ class JobConfig:
         return config
 
     def with_byte_budget(self, budget: int) -> Self:
-        shape = self.shape.with_byte_budget(budget)
+        shape = self.shape.with_byte_limit(budget)
         spec = replace(self.spec, capacity=shape.capacity, candidate_bytes=shape.candidate_bytes)
         return replace(self, spec=spec)
 
@@ -150,7 +150,7 @@ class JobConfig:
     def fixed_capacity_notice(self) -> str | None:
         """Say which setting selects the fixed-capacity mode, at what cost, and what avoids it."""
         settings, shape = self.settings, self.shape
-        if shape.kernel != "largest" or shape.byte_budget:
+        if shape.kernel != "largest" or shape.byte_limit:
             return None
         given = (name for name in ("capacity", "max_multiplicity") if getattr(settings, name))
         remedies = {flag_of(name): f"leave out {flag_of(name)}" for name in given}

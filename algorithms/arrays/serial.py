@@ -28,7 +28,7 @@ FORMAT_VERSION = 7
 
 Format 3 adds the `sample` kernel, windows, a job's conditions, and its counts of valid events.
 Format 4 adds a job's envelope, and a sample of a table's rows.
-Format 5 adds what `largest` keeps with a budget of bytes.
+Format 5 adds what `largest` keeps with a byte limit.
 Format 6 adds weights, costs, and the sets that are set aside.
 Format 7 adds a window's timeline, an upsert stream's order of events, and keys' identities. A
 window of whole sets stores them with their steps, and not in panes.

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias, get_args
 from algorithms.errors import MessagePart, Parameter, SpecError
 from algorithms.kernels.all_sets import AllSets
 from algorithms.kernels.base import Kernel
-from algorithms.kernels.exact.deletes import ExactSketch
+from algorithms.kernels.exact.deletes import ExactWithDeletes
 from algorithms.kernels.exact.inserts import Exact
-from algorithms.kernels.largest.deletes import BudgetedSketch
+from algorithms.kernels.largest.deletes import LargestWithDeletes
 from algorithms.kernels.largest.fixed_capacity import LargestSketch
 from algorithms.kernels.largest.inserts import Largest
 from algorithms.kernels.largest.window import LargestInWindow
@@ -42,7 +42,7 @@ _FOR_INSERTS_ONLY: dict[str, type[Kernel]] = {
 }
 _FOR_DELETES: dict[str, type[Kernel]] = {
     "largest": LargestSketch,
-    "exact": ExactSketch,
+    "exact": ExactWithDeletes,
     "all": AllSets,
     "sample": Sample,
 }
@@ -90,8 +90,8 @@ def kernel_class(shape: KernelShape) -> type[Kernel]:
             ", or ",
             Parameter("kernel", "largest", "the largest kernel"),
         )
-    if shape.deletes and shape.byte_budget:
-        return BudgetedSketch
+    if shape.deletes and shape.byte_limit:
+        return LargestWithDeletes
     return (_FOR_DELETES if shape.deletes else _FOR_INSERTS_ONLY)[shape.kernel]
 
 

@@ -241,6 +241,6 @@ def _describe_difference(name: str, stored: object, wanted: object) -> list[Mess
         ]
     if name == "window":
         stored, wanted = stored or "unset", wanted or "unset"
-    if name == "byte_budget":
+    if name == "byte_limit":
         return [Parameter("candidate_bytes"), f" {stored or 'unset'}, not {wanted or 'unset'}"]
     return [Parameter("capacity" if name.startswith("kept_") else name), f" {stored}, not {wanted}"]

@@ -1,4 +1,4 @@
-"""This module opens and merges the state of `largest` with deletes across byte budgets.
+"""This module opens and merges the state of `largest` with deletes across byte limits.
 
 Such state is a sum of sets, and can take another form only while every set can be recovered. State
 from before format 5 is in the fixed-capacity mode, and stays in it if it cannot be converted.
@@ -15,15 +15,15 @@ from algorithms.model.shape import KernelShape
 
 
 def restored(empty: Kernel, state: Any, *, convert: bool = True, insist: bool = True) -> Kernel:
-    """Return a kernel that holds the state: `empty` if it can, or else one of the stored budget.
+    """Return a kernel that holds the state: `empty` if it can, or else one of the stored limit.
 
     Raises StateError as `Kernel.load` does, or if `insist` is true and the state cannot take a
-    budget that was asked for. Unless `convert` is true, the default budget is not even tried, and
+    limit that was asked for. Unless `convert` is true, the default limit is not even tried, and
     the same sets must be set aside.
     """
     with reporting_damage():
         stored = KernelShape.stored_as(state["spec"])
-    budget = stored.byte_budget
+    limit = stored.byte_limit
     if (
         convert
         and stored.set_aside != empty.shape.set_aside
@@ -31,10 +31,10 @@ def restored(empty: Kernel, state: Any, *, convert: bool = True, insist: bool = 
     ):
         # Earlier events have gone to the kernel or been set aside, so later ones must do the same.
         empty = create_kernel(replace(empty.shape, set_aside=stored.set_aside))
-    if not isinstance(empty, LinearLargest) or budget == empty.shape.byte_budget:
+    if not isinstance(empty, LinearLargest) or limit == empty.shape.byte_limit:
         empty.load(state)
         return empty
-    kernel = _empty_with_budget(empty.shape, budget)
+    kernel = _empty_with_limit(empty.shape, limit)
     kernel.load(state)
     asked_for = empty.shape.candidate_bytes is not None
     if (convert or asked_for) and (converted := kernel.converted_to(empty)):
@@ -44,30 +44,30 @@ def restored(empty: Kernel, state: Any, *, convert: bool = True, insist: bool = 
     return kernel
 
 
-def merged(kernel: Kernel, other: Kernel, *, smaller_budget: bool = False) -> Kernel:
+def merged(kernel: Kernel, other: Kernel, *, smaller_limit: bool = False) -> Kernel:
     """Return the sum of two kernels, which may be `kernel` itself. `other` is used up.
 
-    If their budgets differ, the sum has that of `kernel` where possible, or with `smaller_budget`
+    If their limits differ, the sum has that of `kernel` where possible, or with `smaller_limit`
     the smaller one. Raises as `Kernel.merge` does, and then leaves `kernel` as it was.
     """
     if (
         isinstance(kernel, LinearLargest)
         and isinstance(other, LinearLargest)
-        and kernel.shape.byte_budget != other.shape.byte_budget
+        and kernel.shape.byte_limit != other.shape.byte_limit
     ):
-        kernel, other = _with_one_budget(kernel, other, smaller_budget)
+        kernel, other = _with_one_limit(kernel, other, smaller_limit)
     kernel.merge(other)
     return kernel
 
 
-def _with_one_budget(
+def _with_one_limit(
     kernel: LinearLargest, other: LinearLargest, smaller: bool
 ) -> tuple[Kernel, Kernel]:
     tries = [(kernel, other), (other, kernel)]
-    if smaller and other.shape.byte_budget < kernel.shape.byte_budget:
+    if smaller and other.shape.byte_limit < kernel.shape.byte_limit:
         tries.reverse()
     for target, source in tries:
-        empty = _empty_with_budget(source.shape, target.shape.byte_budget)
+        empty = _empty_with_limit(source.shape, target.shape.byte_limit)
         if converted := source.converted_to(empty):
             return (kernel, converted) if source is other else (converted, other)
     raise StateMismatchError(
@@ -78,7 +78,7 @@ def _with_one_budget(
     )
 
 
-def _empty_with_budget(shape: KernelShape, budget: int) -> LinearLargest:
-    kernel = create_kernel(shape.with_byte_budget(budget))
+def _empty_with_limit(shape: KernelShape, limit: int) -> LinearLargest:
+    kernel = create_kernel(shape.with_byte_limit(limit))
     assert isinstance(kernel, LinearLargest)
     return kernel

@@ -4,7 +4,7 @@ Rule: the sets that a question names are set aside, and are all kept. With costs
 split into classes whose costs are within a factor of 2, so that a cheap set is never dropped for an
 expensive one. A class stores each set's exact cost as the first eight bytes of its id.
 Guarantee: the bound holds, as each class says what its dropped sets add at most and cost at least.
-Space: each class of costs gets a quarter of the byte budget, or the whole capacity.
+Space: each class of costs gets a quarter of the byte limit, or the whole capacity.
 Departures: the paper has no costs.
 """
 
@@ -32,7 +32,7 @@ from algorithms.model.units import LARGEST_NUMBER
 
 _ASIDE = 2000
 """This numbers the part that is set aside. Any other part n has costs from 2^(n−1) to 2^n."""
-_BUDGET_DIVISOR = 4
+_BYTE_LIMIT_DIVISOR = 4
 _PLACEHOLDER = np.zeros(1, np.uint64)
 """A set that is set aside gets this further element, because kernels keep no empty set."""
 
@@ -180,8 +180,8 @@ class Partitioned(Kernel):
             shape = replace(shape, kernel="largest" if shape.window else "all", capacity=2**30)
             shape = replace(shape, candidate_bytes=None, weights=None, ids_hold_costs=True)
         elif self.shape.costs:
-            budget = math.ceil(shape.byte_budget / _BUDGET_DIVISOR)
-            shape = replace(shape.with_byte_budget(budget), ids_hold_costs=True)
+            limit = math.ceil(shape.byte_limit / _BYTE_LIMIT_DIVISOR)
+            shape = replace(shape.with_byte_limit(limit), ids_hold_costs=True)
         part = self._create(shape)
         part.window = self.window
         return part

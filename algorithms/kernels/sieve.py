@@ -5,7 +5,7 @@ It implements the paper's O(log min(k, r)) algorithm.
 Rule: run a sieve for each target v = (1+ε/2)^i between the largest set size seen and 2k times that
 size. A sieve takes a set whose gain is at least (v/2 − its coverage) / (the picks it has left).
 Guarantee: the sieve whose target is just below the optimum reaches half of that target, which gives
-2+ε for coverage. Rounding its sets (`solvers/rounding.py`) gives O(log min(k, r)) for unique
+2+ε for coverage. Rounding its sets (`solvers/search/rounding.py`) gives O(log min(k, r)) for unique
 coverage.
 Space: it takes Õ(k²/ε³) with subsampling, whatever r and d are.
 Departures: the solver gets the sets of all the sieves, and starts from the best sieve. The factor

@@ -80,7 +80,7 @@ class Sets:
 
     @property
     def charged_bytes(self) -> Ints:
-        """Return what each row counts for in a budget of bytes.
+        """Return what each row counts for in a byte limit.
 
         Every id counts for the same, or else replacing an id would make room for other sets.
         """

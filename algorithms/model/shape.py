@@ -51,7 +51,7 @@ class KernelShape:
     """If this is given, it overrides the default of `kept_sets` or `kept_pairs`."""
     seed: int
     candidate_bytes: int | None = None
-    """If this is given, it overrides the default of `byte_budget`."""
+    """If this is given, it overrides the default of `byte_limit`."""
     last_event_wins: bool = False
     """If this is true, a pair of the `sample` kernel is live if its last event was an insert."""
     keyed_rows: bool = False
@@ -91,7 +91,7 @@ class KernelShape:
             "window": self.window and asdict(self.window),
             "weights": self.weights and self.weights.checksum,
             "costs": self.costs and self.costs.checksum,
-            "byte_budget": self.byte_budget,
+            "byte_budget": self.byte_limit,
         }
 
     def worths(self, elements: Ragged, sizes: Ints) -> Ints:
@@ -105,15 +105,15 @@ class KernelShape:
 
     @classmethod
     def stored_as(cls, state: Any) -> Self:
-        """Read a stored shape, with the byte budget that it had. Before format 5 there was none."""
+        """Read a stored shape, with the byte limit that it had. Before format 5 there was none."""
         shape = cls.from_state(state)
-        return shape.with_byte_budget(expect_count(state.get("byte_budget", 0), most=2**40 - 1))
+        return shape.with_byte_limit(expect_count(state.get("byte_budget", 0), most=2**40 - 1))
 
-    def with_byte_budget(self, budget: int) -> Self:
-        """Return a shape that keeps as many sets, and has this `byte_budget` if it can have one."""
-        if self.kernel != "largest" or budget == self.byte_budget:
+    def with_byte_limit(self, limit: int) -> Self:
+        """Return a shape that keeps as many sets, and has this `byte_limit` if it can have one."""
+        if self.kernel != "largest" or limit == self.byte_limit:
             return self
-        return replace(self, capacity=self.kept_sets, candidate_bytes=budget or None)
+        return replace(self, capacity=self.kept_sets, candidate_bytes=limit or None)
 
     def __post_init__(self) -> None:
         for name, value in self._checked_fields():
@@ -162,7 +162,7 @@ class KernelShape:
         return self.capacity or self.guaranteed_capacity or max(1024, 20 * self.k)
 
     @property
-    def byte_budget(self) -> int:
+    def byte_limit(self) -> int:
         """Return the bytes of whole sets that `largest` keeps, or 0 in the fixed-capacity mode."""
         if self.kernel != "largest":
             return 0

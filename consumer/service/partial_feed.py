@@ -86,6 +86,6 @@ class PartialFeed:
                     f"workers' offsets were changed or partial kernels were lost; {RESET_ADVICE}"
                 )
         # Workers that have no budget will go on without one, so the job must too.
-        job.kernel = merged(job.kernel, partial.kernel, smaller_budget=True)
+        job.kernel = merged(job.kernel, partial.kernel, smaller_limit=True)
         job.progress = job.progress.followed_by(covered)
         job.order = job.order.merged(partial.order)

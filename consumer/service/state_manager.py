@@ -54,7 +54,7 @@ class StateManager:
             del data
         self._store.claim()
         job = JobState((stored and stored.kernel) or kernel)
-        if (budget := job.kernel.shape.byte_budget) != kernel.shape.byte_budget:
+        if (budget := job.kernel.shape.byte_limit) != kernel.shape.byte_limit:
             log.warning(_KEEPS_BUDGET if budget else _KEEPS_FIXED_CAPACITY)
         if stored:
             job.progress, job.order, self.sequence = stored.progress, stored.order, stored.sequence

@@ -100,7 +100,7 @@ class Worker:
             last = last_records(cluster, topic, topics.ends(cluster, topic)).get(0)
             shape = self._shape_of_job() if last is None else partials.shape_of(last)
             if shape and config.spec.deletes and not config.spec.candidate_bytes:
-                self._config = config.with_byte_budget(shape.byte_budget)
+                self._config = config.with_byte_budget(shape.byte_limit)
             if shape and last is not None:
                 self._config.new_kernel().require_compatible_shape(shape)
 

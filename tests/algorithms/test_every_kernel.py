@@ -283,7 +283,7 @@ def test_the_objective_is_no_part_of_a_shape():
 def alone_in_its_window(instance):
     """Return a kernel without a window of the window's events. It gets a quarter of the bytes."""
     shape = instance.shape
-    plain = replace(shape, window=None, candidate_bytes=math.ceil(shape.byte_budget / 4) or None)
+    plain = replace(shape, window=None, candidate_bytes=math.ceil(shape.byte_limit / 4) or None)
     return members.kernel_of(plain, in_window(instance.events))
 
 

@@ -58,7 +58,7 @@ def all_known(kernel, with_ids=True):
 
 
 def of_events_alone(shape, events):
-    budget = shape.byte_budget // 4
+    budget = shape.byte_limit // 4
     return kernel_of(replace(shape, window=None, candidate_bytes=budget or None), events)
 
 

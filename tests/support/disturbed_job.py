@@ -112,7 +112,7 @@ class DisturbedJob:
             assert calm.shape.kept_pairs == DEFAULT_PAIRS and found.estimated
         else:
             assert kernel.live_sets == found.census.live_sets == traffic.live_sets
-            assert calm.shape.byte_budget == DEFAULT_CANDIDATE_BYTES and found.dropped.size
+            assert calm.shape.byte_limit == DEFAULT_CANDIDATE_BYTES and found.dropped.size
         assert progress["accepted"] == traffic.events - traffic.invalid
         assert progress["rejected"] == calm_progress["rejected"] == traffic.invalid
         assert len({(each["partition"], each["offset"]) for each in headers}) == traffic.invalid

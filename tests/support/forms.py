@@ -72,7 +72,7 @@ class Form:
         except SpecError:
             return False
         has_capacity = any(name.startswith("kept_") for name in kernel_class(shape).shape_fields)
-        return {"default": True, "bytes": shape.byte_budget, "capacity": has_capacity}[self.sizing]
+        return {"default": True, "bytes": shape.byte_limit, "capacity": has_capacity}[self.sizing]
 
 
 FORMS = [

@@ -118,6 +118,6 @@ def sketched(spec):
         crowd = Batch.of(events_of(_crowd(spec.max_set_size)), spec.seed)
         kernel.update(crowd)
         kernel.update(replace(crowd, signs=-crowd.signs))
-        if spec.shape.byte_budget:
+        if spec.shape.byte_limit:
             kernel.convert_to_sketch()
     return kernel

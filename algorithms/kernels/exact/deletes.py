@@ -68,7 +68,7 @@ def sketch_bytes(shape: KernelShape, sets: int, id_bytes: float) -> float:
     return 1.2 * repetitions(shape) * levels * words * 8
 
 
-class ExactSketch(SetKernel):
+class ExactWithDeletes(SetKernel):
     """This is the `exact` kernel with deletes. It raises SpecError for an infeasible shape."""
 
     shape_fields = ("k",)

@@ -152,7 +152,7 @@ class DatedSets:
         leaves = later.drops(self.sets)
         leaves[leaves] = ~later.would_be_witnesses(self.sets.select(leaves))
         gone, gone_steps, sizes = self.sets.select(leaves), self.steps[leaves], self.sizes
-        if later.shape.byte_budget:
+        if later.shape.byte_limit:
             recorded.raise_floor(limits[0][1].floor)
             worths = later.shape.worths(gone.elements, gone.sizes)
             sizes = _record_sizes(recorded, gone.elements, worths, gone_steps, sizes)

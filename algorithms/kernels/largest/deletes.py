@@ -1,13 +1,13 @@
-"""This is the default `largest` kernel for a stream with deletes, which has a budget of bytes.
+"""This is the default `largest` kernel for a stream with deletes, which has a byte limit.
 
-Rule: keep the small sets and the large sets apart, each in a `sketches/budgeted_sets.py`. Either
-kind is recovered whole while it fits the budget. Past that, it yields a uniform sample of the sets
+Rule: keep the small sets and the large sets apart, each in a `byte_limited.py`. Either
+kind is recovered whole while it fits the limit. Past that, it yields a uniform sample of the sets
 of every size class, and of a large set only its smallest fingerprints.
-Guarantee: it is exact within the budget. Beyond it, the solver's bounds say what was lost.
-Space: each kind takes 1.3 times the budget, and each level of a size class about a twentieth of it
+Guarantee: it is exact within the limit. Beyond it, the solver's bounds say what was lost.
+Space: each kind takes 1.3 times the limit, and each level of a size class about a twentieth of it
 at most. The number of levels grows with log m.
 Departures: the paper keeps as many sets of each class as its guarantee needs, whatever their bytes
-(`largest_sketch.py`). Witnesses cannot be kept, because a delete could call back any dropped set.
+(`fixed_capacity.py`). Witnesses cannot be kept, because a delete could call back any dropped set.
 The sample of every size class takes their place, as a spot of another density has other sizes.
 """
 
@@ -19,7 +19,7 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Words
-from algorithms.kernels.largest.budgeted_sets import BudgetedSets, Layout
+from algorithms.kernels.largest.byte_limited import ByteLimitedSets, Layout
 from algorithms.kernels.largest.linear import LinearLargest
 from algorithms.kernels.largest.size_levels import level_capacity
 from algorithms.model.candidates import Candidates
@@ -33,12 +33,12 @@ _SMALL_WIDTH, _LARGE_WIDTH = 16, 64
 
 def sample_size(shape: KernelShape) -> int:
     """Return the size above which a set counts as large, and may be cut to a sample."""
-    scale = math.sqrt(shape.byte_budget / DEFAULT_CANDIDATE_BYTES)
+    scale = math.sqrt(shape.byte_limit / DEFAULT_CANDIDATE_BYTES)
     return max(2, round(_DEFAULT_SAMPLE_SIZE * scale))
 
 
 def _layout(shape: KernelShape, width: int) -> Layout:
-    sets = math.ceil(shape.kept_sets * shape.byte_budget / DEFAULT_CANDIDATE_BYTES)
+    sets = math.ceil(shape.kept_sets * shape.byte_limit / DEFAULT_CANDIDATE_BYTES)
     return Layout(
         shape=shape,
         width=width,
@@ -47,18 +47,18 @@ def _layout(shape: KernelShape, width: int) -> Layout:
     )
 
 
-class BudgetedSketch(LinearLargest):
+class LargestWithDeletes(LinearLargest):
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
-        self._small = BudgetedSets(_layout(shape, _SMALL_WIDTH))
-        self._large = BudgetedSets(_layout(shape, _LARGE_WIDTH))
+        self._small = ByteLimitedSets(_layout(shape, _SMALL_WIDTH))
+        self._large = ByteLimitedSets(_layout(shape, _LARGE_WIDTH))
 
     @property
     def samples_large_sets(self) -> bool:
         return False  # Its samples do not depend on k and ε.
 
     def convert_to_sketch(self) -> None:
-        """Leave the plain form, which otherwise happens when the sets pass the budget."""
+        """Leave the plain form, which otherwise happens when the sets pass the limit."""
         self._small.convert_to_sketches()
         self._large.convert_to_sketches()
 

@@ -1,7 +1,7 @@
 """This kernel keeps the largest sets of a stream with deletes. It is the paper's extension of (B2).
 
 Rule: split the sets into size classes of ratio 1+ε, and recover all of a small class and a uniform
-sample of at least `capacity` sets from a large one (`sketches/size_levels.py`).
+sample of at least `capacity` sets from a large one (`size_levels.py`).
 Guarantee: the factors of `largest` without deletes hold if ⌈rk/ε⌉ candidates are as large as any
 dropped set. There may be fewer such candidates, because a class mixes sizes, and deletes without an
 insert use up its capacity. The guarantee is then given only if the solver's bound proves it.

@@ -1,11 +1,11 @@
 """This kernel keeps the largest sets of an insert-only stream. It is the paper's result (B2).
 
 Rule: keep the `capacity` largest sets. Store a set that is larger than the sample size as an F0
-sketch (`sketches/bottom_k.py`). With a budget of bytes, keep further sets in order of size while
-they fit, and a summary of the rest that yields varied candidates (`sketches/dropped_sets.py`).
+sketch (`sketches/bottom_k.py`). With a byte limit, keep further sets in order of size while
+they fit, and a summary of the rest that yields varied candidates (`drop_summary.py`).
 Guarantee: with a capacity of ⌈rk/ε⌉, some k of the kept sets are within 1+ε of the best coverage,
 and some k are within 2+ε of the best unique coverage.
-Space: it takes Õ(k²r/ε³), plus up to about three times the budget.
+Space: it takes Õ(k²r/ε³), plus up to about three times the limit.
 Departures: the kernel also runs without a declared r, since the solver's bound then says what was
 lost. Once not every set fits, those with equal contents share one slot, under the id that sorts
 first. Sets of equal size are ranked by a hash of their contents, so the kept sets do not depend on
@@ -20,7 +20,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Ints, Words
 from algorithms.arrays.serial import expect_count
-from algorithms.kernels.largest.dropped_sets import DropSummary
+from algorithms.kernels.largest.drop_summary import DropSummary
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, DroppedSets, Guarantee, Sampling
@@ -42,7 +42,7 @@ def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | N
 
 
 class Largest(SetKernel):
-    """This is the `largest` kernel for inserts only. Kernels of different budgets can be merged."""
+    """This is the `largest` kernel for inserts only. Kernels of different limits can be merged."""
 
     shape_fields = ("kept_sets",)
 
@@ -57,7 +57,7 @@ class Largest(SetKernel):
 
         Every set that ranks after it is dropped too, even if it would fit.
         """
-        self._dropped = DropSummary(shape) if shape.byte_budget else None
+        self._dropped = DropSummary(shape) if shape.byte_limit else None
         self._unseen_size = 0
         """Sets of up to this size were dropped under other settings, and did not move the cut."""
         self._shares_slots = False
@@ -68,7 +68,7 @@ class Largest(SetKernel):
         return largest_guarantee(self.shape, objective)
 
     def _predict_bytes(self, profile: Profile) -> float:
-        total, slots, room = 0.0, self.shape.kept_sets, self.shape.byte_budget
+        total, slots, room = 0.0, self.shape.kept_sets, self.shape.byte_limit
         left_out: dict[int, int] = {}
         for size, count in profile.sizes_descending():
             stored = min(size, self.shape.sample_size)
@@ -112,8 +112,8 @@ class Largest(SetKernel):
         if self._dropped and past.any():
             self._dropped.add(sets.select(past))
         self._unranked.append(sets.select(~past))
-        kept, budget = self._kept.nbytes, self.shape.byte_budget
-        if self._unranked.nbytes > max(kept // 8, 3 * budget // 2 - kept):
+        kept, limit = self._kept.nbytes, self.shape.byte_limit
+        if self._unranked.nbytes > max(kept // 8, 3 * limit // 2 - kept):
             self._rank_and_trim()
 
     def _are_past_the_cut(self, sets: Sets) -> Flags:
@@ -145,13 +145,13 @@ class Largest(SetKernel):
         digests, worths = self._digests(sets), self.shape.worths(sets.elements, sets.sizes)
         if not self._shares_slots:
             rows, counts = sets.one_of_each(sets.keys())
-            too_large = sets.charged_bytes[rows].sum() > self.shape.byte_budget
+            too_large = sets.charged_bytes[rows].sum() > self.shape.byte_limit
             self._shares_slots = bool(too_large and len(rows) > self.shape.kept_sets)
         if self._shares_slots:
             rows, counts = sets.one_of_each(digests)
         by_size = np.argsort(-worths[rows], kind="stable")
         rows, counts = rows[by_size], counts[by_size]
-        fitting = np.searchsorted(np.cumsum(sets.charged_bytes[rows]), self.shape.byte_budget + 1)
+        fitting = np.searchsorted(np.cumsum(sets.charged_bytes[rows]), self.shape.byte_limit + 1)
         if (count := max(self.shape.kept_sets, int(fitting))) < len(rows):
             self._cut = min(self._cut, (-int(worths[rows[count]]), int(digests[rows[count]])))
         return rows, counts
@@ -195,7 +195,7 @@ class Largest(SetKernel):
         }
 
     def _load(self, state: Any) -> None:
-        """Load state of any budget. Before format 5, it had only `kept` and `dropped_size`."""
+        """Load state of any limit. Before format 5, it had only `kept` and `dropped_size`."""
         most, kept = (
             2**62 if self.shape.weights else self.shape.size_limit,
             Sets.from_state(state["kept"]),

@@ -21,7 +21,7 @@ from algorithms.sketches import bottom_k
 class LinearLargest(SetKernel):
     """The state is a sum over the events, so a delete cancels its insert in any order."""
 
-    shape_fields = ("kept_sets", "epsilon", "byte_budget")
+    shape_fields = ("kept_sets", "epsilon", "byte_limit")
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)

@@ -5,7 +5,7 @@ set is dropped once its step and the later ones hold enough better sets, because
 holds the set holds those too (`dated_sets.py`). A busy step first gathers its sets in a `largest`
 kernel of its own, called a pane, which passes over most of them unsorted.
 Guarantee: the candidates are those that `largest` would have for the window's events alone, with a
-quarter of the byte budget. With over 60 steps, another id may stand for sets of equal contents.
+quarter of the byte limit. With over 60 steps, another id may stand for sets of equal contents.
 Space: with s steps of similar sets, it keeps up to about 1 + ln s times as many sets as `largest`.
 Departures: the paper has no windows.
 """
@@ -33,8 +33,8 @@ from algorithms.sketches import bottom_k
 from algorithms.time.window import WindowPosition
 
 _LEAST_GROWTH_BYTES = 2**20
-_BUDGET_DIVISOR = 4
-"""The steps together keep several times what the window needs, so it gets less of the budget."""
+_BYTE_LIMIT_DIVISOR = 4
+"""The steps together keep several times what the window needs, so it gets less of the limit."""
 _BUSY_ELEMENTS = 2**15
 """A step is busy if one batch lists this many elements for it."""
 _MOST_BUSY_STEPS = 4
@@ -71,8 +71,8 @@ class LargestInWindow(Kernel):
     def predict_bytes(self, profile: Profile) -> int:
         growth = 1.25 * (1 + math.log(self.window.window.steps))
         pane = self._new_pane().shape
-        capacity, budget = round(growth * pane.kept_sets), round(growth * pane.byte_budget)
-        wide = replace(pane, capacity=capacity, candidate_bytes=budget or None)
+        capacity, limit = round(growth * pane.kept_sets), round(growth * pane.byte_limit)
+        wide = replace(pane, capacity=capacity, candidate_bytes=limit or None)
         return Largest(wide).predict_bytes(profile)
 
     def update(self, batch: Batch) -> None:
@@ -147,12 +147,12 @@ class LargestInWindow(Kernel):
             replace(shape, window=None), counts.longest(self.window.kept_start)
         )
         self._counts.merge(counts)
-        alike = bool(shape.byte_budget) == bool(self.shape.byte_budget)
+        alike = bool(shape.byte_limit) == bool(self.shape.byte_limit)
         self._parts.append(dated if alike else dated.without_summary())
 
     def _new_pane(self) -> Pane:
-        budget = math.ceil(self.shape.byte_budget / _BUDGET_DIVISOR)
-        return Pane(replace(self.shape, window=None, candidate_bytes=budget or None))
+        limit = math.ceil(self.shape.byte_limit / _BYTE_LIMIT_DIVISOR)
+        return Pane(replace(self.shape, window=None, candidate_bytes=limit or None))
 
     @property
     def _set_bytes(self) -> int:
@@ -171,7 +171,7 @@ class LargestInWindow(Kernel):
         if self._first_run != (run := start // steps_in_a_run(window)):
             self._parts, self._first_run = [part.since(start) for part in self._parts], run
         self._pruned_bytes = min(self._pruned_bytes, self._set_bytes)
-        growth = max(_LEAST_GROWTH_BYTES, self.shape.byte_budget)
+        growth = max(_LEAST_GROWTH_BYTES, self.shape.byte_limit)
         if self._set_bytes > 1.5 * self._pruned_bytes + growth:
             in_use = {step: self._panes.pop(step) for step in busy if step in self._panes}
             self._parts, self._panes = [self._stored_since(start)], in_use

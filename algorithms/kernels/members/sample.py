@@ -1,9 +1,9 @@
 """This kernel takes memberships one at a time, and keeps every pair of a sample of the elements.
 
 Rule: keep a pair if its element's fingerprint is below a threshold, and lower the threshold to stay
-within the capacity (`sketches/thresholds.py`). Every event of a sampled element is seen, so deletes
+within the capacity (`thresholds.py`). Every event of a sampled element is seen, so deletes
 need no disk. An element in very many sets keeps only some of its pairs
-(`sketches/heavy_members.py`).
+(`heavy_members.py`).
 With weights, heavy elements are likelier to be sampled (`WeightedSampling` in `model/tables.py`).
 Guarantee: it is exact while all pairs fit. Beyond that, each answer has a lower and an upper bound.
 Space: it keeps `capacity` pairs. A window of s steps keeps about 1 + ln s times as many, because

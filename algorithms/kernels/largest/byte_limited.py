@@ -1,4 +1,4 @@
-"""This sketch gives back all sets while they fit a budget of bytes, and otherwise a sample of them.
+"""This sketch gives back all sets while they fit a byte limit, and otherwise a sample of them.
 
 The sets are stored plainly while they fit. Past that, each set goes into two linear sketches. One
 is a single table, which holds whole sets, and decodes again once deletes have made them fit. The
@@ -44,7 +44,7 @@ class Layout:
 
     @property
     def whole_capacity(self) -> int:
-        return max(1, self.shape.byte_budget // (8 * self.width))
+        return max(1, self.shape.byte_limit // (8 * self.width))
 
     def capacity_of(self, number: int) -> int:
         """Return how many chunks a level holds.
@@ -74,7 +74,7 @@ class Recovered(NamedTuple):
 
 
 class _Sketches:
-    """Holds the sets once they have passed the budget."""
+    """Holds the sets once they have passed the limit."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._sizes = layout, Tally()
@@ -130,7 +130,7 @@ class _Sketches:
         self.levels.load(state["levels"])
 
 
-class BudgetedSets:
+class ByteLimitedSets:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._plain, self._plain_chunks = SetLog(), 0
@@ -166,7 +166,7 @@ class BudgetedSets:
         if self._plain_chunks > 1.25 * self._layout.whole_capacity:
             self._cancel_deletes()
 
-    def merge(self, other: "BudgetedSets") -> None:
+    def merge(self, other: "ByteLimitedSets") -> None:
         if other._sketches:
             self.convert_to_sketches().merge(other._sketches)
         else:
@@ -196,7 +196,7 @@ class BudgetedSets:
         return view
 
     def all_sets(self) -> Sets | None:
-        """Return every set whose net count is not zero, or None if they do not fit the budget."""
+        """Return every set whose net count is not zero, or None if they do not fit the limit."""
         if not self._sketches:
             self._cancel_deletes()
         return self._sketches.all_sets() if self._sketches else self._plain.merge_parts()

@@ -18,13 +18,13 @@ from algorithms.model.shape import KernelShape
 
 
 class DropSummary:
-    """The witnesses take up to 3/4 of the shape's byte budget, and the sizes up to all of it."""
+    """The witnesses take up to 3/4 of the shape's byte limit, and the sizes up to all of it."""
 
     def __init__(self, shape: KernelShape) -> None:
-        budget, sets = shape.byte_budget, shape.kept_sets
+        limit, sets = shape.byte_limit, shape.kept_sets
         self._shape = shape
-        self._room = max(1, budget // (2 * SLOT_BYTES))
-        self._sample_size = SampleSize(3 * budget // 4, least=max(1, sets // 8), most=4 * sets)
+        self._room = max(1, limit // (2 * SLOT_BYTES))
+        self._sample_size = SampleSize(3 * limit // 4, least=max(1, sets // 8), most=4 * sets)
         self._sizes, self._witnesses = LargestSizes(self._room), Witnesses(self._sample_size, shape)
         self._saw_all = True
         """This is false if some elements of dropped sets never came here."""
