@@ -1,29 +1,18 @@
 """This package solves Max Coverage, Max Unique Coverage and Set Cover over streams of sets.
 
-The names below are the public API. The modules behind them may change.
+It offers the names of `api.py`. They are imported on first use, so that a module which needs no
+Numba can be imported without it.
 """
 
-from algorithms.errors import SpecError, StateError, StreamError
-from algorithms.member_stream import MemberStream
-from algorithms.one_call import max_coverage
-from algorithms.set_covers.cover import Cover
-from algorithms.set_covers.passes import set_cover
-from algorithms.set_stream import SetStream
-from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
-from algorithms.spec import Spec
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Alternative",
-    "ChosenSet",
-    "Cover",
-    "CurvePoint",
-    "MemberStream",
-    "SetStream",
-    "Solution",
-    "Spec",
-    "SpecError",
-    "StateError",
-    "StreamError",
-    "max_coverage",
-    "set_cover",
-]
+if TYPE_CHECKING:
+    from algorithms.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        return getattr(import_module("algorithms.api"), name)
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")
