@@ -13,7 +13,7 @@ from algorithms.errors import Parameter, SpecError, StreamError, StreamTypeError
 from algorithms.model.batch import Batch, encode_id, make_event
 from algorithms.model.candidates import Candidates, Census
 from algorithms.model.member_columns import fingerprints_of_column
-from algorithms.model.question import Objective
+from algorithms.model.objectives import ObjectiveName
 from algorithms.model.tables import Costs, weight_of
 from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
@@ -34,7 +34,7 @@ def max_coverage(
     exclude: Iterable[str | int] = (),
     seconds: float = 1.0,
     default_weight: float | None = None,
-    objective: Objective = "coverage",
+    objective: ObjectiveName = "coverage",
     alternatives: int = 0,
     curve: bool = False,
     population: float | None = None,

@@ -6,7 +6,8 @@ from typing import cast
 
 from algorithms.arguments import one_of
 from algorithms.kernels import KERNEL_NAMES, KernelName, kernel_class, takes_members
-from algorithms.model.question import Objective, Question, require_affordable
+from algorithms.model.objectives import ObjectiveName
+from algorithms.model.question import Question, require_affordable
 from algorithms.model.shape import KernelShape
 from algorithms.model.table_arguments import Numbers, costs_from, weights_from
 from algorithms.model.tables import Costs, Weights
@@ -39,7 +40,7 @@ class Spec:
 
     k: int | None = None
     """This is 10 unless it is given. With a budget, it stays None and sets no limit."""
-    objective: Objective = "coverage"
+    objective: ObjectiveName = "coverage"
     kernel: KernelName = "largest"
     deletes: bool = True
     epsilon: float = 0.1

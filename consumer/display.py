@@ -10,6 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from algorithms.model.objectives import COVERAGE, OBJECTIVES
 from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal
 from consumer.text import number_text, printable, size_text
 
@@ -36,9 +37,9 @@ def verdict(snapshot: Snapshot) -> str:
     """Say in words how much the snapshot's sets cover, and how close that is to the optimum."""
     value, bound = snapshot["value"], snapshot["upper_bound"]
     about = "about " if snapshot["estimated"] else ""
-    once = " exactly once" if snapshot["objective"] == "unique" else ""
+    wording = OBJECTIVES.get(snapshot["objective"], COVERAGE).wording.capitalize()
     amount = f"a weight of {about}{{}}" if snapshot.get("weighted") else f"{about}{{}} elements"
-    covered = f"Covered{once}: {amount.format(number_text(value))}."
+    covered = f"{wording}: {amount.format(number_text(value))}."
     if snapshot["optimal"]:
         return f"{covered} That is optimal{limit_of_optimal(snapshot)}."
     least = snapshot.get("lower_bound") or (0 if snapshot["estimated"] else value)

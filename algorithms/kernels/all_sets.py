@@ -16,9 +16,8 @@ from typing import Any, Self
 from algorithms.arrays.serial import expect_count
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee, Sampling
+from algorithms.model.candidates import Candidates, Guarantees, Sampling, for_both_objectives
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.set_log import NettedLog
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
@@ -34,8 +33,8 @@ class AllSets(SetKernel):
         """The stored elements are a sample of the universe at the rate 2^−level."""
         self._sets = NettedLog()
 
-    def guarantee(self, objective: Objective) -> Guarantee:
-        return Guarantee("1+ε", 1 + self.shape.epsilon)
+    def guarantees(self) -> Guarantees:
+        return for_both_objectives("1+ε", 1 + self.shape.epsilon)
 
     @property
     def samples_large_sets(self) -> bool:

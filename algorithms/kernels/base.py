@@ -11,9 +11,8 @@ from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.serial import expect, reporting_damage
 from algorithms.errors import MessagePart, Parameter, SpecError, StateMismatchError
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Guarantees
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
 from algorithms.time.parsing import EARLIEST
 from algorithms.time.timeline import StepCounts, Timeline
@@ -128,9 +127,9 @@ class Kernel(ABC):
         The result shares nothing mutable with the kernel, so another thread may use it.
         """
 
-    @abstractmethod
-    def guarantee(self, objective: Objective) -> Guarantee | None:
-        """Return the paper's approximation factor, or None if the shape does not support one."""
+    def guarantees(self) -> Guarantees:
+        """Return the paper's approximation factor for each objective that it is proved for."""
+        return {}
 
     @property
     @abstractmethod

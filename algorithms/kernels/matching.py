@@ -23,9 +23,8 @@ from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, comp
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.arrays.ragged import Rows, row_of
 from algorithms.kernels.guesses import Subsampled
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Guarantees, for_both_objectives
 from algorithms.model.profile import TABLE_SLACK, Profile
-from algorithms.model.question import Objective
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
@@ -41,8 +40,8 @@ def full_matching_size(shape: KernelShape) -> int:
 class Matching(Subsampled):
     """This kernel runs the matching rule once for each guess of the optimum."""
 
-    def guarantee(self, objective: Objective) -> Guarantee:
-        return Guarantee("1+ε", 1 + self.shape.epsilon)
+    def guarantees(self) -> Guarantees:
+        return for_both_objectives("1+ε", 1 + self.shape.epsilon)
 
     def _predict_bytes(self, profile: Profile) -> float:
         limit, total = full_matching_size(self.shape), 0.0

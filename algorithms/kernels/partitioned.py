@@ -22,9 +22,8 @@ from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect_count, reporting_damage
 from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch, fingerprints_of
-from algorithms.model.candidates import Candidates, Census, Claims, Guarantee
+from algorithms.model.candidates import Candidates, Census, Claims
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.model.tables import IN_EVENTS, are_costs, ids_with_costs, split_off_costs
@@ -48,9 +47,6 @@ class Partitioned(Kernel):
     @property
     def known_live_sets(self) -> int:
         return sum(part.known_live_sets or 0 for part in self._parts.values())
-
-    def guarantee(self, objective: Objective) -> Guarantee | None:
-        return None
 
     @property
     def nbytes(self) -> int:

@@ -5,13 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from algorithms.errors import SpecError
-from algorithms.kernels import (
-    KERNEL_NAMES,
-    create_kernel,
-    takes_members,
-)
+from algorithms.kernels import KERNEL_NAMES, create_kernel, takes_members
+from algorithms.model.objectives import OBJECTIVES, ObjectiveName
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
 
 _SMALL_STATE_BYTES = 16 * 2**20
@@ -29,13 +25,13 @@ class Estimate:
     """This error says why the kernel cannot run. It is None if the kernel can run."""
 
 
-def estimate(shape: KernelShape, objective: Objective, profile: Profile) -> Estimate:
+def estimate(shape: KernelShape, objective: ObjectiveName, profile: Profile) -> Estimate:
     """Estimate the shape's kernel. If it cannot run, return the refusal rather than raise it."""
     try:
         kernel = create_kernel(shape)
     except SpecError as error:
         return Estimate(kernel=shape.kernel, refusal=error)
-    guarantee = kernel.guarantee(objective)
+    guarantee = kernel.guarantees().get(OBJECTIVES[objective])
     return Estimate(
         kernel=shape.kernel,
         state_bytes=kernel.predict_bytes(profile),
@@ -43,7 +39,9 @@ def estimate(shape: KernelShape, objective: Objective, profile: Profile) -> Esti
     )
 
 
-def estimate_all(shape: KernelShape, objective: Objective, profile: Profile) -> Iterator[Estimate]:
+def estimate_all(
+    shape: KernelShape, objective: ObjectiveName, profile: Profile
+) -> Iterator[Estimate]:
     """Estimate every kernel. If the shape has no `max_set_size`, `exact` gets the profile's."""
     for name in KERNEL_NAMES:
         limit = shape.max_set_size or (profile.max_set_size or None if name == "exact" else None)
@@ -52,7 +50,7 @@ def estimate_all(shape: KernelShape, objective: Objective, profile: Profile) -> 
 
 
 def recommend(
-    objective: Objective, profile: Profile, estimates: list[Estimate], limit: int
+    objective: ObjectiveName, profile: Profile, estimates: list[Estimate], limit: int
 ) -> tuple[str, str]:
     """Choose among the results of `estimate_all`, for a memory limit in bytes.
 
@@ -64,7 +62,7 @@ def recommend(
     if sizes.get("exact", math.inf) <= min(allowance, profile.plain_bytes() / 2):
         return "exact", "it always keeps an optimum, and is small for these sizes"
     if sizes.get("all", math.inf) <= allowance and (
-        objective == "unique" or sizes["all"] <= sizes["largest"]
+        objective != "coverage" or sizes["all"] <= sizes["largest"]
     ):
         return "all", "the stream is small enough to keep, so no useful set is dropped"
     if sizes["largest"] <= limit:

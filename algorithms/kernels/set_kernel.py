@@ -12,7 +12,6 @@ from algorithms.kernels.base import Kernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates
 from algorithms.model.profile import Profile
-from algorithms.model.question import OBJECTIVES
 from algorithms.model.shape import KernelShape
 from algorithms.sketches.element_counts import ElementCounts
 
@@ -53,10 +52,9 @@ class SetKernel(Kernel):
 
     def candidates(self) -> Candidates:
         found = self._extract()
-        guarantees = {name: guarantee for name in OBJECTIVES if (guarantee := self.guarantee(name))}
         claims = replace(
             found.claims,
-            guarantees={} if found.dropped.recovery_failed else guarantees,
+            guarantees={} if found.dropped.recovery_failed else self.guarantees(),
             declared_multiplicity=self.shape.max_multiplicity,
         )
         uncounted = self.live_sets - found.census.live_sets + found.census.unmatched_deletes

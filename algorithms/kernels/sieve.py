@@ -22,9 +22,9 @@ from algorithms.arrays.hashing import GOLDEN
 from algorithms.arrays.ragged import Rows, row_of
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.kernels.guesses import Subsampled
-from algorithms.model.candidates import Candidates, Claims, DroppedSets, Guarantee
+from algorithms.model.candidates import Candidates, Claims, DroppedSets, Guarantee, Guarantees
+from algorithms.model.objectives import COVERAGE, UNIQUE
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import subsampling
@@ -41,10 +41,11 @@ def sieve_count(shape: KernelShape) -> int:
 class Sieve(Subsampled):
     """This kernel runs a group of sieves for each guess of the optimum."""
 
-    def guarantee(self, objective: Objective) -> Guarantee:
-        if objective == "coverage":
-            return Guarantee("2+ε", 2 + self.shape.epsilon)
-        return Guarantee("O(log min(k, r))", math.inf)
+    def guarantees(self) -> Guarantees:
+        return {
+            COVERAGE: Guarantee("2+ε", 2 + self.shape.epsilon),
+            UNIQUE: Guarantee("O(log min(k, r))", math.inf),
+        }
 
     def _predict_bytes(self, profile: Profile) -> float:
         mean = sum(size * count for size, count in profile.sizes_descending()) / max(

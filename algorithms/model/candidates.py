@@ -6,10 +6,10 @@ solver can bound the optimum over all live sets without knowing which kernel mad
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeAlias
 
 from algorithms.arrays.compiled import Floats, Ints, Words
-from algorithms.model.question import Objective
+from algorithms.model.objectives import PAPER_OBJECTIVES, Objective
 from algorithms.model.sets import Sets
 from algorithms.model.tables import Costs, Weights
 
@@ -21,6 +21,14 @@ class Guarantee:
     label: str
     """An answer shows the factor as this text, such as "1+ε"."""
     factor: float
+
+
+Guarantees: TypeAlias = Mapping[Objective, Guarantee]
+
+
+def for_both_objectives(label: str, factor: float) -> Guarantees:
+    """Return a guarantee that the paper proves for coverage and unique coverage alike."""
+    return dict.fromkeys(PAPER_OBJECTIVES, Guarantee(label, factor))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +116,7 @@ class Census:
 class Claims:
     """Holds what the kernel's rule says of the optimum."""
 
-    guarantees: Mapping[Objective, Guarantee] = field(default_factory=dict)
+    guarantees: Guarantees = field(default_factory=dict)
     """This maps an objective to the kernel's guarantee for it, if there is one."""
     needs_proof: bool = False
     """This is true if the kernel's rule does not prove its guarantee for these candidates.

@@ -5,16 +5,14 @@ A kernel's state does not depend on the question, so another can be asked of the
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
 
 from algorithms.arguments import one_of, positive_count, real_number, whole_number
 from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecError
+from algorithms.model.objectives import OBJECTIVES, Objective, ObjectiveName
 from algorithms.model.table_arguments import ids_from
 from algorithms.model.tables import Costs
 
-Objective: TypeAlias = Literal["coverage", "unique"]
-OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 MOST_ALTERNATIVES = 1000
 LONGEST_CURVE = 500
 
@@ -25,8 +23,7 @@ class Question:
 
     k: int | None
     """A solution holds at most this many sets. With a budget, None stands for any number."""
-    objective: Objective
-    """With "coverage" each covered element counts, and with "unique" only those covered once."""
+    objective: ObjectiveName
     budget: float | None = None
     """The costs of a solution's sets add up to at most this."""
     include: tuple[str, ...] = ()
@@ -42,7 +39,7 @@ class Question:
     def __post_init__(self) -> None:
         allowed = range(MOST_ALTERNATIVES + 1), f"from 0 to {MOST_ALTERNATIVES:,}"
         checked = {
-            "objective": one_of("objective", self.objective, OBJECTIVES),
+            "objective": one_of("objective", self.objective, tuple(OBJECTIVES)),
             "budget": None if self.budget is None else amount("budget", self.budget),
             "population": None
             if self.population is None
@@ -78,6 +75,11 @@ class Question:
                 Parameter("k"),
                 f" of at most {LONGEST_CURVE}; lower it",
             )
+
+    @property
+    def counting(self) -> Objective:
+        """Return the objective that `objective` names."""
+        return OBJECTIVES[self.objective]
 
     @property
     def has_conditions(self) -> bool:

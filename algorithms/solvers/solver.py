@@ -227,7 +227,7 @@ def _solution(problem: Problem, answer: _Answer) -> Solution:
 def _guarantee(problem: Problem, answer: _Answer) -> str | None:
     """Return the paper's factor if it holds. With weights or conditions, no set may be missing."""
     found, question = problem.candidates, problem.question
-    guarantee = found.claims.guarantees.get(question.objective)
+    guarantee = found.claims.guarantees.get(question.counting)
     if not (guarantee and problem.dropped.can_be_replaced):
         return None
     if (found.weights or question.has_conditions) and (found.estimated or not found.complete):

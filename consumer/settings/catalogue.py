@@ -10,6 +10,7 @@ from pathlib import Path
 
 from click import FLOAT, IntRange
 
+from algorithms.model.objectives import OBJECTIVES
 from consumer.errors import BadInput
 from consumer.settings import values
 from consumer.settings.setting import Choice, Kind, Setting, setting, switch
@@ -107,7 +108,7 @@ class QuestionSettings(AnswerSettings):
     )
     objective: str = setting(
         "coverage",
-        Choice("coverage", "unique"),
+        Choice(*OBJECTIVES),
         "Count the elements that are covered, or those that are covered exactly once.",
     )
     weights: str = setting("", _FILE, "A table of elements and the weights that they count for.")

@@ -28,9 +28,15 @@ from algorithms.arrays.serial import expect
 from algorithms.kernels.exact.inserts import has_small_sets, require_feasible
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Census, Claims, DroppedSets, Guarantee
+from algorithms.model.candidates import (
+    Candidates,
+    Census,
+    Claims,
+    DroppedSets,
+    Guarantees,
+    for_both_objectives,
+)
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.set_log import NettedLog
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
@@ -83,8 +89,8 @@ class ExactWithDeletes(SetKernel):
         """This list has a family of samplers for each colouring. It is empty while the sets are
         stored in `_plain`."""
 
-    def guarantee(self, objective: Objective) -> Guarantee:
-        return Guarantee("exact", 1)
+    def guarantees(self) -> Guarantees:
+        return for_both_objectives("exact", 1)
 
     def _predict_bytes(self, profile: Profile) -> float:
         sketch = sketch_bytes(self.shape, profile.sets, profile.id_bytes)

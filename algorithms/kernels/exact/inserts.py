@@ -22,9 +22,8 @@ from algorithms.arrays.serial import expect
 from algorithms.errors import Parameter, SpecError
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Guarantees, for_both_objectives
 from algorithms.model.profile import TABLE_SLACK, Profile
-from algorithms.model.question import Objective
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
@@ -84,8 +83,8 @@ class Exact(SetKernel):
         self._superset_counts = KeyedCells()
         """For each size and subset T, this counts the kept sets of that size that contain T."""
 
-    def guarantee(self, objective: Objective) -> Guarantee:
-        return Guarantee("exact", 1)
+    def guarantees(self) -> Guarantees:
+        return for_both_objectives("exact", 1)
 
     def _predict_bytes(self, profile: Profile) -> float:
         return sum(

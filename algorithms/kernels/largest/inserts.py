@@ -23,22 +23,22 @@ from algorithms.arrays.serial import expect_count
 from algorithms.kernels.largest.drop_summary import DropSummary
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, DroppedSets, Guarantee, Sampling
+from algorithms.model.candidates import Candidates, DroppedSets, Guarantee, Guarantees, Sampling
+from algorithms.model.objectives import COVERAGE, UNIQUE
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.set_log import SetLog
 from algorithms.model.sets import CHARGED_ROW_BYTES, Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k
 
 
-def largest_guarantee(shape: KernelShape, objective: Objective) -> Guarantee | None:
-    """Return the paper's factor, or None unless r is declared and the capacity reaches ⌈rk/ε⌉."""
+def largest_guarantees(shape: KernelShape) -> Guarantees:
+    """Return the paper's factors, or none unless r is declared and the capacity reaches ⌈rk/ε⌉."""
     needed = shape.guaranteed_capacity
     if needed is None or shape.kept_sets < needed:
-        return None
-    base = 1 if objective == "coverage" else 2
-    return Guarantee(f"{base}+ε", base + shape.epsilon)
+        return {}
+    epsilon = shape.epsilon
+    return {COVERAGE: Guarantee("1+ε", 1 + epsilon), UNIQUE: Guarantee("2+ε", 2 + epsilon)}
 
 
 class Largest(SetKernel):
@@ -64,8 +64,8 @@ class Largest(SetKernel):
         """This is true once the sets have been too many to keep all those with equal contents."""
         self._ranked_for = self._cut, self._shares_slots
 
-    def guarantee(self, objective: Objective) -> Guarantee | None:
-        return largest_guarantee(self.shape, objective)
+    def guarantees(self) -> Guarantees:
+        return largest_guarantees(self.shape)
 
     def _predict_bytes(self, profile: Profile) -> float:
         total, slots, room = 0.0, self.shape.kept_sets, self.shape.byte_limit

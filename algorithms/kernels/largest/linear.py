@@ -8,11 +8,10 @@ from typing import Self
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
-from algorithms.kernels.largest.inserts import largest_guarantee
+from algorithms.kernels.largest.inserts import largest_guarantees
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Claims, DroppedSets, Guarantee, Sampling
-from algorithms.model.question import Objective
+from algorithms.model.candidates import Candidates, Claims, DroppedSets, Guarantees, Sampling
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k
@@ -28,8 +27,8 @@ class LinearLargest(SetKernel):
         self._deleted_sets = self._deleted_elements = 0
         """These count the deletes since memory was last given back."""
 
-    def guarantee(self, objective: Objective) -> Guarantee | None:
-        return largest_guarantee(self.shape, objective)
+    def guarantees(self) -> Guarantees:
+        return largest_guarantees(self.shape)
 
     def update(self, batch: Batch) -> None:
         super().update(batch)

@@ -21,13 +21,12 @@ from algorithms.arrays.compiled import Flags, Ints
 from algorithms.arrays.serial import expect_count, reporting_damage
 from algorithms.kernels.base import Kernel
 from algorithms.kernels.largest.dated_sets import DatedSets
-from algorithms.kernels.largest.inserts import Largest, largest_guarantee
+from algorithms.kernels.largest.inserts import Largest, largest_guarantees
 from algorithms.kernels.largest.pane import Pane
 from algorithms.kernels.largest.window_counts import LATEST_STEP, WindowCounts, steps_in_a_run
 from algorithms.model.batch import Batch
-from algorithms.model.candidates import Candidates, Guarantee
+from algorithms.model.candidates import Candidates, Guarantees
 from algorithms.model.profile import Profile
-from algorithms.model.question import Objective
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k
 from algorithms.time.window import WindowPosition
@@ -61,8 +60,8 @@ class LargestInWindow(Kernel):
     def known_live_sets(self) -> int:
         return self._counts.sets(self.window.start)
 
-    def guarantee(self, objective: Objective) -> Guarantee | None:
-        return largest_guarantee(self.shape, objective)
+    def guarantees(self) -> Guarantees:
+        return largest_guarantees(self.shape)
 
     @property
     def nbytes(self) -> int:

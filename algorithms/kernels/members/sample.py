@@ -38,8 +38,8 @@ from algorithms.kernels.members.pairs import (
 from algorithms.kernels.members.thresholds import WHOLE, rate_of
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Census, Claims, Guarantee, Sampling
+from algorithms.model.objectives import OBJECTIVES
 from algorithms.model.profile import Profile
-from algorithms.model.question import OBJECTIVES, Objective
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.model.tables import IN_EVENTS
@@ -83,9 +83,6 @@ class Sample(Kernel):
         if not shape.deletes:
             return Fold.LARGEST
         return Fold.LAST if shape.last_event_wins else Fold.SUM
-
-    def guarantee(self, objective: Objective) -> None:
-        return None
 
     @property
     def nbytes(self) -> int:
@@ -239,7 +236,7 @@ class Sample(Kernel):
             elements=elements,
         )
         capped = sample.capped_members()
-        exact = dict.fromkeys(OBJECTIVES, Guarantee("exact", 1))
+        exact = dict.fromkeys(OBJECTIVES.values(), Guarantee("exact", 1))
         found = Candidates(
             sets=sets,
             weights=self.shape.weights,
