@@ -25,7 +25,7 @@ from algorithms.set_covers.cover import Cover, Passes, require_distinct_ids
 from algorithms.set_covers.pricing import cheapest_cover, whole_bound
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.problem import with_ids
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 HELD_BYTES = 64 * 2**20
 _SETS_PER_ELEMENT = 5
@@ -64,7 +64,7 @@ class CheapestCoverSearch:
         rounds = 1 if self._is_whole else _PRICING_PASSES
         best: Cover | None = None
         for _ in range(rounds):
-            cover = self._solve(held, TimeBudget(self._seconds / rounds))
+            cover = self._solve(held, TimeLimit(self._seconds / rounds))
             if self._is_whole or cover.outcome == "impossible":
                 return cover
             best = min(best or cover, cover, key=self._rank)
@@ -131,7 +131,7 @@ class CheapestCoverSearch:
         keep[rows[order[is_best]]] = True
         return held.select(keep)
 
-    def _solve(self, held: Sets, time: TimeBudget) -> Cover:
+    def _solve(self, held: Sets, time: TimeLimit) -> Cover:
         (sets, costs), question = split_off_costs(held), self._question
         costs = np.where(with_ids(sets, question.exclude), 0, costs)
         places, included = units.decimal_places(costs), with_ids(sets, question.include)

@@ -18,7 +18,7 @@ from algorithms.solvers.instance import Instance
 from algorithms.solvers.search.greedy import greedy
 from algorithms.solvers.search.highs import Constraints, maximize
 from algorithms.solvers.search.selection import select
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _MAX_STEPS = 2000
 _PATIENCE = 25
@@ -40,7 +40,7 @@ def whole_bound(bound: float) -> int:
     return max(0, -math.floor(float(with_tolerance(-bound))))
 
 
-def cheapest_cover(instance: Instance, k: int | None, time: TimeBudget) -> CheapCover:
+def cheapest_cover(instance: Instance, k: int | None, time: TimeLimit) -> CheapCover:
     """Cover every element at a low total of `instance.costs`, with at most k sets if it can."""
     instance = instance._replace(budget=2**62, k=len(instance.costs))
     cover, value = _ascend(instance, time.share(0.4))
@@ -60,7 +60,7 @@ def _scores(instance: Instance, prices: Floats) -> Floats:
     return scores
 
 
-def _ascend(instance: Instance, time: TimeBudget) -> tuple[CheapCover, float]:
+def _ascend(instance: Instance, time: TimeLimit) -> tuple[CheapCover, float]:
     """Return the best cover and prices that the steps find, and the bound before it is rounded."""
     costs, sets = instance.costs, Ragged(instance.members, instance.offsets)
     prices = np.minimum.reduceat(
@@ -103,7 +103,7 @@ def _completed(instance: Instance, start: list[int], prices: Floats | None) -> l
 
 
 def _search_exactly(
-    instance: Instance, rows: Ints, k: int | None, cover: CheapCover, time: TimeBudget
+    instance: Instance, rows: Ints, k: int | None, cover: CheapCover, time: TimeLimit
 ) -> None:
     """Improve the cover and its bound with as many of `rows` as suit the time, first ones first."""
     fits = k is None or len(cover.sets) <= k

@@ -7,7 +7,7 @@ from algorithms.solvers.instance import Instance
 from algorithms.solvers.problem import DroppedLimits
 from algorithms.solvers.search.greedy import in_order_of_gain
 from algorithms.solvers.steps import Search
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 
 class Point(NamedTuple):
@@ -17,7 +17,7 @@ class Point(NamedTuple):
 
 
 def trace_curve(
-    instance: Instance, dropped: DroppedLimits, best: Point, last_k: int, time: TimeBudget
+    instance: Instance, dropped: DroppedLimits, best: Point, last_k: int, time: TimeLimit
 ) -> list[Point]:
     """Return a point for each k from 0 to `last_k`, where `best` is the one for `last_k`.
 
@@ -31,7 +31,7 @@ def trace_curve(
         worths = instance.worths[:k].clip(dropped.worth).tolist()
         bound = min(points[-1].bound, sum(worths) + (k - len(worths)) * dropped.worth)
         if value < bound and not time.is_spent():
-            share = TimeBudget(min(time.left(), time.seconds / last_k), time.cancelled)
+            share = TimeLimit(min(time.left(), time.seconds / last_k), time.cancelled)
             limits = replace(dropped, k=min(k, dropped.k), ceiling=bound)
             search = Search(instance._replace(k=min(k, instance.k)), limits, share)
             search.run(sets, [], enumerate_few=True)

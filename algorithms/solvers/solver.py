@@ -27,7 +27,7 @@ from algorithms.solvers.search.sampled_choice import choose_by_samples
 from algorithms.solvers.search.selection import select
 from algorithms.solvers.search.tabu import tabu_search
 from algorithms.solvers.steps import Search
-from algorithms.solvers.time_budget import TimeBudget, never_cancelled
+from algorithms.solvers.time_limit import TimeLimit, never_cancelled
 from algorithms.solvers.warnings import collect_warnings
 from algorithms.time.times import as_datetime
 
@@ -71,7 +71,7 @@ class Solver:
         compiles the loops, which does not count against `seconds`.
         """
         _load_compiled_loops()
-        time, question = TimeBudget(seconds, cancelled), self.question
+        time, question = TimeLimit(seconds, cancelled), self.question
         problem = Problem(candidates, question)
         asks_more = question.include or question.curve or question.alternatives
         if candidates.sampling.own_samples and question.objective == "coverage" and not asks_more:
@@ -82,7 +82,7 @@ class Solver:
         return _solution(problem, answer)
 
 
-def _answer_by_search(problem: Problem, previous: Sets, time: TimeBudget) -> _Answer:
+def _answer_by_search(problem: Problem, previous: Sets, time: TimeLimit) -> _Answer:
     question, instance, found = problem.question, problem.instance, problem.candidates
     parts = 1 + question.curve + bool(question.alternatives)
     search = Search(instance, problem.dropped, replace(time, seconds=time.seconds / parts))
@@ -118,7 +118,7 @@ def _answer_by_search(problem: Problem, previous: Sets, time: TimeBudget) -> _An
 
 
 def _with_alternatives(
-    problem: Problem, best: Point, time: TimeBudget
+    problem: Problem, best: Point, time: TimeLimit
 ) -> tuple[Point, list[list[int]]]:
     """Return the best solution, which the listing may improve, and the sets of the next best."""
     count = problem.question.alternatives + 1
@@ -131,7 +131,7 @@ def _with_alternatives(
     return Point(value, sets, value if is_proved else best.bound), [sets for _, sets in others]
 
 
-def _whole_bound(problem: Problem, bound: int, time: TimeBudget) -> int:
+def _whole_bound(problem: Problem, bound: int, time: TimeLimit) -> int:
     """Turn a bound on what the instance adds into one on the stream's optimum."""
     bound += problem.included_value
     if problem.doubtful:
@@ -162,7 +162,7 @@ def _curve(
     return tuple(curve)
 
 
-def _answer_by_samples(problem: Problem, time: TimeBudget) -> _Answer:
+def _answer_by_samples(problem: Problem, time: TimeLimit) -> _Answer:
     found, excluded, k = problem.candidates, problem.question.exclude, problem.dropped.k
     assert found.sampling.own_samples is not None
     samples = found.sampling.own_samples.select(
@@ -241,7 +241,7 @@ def _load_compiled_loops() -> None:
     """Load or compile the loops on a tiny instance, so that no search spends its time on that."""
     sets = Batch.of([make_event(1, 0, [0])], 0).sets
     instance, _ = build_instance(sets, 1, False)
-    selection, budget = select(instance), TimeBudget(math.inf)
+    selection, budget = select(instance), TimeLimit(math.inf)
     greedy(instance, selection)
     swap_search(instance, selection, budget)
     tabu_search(instance, selection, 1, 1, budget)

@@ -23,7 +23,7 @@ from algorithms.solvers.search.integer_program import solve_exactly
 from algorithms.solvers.search.rounding import round_to_unique
 from algorithms.solvers.search.selection import Selection, select
 from algorithms.solvers.search.tabu import WORK_PER_SECOND, tabu_search
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _TABU_SHARE = 0.4
 """Tabu search gets as much work as a slow core does in this fraction of the time limit."""
@@ -46,7 +46,7 @@ class Search:
     The constructor already runs greedy and swaps from an empty selection.
     """
 
-    def __init__(self, instance: Instance, dropped: DroppedLimits, budget: TimeBudget) -> None:
+    def __init__(self, instance: Instance, dropped: DroppedLimits, budget: TimeLimit) -> None:
         self._instance, self._dropped, self._k, self._budget = instance, dropped, dropped.k, budget
         self._crowded = CrowdedBound(instance, dropped.elements, dropped.worth, dropped.weigh)
         self.bound = dropped.ceiling if dropped.k else 0

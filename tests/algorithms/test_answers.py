@@ -15,7 +15,7 @@ from algorithms.solvers.instance import build_instance
 from algorithms.solvers.search.annealing import anneal
 from algorithms.solvers.search.rounding import round_to_unique
 from algorithms.solvers.search.selection import flip, select
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 from tests.support import oracle
 from tests.support.kernels import KINDS, events_of
 
@@ -255,5 +255,5 @@ def test_annealing_packs_sites_on_a_line():
     found = Batch.of(events_of(sets), 0).sets
     instance, _ = build_instance(found, 20, False)
     start = select(instance, range(0, 400, 13))
-    best = select(instance, anneal(instance, start, 3e7, TimeBudget(60)))
+    best = select(instance, anneal(instance, start, 3e7, TimeLimit(60)))
     assert start.value < 300 and best.value >= 0.98 * 420

@@ -10,7 +10,7 @@ from algorithms import Spec
 from algorithms.model.batch import Batch
 from algorithms.solvers import instance
 from algorithms.solvers.search import greedy, selection
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 from tests.support import oracle
 from tests.support.kernels import empty_kernel, events_of, factor, kernel_of, solve
 
@@ -70,7 +70,7 @@ def test_swaps_look_at_the_clock_within_a_round():
         looks.append(int(chosen.totals[selection.WORK]))
         return len(looks) > 1
 
-    greedy.swap_search(sets, chosen, TimeBudget(math.inf, cancelled))
+    greedy.swap_search(sets, chosen, TimeLimit(math.inf, cancelled))
     assert 0 < looks[-1] - looks[0] < 10_000_000
 
 

@@ -13,7 +13,7 @@ from algorithms.arrays.lookup import last_index
 from algorithms.model.candidates import DroppedElements
 from algorithms.solvers.bounds.lagrangian import Bound, CappedPrices, upper_bound
 from algorithms.solvers.instance import Instance, Weigh
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _SMALL_STEP_SIZE = 0.1
 _STEP = 0.85
@@ -48,7 +48,7 @@ class CrowdedBound:
         """Return the weight of the elements that are known to be only in dropped sets."""
         return int(self._other_weights.sum())
 
-    def compute(self, k: int, incumbent: int, budget: TimeBudget) -> Bound:
+    def compute(self, k: int, incumbent: int, budget: TimeLimit) -> Bound:
         """Return the lowest bound for a few values of λ. A later call goes on from the best."""
         if self._best:
             level, start, step_size = self._best[0], self._best[1].prices, _SMALL_STEP_SIZE

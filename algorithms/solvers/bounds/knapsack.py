@@ -11,14 +11,14 @@ import numpy as np
 from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.bounds.lagrangian import Bound, compute_scores, with_tolerance
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _MAX_STEPS = 600
 _PATIENCE = 15
 
 
 def budget_bound(
-    instance: Instance, dropped_ratio: float, incumbent: int, time: TimeBudget
+    instance: Instance, dropped_ratio: float, incumbent: int, time: TimeLimit
 ) -> Bound:
     """Bound the value of any live sets within the budget. It takes at least one step."""
     weights, sets = instance.fresh_weights.astype(float), Ragged(instance.members, instance.offsets)

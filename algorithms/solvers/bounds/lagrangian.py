@@ -28,7 +28,7 @@ from algorithms.arrays.compiled import (
     u64,
 )
 from algorithms.solvers.instance import Instance, members_of
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 TOLERANCE = 1e-6
 _MAX_STEPS = 1000
@@ -102,7 +102,7 @@ def upper_bound(
     k: int,
     dropped: float,
     incumbent: int,
-    budget: TimeBudget,
+    budget: TimeLimit,
     capped: CappedPrices | None = None,
 ) -> Bound:
     """Bound the value of any k live sets. `dropped` is τ, and `incumbent` is the best known value.

@@ -22,7 +22,7 @@ from algorithms.arrays.compiled import (
 from algorithms.solvers.instance import Instance, members_of
 from algorithms.solvers.search.selection import Selection
 from algorithms.solvers.search.tabu import random_below
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _HOT, _COLD = 0.025, 0.003
 """The temperature falls between these shares of what a chosen set adds on average."""
@@ -39,7 +39,7 @@ class _State(NamedTuple):
     counters: Ints
 
 
-def anneal(instance: Instance, start: Selection, work: float, budget: TimeBudget) -> list[int]:
+def anneal(instance: Instance, start: Selection, work: float, budget: TimeLimit) -> list[int]:
     """Return the best sets found from `start`. It serves only coverage, and no budget."""
     picks, counters = np.array(start.sets, np.int64), np.array([start.value, start.value, 0])
     state = _State(start.covers.copy(), start.id_taken.copy(), picks, picks.copy(), counters)

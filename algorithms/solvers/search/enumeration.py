@@ -11,15 +11,13 @@ import numpy as np
 from algorithms.arrays.compiled import Ints
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.search.selection import COST, PICKED, flip, select
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _DEEPEST = 200
 
 
 class Enumeration:
-    def __init__(
-        self, instance: Instance, count: int, time: TimeBudget, may_be_empty: bool
-    ) -> None:
+    def __init__(self, instance: Instance, count: int, time: TimeLimit, may_be_empty: bool) -> None:
         self._instance, self._count, self._time = instance, count, time
         self._may_be_empty = may_be_empty
         self._selection = select(instance)

@@ -13,7 +13,7 @@ from algorithms.solvers.search.moves import (
     useless_set,
 )
 from algorithms.solvers.search.selection import PICKED, WORK, Selection, select
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _WORK_SLICE = 5_000_000
 """Swap search adds about this much to `totals[WORK]` between checks of the clock."""
@@ -28,7 +28,7 @@ def greedy(instance: Instance, selection: Selection, by_ratio: bool = False) -> 
     _drop_and_add(instance, selection, rank_moves(instance, selection, by_ratio))
 
 
-def swap_search(instance: Instance, selection: Selection, budget: TimeBudget) -> None:
+def swap_search(instance: Instance, selection: Selection, budget: TimeLimit) -> None:
     """Swap sets of `selection` for better ones, one at a time, until none helps or time is up."""
     moves, previous_value = rank_moves(instance, selection), -1
     while selection.value > previous_value:

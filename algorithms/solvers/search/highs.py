@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from algorithms.arrays.compiled import Flags, Floats, Ints
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _RELATIVE_ERROR = 1e-6
 _LARGEST_PROFIT = 1e6
@@ -52,7 +52,7 @@ def maximize(
     integral: Flags,
     constraints: Constraints,
     start: Floats | None,
-    budget: TimeBudget,
+    budget: TimeLimit,
 ) -> Outcome:
     """Maximize whole-number profits over variables from 0 to their `limits`.
 
@@ -91,7 +91,7 @@ def maximize(
     return Outcome(found, math.floor(scale * (dual + _RELATIVE_ERROR * abs(dual) + 0.001)))
 
 
-def _run_highs(highs: Any, budget: TimeBudget) -> bool:
+def _run_highs(highs: Any, budget: TimeLimit) -> bool:
     """Run HiGHS in a thread, and return whether it ended before it was cancelled or overdue.
 
     Some of its steps can be neither interrupted nor timed, so a thread that is still running is

@@ -26,7 +26,7 @@ from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.problem import StandIn
 from algorithms.solvers.search.highs import Constraints, maximize
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def solve_exactly(
     k: int,
     stand_ins: Sequence[StandIn],
     start: list[int],
-    budget: TimeBudget,
+    budget: TimeLimit,
 ) -> ProgramResult:
     """Choose the best k or fewer among `sets` and any number of the stand-ins.
 

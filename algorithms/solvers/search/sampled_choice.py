@@ -17,7 +17,7 @@ from algorithms.arrays.compiled import Flags, Floats, Ints, Word, Words, compile
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import Sets
 from algorithms.solvers.instance import Instance, build_instance, members_of
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 _WHOLE = u64(2**64 - 1)
 _SWAP_ROUNDS = 2
@@ -90,7 +90,7 @@ class _Estimator:
         return int(rivals[np.argmax(self.gains(rivals))])
 
 
-def choose_by_samples(samples: Sets, k: int, budget: TimeBudget) -> tuple[Ints, list[float]]:
+def choose_by_samples(samples: Sets, k: int, budget: TimeLimit) -> tuple[Ints, list[float]]:
     """Return the rows of the chosen sets, and what each is estimated to add to those before it."""
     estimator = _Estimator(samples, k)
     chosen = list(estimator.greedy(np.arange(len(samples))))

@@ -16,7 +16,7 @@ from algorithms.arrays.compiled import Int, Ints, Word, compiled_without_gil, i6
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.search.selection import COST, PICKED, VALUE, WORK, Selection, fits, flip
-from algorithms.solvers.time_budget import TimeBudget
+from algorithms.solvers.time_limit import TimeLimit
 
 WORK_PER_SECOND = 400_000_000
 """A slow core does about this much work a second, so the work limit, not the clock, ends a run."""
@@ -36,7 +36,7 @@ class _TabuState(NamedTuple):
 
 
 def tabu_search(
-    instance: Instance, selection: Selection, target: int, work: float, budget: TimeBudget
+    instance: Instance, selection: Selection, target: int, work: float, budget: TimeLimit
 ) -> list[int]:
     """Search from `selection`, which is changed in place, and return the best sets found.
 

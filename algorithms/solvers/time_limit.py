@@ -10,7 +10,7 @@ def never_cancelled() -> bool:
 
 
 @dataclass(frozen=True)
-class TimeBudget:
+class TimeLimit:
     """Allows `seconds` from `started`. No time is left while `cancelled` returns true."""
 
     seconds: float
@@ -23,6 +23,6 @@ class TimeBudget:
     def is_spent(self) -> bool:
         return self.left() <= 0
 
-    def share(self, fraction: float) -> "TimeBudget":
+    def share(self, fraction: float) -> "TimeLimit":
         """Return a new budget that starts at once and lasts for that fraction of the time left."""
-        return TimeBudget(self.left() * fraction, self.cancelled)
+        return TimeLimit(self.left() * fraction, self.cancelled)
