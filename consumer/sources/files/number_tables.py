@@ -17,7 +17,7 @@ from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
 from consumer.encodings import WINDOWS, encoding_of
 from consumer.errors import BadInput
 from consumer.logs import log
-from consumer.sources.files.detect.number_table_layout import (
+from consumer.sources.files.detect.number_layout import (
     COSTS,
     WEIGHTS,
     Kind,

@@ -12,8 +12,8 @@ from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
 from consumer.sources.files.census import Census
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.formats import parse
-from consumer.sources.files.formats.opened_file import OpenedFile
 from consumer.sources.files.io.opening import opened
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record, SetBlock

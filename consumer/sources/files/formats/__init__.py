@@ -5,6 +5,7 @@ returns None and has consumed nothing. Otherwise it returns a `ParsedFile`, or r
 a remedy.
 """
 
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.formats import (
     dimacs,
     edge_lists,
@@ -16,7 +17,6 @@ from consumer.sources.files.formats import (
     orlib,
     tables,
 )
-from consumer.sources.files.formats.opened_file import OpenedFile
 from consumer.sources.files.records import ParsedFile
 
 _FORMATS = (

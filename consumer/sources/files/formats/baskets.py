@@ -13,7 +13,7 @@ from consumer.sources.files.detect.footers import without_footer
 from consumer.sources.files.detect.layout import TableLayout
 from consumer.sources.files.detect.list_detection import ListEvidence
 from consumer.sources.files.detect.sample import Sample
-from consumer.sources.files.formats import gathering
+from consumer.sources.files.formats import table_reader as gathering
 from consumer.sources.files.formats.side_columns import SideReader
 from consumer.sources.files.io.cell_lists import BadList, ListStyle, inside_brackets
 from consumer.sources.files.io.columns import Column, RowBlock

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import chain
 
 from consumer.errors import BadInput
-from consumer.sources.files.formats.opened_file import OpenedFile
-from consumer.sources.files.graph_sets import MOST_LONE_VERTICES, graph_file, numbered_edges
+from consumer.sources.files.detect.opened_file import OpenedFile
+from consumer.sources.files.formats.graphs import MOST_LONE_VERTICES, graph_file, numbered_edges
 from consumer.sources.files.grouping import grouped
 from consumer.sources.files.io.columns import Column
 from consumer.sources.files.notes import Notes, quoted

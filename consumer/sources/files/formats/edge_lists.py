@@ -9,10 +9,15 @@ import numpy as np
 from consumer.errors import BadInput
 from consumer.sources.files.detect.footers import without_footer
 from consumer.sources.files.detect.headers import find_header, folded, has_default_names, is_number
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.sample import Sample
-from consumer.sources.files.formats.opened_file import OpenedFile
+from consumer.sources.files.formats.graphs import (
+    MOST_LONE_VERTICES,
+    Edges,
+    graph_file,
+    numbered_edges,
+)
 from consumer.sources.files.formats.thresholds import Threshold
-from consumer.sources.files.graph_sets import MOST_LONE_VERTICES, Edges, graph_file, numbered_edges
 from consumer.sources.files.io.columns import Column, RowBlock
 from consumer.sources.files.io.marks import mark_of
 from consumer.sources.files.io.names import NameReader

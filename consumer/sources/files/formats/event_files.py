@@ -11,8 +11,8 @@ import msgpack
 
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.event_normalizer import Malformed, normalized
-from consumer.sources.files.formats.opened_file import OpenedFile
 from consumer.sources.files.io.text import Text
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from consumer.errors import BadInput
 from consumer.sources.files.detect.headers import patterns_of
-from consumer.sources.files.formats.opened_file import OpenedFile
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.io.names import NameReader
 from consumer.sources.files.io.rows import trimmed
 from consumer.sources.files.notes import Notes

@@ -11,8 +11,8 @@ from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.events.field_names import FieldNames
 from consumer.sources.files.detect.headers import is_usual_name
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.event_normalizer import with_usual_names
-from consumer.sources.files.formats.opened_file import OpenedFile
 from consumer.sources.files.notes import Notes, quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record

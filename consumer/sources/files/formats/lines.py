@@ -2,10 +2,10 @@
 
 from consumer.sources.files.detect.headers import is_number, is_usual_name, patterns_of
 from consumer.sources.files.detect.layout import TableLayout
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.possible_matrices import refuse_possible_matrix
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.formats.baskets import BasketReader
-from consumer.sources.files.formats.opened_file import OpenedFile
 from consumer.sources.files.formats.side_columns import SideReader
 from consumer.sources.files.formats.tables import read_matrix
 from consumer.sources.files.records import ParsedFile

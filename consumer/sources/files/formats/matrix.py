@@ -11,7 +11,7 @@ from consumer.logs import log
 from consumer.settings.catalogue import Settings
 from consumer.sources.files.detect.footers import names_a_summary, surely_names_a_summary
 from consumer.sources.files.detect.matrix_layout import MatrixLayout
-from consumer.sources.files.formats import gathering
+from consumer.sources.files.formats import table_reader as gathering
 from consumer.sources.files.formats.data_rows import below_heading
 from consumer.sources.files.formats.side_columns import SideReader
 from consumer.sources.files.formats.thresholds import Threshold

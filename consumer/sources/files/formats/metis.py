@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from consumer.errors import BadInput
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.formats.dimacs import require_graph_flag
-from consumer.sources.files.formats.opened_file import OpenedFile
-from consumer.sources.files.graph_sets import graph_file, numbered_edges
+from consumer.sources.files.formats.graphs import graph_file, numbered_edges
 from consumer.sources.files.notes import Notes
 from consumer.sources.files.records import ParsedFile
 

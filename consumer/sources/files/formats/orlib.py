@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from consumer.errors import BadInput
-from consumer.sources.files.formats.opened_file import OpenedFile
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record
 

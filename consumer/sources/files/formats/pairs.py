@@ -14,7 +14,7 @@ from consumer.sources.files.detect.footers import subtotal_rows
 from consumer.sources.files.detect.layout import TableLayout
 from consumer.sources.files.detect.pair_lists import evidence_of, find_list_column
 from consumer.sources.files.detect.sample import Sample
-from consumer.sources.files.formats import gathering
+from consumer.sources.files.formats import table_reader as gathering
 from consumer.sources.files.formats.data_rows import data_blocks
 from consumer.sources.files.formats.side_columns import SideReader
 from consumer.sources.files.formats.thresholds import Threshold

@@ -2,6 +2,7 @@
 
 from consumer.sources.files.detect.layout import column_flags, detect_layout
 from consumer.sources.files.detect.matrix_layout import detect_matrix
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.possible_matrices import (
     refuse_marks_as_names,
     refuse_possible_matrix,
@@ -9,7 +10,6 @@ from consumer.sources.files.detect.possible_matrices import (
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.formats.baskets import BasketReader
 from consumer.sources.files.formats.matrix import MatrixReader
-from consumer.sources.files.formats.opened_file import OpenedFile
 from consumer.sources.files.formats.pairs import PairReader
 from consumer.sources.files.formats.side_columns import SideReader, side_column_flags
 from consumer.sources.files.io.marks import mark_of
