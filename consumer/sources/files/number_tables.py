@@ -25,10 +25,10 @@ from consumer.sources.files.detect.number_layout import (
     first_data_row,
     is_sparse,
 )
-from consumer.sources.files.io.numbers import NumberReader
+from consumer.sources.files.io.numbers import NumberReader, is_fraction
 from consumer.sources.files.io.opening import Input, opened
 from consumer.sources.files.io.rows import Row, cell_at, delimiter_of
-from consumer.sources.files.io.spellings import folded_name, is_fraction, whole_number
+from consumer.sources.files.io.spellings import folded_name, whole_number
 from consumer.sources.files.io.text import Text
 from consumer.sources.files.io.text_table import TextTable
 from consumer.sources.files.io.typed_tables import container_of, open_typed_table

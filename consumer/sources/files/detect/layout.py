@@ -5,20 +5,19 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import chain
 
-from algorithms.kernels import takes_members
 from consumer.errors import BadInput
-from consumer.settings.catalogue import Settings
-from consumer.sources.files.detect.headers import (
-    has_default_names,
-    is_number,
-    names_sets,
-    names_what_is_covered,
-    patterns_of,
+from consumer.settings.catalogue import FileSettings
+from consumer.sources.files.detect.column_names import COVERED, SETS, has_default_names, meaning
+from consumer.sources.files.detect.opened_file import OpenedFile
+from consumer.sources.files.detect.possible_matrices import (
+    refuse_marks_as_names,
+    refuse_possible_matrix,
 )
 from consumer.sources.files.detect.sample import DATE_OR_TIME, Sample
-from consumer.sources.files.formats.side_columns import SideColumns
-from consumer.sources.files.io.rows import cell_at
-from consumer.sources.files.io.spellings import is_fraction
+from consumer.sources.files.formats.side_columns import SideColumns, side_column_flags
+from consumer.sources.files.io.marks import are_marks
+from consumer.sources.files.io.numbers import has_digit, is_fraction, is_numeral
+from consumer.sources.files.io.spellings import patterns_of
 
 _ENOUGH_ROWS = 20
 _TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d{4}.*|([89]|1\d)\d{8}")
@@ -35,35 +34,26 @@ class TableLayout:
     basket, which is a whole set.
     """
 
+    sample: Sample
     ids: int | None
-    elements: tuple[int, ...]
-    value: int | None
-    """This is the column that --at-least and --at-most test."""
     index: list[int]
     """These columns only number the rows."""
+    elements: tuple[int, ...] = ()
+    value: int | None = None
+    """This is the column that --at-least and --at-most test."""
 
 
-def column_flags(settings: Settings) -> tuple[str | None, tuple[str, ...]]:
-    """Return what names the column of the id, and the columns of the element.
-
-    The flags for member events name columns too, so that one command fits a topic and its export.
-    """
-    members = settings.member_field or takes_members(settings.kernel) or settings.window
-    member = (settings.member_field,) if settings.member_field else ()
-    return (
-        settings.id_column or (settings.id_field if members else None) or None,
-        settings.element_columns or member,
-    )
-
-
-def detect_layout(sample: Sample, sides: SideColumns, settings: Settings) -> TableLayout:
+def detect_layout(file: OpenedFile) -> TableLayout:
     """Work out a table's layout from its first rows and the flags.
 
     If the table can be read two ways, this raises a BadInput that names the flag that settles it.
     """
-    id_flag, element_flags = column_flags(settings)
-    ids = sample.find_column(id_flag, "--id-column")
-    elements = [sample.require_column(flag, "--element-column") for flag in element_flags]
+    settings, id_flag = file.settings, file.id_flag
+    flags = id_flag, *file.element_flags, settings.value_column, *side_column_flags(settings)
+    sample = Sample.of(file.table, flags, settings.header)
+    sides = SideColumns.find(sample, settings)
+    ids = sample.find_column(id_flag or None, "--id-column")
+    elements = [sample.require_column(flag, "--element-column") for flag in file.element_flags]
     given = [at for at in (ids, *elements) if at is not None]
     if len(set(given)) < len(given):
         raise BadInput(f"the flags name one column of {sample.name} twice; give each its own")
@@ -77,22 +67,25 @@ def detect_layout(sample: Sample, sides: SideColumns, settings: Settings) -> Tab
     value = _value_column(sample, [at for at in free if at not in given], settings)
     free = [at for at in free if at != value or at in given]
 
-    guess = _Guess(sample, free)
-    if elements or value is not None or settings.format == "pairs":
-        is_pairs = True
-    else:
-        is_pairs = settings.format != "baskets" and id_flag != "none" and guess.holds_pairs(ids)
-    if not is_pairs:
-        if not id_flag:
-            ids = guess.basket_id_column(format_given=bool(settings.format))
-            ids = next(iter(index), None) if ids is None else ids
-        return TableLayout(ids, (), None, index)
-    if id_flag == "none" and elements:
-        return TableLayout(None, tuple(elements), value, index)
-    ids, first = guess.pair_columns(ids, elements, format_given=bool(settings.format))
-    if not sample.names and settings.header is None and settings.format is None:
-        _refuse_possible_header(sample, ids, first)
-    return TableLayout(ids, tuple(elements or [first]), value, index)
+    guess = _Guess(sample, free, has_format=bool(settings.format))
+    may_be_pairs = settings.format != "baskets" and id_flag != "none"
+    are_pairs = elements or value is not None or settings.format == "pairs"
+    if not (are_pairs or (may_be_pairs and guess.holds_pairs(ids))):
+        if not id_flag and (ids := guess.basket_id_column()) is None:
+            ids = next(iter(index), None)
+        if file.format != "baskets":
+            cells = sample.other_columns(ids, *index, *sides.all)
+            refuse_marks_as_names(sample, sorted({*cells, ids or 0} - {*index}), "baskets")
+            refuse_possible_matrix(sample, cells)
+        return TableLayout(sample, ids, index)
+    if id_flag != "none" or not elements:
+        ids, first = guess.pair_columns(ids, elements)
+        elements = elements or [first]
+        if not sample.names and settings.header is None and settings.format is None:
+            _refuse_possible_header(sample, ids, first)
+    if not file.format and any(are_marks(sample.values(at)) for at in (ids or 0, *elements)):
+        refuse_marks_as_names(sample, sample.other_columns(), "pairs")
+    return TableLayout(sample, ids, index, tuple(elements), value)
 
 
 def _refuse_possible_header(sample: Sample, ids: int, elements: int) -> None:
@@ -100,12 +93,12 @@ def _refuse_possible_header(sample: Sample, ids: int, elements: int) -> None:
     columns = sample.cells(ids), sample.cells(elements)
     counts = Counter(chain(*columns))
     lone = [counts[a] == counts[b] == 1 for a, b in zip(*columns, strict=True)]
-    are_words = all(cells and cells[0] and not re.search(r"\d", cells[0]) for cells in columns)
+    are_words = all(cells and cells[0] and not has_digit(cells[0]) for cells in columns)
     if are_words and len(lone) > 3 and lone[0] and sum(lone[1:]) <= max(1, len(lone) / 10):
         raise sample.unclear_header_error()
 
 
-def _value_column(sample: Sample, free: list[int], settings: Settings) -> int | None:
+def _value_column(sample: Sample, free: list[int], settings: FileSettings) -> int | None:
     if not settings.has_threshold:
         if settings.value_column:
             raise BadInput("--value-column needs a threshold; add --at-least or --at-most")
@@ -113,7 +106,7 @@ def _value_column(sample: Sample, free: list[int], settings: Settings) -> int | 
     if settings.value_column:
         return sample.require_column(settings.value_column, "--value-column")
     numeric = list(filter(sample.is_mostly_numeric, free))
-    named = [at for at in numeric if _VALUE_NAME.fullmatch(cell_at(sample.names, at))]
+    named = [at for at in numeric if _VALUE_NAME.fullmatch(sample.name_of(at))]
     if len(found := named or numeric) == 1:
         return found[0]
     if not found:
@@ -130,115 +123,107 @@ def _value_column(sample: Sample, free: list[int], settings: Settings) -> int | 
 class _Guess:
     """Tells what some columns of a table hold, from their names and their first cells."""
 
-    def __init__(self, sample: Sample, columns: list[int]) -> None:
-        self._name, self._whole = sample.name, sample
-        self._columns = [at for at in columns if at < sample.width]
-        self._free = columns
-        self._sample = sample.only(self._columns)
-        self._rows, self._width = self._sample.rows, self._sample.width
-        self._names = [] if has_default_names(sample.names) else self._sample.names
-        self._meanings = self._sample.meanings if self._names else []
+    def __init__(self, sample: Sample, free: list[int], has_format: bool) -> None:
+        """`has_format` says that --format was given, which settles some doubts."""
+        self._sample, self._free, self._has_format = sample, free, has_format
+        self._columns = [at for at in free if at < sample.width]
+        named = 0 if has_default_names(sample.names) else len(sample.names)
+        self._names = [sample.names[at] for at in free if at < named]
+        self._meanings = list(map(meaning, self._names))
 
     def holds_pairs(self, ids: int | None) -> bool:
         """Return whether the rows are pairs and not baskets. Raises BadInput if that is unclear."""
-        if self._width < 2 or "numbered" in self._meanings or 0 < len(self._names) < self._width:
+        sample, names, width = self._sample, self._names, len(self._columns)
+        if width < 2 or "numbered" in self._meanings or 0 < len(names) < width:
             return False
-        if {"element", "person"} & set(self._meanings):
+        if {"element", "person"} & set(self._meanings) or (width == len(names) == 2 and names[0]):
             return True
-        if self._width == 2 and len(self._names) == 2 and self._names[0]:
-            return True
-        full = sum(len(row) == self._width for row in self._rows)
-        if full < 0.95 * len(self._rows) or not self._rows:
+        rows = len(sample.rows)
+        if not rows or sum(len(row) > self._columns[-1] for row in sample.rows) < 0.95 * rows:
             return False
-        if self._width == 2 and (self._names or ids is not None or self._columns_disjoint()):
-            return True
-        if self._width == 2:
-            raise self._sample.ambiguity_error(
+        columns = list(map(sample.values, self._columns))
+        if width == 2:
+            if names or ids is not None or _are_disjoint(columns):
+                return True
+            raise sample.ambiguity_error(
                 "each row has two cells of the same kind",
                 "--format pairs (an id and an element), --format baskets (two elements) or --graph",
             )
-        columns = list(map(self._sample.values, range(self._width)))
         if sum(any(map(is_fraction, cells)) for cells in columns) == 1:
             return True  # A column of measurements stands beside the pairs.
-        if len(self._rows) > 2 and sum(all(map(_TIME.fullmatch, cells)) for cells in columns) == 1:
+        if rows > 2 and sum(all(map(_TIME.fullmatch, cells)) for cells in columns) == 1:
             return not self._first_holds_ids()
-        first = 0 if ids is None else self._columns.index(ids)
-        repeats = not self._sample.is_unique(first) or (ids is None and not self._first_holds_ids())
-        is_telling = len(self._rows) >= 5 or bool(self._names and not self._sample.is_unique(first))
-        return repeats and is_telling and self._columns_disjoint() and self._any_repeats()
+        first_repeats = not sample.is_unique(self._columns[0] if ids is None else ids)
+        may_be_ids = first_repeats or (ids is None and not self._first_holds_ids())
+        is_telling = rows >= 5 or bool(names and first_repeats)
+        any_repeats = any(len(set(cells)) < rows for cells in columns)
+        return may_be_ids and is_telling and any_repeats and _are_disjoint(columns)
 
-    def pair_columns(
-        self, ids: int | None, elements: list[int], format_given: bool
-    ) -> tuple[int, int]:
+    def pair_columns(self, ids: int | None, elements: list[int]) -> tuple[int, int]:
         """Return the id column and the first element column, and infer whichever is not given."""
         free = [at for at in self._free if at != ids and at not in elements]
-        first = elements[0] if elements else self._only_column_of_kind(free, "element")
+        candidates = elements[:1] or self._meant_as("element", free)
+        first = _only(candidates)
         if ids is None:
-            ids = self._only_column_of_kind([at for at in free if at != first], "id", "person")
-        names_elements = any(self._whole.meanings[at : at + 1] == ["element"] for at in free)
-        if first is None and ids is not None and not names_elements:
-            first = self._only_column_of_kind([at for at in free if at != ids], "person")
-        rest = [at for at in free if at not in (ids, first)]
-        if len(rest) < (ids, first).count(None):
-            raise BadInput(f"{self._name} has too few columns for the flags; check --delimiter")
-        if len(rest) == 2 and ids is None and first is None and not format_given:
-            self._require_usual_order(*rest)
-        if len(rest) == (ids, first).count(None):
-            ids = rest.pop(0) if ids is None else ids
-            first = rest.pop(0) if first is None else first
-        if ids is None or first is None:
+            ids = _only(self._meant_as("id", free) or self._meant_as("person", free))
+        if ids is not None and not candidates:
+            first = _only([at for at in self._meant_as("person", free) if at != ids])
+        rest, unknown = [at for at in free if at not in (ids, first)], (ids, first).count(None)
+        if len(rest) < unknown:
+            name = self._sample.name
+            raise BadInput(f"{name} has too few columns for the flags; check --delimiter")
+        if len(rest) > unknown > 0:
             raise self._unclear_columns_error(free)
-        return ids, first
+        if unknown == 2 and not self._has_format:
+            self._require_usual_order(*rest)
+        return rest[0] if ids is None else ids, rest[-1] if first is None else first
 
-    def basket_id_column(self, format_given: bool) -> int | None:
+    def basket_id_column(self) -> int | None:
         """Return the column of the baskets' ids, or None if they have no ids.
 
         A first column that only counts the rows may hold ids or elements. That raises BadInput,
         unless --format was given.
         """
-        if self._names:
-            named = [at for at, kind in enumerate(self._meanings) if kind == "id"]
-            leads = self._meanings[0] == "person" or not self._names[0]
-            numbered = self._meanings[0] is None and self._meanings[1:2] == ["numbered"]
-            if named or (self._width > 1 and (leads or numbered)):
-                return self._columns[named[0] if named else 0]
-        if self._first_holds_ids():
-            return self._columns[0]
-        first = self._sample.values(0)
-        may_count = len(first) >= _ENOUGH_ROWS and first[0] in ("0", "1") and self._width > 1
-        counts = may_count and first == [str(int(first[0]) + n) for n in range(len(first))]
-        if counts and not format_given:
+        if "id" in self._meanings:
+            return self._columns[self._meanings.index("id")]
+        if len(self._columns) < 2:
+            return None
+        first, kinds = self._columns[0], self._meanings
+        leads = self._names[:1] == [""] or kinds[:1] == ["person"]
+        heads_numbered = kinds[1:2] == ["numbered"] and kinds[0] in (None, "undecided")
+        if leads or heads_numbered or self._first_holds_ids():
+            return first
+        is_long = len(self._sample.values(first)) >= _ENOUGH_ROWS
+        if is_long and self._sample.counts_rows(first) and not self._has_format:
             raise self._sample.ambiguity_error(
                 "column 1 counts the rows, but the elements are numbers too",
                 "--id-column 1 or --id-column none",
             )
         return None
 
+    def _meant_as(self, kind: str, columns: list[int]) -> list[int]:
+        return [at for at in columns if self._sample.meaning_of(at) == kind]
+
     def _require_usual_order(self, left: int, right: int) -> None:
         """Refuse columns such as `home,site`, whose names suggest that the sets come second."""
-        sample = self._whole
-        names = cell_at(sample.names, left), cell_at(sample.names, right)
-        if names_what_is_covered(names[0]) and names_sets(names[1]):
+        sample = self._sample
+        if sample.name_of(left) in COVERED and sample.name_of(right) in SETS:
             raise sample.ambiguity_error(
                 f"the sets may be in {sample.label(right)}, or in {sample.label(left)}",
-                " or ".join(
-                    f"--id-column {sample.flag_value(a)} --element-column {sample.flag_value(b)}"
-                    for a, b in ((right, left), (left, right))
-                ),
+                f"{sample.pair_flags(right, left)} or {sample.pair_flags(left, right)}",
             )
 
     def _unclear_columns_error(self, free: list[int]) -> BadInput:
-        values = self._whole.values
-        likely = [at for at in free if not all(map(DATE_OR_TIME.fullmatch, values(at)))]
-        names = self._whole.names
-        keys = [at for at in likely if not _VALUE_NAME.fullmatch(cell_at(names, at))]
-        keys = [at for at in keys if self._whole.meanings[at : at + 1] != ["other"]]
-        keys = [at for at in keys if not all(map(_TIME.fullmatch, values(at)))]
+        sample = self._sample
+        likely = [at for at in free if not all(map(DATE_OR_TIME.fullmatch, sample.values(at)))]
+        keys = [at for at in likely if not _VALUE_NAME.fullmatch(sample.name_of(at))]
+        keys = [at for at in keys if sample.meaning_of(at) != "other"]
+        keys = [at for at in keys if not all(map(_TIME.fullmatch, sample.values(at)))]
         likely = keys if len(keys) > 1 else likely
-        words = [at for at in likely if not self._whole.is_numeric(at)]
+        words = [at for at in likely if not sample.is_numeric(at)]
         first, *_, last = words if len(words) > 1 else likely if len(likely) > 1 else (0, 1)
-        return self._sample.ambiguity_error(
-            f"it has {self._width} columns, and which holds the sets' ids and which their "
+        return sample.ambiguity_error(
+            f"it has {len(self._columns)} columns, and which holds the sets' ids and which their "
             "elements is not clear",
             f"--id-column and --element-column, perhaps --id-column {first + 1} --element-column "
             f"{last + 1}; or with --format baskets if each row is a set",
@@ -246,8 +231,8 @@ class _Guess:
 
     def _first_holds_ids(self) -> bool:
         """Return whether the first column's values are distinct, and unlike the other cells."""
-        first = self._sample.values(0)
-        rest = [cell for row in self._rows for cell in row[1:] if cell]
+        first, later = self._sample.values(self._columns[0]), set(self._columns[1:])
+        rest = [c for row in self._sample.rows for at, c in enumerate(row) if c and at in later]
         if not rest or len(first) < 2 or len(set(first)) < len(first) or set(first) & set(rest):
             return False
         patterns, others = patterns_of(first), patterns_of(rest)
@@ -255,27 +240,16 @@ class _Guess:
             return True
         return len(first) >= _ENOUGH_ROWS and len(set(rest)) < 0.8 * len(rest)
 
-    def _columns_disjoint(self) -> bool:
-        """Return whether no value appears in two columns.
 
-        Numbers of different meaning may coincide, so columns of numbers count only if all columns
-        are numbers.
-        """
-        columns = [set(self._sample.values(at)) for at in range(self._width)]
-        words = [values for values in columns if not all(map(is_number, values))]
-        compared = words or columns
-        return sum(map(len, compared)) == len(set().union(*compared))
+def _only(columns: list[int]) -> int | None:
+    return columns[0] if len(columns) == 1 else None
 
-    def _any_repeats(self) -> bool:
-        counts = (len(set(self._sample.values(at))) for at in range(self._width))
-        return min(counts) < len(self._rows)
 
-    def _only_column_of_kind(self, columns: list[int], *kinds: str) -> int | None:
-        """Find the first of `kinds` that any column's name has, and return that column.
+def _are_disjoint(columns: list[list[str]]) -> bool:
+    """Return whether no value appears in two columns.
 
-        Return None if no column has any of the kinds, or if several have that one.
-        """
-        for kind in kinds:
-            if found := [at for at in columns if self._whole.meanings[at : at + 1] == [kind]]:
-                return found[0] if len(found) == 1 else None
-        return None
+    Numbers of different meaning may coincide, so columns of numbers count only if all are numbers.
+    """
+    distinct = list(map(set, columns))
+    compared = [values for values in distinct if not all(map(is_numeral, values))] or distinct
+    return sum(map(len, compared)) == len(set().union(*compared))

@@ -11,17 +11,12 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from consumer.errors import BadInput
-from consumer.sources.files.io.cell_lists import (
-    BadList,
-    ListStyle,
-    inside_brackets,
-    split_plain,
-)
+from consumer.sources.files.io.cell_lists import BadList, ListStyle, inside_brackets, split_plain
 from consumer.sources.files.io.names import USUALLY_MISSING
+from consumer.sources.files.io.numbers import has_digit
 from consumer.sources.files.notes import quoted
 
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
-_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True)
@@ -85,7 +80,7 @@ class ListEvidence:
         moves, unique = _values_move(lists), self.partner_is_unique
         needed = unique and self.lists_are_usual
         if char == " ":
-            has_digits = all(map(_DIGIT.search, pieces))
+            has_digits = all(map(has_digit, pieces))
             if unique and has_digits and (moves or len(set(map(len, lists))) > 1):
                 return True
             is_likely = unique and moves and share >= 0.3 and (needed or recurring >= 0.8)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from consumer.errors import BadInput
 from consumer.logs import log
+from consumer.sources.files.detect.column_names import folded
+from consumer.sources.files.detect.headers import HEADING_ROWS
 from consumer.sources.files.io.numbers import is_number
 from consumer.sources.files.io.rows import Row, cell_at
 from consumer.sources.files.io.spellings import is_error_value
 
-_HEADING_ROWS = 8
 _BAD_NUMBER = re.compile(r"\W*\d.*|#?n/?a|nan|null|none|inf|[-?.]+", re.IGNORECASE)
 """A cell like this is meant as a number, whether or not it is one, and so is no column's name."""
 
@@ -32,7 +33,7 @@ def first_data_row(name: str, sample: list[Row], kind: Kind) -> int:
 
     Unless a header has a usual name, the first row of several cells is the header or else data.
     """
-    table = [cells for _, cells in sample[:_HEADING_ROWS]]
+    table = [cells for _, cells in sample[:HEADING_ROWS]]
     wide = [index for index, cells in enumerate(table) if len(cells) > 1]
     numeric = [index for index in wide if any(map(is_number, table[index]))]
     for index in wide:
@@ -110,4 +111,5 @@ def _names_numbers(cell: str) -> bool:
 
 
 def _folded(name: str) -> str:
-    return re.sub(r"[\s_#.-]|\(.*\)", "", name).casefold()
+    """Fold a name, and drop any unit in parentheses."""
+    return folded(re.sub(r"\(.*\)", "", name))

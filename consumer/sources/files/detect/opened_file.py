@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
 
+from algorithms.kernels import takes_members
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings, flag_of
 from consumer.sources.files.io import rows
@@ -43,6 +44,14 @@ class OpenedFile:
         self.settings = self._without_container(settings)
         self.format = _format_from_flags(self.settings)
         """This is the format that the flags give or imply, or None if it must be detected."""
+        # The flags for member events name columns too, so one command fits a topic and its export.
+        member = (settings.member_field,) if settings.member_field else ()
+        is_for_members = member or takes_members(settings.kernel) or settings.window
+        self.id_flag = settings.id_column or (settings.id_field if is_for_members else "")
+        self.element_flags = settings.element_columns or member
+        asks_for_members = bool(settings.members or member or settings.window)
+        self.wants_members = takes_members(settings.kernel) if settings.kernel else asks_for_members
+        """If this is true, pairs are streamed and not gathered into sets."""
 
     @cached_property
     def text(self) -> Text:

@@ -4,14 +4,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from consumer.errors import BadInput
-from consumer.settings.catalogue import Settings
-from consumer.sources.files.detect.headers import names_respondents
-from consumer.sources.files.detect.layout import TableLayout, column_flags
+from consumer.sources.files.detect.column_names import RESPONDENTS
+from consumer.sources.files.detect.layout import TableLayout
 from consumer.sources.files.detect.list_detection import ListEvidence
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.io.cell_lists import BadList, ListStyle
 from consumer.sources.files.io.rows import cell_at
-from consumer.sources.files.io.table import Table
 
 
 class ListColumn(NamedTuple):
@@ -26,10 +25,9 @@ class ListColumn(NamedTuple):
         return [item for cell in cells for item in items.get(cell, ())]
 
 
-def find_list_column(
-    table: Table, sample: Sample, layout: TableLayout, settings: Settings
-) -> ListColumn | None:
+def find_list_column(file: OpenedFile, layout: TableLayout) -> ListColumn | None:
     """Return the column whose cells must be split. Raises BadInput if that cannot be told."""
+    table, settings, sample = file.table, file.settings, layout.sample
     sides = [at for at in (*layout.elements, layout.ids) if at is not None]
     found = [ListColumn(at, ListStyle(",", True)) for at in sides if at in table.list_columns]
     separator = settings.list_separator
@@ -43,7 +41,7 @@ def find_list_column(
             is_name = found and at == layout.ids and sample.is_unique(at)
             if is_name and len(found[0].sample_items(sample)) > 1.5 * len(sample.rows):
                 break
-            if style := evidence_of(sample, layout, at).style(separator):
+            if style := evidence_of(layout, at).style(separator):
                 found.append(ListColumn(at, style))
     if len(found) > 1:
         raise BadInput(
@@ -51,41 +49,37 @@ def find_list_column(
             "name the one separator that counts with --list-separator, or give --list-separator "
             "none"
         )
-    if found and not any(column_flags(settings)) and not settings.format:
-        _require_clear_sides(sample, layout, found[0], settings.header)
+    if found and not (file.id_flag or file.element_flags or settings.format):
+        _require_clear_sides(layout, found[0], settings.header)
     return next(iter(found), None)
 
 
-def evidence_of(sample: Sample, layout: TableLayout, at: int) -> ListEvidence:
+def evidence_of(layout: TableLayout, at: int) -> ListEvidence:
+    sample = layout.sample
     others = [other for other in (layout.ids, *layout.elements) if other not in (at, None)]
     partners = [tuple(cell_at(row, other) for other in others) for row in sample.rows]
     return ListEvidence(
         f"{sample.name}, {sample.label(at)},",
         sample.values(at),
         partner_is_unique=not others or len(set(partners)) == len(partners) > 1,
-        lists_are_usual=at != layout.ids
-        or any(names_respondents(cell_at(sample.names, other)) for other in others),
+        lists_are_usual=at != layout.ids or any(sample.name_of(o) in RESPONDENTS for o in others),
     )
 
 
-def _require_clear_sides(
-    sample: Sample, layout: TableLayout, lists: ListColumn, header: bool | None
-) -> None:
+def _require_clear_sides(layout: TableLayout, lists: ListColumn, header: bool | None) -> None:
     """Refuse a form's answers, in which the lists name the sets, and a doubtful first row."""
-    if layout.ids is None or lists.at == layout.ids:
+    sample, ids = layout.sample, layout.ids
+    if ids is None or lists.at == ids:
         return
-    items = lists.sample_items(sample)
-    name, kind = cell_at(sample.names, layout.ids), sample.meanings[layout.ids :][:1]
-    has_few_choices = (
-        len(set(items)) <= min(50, len(sample.rows) / 2) and not lists.style.in_brackets
-    )
-    if names_respondents(name) or (has_few_choices and (kind != ["id"] or len(sample.rows) >= 20)):
-        rows, choices = sample.flag_value(layout.ids), sample.flag_value(lists.at)
+    items, rows = lists.sample_items(sample), len(sample.rows)
+    has_few_choices = len(set(items)) <= min(50, rows / 2) and not lists.style.in_brackets
+    is_telling = sample.meaning_of(ids) != "id" or rows >= 20
+    if sample.name_of(ids) in RESPONDENTS or (has_few_choices and is_telling):
         raise sample.ambiguity_error(
             f"the sets may be the choices in {sample.label(lists.at)}, as in a form's answers, or "
             "the rows",
-            f"--id-column {choices} --element-column {rows} (the choices) or --id-column {rows} "
-            f"--element-column {choices} (the rows)",
+            f"{sample.pair_flags(lists.at, ids)} (the choices) or "
+            f"{sample.pair_flags(ids, lists.at)} (the rows)",
         )
     first = next(iter(sample.cells(lists.at)), "")
     is_alone = items[:1] == [first] and items.count(first) == 1 and not first.isdecimal()

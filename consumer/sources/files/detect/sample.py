@@ -1,34 +1,33 @@
 """Holds a table's header and first rows, and finds the columns that flags name."""
 
+import csv
 import re
 import shlex
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from typing import Self
 
 from consumer.errors import BadInput
 from consumer.settings.values import closest_match
+from consumer.sources.files.detect.column_names import INDEXES, folded, meaning
 from consumer.sources.files.detect.footers import footer_of
-from consumer.sources.files.detect.headers import find_header, folded, is_number, meaning, title_end
-from consumer.sources.files.formats.thresholds import INFINITE
-from consumer.sources.files.io import numbers
+from consumer.sources.files.detect.headers import find_header, title_end
 from consumer.sources.files.io.names import USUALLY_MISSING
+from consumer.sources.files.io.numbers import INFINITE, is_count, is_number, is_numeral
 from consumer.sources.files.io.rows import Row, cell_at
 from consumer.sources.files.io.table import Table
 
 DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+([-/.:T ]\d+)*Z?")
-_INDEX_NAME = re.compile(r"|unnamed:\d+|index|level0|x|1|row(id|num|number|names?)?")
-"""pandas and R give these names to a column of row numbers, once `folded`."""
+_RANGE = re.compile(r"\s*(.+?)\s*(?:-|–|:|\.\.)\s*(.+?)\s*")
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Columns count from 0."""
+    """Columns count from 0. The column None has no name and only blank cells."""
 
-    name: str
-    """This stands for the file in messages."""
+    table: Table
     heading_end: int
     """This is the header's line, or else the title's last line, or 0 if there is neither."""
     names: list[str]
@@ -36,54 +35,41 @@ class Sample:
     rows: list[list[str]]
 
     @classmethod
-    def below(cls, name: str, heading_end: int, names: list[str], rows: list[Row]) -> Self:
+    def below(cls, table: Table, heading_end: int, names: list[str], rows: list[Row]) -> Self:
         """Take the rows of data from a table's first rows."""
         data = [row for row in rows if row[0] > heading_end and row[1] != names]
         del data[len(data) - len(footer_of(data)) :]
-        return cls(name, heading_end, names, [cells for _, cells in data])
+        return cls(table, heading_end, names, [cells for _, cells in data])
 
     @classmethod
     def of(cls, table: Table, flags: Iterable[str | None], header: bool | None) -> Self:
         """Find the title and the header. `flags` name columns, and `header` is --header."""
         rows = table.sample
-        wanted = [flag for flag in flags if flag and not flag.isdecimal() and flag != "none"]
-        if table.has_header:
-            index: int | None = 0
-        else:
-            index = None if header is False else find_header(rows, wanted, bool(header))
-        if index is None:
-            return cls.below(table.name, title_end(rows) if header is None else 0, [], rows)
-        return cls.below(table.name, *rows[index], rows)
+        if (index := 0 if table.has_header else find_header(rows, flags, header)) is None:
+            return cls.below(table, title_end(rows) if header is None else 0, [], rows)
+        return cls.below(table, *rows[index], rows)
+
+    @property
+    def name(self) -> str:
+        return self.table.name
 
     @cached_property
     def width(self) -> int:
         return max([len(self.names), *map(len, self.rows)])
 
-    @cached_property
-    def meanings(self) -> list[str | None]:
-        return list(map(meaning, self.names))
+    def other_columns(self, *taken: int | None) -> list[int]:
+        return sorted(set(range(self.width)).difference(taken))
 
-    @cached_property
-    def column_of_name(self) -> dict[str, int]:
-        """Map each name to its first column."""
-        return {name: at for at, name in reversed(list(enumerate(self.names)))}
+    def name_of(self, column: int | None) -> str:
+        return cell_at(self.names, column)
 
-    @cached_property
-    def column_of_folded_name(self) -> dict[str, int]:
-        return {folded(name): at for at, name in reversed(list(enumerate(self.names)))}
+    def meaning_of(self, column: int) -> str | None:
+        return meaning(self.name_of(column))
 
-    def only(self, columns: list[int]) -> "Sample":
-        """Return the sample without its other columns. `columns` is in ascending order."""
-
-        def kept(cells: list[str]) -> list[str]:
-            return [cells[at] for at in columns[: len(cells)] if at < len(cells)]
-
-        return replace(self, names=kept(self.names), rows=list(map(kept, self.rows)))
-
-    def cells(self, column: int) -> list[str]:
+    def cells(self, column: int | None) -> list[str]:
         return [cell_at(row, column) for row in self.rows]
 
-    def values(self, column: int) -> list[str]:
+    def values(self, column: int | None) -> list[str]:
         """Return the column's cells that are not blank."""
         return list(filter(None, self.cells(column)))
 
@@ -93,24 +79,24 @@ class Sample:
 
     def is_numeric(self, column: int) -> bool:
         values = set(self.values(column)) - USUALLY_MISSING - INFINITE
-        return bool(values) and all(is_number(v) or numbers.is_number(v) for v in values)
+        return bool(values) and all(is_numeral(v) or is_number(v) for v in values)
 
     def is_mostly_numeric(self, column: int) -> bool:
         """Allow a few words, which the reader then refuses with their place."""
         values = self.values(column)
-        return self.is_numeric(column) or 2 * sum(map(is_number, values)) > len(values)
+        return self.is_numeric(column) or 2 * sum(map(is_numeral, values)) > len(values)
 
-    def share_of_repeats(self, columns: Collection[int]) -> float:
-        """Return the share of cells that repeat another in their row, as few do in a basket."""
-        rows = [[row[at] for at in columns if cell_at(row, at)] for row in self.rows]
-        return sum(len(row) - len(set(row)) for row in rows) / max(1, sum(map(len, rows)))
+    def counts_rows(self, column: int) -> bool:
+        """Return whether the column's values count up from 0 or from 1."""
+        values = self.values(column)
+        start = 0 if values[:1] == ["0"] else 1
+        return values == [str(start + row) for row in range(len(values))]
 
     def index_columns(self) -> list[int]:
         """Return the leading columns that only number the rows."""
         found: list[int] = []
         for at, name in enumerate(self.names):
-            cells = self.cells(at)
-            if not (_INDEX_NAME.fullmatch(folded(name)) and all(map(str.isdecimal, cells))):
+            if name not in INDEXES or not all(map(str.isdecimal, self.cells(at))):
                 break
             if name and not self.is_unique(at):  # An unnamed index repeats if tables were joined.
                 break
@@ -122,9 +108,11 @@ class Sample:
         more = f" and {len(columns) - 3:,} more" if len(columns) > 3 else ""
         return ", ".join(map(self.label, columns[:3])) + more
 
-    def label(self, column: int) -> str:
-        """Describe a column for the user, such as "column 2 (product)"."""
-        name = cell_at(self.names, column)
+    def label(self, column: int | None) -> str:
+        """Describe a column, such as "column 2 (product)". None stands for the rows' numbers."""
+        if column is None:
+            return f"{self.table.unit} numbers"
+        name = self.name_of(column)
         return f"column {column + 1} ({name[:40]})" if name else f"column {column + 1}"
 
     def labels(self, columns: Iterable[int]) -> str:
@@ -132,27 +120,31 @@ class Sample:
 
     def flag_value(self, column: int) -> str:
         """Return what to type for a column: its name if that is simple, or else its number."""
-        name = cell_at(self.names, column)
+        name = self.name_of(column)
         is_simple = 0 < len(name) < 30 and name.isprintable() and not name.isdecimal()
         return shlex.quote(name) if is_simple else str(column + 1)
 
-    def heading_text(self, unit: str) -> str:
+    def pair_flags(self, ids: int, elements: int) -> str:
+        return f"--id-column {self.flag_value(ids)} --element-column {self.flag_value(elements)}"
+
+    def heading_text(self) -> str:
+        unit = self.table.unit
         if self.names:
             return f"a header on {unit} {self.heading_end}" if self.heading_end else "named columns"
         title = f" but a title up to {unit} {self.heading_end} (--no-header keeps it as data)"
-        return "no header" + title * bool(self.heading_end)
+        return f"no header{title if self.heading_end else ''}"
 
     def find_column(self, flag: str | None, option: str) -> int | None:
         """Return the column that `flag`, the value given for `option`, names or numbers."""
         return None if flag is None or flag == "none" else self.require_column(flag, option)
 
     def require_column(self, flag: str, option: str) -> int:
-        if flag.isdecimal() and len(flag) < 10 and 1 <= int(flag) <= max(self.width, 2):
+        if is_count(flag, 9) and 1 <= int(flag) <= max(self.width, 2):
             return int(flag) - 1
-        if flag in self.column_of_name:
-            return self.column_of_name[flag]
-        if not flag.isdecimal() and folded(flag) in self.column_of_folded_name:
-            return self.column_of_folded_name[folded(flag)]
+        if flag in self._column_of_name:
+            return self._column_of_name[flag]
+        if not flag.isdecimal() and folded(flag) in self._column_of_folded_name:
+            return self._column_of_folded_name[folded(flag)]
         if not self.width:
             raise BadInput(f"{self.name} is empty, and has no column {flag!r}; fetch it again")
         guess = f"did you mean {closest_match(flag, self.names)!r}? Or " if self.names else ""
@@ -161,12 +153,24 @@ class Sample:
             f"{self.width}"
         )
 
+    def listed_columns(self, flag: str) -> list[int]:
+        """Return the columns that --columns lists, by their names, their numbers or ranges."""
+        found, names = set[int](), self._column_of_name
+        parts = [flag] if flag in names else next(csv.reader([flag], skipinitialspace=True))
+        for part in filter(None, map(str.strip, parts)):
+            is_folded_name = folded(part) in self._column_of_folded_name and not part[0].isdecimal()
+            span = None if part in names or is_folded_name else _RANGE.fullmatch(part)
+            ends = span.groups() if span else (part, part)
+            first, last = sorted(self.require_column(end, "--columns") for end in ends)
+            found.update(range(first, last + 1))
+        return sorted(found)
+
     def no_time_error(self) -> BadInput:
         dated = (
             at
             for at in range(self.width)
             if any(map(DATE_OR_TIME.fullmatch, self.values(at)[:1]))
-            or re.search("time|date", cell_at(self.names, at), re.IGNORECASE)
+            or re.search("time|date", self.name_of(at), re.IGNORECASE)
         )
         guess = "".join(f", perhaps --time-column {self.flag_value(at)}" for at in islice(dated, 1))
         return BadInput(
@@ -180,3 +184,12 @@ class Sample:
 
     def ambiguity_error(self, cause: str, flags: str) -> BadInput:
         return BadInput(f"{self.name} is ambiguous: {cause}; settle it with {flags}")
+
+    @cached_property
+    def _column_of_name(self) -> dict[str, int]:
+        """Map each name to its first column."""
+        return {name: at for at, name in reversed(list(enumerate(self.names)))}
+
+    @cached_property
+    def _column_of_folded_name(self) -> dict[str, int]:
+        return {folded(name): at for at, name in reversed(list(enumerate(self.names)))}

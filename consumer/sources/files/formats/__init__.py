@@ -5,6 +5,8 @@ returns None and has consumed nothing. Otherwise it returns a `ParsedFile`, or r
 a remedy.
 """
 
+from consumer.sources.files.detect.layout import detect_layout
+from consumer.sources.files.detect.matrix_layout import detect_matrix
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.formats import (
     dimacs,
@@ -12,11 +14,13 @@ from consumer.sources.files.formats import (
     event_files,
     gmt,
     json_object,
-    lines,
     metis,
     orlib,
-    tables,
 )
+from consumer.sources.files.formats.baskets import BasketReader
+from consumer.sources.files.formats.lines import read_lines
+from consumer.sources.files.formats.matrix import MatrixReader
+from consumer.sources.files.formats.pairs import PairReader
 from consumer.sources.files.records import ParsedFile
 
 _FORMATS = (
@@ -28,7 +32,7 @@ _FORMATS = (
     edge_lists.read_edge_list,
     gmt.read_gmt,
     orlib.read_orlib,
-    lines.read_lines,
+    read_lines,
 )
 """The first reader to accept a file reads it, so binary formats come before text formats."""
 
@@ -38,4 +42,7 @@ def parse(file: OpenedFile) -> ParsedFile:
     for read in [edge_lists.read_edge_list] if file.container else _FORMATS:
         if parsed := read(file):
             return parsed
-    return tables.read_table(file)
+    if matrix := detect_matrix(file):
+        return MatrixReader(file, matrix).read()
+    layout = detect_layout(file)
+    return (PairReader if layout.elements else BasketReader)(file, layout).read()

@@ -8,18 +8,15 @@ import numpy as np
 
 from algorithms.arrays.ragged import lengths_of
 from consumer.errors import BadInput
-from consumer.settings.catalogue import Settings
 from consumer.sources.files.detect.footers import without_footer
 from consumer.sources.files.detect.layout import TableLayout
 from consumer.sources.files.detect.list_detection import ListEvidence
-from consumer.sources.files.detect.sample import Sample
-from consumer.sources.files.formats import table_reader as gathering
-from consumer.sources.files.formats.side_columns import SideReader
+from consumer.sources.files.detect.opened_file import OpenedFile
+from consumer.sources.files.formats.table_reader import TableReader
 from consumer.sources.files.io.cell_lists import BadList, ListStyle, inside_brackets
 from consumer.sources.files.io.columns import Column, RowBlock
 from consumer.sources.files.io.names import NameReader
 from consumer.sources.files.io.rows import Row
-from consumer.sources.files.io.table import Table
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
 
@@ -28,44 +25,34 @@ _LONE_ELEMENT = -1
 _OPENS_LIST = re.compile(r"[\[{]|c\(")
 
 
-class BasketReader:
-    def __init__(
-        self,
-        table: Table,
-        sample: Sample,
-        layout: TableLayout,
-        sides: SideReader,
-        settings: Settings,
-        kind: str = "baskets",
-    ) -> None:
+class BasketReader(TableReader):
+    def __init__(self, file: OpenedFile, layout: TableLayout, kind: str = "baskets") -> None:
         """`kind` is "lines" for elements that white space divides, and otherwise "baskets"."""
-        self._table, self._sample, self._sides, self._kind = table, sample, sides, kind
-        self._ids = layout.ids
-        self._columns = sorted(
-            sides.columns.all | ({layout.ids} if layout.ids is not None else set())
-        )
+        super().__init__(file, layout.sample)
+        sample, settings = layout.sample, file.settings
+        self._ids, self._kind = layout.ids, kind
+        self._columns = [at for at in {*self._sides.columns.all, self._ids} if at is not None]
         self._taken = sorted({*self._columns, *layout.index}, reverse=True)
         rows = list(map(self._element_cells, sample.rows))
         self._joins_cells = _holds_unquoted_lists(rows) and settings.list_separator != "none"
         self._style = self._list_style(rows, settings.list_separator)
         cells = [cell for row in self._lists_of([(0, row) for row in sample.rows]) for cell in row]
-        self._elements = NameReader(sample.name, cells, settings, sides.notes, kind)
-        ids = [] if layout.ids is None else sample.values(layout.ids)
+        self._elements = NameReader(sample.name, cells, settings, self._notes, kind)
         as_ids = replace(settings, missing=settings.missing or "none")
-        self._id_names = NameReader(sample.name, ids, as_ids, sides.notes, kind)
+        self._id_names = NameReader(
+            sample.name, sample.values(self._ids), as_ids, self._notes, kind
+        )
 
     def read(self) -> ParsedFile:
-        sample, unit = self._sample, self._table.unit
-        ids = f"{unit} numbers" if self._ids is None else sample.label(self._ids)
-        text = f"baskets with {sample.heading_text(unit)}, ids from {ids}"
+        sample = self._sample
+        text = f"baskets with {sample.heading_text()}, ids from {sample.label(self._ids)}"
         if self._kind == "lines":
             text = "a set a line" if self._ids is None else "an id and its set on each line"
         blocks = self._blocks()
         if self._ids is not None or sample.names:
-            blocks = without_footer(blocks, self._sides.notes, self._table.place)
+            blocks = without_footer(blocks, self._notes, self._table.place)
         sets = map(self._sets_of, self._sides.start(blocks))
-        text += ", with lists in cells" * bool(self._style)
-        return gathering.as_whole_sets(text, sets, self._table, self._sides)
+        return self._file_of_sets(f"{text}, with lists in cells" if self._style else text, sets)
 
     def _list_style(self, rows: list[list[str]], separator: str | None) -> ListStyle | None:
         if separator == "none":
@@ -130,11 +117,9 @@ class BasketReader:
             ids = Column.of_numbers(block.lines)
         else:
             cells = block.columns[self._ids]
-            cells = (
-                cells.map(lambda name: name.removesuffix(":")) if self._kind == "lines" else cells
-            )
-            names = zip(self._id_names.read(cells).cells(), block.lines.tolist(), strict=True)
-            ids = Column.of([name or str(line) for name, line in names])
+            if self._kind == "lines":
+                cells = cells.map(lambda name: name.removesuffix(":"))
+            ids = self._id_names.read(cells).with_numbers_for_blanks(block.lines)
         return self._sides.add_to(SetBlock.of(block.lines, ids, elements, lengths_of(lists)), block)
 
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from consumer.errors import BadInput
+from consumer.sources.files.detect.column_names import VERTICES, folded, has_default_names
 from consumer.sources.files.detect.footers import without_footer
-from consumer.sources.files.detect.headers import find_header, folded, has_default_names, is_number
+from consumer.sources.files.detect.headers import find_header, first_wide_row
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.formats.graphs import (
@@ -21,14 +22,12 @@ from consumer.sources.files.formats.thresholds import Threshold
 from consumer.sources.files.io.columns import Column, RowBlock
 from consumer.sources.files.io.marks import mark_of
 from consumer.sources.files.io.names import NameReader
+from consumer.sources.files.io.numbers import is_numeral
 from consumer.sources.files.io.rows import Row, cell_at
 from consumer.sources.files.io.spellings import is_error_value
 from consumer.sources.files.notes import Notes
 from consumer.sources.files.records import ParsedFile
 
-_VERTEX_NAME = re.compile(
-    r"(source|src|from|target|tgt|dst|dest|to|node|vertex)(node)?(id)?[\dab]?"
-)
 _COMMENTS = "#", "%"
 
 
@@ -53,10 +52,10 @@ class _EdgeReader:
             index is None
             and len(rows) > 1
             and len(rows[0][1]) == 1
-            and not is_number(rows[0][1][0])
+            and not is_numeral(rows[0][1][0])
         ):
             end = rows[0][0]  # This is a title.
-        self._sample = sample = Sample.below(file.name, end, names, rows)
+        self._sample = sample = Sample.below(file.table, end, names, rows)
         self._columns = _vertex_columns(sample, flags)
         if file.format != "edges" and not flags:
             _refuse_adjacency_matrix(sample)
@@ -70,7 +69,7 @@ class _EdgeReader:
             self._value = sample.require_column(
                 settings.value_column or str(self._value + 1), "--value-column"
             )
-            self._threshold = Threshold(self._table, sample.values(self._value), settings)
+            self._threshold = Threshold(sample, [self._value], settings)
 
     def describe(self) -> str:
         text = f"vertices from {self._sample.labels(self._columns)}"
@@ -127,9 +126,7 @@ class _EdgeReader:
         # An edge that does not count becomes two loops, which keep its vertices in the graph.
         lost = a.blanks() | b.blanks()
         if self._threshold:
-            failing = ~self._threshold.passes(
-                block.columns[self._value], lambda row: self._table.place(block.lines[row])
-            )
+            failing = ~self._threshold.passes(block, self._value)
             self.notes.leave_out(int(failing.sum()), "edge", "beyond the threshold")
             lost |= failing
         lines = np.concatenate([block.lines[~lost], np.repeat(block.lines[lost], 2)])
@@ -140,29 +137,25 @@ class _EdgeReader:
 
 def _header_index(rows: list[Row], flags: list[str], header: bool | None) -> int | None:
     """Return the index of the row that names the columns, judging by the rows below it."""
-    if header is not None or not rows:
-        return find_header(rows, [], True) if header else None
-    if wanted := [flag for flag in flags if not flag.isdecimal()]:
-        return find_header(rows, wanted, False)
-    index = next((at for at, (_, cells) in enumerate(rows[:8]) if len(cells) > 1), 0)
+    found = find_header(rows, flags, header)
+    if header is not None or not rows or not all(map(str.isdecimal, flags)):
+        return found
+    index = first_wide_row(rows)
     first, second = rows[index][1], rows[min(index + 1, len(rows) - 1)][1]
     if not first[0] or (
         len(rows) > 1
-        and any(map(is_number, second))
-        and not any(is_number(cell) or is_error_value(cell) for cell in first)
+        and any(map(is_numeral, second))
+        and not any(is_numeral(cell) or is_error_value(cell) for cell in first)
     ):
         return index
-    named = [
-        sum(bool(_VERTEX_NAME.fullmatch(folded(c))) for c in row) > 1 for row in (first, second)
-    ]
+    named = [sum(c in VERTICES for c in row) > 1 for row in (first, second)]
     stems = [{re.sub("[12ab]$", "", folded(cell)) for cell in row[:2]} for row in (first, second)]
     recurs = any(cell in cells for _, cells in rows[index + 1 :] for cell in first[:2])
     if named == [True, False] or (
         len(stems[0]) == 1 and len(min(stems[0])) > 2 and stems[0] != stems[1] and not recurs
     ):
         return index
-    found = find_header(rows, [], False)
-    return found if found is not None and len(rows) > 2 and not is_number(first[0]) else None
+    return found if len(rows) > 2 and not is_numeral(first[0]) else None
 
 
 def _vertex_columns(sample: Sample, flags: list[str]) -> list[int]:
@@ -170,7 +163,7 @@ def _vertex_columns(sample: Sample, flags: list[str]) -> list[int]:
         if len(flags) != 2:
             raise BadInput("an edge has two ends; name them with --id-column and --element-column")
         return [sample.require_column(flag, "an edge's end") for flag in flags]
-    named = [at for at, name in enumerate(sample.names) if _VERTEX_NAME.fullmatch(folded(name))]
+    named = [at for at, name in enumerate(sample.names) if name in VERTICES]
     if len(named) == 2:
         return named
     first = len(sample.index_columns()) if sample.width > 2 else 0
@@ -184,7 +177,7 @@ def _vertex_columns(sample: Sample, flags: list[str]) -> list[int]:
                 "--id-column 2 --element-column 3, or --id-column 1 --element-column 2",
             )
     left, middle, right = (set(sample.values(first + at)) for at in range(3))
-    if left.isdisjoint(middle) and not all(map(is_number, right)) and left & right:
+    if left.isdisjoint(middle) and not all(map(is_numeral, right)) and left & right:
         raise sample.ambiguity_error(
             f"an edge's second vertex may be in column {first + 2}, or in column {first + 3}",
             f"--id-column {first + 1} and --element-column {first + 2} or {first + 3}",

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from consumer.errors import BadInput
-from consumer.sources.files.detect.headers import patterns_of
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.io.names import NameReader
 from consumer.sources.files.io.rows import trimmed
+from consumer.sources.files.io.spellings import patterns_of
 from consumer.sources.files.notes import Notes
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import NamedSet, blocks_of

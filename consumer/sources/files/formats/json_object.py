@@ -10,7 +10,7 @@ from typing import Any
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.events.field_names import FieldNames
-from consumer.sources.files.detect.headers import is_usual_name
+from consumer.sources.files.detect.column_names import is_usual_name
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.event_normalizer import with_usual_names
 from consumer.sources.files.notes import Notes, quoted

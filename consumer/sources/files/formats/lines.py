@@ -1,13 +1,15 @@
 """Reads files that hold one set on each line, with white space between its elements."""
 
-from consumer.sources.files.detect.headers import is_number, is_usual_name, patterns_of
+from consumer.sources.files.detect.column_names import is_usual_name
 from consumer.sources.files.detect.layout import TableLayout
+from consumer.sources.files.detect.matrix_layout import detect_matrix
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.possible_matrices import refuse_possible_matrix
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.formats.baskets import BasketReader
-from consumer.sources.files.formats.side_columns import SideReader
-from consumer.sources.files.formats.tables import read_matrix
+from consumer.sources.files.formats.matrix import MatrixReader
+from consumer.sources.files.io.numbers import is_numeral
+from consumer.sources.files.io.spellings import patterns_of
 from consumer.sources.files.records import ParsedFile
 
 _LEAST_ROWS_TO_DOUBT = 3
@@ -19,18 +21,16 @@ def read_lines(file: OpenedFile) -> ParsedFile | None:
     if file.format is None and file.column_flag:
         return None
     file.require_no_column_flag("a set a line")
-    table = file.table
-    sample = Sample(file.name, 0, [], [cells for _, cells in table.sample])
+    sample = Sample(file.table, 0, [], [cells for _, cells in file.table.sample])
     has_ids = bool(sample.rows) and all(_starts_with_id(row) for row in sample.rows)
     if file.format is None and not has_ids:
         if file.settings.header or _has_header(sample):
             return None
-        if matrix := len(sample.rows) >= _LEAST_ROWS_TO_DOUBT and read_matrix(file):
-            return matrix
-        _refuse_possible_table(sample)
-    layout = TableLayout(0 if has_ids else None, (), None, [])
-    sides = SideReader(sample, " ", file.settings)
-    return BasketReader(table, sample, layout, sides, file.settings, "lines").read()
+        if len(sample.rows) >= _LEAST_ROWS_TO_DOUBT:
+            if matrix := detect_matrix(file):
+                return MatrixReader(file, matrix).read()
+            _refuse_possible_table(sample)
+    return BasketReader(file, TableLayout(sample, 0 if has_ids else None, []), "lines").read()
 
 
 def _starts_with_id(cells: list[str]) -> bool:
@@ -43,19 +43,17 @@ def _has_header(sample: Sample) -> bool:
     if len(sample.rows) < 2 or len(first := sample.rows[0]) < 2:
         return False
     below = {cell for row in sample.rows[1:] for cell in row}
-    if not below.isdisjoint(first) or any(map(is_number, first[1:])):
+    if not below.isdisjoint(first) or any(map(is_numeral, first[1:])):
         return False
     is_rectangular = all(len(row) == len(first) for row in sample.rows)
-    has_numbers = any(all(map(is_number, sample.cells(at)[1:])) for at in range(len(first)))
+    has_numbers = any(all(map(is_numeral, sample.cells(at)[1:])) for at in range(len(first)))
     return not first[0] or all(map(is_usual_name, first)) or (is_rectangular and has_numbers)
 
 
 def _refuse_possible_table(sample: Sample) -> None:
     """Raise BadInput if each line's first word is unlike the others, or if lines repeat words."""
-    if len(sample.rows) < _LEAST_ROWS_TO_DOUBT:
-        return
     if len(set(map(len, sample.rows))) == 1:
-        refuse_possible_matrix(sample, list(range(sample.width)))
+        refuse_possible_matrix(sample, sample.other_columns())
     first = patterns_of(sample.cells(0))
     rest = patterns_of(cell for row in sample.rows for cell in row[1:])
     if len(rest) == 1 and "0" in min(rest) and not first & rest:

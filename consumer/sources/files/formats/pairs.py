@@ -9,21 +9,18 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints
 from consumer.errors import BadInput
 from consumer.logs import log
-from consumer.settings.catalogue import Settings
-from consumer.sources.files.detect.footers import subtotal_rows
+from consumer.sources.files.detect.column_names import is_usual_name
+from consumer.sources.files.detect.footers import subtotal_rows, without_footer
 from consumer.sources.files.detect.layout import TableLayout
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.pair_lists import evidence_of, find_list_column
-from consumer.sources.files.detect.sample import Sample
-from consumer.sources.files.formats import table_reader as gathering
-from consumer.sources.files.formats.data_rows import data_blocks
-from consumer.sources.files.formats.side_columns import SideReader
+from consumer.sources.files.formats.table_reader import TableReader
 from consumer.sources.files.formats.thresholds import Threshold
 from consumer.sources.files.io.cell_lists import BadList
 from consumer.sources.files.io.columns import Column, RowBlock, combined
-from consumer.sources.files.io.marks import mark_of
+from consumer.sources.files.io.marks import are_marks, mark_of
 from consumer.sources.files.io.names import NameReader
-from consumer.sources.files.io.rows import cell_at
-from consumer.sources.files.io.table import SAMPLE_ROWS, Table
+from consumer.sources.files.io.table import SAMPLE_ROWS
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
 
@@ -32,45 +29,52 @@ _FLAG_NAME = re.compile(
 )
 
 
-class PairReader:
-    def __init__(
-        self,
-        table: Table,
-        sample: Sample,
-        layout: TableLayout,
-        sides: SideReader,
-        settings: Settings,
-    ) -> None:
-        self._table, self._sample, self._layout = table, sample, layout
-        self._sides, self._settings, self._notes = sides, settings, sides.notes
-        self._members = gathering.wants_members(settings)
-        self._lists = find_list_column(table, sample, layout, settings)
+class PairReader(TableReader):
+    def __init__(self, file: OpenedFile, layout: TableLayout) -> None:
+        super().__init__(file, layout.sample)
+        self._layout, self._lists = layout, find_list_column(file, layout)
         named = [at for at in (layout.ids, *layout.elements) if at is not None]
         self._names = {at: self._name_reader(at) for at in named}
-        may_hide_lists = not (self._lists or settings.list_separator)
-        self._evidence = {at: evidence_of(sample, layout, at) for at in named if may_hide_lists}
+        may_hide_lists = not (self._lists or file.settings.list_separator)
+        self._evidence = {at: evidence_of(layout, at) for at in named if may_hide_lists}
         self._threshold = None
         if layout.value is not None:
-            self._threshold = Threshold(table, sample.values(layout.value), settings)
+            self._threshold = Threshold(layout.sample, [layout.value], file.settings)
             named.append(layout.value)
-        self._columns = sorted({*named, *sides.columns.all})
+        self._columns = sorted({*named, *self._sides.columns.all})
 
     def read(self) -> ParsedFile:
-        table, columns = self._table, self._columns
-        blocks = self._sides.start(data_blocks(table, self._sample, columns, self._notes))
-        parts, text = map(self._parts_of, blocks), self._describe()
-        spare = [
-            at for at in range(self._sample.width) if at not in [*columns, *self._layout.index]
-        ]
-        if spare:
-            self._notes.other_columns = self._sample.listed(spare)
+        parts = map(self._parts_of, self._sides.start(self._data_blocks()))
+        spare = self._sample.other_columns(*self._columns, *self._layout.index)
+        self._notes.other_columns = self._sample.listed(spare)
         if self._threshold or self._sides.columns.conditions or self._settings.format == "pairs":
             spare = []
         self._warn_of_unused_marks(spare)
-        if self._members:
-            return gathering.as_members(text, parts, table, self._sides)
-        parsed = gathering.as_gathered(text, parts, table, self._sides)
+        parsed = self._file_of_parts(self._describe(), parts)
+        if self._wants_members:
+            return parsed
         return parsed.with_blocks(self._unless_all_equal(parsed.blocks or (), spare))
+
+    def _data_blocks(self) -> Iterator[RowBlock]:
+        """Yield the rows of data. Raises BadInput for one with more cells than the table has."""
+        table, sample, columns = self._table, self._sample, self._columns
+        width = len(sample.names) or (columns[-1] + 1 if len(columns) >= sample.width else 0)
+        blocks = table.blocks_below(sample.heading_end, columns, width)
+        if sample.names and not table.has_header and len(columns) > 1:
+            blocks = map(self._without_headers, blocks)
+        return without_footer(blocks, self._notes, table.place)
+
+    def _without_headers(self, block: RowBlock) -> RowBlock:
+        """Drop the headers that joined files repeat. Raises BadInput for one in another order."""
+        block = block.without(block.rows_equal_to(self._sample.names))
+        words = set(filter(is_usual_name, self._sample.names))
+        are_names = np.logical_and.reduce([cells.is_in(words) for cells in block.columns.values()])
+        for line in block.lines[are_names][:1]:
+            raise BadInput(
+                f"{self._table.place(line)} repeats the header in another order, as if two files "
+                "were joined; give both the same order of columns"
+            )
+        return block
 
     def _name_reader(self, at: int) -> NameReader:
         sample, lists = self._sample, self._lists
@@ -79,9 +83,8 @@ class PairReader:
         return NameReader(place, cells, self._settings, self._notes, "column")
 
     def _describe(self) -> str:
-        sample, layout, unit = self._sample, self._layout, self._table.unit
-        ids = f"{unit} numbers" if layout.ids is None else sample.label(layout.ids)
-        text = f"pairs with {sample.heading_text(unit)}, ids from {ids}, "
+        sample, layout = self._sample, self._layout
+        text = f"pairs with {sample.heading_text()}, ids from {sample.label(layout.ids)}, "
         text += f"elements from {sample.labels(layout.elements)}"
         if self._lists:
             style = self._lists.style
@@ -104,9 +107,7 @@ class PairReader:
         elements = combined([names[at] for at in layout.elements])
         was_blank = np.logical_or.reduce([cells[at].blanks() for at in layout.elements])
         if self._threshold and layout.value is not None:
-            passing = self._threshold.passes(
-                block.columns[layout.value], lambda row: self._table.place(block.lines[row])
-            )
+            passing = self._threshold.passes(block, layout.value)
             self._notes.leave_out(int((~passing).sum()), "row", "beyond the threshold")
             self._sides.count_in_population(elements, block, rows)
             elements = elements.blank_where(~(passing if rows is None else passing[rows]))
@@ -141,7 +142,7 @@ class PairReader:
             return absent
         blank = cells[at].blanks()
         if not self._may_lack_id(at):
-            if self._members and not self._table.has_types:
+            if self._wants_members and not self._table.has_types:
                 return absent & ~blank  # These rows are rejected, as they would be on a topic.
             for line in lines[blank][:1]:
                 raise BadInput(
@@ -159,21 +160,21 @@ class PairReader:
         cells = self._sample.cells(at)
         repeats_below = any(above and above == below for above, below in pairwise(cells))
         is_rare = cells.count("") < 0.3 * len(cells) and not self._sample.is_unique(at)
-        return (repeats_below or is_rare) and (self._table.has_types or not self._members)
+        return (repeats_below or is_rare) and (self._table.has_types or not self._wants_members)
 
     def _without_member(self, elements: Column, was_blank: Flags) -> Flags:
         """Flag the rows to leave out. Among whole sets, such a row gives an empty set."""
-        is_rejected = self._members and not (self._table.has_types or self._lists)
+        is_rejected = self._wants_members and not (self._table.has_types or self._lists)
         if not is_rejected:
             self._notes.leave_out(int(was_blank.sum()), "row", "without an element")
-        if not self._members:
+        if not self._wants_members:
             return np.zeros(len(elements), bool)
         return elements.blanks() & ~was_blank if is_rejected else elements.blanks()
 
     def _warn_of_unused_marks(self, spare: list[int]) -> None:
         sample = self._sample
         for at in spare:
-            is_flag = _FLAG_NAME.fullmatch(cell_at(sample.names, at))
+            is_flag = _FLAG_NAME.fullmatch(sample.name_of(at))
             marks = set(map(mark_of, set(sample.values(at))))
             may_vary = len(marks) > 1 or len(sample.rows) > SAMPLE_ROWS / 2
             if is_flag and marks and None not in marks and may_vary:
@@ -198,7 +199,7 @@ class PairReader:
 
     def _flags_to_test(self, at: int) -> str:
         column, values = self._sample.flag_value(at), sorted(set(self._sample.values(at)))
-        if self._sample.is_numeric(at) and None in map(mark_of, values):
+        if self._sample.is_numeric(at) and not are_marks(values):
             return f"--value-column {column} and --at-least or --at-most"
         return f"--where {column}={next(filter(mark_of, values), 'VALUE')}"
 

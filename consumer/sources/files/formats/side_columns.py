@@ -16,7 +16,7 @@ from algorithms.time.window import MAX_LEAD
 from consumer.events.conditions import conditions_of
 from consumer.events.field_names import FieldNames
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.detect.headers import folded
+from consumer.sources.files.detect.column_names import folded
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.detect.time_formats import detect_time_format
 from consumer.sources.files.distinct import DistinctNames

@@ -1,85 +1,82 @@
-"""Turns the parts of sets that a table's rows give into whole sets, or into member events."""
+"""Turns what a table's rows give into whole sets, or into member events."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from algorithms.kernels import takes_members
 from algorithms.time.parsing import UNREAD
 from algorithms.time.times import TimeReader
 from consumer.errors import BadInput
-from consumer.settings.catalogue import Settings
 from consumer.sources.files.block_batches import time_fault
+from consumer.sources.files.detect.opened_file import OpenedFile
+from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.formats.side_columns import SideReader
 from consumer.sources.files.grouping import grouped
-from consumer.sources.files.io.table import Table
 from consumer.sources.files.notes import quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
 
 
-def wants_members(settings: Settings) -> bool:
-    """Return whether pairs are streamed. A window implies that, unless --kernel is given."""
-    if settings.kernel:
-        return takes_members(settings.kernel)
-    return bool(settings.members or settings.member_field or settings.window)
+class TableReader:
+    """Holds what the readers of baskets, pairs and matrices have in common."""
 
+    def __init__(self, file: OpenedFile, sample: Sample) -> None:
+        self._table, self._settings, self._sample = file.table, file.settings, sample
+        self._wants_members = file.wants_members
+        self._sides = SideReader(sample, file.table.delimiter, file.settings)
+        self._notes = self._sides.notes
 
-def as_whole_sets(
-    text: str, sets: Iterable[SetBlock], table: Table, sides: SideReader
-) -> ParsedFile:
-    """Return a file whose rows are whole sets. `text` describes its layout."""
-    return ParsedFile.of_blocks(
-        f"{text}{sides.describe()}, {table.description}",
-        sets,
-        unit=table.unit,
-        may_delete=sides.columns.op is not None,
-        holds_costs=sides.columns.cost is not None,
-        time_format=sides.time_format,
-        notes=sides.notes,
-        population=sides.population,
-        skipped_times=sides.skipped_times,
-    )
+    def _file_of_sets(self, text: str, sets: Iterable[SetBlock]) -> ParsedFile:
+        """Return a file whose rows are whole sets. `text` describes its layout."""
+        sides = self._sides
+        return ParsedFile.of_blocks(
+            f"{text}{sides.describe()}, {self._table.description}",
+            sets,
+            unit=self._table.unit,
+            may_delete=sides.columns.op is not None,
+            holds_costs=sides.columns.cost is not None,
+            time_format=sides.time_format,
+            notes=sides.notes,
+            population=sides.population,
+            skipped_times=sides.skipped_times,
+        )
 
+    def _file_of_parts(self, text: str, parts: Iterable[SetBlock]) -> ParsedFile:
+        """Return a file whose rows are parts of sets, as member events or gathered."""
+        if self._wants_members:
+            blocks = map(SetBlock.with_one_element_a_row, parts)
+            parsed = self._file_of_sets(f"member events from {text}", blocks)
+            return parsed.with_blocks(blocks, holds_members=True)
+        parsed = self._file_of_sets(text, self._gathered(parts))
+        if self._sides.time_format is None:
+            return parsed
+        described = f"{parsed.description}, where a set has the time of its latest row"
+        return replace(parsed, description=described)
 
-def as_members(text: str, parts: Iterable[SetBlock], table: Table, sides: SideReader) -> ParsedFile:
-    blocks = map(SetBlock.with_one_element_a_row, parts)
-    parsed = as_whole_sets(f"member events from {text}", blocks, table, sides)
-    return parsed.with_blocks(blocks, holds_members=True)
+    def _gathered(self, parts: Iterable[SetBlock]) -> Iterator[SetBlock]:
+        """Yield the whole sets, and then the rows with an unknown op, which will be rejected."""
+        invalid: list[SetBlock] = []
 
+        def valid_rows(part: SetBlock) -> SetBlock:
+            self._require_readable(part)
+            if part.signs is None or part.signs.all():
+                return part
+            invalid.append(part.take(np.flatnonzero(part.signs == 0)))
+            return part.take(np.flatnonzero(part.signs))
 
-def as_gathered(
-    text: str, parts: Iterable[SetBlock], table: Table, sides: SideReader
-) -> ParsedFile:
-    invalid: list[SetBlock] = []
-
-    def sets() -> Iterator[SetBlock]:
-        yield from grouped(_readable(parts, invalid, table, sides.time_format), table.place)
+        yield from grouped(map(valid_rows, parts), self._table.place)
         yield from invalid
 
-    parsed = as_whole_sets(text, sets(), table, sides)
-    if sides.time_format is None:
-        return parsed
-    described = f"{parsed.description}, where a set has the time of its latest row"
-    return replace(parsed, description=described)
-
-
-def _readable(
-    parts: Iterable[SetBlock], invalid: list[SetBlock], table: Table, time_format: str | None
-) -> Iterator[SetBlock]:
-    """Move rows with an unknown op to `invalid`. Raises BadInput for a bad time or cost."""
-    for part in parts:
+    def _require_readable(self, part: SetBlock) -> None:
+        """Raise BadInput for a bad time or cost, since it would spoil a whole set."""
+        place = self._table.place
         if part.times is not None and (bad := part.lines[part.times == UNREAD][:1].tolist()):
             cell = part.unreadable.get((bad[0], "time"), "")
-            cause = time_fault(TimeReader(time_format or ""), cell)
-            raise BadInput(f"{table.place(bad[0])}: {cause}")
+            cause = time_fault(TimeReader(self._sides.time_format or ""), cell)
+            raise BadInput(f"{place(bad[0])}: {cause}")
         for (line, name), cell in part.unreadable.items():
             if name == "cost":
                 raise BadInput(
-                    f"{table.place(line)}: the cost {quoted(cell)} is not a number; correct it"
+                    f"{place(line)}: the cost {quoted(cell)} is not a number; correct it"
                 )
-        if part.signs is not None and not part.signs.all():
-            invalid.append(part.take(np.flatnonzero(part.signs == 0)))
-            part = part.take(np.flatnonzero(part.signs))
-        yield part

@@ -65,6 +65,12 @@ class Column:
         codes = np.where(rows, len(self.values), self.codes)
         return Column(codes, [*self.values, ""]).take(np.arange(len(self)))
 
+    def with_numbers_for_blanks(self, numbers: Ints, prefix: str = "") -> "Column":
+        if "" not in self.values:
+            return self
+        cells = zip(self.cells(), numbers.tolist(), strict=True)
+        return Column.of([cell or f"{prefix}{number}" for cell, number in cells])
+
     def with_blanks_for_empty_lists(self, sizes: Ints) -> tuple["Column", Ints]:
         """Take the cells as lists of these sizes, and give each empty list one blank item."""
         if sizes.all():

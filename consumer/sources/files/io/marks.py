@@ -1,5 +1,7 @@
 """Knows the words with which a cell of a matrix says yes or no."""
 
+from collections.abc import Iterable
+
 from consumer.sources.files.io.spellings import whole_number
 
 _YES = (
@@ -18,6 +20,10 @@ _TICKS = frozenset(["✓", "✔", "✔️", "✅", "☑", "√", "○", "〇"]) 
 def mark_of(cell: str) -> bool | None:
     """Return True for a yes, False for a no, and None for any other cell."""
     return _MARKS.get(whole_number(cell.casefold()))
+
+
+def are_marks(cells: Iterable[str]) -> bool:
+    return None not in map(mark_of, cells)
 
 
 def crosses_that_mean_no(cells: set[str]) -> set[str]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from consumer.errors import BadInput
 from consumer.logs import log
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import FileSettings
 from consumer.sources.files.io.columns import Column
-from consumer.sources.files.io.numbers import is_number
-from consumer.sources.files.io.spellings import folded_name, is_fraction, whole_number
+from consumer.sources.files.io.numbers import has_digit, is_fraction, is_number
+from consumer.sources.files.io.spellings import folded_name, whole_number
 from consumer.sources.files.notes import Notes, quoted
 
 _MARKERS = frozenset(r"NA N/A n/a NaN NaT NULL \N <NA> #N/A #NULL! (null) [NULL] <null>".split())  # noqa: SIM905
@@ -21,14 +21,13 @@ _DOUBTFUL = frozenset(["None", "null", "nan"])
 _AMONG_NUMBERS = frozenset(["na", "none", "Null", "NAN", "nil", "n.a.", "-", ".", "?"])
 USUALLY_MISSING = _MARKERS | _DOUBTFUL | _AMONG_NUMBERS
 _SHORT_CODE = re.compile("[A-Z]{2,5}")
-_DIGIT = re.compile(r"\d")
 _MAY_BE_FLOAT = re.compile(r"\d[.,]0*$|\d[eE]\+\d", re.MULTILINE)
 _LOST_DIGITS = re.compile(r"^\d[.,]\d{1,5}E\+[12]\d$", re.MULTILINE)
 _COMPARED_NAMES = 20_000
 """This many distinct names are searched for two that --fold would join."""
 
 
-def missing_words(settings: Settings) -> frozenset[str]:
+def missing_words(settings: FileSettings) -> frozenset[str]:
     """Return the cells that stand for no value among numbers or marks, the blank one included."""
     if settings.missing is None:
         return USUALLY_MISSING | {""}
@@ -40,7 +39,7 @@ class NameReader:
     """Reads one column, or all the elements of a file of baskets."""
 
     def __init__(
-        self, place: str, sample: Iterable[str], settings: Settings, notes: Notes, kind: str
+        self, place: str, sample: Iterable[str], settings: FileSettings, notes: Notes, kind: str
     ) -> None:
         """`place` names the cells in messages. `kind` is "column", "baskets" or "lines".
 
@@ -52,7 +51,7 @@ class NameReader:
         self._keeps_points = any(map(is_fraction, others))
         self._missing = missing_words(settings) - {""}
         self._refused, self._warned_of = frozenset[str](), frozenset[str]()
-        are_numbers = _share(_DIGIT.search if len(others) > 2 else is_number, others) >= 0.9
+        are_numbers = _share(has_digit if len(others) > 2 else is_number, others) >= 0.9
         if settings.missing is None and not are_numbers:
             self._missing = frozenset() if kind == "lines" else _MARKERS
             if _share(_SHORT_CODE.fullmatch, others) >= 0.5:

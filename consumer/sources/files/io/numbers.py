@@ -1,4 +1,4 @@
-"""Reads numbers as spreadsheets write them, with a decimal comma, digit groups or a currency."""
+"""Recognizes and reads numbers, with any decimal comma, digit groups or currency."""
 
 import math
 import re
@@ -12,6 +12,10 @@ from algorithms.arrays.compiled import Floats
 from consumer.errors import BadInput
 from consumer.logs import log
 
+INFINITE = frozenset(["inf", "Inf", "INF", "Infinity", "∞"])
+"""A table of distances holds these where there is no route."""
+_NUMERAL = re.compile(r"[-+]?\d[\d.,]*")
+_FRACTION = re.compile(r"-?\d*\.\d*[1-9]\d*", re.ASCII)
 _CURRENCY = re.compile(r"[$£¥\u20a0-\u20c0]")
 _DECORATION = re.compile(rf"[\s'\u2019]|{_CURRENCY.pattern}")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -37,7 +41,30 @@ def read_number(text: str, decimal_mark: str = ".") -> float:
 
 
 def is_number(text: str) -> bool:
+    """Return whether `read_number` can read the text, with either decimal mark."""
     return not (math.isnan(read_number(text)) and math.isnan(read_number(text, ",")))
+
+
+def is_numeral(text: str) -> bool:
+    """Return whether the text is bare digits and marks, and so is hardly a column's name.
+
+    A price such as $5 is a number that may well name a column. The date 1.2.2024 is the reverse.
+    """
+    return bool(_NUMERAL.fullmatch(text))
+
+
+def is_count(text: str, most_digits: int = 18) -> bool:
+    """Return whether the text is digits alone. By default, its number fits into 64 bits."""
+    return text.isdecimal() and len(text) <= most_digits
+
+
+def is_fraction(text: str) -> bool:
+    """Return whether the text is a number such as 1.5, beside which 1.0 may be a code."""
+    return "." in text and bool(_FRACTION.fullmatch(text))
+
+
+def has_digit(text: str) -> bool:
+    return any(map(str.isdecimal, text))
 
 
 class NumberReader:

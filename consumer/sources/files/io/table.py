@@ -44,8 +44,15 @@ class Table(ABC):
         for rows in self.row_lists():
             yield self._block_of(rows, columns, width)
 
-    def place(self, line: int) -> str:
-        return f"{self.name} {self.unit} {line}"
+    def blocks_below(
+        self, line: int, columns: Collection[int], width: int = 0
+    ) -> Iterator[RowBlock]:
+        """Yield `blocks` without the rows up to a line, and those that are blank in the columns."""
+        for block in self.blocks(columns, width):
+            yield block.without((block.lines <= line) | block.rows_equal_to([]))
+
+    def place(self, line: int, column: str = "") -> str:
+        return f"{self.name} {self.unit} {line}{column and f', {column}'}"
 
     def _block_of(self, rows: list[Row], columns: Collection[int], width: int) -> RowBlock:
         for line, cells in rows if width else ():

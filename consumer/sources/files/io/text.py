@@ -71,7 +71,7 @@ class Text:
                 first_break = _first_line_break(data)
                 if first_break > MAX_RECORD_BYTES:
                     raise BadInput(
-                        f"{self.name} line {self._line} is longer than 16 MiB, the limit for one "
+                        f"{self.place(self._line)} is longer than 16 MiB, the limit for one "
                         "set; split the set, or check --format"
                     )
                 end = _end_of_lines(data, max(first_break + 1, len(data) - LAST_BLOCK_BYTES))
@@ -85,6 +85,9 @@ class Text:
     def lines(self) -> Iterator[str]:
         for block in self.blocks():
             yield from block.lines()
+
+    def place(self, line: int) -> str:
+        return f"{self.name} line {line}"
 
     def read(self, count: int) -> str:
         with self._decoding():
@@ -111,7 +114,7 @@ class Text:
             line_breaks = _count(data, "\n")
         if (zero := data.find(0)) >= 0:
             line = self._line + data.count(b"\n", 0, zero)
-            raise BadInput(f"{self.name} line {line} holds zero bytes; fetch the file again")
+            raise BadInput(f"{self.place(line)} holds zero bytes; fetch the file again")
         self._line += line_breaks
         return TextBlock(self._line - line_breaks, line_breaks, data)
 
