@@ -1,8 +1,8 @@
 """Implements `coverstream demo`, which plays a script of events on an embedded broker."""
 
 import logging
+import math
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -16,6 +16,7 @@ from rich.live import Live
 from algorithms.kernels import takes_members
 from algorithms.time.durations import duration_text
 from consumer import display
+from consumer.clock import SYSTEM_CLOCK, Clock, Timer
 from consumer.demo import scripts, views
 from consumer.demo.embedded_service import EmbeddedService
 from consumer.errors import Stopped
@@ -27,7 +28,7 @@ from consumer.settings.catalogue import Settings
 from consumer.sources.files.file_decoder import FileDecoder
 from consumer.sources.files.outgoing import for_topic
 from consumer.sources.files.source import Source, open_source
-from consumer.tasks import Interval, run_until_signal
+from consumer.tasks import run_until_signal
 from consumer.text import size_text
 from consumer.web.server import serving
 
@@ -39,8 +40,8 @@ _READING_SECONDS = 2
 """The demo pauses this long between steps, so that the user can read the answer."""
 
 
-def main(settings: Settings, path: str | None) -> None:
-    deadline = time.monotonic() + (float("inf") if settings.keep_running else _SENDING_SECONDS)
+def main(settings: Settings, path: str | None, clock: Clock = SYSTEM_CLOCK) -> None:
+    deadline = clock.monotonic() + (math.inf if settings.keep_running else _SENDING_SECONDS)
     with ExitStack() as resources:
         source = None
         if path:
@@ -51,7 +52,7 @@ def main(settings: Settings, path: str | None) -> None:
         config, forever = JobConfig.of(job_settings), settings.keep_running
         directory = Path(resources.enter_context(tempfile.TemporaryDirectory()))
         embedded = EmbeddedService(job_settings, directory)
-        status = embedded.service.status
+        status, k = embedded.service.status, settings.k or _DEFAULT_K
         resources.enter_context(serving(settings.metrics_address, status))
         if source:
             deletes = config.spec.deletes and not source.parsed.holds_members
@@ -62,23 +63,17 @@ def main(settings: Settings, path: str | None) -> None:
         elif job_settings.member_field:
             window = duration_text(job_settings.window or 0)
             question = "the question: which %d channels reached the most people in the last %s?"
-            log.info(question, settings.k or _DEFAULT_K, window)
-            steps = views.view_steps()
+            log.info(question, k, window)
+            steps = views.view_steps(clock)
         else:
-            log.info(
-                "the question: which %d live channels reach the most people?",
-                settings.k or _DEFAULT_K,
-            )
+            log.info("the question: which %d live channels reach the most people?", k)
             steps = scripts.channel_steps(config.spec.deletes, forever)
         log.info("starting the service; the first start compiles it, which takes a while")
         if log.level == logging.INFO:
             log.setLevel(logging.WARNING)
         resources.callback(embedded.close)
-        run_until_signal(
-            lambda: _play_steps(embedded, steps, deadline, settings),
-            embedded.service.stop,
-            lambda: None,
-        )
+        play = partial(_play_steps, embedded, steps, deadline, settings, clock)
+        run_until_signal(play, embedded.service.stop, lambda: None)
 
 
 def _job_settings(settings: Settings, source: Source | None) -> Settings:
@@ -111,25 +106,24 @@ def _play_steps(
     steps: Iterator[scripts.DemoStep],
     deadline: float,
     settings: Settings,
+    clock: Clock,
 ) -> None:
     """Start the service, play each step, and print the snapshot that follows it."""
-    status, console, redraw = embedded.service.status, Console(), Interval(0.2)
+    status, console = embedded.service.status, Console()
     with suppress(Stopped):
         embedded.start()
         for number, step in enumerate(steps, 1):
             if number > 1:
-                now = time.monotonic()
+                now = clock.monotonic()
                 embedded.pause(now + min(_READING_SECONDS, (deadline - now) / 6))
-            view = _StepView(status, f"{number}. {step.caption}")
+            view = _StepView(status, f"{number}. {step.caption}", clock)
             with ExitStack() as resources:
                 if console.is_terminal and not settings.json:
                     live = Live(console=console, auto_refresh=False, transient=True)
-                    resources.enter_context(live)
-                    embedded.refresh = partial(view.draw, live, redraw)
+                    embedded.refresh = partial(view.draw, resources.enter_context(live))
                     resources.callback(setattr, embedded, "refresh", lambda: None)
-                if not embedded.play(
-                    step, min(_STEP_SECONDS, (deadline - time.monotonic()) / 4), deadline
-                ):
+                seconds = min(_STEP_SECONDS, (deadline - clock.monotonic()) / 4)
+                if not embedded.play(step, seconds, deadline):
                     log.warning(
                         "the demo skipped the rest of this step's records, to end in time; "
                         "use --keep-running to send them all"
@@ -142,22 +136,19 @@ def _play_steps(
 class _StepView:
     """Shows one step's caption, the latest answer, and the event rate since the step began."""
 
-    def __init__(self, status: Status, caption: str) -> None:
-        self._status, self._caption = status, caption
-        self._events, self._started = status.metrics.total("events_total"), time.monotonic()
+    def __init__(self, status: Status, caption: str, clock: Clock) -> None:
+        self._status, self._caption, self._clock = status, caption, clock
+        self._events, self._started = status.metrics.total("events_total"), clock.monotonic()
+        self._redraw = Timer(clock, 0.2)
 
-    def draw(self, live: Live, interval: Interval) -> None:
-        if interval.restart_if_due():
+    def draw(self, live: Live) -> None:
+        if self._redraw.restart_if_due():
             live.update(self.render(), refresh=True)
 
     def render(self) -> RenderableType:
-        report = self._status.report()
-        rate = (report["events"] - self._events) / (time.monotonic() - self._started)
+        report, seconds = self._status.report(), self._clock.monotonic() - self._started
+        rate = (report["events"] - self._events) / seconds if seconds else 0
         paced = f", at a paced {rate:,.0f} a second" if rate >= 100 else ""
-        return display.lines(
-            [
-                display.snapshot_view(report["snapshot"], most_rows=12, title=self._caption),
-                f"Seen: {report['events']:,.0f} events in {size_text(report['input_bytes'])}"
-                f"{paced}. State: {size_text(report['state_bytes'])}.",
-            ]
-        )
+        answer = display.snapshot_view(report["snapshot"], most_rows=12, title=self._caption)
+        seen = f"Seen: {report['events']:,.0f} events in {size_text(report['input_bytes'])}{paced}."
+        return display.lines([answer, f"{seen} State: {size_text(report['state_bytes'])}."])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from rich.console import RenderableType
 
 from algorithms.errors import SpecError
 from algorithms.kernels import create_kernel, takes_members
@@ -13,9 +14,8 @@ from algorithms.kernels.planning import Estimate, estimate_all, recommend
 from algorithms.model.batch import Batch
 from algorithms.model.profile import Profile, geometric_sizes
 from algorithms.sketches.tallies import Tally
-from algorithms.spec import Spec
-from algorithms.time import times
 from consumer import display
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.errors import BadInput
 from consumer.job_config import JobConfig
 from consumer.library_errors import message_with_flags
@@ -27,21 +27,29 @@ from consumer.text import size_text
 _MAX_ELEMENTS = 4_000_000
 """Past this many distinct elements, the universe and the multiplicity are reported as unknown."""
 _MEASURED_PAIRS = 4_000_000
+_NO_GUARANTEE = "the bound in each snapshot"
 
 
-def main(settings: Settings, path: str | None) -> None:
+def main(settings: Settings, path: str | None, clock: Clock = SYSTEM_CLOCK) -> None:
     # Every kernel is estimated, so a named one matters only if it changes what an event means.
     neutral = settings if takes_members(settings.kernel) else replace(settings, kernel="")
-    config, profile = (
-        _measure_file(neutral, path)
-        if path
-        else (JobConfig.of(neutral), _profile_from_flags(settings))
-    )
+    if path:
+        with open_source(path, neutral) as source:
+            config = source.job_config(neutral)
+            batches = FileDecoder(source, config, settings.on_invalid).batches()
+            measured = _of_members(batches, config, clock) if config.members else _of_sets(batches)
+        profile = _scaled(measured, settings.sets or measured.sets)
+    else:
+        config, profile = JobConfig.of(neutral), _from_flags(settings)
     spec = config.spec
     estimates = list(estimate_all(config.shape, spec.objective, profile))
     kernel, reason = recommend(spec.objective, profile, estimates, settings.memory_limit)
     if config.members:
-        estimates = [e if takes_members(e.kernel) else _refused_for_members(e) for e in estimates]
+        refusal = SpecError("this kernel needs whole sets")
+        estimates = [
+            each if takes_members(each.kernel) else Estimate(kernel=each.kernel, refusal=refusal)
+            for each in estimates
+        ]
         kernel, reason = spec.kernel, _reason_for_members(config, profile)
     flags = f"--kernel {kernel} --stream {config.mode.value}"
     if kernel == "exact":
@@ -62,11 +70,7 @@ def main(settings: Settings, path: str | None) -> None:
     }
     if notice := config.fixed_capacity_notice:
         result["warnings"] = [{"code": "fixed_capacity", "message": notice}]
-    display.show(result, lambda: _view(result, spec, estimates), settings.json)
-
-
-def _refused_for_members(estimate: Estimate) -> Estimate:
-    return Estimate(kernel=estimate.kernel, refusal=SpecError("this kernel needs whole sets"))
+    display.show(result, lambda: _view(result, spec.shape.k), settings.json)
 
 
 def _reason_for_members(config: JobConfig, profile: Profile) -> str:
@@ -75,7 +79,7 @@ def _reason_for_members(config: JobConfig, profile: Profile) -> str:
     return f"only it takes members one at a time; with {profile.pairs:,} pairs, {outcome}"
 
 
-def _profile_from_flags(settings: Settings) -> Profile:
+def _from_flags(settings: Settings) -> Profile:
     if not (settings.sets and settings.max_set_size):
         raise BadInput("there is nothing to plan for; give a FILE, or --sets and --max-set-size")
     mean = settings.mean_set_size or (settings.max_set_size + 1) / 2
@@ -85,63 +89,65 @@ def _profile_from_flags(settings: Settings) -> Profile:
     return Profile(sizes=sizes, multiplicity=settings.max_multiplicity)
 
 
-def _measure_file(settings: Settings, path: str) -> tuple[JobConfig, Profile]:
-    """Read the file and profile its live sets, scaled to --sets if that is given."""
+def _of_sets(batches: Iterator[Batch]) -> Profile:
+    """Profile the live sets. A size's count is negative if it has more deletes than inserts."""
     sizes: Counter[int] = Counter()
     elements, counted, id_bytes, events = Tally(), True, 0, 0
-    with open_source(path, settings) as source:
-        config = source.job_config(settings)
-        batches = FileDecoder(source, config, settings.on_invalid).batches()
-        if config.members:
-            return config, _measure_members(config, batches)
-        for batch in batches:
-            sets = batch.sets
-            net = np.bincount(sets.sizes, sets.counts)
-            sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
-            if counted:
-                elements.add_up_to(sets.elements, sets.counts, batch.set_keys, _MAX_ELEMENTS)
-                counted = len(elements.raw_items()[0]) <= _MAX_ELEMENTS
-            id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
+    for batch in batches:
+        sets = batch.sets
+        net = np.bincount(sets.sizes, sets.counts)
+        sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
+        if counted:
+            elements.add_up_to(sets.elements, sets.counts, batch.set_keys, _MAX_ELEMENTS)
+            counted = len(elements.raw_items()[0]) <= _MAX_ELEMENTS
+        id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
     counts = elements.items()[1]
-    scale = (settings.sets or sizes.total()) / max(1, sizes.total())
-    return config, Profile(
-        sizes={size: max(1, round(count * scale)) for size, count in (+sizes).items()},
-        multiplicity=round(int(counts.max(initial=0)) * scale) if counted else None,
+    return Profile(
+        sizes=sizes,
+        multiplicity=int(counts.max(initial=0)) if counted else None,
         universe=len(counts) if counted else None,
         id_bytes=id_bytes / max(1, events),
     )
 
 
-def _measure_members(config: JobConfig, batches: Iterator[Batch]) -> Profile:
+def _of_members(batches: Iterator[Batch], config: JobConfig, clock: Clock) -> Profile:
     """Profile the live sets from a large sample. If that is not whole, it misses small sets."""
     kernel = create_kernel(replace(config.shape, capacity=_MEASURED_PAIRS, max_set_size=None))
     for batch in batches:
-        kernel.update_at(times.now(), batch, **config.window_moves)
+        kernel.update_at(clock.now(), batch, **config.window_moves)
     found = kernel.candidates()
     sets, counts = found.sets, np.unique(found.sets.elements.data, return_counts=True)[1]
-    scale = (config.settings.sets or len(sets)) / max(1, len(sets))
-    sizes = Counter(sets.sizes.tolist())
     return Profile(
-        sizes={size: max(1, round(count * scale)) for size, count in sizes.items()},
-        multiplicity=None if found.estimated else round(int(counts.max(initial=0)) * scale),
+        sizes=Counter(sets.sizes.tolist()),
+        multiplicity=None if found.estimated else int(counts.max(initial=0)),
         universe=round(len(counts) / found.sampling.rate),
         id_bytes=len(sets.ids.data) / max(1, len(sets)),
     )
 
 
-def _view(result: dict[str, Any], spec: Spec, estimates: list[Estimate]) -> Any:
+def _scaled(measured: Profile, sets: int) -> Profile:
+    """Return the profile of a stream of this many sets, of which a sample was measured."""
+    scale = sets / max(1, measured.sets)
+    return replace(
+        measured,
+        sizes={size: max(1, round(n * scale)) for size, n in measured.sizes.items() if n > 0},
+        multiplicity=measured.multiplicity and round(measured.multiplicity * scale),
+    )
+
+
+def _view(result: dict[str, Any], k: int) -> RenderableType:
     r, advice = result["max_multiplicity"], result["recommendation"]
+    rows = (
+        (e["kernel"], "", e["refusal"])
+        if e["refusal"]
+        else (e["kernel"], size_text(e["state_bytes"] or 0), e["guarantee"] or _NO_GUARANTEE)
+        for e in result["kernels"]
+    )
     heading = (
         f"m = {result['sets']:,} sets, d = {result['max_set_size']:,}, "
-        f"r = {f'{r:,}' if r else 'unknown'}, k = {spec.shape.k}, ε = {spec.epsilon}, "
+        f"r = {f'{r:,}' if r else 'unknown'}, k = {k}, ε = {result['epsilon']}, "
         f"{result['stream']} stream. Stored plainly: {size_text(result['plain_bytes'])}."
     )
-    rows = [
-        (e.kernel, "", message_with_flags(e.refusal))
-        if e.refusal
-        else (e.kernel, size_text(e.state_bytes or 0), e.guarantee or "the bound in each snapshot")
-        for e in estimates
-    ]
     table = display.table(("kernel", ">memory", "guarantee"), rows)
     notes = (
         display.plain(f"For largest, {w['message']}.", "yellow") for w in result.get("warnings", ())

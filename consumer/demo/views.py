@@ -1,11 +1,11 @@
 """Defines the demo's main script, in which people watch channels and a window follows them."""
 
 import random
-import time
 from collections.abc import Iterator
 
 import msgpack
 
+from consumer.clock import Clock
 from consumer.demo.scripts import AUDIENCES, PEOPLE, DemoStep, KeyedRecord
 
 FIELDS = {"id_field": "channel", "member_field": "viewer", "time_field": "time"}
@@ -40,9 +40,9 @@ def _flood(start: int) -> Iterator[KeyedRecord]:
         yield _view(f"Viral clip {clip}", int(draw() * 2 * PEOPLE), start + draw() * DAY)
 
 
-def view_steps() -> Iterator[DemoStep]:
+def view_steps(clock: Clock) -> Iterator[DemoStep]:
     """Yield a step for each of the last four days."""
-    first = (int(time.time()) // DAY - 4) * DAY
+    first = (clock.now() // 1000 // DAY - 4) * DAY
     yield DemoStep(
         "A day of views, one a record. Football radio has the second most listeners, but they "
         "already watch the final.",
