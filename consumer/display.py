@@ -38,8 +38,9 @@ def verdict(snapshot: Snapshot) -> str:
     value, bound = snapshot["value"], snapshot["upper_bound"]
     about = "about " if snapshot["estimated"] else ""
     wording = OBJECTIVES.get(snapshot["objective"], COVERAGE).wording.capitalize()
-    amount = f"a weight of {about}{{}}" if snapshot.get("weighted") else f"{about}{{}} elements"
-    covered = f"{wording}: {amount.format(number_text(value))}."
+    number = about + number_text(value)
+    amount = f"a weight of {number}" if snapshot.get("weighted") else f"{number} elements"
+    covered = f"{wording}: {amount}."
     if snapshot["optimal"]:
         return f"{covered} That is optimal{limit_of_optimal(snapshot)}."
     least = snapshot.get("lower_bound") or (0 if snapshot["estimated"] else value)
@@ -52,7 +53,7 @@ def verdict(snapshot: Snapshot) -> str:
 
 
 def _context(snapshot: Snapshot) -> Iterator[str]:
-    """Yield a sentence each for the reach, the cost, the window, skipped events and lag."""
+    """Yield a sentence each for the reach, the cost, the window, the lag and the kernel."""
     if population := snapshot.get("population", snapshot.get("total")):
         about = "about " if snapshot["estimated"] else ""
         share = 1000 * snapshot["value"] // population / 10
@@ -68,6 +69,13 @@ def _context(snapshot: Snapshot) -> Iterator[str]:
         yield f"Skipped: {skipped:,} valid events."
     if (lag := snapshot.get("lag", 0)) != 0:
         yield "Lag: unknown." if lag is None else f"Lag: {lag:,} records not yet applied."
+    guarantee = f" Guarantee: {snapshot['guarantee']}." if snapshot["guarantee"] else ""
+    at_least = "at least " if snapshot["kernel"] == "sample" and snapshot["estimated"] else ""
+    yield (
+        f"The {snapshot['kernel']} kernel offers {snapshot['kernel_sets']:,} of "
+        f"{at_least}{snapshot['live_sets']:,} live sets, in "
+        f"{size_text(snapshot['state_bytes'])}.{guarantee}"
+    )
 
 
 def _population_text(snapshot: Snapshot, population: float, about: str) -> str:
@@ -84,68 +92,57 @@ def lines(parts: Iterable[RenderableType]) -> RenderableType:
     return Group(*(plain(part) if isinstance(part, str) else part for part in parts))
 
 
-def _curve_view(curve: list[Snapshot] | None) -> Iterator[RenderableType]:
+def _sets_table(snapshot: Snapshot, most_rows: int | None) -> Table:
+    sets = snapshot["sets"]
+    largest_gain = max(0, *(chosen["gain"] for chosen in sets)) or 1
+    amounts = ("gain",) if snapshot.get("cost") is None else ("cost", "gain")
+    rows = (
+        (
+            rank,
+            chosen["id"] or plain("(empty id)", "dim"),
+            f"{chosen['size']:,}",
+            *(number_text(chosen.get(name, 0)) for name in amounts),
+            Text("■" * round(_BAR_WIDTH * chosen["gain"] / largest_gain), "cyan"),
+        )
+        for rank, chosen in enumerate(sets[:most_rows], 1)
+    )
+    return table((">#", "set", ">size", *(f">{name}" for name in amounts), ""), rows)
+
+
+def _curve_table(curve: list[Snapshot]) -> Table:
     """Draw each k's value as a bar, whose bright end is what it adds to the k before."""
-    if curve:
-        scale, before, rows = 2 * _BAR_WIDTH / (curve[-1]["value"] or 1), 0, []
-        for point in curve:
-            kept, whole = round(scale * before), round(scale * point["value"])
-            bar = Text.assemble(("░" * kept, "dim"), ("■" * (whole - kept), "cyan"))
-            numbers = point["value"], point["value"] - before, point["upper_bound"]
-            rows.append((point["k"], *map(number_text, numbers), bar))
-            before = point["value"]
-        yield from (plain(""), table((">k", ">value", ">adds", ">bound", ""), rows))
-
-
-def _alternatives_view(alternatives: list[Snapshot] | None) -> Iterator[RenderableType]:
-    if alternatives:
-        rows = [(number_text(each["value"]), ", ".join(each["sets"])) for each in alternatives]
-        yield from (plain(""), table((">value", "next best"), rows))
+    scale, before, rows = 2 * _BAR_WIDTH / (curve[-1]["value"] or 1), 0, []
+    for point in curve:
+        kept, whole = round(scale * before), round(scale * point["value"])
+        bar = Text.assemble(("░" * kept, "dim"), ("■" * (whole - kept), "cyan"))
+        numbers = point["value"], point["value"] - before, point["upper_bound"]
+        rows.append((point["k"], *map(number_text, numbers), bar))
+        before = point["value"]
+    return table((">k", ">value", ">adds", ">bound", ""), rows)
 
 
 def snapshot_view(
     snapshot: Snapshot, most_rows: int | None = None, title: str | None = None
 ) -> RenderableType:
     """Lay out a snapshot's sets, verdict and warnings. At most `most_rows` sets are listed."""
-    sets = snapshot["sets"]
-    largest_gain = max([0, *(chosen["gain"] for chosen in sets)]) or 1
-    costs = [">cost"] if snapshot.get("cost") is not None else []
-    rows = [
-        (
-            rank,
-            chosen["id"] or plain("(empty id)", "dim"),
-            f"{chosen['size']:,}",
-            *(number_text(chosen.get("cost", 0)) for _ in costs),
-            number_text(chosen["gain"]),
-            Text("■" * round(_BAR_WIDTH * chosen["gain"] / largest_gain), "cyan"),
-        )
-        for rank, chosen in enumerate(sets[:most_rows], 1)
-    ]
-    guarantee = f" Guarantee: {snapshot['guarantee']}." if snapshot["guarantee"] else ""
-    at_least = "at least " if snapshot["kernel"] == "sample" and snapshot["estimated"] else ""
-    kernel_summary = (
-        f"The {snapshot['kernel']} kernel offers {snapshot['kernel_sets']:,} of "
-        f"{at_least}{snapshot['live_sets']:,} live sets, in "
-        f"{size_text(snapshot['state_bytes'])}.{guarantee}"
-    )
-    leading = leading_warning(snapshot)
-    other_warnings = (
-        w for w in snapshot["warnings"] if not (leading and w["code"] == "rejected_events")
-    )
-    return Group(
-        *([plain(""), plain(title, "bold")] if title else []),
-        *([plain(leading, "bold red")] if leading else []),
-        table((">#", "set", ">size", *costs, ">gain", ""), rows)
-        if rows
-        else plain("No set can be chosen." if snapshot["kernel_sets"] else "No sets yet."),
-        plain(f"... and {len(sets) - len(rows):,} more" if len(rows) < len(sets) else ""),
-        plain(verdict(snapshot), "bold"),
-        *map(plain, _context(snapshot)),
-        plain(kernel_summary),
-        *_curve_view(snapshot.get("curve")),
-        *_alternatives_view(snapshot.get("alternatives")),
-        *(plain(f"{w['code']}: {w['message']}", "yellow") for w in other_warnings),
-    )
+    parts: list[RenderableType] = ["", plain(title, "bold")] if title else []
+    if leading := leading_warning(snapshot):
+        parts.append(plain(leading, "bold red"))
+    if sets := snapshot["sets"]:
+        unlisted = len(sets) - len(sets[:most_rows])
+        parts += _sets_table(snapshot, most_rows), f"... and {unlisted:,} more" if unlisted else ""
+    else:
+        parts += "No set can be chosen." if snapshot["kernel_sets"] else "No sets yet.", ""
+    parts += plain(verdict(snapshot), "bold"), *_context(snapshot)
+    if curve := snapshot.get("curve"):
+        parts += "", _curve_table(curve)
+    if alternatives := snapshot.get("alternatives"):
+        rows = ((number_text(each["value"]), ", ".join(each["sets"])) for each in alternatives)
+        parts += "", table((">value", "next best"), rows)
+    for warning in snapshot["warnings"]:
+        if not (leading and warning["code"] == "rejected_events"):
+            parts.append(plain(f"{warning['code']}: {warning['message']}", "yellow"))
+    return lines(parts)
 
 
 def show(result: Any, view: Callable[[], RenderableType], as_json: bool) -> None:
