@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 from prometheus_client import disable_created_metrics, generate_latest
 
@@ -20,58 +20,68 @@ from consumer.settings.catalogue import DEFAULT_METRICS_ADDRESS
 from consumer.settings.values import host_and_port
 
 _MAX_CLIENTS = 64
-_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
-_NO_SNAPSHOT = "this instance has published no snapshot yet"
+_NO_SNAPSHOT = {"error": "this instance has published no snapshot yet"}
 _FILES = {
-    "/": ("page.html", "text/html; charset=utf-8"),
-    "/page.css": ("page.css", "text/css; charset=utf-8"),
-    "/ask.js": ("ask.js", "text/javascript; charset=utf-8"),
-    "/page.js": ("page.js", "text/javascript; charset=utf-8"),
+    "/": ("page.html", "html"),
+    "/page.css": ("page.css", "css"),
+    "/ask.js": ("ask.js", "javascript"),
+    "/page.js": ("page.js", "javascript"),
 }
 _HEADERS = {
+    "Allow": "GET, HEAD",
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
 }
 
 
-def _answer(query: str, status: Status) -> tuple[int, object]:
+class _Response(NamedTuple):
+    code: int
+    body: bytes
+    content_type: str = "text/plain; charset=utf-8"
+
+
+def _json(code: int, value: object) -> _Response:
+    return _Response(code, json.dumps(value).encode(), "application/json")
+
+
+def _probe(problem: str | None) -> _Response:
+    return _Response(503, f"{problem}\n".encode()) if problem else _Response(200, b"ok\n")
+
+
+def _answer(query: str, status: Status) -> _Response:
     if not (desk := status.desk):
-        return 503, {"error": _NO_SNAPSHOT}
+        return _json(503, _NO_SNAPSHOT)
     try:
-        return 200, status.as_of_now(desk.answer(query))
+        return _json(200, status.as_of_now(desk.answer(query)))
     except BadInput as error:
-        return 400, {"error": str(error)}
+        return _json(400, {"error": str(error)})
     except Busy:
-        return 429, {"error": "another question is being answered; ask again in a second"}
+        return _json(429, {"error": "another question is being answered; ask again in a second"})
 
 
-def _response(target: str, status: Status) -> tuple[int, str, bytes]:
-    """Return the status code, the content type and the body for a path with its query."""
+def _response(target: str, status: Status) -> _Response:
+    """Return the response for a path with its query."""
     path, _, query = target.partition("?")
     if path == "/ask":
-        code, answer = _answer(query.encode("latin-1").decode(errors="replace"), status)
-        return code, _JSON, json.dumps(answer).encode()
+        return _answer(query.encode("latin-1").decode(errors="replace"), status)
     if path == "/metrics":
         content_type = "text/plain; version=0.0.4; charset=utf-8"
-        return 200, content_type, generate_latest(status.metrics.registry)
+        return _Response(200, generate_latest(status.metrics.registry), content_type)
     if path == "/healthz":
-        return (200, _TEXT, b"ok\n") if status.healthy else (503, _TEXT, b"the loop is stuck\n")
+        return _probe(None if status.healthy else "the loop is stuck")
     if path == "/readyz":
-        problem = status.problem
-        return (
-            (503, _TEXT, f"not ready: {problem}\n".encode()) if problem else (200, _TEXT, b"ok\n")
-        )
+        return _probe((problem := status.problem) and f"not ready: {problem}")
     if path == "/snapshot":
         snapshot = status.snapshot
-        body = status.as_of_now(snapshot) if snapshot else {"error": _NO_SNAPSHOT}
-        return 200 if snapshot else 503, _JSON, json.dumps(body).encode()
+        return _json(200, status.as_of_now(snapshot)) if snapshot else _json(503, _NO_SNAPSHOT)
     if path == "/status":
-        return 200, _JSON, json.dumps(status.report()).encode()
+        return _json(200, status.report())
     if path in _FILES:
-        name, content_type = _FILES[path]
-        return 200, content_type, resources.files("consumer.web").joinpath(name).read_bytes()
-    return 404, _TEXT, b"not found; try /, /snapshot, /ask, /metrics, /healthz or /readyz\n"
+        name, language = _FILES[path]
+        body = resources.files("consumer.web").joinpath(name).read_bytes()
+        return _Response(200, body, f"text/{language}; charset=utf-8")
+    return _Response(404, b"not found; try /, /snapshot, /ask, /metrics, /healthz or /readyz\n")
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -79,27 +89,25 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        self._send(*_response(self.path, self.server.status))
+        self._send(_response(self.path, self.server.status))
 
     def _refuse(self) -> None:
-        self._send(405, _TEXT, b"this server is read-only\n")
+        self._send(_Response(405, b"this server is read-only\n"))
 
     do_HEAD = do_GET
     do_POST = do_PUT = do_PATCH = do_DELETE = _refuse
 
-    def _send(self, code: int, content_type: str, body: bytes) -> None:
-        self.send_response_only(code)
-        headers = {
-            "Content-Type": content_type,
-            "Content-Length": str(len(body)),
-            "Allow": "GET, HEAD",
-            **({"Retry-After": "1"} if code == 429 else {}),
-        }
-        for name, value in (_HEADERS | headers).items():
+    def _send(self, response: _Response) -> None:
+        self.send_response_only(response.code)
+        for name, value in _HEADERS.items():
             self.send_header(name, value)
+        self.send_header("Content-Type", response.content_type)
+        self.send_header("Content-Length", str(len(response.body)))
+        if response.code == 429:
+            self.send_header("Retry-After", "1")
         self.end_headers()
         if self.command != "HEAD":
-            self.wfile.write(body)
+            self.wfile.write(response.body)
 
     def log_message(self, format: str, *args: Any) -> None:
         log.debug("http: " + format, *args)
