@@ -8,10 +8,10 @@ import sys
 
 import pytest
 
-from tests.support import oracle
-from tests.support.processes import COMMAND, coverstream, environment, result
+from tests.support import oracle, processes
+from tests.support.in_process import coverstream, result
+from tests.support.processes import COMMAND, environment
 
-pytestmark = pytest.mark.usefixtures("compiled")
 EVENTS = b"""{"op": "insert", "id": "a", "elements": [1, 2, 3]}
 {"op": "insert", "id": "b", "elements": [3, "4"]}
 {"op": "insert", "id": "c", "elements": [1.5]}
@@ -69,6 +69,38 @@ def test_solve_can_stop_at_an_invalid_line_and_refuses_a_file_of_nothing_else():
     assert "--elements-field" in coverstream("solve", "-", stdin=b'{"items": [1]}', status=2).stderr
 
 
+@pytest.mark.parametrize(
+    ("command", "content"),
+    [
+        (
+            "views.csv --id-column channel --element-column viewer",
+            "channel,viewer,date\nnews,ann,2024-01-30\nnews,bo,2024-01-31\nsport,cy,2024-01-31\n",
+        ),
+        (
+            "long.csv --id-column flavour --element-column respondent --where chosen=1",
+            "flavour,respondent,chosen\nplum,ann,1\nplum,bo,1\nfig,bo,0\nfig,cy,1\n",
+        ),
+        (
+            "coverage.csv --id-column test --element-column file --element-column line",
+            "test,file,line\ntest_sum,a.py,1\ntest_sum,a.py,2\ntest_mean,b.py,1\n",
+        ),
+        ("lists.csv", "channel,viewers\nnews,\"['ann', 'bo']\"\nsport,\"{bo,cy}\"\n"),
+        ("survey.csv", "respondent,age,plum,fig\nann,34,yes,no\nbo,51,yes,yes\ncy,28,no,yes\n"),
+        ("ratings.csv --at-least 7", "plum,lime,fig\n8,2,5\n9,7,1\n3,4,7\n"),
+        ("baskets.csv", "milk,bread\nbread\njam,milk,bread\n"),
+        ("pathways.gmt", "glycolysis\thttps://example.org/1\tHK1\tPKM\nhypoxia\tna\tPKM\tVEGFA\n"),
+        ("sets.json", '{"news": ["ann", "bo"], "sport": ["bo", "cy"]}\n'),
+        ("edges.csv --graph neighbours --k 1", ",source,target\n0,a,b\n1,b,c\n"),
+        ("path.col --graph neighbours --k 1", "p edge 3 2\ne 1 2\ne 2 3\n"),
+        ("path.metis --graph neighbours --k 1", "3 2\n2\n1 3\n2\n"),
+    ],
+)
+def test_a_small_file_of_each_layout_covers_its_three_elements(command, content, tmp_path):
+    name, *flags = command.split()
+    (tmp_path / name).write_text(content)
+    assert result("solve", tmp_path / name, *flags)["value"] == 3
+
+
 def test_solve_stops_at_the_memory_limit():
     said = coverstream("solve", "-", "--memory-limit", "1KiB", stdin=b"1 2 3\n", status=1).stderr
     assert "raise --memory-limit" in said
@@ -121,7 +153,7 @@ def demo(*arguments):
     script = "from consumer import cli; from consumer.commands import demo; "
     script += "demo._SENDING_SECONDS = 9999; cli.main()"
     flags = "--json", "--metrics-address", "127.0.0.1:0"
-    done = coverstream("demo", *arguments, *flags, command=[sys.executable, "-c", script])
+    done = processes.coverstream("demo", *arguments, *flags, command=[sys.executable, "-c", script])
     assert "status page and metrics at http://127.0.0.1:" in done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
 

@@ -9,10 +9,10 @@ from functools import cache
 import pytest
 
 from tests.support import oracle
+from tests.support.in_process import result
 from tests.support.members import in_window
-from tests.support.processes import result
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiled")]
+pytestmark = pytest.mark.slow
 
 
 @cache

@@ -1,12 +1,18 @@
 """Where settings come from, and how wrong ones are refused."""
 
+import re
+import socket
+import sys
+
 import pytest
 
+from consumer.commands import COMMANDS
 from consumer.errors import BadInput
 from consumer.logs import RateLimitedLog, log
-from consumer.settings.catalogue import CATALOGUE
+from consumer.settings.catalogue import CATALOGUE, flag_of
 from consumer.settings.sources import load_settings
-from tests.support.processes import coverstream
+from tests.support import processes
+from tests.support.in_process import coverstream
 
 
 def gathered(flags=None, **environ):
@@ -101,11 +107,39 @@ def test_a_wrong_variable_is_refused():
     ],
 )
 def test_a_mistake_exits_with_2_and_a_remedy(arguments, says):
-    done = coverstream(
-        *arguments.split(), status=2, env={"COVERSTREAM_BOOTSTRAP_SERVERS": "127.0.0.1:1"}
-    )
+    with socket.socket() as no_broker:
+        no_broker.bind(("127.0.0.1", 0))
+        env = {
+            "COVERSTREAM_BOOTSTRAP_SERVERS": f"127.0.0.1:{no_broker.getsockname()[1]}",
+            "COVERSTREAM_METRICS_ADDRESS": "127.0.0.1:0",
+        }
+        done = coverstream(*arguments.split(), status=2, env=env)
     assert says in done.stderr and not done.stdout
     assert "hunter22" not in done.stderr
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_an_example_and_a_few_flags_first_and_then_each_other_flag_once(name):
+    text, _, flags = coverstream(name, "--help").stdout.partition("\nCommon options:\n")
+    assert f"\n  coverstream {name} " in text
+    first, *others = (
+        re.findall(r"^  (?:-\w, )?(--[\w-]+)", section, re.MULTILINE)
+        for section in flags.split("\n\n")
+    )
+    assert 0 < len(first) <= 7
+    listed = [flag for section in (first, *others) for flag in section]
+    assert sorted(listed) == sorted([*map(flag_of, COMMANDS[name].settings), "--config", "--help"])
+
+
+def test_every_setting_is_taken_by_some_command():
+    assert {name for command in COMMANDS.values() for name in command.settings} == set(CATALOGUE)
+
+
+def test_help_loads_no_compiler():
+    said = processes.coverstream(
+        "run", "--help", command=[sys.executable, "-X", "importtime", "-m", "consumer"]
+    ).stderr
+    assert " click\n" in said and not re.search(r" (numba|numpy|pyarrow)\n", said)
 
 
 def test_warnings_are_rate_limited_and_say_how_many_were_held(monkeypatch):

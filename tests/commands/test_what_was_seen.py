@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import openpyxl
 import pytest
 
-from tests.support.processes import coverstream, result
+from tests.support.in_process import coverstream, result
 
 CHOICES = {"tea": [0, 1, 2], "milk": [2, 3], "juice": [4]}
 PEOPLE = range(8)
@@ -36,7 +36,6 @@ ROWS_OF_SETS = table(
     ["drink", *(f"p{n}" for n in PEOPLE)],
     *([drink, *(int(n in fans) for n in PEOPLE)] for drink, fans in CHOICES.items()),
 )
-pytestmark = pytest.mark.usefixtures("compiled")
 
 
 @pytest.mark.parametrize(

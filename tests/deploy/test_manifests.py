@@ -12,8 +12,8 @@ import yaml
 from consumer.service.runner import Service
 from consumer.settings.catalogue import CATALOGUE
 from consumer.settings.sources import load_settings
+from tests.support.in_process import result
 from tests.support.maven import ROOT
-from tests.support.processes import result
 
 DEPLOY = ROOT / "deploy"
 
@@ -48,7 +48,7 @@ def test_the_example_settings_are_accepted(tmp_path):
     assert load_settings({}, CATALOGUE, environ, {}).kafka["sasl.username"] == "the username"
 
 
-def test_the_feeder_prints_valid_events(compiled):
+def test_the_feeder_prints_valid_events():
     with subprocess.Popen([sys.executable, DEPLOY / "feeder.py"], stdout=subprocess.PIPE) as feeder:
         lines = list(islice(feeder.stdout, 500))
         feeder.kill()
