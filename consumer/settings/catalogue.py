@@ -239,7 +239,7 @@ class EventSettings(DatabaseSettings):
     time_format: str = setting(
         "",
         Kind("FORMAT"),
-        "day-first, month-first, a strptime pattern such as '%Y%m%d', or a number's unit: "
+        "How times are written: day-first, month-first, a strptime pattern such as '%Y%m%d', "
         "seconds, milliseconds, microseconds or nanoseconds.",
         "detected",
     )
@@ -264,7 +264,7 @@ class FileSettings(EventSettings, WindowSettings):
 
     format: str | None = setting(
         None,
-        Kind("FORMAT", Choice(*_FORMATS.split())),
+        Choice(*_FORMATS.split(), metavar="FORMAT"),
         "events: JSON or MessagePack. lines: a set per line, split at spaces. baskets: a set per "
         "row. pairs: an id and an element per row. matrix: a cell says whether its row belongs to "
         "its column. gmt: gene sets. json: an object of lists. edges, dimacs, metis: a graph. "
@@ -275,7 +275,7 @@ class FileSettings(EventSettings, WindowSettings):
         None, _COLUMN, "The column of ids, by name or by number from 1, or none.", "detected"
     )
     element_column: tuple[str, ...] = setting(
-        (), _COLUMN, "The column of elements. The cells of several are joined.", "detected"
+        (), _COLUMN, "The column of elements. Several are joined by tabs.", "detected"
     )
     time_column: str | None = setting(None, _COLUMN, "The column of times.")
     cost_column: str | None = setting(None, _COLUMN, "The column of the sets' costs.")
@@ -288,7 +288,10 @@ class FileSettings(EventSettings, WindowSettings):
     at_least: float | None = setting(None, _THRESHOLD, "The lowest number that counts.")
     at_most: float | None = setting(None, _THRESHOLD, "The highest number that counts.")
     value_column: str | None = setting(
-        None, _COLUMN, "The column that a threshold tests, in pairs.", "the only other numbers"
+        None,
+        _COLUMN,
+        "The column that a threshold tests, in pairs.",
+        "the only other column of numbers",
     )
     list_separator: str | None = setting(
         None,
@@ -299,7 +302,7 @@ class FileSettings(EventSettings, WindowSettings):
     missing: str | None = setting(
         None, _WORDS, "The cells that mean no value, or none.", "NA,N/A,NaN,NULL and the like"
     )
-    fold: bool = switch("Ignore the letter case, width and trailing punctuation of names.")
+    fold: bool = switch("Ignore letter case, width and trailing punctuation in all names.")
     sheet: str | None = setting(None, Kind("NAME"), "A workbook's sheet, by name or number.")
     graph: str | None = setting(
         None,

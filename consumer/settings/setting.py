@@ -25,8 +25,12 @@ class Kind(click.ParamType):  # type: ignore[type-arg]  # It is generic only in 
 class Choice(click.Choice[str]):
     """Accepts one of some words in any letter case, and suggests the nearest for a wrong one."""
 
-    def __init__(self, *choices: str) -> None:
+    def __init__(self, *choices: str, metavar: str = "") -> None:
         super().__init__(choices, case_sensitive=False)
+        self.metavar = metavar
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str | None:
+        return self.metavar or super().get_metavar(param, ctx)
 
     def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
         guess = closest_match(str(value).lower(), self.choices)
