@@ -1,8 +1,8 @@
 """The docs say what the program does, and the README's commands work."""
 
-import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -18,11 +18,12 @@ from consumer.service.metrics import Metrics
 from consumer.settings.catalogue import CATALOGUE, flag_of
 from tests.support import settings_page
 from tests.support.broker import free_port, missing_tools
+from tests.support.in_process import coverstream, result
 from tests.support.maven import ROOT
 from tests.support.needs import need
 from tests.support.processes import Running, environment, until
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ON_PATH = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 
@@ -47,6 +48,13 @@ def shell(script, directory, env=None):
     return done.stdout
 
 
+def output_of(script):
+    """Run a script that writes files and ends in one command, which runs in this process."""
+    preparation, _, command = script.replace("\\\n", " ").rpartition("coverstream ")
+    shell(preparation, ".")
+    return coverstream(*shlex.split(command)).stdout
+
+
 def test_the_settings_reference_is_what_the_catalogue_gives():
     text = settings_page.PAGE.read_text()
     assert text == settings_page.current_text(), "run python -m tests.support.settings_page"
@@ -57,8 +65,9 @@ def test_every_metric_reason_and_alert_is_documented():
     families = (family for family in Metrics().registry.collect() if "coverstream" in family.name)
     for family in families:
         name = family.name.removeprefix("coverstream_")
-        assert re.search(rf"\| `{name}(_total)?(\{{\w+\}})?` \| {family.type} \|", page("metrics"))
-    assert all(f"`{reason}`" in page("events") for reason in REASONS)
+        row = rf"^\| {family.type}\b.* `{name}(_total)?(\{{\w+\}})?`"
+        assert re.search(row, page("reference/http"), re.MULTILINE), name
+    assert all(f"`{reason}`" in page("reference/events") for reason in REASONS)
     rules = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())["groups"][0][
         "rules"
     ]
@@ -72,9 +81,9 @@ def test_links_lead_somewhere_and_commands_have_their_flags(path):
     text = path.read_text()
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         linked = path.parent / target if target else path
-        assert linked.exists()
+        assert linked.exists(), target
         titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE) if anchor else []
-        assert not anchor or anchor in [title.lower().replace(" ", "-") for title in titles]
+        assert not anchor or anchor in [title.lower().replace(" ", "-") for title in titles], anchor
     script = "".join(blocks(text, "sh")).replace("\\\n", " ")
     for command, rest in re.findall(r"^coverstream (\S+)([^#\n]*)", script, re.MULTILINE):
         known = {flag for param in cli.commands[command].params for flag in param.opts}
@@ -91,20 +100,33 @@ def test_the_python_examples(text, capsys):
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", example)
 
 
-def test_the_readme_on_a_file(tmp_path, compiled):
-    shown = shell(*blocks(section("Your own file"), "sh"), tmp_path)
-    [expected] = blocks(section("Your own file"), "text")
-    assert shown.split() == expected.split()
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [(section("Your own file"), 1), (page("survey"), 3)],
+    ids=["README", "survey"],
+)
+def test_a_worked_example_prints_what_is_shown(text, count, tmp_path, monkeypatch):
+    steps = re.findall(r"```sh\n(.*?)```\s+```text\n(.*?)```", text, re.DOTALL)
+    assert len(steps) == count
+    monkeypatch.chdir(tmp_path)
+    for script, expected in steps:
+        assert output_of(script).split() == expected.split()
 
 
-def test_each_example_of_a_file_covers_its_three_elements(tmp_path, monkeypatch, capsys):
-    examples = re.findall(r"```\w+\n([^`]*)```\s+```sh\ncoverstream (.*)", page("files"))
-    assert len(examples) == 14
+def test_each_example_of_a_file_covers_its_three_elements(tmp_path, monkeypatch):
+    examples = re.findall(r"```\w+\n([^`]*)```\s+```sh\ncoverstream (.*)", page("reference/files"))
+    assert len(examples) == 2
     monkeypatch.chdir(tmp_path)
     for content, command in examples:
         Path(command.split()[1]).write_text(content)
-        cli.main([*command.split(), "--json"], standalone_mode=False)
-        assert json.loads(capsys.readouterr().out)["value"] == 3, command
+        assert result(*command.split())["value"] == 3, command
+
+
+def test_the_source_and_the_alerts_name_only_pages_that_exist():
+    for folder in "algorithms", "benchmarks", "consumer", "deploy":
+        for path in (path for kind in ("py", "yml") for path in (ROOT / folder).rglob(f"*.{kind}")):
+            for name in re.findall(r"docs/[\w/-]+\.md", path.read_text()):
+                assert (ROOT / name).exists(), path
 
 
 @pytest.mark.slow
@@ -133,10 +155,3 @@ def test_the_readme_on_a_topic_fed_by_kcat(tmp_path, compiled):
         finally:
             os.killpg(kafka.process.pid, signal.SIGTERM)
             kafka.process.wait()
-
-
-def test_the_worked_example_of_siting(tmp_path, compiled):
-    steps = re.findall(r"```sh\n(.*?)```\s+```text\n(.*?)```", page("questions"), re.DOTALL)
-    assert len(steps) == 3
-    for script, expected in steps:
-        assert shell(script, tmp_path).split() == expected.split()

@@ -8,18 +8,20 @@ from consumer.settings.catalogue import CATALOGUE, HEADINGS, flag_of, names_in
 from consumer.settings.setting import Choice
 from tests.support.maven import ROOT
 
-PAGE = ROOT / "docs" / "settings.md"
+PAGE = ROOT / "docs" / "reference" / "settings.md"
 _MARKER = "<!-- The rest is written by python -m tests.support.settings_page. -->\n"
 
 
 def _entry(name):
     setting, usage = CATALOGUE[name], flag_of(name)
     if isinstance(setting.kind, Choice):
-        usage += " " + "|".join(setting.kind.choices)
+        usage += " " + (setting.kind.metavar or "|".join(setting.kind.choices))
     elif setting.kind is not click.BOOL:
         usage += " " + setting.kind.name
-    default = f" ({setting.shown})" if setting.shown else ""
-    text = f"{default}: {setting.help}" + (" Repeatable." if setting.repeats else "")
+    elif setting.default is None:
+        usage += f"`, `{flag_of('no_' + name)}"
+    text = f": {setting.help}" + (" Repeatable." if setting.repeats else "")
+    text += f" Default: {setting.shown}." if setting.shown else ""
     return f"- `{usage}`" + re.sub(r"[\w-]*<.+?>(\.\w+)?", r"`\g<0>`", text) + "\n"
 
 
