@@ -38,7 +38,7 @@ def make_snapshot(
     question: Question | None = None,
     lag: Lag = _NO_LAG,
 ) -> Snapshot:
-    """Return the snapshot that docs/snapshots.md describes, stamped with the current time.
+    """Return the snapshot that docs/reference/snapshots.md describes, stamped with the time.
 
     If any records were rejected, the first warning says so, and points the reader to
     `rejects_place`. The question is the job's own unless another is given.
