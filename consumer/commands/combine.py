@@ -1,7 +1,7 @@
 """Implements `coverstream combine`, which runs one worker of a scaled-out job."""
 
 from consumer.commands.run import serve
-from consumer.service.worker import Worker
+from consumer.service.worker.instance import Worker
 from consumer.settings.catalogue import Settings
 
 

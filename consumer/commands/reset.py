@@ -5,14 +5,14 @@ import sys
 import click
 from confluent_kafka import KafkaError, KafkaException
 
+from consumer.brokers import kafka as topics
 from consumer.errors import Failure
-from consumer.kafka import topics
 from consumer.kafka.calls import result_of
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.groups import LeaderElection
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
-from consumer.service.runner import TRANSACTION_SECONDS, open_store
+from consumer.service.job.instance import TRANSACTION_SECONDS, open_store
 from consumer.settings.catalogue import Settings
 from consumer.stages import discard_stage_data
 from consumer.state import checkpoint

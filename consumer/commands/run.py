@@ -1,9 +1,9 @@
 """Implements `coverstream run`, which runs the service."""
 
 from consumer.service.heap import limit_spare_memory
-from consumer.service.runner import Service
+from consumer.service.job.instance import Service
 from consumer.service.status import Status
-from consumer.service.worker import Worker
+from consumer.service.worker.instance import Worker
 from consumer.settings.catalogue import Settings
 from consumer.tasks import GRACE_SECONDS, run_until_signal
 from consumer.web.server import serving

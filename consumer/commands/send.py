@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from confluent_kafka import KafkaException
 
 from consumer import display
-from consumer.kafka import properties, topics
+from consumer.brokers import kafka as topics
+from consumer.kafka import properties
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import log

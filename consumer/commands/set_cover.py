@@ -160,11 +160,11 @@ def _topic_passes(settings: Settings, found: _LastPass) -> tuple[JobConfig, Pass
     Every pass reads the same offsets: those that the topic holds when this function is called.
     """
     # These modules are slow to load, and a file does not need them.
-    from consumer.kafka import topics
+    from consumer.brokers import kafka as topics
+    from consumer.brokers.gaps import warn_of_late_start
     from consumer.kafka.cluster import Cluster
-    from consumer.kafka.gaps import warn_of_late_start
-    from consumer.kafka.reader import Reader, decode_messages, describe_location
     from consumer.service.origins import sightings_of
+    from consumer.sources.kafka import Reader, decode_messages, describe_location
 
     config, cluster = JobConfig.of(settings), Cluster(settings)
     cluster.connect()

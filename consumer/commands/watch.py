@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from consumer import display, snapshots
+from consumer.brokers import kafka as topics
+from consumer.brokers.history import last_snapshot
 from consumer.errors import BadInput, Failure
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.history import last_snapshot
-from consumer.kafka.reader import Reader
 from consumer.logs import RateLimitedLog, log
 from consumer.settings.catalogue import Settings
 from consumer.snapshots import Snapshot
+from consumer.sources.kafka import Reader
 
 _REMEDY = "start the job with `coverstream run`, or check its name"
 

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from confluent_kafka import Producer
 
+from consumer.brokers import kafka as topics
 from consumer.demo.scripts import DemoStep
 from consumer.errors import Stopped
-from consumer.kafka import properties, topics
+from consumer.kafka import properties
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.sender import Sender
 from consumer.logs import client_log
-from consumer.service.runner import Service
+from consumer.service.job.instance import Service
 from consumer.settings.catalogue import Settings
 from consumer.tasks import Task
 

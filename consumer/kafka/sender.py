@@ -7,8 +7,8 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
+from consumer.brokers import kafka as topics
 from consumer.errors import Failure
-from consumer.kafka import topics
 from consumer.kafka.calls import CALL_SECONDS
 from consumer.kafka.cluster import Cluster
 from consumer.tasks import Interval

@@ -13,12 +13,12 @@ from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded
 from consumer.events.faults import Rejection
 from consumer.job_config import JobConfig
-from consumer.kafka.reader import Reader, decode_messages, describe_location
 from consumer.logs import RateLimitedLog, log
 from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
 from consumer.service.origins import sightings_of, with_places
 from consumer.service.rejects import RejectedRecords
+from consumer.sources.kafka import Reader, decode_messages, describe_location
 from consumer.state.event_order import EventOrder, Sightings
 
 _GROUP_READS = 32

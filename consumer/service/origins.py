@@ -8,7 +8,7 @@ from confluent_kafka import Message
 
 from algorithms.arrays.compiled import Ints
 from consumer.events.decoder import Decoded
-from consumer.kafka.reader import describe_location
+from consumer.sources.kafka import describe_location
 from consumer.state.event_order import NO_SIGHTINGS, EventOrder, Sightings
 from consumer.stream_mode import Subject
 

@@ -8,11 +8,11 @@ from algorithms.model.batch import RecordKeys
 from algorithms.model.tables import IN_EVENTS
 from algorithms.solvers.solver import Solver
 from algorithms.time.times import TimeReader
+from consumer.brokers import kafka as topics
 from consumer.errors import BadInput, Stopped
 from consumer.events.columns import Buffer
 from consumer.events.conditions import RecordFilter, conditions_of
 from consumer.job_config import JobConfig
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 from consumer.memory_limit import warn_of_worst_case

@@ -7,11 +7,11 @@ import threading
 from typing import Any
 
 from consumer.events.faults import Rejection
-from consumer.kafka.reader import describe_location, record_bytes
 from consumer.kafka.sender import Sender
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import RateLimitedLog
 from consumer.service.metrics import Metrics
+from consumer.sources.kafka import describe_location, record_bytes
 
 _MAX_WAITING_BYTES = 8 * 2**20
 _RECORD_OVERHEAD_BYTES = 500

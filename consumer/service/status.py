@@ -9,7 +9,7 @@ from typing import Any
 
 from consumer.kafka.pending_writes import PendingWrites
 from consumer.service.metrics import Metrics
-from consumer.service.question_desk import QuestionDesk
+from consumer.service.questions import QuestionHandler
 from consumer.settings.catalogue import Settings
 from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal
 
@@ -36,7 +36,7 @@ class Status:
         self.metrics.write_wait_seconds.set_function(lambda: self._oldest_write()[0])
         self.snapshot: Snapshot | None = None
         self._lag: int | None = None
-        self.desk: QuestionDesk | None = None
+        self.question_handler: QuestionHandler | None = None
         """This answers further questions about the state of the last snapshot."""
         self._job, self._role, self._clock = settings.job_name, role, clock
         self._last_loop_time, self._delivery_timeout = clock(), settings.delivery_timeout
@@ -73,7 +73,7 @@ class Status:
         self._last_loop_time, self.phase, self._problem = self._clock(), phase, problem
         self.metrics.active.set(phase == "active")
         if phase not in ("active", "stopping"):
-            self.snapshot = self.desk = self._lag = None
+            self.snapshot = self.question_handler = self._lag = None
             self.metrics.forget_state()
 
     def record_progress(

@@ -14,12 +14,12 @@ import msgpack
 
 from algorithms.arrays import serial
 from algorithms.errors import StateError
-from consumer.kafka import topics
+from consumer.brokers import kafka as topics
+from consumer.brokers.history import last_records
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.history import last_records
-from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
 from consumer.kafka.writer import TransactionalWriter
+from consumer.sources.kafka import Reader
 
 _MANIFEST_KEY = b"manifest"
 

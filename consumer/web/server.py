@@ -14,7 +14,7 @@ from prometheus_client import disable_created_metrics, generate_latest
 
 from consumer.errors import BadInput
 from consumer.logs import log
-from consumer.service.question_desk import Busy
+from consumer.service.questions import Busy
 from consumer.service.status import Status
 from consumer.settings.catalogue import DEFAULT_METRICS_ADDRESS
 from consumer.settings.values import host_and_port
@@ -50,10 +50,10 @@ def _probe(problem: str | None) -> _Response:
 
 
 def _answer(query: str, status: Status) -> _Response:
-    if not (desk := status.desk):
+    if not (handler := status.question_handler):
         return _json(503, _NO_SNAPSHOT)
     try:
-        return _json(200, status.as_of_now(desk.answer(query)))
+        return _json(200, status.as_of_now(handler.answer(query)))
     except BadInput as error:
         return _json(400, {"error": str(error)})
     except Busy:

@@ -9,7 +9,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from consumer.service.runner import Service
+from consumer.service.job.instance import Service
 from consumer.settings.catalogue import CATALOGUE
 from consumer.settings.sources import load_settings
 from tests.support.in_process import result

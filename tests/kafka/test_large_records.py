@@ -8,11 +8,11 @@ from confluent_kafka import Message
 
 from consumer.job_config import JobConfig
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.reader import Reader
 from consumer.records import RecordBatch
 from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
 from consumer.settings.catalogue import Settings
+from consumer.sources.kafka import Reader
 from tests.support.processes import until
 
 MIB = 2**20

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from consumer.service.runner import Service
+from consumer.service.job.instance import Service
 from consumer.settings.catalogue import Settings
 from consumer.web.server import serving
 from tests.support import oracle

@@ -8,9 +8,9 @@ import msgpack
 import pytest
 
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.reader import Reader
 from consumer.logs import client_log
 from consumer.settings.catalogue import Settings
+from consumer.sources.kafka import Reader
 from tests.support import oracle
 from tests.support.jobs import event, inserts
 from tests.support.processes import coverstream, until

@@ -8,11 +8,12 @@ import pytest
 from confluent_kafka import KafkaError, KafkaException
 
 from consumer.errors import Fenced, Stalled
-from consumer.kafka import groups, reader
+from consumer.kafka import groups
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.pending_writes import PendingWrites
 from consumer.kafka.writer import TransactionalWriter
 from consumer.settings.catalogue import Settings
+from consumer.sources import kafka as reader
 from tests.support.broker import Broker
 from tests.support.jobs import QUICK, KafkaJob
 from tests.support.processes import Running, patched

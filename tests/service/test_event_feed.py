@@ -5,12 +5,12 @@ from confluent_kafka import Message
 
 from consumer.errors import Failure, StopAfterSaving
 from consumer.job_config import JobConfig
-from consumer.kafka.reader import decode_messages
 from consumer.service.event_feed import EventFeed
 from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
 from consumer.settings.catalogue import Settings
+from consumer.sources.kafka import decode_messages
 from consumer.stages.base import Stage
 from tests.support.jobs import event
 

@@ -13,8 +13,8 @@ import pytest
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import BadInput
 from consumer.job_config import JobConfig
-from consumer.service.runner import _identity_of
-from consumer.service.state_manager import StateManager
+from consumer.service.job.instance import _identity_of
+from consumer.service.job.state_manager import StateManager
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Checkpoint
 from consumer.state.directory_store import DirectoryStore

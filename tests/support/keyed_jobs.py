@@ -9,7 +9,7 @@ from contextlib import closing
 
 from consumer.job_config import JobConfig
 from consumer.records import RecordBatch
-from consumer.service.state_manager import StateManager
+from consumer.service.job.state_manager import StateManager
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Checkpoint, JobIdentity
 from consumer.state.directory_store import DirectoryStore

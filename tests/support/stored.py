@@ -15,7 +15,7 @@ from algorithms.arrays import serial
 from algorithms.model.batch import Batch, RecordKeys
 from consumer.events.causes import Cause
 from consumer.job_config import JobConfig
-from consumer.service.state_manager import StateManager
+from consumer.service.job.state_manager import StateManager
 from consumer.settings.catalogue import Settings
 from consumer.stages import ledger_database
 from consumer.state import checkpoint, partials

@@ -11,7 +11,7 @@ from algorithms.model.batch import Batch
 from algorithms.solvers.solver import Solver
 from algorithms.time import times
 from consumer.job_config import JobConfig
-from consumer.service.question_desk import QuestionDesk
+from consumer.service.questions import QuestionHandler
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.snapshot_builder import make_snapshot
@@ -38,7 +38,7 @@ def ask():
             fields = {"job": "job", "sequence": 1, "state_bytes": 0, "rejects_place": ""}
             return make_snapshot(config, solution, progress=Progress(), question=question, **fields)
 
-        status.desk = QuestionDesk(config, kernel.candidates(), kernel.window and kernel, describe)
+        status.question_handler = QuestionHandler(config, kernel.candidates(), kernel.window and kernel, describe)
         code, body = fetch(f"{url}ask?{query}")
         answer = json.loads(body)
         return (

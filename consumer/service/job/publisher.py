@@ -13,15 +13,15 @@ from algorithms.solvers.solver import Solver
 from consumer import snapshots
 from consumer.job_config import JobConfig
 from consumer.kafka.cluster import Cluster
+from consumer.kafka.lag_report import LagReport
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import RateLimitedLog
 from consumer.service.heap import release_freed_memory
+from consumer.service.job.triggers import Trigger, version_of
 from consumer.service.job_state import JobState
-from consumer.service.lag_report import LagReport
-from consumer.service.question_desk import QuestionDesk
+from consumer.service.questions import QuestionHandler
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
-from consumer.service.triggers import Trigger, version_of
 from consumer.snapshot_builder import add_correctness_warnings, add_warnings, make_snapshot
 from consumer.snapshots import Lag, Snapshot
 from consumer.state.checkpoint import Progress
@@ -188,7 +188,7 @@ class Publisher:
         candidates, solution = self._solve(job, should_stop)
         snapshot = describe(solution, self._solver.question)
         windowed = job.kernel if job.kernel.window else None
-        self._status.desk = QuestionDesk(self._config, candidates, windowed, describe)
+        self._status.question_handler = QuestionHandler(self._config, candidates, windowed, describe)
         logged = *job.correctness_warnings, *_LOGGED_WARNINGS
         messages = (each["message"] for each in snapshot["warnings"] if each["code"] in logged)
         if warning := snapshots.leading_warning(snapshot) or "; ".join(messages):

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 import numpy as np
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
+from consumer.brokers import kafka as topics
+from consumer.brokers.gaps import RESET_ADVICE, require_offsets
 from consumer.errors import Failure, Stopped
-from consumer.kafka import properties, topics
+from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster
 from consumer.kafka.fetch_size import FetchSize
-from consumer.kafka.gaps import RESET_ADVICE, require_offsets
 from consumer.logs import RateLimitedLog, log
 from consumer.records import Payloads, RecordBatch
 

@@ -11,19 +11,19 @@ from contextlib import ExitStack, suppress
 
 from algorithms.errors import StateError
 from algorithms.model.shape import KernelShape
+from consumer.brokers import kafka as topics
+from consumer.brokers.history import last_records
+from consumer.brokers.watcher import TopicWatcher
 from consumer.errors import Fenced, Refused, Stopped
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.history import last_records
-from consumer.kafka.watcher import TopicWatcher
 from consumer.kafka.writer import TransactionalWriter
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
 from consumer.service import preparation
-from consumer.service.recovery import record_client_replacement
+from consumer.service.instance import record_client_replacement
 from consumer.service.status import Status
-from consumer.service.worker_offsets import WorkerOffsets, read_job_checkpoint
-from consumer.service.worker_session import WorkerSession
+from consumer.service.worker.offsets import WorkerOffsets, read_job_checkpoint
+from consumer.service.worker.session import WorkerSession
 from consumer.settings.catalogue import Settings
 from consumer.state import checkpoint, partials
 

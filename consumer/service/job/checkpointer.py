@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from algorithms.kernels import Kernel
 from consumer.logs import log
+from consumer.service.job.state_manager import StateManager
+from consumer.service.job.triggers import Trigger
 from consumer.service.job_state import JobState
-from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
-from consumer.service.triggers import Trigger
 from consumer.settings.catalogue import Settings
 from consumer.stages.base import Stage
 from consumer.state.checkpoint import Checkpoint

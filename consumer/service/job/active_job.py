@@ -7,28 +7,28 @@ from dataclasses import replace
 
 from algorithms.model.batch import Batch
 from algorithms.time import times
+from consumer.brokers import kafka as topics
+from consumer.brokers.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
+from consumer.brokers.history import last_snapshot, records_before, require_same_history
+from consumer.brokers.watcher import TopicWatcher, require_same_topic_id
 from consumer.errors import Failure, StopAfterSaving, Stopped
 from consumer.job_config import JobConfig
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
 from consumer.kafka.groups import LeaderElection
-from consumer.kafka.history import last_snapshot, records_before, require_same_history
-from consumer.kafka.reader import Reader, decode_messages
-from consumer.kafka.watcher import TopicWatcher, require_same_topic_id
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.memory_limit import MemoryLimit
 from consumer.service.backlog import Backlog, records_behind
-from consumer.service.checkpointer import Checkpointer
 from consumer.service.event_feed import EventFeed
 from consumer.service.feeds import Feed
-from consumer.service.partial_feed import PartialFeed
-from consumer.service.publisher import Publisher
+from consumer.service.job.checkpointer import Checkpointer
+from consumer.service.job.partial_feed import PartialFeed
+from consumer.service.job.publisher import Publisher
+from consumer.service.job.state_manager import StateManager
 from consumer.service.rejects import RejectedRecords
-from consumer.service.state_manager import StateManager
 from consumer.service.status import Status
 from consumer.snapshots import Lag
+from consumer.sources.kafka import Reader, decode_messages
 from consumer.tasks import Task
 
 _RECENT_RECORDS = 1000

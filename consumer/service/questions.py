@@ -37,7 +37,7 @@ class Busy(Exception):
 
 
 @dataclass(frozen=True)
-class QuestionDesk:
+class QuestionHandler:
     """A desk holds a copy of the state, so that a question never touches the job itself."""
 
     config: JobConfig

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Mapping
 
+from consumer.brokers import kafka as topics
 from consumer.errors import Failure
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 

@@ -7,14 +7,14 @@ checkpoint gives the offsets that it has merged, and later partial kernels give 
 from dataclasses import replace
 
 from algorithms.errors import StateError
+from consumer.brokers import kafka as topics
+from consumer.brokers.history import last_snapshot
+from consumer.brokers.watcher import require_same_topic_id
 from consumer.errors import Refused
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.history import last_snapshot
-from consumer.kafka.reader import Reader, describe_location
-from consumer.kafka.watcher import require_same_topic_id
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
+from consumer.sources.kafka import Reader, describe_location
 from consumer.state import partials
 from consumer.state.checkpoint import Progress, progress_of
 from consumer.state.directory_store import DirectoryStore

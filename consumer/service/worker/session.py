@@ -5,16 +5,15 @@ from dataclasses import replace
 
 from confluent_kafka import TopicPartition
 
+from consumer.brokers import kafka as topics
+from consumer.brokers.gaps import require_offsets, warn_of_late_start
+from consumer.brokers.history import require_same_history
+from consumer.brokers.watcher import TopicWatcher
 from consumer.errors import Fenced, StopAfterSaving
 from consumer.job_config import JobConfig
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.gaps import require_offsets, warn_of_late_start
 from consumer.kafka.groups import GroupMember
-from consumer.kafka.history import require_same_history
-from consumer.kafka.reader import Reader
 from consumer.kafka.sender import Sender
-from consumer.kafka.watcher import TopicWatcher
 from consumer.kafka.writer import GroupOffsets, TransactionalWriter
 from consumer.logs import log
 from consumer.service.backlog import records_behind
@@ -22,7 +21,8 @@ from consumer.service.event_feed import EventFeed
 from consumer.service.job_state import JobState
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
-from consumer.service.worker_offsets import WorkerOffsets
+from consumer.service.worker.offsets import WorkerOffsets
+from consumer.sources.kafka import Reader
 from consumer.state import partials
 from consumer.state.checkpoint import Progress
 from consumer.tasks import Interval

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from consumer import snapshots
-from consumer.kafka import topics
+from consumer.brokers import kafka as topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.reader import Reader
+from consumer.sources.kafka import Reader
 
 
 def last_records(

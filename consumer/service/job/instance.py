@@ -10,9 +10,9 @@ from consumer.kafka.groups import LeaderElection
 from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.service import preparation
-from consumer.service.active_job import ActiveJob
-from consumer.service.recovery import record_client_replacement
-from consumer.service.state_manager import StateManager
+from consumer.service.instance import record_client_replacement
+from consumer.service.job.active_job import ActiveJob
+from consumer.service.job.state_manager import StateManager
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import CheckpointStore, JobIdentity

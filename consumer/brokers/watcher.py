@@ -7,10 +7,10 @@ from typing import Self
 
 from confluent_kafka import KafkaException
 
+from consumer.brokers import kafka as topics
+from consumer.brokers.gaps import RESET_ADVICE
 from consumer.errors import Failure
-from consumer.kafka import topics
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.gaps import RESET_ADVICE
 from consumer.logs import RateLimitedLog
 from consumer.tasks import Task
 

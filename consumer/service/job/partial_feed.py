@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from algorithms.kernels.conversion import merged
 from algorithms.model.batch import Batch
+from consumer.brokers.gaps import RESET_ADVICE
+from consumer.brokers.watcher import TopicWatcher
 from consumer.errors import Failure, StopAfterSaving
 from consumer.job_config import JobConfig
-from consumer.kafka.gaps import RESET_ADVICE
-from consumer.kafka.reader import Reader, describe_location
-from consumer.kafka.watcher import TopicWatcher
 from consumer.library_errors import explaining_state_errors
 from consumer.service.job_state import JobState
 from consumer.service.metrics import Metrics
+from consumer.sources.kafka import Reader, describe_location
 from consumer.state import partials
 
 _WORKER_SILENCE_SECONDS = 30

@@ -1,0 +1,1 @@
+"""This package implements `run`, in which one elected instance keeps the state and publishes."""

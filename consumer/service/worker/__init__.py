@@ -1,0 +1,1 @@
+"""This package implements `combine`, in which workers turn the input into partial kernels."""
