@@ -15,6 +15,8 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.forks import Fork
+
 COMMAND = [sys.executable, "-m", "consumer"]
 PATIENCE = 240
 """A wait fails after this many seconds. The limit only ends a hung test, and checks no speed."""
@@ -33,15 +35,37 @@ def environment(extra=None):
     return kept | {"PYTHONPATH": str(_ROOT)} | (extra or {})
 
 
+def _may_fork(command, arguments):
+    """Return whether this is a test's command on Kafka. A benchmark measures a whole process."""
+    in_test = "PYTEST_CURRENT_TEST" in os.environ
+    return in_test and command is COMMAND and "--bootstrap-servers" in arguments
+
+
+def _run_fork(arguments, env, stdin, timeout):
+    with tempfile.TemporaryDirectory() as directory:
+        paths = [Path(directory, name) for name in ("input", "output", "error")]
+        for path, content in zip(paths, [stdin, b"", b""], strict=True):
+            path.write_bytes(content)
+        process = Fork(list(map(str, arguments)), env, paths)
+        try:
+            status = process.wait(timeout)
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(arguments, status, *map(Path.read_bytes, paths[1:]))
+
+
 def coverstream(*arguments, status=0, env=None, stdin=b"", timeout=PATIENCE, command=COMMAND):
     """Run a command to its end. Assert its exit status, and that it showed no traceback."""
-    done = subprocess.run(
-        [*command, *map(str, arguments)],
-        input=stdin,
-        capture_output=True,
-        env=environment(env),
-        timeout=timeout,
-    )
+    if _may_fork(command, arguments):
+        done = _run_fork(arguments, environment(env), stdin, timeout)
+    else:
+        done = subprocess.run(
+            [*command, *map(str, arguments)],
+            input=stdin,
+            capture_output=True,
+            env=environment(env),
+            timeout=timeout,
+        )
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
@@ -57,7 +81,7 @@ def fill_cache():
     """Compile what jobs need, once, so that later processes find the code in the cache."""
     with open(__file__) as lock:  # Parallel tests would each compile the same.
         fcntl.flock(lock, fcntl.LOCK_EX)
-        coverstream(command=[sys.executable, "-m", "tests.support.warm_up"], timeout=None)
+        coverstream(command=[sys.executable, "-m", "tests.support.preloaded"], timeout=None)
 
 
 def until(condition, seconds=PATIENCE, pause=0.05):
@@ -97,6 +121,11 @@ class Running:
 
     def __init__(self, *arguments, env=None, command=COMMAND, **options):
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        self._url = None
+        if _may_fork(command, arguments) and not options:
+            paths = os.devnull, self._log.name, self._log.name
+            self.process = Fork(list(map(str, arguments)), environment(env), paths)
+            return
         self.process = subprocess.Popen(
             [*command, *map(str, arguments)],
             stdin=subprocess.DEVNULL,
@@ -105,7 +134,6 @@ class Running:
             env=environment(env),
             **options,
         )
-        self._url = None
 
     def __enter__(self):
         return self
