@@ -1,5 +1,11 @@
 """Defines the failures that a user can act on. A message gives the place, cause and remedy."""
 
+RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
+REPLICA_ADVICE = (
+    "check that the brokers are up, and that the job's topics, __transaction_state and "
+    "__consumer_offsets have enough in-sync replicas"
+)
+
 
 class Failure(Exception):
     """Something went wrong while working. The command logs the message and exits."""

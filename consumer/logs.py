@@ -3,11 +3,10 @@
 import json
 import logging
 import sys
-import time
 import warnings
-from collections.abc import Callable
 from datetime import UTC, datetime
 
+from consumer.clock import SYSTEM_CLOCK, Clock, Timer
 from consumer.text import printable, redacted
 
 log = logging.getLogger("coverstream")
@@ -63,15 +62,13 @@ class RateLimitedLog:
     The next warning that is logged says how many were dropped.
     """
 
-    def __init__(
-        self, burst: int = 5, period: float = 10, clock: Callable[[], float] = time.monotonic
-    ) -> None:
-        self._burst, self._period, self._clock = burst, period, clock
-        self._period_start, self._logged, self._suppressed = clock(), 0, 0
+    def __init__(self, burst: int = 5, period: float = 10, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._burst, self._period = burst, Timer(clock, period)
+        self._logged = self._suppressed = 0
 
     def warn(self, message: str) -> None:
-        if self._clock() - self._period_start >= self._period:
-            self._period_start, self._logged = self._clock(), 0
+        if self._period.restart_if_due():
+            self._logged = 0
         if self._logged >= self._burst:
             self._suppressed += 1
             return

@@ -39,6 +39,12 @@ class Record(NamedTuple):
     def place(self) -> str:
         return f"{self.partition} offset {self.offset}"
 
+    @property
+    def nbytes(self) -> int:
+        """Return the size of the value, the key and the headers."""
+        headers = sum(len(name) + len(value or b"") for name, value in self.headers or ())
+        return len(self.value or b"") + len(self.key or b"") + headers
+
 
 class RecordBatch:
     """Holds records in columns, with a row for each.

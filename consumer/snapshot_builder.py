@@ -1,23 +1,22 @@
 """Builds a snapshot from a solution."""
 
-import time
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from algorithms.model.question import Question
 from algorithms.solution import Alternative, CurvePoint, Solution
 from algorithms.time.durations import duration_text
 from algorithms.time.times import TimeReader, iso_text
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.errors import BadInput
 from consumer.events.causes import describe_commonest
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, utc_text
 from consumer.snapshots import Lag, Snapshot
-from consumer.state.checkpoint import Progress
+from consumer.state.progress import Progress
 
 _log = RateLimitedLog(burst=1, period=3600)
-_NO_LAG = Lag()
 _REMEDIES = {
     "window_ahead": ". Correct the clock, or if it is right now, restart once with --rewind-window",
     "later_events_skipped": ". So answers for other values of --where may be of other windows; on "
@@ -26,24 +25,32 @@ _REMEDIES = {
 """These follow the library's warnings, which know no flags."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class JobFacts:
+    """Holds what a snapshot says of its job, besides the answer."""
+
+    job: str
+    sequence: int
+    state_bytes: int
+    progress: Progress
+    rejects_place: str
+    """If any records were rejected, the first warning points the reader here."""
+    lag: Lag = field(default_factory=Lag)
+    input_warnings: Mapping[str, str] = field(default_factory=dict)
+    correctness_warnings: Mapping[str, str] = field(default_factory=dict)
+    """These say that the kernel may hold the wrong sets, and withhold `optimal` and `guarantee`."""
+    clock: Clock = SYSTEM_CLOCK
+
+
 def make_snapshot(
-    config: JobConfig,
-    solution: Solution,
-    *,
-    job: str,
-    sequence: int,
-    state_bytes: int,
-    progress: Progress,
-    rejects_place: str,
-    question: Question | None = None,
-    lag: Lag = _NO_LAG,
+    config: JobConfig, solution: Solution, facts: JobFacts, question: Question | None = None
 ) -> Snapshot:
     """Return the snapshot that docs/reference/snapshots.md describes, stamped with the time.
 
-    If any records were rejected, the first warning says so, and points the reader to
-    `rejects_place`. The question is the job's own unless another is given.
+    The question is the job's own unless another is given.
     """
-    warnings = _reject_warnings(config, progress, rejects_place)
+    progress, lag = facts.progress, facts.lag
+    warnings = _reject_warnings(config, progress, facts.rejects_place)
     if lag.catching_up:
         behind = "some" if lag.records is None else f"{lag.records:,}"
         warnings["catching_up"] = (
@@ -56,14 +63,19 @@ def make_snapshot(
         warnings["all_skipped"] = "every valid event has been left out; check --where"
     if solution.window and solution.window[1].year < 1980 and not config.settings.time_format:
         _log.warn("the window ends before 1980; if the times count days or months, send dates")
-    doubt = warnings.pop("dates_as_numbers", None)
+    doubts, as_numbers = dict(facts.correctness_warnings), warnings.pop("dates_as_numbers", None)
+    if as_numbers and not TimeReader(config.settings.time_format).per_second:
+        remedy = "; give --time-format a pattern such as '%Y%m%d', or else a unit, and start afresh"
+        doubts = {"dates_as_numbers": as_numbers + remedy} | doubts
+    warnings |= {**facts.input_warnings, **doubts}
+    codes = sorted(warnings, key="partial_window".__eq__)  # Every young window has that one.
     question = question or config.question
-    window, offsets = solution.window, progress.offsets
+    window = solution.window
     snapshot = {
         "schema": 1,
-        "job": job,
-        "sequence": sequence,
-        "time": utc_text(time.time()),
+        "job": facts.job,
+        "sequence": facts.sequence,
+        "time": utc_text(facts.clock.now() / 1000),
         "objective": question.objective,
         "kernel": config.spec.kernel,
         "stream": config.mode.value,
@@ -74,20 +86,19 @@ def make_snapshot(
         "lower_bound": solution.lower_bound,
         "total": solution.total,
         "population": solution.population,
-        "optimal": solution.optimal,
+        "optimal": solution.optimal and not doubts,
         "estimated": solution.estimated,
-        "guarantee": solution.guarantee,
+        "guarantee": None if doubts else solution.guarantee,
         "live_sets": solution.live_sets,
         "kernel_sets": solution.kernel_sets,
-        "state_bytes": state_bytes,
+        "state_bytes": facts.state_bytes,
         "rejected": progress.rejected,
         "skipped": progress.skipped,
         "window": window and {"start": iso_text(window[0]), "end": iso_text(window[1])},
-        "offsets": {str(partition): offsets[partition] for partition in sorted(offsets)},
+        "offsets": {str(p.number): offset for p, offset in sorted(progress.offsets.items())},
         "lag": lag.records,
-        "warnings": [],
+        "warnings": [{"code": code, "message": warnings[code]} for code in codes],
     }
-    add_warnings(snapshot, warnings)
     snapshot |= _without_nulls({"cost": solution.cost, "budget": question.budget})
     if config.spec.weights:
         snapshot["weighted"] = True
@@ -95,9 +106,6 @@ def make_snapshot(
         snapshot["alternatives"] = list(map(_with_list_of_sets, solution.alternatives))
     if question.curve:
         snapshot["curve"] = list(map(_with_list_of_sets, solution.curve))
-    if doubt and not TimeReader(config.settings.time_format).per_second:
-        remedy = "; give --time-format a pattern such as '%Y%m%d', or else a unit, and start afresh"
-        add_correctness_warnings(snapshot, {"dates_as_numbers": doubt + remedy})
     return snapshot
 
 
@@ -132,19 +140,3 @@ def _reject_warnings(config: JobConfig, progress: Progress, place: str) -> dict[
     if (config.members or config.window) and rejected > progress.accepted:
         warnings["mostly_rejected"] = f"only {progress.accepted:,} records have been valid"
     return warnings
-
-
-def add_correctness_warnings(snapshot: Snapshot, warnings: Mapping[str, str]) -> None:
-    """Add warnings that the kernel may hold the wrong sets. `warnings` maps codes to messages.
-
-    Any such warning also clears the snapshot's `optimal` and `guarantee`.
-    """
-    add_warnings(snapshot, warnings)
-    if warnings:
-        snapshot.update(optimal=False, guarantee=None)
-
-
-def add_warnings(snapshot: Snapshot, warnings: Mapping[str, str]) -> None:
-    """Add warnings. Every young window is partial, so that warning stays behind the others."""
-    snapshot["warnings"] += ({"code": code, "message": text} for code, text in warnings.items())
-    snapshot["warnings"].sort(key=lambda warning: warning["code"] == "partial_window")

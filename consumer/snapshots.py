@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
+from consumer.records import Offsets, Partition
+
 Snapshot: TypeAlias = dict[str, Any]
 _LIMITS_OF_OPTIMAL = {
     "mostly_too_old": "for this window, which most events miss",
@@ -26,6 +28,10 @@ class Lag(NamedTuple):
     records: int | None = 0
     """This is None while no broker answers."""
     catching_up: bool = False
+
+
+def offsets_of(snapshot: Snapshot, topic: str) -> Offsets:
+    return {Partition(topic, int(number)): at for number, at in snapshot["offsets"].items()}
 
 
 def limit_of_optimal(snapshot: Snapshot) -> str:

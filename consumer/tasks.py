@@ -1,10 +1,10 @@
-"""Runs work on background threads, times periodic work, and stops cleanly on a signal."""
+"""Runs work on background threads, and stops cleanly on a signal."""
 
 import signal
 import threading
-import time
 from collections.abc import Callable
 
+from consumer.clock import SYSTEM_CLOCK, Timer
 from consumer.errors import Failure
 
 GRACE_SECONDS = 8.5
@@ -56,23 +56,6 @@ class Task:
         self.raise_if_failed()
 
 
-class Interval:
-    """Tells when a period has passed. With `started=False`, it is due at once."""
-
-    def __init__(
-        self, seconds: float, *, started: bool = True, clock: Callable[[], float] = time.monotonic
-    ) -> None:
-        self._seconds, self._clock = seconds, clock
-        self._due_time = clock() + seconds if started else clock()
-
-    def restart_if_due(self) -> bool:
-        """Return whether the period has passed, and if so start the next one."""
-        if self._clock() < self._due_time:
-            return False
-        self._due_time = self._clock() + self._seconds
-        return True
-
-
 def run_until_signal(
     work: Callable[[], object], stop: threading.Event, why_unsaved: Callable[[], str | None]
 ) -> None:
@@ -82,13 +65,13 @@ def run_until_signal(
     a signal it waits only for the grace period, even if `work` is waiting for a broker. If
     `work` is then still running and `why_unsaved` gives a cause, it raises Failure with that cause.
     """
-    signal_times: list[float] = []
+    graces: list[Timer] = []
     for number in signal.SIGTERM, signal.SIGINT:
-        signal.signal(number, lambda *_: signal_times.append(time.monotonic()))
+        signal.signal(number, lambda *_: graces.append(Timer(SYSTEM_CLOCK, GRACE_SECONDS)))
     task = Task("service")
     task.start(work)
-    while task.busy and not (signal_times and time.monotonic() > signal_times[0] + GRACE_SECONDS):
-        if signal_times:
+    while task.busy and not (graces and graces[0].is_due):
+        if graces:
             stop.set()
         task.join(0.2)
     task.raise_if_failed()

@@ -1,54 +1,53 @@
-"""This module detects records that a topic has lost, at its start or at its end."""
+"""This module detects records that a topic has lost, at its start or at its end, or all of them."""
 
-import time
-from collections.abc import Mapping
-
-from consumer.brokers import kafka as topics
-from consumer.errors import Failure
-from consumer.kafka.cluster import Cluster
+from consumer.brokers.base import Broker, Topic
+from consumer.errors import RESET_ADVICE, Failure
 from consumer.logs import log
+from consumer.records import Offsets
 
 _ATTEMPTS = 3
 """Ends are asked for up to this many times, since a replaced leader may give an outdated one."""
-RESET_ADVICE = "run `coverstream reset` to start the job afresh from what the topic holds now"
 
 
-def require_offsets(
-    cluster: Cluster,
-    topic: topics.Topic,
-    offsets: Mapping[int, int],
-    *,
-    check_retention: bool = True,
-) -> None:
-    """Raise Failure if a partition ends before its offset in `offsets`.
-
-    With `check_retention`, the records from those offsets on have yet to be read, so this also
-    raises Failure if retention has removed any of them.
-    """
+def require_offsets(broker: Broker, topic: Topic, offsets: Offsets) -> None:
+    """Raise Failure if a partition ends before its offset."""
     for _ in range(_ATTEMPTS):
-        starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic, committed=False)
-        if all(offset <= ends.get(partition, 0) for partition, offset in offsets.items()):
-            break
-        time.sleep(1)
-    for partition, offset in sorted(offsets.items()):
-        place = f"{topic.name} partition {partition}"
-        if offset > ends.get(partition, 0):
+        ends = broker.ends(topic, committed=False)
+        if not (cut := [p for p, offset in offsets.items() if offset > ends.get(p, 0)]):
+            return
+        broker.clock.sleep(1)
+    first = min(cut)
+    raise Failure(
+        f"{first} ends at offset {ends.get(first, 0)}, before the stored offset {offsets[first]}, "
+        f"so it was truncated or recreated; {RESET_ADVICE}"
+    )
+
+
+def require_retained(broker: Broker, name: str, offsets: Offsets) -> None:
+    """Raise Failure unless the topic still holds the records from these offsets on."""
+    topic = broker.require(name, f"restore it, or {RESET_ADVICE}")
+    require_offsets(broker, topic, offsets)
+    for partition, start in sorted(broker.starts(topic).items()):
+        if 0 <= offsets.get(partition, start) < start:
             raise Failure(
-                f"{place} ends at offset {ends.get(partition, 0)}, before the stored offset "
-                f"{offset}, so it was truncated or recreated; {RESET_ADVICE}"
-            )
-        if check_retention and 0 <= offset < starts.get(partition, 0):
-            raise Failure(
-                f"{place}: retention removed offsets {offset} to {starts[partition] - 1} before "
-                f"they were read; lengthen the topic's retention, and {RESET_ADVICE}"
+                f"{partition}: retention removed offsets {offsets[partition]} to {start - 1} "
+                f"before they were read; lengthen the topic's retention, and {RESET_ADVICE}"
             )
 
 
-def warn_of_late_start(topic: topics.Topic, starts: Mapping[int, int]) -> None:
+def require_same_topic_id(topic: Topic, known_id: str | None) -> None:
+    """Raise Failure if the topic has been recreated. The check passes if either id is unknown."""
+    if topic.id and known_id and topic.id != known_id:
+        raise Failure(
+            f"the topic {topic.name} was deleted and recreated (its id is {topic.id}, and the "
+            f"job's state belongs to the id {known_id}); {RESET_ADVICE}"
+        )
+
+
+def warn_of_late_start(topic: Topic, starts: Offsets) -> None:
     """Log a warning if retention has removed the first records of some partition."""
-    if removed := [
-        f"partition {p} offsets 0 to {start - 1}" for p, start in sorted(starts.items()) if start
-    ]:
+    late = sorted((p.number, start - 1) for p, start in starts.items() if start)
+    if removed := [f"partition {number} offsets 0 to {last}" for number, last in late]:
         log.warning(
             "retention has removed %s of %s, so the work starts without them; send the live sets "
             "again if it needs them",

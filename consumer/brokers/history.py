@@ -1,77 +1,61 @@
-"""This module finds a topic's latest records, and checks that it still holds what was read.
+"""This module reads stretches of a topic, and finds its latest records.
 
 Records are found by reading back from the end, so the cost does not grow with a topic's age. Every
 function here blocks while it reads.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import chain
 
 from consumer import snapshots
-from consumer.brokers import kafka as topics
-from consumer.kafka.cluster import Cluster
-from consumer.sources.kafka import Reader
+from consumer.brokers.base import Broker, Topic
+from consumer.records import Offsets, Partition, Record, RecordBatch
+
+
+def batches_between(
+    broker: Broker, topic: Topic, starts: Offsets, ends: Offsets
+) -> Iterator[RecordBatch]:
+    """Yield the records of the partitions in `starts`, from there up to their ends."""
+    with broker.source(topic.name, ends) as source:
+        source.assign(starts)
+        yield from source.batches()
+
+
+def records_between(
+    broker: Broker, topic: Topic, starts: Offsets, ends: Offsets
+) -> Iterator[Record]:
+    return chain.from_iterable(batches_between(broker, topic, starts, ends))
+
+
+def offsets_before(starts: Offsets, ends: Offsets, count: int) -> dict[Partition, int]:
+    """Return the offsets that lie `count` before the ends, but not before the starts."""
+    return {p: max(starts.get(p, 0), end - count) for p, end in ends.items()}
 
 
 def last_records(
-    cluster: Cluster,
-    topic: topics.Topic,
-    ends: Mapping[int, int],
-    wanted: Callable[[Any], object] = lambda _: True,
-) -> dict[int, Any]:
+    broker: Broker, topic: Topic, ends: Offsets, wanted: Callable[[Record], object] = lambda _: True
+) -> dict[Partition, Record]:
     """Return, by partition, the last committed record before its end that `wanted` accepts.
 
     A partition that has no such record is left out.
     """
-    starts, window = topics.starts(cluster, topic), 4
-    found: dict[Any, Any] = {}
+    starts, count, found = broker.starts(topic), 4, dict[Partition, Record]()
     while ends := {p: end for p, end in ends.items() if end > starts[p] and p not in found}:
-        with Reader(cluster, topic.name, ends) as reader:
-            ends = {
-                partition: max(starts[partition], end - window) for partition, end in ends.items()
-            }
-            reader.assign(ends)
-            for messages in reader.batches():
-                found |= {message.partition(): message for message in filter(wanted, messages)}
-        window *= 8
+        earlier = offsets_before(starts, ends, count)
+        for record in filter(wanted, records_between(broker, topic, earlier, ends)):
+            found[record.partition] = record
+        ends, count = earlier, 8 * count
     return found
 
 
-def records_before(
-    cluster: Cluster, topic: topics.Topic, ends: Mapping[int, int], count: int
-) -> Iterator[list[Any]]:
-    """Yield batches of the records that remain in the `count` offsets before each end."""
-    starts = topics.starts(cluster, topic)
-    with Reader(cluster, topic.name, ends) as reader:
-        reader.assign({p: max(starts.get(p, 0), end - count) for p, end in ends.items()})
-        yield from reader.batches()
-
-
 def last_snapshot(
-    cluster: Cluster, topic: topics.Topic, ends: Mapping[int, int], job: str | None
+    broker: Broker, topic: Topic, ends: Offsets, job: str | None
 ) -> snapshots.Snapshot | None:
     """Return the job's latest snapshot, or the latest snapshot of any job if `job` is None."""
 
-    def wanted(message: Any) -> bool:
-        return (not job or message.key() == job.encode()) and bool(
-            snapshots.decode(message.value())
-        )
+    def wanted(record: Record) -> object:
+        return (not job or record.key == job.encode()) and snapshots.decode(record.value)
 
-    records = last_records(cluster, topic, ends, wanted).values()
-    found = filter(None, (snapshots.decode(record.value()) for record in records))
+    records = last_records(broker, topic, ends, wanted).values()
+    found = filter(None, (snapshots.decode(record.value) for record in records))
     return max(found, key=lambda snapshot: snapshot["sequence" if job else "time"], default=None)
-
-
-def require_same_history(
-    cluster: Cluster, topic: topics.Topic, offsets: Mapping[int, int], epochs: Mapping[int, int]
-) -> None:
-    """Raise Failure if a partition was truncated below its offset, even if it has grown again.
-
-    A partition is checked only if its leader epoch is known and retention has not passed its
-    offset.
-    """
-    starts = topics.starts(cluster, topic) if epochs else {}
-    if known := {p: offsets[p] for p in epochs.keys() & starts.keys() if offsets[p] >= starts[p]}:
-        with Reader(cluster, topic.name) as reader:
-            reader.assign(known, epochs)
-            reader.await_first_answers()

@@ -3,47 +3,44 @@
 import sys
 
 import click
-from confluent_kafka import KafkaError, KafkaException
 
-from consumer.brokers import kafka as topics
+from consumer.brokers import configs
+from consumer.brokers.base import Broker, Topic, Writer
+from consumer.brokers.kafka import KafkaBroker
 from consumer.errors import Failure
-from consumer.kafka.calls import result_of
-from consumer.kafka.cluster import Cluster
-from consumer.kafka.groups import LeaderElection
-from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
-from consumer.service.job.instance import TRANSACTION_SECONDS, open_store
+from consumer.pending_writes import PendingWrites
 from consumer.settings.catalogue import Settings
 from consumer.stages import discard_stage_data
 from consumer.state import checkpoint
+from consumer.state.progress import Progress
+from consumer.state.stores import open_store
 
 
 def main(settings: Settings) -> None:
-    job, cluster = settings.job_name, Cluster(settings)
-    cluster.connect()
-    own_topics = [
-        settings.snapshots_topic,
-        settings.resource_name("state"),
-        settings.resource_name("partials"),
-    ]
-    found = {name: topic for name in own_topics if (topic := topics.find(cluster, name))}
-    if settings.snapshots_topic not in found:
-        raise Failure(f"job {job} has no topic {own_topics[0]}; check --job and --output-topic")
-    if not settings.state_dir and settings.resource_name("state") not in found:
-        topics.create_missing(cluster, {settings.resource_name("state"): topics.STATE})
+    job, broker = settings.job_name, KafkaBroker(settings)
+    broker.connect()
+    output, state = settings.snapshots_topic, settings.resource_name("state")
+    if not broker.find(output):
+        raise Failure(f"job {job} has no topic {output}; check --job and --output-topic")
+    if not settings.state_dir:
+        broker.create_missing({state: configs.STATE})
     if not settings.yes and sys.stdin.isatty():
         click.confirm(f"Discard all that job {job} has counted?", abort=True, err=True)
-    with LeaderElection(cluster) as election:
+    with broker.elect() as election:
         if not election.wait_for_result():
             raise Failure(f"job {job} is running; stop every `run` of it, and reset again")
-        transactions = TransactionalWriter(cluster, job, own_topics, TRANSACTION_SECONDS)
-        partials = found.get(settings.resource_name("partials"))
-        offset = _reset_workers(cluster, transactions, partials) if partials else 0
-        store = open_store(cluster, transactions)
-        store.claim()
-        marker = checkpoint.Checkpoint(
-            kernel=None, progress=checkpoint.Progress(partials_offset=offset)
+        name = settings.resource_name("partials")
+        writer, partials = (
+            broker.writer(job, [output, state, name], PendingWrites(broker.clock)),
+            broker.find(name),
         )
+        progress = Progress(
+            partials_offset=_reset_workers(broker, writer, partials) if partials else 0
+        )
+        store = open_store(broker, writer, settings.state_dir)
+        store.claim()
+        marker = checkpoint.Checkpoint(kernel=None, progress=progress)
         store.save(
             checkpoint.encode(marker, checkpoint.JobIdentity(settings.input_topic, "", False))
         )
@@ -51,31 +48,14 @@ def main(settings: Settings) -> None:
     log.info("reset %s; job %s will read its input from the start", store.place, job)
 
 
-def _reset_workers(
-    cluster: Cluster, transactions: TransactionalWriter, partials: topics.Topic
-) -> int:
+def _reset_workers(broker: Broker, writer: Writer, partials: Topic) -> int:
     """Delete the workers' consumer group, and mark the reset in their topic of partials.
 
     Return the offset at which the workers' new output will start.
     """
-    group = cluster.settings.resource_name("combine")
-    try:
-        # The request's timeout must be longer than the wait for its result. Otherwise a bug in
-        # librdkafka (its issue 4605) could abort the process.
-        answers = cluster.admin.delete_consumer_groups([group], request_timeout=3600)
-        result_of(answers[group], min(cluster.settings.delivery_timeout, 3000))
-    except KafkaException as failure:
-        error = failure.args[0]
-        cluster.raise_if_permanent(error, f"delete the group {group}")
-        if error.code() == KafkaError._TIMED_OUT:
-            raise cluster.retries_exhausted(f"delete the group {group}", error) from None
-        if error.code() != KafkaError.GROUP_ID_NOT_FOUND:
-            raise Failure(
-                f"cannot delete the group {group}: {error.str()}; stop every `combine` worker of "
-                "the job, and reset again"
-            ) from None
-    transactions.commit(
+    broker.delete_workers_group()
+    writer.commit(
         f"mark the reset in {partials.name}",
         lambda sender: sender.send(partials.name, None, b"reset", partition=0),
     )
-    return topics.ends(cluster, partials, committed=False)[0]
+    return broker.ends(partials, committed=False)[partials.first]

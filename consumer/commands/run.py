@@ -1,26 +1,29 @@
 """Implements `coverstream run`, which runs the service."""
 
+from consumer.brokers.kafka import KafkaBroker
 from consumer.service.heap import limit_spare_memory
+from consumer.service.instance import Instance
 from consumer.service.job.instance import Service
+from consumer.service.preparation import checked_config
 from consumer.service.status import Status
-from consumer.service.worker.instance import Worker
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import ServiceSettings, Settings
 from consumer.tasks import GRACE_SECONDS, run_until_signal
 from consumer.web.server import serving
 
 
 def main(settings: Settings) -> None:
     limit_spare_memory()
-    serve(Service(settings), settings)
+    config = checked_config(settings, combined=settings.combined)
+    serve(Service(config, KafkaBroker(settings)), settings)
 
 
-def serve(role: Service | Worker, settings: Settings) -> None:
+def serve(role: Instance, settings: ServiceSettings) -> None:
     """Run a job or a worker, with its HTTP server, until it ends. Call this on the main thread."""
     with serving(settings.metrics_address, role.status):
         run_until_signal(role.run, role.stop, lambda: _why_unsaved(role.status, settings))
 
 
-def _why_unsaved(status: Status, settings: Settings) -> str | None:
+def _why_unsaved(status: Status, settings: ServiceSettings) -> str | None:
     """Return what has kept the state from being stored, or None if there is none to store."""
     if status.phase != "active":
         return None

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from confluent_kafka import KafkaException
 
 from consumer import display
-from consumer.brokers import kafka as topics
-from consumer.kafka import properties
-from consumer.kafka.cluster import Cluster
+from consumer.brokers import configs
+from consumer.brokers.kafka import KafkaBroker
 from consumer.kafka.sender import Sender
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
@@ -18,17 +17,17 @@ from consumer.stream_mode import StreamMode
 
 
 def main(settings: Settings, path: str) -> None:
-    topic, cluster = settings.required_input_topic, Cluster(settings)
+    topic, broker = settings.required_input_topic, KafkaBroker(settings)
     with open_source(path, settings) as opened:
         source = for_topic(opened, members=settings.members)
-        cluster.connect()
-        topics.create_missing(cluster, {topic: topics.DEFAULTS}, settings.partitions or -1)
+        broker.connect()
+        broker.create_missing({topic: configs.DEFAULTS}, settings.partitions or -1)
         # The job's stream mode is unknown here, so records are checked by the most permissive one.
         config = source.job_config(Settings(stream=StreamMode.UPSERT.value))
         file_decoder = FileDecoder(source, config, settings.on_invalid, checks_times=True)
         op = "delete" if settings.delete else None
         chunks = source.chunks(as_json=settings.output_format == "json", op=op)
-        sender = Sender(cluster, [topic], properties.OUTSIDE_TRANSACTIONS | {"linger.ms": 20})
+        sender = broker.sender(topic, {"linger.ms": 20})
         _send(sender, topic, source, file_decoder, chunks)
     result = {"topic": topic, "sent": file_decoder.records, "invalid": file_decoder.rejected}
     if settings.where:

@@ -21,6 +21,7 @@ from consumer.events.decoder import Decoded
 from consumer.events.envelopes import holds_rows
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 from consumer.sources.files.file_decoder import FileDecoder
 from consumer.sources.files.io.progress import progress_bar
@@ -160,33 +161,31 @@ def _topic_passes(settings: Settings, found: _LastPass) -> tuple[JobConfig, Pass
     Every pass reads the same offsets: those that the topic holds when this function is called.
     """
     # These modules are slow to load, and a file does not need them.
-    from consumer.brokers import kafka as topics
     from consumer.brokers.gaps import warn_of_late_start
-    from consumer.kafka.cluster import Cluster
-    from consumer.service.origins import sightings_of
-    from consumer.sources.kafka import Reader, decode_messages, describe_location
+    from consumer.brokers.history import batches_between
+    from consumer.brokers.kafka import KafkaBroker
 
-    config, cluster = JobConfig.of(settings), Cluster(settings)
-    cluster.connect()
-    topic = topics.require(cluster, settings.input_topic, "correct --input-topic")
-    starts, ends = topics.starts(cluster, topic), topics.ends(cluster, topic)
+    config, broker = JobConfig.of(settings), KafkaBroker(settings)
+    broker.connect()
+    topic = broker.require(settings.input_topic, "correct --input-topic")
+    starts, ends = broker.starts(topic), broker.ends(topic)
     warn_of_late_start(topic, starts)
     decoder, rejects_log = config.new_decoder(), RateLimitedLog(period=3600)
 
-    def decode(messages: list[Any]) -> Decoded:
-        decoded = decode_messages(decoder, messages)
+    def decode(records: RecordBatch) -> Decoded:
+        decoded = decoder.decode(records)
         if decoded.truncate_index is not None:
             raise Failure(
                 "the table was truncated at "
-                f"{describe_location(messages[decoded.truncate_index])}; "
+                f"{records.record(decoded.truncate_index).place}; "
                 "delete the topic, and have the connector take a new snapshot"
             )
         for rejection in decoded.rejections:
-            problem = f"{describe_location(messages[rejection.index])}: {rejection.message}"
+            problem = f"{records.record(rejection.index).place}: {rejection.message}"
             if settings.on_invalid == "stop":
                 raise Failure(f"{problem}. To go on without it, use --on-invalid reject")
             rejects_log.warn(f"rejected {problem}")
-        seen = sightings_of(decoded, messages, found.order, config.last_event_of)
+        seen = found.order.sight(decoded.batch, config.last_event_of, records, decoded.rows)
         found.order = found.order.followed_by(seen)
         return decoded
 
@@ -196,14 +195,12 @@ def _topic_passes(settings: Settings, found: _LastPass) -> tuple[JobConfig, Pass
         with progress_bar(purpose, sum(ends.values()) - sum(starts.values())) as advance:
             # The order of partitions is fixed, so that upserts resolve alike in every pass.
             for partition in sorted(starts):
-                with Reader(cluster, topic.name, ends) as reader:
-                    reader.assign({partition: starts[partition]})
-                    for messages in reader.batches():
-                        yield (decoded := decode(messages)).batch
-                        valid += len(decoded.batch)
-                        found.rejected += len(decoded.rejections)
-                        causes = merge_causes(causes, causes_of(decoded.rejections))
-                        advance(len(messages))
+                for records in batches_between(broker, topic, {partition: starts[partition]}, ends):
+                    yield (decoded := decode(records)).batch
+                    valid += len(decoded.batch)
+                    found.rejected += len(decoded.rejections)
+                    causes = merge_causes(causes, causes_of(decoded.rejections))
+                    advance(len(records))
         if causes and not valid:
             raise BadInput(f"no record of {topic.name} is valid{describe_commonest(causes)}")
 

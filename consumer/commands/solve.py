@@ -9,7 +9,7 @@ from consumer import display
 from consumer.memory_limit import MemoryLimit
 from consumer.service.heap import release_freed_memory
 from consumer.settings.catalogue import Settings
-from consumer.snapshot_builder import make_snapshot, require_within_budget
+from consumer.snapshot_builder import JobFacts, make_snapshot, require_within_budget
 from consumer.sources.files.file_decoder import FileDecoder
 from consumer.sources.files.source import open_source
 
@@ -33,15 +33,14 @@ def main(settings: Settings, path: str) -> None:
         least = solution.value if solution.estimated else solution.total or 0
         solution = replace(solution, population=max(listed, least))
     require_within_budget(solution)
-    snapshot = make_snapshot(
-        config,
-        solution,
+    facts = JobFacts(
         job="solve",
         sequence=1,
         state_bytes=kernel.nbytes,
         progress=file_decoder.progress.with_accepted(0, skipped=outside),
         rejects_place="standard error",
     )
+    snapshot = make_snapshot(config, solution, facts)
     display.show(snapshot, lambda: display.snapshot_view(snapshot), settings.json)
 
 

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from consumer import display, snapshots
-from consumer.brokers import kafka as topics
+from consumer.brokers.base import Broker
 from consumer.brokers.history import last_snapshot
+from consumer.brokers.kafka import KafkaBroker
 from consumer.errors import BadInput, Failure
-from consumer.kafka.cluster import Cluster
 from consumer.logs import RateLimitedLog, log
 from consumer.settings.catalogue import Settings
 from consumer.snapshots import Snapshot
-from consumer.sources.kafka import Reader
 
 _REMEDY = "start the job with `coverstream run`, or check its name"
 
@@ -19,39 +18,36 @@ _REMEDY = "start the job with `coverstream run`, or check its name"
 def main(settings: Settings) -> None:
     if not (settings.job or settings.input_topic or settings.output_topic):
         raise BadInput("no job is named; give --input-topic, --job or --output-topic")
-    cluster = Cluster(settings)
-    cluster.connect()
+    broker = KafkaBroker(settings)
+    broker.connect()
     with suppress(KeyboardInterrupt, BrokenPipeError):
-        for snapshot in _snapshots(cluster):
+        for snapshot in _snapshots(broker, settings.once):
             _show(snapshot, settings.json)
             if settings.once:
                 return
 
 
-def _snapshots(cluster: Cluster) -> Iterator[Snapshot]:
+def _snapshots(broker: Broker, once: bool) -> Iterator[Snapshot]:
     """Yield the latest snapshot, and then each new one, blocking until it arrives."""
-    settings = cluster.settings
-    name, job = (
-        settings.snapshots_topic,
-        settings.job_name if settings.job or settings.input_topic else None,
-    )
-    if not settings.once and topics.find(cluster, name) is None:
+    settings, name = broker.settings, broker.settings.snapshots_topic
+    job = settings.job_name if settings.job or settings.input_topic else None
+    if not once and broker.find(name) is None:
         log.info("waiting for the topic %s; %s", name, _REMEDY)
-        while topics.find(cluster, name) is None:
-            cluster.stop.wait(1)
-    topic = topics.require(cluster, name, _REMEDY)
-    ends = topics.ends(cluster, topic)
-    if latest := last_snapshot(cluster, topic, ends, job):
+        while broker.find(name) is None:
+            broker.clock.sleep(1)
+    topic = broker.require(name, _REMEDY)
+    ends = broker.ends(topic)
+    if latest := last_snapshot(broker, topic, ends, job):
         yield latest
-    elif settings.once:
+    elif once:
         raise Failure(f"{name} holds no snapshot yet; {_REMEDY}")
     skip_log = RateLimitedLog()
-    with Reader(cluster, name) as reader:
-        reader.assign(ends)
+    with broker.source(name) as source:
+        source.assign(ends)
         while True:
-            for message in reader.read():
-                if not (snapshot := snapshots.decode(message.value())):
-                    skip_log.warn(f"{name} offset {message.offset()} is not a snapshot; skipped")
+            for record in source.read():
+                if not (snapshot := snapshots.decode(record.value)):
+                    skip_log.warn(f"{name} offset {record.offset} is not a snapshot; skipped")
                 elif job in (None, snapshot["job"]):
                     yield snapshot
 

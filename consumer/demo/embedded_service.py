@@ -1,20 +1,18 @@
 """Runs the real service on librdkafka's embedded broker, and feeds it no faster than it reads."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from confluent_kafka import Producer
 
-from consumer.brokers import kafka as topics
+from consumer.brokers import configs
+from consumer.brokers.kafka import KafkaBroker
 from consumer.demo.scripts import DemoStep
 from consumer.errors import Stopped
-from consumer.kafka import properties
-from consumer.kafka.cluster import Cluster
-from consumer.kafka.sender import Sender
 from consumer.logs import client_log
 from consumer.service.job.instance import Service
+from consumer.service.preparation import checked_config
 from consumer.settings.catalogue import Settings
 from consumer.tasks import Task
 
@@ -42,11 +40,11 @@ class EmbeddedService:
             state_dir=directory,
             snapshot_interval=0.5,
         )
-        self.service = Service(settings)
-        cluster = Cluster(settings)
-        cluster.connect()
-        topics.create_missing(cluster, {_TOPIC: topics.DEFAULTS})
-        self._sender = Sender(cluster, [_TOPIC], properties.OUTSIDE_TRANSACTIONS)
+        self.service = Service(checked_config(settings, combined=False), KafkaBroker(settings))
+        feeder = KafkaBroker(settings)
+        feeder.connect()
+        feeder.create_missing({_TOPIC: configs.DEFAULTS})
+        self._sender, self._clock = feeder.sender(_TOPIC, {}), feeder.clock
         self._task = Task("service")
         self._sent = 0
         self.refresh: Callable[[], None] = lambda: None
@@ -74,15 +72,15 @@ class EmbeddedService:
                 raise Stopped
 
     def pause(self, until: float) -> None:
-        """Block as `wait` does, until `time.monotonic()` reaches `until`."""
-        self.wait(lambda: time.monotonic() >= until)
+        """Block as `wait` does, until the monotonic clock reaches `until`."""
+        self.wait(lambda: self._clock.monotonic() >= until)
 
     def play(self, step: DemoStep, seconds: float, deadline: float) -> bool:
         """Send the step's records over about `seconds`, and block until a snapshot covers them.
 
         Return False if the deadline cut the step short.
         """
-        started, unread, in_time = time.monotonic(), 0, True
+        started, unread, in_time = self._clock.monotonic(), 0, True
         for number, (key, value) in enumerate(step.records):
             self._sender.send(_TOPIC, value, key)
             self._sent += 1
@@ -91,7 +89,7 @@ class EmbeddedService:
                 self._catch_up()
                 self.pause(started + (seconds * number / step.count if step.count else 0))
                 unread = 0
-                if not (in_time := time.monotonic() < deadline):
+                if not (in_time := self._clock.monotonic() < deadline):
                     break
         self._catch_up()
         self.wait(self._is_all_published)

@@ -1,28 +1,23 @@
 """This module makes Kafka clients, and turns their errors into causes that a user can act on."""
 
 import threading
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
-from consumer.errors import Failure, Refused, Stopped
+from consumer.clock import Clock, Timer
+from consumer.errors import REPLICA_ADVICE, Failure, Refused, Stopped
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS
 from consumer.kafka.tokens import TokenProvider
 from consumer.logs import RateLimitedLog, client_log
-from consumer.settings.catalogue import Settings
-from consumer.tasks import Interval
+from consumer.settings.catalogue import BrokerSettings
 
 _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 15
 _ACL_ADVICE = "grant the ACLs listed in docs/security.md"
-REPLICA_ADVICE = (
-    "check that the brokers are up, and that the job's topics, __transaction_state and "
-    "__consumer_offsets have enough in-sync replicas"
-)
 _LOGIN_ADVICE = "check sasl.mechanism, and sasl.username and sasl.password or the token"
 _PERMANENT_ERROR_ADVICE = {
     KafkaError._AUTHENTICATION: _LOGIN_ADVICE,
@@ -43,17 +38,16 @@ class Cluster:
     phrase such as "read the topic", which completes the message "cannot ...".
     """
 
-    def __init__(self, settings: Settings, stop: threading.Event | None = None) -> None:
-        self.settings = settings
-        self.stop = stop or threading.Event()
+    def __init__(self, settings: BrokerSettings, clock: Clock, stop: threading.Event) -> None:
+        self.settings, self.clock, self.stop = settings, clock, stop
         self._common = properties.common(settings)
-        self._tokens = TokenProvider(settings) if settings.oauth_token_provider else None
+        self._tokens = TokenProvider(settings, clock) if settings.oauth_token_provider else None
         self._last_error: KafkaError | None = None
         self._connected = False
         self._log = RateLimitedLog(burst=1, period=30)
         self.admin = self._new_admin()
         """A failed request may replace this client, so callers must not keep it."""
-        self._admin_renewal, self._renewal_lock = Interval(CALL_SECONDS), threading.Lock()
+        self._admin_renewal, self._renewal_lock = Timer(clock, CALL_SECONDS), threading.Lock()
         self.has_admin = False
         """This says whether the broker takes admin requests, and is set by `connect`.
 
@@ -96,6 +90,10 @@ class Cluster:
         if remedy and not (remedy is _LOGIN_ADVICE and self._tokens and self._connected):
             raise Refused(f"cannot {action}: {error.str()}; {remedy}")
 
+    def new_deadline(self) -> Timer:
+        """Return a timer that is due after the delivery timeout."""
+        return Timer(self.clock, self.settings.delivery_timeout)
+
     def retry(
         self, action: str, call: Callable[[], _Result], seconds: float | None = None
     ) -> _Result:
@@ -104,14 +102,14 @@ class Cluster:
         This blocks for about `seconds` at most, by default the delivery timeout, and then raises
         Failure. It raises Refused for a permanent error, and Stopped after a request to stop.
         """
-        deadline = time.monotonic() + (seconds or self.settings.delivery_timeout)
+        deadline = Timer(self.clock, seconds) if seconds else self.new_deadline()
         while True:
             try:
                 return call()
             except KafkaException as failure:
                 error: KafkaError = failure.args[0]
                 self.raise_if_permanent(error, action)
-                if time.monotonic() > deadline:
+                if deadline.is_due:
                     raise self.retries_exhausted(action, error) from None
                 self.renew_admin()
             if self.stop.wait(0.2):

@@ -5,22 +5,23 @@ only when the member is polled, and so never in the middle of a batch.
 """
 
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 from confluent_kafka import OFFSET_END, TopicPartition
 
+from consumer.clock import Timer
 from consumer.errors import Fenced, Stalled, Stopped
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, close_client
 from consumer.kafka.cluster import Cluster
 from consumer.logs import RateLimitedLog
-from consumer.tasks import Interval, Task
+from consumer.records import Offsets, Partition
+from consumer.tasks import Task
 
 _JOIN_SECONDS = 40
 """Joining may take this long, plus the session timeout for which a group awaits a dead member."""
-Listener = Callable[[set[int]], None]
+Listener = Callable[[set[Partition]], None]
 
 
 class GroupMember:
@@ -36,10 +37,9 @@ class GroupMember:
         self.consumer = cluster.consumer(properties.MEMBER | defaults)
         self._log = RateLimitedLog(burst=1, period=30)
         self._listener_error: Exception | None = None
-        self._joining_since: float | None = time.monotonic()
         session = properties.duration_seconds(cluster.settings, "session.timeout.ms", 6)
-        self._join_seconds = _JOIN_SECONDS + session
-        self._probe_interval = Interval(CALL_SECONDS)
+        self._has_joined, self._joining = False, Timer(cluster.clock, _JOIN_SECONDS + session)
+        self._probe_interval = Timer(cluster.clock, CALL_SECONDS)
 
     def join(self, *, assigned: Listener, revoked: Listener, lost: Listener) -> None:
         """Subscribe to the topic. This does not block: the member joins while it is polled."""
@@ -50,13 +50,14 @@ class GroupMember:
             ]
             (consumer.incremental_assign if self._sticky else consumer.assign)(partitions)
             consumer.pause(partitions)
-            self._joining_since = None
+            self._has_joined = True
             self._as_callback(assigned)(consumer, partitions)
 
         def leaving(listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
             def call(consumer: Any, partitions: list[TopicPartition]) -> None:
                 self._as_callback(listener)(consumer, partitions)
-                self._joining_since = time.monotonic()
+                self._has_joined = False
+                self._joining.restart()
 
             return call
 
@@ -76,19 +77,19 @@ class GroupMember:
             self._cluster.raise_if_permanent(error, f"join the group {self._group}")
             self._log.warn(f"group {self._group}: {error.str()}")
 
-    def committed(self, partitions: set[int]) -> tuple[dict[int, int], dict[int, int]]:
+    def committed(self, partitions: Iterable[Partition]) -> tuple[Offsets, Offsets]:
         """Return the group's offsets and leader epochs, once open transactions have settled.
 
         A partition for which the group has committed no offset is left out.
         """
-        requested = [TopicPartition(self._topic, partition) for partition in partitions]
+        requested = [TopicPartition(*partition) for partition in partitions]
         answer = self._cluster.retry(
             f"fetch the offsets of the group {self._group}",
             lambda: self.consumer.committed(requested, CALL_SECONDS) if requested else [],
         )
-        found = [entry for entry in answer if entry.offset >= 0]
-        epochs = {p.partition: p.leader_epoch for p in found if p.leader_epoch is not None}
-        return {entry.partition: entry.offset for entry in found}, epochs
+        found = {Partition(at.topic, at.partition): at for at in answer if at.offset >= 0}
+        epochs = {p: at.leader_epoch for p, at in found.items() if at.leader_epoch is not None}
+        return {p: at.offset for p, at in found.items()}, epochs
 
     def close(self) -> None:
         """Leave the group without calling the listeners."""
@@ -96,18 +97,18 @@ class GroupMember:
         close_client(self.consumer.close)
 
     def _require_joining_in_time(self) -> None:
-        if self._joining_since is None or not self._probe_interval.restart_if_due():
+        if self._has_joined or not self._probe_interval.restart_if_due():
             return
         if not self._cluster.is_answering(self._topic):
-            self._joining_since = time.monotonic()
-        elif time.monotonic() > self._joining_since + self._join_seconds:
+            self._joining.restart()
+        elif self._joining.is_due:
             raise Stalled(f"cannot join the group {self._group}: its coordinator does not answer")
 
     def _as_callback(self, listener: Listener) -> Callable[[Any, list[TopicPartition]], None]:
         def call(_: Any, partitions: list[TopicPartition]) -> None:
             try:
                 if not self._listener_error:
-                    listener({place.partition for place in partitions})
+                    listener({Partition(at.topic, at.partition) for at in partitions})
             except Exception as error:  # Raising here would leave the client in mid-rebalance.
                 self._listener_error = error
 
@@ -115,7 +116,7 @@ class GroupMember:
 
 
 class LeaderElection:
-    """An election makes the member that is assigned partition 0 of the output topic the leader.
+    """This `Election` makes the member that is assigned partition 0 of the output topic the leader.
 
     While the context is open, a thread of its own polls the group. A leader that loses touch with
     the coordinator keeps working until it learns that another instance leads. That is safe, because
@@ -128,7 +129,7 @@ class LeaderElection:
         self._member = GroupMember(
             cluster, settings.resource_name("leader"), settings.snapshots_topic, sticky=True
         )
-        self._holds_partition_zero = False
+        self._zero, self._holds_partition_zero = Partition(settings.snapshots_topic, 0), False
         self._leads: bool | None = None
         self._closed = threading.Event()
         self._task = Task("election")
@@ -168,11 +169,13 @@ class LeaderElection:
         finally:
             self._member.close()
 
-    def _on_assigned(self, partitions: set[int]) -> None:
-        self._leads = self._holds_partition_zero = self._holds_partition_zero or 0 in partitions
+    def _on_assigned(self, partitions: set[Partition]) -> None:
+        self._leads = self._holds_partition_zero = (
+            self._holds_partition_zero or self._zero in partitions
+        )
 
-    def _on_revoked(self, partitions: set[int]) -> None:
-        self._holds_partition_zero = self._holds_partition_zero and 0 not in partitions
+    def _on_revoked(self, partitions: set[Partition]) -> None:
+        self._holds_partition_zero = self._holds_partition_zero and self._zero not in partitions
 
-    def _on_lost(self, partitions: set[int]) -> None:
+    def _on_lost(self, partitions: set[Partition]) -> None:
         self._holds_partition_zero = False

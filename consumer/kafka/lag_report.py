@@ -5,33 +5,31 @@ group coordinator blocks nothing. A consumer commits them, because the admin cli
 process when it finds a coordinator after its request has timed out. See librdkafka's issue 4605.
 """
 
-import time
-from collections.abc import Mapping
-
 from confluent_kafka import KafkaError, TopicPartition
 
+from consumer.clock import Timer
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, close_client
 from consumer.kafka.cluster import Cluster
 from consumer.logs import RateLimitedLog
-from consumer.tasks import Interval
+from consumer.records import Offsets
 
 
-class LagReport:
-    """A lag report commits `offsets` in the background, and only logs a commit that fails.
+class GroupLagReport:
+    """This `LagReport` commits `offsets` in the background, and only logs a commit that fails.
 
     Any thread may set `offsets`, but only the loop's thread calls the methods.
     """
 
     def __init__(self, cluster: Cluster) -> None:
-        self.offsets: Mapping[int, int] = {}
+        self.offsets: Offsets = {}
         """These are the offsets of the last snapshot that was published."""
-        self._committed: Mapping[int, int] = {}
-        self._in_flight: Mapping[int, int] | None = None
-        self._group, self._topic = cluster.settings.job_name, cluster.settings.input_topic
+        self._committed: Offsets = {}
+        self._in_flight: Offsets | None = None
+        self._group, self._clock = cluster.settings.job_name, cluster.clock
         own_properties = {"group.id": self._group, "on_commit": self._on_commit}
         self._consumer = cluster.consumer(properties.MEMBER | own_properties)
-        self._interval = Interval(1, started=False)
+        self._interval = Timer(cluster.clock, 1, started=False)
         self._log = RateLimitedLog(burst=1, period=300)
 
     def start_if_due(self) -> None:
@@ -42,7 +40,7 @@ class LagReport:
 
     def finish(self) -> None:
         """Commit once more if the group is behind, and wait a few seconds for the answer."""
-        deadline = time.monotonic() + CALL_SECONDS
+        deadline = Timer(self._clock, CALL_SECONDS)
         self._await_answer(deadline)
         self._commit_if_behind()
         self._await_answer(deadline)
@@ -53,11 +51,11 @@ class LagReport:
     def _commit_if_behind(self) -> None:
         if self._in_flight is None and (offsets := self.offsets) != self._committed:
             self._in_flight = offsets
-            partitions = [TopicPartition(self._topic, *pair) for pair in offsets.items()]
+            partitions = [TopicPartition(*p, offset) for p, offset in offsets.items()]
             self._consumer.commit(offsets=partitions, asynchronous=True)
 
-    def _await_answer(self, deadline: float) -> None:
-        while self._in_flight is not None and time.monotonic() < deadline:
+    def _await_answer(self, deadline: Timer) -> None:
+        while self._in_flight is not None and not deadline.is_due:
             self._consumer.poll(0.01)
 
     def _on_commit(self, error: KafkaError | None, partitions: list[TopicPartition]) -> None:

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from consumer.errors import BadInput, Failure
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import BrokerSettings
 from consumer.settings.values import closest_match
 
 _SOCKET_TIMEOUT_MS = 15_000
@@ -76,7 +76,7 @@ OUTSIDE_TRANSACTIONS: dict[str, Any] = {
 }
 
 
-def common(settings: Settings) -> dict[str, Any]:
+def common(settings: BrokerSettings) -> dict[str, Any]:
     """Return the properties that every client of this process starts from.
 
     This raises BadInput if the user has set a reserved property, or one that conflicts with
@@ -95,7 +95,7 @@ def common(settings: Settings) -> dict[str, Any]:
     } | (_token_login(settings) if settings.oauth_token_provider else {})
 
 
-def duration_seconds(settings: Settings, name: str, default: float) -> float:
+def duration_seconds(settings: BrokerSettings, name: str, default: float) -> float:
     """Return the user's value of a property in milliseconds as seconds, or else `default`."""
     given = settings.kafka.get(name, "")
     return int(given) / 1000 if given.isdecimal() else default
@@ -112,7 +112,7 @@ def transactional(name: str, seconds: float) -> dict[str, Any]:
     }
 
 
-def _token_login(settings: Settings) -> dict[str, Any]:
+def _token_login(settings: BrokerSettings) -> dict[str, Any]:
     """Return the properties that log in with the tokens of --oauth-token-provider."""
     for key, allowed in _ALLOWED_WITH_TOKEN_PROVIDER.items():
         if settings.kafka.get(key, allowed[0]).lower() not in allowed:

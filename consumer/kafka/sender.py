@@ -1,17 +1,15 @@
 """This module writes records, and checks every delivery."""
 
 import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from consumer.brokers import kafka as topics
+from consumer.clock import Timer
 from consumer.errors import Failure
 from consumer.kafka.calls import CALL_SECONDS
 from consumer.kafka.cluster import Cluster
-from consumer.tasks import Interval
 
 _DeliveryCallback = Callable[[KafkaError | None, Any], None]
 _BATCH_BYTES = 512 * 1024
@@ -22,7 +20,7 @@ _TOO_LARGE = KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE
 
 
 class Sender:
-    """A sender produces records to the topics `names`.
+    """A sender produces records to the topics in `limits`, which gives their record sizes.
 
     A later call that flushes or waits raises any delivery error. It raises Failure if the record is
     too large or the error is permanent, and KafkaException otherwise.
@@ -31,13 +29,13 @@ class Sender:
     def __init__(
         self,
         cluster: Cluster,
-        names: Sequence[str],
+        limits: Mapping[str, int],
         defaults: dict[str, Any],
         on_silence: Callable[[], None] = lambda: None,
     ) -> None:
         """`on_silence` is called every 5 s while the sender waits, and may raise to stop it."""
         self.cluster, self._on_silence = cluster, on_silence
-        self._limits = {name: topics.read_config(cluster, name).record_limit for name in names}
+        self._limits = limits
         self._client_limit = int(cluster.settings.kafka.get("message.max.bytes", 100_000_000))
         room = min(_BATCH_BYTES, self._client_limit, *self._limits.values())
         self.chunk_bytes = max(room // 2, room - _OVERHEAD_BYTES)
@@ -57,14 +55,14 @@ class Sender:
         self._unflushed_bytes = 0
         self._refused_sizes: dict[str, int] = {}
         """This holds the size of the smallest record that each topic has refused as too large."""
-        self._silence_interval = Interval(CALL_SECONDS)
+        self._silence_interval = Timer(cluster.clock, CALL_SECONDS)
 
     def reset_for_transaction(self) -> None:
         """Forget the last delivery error and `first_offset`, before a new transaction begins."""
         self.producer.poll(0)
         self.first_offset, self._error, self._unflushed_bytes = None, None, 0
         self._delivered_at_restart = self.delivered
-        self._silence_interval = Interval(CALL_SECONDS)
+        self._silence_interval.restart()
 
     def send(self, topic: str, value: bytes | None, key: bytes | None, **extra: Any) -> None:
         """Queue a record. Block while the queue is full, up to the delivery timeout."""
@@ -78,13 +76,13 @@ class Sender:
         report: _DeliveryCallback,
         **extra: Any,
     ) -> None:
-        size, deadline = len(value or b""), 0.0
+        size, deadline = len(value or b""), None
         while True:
             try:
                 self.producer.produce(topic, value, key, on_delivery=report, **extra)
                 break
             except BufferError:
-                deadline = deadline or time.monotonic() + self.cluster.settings.delivery_timeout
+                deadline = deadline or self.cluster.new_deadline()
                 self._wait(deadline)
             except KafkaException as failure:
                 report(failure.args[0], Message(topic=topic, value=value))
@@ -118,23 +116,23 @@ class Sender:
 
     def flush(self) -> None:
         """Block until every queued record is delivered, up to the delivery timeout."""
-        deadline = time.monotonic() + self.cluster.settings.delivery_timeout
+        deadline = self.cluster.new_deadline()
         while self.producer.flush(0.2):
             self._wait(deadline)
         self._unflushed_bytes = 0
         self._raise_if_failed()
 
-    def _wait(self, deadline: float) -> None:
+    def _wait(self, deadline: Timer) -> None:
         self.producer.poll(0.05)
         self._raise_if_failed()
-        if time.monotonic() > deadline:
+        if deadline.is_due:
             raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
         if self._silence_interval.restart_if_due():
             self._on_silence()
 
     def _on_throttle(self, event: Any) -> None:
         if event.throttle_time > 0:
-            until = time.monotonic() + event.throttle_time
+            until = self.cluster.clock.monotonic() + event.throttle_time
             self.throttled_until = max(self.throttled_until, until)
 
     def _on_delivery(self, error: KafkaError | None, message: Any) -> None:

@@ -4,16 +4,16 @@ import importlib
 import importlib.util
 import sys
 import threading
-import time
 from collections.abc import Callable
 from functools import reduce
 from types import ModuleType
 from typing import Any
 
+from consumer.clock import Clock, Timer
 from consumer.errors import BadInput, Failure, Stalled, Stopped
 from consumer.kafka.calls import call_within
 from consumer.logs import RateLimitedLog
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import BrokerSettings
 from consumer.text import redact_temporarily
 
 _PROVIDER_SECONDS = 8
@@ -32,7 +32,8 @@ class TokenProvider:
     The constructor fetches a first token, so that a broken function is reported at the start.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: BrokerSettings, clock: Clock) -> None:
+        self._clock = clock
         self._name, self._timeout = settings.oauth_token_provider, settings.delivery_timeout
         self._config = settings.kafka.get("sasl.oauthbearer.config", "")
         self._function = _load(self._name)
@@ -49,7 +50,7 @@ class TokenProvider:
             self._last_token = self._fetch()
         except Failure as failure:
             self._log.warn(str(failure))
-            if self._last_token[1] <= time.time():
+            if self._expires_within(self._last_token[1], 0):
                 raise
         return self._last_token
 
@@ -59,17 +60,20 @@ class TokenProvider:
         The call blocks while it retries. It raises Failure if no token has come by the delivery
         timeout, and Stopped if `stop` is set.
         """
-        deadline = time.monotonic() + self._timeout
-        while self._last_token[1] <= time.time() + _MIN_LIFETIME_SECONDS:
+        deadline = Timer(self._clock, self._timeout)
+        while self._expires_within(self._last_token[1], _MIN_LIFETIME_SECONDS):
             try:
                 self._last_token = self._fetch()
                 return
             except Failure as failure:
-                if time.monotonic() > deadline:
+                if deadline.is_due:
                     raise
                 self._log.warn(str(failure))
             if stop.wait(1):
                 raise Stopped
+
+    def _expires_within(self, expiry: float, seconds: float) -> bool:
+        return not expiry > self._clock.now() / 1000 + seconds  # NaN counts as expired.
 
     def _fetch(self) -> Token:
         try:
@@ -85,7 +89,7 @@ class TokenProvider:
         text, expiry, *rest = result
         redact_temporarily(text)
         expiry = expiry / 1000 if expiry > _MAX_EXPIRY_SECONDS else float(expiry)
-        if not expiry > time.time():
+        if self._expires_within(expiry, 0):
             raise self._failure(
                 "the token's expiry is in the past (it counts from 1970, not from now)"
             )

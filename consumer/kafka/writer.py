@@ -1,21 +1,21 @@
 """This module commits records in transactions, and gives up on a producer that is stuck."""
 
 import threading
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
+from consumer.clock import Timer
 from consumer.errors import Failure, Fenced, Stalled, Stopped
 from consumer.kafka import properties
 from consumer.kafka.calls import CALL_SECONDS, call_within, close_client
 from consumer.kafka.cluster import Cluster
-from consumer.kafka.pending_writes import PendingWrites
 from consumer.kafka.sender import Sender
 from consumer.logs import RateLimitedLog
+from consumer.pending_writes import PendingWrites
 
 _MAX_STALLS = 5
 """A producer is stuck once this many waits in a row have timed out while the cluster answers.
@@ -39,7 +39,7 @@ class GroupOffsets:
 
 
 class TransactionalWriter:
-    """A writer commits transactions to the topics `names`, under the transactional id `name`.
+    """This `Writer` commits to the topics in `limits`, under the transactional id `name`.
 
     The constructor blocks until it has taken the id, which fences every earlier holder. Any thread
     may commit, and commits run one at a time.
@@ -49,17 +49,17 @@ class TransactionalWriter:
         self,
         cluster: Cluster,
         name: str,
-        names: Sequence[str],
+        limits: Mapping[str, int],
         timeout: float,
-        writes: PendingWrites | None = None,
+        writes: PendingWrites,
     ) -> None:
-        self._cluster, self._probe_topic = cluster, names[0]
-        self._writes = writes or PendingWrites()
+        self._cluster, self._probe_topic = cluster, next(iter(limits))
+        self._clock, self._writes = cluster.clock, writes
         self._timeout = properties.duration_seconds(
             cluster.settings, "transaction.timeout.ms", timeout
         )
         defaults = properties.transactional(name, self._timeout)
-        self._sender = Sender(cluster, names, defaults, on_silence=self._count_stall)
+        self._sender = Sender(cluster, limits, defaults, on_silence=self._count_stall)
         self._commit_lock, self._call_lock = threading.Lock(), threading.Lock()
         self._end_cause: Fenced | None = None
         """This says why no further commit is possible. It is None while the writer is usable."""
@@ -107,7 +107,11 @@ class TransactionalWriter:
 
     def _start_action(self, action: str) -> None:
         self._action, self._stalls, self._last_delivered = action, 0, self._sender.delivered
-        self._started = time.monotonic()
+        self._started = self._clock.monotonic()
+
+    @property
+    def _elapsed(self) -> float:
+        return self._clock.monotonic() - self._started
 
     def _attempt(self, write: Callable[[Sender], None], offsets: GroupOffsets | None) -> None:
         producer = self._sender.producer
@@ -137,7 +141,7 @@ class TransactionalWriter:
                 step(CALL_SECONDS)
 
         while True:
-            started = time.monotonic()
+            call_time = Timer(self._clock, CALL_SECONDS)
             try:
                 # send_offsets_to_transaction ignores its timeout if the group's coordinator is
                 # lost. See librdkafka's issues 5456 and 5511.
@@ -152,7 +156,7 @@ class TransactionalWriter:
                 if not error.retriable():
                     raise
             self._require_worth_retrying(error)
-            if error.code() == KafkaError._TIMED_OUT or time.monotonic() - started >= CALL_SECONDS:
+            if error.code() == KafkaError._TIMED_OUT or call_time.is_due:
                 self._count_stall()
 
     def _count_stall(self) -> None:
@@ -160,12 +164,10 @@ class TransactionalWriter:
         self._require_open()
         progressed = self._sender.delivered > self._last_delivered
         self._last_delivered = self._sender.delivered
-        throttled = self._sender.throttled_until > time.monotonic() - CALL_SECONDS
+        throttled = self._sender.throttled_until > self._clock.monotonic() - CALL_SECONDS
         excused = progressed or throttled or not self._cluster.is_answering(self._probe_topic)
         self._stalls = 0 if excused else self._stalls + 1
-        self._log.warn(
-            f"still trying to {self._action}, after {time.monotonic() - self._started:.0f} s"
-        )
+        self._log.warn(f"still trying to {self._action}, after {self._elapsed:.0f} s")
         if self._stalls >= _MAX_STALLS:
             self._give_up(
                 "the cluster answers, but its coordinator does not, or a partition takes no writes"
@@ -182,10 +184,10 @@ class TransactionalWriter:
         self._raise_if_throttled_too_long()
         if error.code() in _FENCED or error.fatal() or error.code() == KafkaError._FATAL:
             raise Fenced(f"cannot {action}: {error.str()}")
-        if time.monotonic() > self._started + self._cluster.settings.delivery_timeout:
+        if self._elapsed > self._cluster.settings.delivery_timeout:
             raise self._cluster.retries_exhausted(action, error)
         self._log.warn(f"cannot {action} yet, and will retry: {error.str()}")
-        time.sleep(0.1)
+        self._clock.sleep(0.1)
 
     def _raise_if_throttled_too_long(self) -> None:
         """Raise Failure if a produce quota has used up the transaction's time.
@@ -194,7 +196,7 @@ class TransactionalWriter:
         fenced one.
         """
         allowed = min(self._timeout, self._cluster.settings.delivery_timeout)
-        used_up = time.monotonic() - self._started > 0.9 * allowed
+        used_up = self._elapsed > 0.9 * allowed
         if used_up and self._sender.throttled_until > self._started:
             raise Failure(
                 f"cannot {self._action} within {allowed:g} s, because a produce quota throttles "

@@ -1,25 +1,24 @@
 """This module advances a job by the events of its input topic."""
 
-import time
 from collections import deque
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 from algorithms.model.batch import Batch
+from consumer.clock import Timer
 from consumer.errors import StopAfterSaving, Unavailable
 from consumer.events.causes import causes_of
 from consumer.events.decoder import Decoded
 from consumer.events.faults import Rejection
 from consumer.job_config import JobConfig
 from consumer.logs import RateLimitedLog, log
+from consumer.records import Offsets, Record, RecordBatch
 from consumer.service.job_state import JobState
-from consumer.service.metrics import Metrics
-from consumer.service.origins import sightings_of, with_places
 from consumer.service.rejects import RejectedRecords
-from consumer.sources.kafka import Reader, decode_messages, describe_location
+from consumer.service.status import Status
+from consumer.sources.base import Source
 from consumer.state.event_order import EventOrder, Sightings
+from consumer.state.progress import Progress
 
 _GROUP_READS = 32
 _GROUP_BYTES = 4 * 2**20
@@ -38,10 +37,10 @@ class _Group:
 
     parts: list[Decoded] = field(default_factory=list)
     sightings: list[Sightings] = field(default_factory=list)
-    offsets: dict[int, int] = field(default_factory=dict)
-    epochs: dict[int, int] = field(default_factory=dict)
+    offsets: Offsets = field(default_factory=dict)
+    epochs: Offsets = field(default_factory=dict)
     decoding_seconds: float = 0.0
-    rejected: list[tuple[Any, Rejection]] = field(default_factory=list)
+    rejected: list[tuple[Record, Rejection]] = field(default_factory=list)
     """These records are set aside only when the group is applied, since it may never be."""
 
     @property
@@ -54,15 +53,17 @@ class EventFeed:
     """This feed decodes the input's records, and applies their events."""
 
     def __init__(
-        self, reader: Reader, config: JobConfig, rejects: RejectedRecords | None, metrics: Metrics
+        self, source: Source, config: JobConfig, rejects: RejectedRecords, status: Status
     ) -> None:
-        """If `rejects` is None, the job stops just before the first invalid record."""
-        self._reader, self._config, self._rejects, self._metrics = reader, config, rejects, metrics
-        self._decoder, self._log = config.new_decoder(), RateLimitedLog(burst=1, period=30)
+        self._source, self._rejects = source, rejects
+        self._metrics, self._clock = status.metrics, status.clock
+        self._decoder, self._new_kernel = config.new_decoder(self._clock), config.new_kernel
+        self._subject, self._stops = config.last_event_of, config.settings.on_invalid == "stop"
+        self._log = RateLimitedLog(burst=1, period=30)
         self._groups: deque[_Group] = deque()
-        self._undecoded: list[Any] = []
+        self._undecoded: RecordBatch | None = None
         """These records have been read, and wait for the schema registry."""
-        self._retry_time = self._retry_seconds = 0.0
+        self._retry_seconds, self._retry_timer = 0.0, Timer(self._clock, 0)
         self._reading_thread = ThreadPoolExecutor(1, "reader")
         """One lasting thread keeps to one of glibc's heaps. It ends when the feed is dropped."""
         self._stop_message: str | None = None
@@ -77,7 +78,7 @@ class EventFeed:
         During a backlog, the newest group is left for the next call, which applies it while another
         thread reads. That thread has always ended when this returns.
         """
-        overlaps = self._reader.has_backlog and self._groups and not job.stage.is_committing
+        overlaps = self._source.has_backlog and self._groups and not job.stage.is_committing
         if overlaps:
             self._apply_while_reading(job, self._groups.popleft())
         else:
@@ -86,19 +87,21 @@ class EventFeed:
             while self._groups:
                 self._apply(job, self._groups.popleft())
             raise StopAfterSaving(self._stop_message)
-        left_for_later = 1 if self._reader.has_backlog else 0
+        left_for_later = 1 if self._source.has_backlog else 0
         for _ in range(1 if overlaps else 2):
             if len(self._groups) > left_for_later and not job.stage.is_committing:
                 self._apply(job, self._groups.popleft())
 
-    def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
-        if added := ends.keys() - self._reader.positions.keys():
-            log.info("reading the new partitions %s from their start", sorted(added))
-            self._reader.assign(dict.fromkeys(added, 0))
-        self._reader.reconnect_if_starved({} if self._is_behind else ends)
+    def track_input_ends(self, job: JobState, ends: Offsets) -> None:
+        if added := ends.keys() - self._source.offsets.keys():
+            log.info(
+                "reading the new partitions %s from their start", sorted(p.number for p in added)
+            )
+            self._source.assign(dict.fromkeys(added, 0))
+        self._source.reconnect_if_starved({} if self._is_behind else ends)
 
     def finished(self, job: JobState) -> bool:
-        return self._reader.at_end and not self._is_behind
+        return self._source.at_end and not self._is_behind
 
     @property
     def _is_behind(self) -> bool:
@@ -113,8 +116,8 @@ class EventFeed:
         reading.result()
 
     def _read_group(self) -> None:
-        if len(self._groups) >= _MOST_GROUPS or time.monotonic() < self._retry_time:
-            time.sleep(_IDLE_SECONDS)
+        if len(self._groups) >= _MOST_GROUPS or not self._retry_timer.is_due:
+            self._clock.sleep(_IDLE_SECONDS)
             return
         if not (self._groups and self._groups[-1].has_room):
             self._groups.append(_Group())
@@ -123,52 +126,55 @@ class EventFeed:
 
     def _read(self, group: _Group) -> bool:
         """Decode one read into the group, and return whether to read on at once."""
-        messages: list[Any] = self._undecoded or self._reader.read()
-        started, offsets = time.perf_counter(), dict(self._reader.positions)
+        records = self._undecoded or self._source.read()
+        started, offsets = self._clock.monotonic(), dict(self._source.offsets)
         try:
-            decoded = decode_messages(self._decoder, messages) if messages else None
+            decoded = self._decoder.decode(records) if records else None
         except Unavailable as error:
-            self._retry_later(messages, str(error))
+            self._retry_later(records, str(error))
             return False
         except StopAfterSaving as error:
             self._stop_message = str(error)
             return False
-        self._undecoded, self._retry_seconds, self.problem = [], 0.0, None
-        index, stop = self._reason_to_stop(decoded, messages) if decoded else (0, None)
+        self._undecoded, self._retry_seconds, self.problem = None, 0.0, None
+        index, stop = self._reason_to_stop(decoded, records) if decoded else (0, None)
         if stop:
-            offsets |= {each.partition(): each.offset() for each in reversed(messages[index:])}
-            decoded = decode_messages(self._decoder, messages[:index])
-        group.offsets, group.epochs = offsets, dict(self._reader.epochs)
+            offsets |= {each.partition: each.offset for each in reversed([*records][index:])}
+            decoded = self._decoder.decode(records.take(range(index)))
+        group.offsets, group.epochs = offsets, dict(self._source.epochs)
         if decoded:
-            self._metrics.input_bytes.inc(decoded.nbytes)
-            group.parts.append(with_places(decoded, messages))
-            subject = self._config.last_event_of
-            group.sightings.append(sightings_of(decoded, messages, self._order, subject))
-            group.rejected += [(messages[each.index], each) for each in decoded.rejections]
-            group.decoding_seconds += time.perf_counter() - started
+            self._add(group, decoded, records)
+            group.decoding_seconds += self._clock.monotonic() - started
         self._stop_message = stop
-        return self._reader.has_backlog and not stop
+        return self._source.has_backlog and not stop
 
-    def _retry_later(self, messages: list[Any], problem: str) -> None:
-        self._undecoded, self.problem = messages, problem
+    def _add(self, group: _Group, decoded: Decoded, records: RecordBatch) -> None:
+        self._metrics.input_bytes.inc(decoded.nbytes)
+        batch = decoded.batch.with_places(lambda row: records.record(decoded.rows[row]).place)
+        group.parts.append(replace(decoded, batch=batch))
+        group.sightings.append(self._order.sight(batch, self._subject, records, decoded.rows))
+        group.rejected += [(records.record(each.index), each) for each in decoded.rejections]
+
+    def _retry_later(self, records: RecordBatch, problem: str) -> None:
+        self._undecoded, self.problem = records, problem
         doubled = max(_FIRST_RETRY_SECONDS, 2 * self._retry_seconds)
         self._retry_seconds = min(doubled, _LAST_RETRY_SECONDS)
-        self._retry_time = time.monotonic() + self._retry_seconds
+        self._retry_timer = Timer(self._clock, self._retry_seconds)
         self._log.warn(f"waiting, because {problem}")
 
-    def _reason_to_stop(self, decoded: Decoded, messages: list[Any]) -> tuple[int, str | None]:
+    def _reason_to_stop(self, decoded: Decoded, records: RecordBatch) -> tuple[int, str | None]:
         """Return the first record before which the job must stop, and why, if there is one."""
         stops = []
-        if decoded.rejections and self._rejects is None:
+        if decoded.rejections and self._stops:
             first = decoded.rejections[0]
             text = (
-                f"stopped before the invalid record at {describe_location(messages[first.index])}: "
+                f"stopped before the invalid record at {records.record(first.index).place}: "
                 f"{first.message}. To set it aside and go on, use --on-invalid reject"
             )
             stops.append((first.index, text))
-        if (index := decoded.truncate_index) is not None and len(self._reader.positions) > 1:
+        if (index := decoded.truncate_index) is not None and len(self._source.offsets) > 1:
             text = (
-                f"stopped before the truncate at {describe_location(messages[index])}, because "
+                f"stopped before the truncate at {records.record(index).place}, because "
                 "the topic has several partitions, and their records may be from before or after "
                 "it; delete the topic, have the connector take a new snapshot, and run "
                 "`coverstream reset`. In a topic of one partition, a truncate is applied"
@@ -177,20 +183,20 @@ class EventFeed:
         return min(stops) if stops else (0, None)
 
     def _apply(self, job: JobState, group: _Group) -> None:
-        started, parts = time.perf_counter(), group.parts
+        started, parts = self._clock.monotonic(), group.parts
         truncates = [at for at, part in enumerate(parts) if part.truncate_index is not None]
         if truncates:
             log.info("the table has been truncated, so every set is deleted")
             job.stage.clear()
-            job.kernel, job.order = self._config.new_kernel(), EventOrder()
+            job.kernel, job.order = self._new_kernel(), EventOrder()
         batch = Batch.concat([part.batch for part in parts[max(truncates, default=0) :]])
-        late = job.apply(batch, **self._config.window_moves)
+        late = job.apply(batch)
         job.order = self._order = job.order.followed_by(*group.sightings)
         job.progress = job.progress.advanced(group.offsets, group.epochs)
         if parts:
             job.input_warnings = parts[-1].warnings
             self._count(job, group, late)
-            seconds = group.decoding_seconds + time.perf_counter() - started
+            seconds = group.decoding_seconds + self._clock.monotonic() - started
             self._metrics.batch_seconds.observe(seconds)
 
     def _count(self, job: JobState, group: _Group, late: int) -> None:
@@ -203,10 +209,12 @@ class EventFeed:
         metrics.events.labels("delete").inc(deletes)
         metrics.skipped.labels("where").inc(skipped)
         metrics.skipped.labels("window").inc(late)
-        for message, rejection in group.rejected:
-            assert self._rejects is not None
-            self._rejects.add(message, rejection)
-        rejections = [rejection for _, rejection in group.rejected]
-        job.progress = job.progress.with_rejects(
-            len(rejections), causes_of(rejections)
-        ).with_accepted(sum(part.accepted for part in parts), skipped + late)
+        for record, rejection in group.rejected:
+            self._rejects.add(record, rejection)
+        counts = Progress(
+            rejected=len(group.rejected),
+            causes=causes_of(rejection for _, rejection in group.rejected),
+            accepted=sum(part.accepted for part in parts),
+            skipped=skipped + late,
+        )
+        job.progress = job.progress.followed_by(counts)

@@ -1,15 +1,16 @@
-"""This module holds the state of a running job: its kernel, its progress and its stage."""
+"""This module holds the state of a running job, and defines the feed that advances it."""
 
 from dataclasses import dataclass, field
-from typing import Unpack
+from typing import Protocol
 
 from algorithms.kernels import Kernel
 from algorithms.model.batch import Batch
-from algorithms.time import times
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.job_config import WindowMoves
+from consumer.records import Offsets
 from consumer.stages.base import Stage
-from consumer.state.checkpoint import Progress
 from consumer.state.event_order import EventOrder
+from consumer.state.progress import Progress
 
 
 @dataclass
@@ -25,16 +26,44 @@ class JobState:
     order: EventOrder = field(default_factory=EventOrder)
     input_warnings: dict[str, str] = field(default_factory=dict)
     """This says, by warning code, what looks wrong in the records that this process has read."""
+    moves: WindowMoves = field(default_factory=WindowMoves)
+    clock: Clock = SYSTEM_CLOCK
 
-    def apply(self, events: Batch, **moves: Unpack[WindowMoves]) -> int:
+    @property
+    def version(self) -> object:
+        """Return a value that changes whenever the job's answer may have changed."""
+        window = self.kernel.window
+        times = window and (window.end, window.abandoned_end, window.is_ahead_of_clock)
+        return self.progress, times
+
+    def apply(self, events: Batch) -> int:
         """Put the events through the stage and into the kernel. The caller advances `progress`.
 
-        Return how many events came too late for the window. The batch may be empty, to let the
-        window move with the clock.
+        Return how many events came too late for the window.
         """
         staged = self.stage.apply(events) if len(events) else events
-        return self.kernel.update_at(times.now(), staged, **moves)
+        return self.kernel.update_at(self.clock.now(), staged, **self.moves)
+
+    def move_window(self) -> None:
+        """Let the window see the clock, although there is no event."""
+        self.apply(Batch.concat([]))
 
     def correctness_warnings(self) -> dict[str, str]:
         """Return, by warning code, each reason why the kernel may hold the wrong sets."""
         return self.stage.correctness_warnings() | self.order.correctness_warnings()
+
+
+class Feed(Protocol):
+    """A feed applies a source to the job. Only the loop's thread calls it."""
+
+    problem: str | None
+    """This says why the feed cannot go on for now, if it cannot."""
+
+    def apply_available(self, job: JobState) -> None:
+        """Apply what has arrived, and advance the job's progress. Wait briefly if nothing has."""
+
+    def track_input_ends(self, job: JobState, ends: Offsets) -> None:
+        """Take up any new partitions in `ends`, and reconnect if records are not arriving."""
+
+    def finished(self, job: JobState) -> bool:
+        """Return whether the job has reached the ends that --until-end stops at."""

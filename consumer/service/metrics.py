@@ -2,14 +2,29 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 
 from consumer.events.faults import REASONS
+from consumer.records import Partition
+from consumer.snapshots import Snapshot
 
 _PREFIX = "coverstream"
 _BUCKET_SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
+_SNAPSHOT_GAUGES = {
+    "kernel_sets": ("kernel_sets", "Candidates of the last snapshot."),
+    "value": ("solution_value", "The last snapshot's value."),
+    "upper_bound": ("solution_upper_bound", "The last snapshot's bound."),
+    "lower_bound": ("solution_lower_bound", "What the last snapshot's sets cover for certain."),
+    "total": ("total_elements", "All live elements, or NaN if unknown."),
+    "population": ("population", "What reach is a share of, or NaN if unknown."),
+    "start": ("window_start_timestamp_seconds", "Where the last snapshot's window starts, or NaN."),
+    "end": ("window_end_timestamp_seconds", "Where the last snapshot's window ends, or NaN."),
+}
+"""This maps a field of the snapshot, or of its window, to the name and the help of its gauge."""
+_WITHOUT_SNAPSHOT = dict.fromkeys(("kernel_sets", "value", "upper_bound", "lower_bound"), 0)
 
 
 class Metrics:
@@ -18,7 +33,7 @@ class Metrics:
         self._own_registry = CollectorRegistry()
         self.registry.register(self._own_registry)
         ProcessCollector(registry=self.registry)
-        self.lag: Mapping[int, float] = {}
+        self.lag: Mapping[Partition, float] = {}
         """This holds each partition's lag, which is NaN while it is unknown.
 
         It is replaced whole, so that a partition that goes away leaves no series behind.
@@ -45,20 +60,7 @@ class Metrics:
         self.state_bytes = gauge("state_bytes", "Bytes of the kernel's arrays.")
         self.memory_limit_bytes = gauge("memory_limit_bytes", "The limit on the kernel's bytes.")
         self.live_sets = gauge("live_sets", "Inserts minus deletes, but at least 0.")
-        self.kernel_sets = gauge("kernel_sets", "Candidates of the last snapshot.")
-        self.solution_value = gauge("solution_value", "The last snapshot's value.")
-        self.solution_upper_bound = gauge("solution_upper_bound", "The last snapshot's bound.")
-        self.solution_lower_bound = gauge(
-            "solution_lower_bound", "What the last snapshot's sets cover for certain."
-        )
-        self.total_elements = gauge("total_elements", "All live elements, or NaN if unknown.")
-        self.population = gauge("population", "What reach is a share of, or NaN if unknown.")
-        self.window_start_timestamp_seconds = gauge(
-            "window_start_timestamp_seconds", "Where the last snapshot's window starts, or NaN."
-        )
-        self.window_end_timestamp_seconds = gauge(
-            "window_end_timestamp_seconds", "Where the last snapshot's window ends, or NaN."
-        )
+        self._snapshot_gauges = {name: gauge(*texts) for name, texts in _SNAPSHOT_GAUGES.items()}
         self.last_snapshot_timestamp_seconds = gauge(
             "last_snapshot_timestamp_seconds", "When the last snapshot was published."
         )
@@ -75,7 +77,7 @@ class Metrics:
         text = "Committed records of the input that have not been applied."
         family = GaugeMetricFamily(f"{_PREFIX}_consumer_lag", text, labels=["partition"])
         for partition, lag in sorted(self.lag.items()):
-            family.add_metric([str(partition)], lag)
+            family.add_metric([str(partition.number)], lag)
         yield family
         text = "1 if the last snapshot has this warning."
         family = GaugeMetricFamily(f"{_PREFIX}_snapshot_warning", text, labels=["code"])
@@ -86,14 +88,21 @@ class Metrics:
     def forget_state(self) -> None:
         """Clear the lag and the gauges that describe a state that this instance has given up."""
         self.lag, self.warnings = {}, dict.fromkeys(("catching_up", "partial_window"), False)
-        for gauge in self.state_bytes, self.live_sets, self.kernel_sets:
-            gauge.set(0)
-        for gauge in self.solution_value, self.solution_upper_bound, self.solution_lower_bound:
-            gauge.set(0)
-        self.total_elements.set(math.nan)
-        self.population.set(math.nan)
-        for gauge in self.window_start_timestamp_seconds, self.window_end_timestamp_seconds:
-            gauge.set(math.nan)
+        self.state_bytes.set(0)
+        self.live_sets.set(0)
+        self._show(_WITHOUT_SNAPSHOT)
+
+    def record_snapshot(self, snapshot: Snapshot, seconds: float) -> None:
+        ends = (snapshot["window"] or {}).items()
+        self._show(snapshot | {name: datetime.fromisoformat(at).timestamp() for name, at in ends})
+        codes = [warning["code"] for warning in snapshot["warnings"]]
+        self.warnings = dict.fromkeys(self.warnings, False) | dict.fromkeys(codes, True)
+        self.last_snapshot_timestamp_seconds.set(seconds)
+        self.snapshots.inc()
+
+    def _show(self, fields: Mapping[str, float | None]) -> None:
+        for name, gauge in self._snapshot_gauges.items():
+            gauge.set(math.nan if (value := fields.get(name)) is None else value)
 
     def total(self, name: str) -> float:
         """Return the sum of a sample over all its labels. `name` omits the common prefix."""

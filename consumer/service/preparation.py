@@ -8,16 +8,13 @@ from algorithms.model.batch import RecordKeys
 from algorithms.model.tables import IN_EVENTS
 from algorithms.solvers.solver import Solver
 from algorithms.time.times import TimeReader
-from consumer.brokers import kafka as topics
-from consumer.errors import BadInput, Stopped
+from consumer.errors import BadInput
 from consumer.events.columns import Buffer
 from consumer.events.conditions import RecordFilter, conditions_of
 from consumer.job_config import JobConfig
-from consumer.kafka.cluster import Cluster
 from consumer.logs import log
 from consumer.memory_limit import warn_of_worst_case
 from consumer.records import RecordBatch
-from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.stages import through_stage
 
@@ -69,59 +66,3 @@ def warm_up(config: JobConfig) -> None:
     if config.settings.where:
         RecordFilter(conditions_of(config.settings.where)).left_out(Buffer.of(values))
     Solver(toy.spec.question).solve(kernel.candidates(), 0)
-
-
-def wait_for_input(cluster: Cluster, status: Status, config: JobConfig) -> topics.Topic:
-    """Block until the input topic exists, and return it. Warn if compaction endangers it.
-
-    With --until-end, a missing topic raises Failure instead. A request to stop raises Stopped.
-    """
-    name = cluster.settings.input_topic
-    remedy = "create it, send to it, or correct --input-topic"
-    if cluster.settings.until_end:
-        topics.require(cluster, name, remedy)
-    while (topic := topics.find(cluster, name)) is None:
-        if status.phase != "waiting":
-            log.warning("waiting, because the topic %s does not exist; %s", name, remedy)
-            status.enter_phase("waiting", f"the topic {name} does not exist")
-        if cluster.stop.wait(0.5):
-            raise Stopped
-    compacted = topics.read_config(cluster, name).compacted and not config.survives_compaction
-    if compacted and config.members:
-        log.warning(
-            "%s is compacted, which removes members before they are read unless each record's key "
-            "is its pair; use cleanup.policy=delete",
-            name,
-        )
-    elif compacted:
-        log.warning(
-            "%s is compacted, which can remove an insert before it is read and leave its delete; "
-            "use --stream upsert, or cleanup.policy=delete",
-            name,
-        )
-    return topic
-
-
-def create_topics(cluster: Cluster, *, publishes: bool, stores: bool, combines: bool) -> list[str]:
-    """Create the missing topics among those that this role needs, and return all their names."""
-    settings = cluster.settings
-    rejects = settings.on_invalid == "reject" and not settings.combined
-    roles = [
-        (publishes, settings.snapshots_topic, topics.COMPACTED),
-        (stores, settings.resource_name("state"), topics.STATE),
-        (combines, settings.resource_name("partials"), topics.UNCOMPACTED),
-        (rejects, settings.resource_name("rejected"), topics.FOR_REJECTS),
-    ]
-    wanted = {name: config for needed, name, config in roles if needed}
-    topics.create_missing(cluster, wanted)
-    state_config = (
-        topics.read_config(cluster, settings.resource_name("state"))
-        if stores
-        else topics.TopicConfig()
-    )
-    if state_config.config and not state_config.only_compacted:
-        log.warning(
-            "retention can delete the checkpoint in %s; set its cleanup.policy to compact",
-            settings.resource_name("state"),
-        )
-    return list(wanted)

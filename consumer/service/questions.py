@@ -1,7 +1,6 @@
 """This module answers further questions about the state of a job's last snapshot."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qs
@@ -10,13 +9,12 @@ from algorithms.errors import LibraryError, Parameter
 from algorithms.kernels import Kernel, require_general_kernel
 from algorithms.model.candidates import Candidates
 from algorithms.model.question import Question, require_affordable
-from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
 from algorithms.spec import DEFAULT_K
 from consumer.errors import BadInput
 from consumer.job_config import JobConfig
 from consumer.settings.values import closest_match
-from consumer.snapshot_builder import require_within_budget
+from consumer.snapshot_builder import JobFacts, make_snapshot, require_within_budget
 from consumer.snapshots import Snapshot
 
 _NAMES = (
@@ -38,12 +36,12 @@ class Busy(Exception):
 
 @dataclass(frozen=True)
 class QuestionHandler:
-    """A desk holds a copy of the state, so that a question never touches the job itself."""
+    """A handler holds a copy of the state, so that a question never touches the job itself."""
 
     config: JobConfig
     candidates: Candidates
     windowed_kernel: Kernel | None
-    describe: Callable[[Solution, Question], Snapshot]
+    facts: JobFacts
 
     def answer(self, query: str) -> Snapshot:
         """Answer a URL's query on the caller's thread. Raises BadInput with the cause, or Busy."""
@@ -62,7 +60,7 @@ class QuestionHandler:
         require_within_budget(solution)
         if unknown := solution.warnings.get("included_unknown"):
             raise BadInput(unknown)
-        return self.describe(solution, question)
+        return make_snapshot(self.config, solution, self.facts, question)
 
     def _question(self, given: dict[str, list[str]]) -> Question:
         """Return the job's question, with what is given in place of its parts."""

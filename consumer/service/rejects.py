@@ -4,14 +4,13 @@ If a record is too large for that topic, only its location, its size and the rea
 """
 
 import threading
-from typing import Any
 
+from consumer.brokers.base import Transaction, Writer
 from consumer.events.faults import Rejection
-from consumer.kafka.sender import Sender
-from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import RateLimitedLog
+from consumer.records import Record
 from consumer.service.metrics import Metrics
-from consumer.sources.kafka import describe_location, record_bytes
+from consumer.tasks import Task
 
 _MAX_WAITING_BYTES = 8 * 2**20
 _RECORD_OVERHEAD_BYTES = 500
@@ -24,12 +23,12 @@ class RejectedRecords:
     counts a record must be written after `deliver`.
     """
 
-    def __init__(self, topic: str, metrics: Metrics) -> None:
-        self._topic, self._metrics = topic, metrics
-        self._waiting: list[tuple[Any, Rejection]] = []
+    def __init__(self, topic: str, writer: Writer, metrics: Metrics) -> None:
+        self._topic, self._writer, self._metrics = topic, writer, metrics
+        self._waiting: list[tuple[Record, Rejection]] = []
         self._sizes: list[int] = []
         """This holds the bytes that each waiting record takes."""
-        self._delivery_lock = threading.Lock()
+        self._delivery_lock, self._task = threading.Lock(), Task("rejects")
         self._log = RateLimitedLog()
 
     def __len__(self) -> int:
@@ -39,38 +38,44 @@ class RejectedRecords:
     def full(self) -> bool:
         return sum(self._sizes) > _MAX_WAITING_BYTES
 
-    def add(self, message: Any, rejection: Rejection) -> None:
-        self._sizes.append(record_bytes(message) + _RECORD_OVERHEAD_BYTES)
-        self._waiting.append((message, rejection))
+    def add(self, record: Record, rejection: Rejection) -> None:
+        self._sizes.append(record.nbytes + _RECORD_OVERHEAD_BYTES)
+        self._waiting.append((record, rejection))
         self._metrics.rejected.labels(rejection.reason).inc()
-        self._log.warn(f"rejected {describe_location(message)}: {rejection.message}")
+        self._log.warn(f"rejected {record.place}: {rejection.message}")
 
-    def write(self, sender: Sender, count: int | None = None) -> None:
-        """Send the first `count` waiting records, or all of them, within the caller's transaction.
+    def write(self, transaction: Transaction, count: int | None = None) -> None:
+        """Send the first `count` waiting records, or all of them.
 
         The records stay in the buffer, because the transaction may need another try.
         """
-        for message, rejection in self._waiting[:count]:
+        for record, rejection in self._waiting[:count]:
             details = [
                 ("reason", rejection.reason),
                 ("message", rejection.message),
-                ("topic", message.topic()),
-                ("partition", str(message.partition())),
-                ("offset", str(message.offset())),
+                ("topic", record.partition.topic),
+                ("partition", str(record.partition.number)),
+                ("offset", str(record.offset)),
             ]
-            headers = [*(message.headers() or ()), *details]
-            if not sender.send_if_it_fits(self._topic, message.value(), message.key(), headers):
-                omitted = "omitted_bytes", str(len(message))
-                sender.send(self._topic, b"", b"", headers=[*details, omitted])
+            headers = [*(record.headers or ()), *details]
+            if not transaction.send_if_it_fits(self._topic, record.value, record.key, headers):
+                omitted = "omitted_bytes", str(len(record.value or b""))
+                transaction.send(self._topic, b"", b"", headers=[*details, omitted])
 
-    def clear(self) -> None:
-        self._waiting.clear()
-        self._sizes.clear()
+    def clear(self, count: int | None = None) -> None:
+        del self._waiting[:count], self._sizes[:count]
 
-    def deliver(self, transactions: TransactionalWriter) -> None:
+    def deliver(self) -> None:
         """Commit the waiting records in their own transaction, and drop them. This blocks."""
         with self._delivery_lock:
             if count := len(self._waiting):
-                action = f"write to {self._topic}"
-                transactions.commit(action, lambda sender: self.write(sender, count))
-                del self._waiting[:count], self._sizes[:count]
+                self._writer.commit(f"write to {self._topic}", lambda each: self.write(each, count))
+                self.clear(count)
+
+    def start_delivery(self) -> None:
+        """Deliver any waiting records in the background. Block only if too many have piled up."""
+        self._task.raise_if_failed()
+        if self.full:
+            self.deliver()
+        elif self._waiting and not self._task.busy:
+            self._task.start(self.deliver)

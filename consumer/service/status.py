@@ -1,13 +1,12 @@
 """This module holds the service's status, which its threads write and the HTTP server reads."""
 
 import math
-import time
 from collections import deque
-from collections.abc import Callable
-from datetime import datetime
 from typing import Any
 
-from consumer.kafka.pending_writes import PendingWrites
+from consumer.clock import SYSTEM_CLOCK, Clock
+from consumer.pending_writes import PendingWrites
+from consumer.records import Offsets
 from consumer.service.metrics import Metrics
 from consumer.service.questions import QuestionHandler
 from consumer.settings.catalogue import Settings
@@ -24,9 +23,7 @@ class Status:
     Each field is replaced whole, so a reader needs no lock.
     """
 
-    def __init__(
-        self, settings: Settings, role: str = "job", clock: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, settings: Settings, role: str = "job", clock: Clock = SYSTEM_CLOCK) -> None:
         self.metrics = Metrics()
         self.metrics.memory_limit_bytes.set(settings.memory_limit)
         self.phase = "starting"
@@ -38,8 +35,8 @@ class Status:
         self._lag: int | None = None
         self.question_handler: QuestionHandler | None = None
         """This answers further questions about the state of the last snapshot."""
-        self._job, self._role, self._clock = settings.job_name, role, clock
-        self._last_loop_time, self._delivery_timeout = clock(), settings.delivery_timeout
+        self._job, self._role, self.clock = settings.job_name, role, clock
+        self._last_loop_time, self._delivery_timeout = clock.monotonic(), settings.delivery_timeout
         self._history: deque[tuple[float, float, float]] = deque(maxlen=_HISTORY_LENGTH)
 
     @property
@@ -51,7 +48,7 @@ class Status:
         which ends by the delivery timeout.
         """
         allowed = _STUCK_SECONDS + (self._delivery_timeout if self._oldest_write()[0] else 0)
-        return self.phase != "active" or self._clock() - self._last_loop_time < allowed
+        return self.phase != "active" or self.clock.monotonic() - self._last_loop_time < allowed
 
     @property
     def problem(self) -> str | None:
@@ -70,21 +67,21 @@ class Status:
 
         Any phase but active and stopping also clears the snapshot and the metrics of the state.
         """
-        self._last_loop_time, self.phase, self._problem = self._clock(), phase, problem
+        self._last_loop_time, self.phase, self._problem = self.clock.monotonic(), phase, problem
         self.metrics.active.set(phase == "active")
         if phase not in ("active", "stopping"):
             self.snapshot = self.question_handler = self._lag = None
             self.metrics.forget_state()
 
     def record_progress(
-        self, problem: str | None, lag: dict[int, int] | None, state_bytes: int, live: int | None
+        self, problem: str | None, lag: Offsets | None, state_bytes: int, live: int | None
     ) -> None:
         """Update readiness and the gauges, and record that the loop is alive.
 
         `lag` is None while it is unknown. If `live` is None, the number of live sets is taken
         from the last snapshot.
         """
-        self._last_loop_time, self._problem = self._clock(), problem
+        self._last_loop_time, self._problem = self.clock.monotonic(), problem
         self._lag = None if lag is None else sum(lag.values())
         self.metrics.lag = dict.fromkeys(self.metrics.lag, math.nan) if lag is None else lag
         self.metrics.state_bytes.set(state_bytes)
@@ -97,23 +94,15 @@ class Status:
         return snapshot | {"lag": None} if self._lag is None else snapshot
 
     def record_snapshot(self, snapshot: Snapshot) -> None:
-        metrics = self.metrics
-        metrics.kernel_sets.set(snapshot["kernel_sets"])
-        metrics.solution_value.set(snapshot["value"])
-        metrics.solution_upper_bound.set(snapshot["upper_bound"])
-        metrics.solution_lower_bound.set(snapshot["lower_bound"])
-        for gauge, name in (metrics.total_elements, "total"), (metrics.population, "population"):
-            gauge.set(math.nan if snapshot[name] is None else snapshot[name])
-        codes = [warning["code"] for warning in snapshot["warnings"]]
-        metrics.warnings = dict.fromkeys(metrics.warnings, False) | dict.fromkeys(codes, True)
-        if window := snapshot["window"]:
-            start, end = (datetime.fromisoformat(window[name]) for name in ("start", "end"))
-            metrics.window_start_timestamp_seconds.set(start.timestamp())
-            metrics.window_end_timestamp_seconds.set(end.timestamp())
-        metrics.last_snapshot_timestamp_seconds.set_to_current_time()
-        metrics.snapshots.inc()
-        self._history.append((time.time(), snapshot["value"], snapshot["upper_bound"]))
+        self.metrics.record_snapshot(snapshot, self._seconds())
+        self._history.append((self._seconds(), snapshot["value"], snapshot["upper_bound"]))
         self.snapshot = snapshot
+
+    def record_checkpoint(self) -> None:
+        self.metrics.last_checkpoint_timestamp_seconds.set(self._seconds())
+
+    def _seconds(self) -> float:
+        return self.clock.now() / 1000
 
     def report(self) -> dict[str, Any]:
         """Return what the status page and the demo show."""
@@ -123,7 +112,7 @@ class Status:
             "role": self._role,
             "phase": self.phase,
             "problem": self.problem,
-            "time": time.time(),
+            "time": self._seconds(),
             "events": total("events_total"),
             "input_bytes": total("input_bytes_total"),
             "lag": self._lag,

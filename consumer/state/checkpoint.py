@@ -1,84 +1,16 @@
 """This module defines a checkpoint: the kernel, and exactly how far into the input it reaches."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Protocol, Self
+from dataclasses import asdict, dataclass, field
+from typing import Any, Protocol
 
 from algorithms.arrays import serial
-from algorithms.arrays.serial import expect, expect_count
+from algorithms.arrays.serial import expect_count
 from algorithms.errors import Parameter, StateMismatchError
 from algorithms.kernels import Kernel
 from algorithms.kernels.conversion import restored
 from algorithms.model.shape import KernelShape
-from consumer.events.causes import Causes, causes_from_state, merge_causes
 from consumer.state.event_order import EventOrder
-
-
-@dataclass(frozen=True, kw_only=True)
-class Progress:
-    """Progress records how far the input has been read, and what was rejected on the way.
-
-    It is replaced whole with each batch, so that other threads may hold it.
-    """
-
-    offsets: dict[int, int] = field(default_factory=dict)
-    """This holds the next offset to read in each partition of the input."""
-    epochs: dict[int, int] = field(default_factory=dict)
-    """This holds the leader epoch of the record before each of those offsets, where it is known."""
-    rejected: int = 0
-    causes: Causes = field(default_factory=dict)
-    """This says why records were rejected. It omits those counted in version 1 of the format."""
-    skipped: int = 0
-    """This many valid events were left out by --where, or came too late for the window."""
-    accepted: int = 0
-    """This many records were valid, skipped or not. It omits those from before version 3."""
-    topic_id: str | None = None
-    partials_offset: int = 0
-    """A combined job goes on reading its workers' partial kernels from this offset."""
-
-    @classmethod
-    def from_state(cls, state: Any) -> Self:
-        expect(isinstance(state["topic_id"], str | None), "topic id")
-        offsets, epochs = map(offsets_from_state, [state["offsets"], state.get("epochs", {})])
-        expect(epochs.keys() <= offsets.keys(), "leader epochs")
-        return cls(
-            offsets=offsets,
-            epochs={p: expect_count(epoch, most=2**31 - 1) for p, epoch in epochs.items()},
-            rejected=expect_count(state["rejected"]),
-            causes=causes_from_state(state.get("causes", {})),
-            skipped=expect_count(state.get("skipped", 0)),
-            accepted=expect_count(state.get("accepted", 0)),
-            topic_id=state["topic_id"],
-            partials_offset=expect_count(state["partials_offset"]),
-        )
-
-    def advanced(self, offsets: Mapping[int, int], epochs: Mapping[int, int] | None = None) -> Self:
-        """Return a copy in which the partitions in `offsets` have moved to those offsets.
-
-        Each of them takes its leader epoch from `epochs`, or has none.
-        """
-        kept = {p: epoch for p, epoch in self.epochs.items() if p not in offsets}
-        given = {p: epoch for p, epoch in (epochs or {}).items() if p in offsets}
-        return replace(self, offsets={**self.offsets, **offsets}, epochs=kept | given)
-
-    def with_rejects(self, count: int, causes: Causes) -> Self:
-        return replace(
-            self, rejected=self.rejected + count, causes=merge_causes(self.causes, causes)
-        )
-
-    def with_accepted(self, count: int, skipped: int) -> Self:
-        return replace(self, accepted=self.accepted + count, skipped=self.skipped + skipped)
-
-    def followed_by(self, later: "Progress") -> Self:
-        """Return a copy that includes the offsets and counts of a later stretch of the input."""
-        moved = self.advanced(later.offsets, later.epochs)
-        return moved.with_rejects(later.rejected, later.causes).with_accepted(
-            later.accepted, later.skipped
-        )
-
-
-def offsets_from_state(state: Any) -> dict[int, int]:
-    return {expect_count(p, most=2**31 - 1): expect_count(offset) for p, offset in state.items()}
+from consumer.state.progress import Progress
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +69,7 @@ def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
         {
             "identity": asdict(identity),
             "kernel": checkpoint.kernel.state() if checkpoint.kernel else None,
-            "progress": asdict(checkpoint.progress),
+            "progress": checkpoint.progress.state(),
             "sequence": checkpoint.sequence,
             "order": checkpoint.order.state(),
             "reading": checkpoint.reading,
@@ -145,53 +77,51 @@ def encode(checkpoint: Checkpoint, identity: JobIdentity) -> list[memoryview]:
     )
 
 
-def decode(data: bytes | bytearray, identity: JobIdentity, kernel: Kernel) -> Checkpoint:
-    """Load a checkpoint into the empty `kernel`, or into one of the budget that it must keep.
+class StoredState:
+    """Holds a checkpoint or a partial kernel of a job on `topic`, before its kernel is loaded.
 
-    This raises StateError if the data is damaged or was stored with other settings.
+    The constructor and the methods raise StateError if the data is damaged.
     """
-    tree = serial.decode(data)
-    with serial.reporting_damage():
-        progress, sequence = Progress.from_state(tree["progress"]), expect_count(tree["sequence"])
-        if tree["kernel"] is None:
-            return Checkpoint(kernel=None, progress=progress, sequence=sequence)
-        require_identity(tree["identity"], identity)
-        # A combined job must keep the budget that its workers have.
-        kernel = restored(kernel, tree["kernel"], convert=not identity.combined)
-        order, reading = EventOrder.from_state(tree.get("order")), str(tree.get("reading", ""))
-    return Checkpoint(
-        kernel=kernel, progress=progress, sequence=sequence, order=order, reading=reading
-    )
 
+    def __init__(self, data: bytes | bytearray, topic: str) -> None:
+        self.tree = serial.decode(data)
+        with serial.reporting_damage():
+            self.progress = Progress.from_state(self.tree["progress"], topic)
 
-def holds_nothing(data: bytes | bytearray) -> bool:
-    """Return whether no event has reached the checkpoint's kernel, and its job reads for itself."""
-    tree = serial.decode(data)
-    with serial.reporting_damage():
-        progress, kernel = Progress.from_state(tree["progress"]), tree["kernel"]
-        # State from before format 3 counted no records, and a clock only hides what it skips.
-        signs = (
-            kernel.get("longest"),
-            kernel.get("live_sets"),
-            (kernel.get("timeline") or {}).get("latest"),
-        )
-        return progress.accepted == progress.skipped and not (
-            any(signs) or tree["identity"]["combined"]
-        )
+    def shape(self) -> KernelShape | None:
+        """Return the kernel's shape, or None after a reset."""
+        with serial.reporting_damage():
+            kernel = self.tree["kernel"]
+            return KernelShape.stored_as(kernel["spec"]) if kernel else None
 
+    def holds_nothing(self) -> bool:
+        """Return whether no event has reached the kernel, and its job reads for itself."""
+        with serial.reporting_damage():
+            kernel, combined = self.tree["kernel"], self.tree["identity"]["combined"]
+            # State from before format 3 counted no records, and a clock only hides what it skips.
+            latest = (kernel.get("timeline") or {}).get("latest")
+            has_events = kernel.get("longest") or kernel.get("live_sets") or latest
+        return self.progress.accepted == self.progress.skipped and not (has_events or combined)
 
-def progress_of(data: bytes | bytearray) -> Progress:
-    """Return only the progress of a checkpoint or partial kernel. Raise StateError if damaged."""
-    tree = serial.decode(data)
-    with serial.reporting_damage():
-        return Progress.from_state(tree["progress"])
+    def checkpoint(self, identity: JobIdentity, kernel: Kernel) -> Checkpoint:
+        """Load the empty `kernel`, or one with the limit of bytes that the state must keep.
 
-
-def shape_in(data: bytes | bytearray) -> KernelShape | None:
-    """Return the shape of a checkpoint's kernel, or None after a reset."""
-    tree = serial.decode(data)
-    with serial.reporting_damage():
-        return KernelShape.stored_as(tree["kernel"]["spec"]) if tree["kernel"] else None
+        This raises StateMismatchError if the state was stored with other settings.
+        """
+        tree, progress = self.tree, self.progress
+        with serial.reporting_damage():
+            sequence = expect_count(tree["sequence"])
+            if tree["kernel"] is None:
+                return Checkpoint(kernel=None, progress=progress, sequence=sequence)
+            require_identity(tree["identity"], identity)
+            return Checkpoint(
+                # A combined job must keep the limit that its workers have.
+                kernel=restored(kernel, tree["kernel"], convert=not identity.combined),
+                progress=progress,
+                sequence=sequence,
+                order=EventOrder.from_state(tree.get("order")),
+                reading=str(tree.get("reading", "")),
+            )
 
 
 def require_identity(stored: dict[str, Any], identity: JobIdentity) -> None:

@@ -7,7 +7,6 @@ another partition that is no later, and has another effect, shows that the last 
 have won.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -17,6 +16,7 @@ from algorithms.arrays.compiled import Ints, Words
 from algorithms.arrays.serial import expect, expect_array, expect_count
 from algorithms.model.batch import Batch, fingerprints_of
 from algorithms.model.row_keys import identities
+from consumer.records import RecordBatch
 from consumer.stream_mode import Subject
 
 CAPACITY = 2**14
@@ -52,18 +52,19 @@ class EventOrder:
     partitions: tuple[int, ...] = ()
     """These are the two partitions of the first such case."""
 
-    def sight(
-        self, batch: Batch, by: Subject, origins: Callable[[Ints], tuple[Ints, Ints]]
-    ) -> Sightings:
-        """Return what the batch does to the subjects that are followed.
+    def sight(self, batch: Batch, by: Subject | None, records: RecordBatch, of: Ints) -> Sightings:
+        """Return what the batch does to the subjects that are followed. Without `by`, none is.
 
-        `origins` gives the partitions and the timestamps of some of the batch's rows.
+        `of` holds, for each of the batch's events, its row in `records`.
         """
+        if by is None or not len(batch):
+            return NO_SIGHTINGS
         is_full = len(self.latest.subjects) == CAPACITY
         limit = self.latest.subjects[-1] | _LOW_BITS if is_full else _NO_NAME
         subjects, rows = _pairs(batch, limit) if by == "pair" else _names(batch, limit, by != "key")
         signs = batch.signs[rows] + (by != "pair") * (batch.signs[rows] > 0)
-        return Sightings(subjects, signs, *origins(rows))
+        origins = records.take(of[rows].tolist())
+        return Sightings(subjects, signs, origins.partition_numbers, origins.timestamps)
 
     def followed_by(self, *later: Sightings) -> Self:
         if not any(len(part.subjects) for part in later):

@@ -3,7 +3,7 @@
 import json
 import uuid
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from algorithms.arrays import serial
@@ -11,8 +11,10 @@ from algorithms.errors import StateError
 from algorithms.kernels import Kernel
 from algorithms.kernels.conversion import restored
 from algorithms.model.shape import KernelShape
-from consumer.state.checkpoint import Progress, offsets_from_state
+from consumer.records import Offsets, Record
+from consumer.state.checkpoint import StoredState
 from consumer.state.event_order import EventOrder
+from consumer.state.progress import Progress, by_number, offsets_from_state
 from consumer.state.topic_store import chunks
 
 
@@ -21,7 +23,7 @@ class PartialKernel:
     """A partial kernel is what one worker has made of a stretch of the input."""
 
     kernel: Kernel
-    starts: dict[int, int]
+    starts: Offsets
     progress: Progress
     """In each partition, the kernel covers the offsets from `starts` up to `progress.offsets`."""
     order: EventOrder = field(default_factory=EventOrder)
@@ -35,8 +37,8 @@ def to_records(
     pieces = serial.encode(
         {
             "kernel": state,
-            "starts": partial.starts,
-            "progress": asdict(partial.progress),
+            "starts": by_number(partial.starts),
+            "progress": partial.progress.state(),
             "order": partial.order.state(),
         }
     )
@@ -46,36 +48,37 @@ def to_records(
         yield chunk, key, [("chunk", f"{number}/{count}"), *spec]
 
 
-def shape_of(message: Any) -> KernelShape | None:
+def shape_of(record: Record) -> KernelShape | None:
     """Return the kernel settings in a chunk's headers, or None if it carries none."""
-    text = dict(message.headers() or ()).get("spec")
+    text = dict(record.headers or ()).get("spec")
     with serial.reporting_damage():
         return KernelShape.stored_as(json.loads(text)) if text else None
 
 
-def decode(data: bytes | bytearray, kernel: Kernel) -> PartialKernel:
-    """Load a partial kernel into the empty `kernel`, or into one of the budget that it has.
+def decode(data: bytes | bytearray, topic: str, kernel: Kernel) -> PartialKernel:
+    """Load a partial kernel into the empty `kernel`, or into one with its own limit of bytes.
 
     This raises StateError if the data is damaged or was made with other settings.
     """
-    tree = serial.decode(data)
+    stored = StoredState(data, topic)
+    tree, progress = stored.tree, stored.progress
     with serial.reporting_damage():
         kernel = restored(kernel, tree["kernel"], convert=False)
-        starts, progress = offsets_from_state(tree["starts"]), Progress.from_state(tree["progress"])
+        starts = offsets_from_state(tree["starts"], topic)
         serial.expect(starts.keys() == progress.offsets.keys(), "offsets")
         return PartialKernel(kernel, starts, progress, EventOrder.from_state(tree.get("order")))
 
 
-def marks_reset(message: Any) -> bool:
+def marks_reset(record: Record) -> bool:
     """Return whether `coverstream reset` wrote this record, which voids all earlier records."""
-    return message.value() is None
+    return record.value is None
 
 
 class ChunkAssembler:
     """An assembler joins chunks into partial kernels. Several workers' chunks may interleave."""
 
     def __init__(self) -> None:
-        self._unfinished: dict[bytes, tuple[int, list[bytes]]] = {}
+        self._unfinished: dict[bytes | None, tuple[int, list[bytes]]] = {}
         """This holds each unfinished partial kernel's first offset and chunks, by record key."""
 
     def resume_offset(self, position: int) -> int:
@@ -85,22 +88,22 @@ class ChunkAssembler:
         """
         return min((first for first, _ in self._unfinished.values()), default=position)
 
-    def add(self, message: Any) -> bytes | None:
+    def add(self, record: Record) -> bytes | None:
         """Add a chunk. Return the partial kernel's bytes if it is complete, and otherwise None.
 
         This raises StateError if a chunk is missing or its header is damaged.
         """
-        if marks_reset(message):
+        if marks_reset(record):
             return None
         with serial.reporting_damage():
-            number, count = map(int, dict(message.headers() or ())["chunk"].split(b"/"))
+            number, count = map(int, dict(record.headers or ())["chunk"].split(b"/"))
         if number == 1:
-            self._unfinished[message.key()] = message.offset(), []
-        if message.key() not in self._unfinished:
+            self._unfinished[record.key] = record.offset, []
+        if record.key not in self._unfinished:
             # This chunk is from the tail of a partial kernel that was merged before a restart.
             return None
-        parts = self._unfinished[message.key()][1]
-        parts.append(message.value())
+        parts = self._unfinished[record.key][1]
+        parts.append(record.value or b"")
         if len(parts) != number:
             raise StateError(f"the state is truncated: chunk {len(parts)} of {count} is missing")
-        return b"".join(self._unfinished.pop(message.key())[1]) if number == count else None
+        return b"".join(self._unfinished.pop(record.key)[1]) if number == count else None

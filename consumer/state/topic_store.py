@@ -14,12 +14,8 @@ import msgpack
 
 from algorithms.arrays import serial
 from algorithms.errors import StateError
-from consumer.brokers import kafka as topics
-from consumer.brokers.history import last_records
-from consumer.kafka.cluster import Cluster
-from consumer.kafka.sender import Sender
-from consumer.kafka.writer import TransactionalWriter
-from consumer.sources.kafka import Reader
+from consumer.brokers.base import Broker, Topic, Transaction, Writer
+from consumer.brokers.history import last_records, records_between
 
 _MANIFEST_KEY = b"manifest"
 
@@ -41,28 +37,25 @@ def _chunk_key(number: int) -> bytes:
     return b"chunk-%d" % number
 
 
-def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | None, int]:
+def read_checkpoint(broker: Broker, topic: Topic) -> tuple[bytearray | None, int]:
     """Return the last checkpoint and its number of chunks, or (None, 0) if there is none.
 
     This raises StateError if the manifest is damaged or a chunk is missing.
     """
-    manifest = last_records(cluster, topic, topics.ends(cluster, topic, committed=False)).get(0)
+    partition = topic.first
+    manifest = last_records(broker, topic, broker.ends(topic, committed=False)).get(partition)
     if manifest is None:
         return None, 0
     with serial.reporting_damage():
-        serial.expect(manifest.key() == _MANIFEST_KEY, "last record, which is not a manifest")
-        fields = msgpack.unpackb(manifest.value())
-        total = serial.expect_count(fields["chunks"], 1, manifest.offset())
-    latest_start = {0: manifest.offset() - total + 1}
-    first = last_records(cluster, topic, latest_start, lambda record: record.key() == _chunk_key(0))
-    data, count = bytearray(), 0
-    with Reader(cluster, topic.name, {0: manifest.offset()}) as reader:
-        reader.assign({0: first[0].offset()} if first else {})
-        for messages in reader.batches():
-            for message in messages:
-                if count < total and message.key() == _chunk_key(count):
-                    data += message.value() or b""
-                    count += 1
+        serial.expect(manifest.key == _MANIFEST_KEY, "last record, which is not a manifest")
+        total = serial.expect_count(msgpack.unpackb(manifest.value)["chunks"], 1, manifest.offset)
+    latest_start = {partition: manifest.offset - total + 1}
+    first = last_records(broker, topic, latest_start, lambda record: record.key == _chunk_key(0))
+    starts, data, count = {p: record.offset for p, record in first.items()}, bytearray(), 0
+    for record in records_between(broker, topic, starts, {partition: manifest.offset}):
+        if count < total and record.key == _chunk_key(count):
+            data += record.value or b""
+            count += 1
     if count < total:
         raise StateError(f"the state is truncated: chunk {count + 1} of {total} is missing")
     return data, total
@@ -71,9 +64,9 @@ def read_checkpoint(cluster: Cluster, topic: topics.Topic) -> tuple[bytearray | 
 class TopicStore:
     """This `CheckpointStore` keeps the checkpoint in partition 0 of the job's state topic."""
 
-    def __init__(self, cluster: Cluster, transactions: TransactionalWriter) -> None:
-        self._cluster, self._transactions = cluster, transactions
-        self._name = cluster.settings.resource_name("state")
+    def __init__(self, broker: Broker, writer: Writer) -> None:
+        self._broker, self._writer = broker, writer
+        self._name = broker.settings.resource_name("state")
         self._chunk_count = 0
 
     @property
@@ -81,8 +74,8 @@ class TopicStore:
         return f"the topic {self._name}"
 
     def load(self) -> bytearray | None:
-        topic = topics.require(self._cluster, self._name, "start again to create it")
-        data, self._chunk_count = read_checkpoint(self._cluster, topic)
+        topic = self._broker.require(self._name, "start again to create it")
+        data, self._chunk_count = read_checkpoint(self._broker, topic)
         return data
 
     def claim(self) -> None:
@@ -91,15 +84,15 @@ class TopicStore:
     def save(self, pieces: list[memoryview]) -> None:
         count = 0
 
-        def write(sender: Sender) -> None:
+        def write(transaction: Transaction) -> None:
             nonlocal count
-            for count, chunk in enumerate(chunks(pieces, sender.chunk_bytes), 1):
-                sender.send(self._name, chunk, _chunk_key(count - 1), partition=0)
+            for count, chunk in enumerate(chunks(pieces, transaction.chunk_bytes), 1):
+                transaction.send(self._name, chunk, _chunk_key(count - 1), partition=0)
             for number in range(count, self._chunk_count):
-                sender.send(self._name, None, _chunk_key(number), partition=0)
-            sender.flush()
-            manifest = msgpack.packb({"first_offset": sender.first_offset, "chunks": count})
-            sender.send(self._name, manifest, _MANIFEST_KEY, partition=0)
+                transaction.send(self._name, None, _chunk_key(number), partition=0)
+            transaction.flush()
+            manifest = msgpack.packb({"first_offset": transaction.first_offset, "chunks": count})
+            transaction.send(self._name, manifest, _MANIFEST_KEY, partition=0)
 
-        self._transactions.commit(f"store a checkpoint in {self._name}", write)
+        self._writer.commit(f"store a checkpoint in {self._name}", write)
         self._chunk_count = count

@@ -9,7 +9,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from consumer.service.job.instance import Service
+from consumer.service.preparation import checked_config
 from consumer.settings.catalogue import CATALOGUE
 from consumer.settings.sources import load_settings
 from tests.support.in_process import result
@@ -40,7 +40,8 @@ def test_the_compose_file_fits_its_schema_and_mounts_files_that_exist():
 
 def test_the_example_settings_are_accepted(tmp_path):
     flags = {"config": DEPLOY / "coverstream.toml", "bootstrap_servers": "127.0.0.1:1"}
-    assert Service(load_settings(flags, CATALOGUE, {}, {})).status.report()["job"] == "reach"
+    settings = load_settings(flags, CATALOGUE, {}, {})
+    assert checked_config(settings, combined=False).settings.job_name == "reach"
     for name in "username", "password":
         (tmp_path / name).write_text(f"the {name}")
     text = (DEPLOY / "kubernetes" / "settings.yaml").read_text()

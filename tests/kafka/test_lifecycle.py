@@ -6,6 +6,8 @@ import time
 
 import pytest
 
+from consumer.brokers.kafka import KafkaBroker
+from consumer.job_config import JobConfig
 from consumer.service.job.instance import Service
 from consumer.settings.catalogue import Settings
 from consumer.web.server import serving
@@ -121,7 +123,8 @@ def test_a_standby_takes_over_and_a_frozen_instance_writes_nothing(job, tmp_path
 
 def test_two_services_in_one_process_keep_their_metrics_apart(new_job):
     jobs = new_job(partitions=1), new_job(partitions=2)
-    services = [Service(Settings(bootstrap_servers=j.bootstrap, input_topic=j.topic)) for j in jobs]
+    settings = [Settings(bootstrap_servers=job.bootstrap, input_topic=job.topic) for job in jobs]
+    services = [Service(JobConfig.of(each), KafkaBroker(each)) for each in settings]
     threads = [threading.Thread(target=service.run, daemon=True) for service in services]
     for count, (job, thread) in enumerate(zip(jobs, threads, strict=True), 1):
         job.send(inserts({n: [n] for n in range(count)}))

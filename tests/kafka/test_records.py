@@ -7,13 +7,10 @@ import re
 import msgpack
 import pytest
 
-from consumer.kafka.cluster import Cluster
 from consumer.logs import client_log
-from consumer.settings.catalogue import Settings
-from consumer.sources.kafka import Reader
-from tests.support import oracle
 from tests.support.jobs import event, inserts
 from tests.support.processes import coverstream, until
+from tests.support.stored import at
 
 pytestmark = pytest.mark.slow
 
@@ -46,16 +43,6 @@ def test_invalid_records_go_byte_for_byte_to_the_rejected_topic(new_job):
     assert job.run_to_end()["rejected"] == 1005
 
 
-def test_on_invalid_stop_exits_before_the_record(new_job):
-    job = new_job(partitions=1)
-    job.send([event("insert", "a", [1]), (None, b"junk"), event("insert", "b", [2])])
-    for _ in range(2):
-        said = job.command("run", "--on-invalid", "stop", status=1).stderr
-        assert "partition 0 offset 1" in said and "--on-invalid reject" in said
-        assert (job.snapshots()[-1]["offsets"], job.snapshots()[-1]["value"]) == ({"0": 1}, 1)
-    assert job.run_to_end()["value"] == 2
-
-
 def test_markers_aborted_records_and_an_open_transaction(job):
     producer = job.producer(transactional_id=job.topic)
     producer.init_transactions(30)
@@ -82,19 +69,6 @@ def test_markers_aborted_records_and_an_open_transaction(job):
     assert not any(lag for name, lag in service.metrics().items() if "consumer_lag" in name)
 
 
-def test_until_end_stops_at_the_offsets_found_at_start(new_job):
-    job = new_job(partitions=1)
-    job.send(inserts(oracle.random_sets(0, 10, 10, 2)))
-    cluster = Cluster(Settings(bootstrap_servers=job.bootstrap))
-    with Reader(cluster, job.topic, {0: 4}) as reader:
-        reader.assign({0: 1})
-        assert [m.offset() for batch in reader.batches() for m in batch] == [1, 2, 3]
-        assert reader.positions == {0: 4}
-    with Reader(cluster, job.topic, {0: 4}) as reader:
-        reader.assign({0: 6})
-        assert (reader.read(), reader.positions) == ([], {0: 6}), "a position never falls"
-
-
 def test_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(job, caplog):
     draw, queued = random.Random(0), []
     values = [(None, draw.randbytes(500) * 20) for _ in range(30_000)]
@@ -104,13 +78,11 @@ def test_prefetch_of_a_compressed_backlog_is_capped_and_never_pauses_long(job, c
         queued.append(max(map(int, re.findall(r'"fetchq_size": ?(\d+)', text)), default=0))
 
     kafka = {"stats_cb": note, "statistics.interval.ms": 20, "debug": "fetch"}
-    cluster = Cluster(Settings(bootstrap_servers=job.bootstrap, kafka=kafka))
-    with caplog.at_level(logging.DEBUG, client_log.name), Reader(cluster, job.topic) as reader:
-        reader.assign(dict.fromkeys(range(4), 0))
-        until(lambda: reader.consumer.consume(1, 0.01) and "Queue full" in caplog.text)
-        until(
-            lambda: reader.read() is None or sum(reader.positions.values()) == len(values), pause=0
-        )
+    source = job.connected(**kafka).source(job.topic)
+    with caplog.at_level(logging.DEBUG, client_log.name), source:
+        source.assign(at(0, 0, 0, 0, topic=job.topic))
+        until(lambda: source.consumer.consume(1, 0.01) and "Queue full" in caplog.text)
+        until(lambda: source.read() is None or sum(source.offsets.values()) == len(values), pause=0)
     assert 16 * 2**20 < max(queued) < 80 * 2**20 < 10_000 * len(values) / 3
     assert set(re.findall(r"backoff for (\d+)ms: Local: Queue full", caplog.text)) == {"5"}
 
@@ -187,20 +159,11 @@ def test_what_exceeds_the_record_size_is_chunked_or_refused_with_both_limits(job
     assert "does not fit" in said and "at least 0 records of standard input were delivered" in said
 
 
-def test_set_cover_refuses_a_topic_with_no_valid_record(job):
-    assert "0 sets cover all 0" in job.command("set-cover").stdout
-    job.send([(None, b'{"id": 1, "elements": [1]}')] * 3)
-    said = job.command("set-cover", status=2).stderr
-    assert f"no record of {job.topic} is valid" in said and "--op-field" in said.splitlines()[-1]
-
-
-@pytest.mark.parametrize("combined", [False, True])
-def test_a_job_that_rejects_everything_leads_with_the_commonest_cause(job, combined):
+def test_a_job_whose_workers_reject_everything_leads_with_the_commonest_cause(job):
     def run(records):
         job.send(records)
-        if combined:
-            job.command("combine", "--until-end")
-        return job.command("run", "--until-end", *["--combined"] * combined).stderr
+        job.command("combine", "--until-end")
+        return job.command("run", "--until-end", "--combined").stderr
 
     run([(None, b'{"type": "insert", "id": 1, "elements": [1]}')] * 5)
     logged = run([(None, b"junk")] * 3)

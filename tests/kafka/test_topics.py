@@ -3,7 +3,6 @@
 import signal
 
 import pytest
-from confluent_kafka.admin import NewPartitions
 
 from tests.support import oracle
 from tests.support.jobs import inserts
@@ -71,7 +70,6 @@ def test_added_partitions_are_read_from_their_start(new_job):
     job = new_job(partitions=1)
     service = job.start()
     service.snapshot()
-    job.admin.create_partitions([NewPartitions(job.topic, 3)])[job.topic].result()
-    service.until(lambda: len(job.places()) == 3)
+    job.add_partitions(3)
     job.send(SETS, partition=2)
     assert service.snapshot(live_sets=10)["offsets"] == {"0": 0, "1": 0, "2": 10}

@@ -3,17 +3,19 @@
 import pytest
 
 from consumer.service.backlog import Backlog
+from tests.support.clock import FakeClock
+from tests.support.stored import at
 
 
 @pytest.fixture
 def lag_at():
     """Gives the lag of a job whose two partitions ended at 100 and 5 when it started."""
-    clock = [0]
-    backlog = Backlog({0: 100, 1: 5}, lambda: clock[0])
+    clock = FakeClock()
+    backlog = Backlog(at(100, 5), clock)
 
     def lag(seconds, offsets, ends):
-        clock[0] = seconds
-        return tuple(backlog.lag(dict(enumerate(offsets)), ends and dict(enumerate(ends))))
+        clock.seconds = seconds
+        return tuple(backlog.lag(at(*offsets), ends and at(*ends)))
 
     return lag
 

@@ -12,6 +12,7 @@ from consumer.commands.run import serve
 from consumer.errors import Failure
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
+from tests.support.clock import FakeClock
 
 
 @pytest.fixture
@@ -19,18 +20,18 @@ def message_after(monkeypatch):
     """Serves a job that hangs, having begun a write some seconds ago, and returns the error."""
     monkeypatch.setattr(tasks, "GRACE_SECONDS", 0)
     handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT)}
-    released, now = threading.Event(), [0]
+    released, clock = threading.Event(), FakeClock()
 
     def run(seconds, write=None, problem=None, **given):
         settings = Settings(input_topic="sets", metrics_address="127.0.0.1:0", **given)
-        status = Status(settings, clock=lambda: now[0])
+        status = Status(settings, clock=clock)
 
         def hang():
             status.enter_phase("active", problem)
             with ExitStack() as pending:
                 if write:
                     pending.enter_context(status.writes.track(write))
-                now[0] += seconds
+                clock.sleep(seconds)
                 signal.raise_signal(signal.SIGTERM)
                 released.wait()
 

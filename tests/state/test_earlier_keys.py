@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import uuid
+from pathlib import Path
 
 import pytest
 
@@ -67,7 +68,11 @@ def restart(tmp_path_factory):
             for form, key in FORMS.items()
         ]
         env = environment({"PYTHONPATH": str(source)})
-        command = [sys.executable, "-P", keyed_jobs.__file__]
+        command = [
+            sys.executable,
+            "-P",
+            Path(keyed_jobs.__file__).with_name("release_of_keyed_jobs.py"),
+        ]
         subprocess.run(command, input=pickle.dumps(jobs), env=env, check=True)
         registry.hidden.clear()
 

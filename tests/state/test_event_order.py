@@ -27,16 +27,15 @@ def follow(request):
         events = ({"op": op, "id": n, "member": n, "elements": [n]} for n in numbers)
         is_tombstone = op == "delete" and request.param != "pair"
         values = [None if is_tombstone else json.dumps(event).encode() for event in events]
-        batch = (
-            config.new_decoder()
-            .decode(RecordBatch(values, keys=[b"%d" % n for n in numbers]))
-            .batch
+        records = RecordBatch(
+            values,
+            keys=[b"%d" % n for n in numbers],
+            partition_numbers=np.full(len(values), partition),
+            timestamps=np.full(len(values), timestamp),
         )
-
-        def origins(rows):
-            return np.full(len(rows), partition), np.full(len(rows), timestamp)
-
-        order = order.followed_by(order.sight(batch, config.last_event_of, origins))
+        decoded = config.new_decoder().decode(records)
+        seen = order.sight(decoded.batch, config.last_event_of, records, decoded.rows)
+        order = order.followed_by(seen)
         return EventOrder.from_state(serial.decode(b"".join(serial.encode(order.state()))))
 
     return follow

@@ -15,7 +15,7 @@ from algorithms.kernels import create_kernel
 from algorithms.model.batch import Batch
 from consumer.errors import BadInput
 from consumer.stages import ledger_database
-from consumer.state import checkpoint, partials
+from consumer.state import partials
 from tests.support import changes, members
 from tests.support.kernels import (
     KINDS,
@@ -40,11 +40,13 @@ from tests.support.stored import (
     SET_ROWS,
     UPSERT,
     VIEWS,
+    at,
     budgeted_spec,
     identity_of,
     member_events,
     member_shape,
     name_of,
+    opened,
     priced_state_manager,
     progress_in,
     rows_state_manager,
@@ -64,7 +66,7 @@ def fixture(name, version=serial.FORMAT_VERSION):
 @every_kernel
 def test_a_stored_checkpoint_opens_whole(version, name, deletes):
     spec, data = spec_of(name, deletes), fixture(name_of(name, deletes), version)
-    stored = checkpoint.decode(data, identity_of(deletes), empty_kernel(spec))
+    stored = opened(data, identity_of(deletes), empty_kernel(spec))
     assert (stored.progress, stored.sequence) == (progress_in(version), 5)
     assert checked(solve(stored.kernel), BEST | CROWD, spec).value == 4
     if deletes:  # Today's hashes cancel those of the release that stored it.
@@ -74,8 +76,8 @@ def test_a_stored_checkpoint_opens_whole(version, name, deletes):
 
 @every_format
 def test_a_stored_partial_kernel_and_library_stream_open(version):
-    partial = partials.decode(fixture("worker.partial", version), UPSERT.new_kernel())
-    assert (partial.starts, partial.progress) == ({0: 0, 1: 4}, progress_in(version))
+    partial = partials.decode(fixture("worker.partial", version), "sets", UPSERT.new_kernel())
+    assert (partial.starts, partial.progress) == (at(0, 4), progress_in(version))
     assert candidate_ids(partial.kernel) == set(BEST)
     assert SetStream.from_bytes(fixture("library.bytes", version)).solve().value == 4
 
@@ -97,7 +99,7 @@ def test_stored_sketches_of_elements_and_lookalikes_cancel_with_todays(version):
 @pytest.mark.parametrize("deletes", [False, True])
 def test_a_stored_kernel_with_a_byte_budget_goes_on_as_if_never_stored(version, deletes):
     spec, data = budgeted_spec(deletes), fixture(name_of("budgeted", deletes), version)
-    stored = checkpoint.decode(data, identity_of(deletes), empty_kernel(spec)).kernel
+    stored = opened(data, identity_of(deletes), empty_kernel(spec)).kernel
     expected = feed(empty_kernel(spec), events_of(BEST | CROWD | LARGE))
     for more in [], events_of(CROWD | LARGE, -1) if deletes else events_of({"new": [1, 999]}):
         assert contents(feed(stored, more)) == contents(feed(expected, more))
@@ -114,9 +116,9 @@ def test_a_damaged_kernel_with_a_byte_budget_is_refused_or_harmless(deletes):
 @pytest.mark.parametrize(("name", "mode"), MEMBER_KINDS)
 def test_stored_members_and_windows_open_and_go_on_as_if_never_stored(version, name, mode):
     shape, data = member_shape(name, mode), fixture(f"{name}-{mode}.checkpoint", version)
-    stored, more = checkpoint.decode(data, VIEWS, create_kernel(shape)), member_events(mode)[:500]
+    stored, more = opened(data, VIEWS, create_kernel(shape)), member_events(mode)[:500]
     expected = members.kernel_of(shape, member_events(mode) + more)
-    assert stored.progress == progress_in(version)
+    assert stored.progress == progress_in(version, "views")
     assert contents(members.feed(stored.kernel, more)) == contents(expected)
     views = MemberStream.from_bytes(fixture("members.bytes", version))
     views.add("new", 2, 4001)
@@ -144,7 +146,7 @@ def test_a_stored_ledger_opens_whole(version, tmp_path):
 def test_a_stored_ledger_of_rows_finishes_a_change_of_key(version, tmp_path):
     shutil.copytree(FIXTURES / f"ledger-{version}", tmp_path, dirs_exist_ok=True)
     job = rows_state_manager(tmp_path).restore(lambda: None)
-    assert (job.progress, candidate_ids(job.kernel)) == (progress_in(version), {"a"})
+    assert (job.progress, candidate_ids(job.kernel)) == (progress_in(version, "rows"), {"a"})
     moved = changes.change("c", 3, {"name": "c", "viewers": changes.UNCHANGED}, 9, "oldkey")
     job.apply(changes.decode(SET_ROWS.new_decoder(), [moved]).batch)
     assert members.solve(job.kernel).value == 4
@@ -154,7 +156,7 @@ def test_a_stored_ledger_of_rows_finishes_a_change_of_key(version, tmp_path):
 @pytest.mark.parametrize("version", range(4, serial.FORMAT_VERSION + 1))
 def test_a_stored_sample_of_rows_deletes_by_key(version):
     data = fixture("rows.checkpoint", version)
-    kernel = checkpoint.decode(data, ROWS, MEMBER_ROWS.new_kernel()).kernel
+    kernel = opened(data, ROWS, MEMBER_ROWS.new_kernel()).kernel
     kernel.update(changes.decode(MEMBER_ROWS.new_decoder(), [changes.tombstone(1)]).batch)
     assert (candidate_ids(kernel), members.solve(kernel).value) == ({"b"}, 3)
 
@@ -187,7 +189,7 @@ def test_a_stored_ledger_gives_back_its_costs(version, tmp_path):
 @pytest.mark.parametrize("version", range(7, serial.FORMAT_VERSION + 1))
 def test_held_events_and_doubts_about_the_order_are_stored(version):
     data, shape = fixture("doubts.checkpoint", version), member_shape("largest", "window")
-    stored = checkpoint.decode(data, VIEWS, create_kernel(shape))
+    stored = opened(data, VIEWS, create_kernel(shape))
     assert "partition 0 and partition 3" in stored.order.correctness_warnings()["order_unknown"]
     assert "for the set 'stray'" in members.solve(stored.kernel).warnings["events_held"]
     for max_jump, value in (None, 2), (100_000, 3):
@@ -213,11 +215,11 @@ def test_a_newer_ledger_is_refused(tmp_path):
 
 def test_every_truncation_and_flipped_byte_is_refused():
     data = fixture("library.bytes")
-    for at in range(len(data)):
+    for place in range(len(data)):
         with pytest.raises(StateError, match="truncated"):
-            serial.decode(data[:at])
+            serial.decode(data[:place])
         with pytest.raises(StateError):
-            serial.decode(data[:at] + bytes([data[at] ^ 0x40]) + data[at + 1 :])
+            serial.decode(data[:place] + bytes([data[place] ^ 0x40]) + data[place + 1 :])
 
 
 @given(st.binary())
@@ -228,13 +230,13 @@ def test_arbitrary_bytes_are_refused(data):
 
 @every_kernel
 def test_damage_behind_a_true_checksum_is_refused_or_harmless(name, deletes):
-    data, opened = fixture(name_of(name, deletes)), set()
+    data, outcomes = fixture(name_of(name, deletes)), set()
 
     @settings(max_examples=150)
     @given(st.integers(0, 2**32))
     def damage(seed):
         damaged = mutated(data, random.Random(seed))
-        opened.add(open_and_use(damaged, spec_of(name, deletes), identity_of(deletes)))
+        outcomes.add(open_and_use(damaged, spec_of(name, deletes), identity_of(deletes)))
 
     damage()
-    assert opened == {True, False}
+    assert outcomes == {True, False}

@@ -13,13 +13,12 @@ import pytest
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import BadInput
 from consumer.job_config import JobConfig
-from consumer.service.job.instance import _identity_of
 from consumer.service.job.state_manager import StateManager
 from consumer.settings.catalogue import Settings
 from consumer.state.checkpoint import Checkpoint
 from consumer.state.directory_store import DirectoryStore
 from tests.support import members, oracle
-from tests.support.stored import FIXTURES, upsert_state_manager
+from tests.support.stored import FIXTURES, at, upsert_state_manager
 
 DAY, FIRST_TIME = 86_400, 1_700_006_400
 SETS = {f"s{n}": [n, n + 1, -(n % 7) - 1] for n in range(96)}
@@ -40,7 +39,7 @@ FLAGS = {
 def resumed(name, directory, **changes):
     shutil.copy(FIXTURES / "jobs-b389a3c" / f"{name}.checkpoint", directory)
     config = JobConfig.of(Settings(input_topic="in", **FLAGS[name], **changes))
-    manager = StateManager(DirectoryStore(directory, name), config, _identity_of(config))
+    manager = StateManager(DirectoryStore(directory, name), config)
     return manager.restore(lambda: None)
 
 
@@ -49,7 +48,10 @@ def test_a_job_resumes_whole(name, tmp_path):
     job = resumed(name, tmp_path)
     views = {"full-window": 48, "clock-a-day-ahead": 48, "clock-ahead": 0}.get(name, 96)
     total = views if "member_field" in FLAGS[name] else oracle.value_of(SETS.values())
-    assert (job.progress.offsets, members.solve(job.kernel, seconds=0).total) == ({0: 96}, total)
+    assert (job.progress.offsets, members.solve(job.kernel, seconds=0).total) == (
+        at(96, topic="in"),
+        total,
+    )
 
 
 @pytest.mark.parametrize(("name", "partial"), [("full-window", False), ("partial-window", True)])
@@ -78,11 +80,11 @@ def test_an_empty_checkpoint_does_not_give_way_while_its_ledger_holds_sets(tmp_p
     job = manager.restore(lambda: None)
     manager.save(Checkpoint(kernel=job.kernel, progress=job.progress))
     job.apply(Batch.of([make_event(1, "a", [1])], job.kernel.shape.seed))
-    job.progress = job.progress.advanced({0: 1}).with_accepted(1, 0)
+    job.progress = job.progress.advanced(at(1)).with_accepted(1, 0)
     manager.commit_stage(job)
     job.stage.close()
     config = JobConfig.of(Settings(input_topic="sets", stream="append"))
-    other = StateManager(DirectoryStore(tmp_path, "job"), config, _identity_of(config))
+    other = StateManager(DirectoryStore(tmp_path, "job"), config)
     with pytest.raises(BadInput, match="left untouched"):
         other.restore(lambda: None)
     job = upsert_state_manager(tmp_path).restore(lambda: None)

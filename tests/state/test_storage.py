@@ -2,19 +2,19 @@
 
 import random
 from contextlib import closing
-from types import SimpleNamespace
 
 import pytest
 
 from algorithms import Spec
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import Fenced
+from consumer.records import Partition, Record
 from consumer.stages.ledger import Ledger
 from consumer.stages.ledger_database import LedgerDatabase
 from consumer.state import partials
 from consumer.state.directory_store import DirectoryStore
 from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
-from tests.support.stored import BEST, PROGRESS, UPSERT, upsert_state_manager
+from tests.support.stored import BEST, PROGRESS, UPSERT, at, upsert_state_manager
 
 
 def test_an_old_owner_of_a_directory_is_fenced_at_every_step(tmp_path):
@@ -69,17 +69,10 @@ def test_the_ledger_agrees_with_a_dict(batch_size):
 
 
 def test_interleaved_chunks_join_and_reading_resumes_at_the_first_unfinished():
-    partial = partials.PartialKernel(
-        kernel_of(UPSERT.spec, events_of(BEST)), {0: 0, 1: 0}, PROGRESS
-    )
+    partial = partials.PartialKernel(kernel_of(UPSERT.spec, events_of(BEST)), at(0, 0), PROGRESS)
     first, second = (list(partials.to_records(partial, 1000)) for _ in range(2))
     log = [
-        SimpleNamespace(
-            value=lambda v=value: v,
-            key=lambda k=key: k,
-            headers=lambda h=headers: [(name, text.encode()) for name, text in h],
-            offset=lambda o=offset: o,
-        )
+        Record(Partition("partials", 0), offset, value, key, [(n, t.encode()) for n, t in headers])
         for offset, (value, key, headers) in enumerate(
             [first[0], second[0], *first[1:], *second[1:]]
         )
@@ -88,7 +81,9 @@ def test_interleaved_chunks_join_and_reading_resumes_at_the_first_unfinished():
     assert sum(assembler.add(message) is not None for message in log[:-1]) == 1
     assert assembler.resume_offset(len(log) - 1) == 1
     [data] = filter(None, map(partials.ChunkAssembler().add, log[1:]))
-    assert contents(partials.decode(data, UPSERT.new_kernel()).kernel) == contents(partial.kernel)
+    assert contents(partials.decode(data, "sets", UPSERT.new_kernel()).kernel) == contents(
+        partial.kernel
+    )
 
 
 def test_an_instance_that_freezes_between_two_transactions_wakes_fenced(tmp_path):

@@ -13,11 +13,14 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.model.shape import KernelShape
+from consumer.brokers.kafka import KafkaBroker
+from consumer.clock import SYSTEM_CLOCK
+from consumer.settings.catalogue import BrokerSettings
 from tests.support.processes import PATIENCE, Running, coverstream, until
 
 QUICK = {
@@ -79,6 +82,10 @@ class KafkaJob:
     def drop(self, topic):
         self.admin.delete_topics([topic])[topic].result()
         until(lambda: not self.exists(topic))
+
+    def add_partitions(self, total):
+        self.admin.create_partitions([NewPartitions(self.topic, total)])[self.topic].result()
+        until(lambda: len(self.places()) == total)
 
     def trim(self, partition, offset, topic=None):
         """Remove the records before an offset, as retention does."""
@@ -151,10 +158,7 @@ class KafkaJob:
         else:
             # Old checkpoints may not have been compacted yet, so the last records are tried first.
             data = self._checkpoint_from(_LAST_RECORDS) or self._checkpoint_from(OFFSET_BEGINNING)
-        tree = serial.decode(data)
-        kernel = create_kernel(KernelShape.from_state(tree["kernel"]["spec"]))
-        kernel.load(tree["kernel"])
-        return kernel, tree["progress"]
+        return kernel_and_progress(data)
 
     def _checkpoint_from(self, start):
         """Return the last checkpoint in the state topic, or None unless it is whole from there."""
@@ -162,6 +166,12 @@ class KafkaJob:
         with suppress(KeyError):
             count = msgpack.unpackb(latest[b"manifest"])["chunks"]
             return b"".join(latest[b"chunk-%d" % number] for number in range(count))
+
+    def connected(self, clock=SYSTEM_CLOCK, **properties):
+        """Return the service's own client of the broker, with these Kafka properties."""
+        settings = BrokerSettings(bootstrap_servers=self.bootstrap, kafka=properties)
+        (broker := KafkaBroker(settings, clock)).connect()
+        return broker
 
     def arguments(self, command):
         return [command, "--bootstrap-servers", self.bootstrap, "--input-topic", self.topic]
@@ -179,6 +189,13 @@ class KafkaJob:
         """Run the job to the end of its input, and return the last snapshot."""
         self.command("run", "--until-end", *flags)
         return self.snapshots()[-1]
+
+
+def kernel_and_progress(checkpoint):
+    tree = serial.decode(checkpoint)
+    kernel = create_kernel(KernelShape.from_state(tree["kernel"]["spec"]))
+    kernel.load(tree["kernel"])
+    return kernel, tree["progress"]
 
 
 def assert_never_backwards(snapshots):

@@ -1,24 +1,19 @@
-"""Applies records to a job that stores their keys in a folder, as if it were started for that.
+"""Applies records to a job that stores their keys in a folder, as if it were started for that."""
 
-Another release may run this file, so it imports only what every release with envelopes has.
-"""
-
-import pickle
-import sys
 from contextlib import closing
 
 from consumer.job_config import JobConfig
 from consumer.records import RecordBatch
 from consumer.service.job.state_manager import StateManager
 from consumer.settings.catalogue import Settings
-from consumer.state.checkpoint import Checkpoint, JobIdentity
+from consumer.state.checkpoint import Checkpoint
 from consumer.state.directory_store import DirectoryStore
 
 
 def run(directory, settings, *reads):
     """Apply each list of keys and values, and store the state. Return the kernel and warnings."""
     config = JobConfig.of(Settings(**settings))
-    manager = StateManager(DirectoryStore(directory, "job"), config, JobIdentity("t", "u", False))
+    manager = StateManager(DirectoryStore(directory, "job"), config)
     job, decoder = manager.restore(lambda: None), config.new_decoder()
     with closing(job.stage):
         for records in reads:
@@ -30,8 +25,3 @@ def run(directory, settings, *reads):
         job.stage.wait_for_commit()
         manager.save(Checkpoint(kernel=job.kernel, progress=job.progress))
         return job.kernel, job.stage.correctness_warnings()
-
-
-if __name__ == "__main__":
-    for arguments in pickle.load(sys.stdin.buffer):
-        run(*arguments)

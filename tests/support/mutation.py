@@ -6,9 +6,9 @@ from algorithms import StateError
 from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
 from algorithms.solvers.solver import Solver
-from consumer.state import checkpoint
 from tests.support import members
 from tests.support.kernels import empty_kernel, events_of, feed
+from tests.support.stored import opened
 
 _ODD = [None, -1, 0, 1, 2**31, 2**62, 2**64 - 1, 1.5, float("nan"), "x", b"x", [], {}, True]
 
@@ -45,7 +45,7 @@ def open_and_use(data, spec, identity):
     Any exception but StateError is a bug, and propagates.
     """
     try:
-        kernel = checkpoint.decode(data, identity, empty_kernel(spec)).kernel
+        kernel = opened(data, identity, empty_kernel(spec)).kernel
     except StateError:
         return False
     if kernel:
@@ -57,7 +57,7 @@ def open_and_use(data, spec, identity):
 def open_and_use_members(data, shape, identity):
     """Do as `open_and_use` does, for a kernel of members or one with a window."""
     try:
-        kernel = checkpoint.decode(data, identity, create_kernel(shape)).kernel
+        kernel = opened(data, identity, create_kernel(shape)).kernel
     except StateError:
         return False
     if kernel:

@@ -15,20 +15,19 @@ from algorithms.arrays import serial
 from algorithms.model.batch import Batch, RecordKeys
 from consumer.events.causes import Cause
 from consumer.job_config import JobConfig
+from consumer.records import Partition
 from consumer.service.job.state_manager import StateManager
 from consumer.settings.catalogue import Settings
 from consumer.stages import ledger_database
 from consumer.state import checkpoint, partials
-from consumer.state.checkpoint import Checkpoint, JobIdentity, Progress
+from consumer.state.checkpoint import Checkpoint, JobIdentity, StoredState
 from consumer.state.directory_store import DirectoryStore
 from consumer.state.event_order import EventOrder, Sightings
+from consumer.state.progress import Progress
 from tests.support import changes, members
 from tests.support.kernels import KINDS, events_of, kernel_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-FIRST_PROGRESS = Progress(offsets={0: 300, 1: 11}, rejected=2, topic_id="topic-id")
-SECOND_PROGRESS = replace(FIRST_PROGRESS, epochs={0: 4}, causes={10: Cause(2, "there is no 'op'")})
-PROGRESS = replace(SECOND_PROGRESS, accepted=309, skipped=7)
 CROWD = {f"crowd-{n}": [n % 23] for n in range(300)}
 BEST = {"größte": ["a", "b"], "7": [7000, b"\xff"]}
 SAMPLED = {"sampled": range(5000)}
@@ -41,13 +40,15 @@ QUESTION = {
     "budget": 30,
     "include": ["größte"],
 }
-PRICED = JobConfig.of(Settings(stream="upsert", cost_field="cost"))
-UPSERT = JobConfig.of(Settings(k=2, capacity=2, max_set_size=2, stream="upsert"))
+PRICED = JobConfig.of(Settings(input_topic="sets", stream="upsert", cost_field="cost"))
+UPSERT = JobConfig.of(
+    Settings(input_topic="sets", k=2, capacity=2, max_set_size=2, stream="upsert")
+)
 MEMBER_KINDS = [*(("sample", mode) for mode in members.MODES), ("largest", "window")]
 VIEWS = JobIdentity("views", "append", False, "'kind=view'")
 ROW_FLAGS = {"envelope": "debezium", "id_field": "name"}
 ROWS = JobIdentity("rows", "upsert", False, **ROW_FLAGS)
-SET_ROWS = JobConfig.of(Settings(**ROW_FLAGS, elements_field="viewers"))
+SET_ROWS = JobConfig.of(Settings(**ROW_FLAGS, input_topic="rows", elements_field="viewers"))
 MEMBER_ROWS = JobConfig.of(Settings(**ROW_FLAGS, member_field="viewers"))
 ROW_CHANGES = [
     changes.change("c", 1, {"name": "a", "viewers": [1, 2]}),
@@ -58,12 +59,11 @@ ROW_CHANGES = [
 
 
 def rows_state_manager(directory):
-    return StateManager(DirectoryStore(directory, "rows"), SET_ROWS, ROWS)
+    return StateManager(DirectoryStore(directory, "rows"), SET_ROWS)
 
 
 def priced_state_manager(directory):
-    identity = JobIdentity("sets", "upsert", False, cost_field="cost")
-    return StateManager(DirectoryStore(directory, "priced"), PRICED, identity)
+    return StateManager(DirectoryStore(directory, "priced"), PRICED)
 
 
 def member_shape(kernel, mode):
@@ -77,8 +77,23 @@ def member_events(mode):
     return bot + events
 
 
-def progress_in(version):
-    return {1: FIRST_PROGRESS, 2: SECOND_PROGRESS}.get(version, PROGRESS)
+def at(*offsets, topic="sets"):
+    """Return the offsets of a topic's first partitions."""
+    return {Partition(topic, number): offset for number, offset in enumerate(offsets)}
+
+
+def progress_in(version, topic="sets"):
+    found = Progress(offsets=at(300, 11, topic=topic), rejected=2, topic_id="topic-id")
+    if version >= 2:
+        found = replace(found, epochs=at(4, topic=topic), causes={10: Cause(2, "there is no 'op'")})
+    return replace(found, accepted=309, skipped=7) if version >= 3 else found
+
+
+PROGRESS = progress_in(serial.FORMAT_VERSION)
+
+
+def opened(data, identity, kernel):
+    return StoredState(data, identity.input_topic).checkpoint(identity, kernel)
 
 
 def spec_of(kernel, deletes):
@@ -102,9 +117,7 @@ def key_of(name):
 
 
 def upsert_state_manager(directory):
-    return StateManager(
-        DirectoryStore(directory, "job"), UPSERT, JobIdentity("sets", "upsert", False)
-    )
+    return StateManager(DirectoryStore(directory, "job"), UPSERT)
 
 
 def _checkpoints():
@@ -114,9 +127,7 @@ def _checkpoints():
             kernel.convert_to_sketch()
         stored = Checkpoint(kernel=kernel, progress=PROGRESS, sequence=5)
         yield name_of(name, deletes), b"".join(checkpoint.encode(stored, identity_of(deletes)))
-    partial = partials.PartialKernel(
-        kernel_of(UPSERT.spec, events_of(BEST)), {0: 0, 1: 4}, PROGRESS
-    )
+    partial = partials.PartialKernel(kernel_of(UPSERT.spec, events_of(BEST)), at(0, 4), PROGRESS)
     yield "worker.partial", next(partials.to_records(partial, 2**20))[0]
     stream = SetStream(UPSERT.spec)
     for name, elements in BEST.items():

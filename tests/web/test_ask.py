@@ -14,8 +14,8 @@ from consumer.job_config import JobConfig
 from consumer.service.questions import QuestionHandler
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
-from consumer.snapshot_builder import make_snapshot
-from consumer.state.checkpoint import Progress
+from consumer.snapshot_builder import JobFacts
+from consumer.state.progress import Progress
 from consumer.web.server import serving
 from tests.support.kernels import events_of
 from tests.support.processes import fetch
@@ -33,12 +33,12 @@ def ask():
         batch, kernel = Batch.of(events_of(sets), config.spec.seed), config.new_kernel()
         hours = 3_600_000 * (1 + batch.signs.cumsum())
         kernel.update_at(times.now(), replace(batch, times=hours))
-
-        def describe(solution, question):
-            fields = {"job": "job", "sequence": 1, "state_bytes": 0, "rejects_place": ""}
-            return make_snapshot(config, solution, progress=Progress(), question=question, **fields)
-
-        status.question_handler = QuestionHandler(config, kernel.candidates(), kernel.window and kernel, describe)
+        facts = JobFacts(
+            job="job", sequence=1, state_bytes=0, progress=Progress(), rejects_place=""
+        )
+        status.question_handler = QuestionHandler(
+            config, kernel.candidates(), kernel.window and kernel, facts
+        )
         code, body = fetch(f"{url}ask?{query}")
         answer = json.loads(body)
         return (

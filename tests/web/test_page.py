@@ -5,6 +5,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
+from consumer.records import Partition
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.web.server import serving
@@ -105,7 +106,7 @@ def test_a_lag_that_is_unknown_is_not_shown_as_zero(page):
     status.enter_phase("active", None)
     with serving("127.0.0.1:0", status) as url:
         page.goto(url)
-        for lag, shown in ({0: 1200}, "1,200"), (None, "unknown"):
+        for lag, shown in ({Partition("sets", 0): 1200}, "1,200"), (None, "unknown"):
             status.record_progress(None, lag, 0, 0)
             expect(page.locator("#lag")).to_have_text(shown)
 

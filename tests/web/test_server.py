@@ -10,17 +10,18 @@ from consumer.errors import BadInput
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
 from consumer.web.server import serving
+from tests.support.clock import FakeClock
 from tests.support.processes import fetch
 
 
 @pytest.fixture
 def clock():
-    return [0]
+    return FakeClock()
 
 
 @pytest.fixture
 def status(clock):
-    return Status(Settings(job="job"), clock=lambda: clock[0])
+    return Status(Settings(job="job"), clock=clock)
 
 
 @pytest.fixture
@@ -31,7 +32,7 @@ def url(status):
 
 def test_a_stuck_loop_fails_the_health_check(url, status, clock):
     status.enter_phase("active", None)
-    clock[0] = 31
+    clock.sleep(31)
     assert fetch(url + "healthz") == (503, "the loop is stuck\n")
     status.record_progress(None, {}, 0, 0)
     assert fetch(url + "healthz")[0] == fetch(url + "readyz")[0] == 200

@@ -1,35 +1,29 @@
 """This module runs the job on the elected instance: restore, consume, publish and checkpoint."""
 
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 
 from algorithms.model.batch import Batch
-from algorithms.time import times
-from consumer.brokers import kafka as topics
-from consumer.brokers.gaps import RESET_ADVICE, require_offsets, warn_of_late_start
-from consumer.brokers.history import last_snapshot, records_before, require_same_history
-from consumer.brokers.watcher import TopicWatcher, require_same_topic_id
-from consumer.errors import Failure, StopAfterSaving, Stopped
+from consumer.brokers import gaps
+from consumer.brokers.base import Broker, Election, Topic, Writer
+from consumer.brokers.history import batches_between, offsets_before
+from consumer.clock import Timer
+from consumer.errors import RESET_ADVICE, StopAfterSaving
 from consumer.job_config import JobConfig
-from consumer.kafka.cluster import Cluster
-from consumer.kafka.groups import LeaderElection
-from consumer.kafka.writer import TransactionalWriter
 from consumer.logs import log
 from consumer.memory_limit import MemoryLimit
 from consumer.service.backlog import Backlog, records_behind
 from consumer.service.event_feed import EventFeed
-from consumer.service.feeds import Feed
 from consumer.service.job.checkpointer import Checkpointer
 from consumer.service.job.partial_feed import PartialFeed
 from consumer.service.job.publisher import Publisher
+from consumer.service.job.resuming import Numbering, require_rebuildable, resumed
 from consumer.service.job.state_manager import StateManager
+from consumer.service.job_state import Feed
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.snapshots import Lag
-from consumer.sources.kafka import Reader, decode_messages
-from consumer.tasks import Task
+from consumer.state.stores import open_store
 
 _RECENT_RECORDS = 1000
 
@@ -43,168 +37,130 @@ class ActiveJob:
 
     def __init__(
         self,
-        cluster: Cluster,
+        broker: Broker,
         config: JobConfig,
         status: Status,
-        transactions: TransactionalWriter,
-        state_manager: StateManager,
+        writer: Writer,
         resources: ExitStack,
     ) -> None:
-        self._cluster, self._settings, self._config = cluster, cluster.settings, config
-        self._status, self._transactions = status, transactions
-        self._memory = MemoryLimit(self._settings.memory_limit)
-        self._rejects, self._rejects_task = (
-            RejectedRecords(self._settings.resource_name("rejected"), status.metrics),
-            Task("rejects"),
-        )
-        self._publisher = Publisher(cluster, config, status, transactions, self._rejects)
-        resources.callback(self._publisher.close)
-        self._checkpointer = Checkpointer(
-            state_manager, self._deliver_rejects, self._settings, status
-        )
+        settings, clock = config.settings, broker.clock
+        self._broker, self._config, self._status = broker, config, status
+        self._memory = MemoryLimit(settings.memory_limit)
+        self._rejects = RejectedRecords(settings.resource_name("rejected"), writer, status.metrics)
+        manager = StateManager(open_store(broker, writer, settings.state_dir), config, clock)
+        timer = Timer(clock, settings.checkpoint_interval)
+        self.checkpointer = Checkpointer(manager, self._rejects, timer, status)
+        lag_report = resources.enter_context(broker.report_lag())
 
-        started = time.monotonic()
-        self._job = state_manager.restore(self._require_running)
-        resources.callback(self._job.stage.close)
-        topic = topics.require(cluster, self._settings.input_topic, "create it again")
-        self._resolve_start_offsets(topic, state_manager)
-        self._job.stage.inspect_recent_events(self._recent_batches(topic))
-        if self._settings.rewind_window:
-            self._job.kernel.rewind(times.now())
-        self._job.apply(Batch.concat([]), **config.window_moves)
-        self._watcher = resources.enter_context(TopicWatcher(cluster, topic))
-        self._backlog = Backlog(self._watcher.ends)
+        started = clock.monotonic()
+        self._job = job = manager.restore(broker.require_running)
+        resources.callback(job.stage.close)
+        topic = broker.require(settings.input_topic, "create it again")
+        self._numbering, is_new = Numbering(broker, manager.sequence), not job.progress.offsets
+        if not is_new:
+            self.checkpointer.record_restore(job)
+        self._resume(topic, is_new)
+        self.publisher = Publisher(
+            config, status, writer, self._rejects, lag_report, self._numbering
+        )
+        resources.callback(self.publisher.cancel)
+        self._watcher = resources.enter_context(broker.watch(topic))
+        self._backlog = Backlog(self._watcher.ends, clock)
         self._feed = self._open_feed(topic, resources)
-        self._checkpointer.store_if_new(self._job, self._publisher.sequence)
-        live = self._job.kernel.known_live_sets
+        if is_new:  # Its settings, topic id and first offsets are stored before it publishes.
+            self.checkpointer.store_and_wait(job, self._numbering.sequence)
+        live = job.kernel.known_live_sets
         log.info(
             "job %s is active with %s, after %.1f s of restoring",
-            self._settings.job_name,
+            settings.job_name,
             "a sample of members" if live is None else f"{live:,} live sets",
-            time.monotonic() - started,
+            clock.monotonic() - started,
         )
+        status.enter_phase("active", None)
 
-    def serve(self, election: LeaderElection) -> None:
+    def serve(self, election: Election) -> None:
         """Run the loop on this thread, and then store the state and publish a last snapshot.
 
         The loop ends on a request to stop, or with --until-end at the end of the input. This raises
         Fenced, without storing the state, if another instance takes over.
         """
-        self._status.enter_phase("active", None)
         try:
-            self._loop(election)
+            while not (self._broker.stop.is_set() or self._feed.finished(self._job)):
+                election.require_leading()
+                self.step()
         except StopAfterSaving:
             self._finish()
             raise
         self._finish()
 
-    def _loop(self, election: LeaderElection) -> None:
-        job = self._job
-        while not (self._cluster.stop.is_set() or self._feed.finished(job)):
-            election.require_leading()
-            state_bytes = job.kernel.nbytes
-            self._report_progress(state_bytes)
-            self._memory.check(state_bytes)
-            self._feed.track_input_ends(job, self._watcher.ends)
-            self._publisher.start_if_due(job, self._lag())
-            self._checkpointer.start_if_due(job, self._publisher.sequence)
-            self._feed.apply_available(job)
-            self._deliver_rejects_if_waiting()
+    def step(self) -> None:
+        """Start the snapshot and the checkpoint that are due, and apply what has arrived."""
+        job, state_bytes = self._job, self._job.kernel.nbytes
+        self._report_progress(state_bytes)
+        self._memory.check(state_bytes)
+        self._feed.track_input_ends(job, self._watcher.ends)
+        self.publisher.start_if_due(job, self._lag())
+        self.checkpointer.start_if_due(job, self._numbering.sequence)
+        self._feed.apply_available(job)
+        self._rejects.start_delivery()
 
     def _finish(self) -> None:
-        self._publisher.cancel()
-        self._checkpointer.store_and_wait(self._job, self._publisher.sequence)
+        self.publisher.cancel()
+        self.checkpointer.store_and_wait(self._job, self._numbering.sequence)
         self._status.enter_phase("stopping", "it is stopping")
-        self._publisher.finish(self._job, self._lag())
-        log.info("stopped after snapshot %d, with the state stored", self._publisher.sequence)
+        self.publisher.finish(self._job, self._lag(), self._broker.stop.is_set)
+        log.info("stopped after snapshot %d, with the state stored", self._numbering.sequence)
 
     def _report_progress(self, state_bytes: int) -> None:
-        job, ends = self._job, self._watcher.known_ends
+        job, watcher = self._job, self._watcher
         self._status.record_progress(
-            self._watcher.problem() or self._feed.problem,
-            None if ends is None else records_behind(job.progress.offsets, ends),
+            watcher.problem() or self._feed.problem,
+            records_behind(job.progress.offsets, watcher.ends) if watcher.is_answered else None,
             state_bytes,
             job.kernel.known_live_sets,
         )
 
     def _lag(self) -> Lag:
-        return self._backlog.lag(self._job.progress.offsets, self._watcher.known_ends)
+        ends = self._watcher.ends if self._watcher.is_answered else None
+        return self._backlog.lag(self._job.progress.offsets, ends)
 
-    def _deliver_rejects_if_waiting(self) -> None:
-        self._rejects_task.raise_if_failed()
-        if self._rejects.full:
-            self._deliver_rejects()
-        elif self._rejects and not self._rejects_task.busy:
-            self._rejects_task.start(self._deliver_rejects)
-
-    def _deliver_rejects(self) -> None:
-        self._rejects.deliver(self._transactions)
-
-    def _require_running(self) -> None:
-        if self._cluster.stop.is_set():
-            raise Stopped
-
-    def _resolve_start_offsets(self, topic: topics.Topic, state_manager: StateManager) -> None:
-        """Set the offsets to read from, and the snapshot that the next one follows.
-
-        This raises Failure if the input topic does not hold the records that the job needs.
-        """
-        cluster, job, settings = self._cluster, self._job, self._settings
-        output = topics.require(cluster, settings.snapshots_topic, "start again to create it")
-        ends = topics.ends(cluster, output, committed=False)
-        last = last_snapshot(cluster, output, ends, settings.job_name)
-        sequence = last["sequence"] if last and state_manager.was_reset else state_manager.sequence
-        published_offsets = self._publisher.resume_after(last, sequence)
-        require_same_topic_id(topic, job.progress.topic_id)
-        if job.progress.offsets:
-            self._checkpointer.record_restore(job)
-        elif not settings.combined:
-            starts = topics.starts(cluster, topic)
-            if published_offsets:
-                self._require_rebuildable(topic, starts)
-            warn_of_late_start(topic, starts)
+    def _resume(self, topic: Topic, is_new: bool) -> None:
+        """Set the offsets to read from, or raise Failure if the topic lacks records that count."""
+        broker, config, job = self._broker, self._config, self._job
+        published = self._numbering.published_offsets
+        if is_new and not config.combined:
+            starts = broker.starts(topic)
+            if published:
+                lost = broker.config(topic.name).compacted and not config.survives_compaction
+                require_rebuildable(topic, starts, lost_to_compaction=lost)
+            gaps.warn_of_late_start(topic, starts)
             job.progress = job.progress.advanced(starts)
-        offsets = dict.fromkeys(topic.partitions, 0) | job.progress.offsets
-        job.progress = replace(job.progress, offsets=offsets, topic_id=topic.id)
-        require_offsets(cluster, topic, offsets, check_retention=not settings.combined)
-        require_offsets(cluster, topic, published_offsets, check_retention=False)
-        require_same_history(cluster, topic, offsets, job.progress.epochs)
+        job.progress = resumed(broker, topic, job.progress, reads_input=not config.combined)
+        gaps.require_offsets(broker, topic, published)
+        job.stage.inspect_recent_events(self._recent_batches(topic))
+        if config.settings.rewind_window:
+            job.kernel.rewind(broker.clock.now())
+        job.move_window()
 
-    def _require_rebuildable(self, topic: topics.Topic, starts: dict[int, int]) -> None:
-        """Raise Failure unless the input can rebuild the lost state of a job that has published."""
-        compacted = topics.read_config(self._cluster, topic.name).compacted
-        if any(starts.values()):
-            partition = max(starts, key=starts.__getitem__)
-            cause = (
-                f"retention removed offsets 0 to {starts[partition] - 1} of partition {partition}"
-            )
-        elif compacted and not self._config.survives_compaction:
-            cause = "the topic is compacted, which is safe only for an upsert stream of sets"
-        else:
-            log.warning("the job's state is missing; rebuilding it from %s", topic.name)
-            return
-        raise Failure(
-            f"the job's state is missing, and cannot be rebuilt from {topic.name}: {cause}; "
-            f"bring the state back and check --state-dir, or {RESET_ADVICE}"
-        )
-
-    def _recent_batches(self, topic: topics.Topic) -> Iterator[Batch]:
+    def _recent_batches(self, topic: Topic) -> Iterator[Batch]:
         """Read again the last records that the job has applied from each partition."""
-        decoder, offsets = self._config.new_decoder(), self._job.progress.offsets
-        for messages in records_before(self._cluster, topic, offsets, _RECENT_RECORDS):
-            yield decode_messages(decoder, messages).batch
+        broker, offsets = self._broker, self._job.progress.offsets
+        starts = offsets_before(broker.starts(topic), offsets, _RECENT_RECORDS)
+        decoder = self._config.new_decoder(broker.clock)
+        for records in batches_between(broker, topic, starts, offsets):
+            yield decoder.decode(records).batch
 
-    def _open_feed(self, topic: topics.Topic, resources: ExitStack) -> Feed:
-        cluster, settings, progress = self._cluster, self._settings, self._job.progress
-        metrics, ends = self._status.metrics, self._watcher.ends if settings.until_end else None
-        if settings.combined:
-            partials = topics.require(cluster, settings.resource_name("partials"), RESET_ADVICE)
-            require_offsets(cluster, partials, {0: progress.partials_offset})
-            self._reader = resources.enter_context(Reader(cluster, partials.name))
-            self._reader.assign({0: progress.partials_offset})
-            watcher = resources.enter_context(TopicWatcher(cluster, partials))
-            return PartialFeed(self._reader, watcher, self._config, ends, metrics)
-        self._reader = resources.enter_context(Reader(cluster, topic.name, ends))
-        self._reader.assign(progress.offsets, progress.epochs)
-        rejects = self._rejects if settings.on_invalid == "reject" else None
-        return EventFeed(self._reader, self._config, rejects, metrics)
+    def _open_feed(self, topic: Topic, resources: ExitStack) -> Feed:
+        broker, config, progress = self._broker, self._config, self._job.progress
+        ends = self._watcher.ends if config.settings.until_end else None
+        if not config.combined:
+            source = resources.enter_context(broker.source(topic.name, ends))
+            source.assign(progress.offsets, progress.epochs)
+            return EventFeed(source, config, self._rejects, self._status)
+        partials = broker.require(config.settings.resource_name("partials"), RESET_ADVICE)
+        start = {partials.first: progress.partials_offset}
+        gaps.require_retained(broker, partials.name, start)
+        source = resources.enter_context(broker.source(partials.name))
+        source.assign(start)
+        watcher = resources.enter_context(broker.watch(partials))
+        return PartialFeed(source, watcher, config, ends, self._status)

@@ -1,19 +1,17 @@
 """This module advances a job by its workers' partial kernels."""
 
-import time
-from collections.abc import Mapping
 from dataclasses import replace
 
 from algorithms.kernels.conversion import merged
-from algorithms.model.batch import Batch
-from consumer.brokers.gaps import RESET_ADVICE
-from consumer.brokers.watcher import TopicWatcher
-from consumer.errors import Failure, StopAfterSaving
+from consumer.brokers.base import Watcher
+from consumer.clock import Timer
+from consumer.errors import RESET_ADVICE, Failure, StopAfterSaving
 from consumer.job_config import JobConfig
 from consumer.library_errors import explaining_state_errors
+from consumer.records import Offsets
 from consumer.service.job_state import JobState
-from consumer.service.metrics import Metrics
-from consumer.sources.kafka import Reader, describe_location
+from consumer.service.status import Status
+from consumer.sources.base import Source
 from consumer.state import partials
 
 _WORKER_SILENCE_SECONDS = 30
@@ -28,42 +26,47 @@ class PartialFeed:
 
     def __init__(
         self,
-        reader: Reader,
-        watcher: TopicWatcher,
+        source: Source,
+        watcher: Watcher,
         config: JobConfig,
-        ends: Mapping[int, int] | None,
-        metrics: Metrics,
+        ends: Offsets | None,
+        status: Status,
     ) -> None:
-        """`reader` and `watcher` follow the partials topic, while `ends` belong to the input."""
-        self._reader, self._config, self._ends, self._metrics = reader, config, ends, metrics
-        self._watcher = watcher
+        """`source` and `watcher` follow the partials topic, while `ends` belong to the input."""
+        self._source, self._watcher, self._ends, self._metrics = (
+            source,
+            watcher,
+            ends,
+            status.metrics,
+        )
+        self._new_kernel, self._input_topic = config.new_kernel, config.settings.input_topic
         self.problem: str | None = None
         self._assembler = partials.ChunkAssembler()
-        self._last_record_time = time.monotonic()
+        self._silence = Timer(status.clock, _WORKER_SILENCE_SECONDS)
 
     def apply_available(self, job: JobState) -> None:
-        for message in self._reader.read():
-            self._last_record_time = time.monotonic()
-            place = describe_location(message)
-            with explaining_state_errors(f"the partial kernel at {place}"):
-                if data := self._assembler.add(message):
+        for record in self._source.read():
+            self._silence.restart()
+            with explaining_state_errors(f"the partial kernel at {record.place}"):
+                if data := self._assembler.add(record):
                     with self._metrics.batch_seconds.time():
-                        self._merge(job, partials.decode(data, self._config.new_kernel()), place)
-        job.apply(Batch.concat([]), **self._config.window_moves)
-        resume = self._assembler.resume_offset(self._reader.positions[0])
-        job.progress = replace(job.progress, partials_offset=resume)
+                        partial = partials.decode(data, self._input_topic, self._new_kernel())
+                        self._merge(job, partial, record.place)
+        job.move_window()
+        [offset] = self._source.offsets.values()
+        job.progress = replace(job.progress, partials_offset=self._assembler.resume_offset(offset))
 
-    def track_input_ends(self, job: JobState, ends: Mapping[int, int]) -> None:
+    def track_input_ends(self, job: JobState, ends: Offsets) -> None:
         job.progress = job.progress.advanced(dict.fromkeys(ends.keys() - job.progress.offsets, 0))
-        self._watcher.require_same_topic()
-        self._reader.reconnect_if_starved(self._watcher.ends)
+        self._watcher.problem()  # This raises if the topic has been recreated.
+        self._source.reconnect_if_starved(self._watcher.ends)
 
     def finished(self, job: JobState) -> bool:
         if self._ends is None:
             return False
-        if all(job.progress.offsets.get(p, 0) >= end for p, end in self._ends.items()):
+        if job.progress.has_reached(self._ends):
             return True
-        if time.monotonic() - self._last_record_time > _WORKER_SILENCE_SECONDS:
+        if self._silence.is_due:
             raise StopAfterSaving(
                 f"no worker has written for {_WORKER_SILENCE_SECONDS} s, and the job has not "
                 "reached the end of the input; start `coverstream combine` with the job's settings"
@@ -76,14 +79,15 @@ class PartialFeed:
             raise Failure(
                 f"the partial kernel at {place} was made from another input topic; {RESET_ADVICE}"
             )
-        if all(end <= reached.get(p, 0) for p, end in covered.offsets.items()):
+        if job.progress.has_reached(covered.offsets):
             return
         for partition, start in partial.starts.items():
             if start != reached.get(partition, 0):
                 raise Failure(
                     f"the partial kernel at {place} starts at offset {start} of input partition "
-                    f"{partition}, but the job has reached {reached.get(partition, 0)}, so the "
-                    f"workers' offsets were changed or partial kernels were lost; {RESET_ADVICE}"
+                    f"{partition.number}, but the job has reached {reached.get(partition, 0)}, so "
+                    "the workers' offsets were changed or partial kernels were lost; "
+                    f"{RESET_ADVICE}"
                 )
         # Workers that have no budget will go on without one, so the job must too.
         job.kernel = merged(job.kernel, partial.kernel, smaller_limit=True)

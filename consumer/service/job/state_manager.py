@@ -8,6 +8,7 @@ from dataclasses import asdict, astuple, replace
 
 from algorithms.arrays import serial
 from algorithms.errors import StateMismatchError
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.events.field_names import FieldNames
 from consumer.job_config import FIXED_CAPACITY_COST, JobConfig
 from consumer.library_errors import explaining_state_errors
@@ -16,10 +17,11 @@ from consumer.service.job_state import JobState
 from consumer.stages import discard_stage_data, ledger_files, open_stage
 from consumer.stages.base import Stage
 from consumer.state import checkpoint
-from consumer.state.checkpoint import Checkpoint, CheckpointStore, JobIdentity, Progress
+from consumer.state.checkpoint import Checkpoint, CheckpointStore, JobIdentity, StoredState
 from consumer.state.directory_store import DirectoryStore
+from consumer.state.progress import Progress
 
-_KEEPS_BUDGET = (
+_KEEPS_BYTE_LIMIT = (
     "the stored kernel was made with another --candidate-bytes, and cannot be converted; it goes "
     "on as it was"
 )
@@ -29,6 +31,21 @@ _KEEPS_FIXED_CAPACITY = (
 )
 
 
+def identity_of(config: JobConfig) -> JobIdentity:
+    settings = config.settings
+    return JobIdentity(
+        settings.input_topic,
+        config.mode.value,
+        settings.combined,
+        config.conditions_text,
+        envelope=settings.envelope if config.holds_rows else "",
+        id_field=(settings.id_field or "id") if config.members or config.holds_rows else "",
+        member_field=settings.member_field,
+        time_field=settings.time_field if config.window else "",
+        cost_field=settings.cost_field,
+    )
+
+
 class StateManager:
     """A state manager keeps the checkpoint and the stage's storage consistent.
 
@@ -36,11 +53,13 @@ class StateManager:
     the kernel.
     """
 
-    def __init__(self, store: CheckpointStore, config: JobConfig, identity: JobIdentity) -> None:
-        self._store, self._config, self._identity = store, config, identity
-        self.sequence = 0
-        """This is the sequence number of the last snapshot before the restored checkpoint."""
-        self.was_reset = False
+    def __init__(
+        self, store: CheckpointStore, config: JobConfig, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
+        self._store, self._config, self._clock = store, config, clock
+        self._identity = identity_of(config)
+        self.sequence: int | None = 0
+        """This numbers the last snapshot before the restored checkpoint. A reset makes it None."""
 
     def restore(self, check_running: Callable[[], None]) -> JobState:
         """Claim the store, and return the job as it was left.
@@ -53,13 +72,14 @@ class StateManager:
             stored = None if data is None else self._decode(data)
             del data
         self._store.claim()
-        job = JobState((stored and stored.kernel) or kernel)
-        if (budget := job.kernel.shape.byte_limit) != kernel.shape.byte_limit:
-            log.warning(_KEEPS_BUDGET if budget else _KEEPS_FIXED_CAPACITY)
+        moves = self._config.window_moves
+        job = JobState((stored and stored.kernel) or kernel, moves=moves, clock=self._clock)
+        if (limit := job.kernel.shape.byte_limit) != kernel.shape.byte_limit:
+            log.warning(_KEEPS_BYTE_LIMIT if limit else _KEEPS_FIXED_CAPACITY)
         if stored:
-            job.progress, job.order, self.sequence = stored.progress, stored.order, stored.sequence
-            self.was_reset = stored.kernel is None
-        if self.was_reset:  # The reset may have been cut short.
+            job.progress, job.order = stored.progress, stored.order
+            self.sequence = None if stored.kernel is None else stored.sequence
+        if self.sequence is None:  # The reset may have been cut short.
             discard_stage_data(self._store)
         job.stage = open_stage(self._config, self._store)
         try:
@@ -73,13 +93,14 @@ class StateManager:
 
     def _decode(self, data: bytes | bytearray) -> Checkpoint:
         """Decode a checkpoint. One that holds nothing gives way to other settings, as if reset."""
+        state = StoredState(data, self._identity.input_topic)
         try:
-            stored = checkpoint.decode(data, self._identity, self._config.new_kernel())
+            stored = state.checkpoint(self._identity, self._config.new_kernel())
         except StateMismatchError:
-            if not self._holds_nothing(data):
+            if not self._holds_nothing(state):
                 raise
         else:
-            if not (self._may_read_more_than(stored) and self._holds_nothing(data)):
+            if not (self._may_read_more_than(stored) and self._holds_nothing(state)):
                 return stored
         log.info("the stored state holds nothing, so the job reads again with its new settings")
         return Checkpoint(kernel=None, progress=Progress())
@@ -91,17 +112,17 @@ class StateManager:
         counted_none = left_out > 0 and progress.accepted == progress.skipped
         return counted_none and stored.reading != self._reading
 
-    def _holds_nothing(self, data: bytes | bytearray) -> bool:
+    def _holds_nothing(self, state: StoredState) -> bool:
         """Return whether the checkpoint holds nothing, and no ledger has got further than it."""
-        if not checkpoint.holds_nothing(data):
+        if not state.holds_nothing():
             return False
         store = self._store
         if not (isinstance(store, DirectoryStore) and ledger_files.current_path(store).exists()):
             return True
         store.claim()
         with closing(ledger_files.open_ledger(store)) as ledger, serial.reporting_damage():
-            header, progress = ledger.header(), checkpoint.progress_of(data)
-            return not header or Progress.from_state(header["progress"]) == progress
+            header, topic = ledger.header(), self._identity.input_topic
+            return not header or Progress.from_state(header["progress"], topic) == state.progress
 
     @property
     def _reading(self) -> str:
@@ -123,7 +144,7 @@ class StateManager:
                 "identity": identity,
                 "seed": seed,
                 "costs": self._costs_checksum,
-                "progress": asdict(job.progress),
+                "progress": job.progress.state(),
                 "order": job.order.verdict,
             }
         )
@@ -139,7 +160,7 @@ class StateManager:
 
     def _rebuild_if_stage_differs(self, job: JobState, check_running: Callable[[], None]) -> None:
         progress = self._committed_progress(job.stage)
-        if progress == job.progress or self.was_reset:
+        if progress == job.progress or self.sequence is None:
             return
         log.info(
             "the checkpoint does not match the stored sets; rebuilding the kernel from %s",
@@ -161,4 +182,4 @@ class StateManager:
                 raise checkpoint.settings_mismatch("seed", header["seed"], seed)
             if (stored := header.get("costs")) != self._costs_checksum:
                 raise checkpoint.settings_mismatch("costs", stored, self._costs_checksum)
-            return Progress.from_state(header["progress"])
+            return Progress.from_state(header["progress"], self._identity.input_topic)

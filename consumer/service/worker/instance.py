@@ -5,99 +5,69 @@ the group's offsets. The broker refuses the transaction if the partitions have c
 nothing is counted twice, and a worker holds nothing that a rebalance would have to move.
 """
 
-import threading
 import uuid
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing
 
 from algorithms.errors import StateError
 from algorithms.model.shape import KernelShape
-from consumer.brokers import kafka as topics
 from consumer.brokers.history import last_records
-from consumer.brokers.watcher import TopicWatcher
-from consumer.errors import Fenced, Refused, Stopped
-from consumer.kafka.cluster import Cluster
-from consumer.kafka.writer import TransactionalWriter
+from consumer.brokers.kafka import KafkaBroker
+from consumer.errors import Fenced, Refused
+from consumer.job_config import JobConfig
 from consumer.library_errors import explaining_state_errors
 from consumer.logs import log
-from consumer.service import preparation
-from consumer.service.instance import record_client_replacement
-from consumer.service.status import Status
-from consumer.service.worker.offsets import WorkerOffsets, read_job_checkpoint
+from consumer.service.instance import Instance
+from consumer.service.preparation import warm_up
+from consumer.service.worker.offsets import WorkerOffsets
 from consumer.service.worker.session import WorkerSession
-from consumer.settings.catalogue import Settings
-from consumer.state import checkpoint, partials
+from consumer.state import partials
+from consumer.state.checkpoint import StoredState
+from consumer.state.stores import peek_at_checkpoint
 
 _TRANSACTION_SECONDS = 15
 """A dead worker's open transaction holds up the job, and its successors, for this long."""
 
 
-class Worker:
-    """A worker runs one session after another, starting a new one whenever it is fenced or stuck.
+class Worker(Instance):
+    """A worker runs one session after another. It needs Kafka, for its consumer group."""
 
-    The constructor checks the settings. `run` blocks until `stop` is set or, with --until-end,
-    until the input ends.
-    """
+    _broker: KafkaBroker
 
-    def __init__(self, settings: Settings) -> None:
-        self._config = preparation.checked_config(settings, combined=True)
-        self.stop = threading.Event()
-        self.status = Status(settings, "worker")
-        self._cluster = Cluster(settings, self.stop)
-        self._transactional_id = f"{settings.resource_name('combine')}.{uuid.uuid4().hex}"
+    def __init__(self, config: JobConfig, broker: KafkaBroker) -> None:
+        super().__init__(config, broker, "worker")
+        self._transactional_id = f"{self._settings.resource_name('combine')}.{uuid.uuid4().hex}"
         """Every session uses this id, so a new producer aborts what a stuck one left open."""
 
-    def run(self) -> None:
-        cluster = self._cluster
-        with suppress(Stopped):
-            cluster.connect()
-            topic = preparation.wait_for_input(cluster, self.status, self._config)
-            names = preparation.create_topics(cluster, publishes=False, stores=False, combines=True)
-            self._match_earlier_output()
-            preparation.warm_up(self._config)
-            with TopicWatcher(cluster, topic) as watcher:
-                ends = watcher.ends if cluster.settings.until_end else None
-                offsets = WorkerOffsets(cluster, topic)
-                while True:
-                    try:
-                        with ExitStack() as resources:
-                            transactions = self._open_transactions(names, resources)
-                            session = WorkerSession(
-                                cluster,
-                                self._config,
-                                self.status,
-                                topic,
-                                ends,
-                                transactions,
-                                offsets,
-                            )
-                            return session.work(watcher, resources)
-                    except Fenced as cause:
-                        record_client_replacement(
-                            cause, self.status, cluster.settings.delivery_timeout
-                        )
-                        log.warning("discarding uncommitted work and joining again: %s", cause)
-                        self.status.enter_phase("starting", "it is joining its group")
+    def prepare(self, resources: ExitStack) -> None:
+        topic = self._connect({})
+        self._match_earlier_output()
+        warm_up(self._config)
+        self._watcher = resources.enter_context(self._broker.watch(topic))
+        self._ends = self._watcher.ends if self._settings.until_end else None
+        self._offsets = WorkerOffsets(self._broker, topic, self._settings.state_dir)
 
-    def _open_transactions(
-        self, topic_names: list[str], resources: ExitStack
-    ) -> TransactionalWriter:
-        name, writes = self._transactional_id, self.status.writes
-        transactions = TransactionalWriter(
-            self._cluster, name, topic_names, _TRANSACTION_SECONDS, writes
-        )
-        resources.callback(transactions.close)
-        return transactions
+    def _work(self, resources: ExitStack) -> None:
+        broker, status, name = self._broker, self.status, self._transactional_id
+        writer = broker.writer(name, self._own_topics, status.writes, _TRANSACTION_SECONDS)
+        resources.enter_context(closing(writer))
+        session = WorkerSession(broker, self._config, status, self._ends, writer, self._offsets)
+        session.work(self._watcher, resources)
+
+    def _start_over(self, cause: Fenced) -> None:
+        super()._start_over(cause)
+        log.warning("discarding uncommitted work and joining again: %s", cause)
+        self.status.enter_phase("starting", "it is joining its group")
 
     def _match_earlier_output(self) -> None:
         """Raise BadInput if the last partial kernel was made with other settings.
 
-        A single partial kernel of another shape would stop the job. Unless a budget of bytes is
+        A single partial kernel of another shape would stop the job. Unless a limit of bytes is
         given, the worker takes that of the job's state, which may be from before there was one.
         """
-        cluster, config = self._cluster, self._config
-        topic = topics.require(cluster, cluster.settings.resource_name("partials"), "start again")
+        broker, config = self._broker, self._config
+        topic = broker.require(self._settings.resource_name("partials"), "start again")
         with explaining_state_errors(f"the other workers' output in {topic.name}"):
-            last = last_records(cluster, topic, topics.ends(cluster, topic)).get(0)
+            last = last_records(broker, topic, broker.ends(topic)).get(topic.first)
             shape = self._shape_of_job() if last is None else partials.shape_of(last)
             if shape and config.spec.deletes and not config.spec.candidate_bytes:
                 self._config = config.with_byte_budget(shape.byte_limit)
@@ -106,8 +76,8 @@ class Worker:
 
     def _shape_of_job(self) -> KernelShape | None:
         try:
-            data = read_job_checkpoint(self._cluster)
-            return None if data is None else checkpoint.shape_in(data)
+            data = peek_at_checkpoint(self._broker, self._settings.state_dir)
+            return None if data is None else StoredState(data, self._settings.input_topic).shape()
         except (Refused, StateError) as error:
             log.info("cannot compare the settings with those of the job: %s", error)
             return None

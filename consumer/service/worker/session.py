@@ -5,27 +5,25 @@ from dataclasses import replace
 
 from confluent_kafka import TopicPartition
 
-from consumer.brokers import kafka as topics
-from consumer.brokers.gaps import require_offsets, warn_of_late_start
-from consumer.brokers.history import require_same_history
-from consumer.brokers.watcher import TopicWatcher
+from consumer.brokers.base import Topic, Watcher
+from consumer.brokers.gaps import require_retained, warn_of_late_start
+from consumer.brokers.kafka import KafkaBroker
+from consumer.clock import Timer
 from consumer.errors import Fenced, StopAfterSaving
 from consumer.job_config import JobConfig
-from consumer.kafka.cluster import Cluster
 from consumer.kafka.groups import GroupMember
 from consumer.kafka.sender import Sender
 from consumer.kafka.writer import GroupOffsets, TransactionalWriter
 from consumer.logs import log
+from consumer.records import Offsets, Partition
 from consumer.service.backlog import records_behind
 from consumer.service.event_feed import EventFeed
 from consumer.service.job_state import JobState
 from consumer.service.rejects import RejectedRecords
 from consumer.service.status import Status
 from consumer.service.worker.offsets import WorkerOffsets
-from consumer.sources.kafka import Reader
 from consumer.state import partials
-from consumer.state.checkpoint import Progress
-from consumer.tasks import Interval
+from consumer.state.progress import Progress
 
 
 class WorkerSession:
@@ -33,38 +31,36 @@ class WorkerSession:
 
     def __init__(
         self,
-        cluster: Cluster,
+        broker: KafkaBroker,
         config: JobConfig,
         status: Status,
-        topic: topics.Topic,
-        ends: dict[int, int] | None,
-        transactions: TransactionalWriter,
+        ends: Offsets | None,
+        writer: TransactionalWriter,
         lost_offsets: WorkerOffsets,
     ) -> None:
-        self._cluster, self._settings, self._config = cluster, cluster.settings, config
-        self._status, self._topic, self._ends = status, topic, ends
-        self._transactions, self._lost_offsets = transactions, lost_offsets
-        self._member = GroupMember(
-            cluster, self._settings.resource_name("combine"), topic.name, sticky=False
-        )
-        self._rejects = RejectedRecords(self._settings.resource_name("rejected"), status.metrics)
-        self._reader_stack = ExitStack()
+        self._broker, self._settings, self._config = broker, config.settings, config
+        self._status, self._topic, self._ends = status, lost_offsets.input_topic, ends
+        self._writer, self._lost_offsets = writer, lost_offsets
+        self._group, rejected = map(self._settings.resource_name, ("combine", "rejected"))
+        self._member = GroupMember(broker.cluster, self._group, self._topic.name, sticky=False)
+        self._rejects = RejectedRecords(rejected, writer, status.metrics)
+        self._source_stack = ExitStack()
         self._feed: EventFeed | None = None
         self._start_partial({})
 
-    def work(self, watcher: TopicWatcher, resources: ExitStack) -> None:
+    def work(self, watcher: Watcher, resources: ExitStack) -> None:
         """Join the group, and read and commit on this thread until the worker stops or finishes.
 
         What this opens is registered with `resources`. It raises Fenced if the worker loses its
         partitions or its clients are stuck.
         """
         resources.callback(self._member.close)
-        resources.enter_context(self._reader_stack)
+        resources.enter_context(self._source_stack)
         self._member.join(assigned=self._on_assigned, revoked=self._on_revoked, lost=self._on_lost)
         self._status.enter_phase("active", "it is joining its group")
-        interval = Interval(self._settings.snapshot_interval / 2)
+        interval = Timer(self._broker.clock, self._settings.snapshot_interval / 2)
         try:
-            while not (self._cluster.stop.is_set() or self._finished()):
+            while not (self._broker.stop.is_set() or self._finished()):
                 self._member.poll(0 if self._feed else 0.1)
                 if self._feed:
                     self._feed.apply_available(self._job)
@@ -81,10 +77,11 @@ class WorkerSession:
             raise
         self._commit()
 
-    def _report_progress(self, watcher: TopicWatcher) -> int:
+    def _report_progress(self, watcher: Watcher) -> int:
         """Update the status, and return the kernel's size in bytes."""
         state_bytes, offsets, lag = self._job.kernel.nbytes, self._job.progress.offsets, None
-        if (ends := watcher.known_ends) is not None:
+        if watcher.is_answered:
+            ends = watcher.ends
             lag = records_behind(offsets, {p: ends[p] for p in offsets.keys() & ends.keys()})
         problem = self._feed.problem if self._feed else "it is joining its group"
         self._status.record_progress(watcher.problem() or problem, lag, state_bytes, 0)
@@ -99,16 +96,16 @@ class WorkerSession:
         if self._ends is None or not (self._feed and self._feed.finished(self._job)):
             return False
         self._commit()
-        committed, _ = self._member.committed(set(self._ends))
-        return all(committed.get(partition, 0) >= end for partition, end in self._ends.items())
+        committed, _ = self._member.committed(self._ends)
+        return Progress(offsets=committed).has_reached(self._ends)
 
-    def _start_partial(self, starts: dict[int, int]) -> None:
+    def _start_partial(self, starts: Offsets) -> None:
         self._starts = starts
+        kernel, moves = self._config.new_kernel(), self._config.window_moves
         progress = Progress(offsets=starts, topic_id=self._topic.id)
-        self._job = JobState(self._config.new_kernel(), progress)
+        self._job = JobState(kernel, progress, moves=moves, clock=self._broker.clock)
 
-    def _on_assigned(self, partitions: set[int]) -> None:
-        cluster = self._cluster
+    def _on_assigned(self, partitions: set[Partition]) -> None:
         self._status.enter_phase("restoring", "it is finding its offsets")
         # The metadata is saved here because, once the partitions are lost, the client's metadata
         # names no member, and the broker would accept a commit with it.
@@ -116,51 +113,50 @@ class WorkerSession:
         topic = replace(self._topic, partitions=tuple(partitions | {*self._topic.partitions}))
         resumed = self._resolve_start_offsets(topic, partitions)
         committed, epochs = resumed.offsets, resumed.epochs
-        starts = topics.starts(cluster, topic)
+        starts = self._broker.starts(topic)
         unread = {partition: starts[partition] for partition in partitions - committed.keys()}
         warn_of_late_start(topic, unread)
-        self._start_partial(dict.fromkeys(unread, 0) | committed)
-        reader = self._reader_stack.enter_context(Reader(cluster, topic.name, self._ends))
-        reader.assign(unread | committed, epochs)
-        rejects = self._rejects if self._settings.on_invalid == "reject" else None
-        self._feed = EventFeed(reader, self._config, rejects, self._status.metrics)
+        self._start_partial({**dict.fromkeys(unread, 0), **committed})
+        source = self._source_stack.enter_context(self._broker.source(topic.name, self._ends))
+        source.assign({**unread, **committed}, epochs)
+        self._feed = EventFeed(source, self._config, self._rejects, self._status)
         if self._ends is not None:  # A partition may be at its end before any record is read.
             self._job.progress = self._job.progress.advanced(unread)
         self._status.enter_phase("active", None)
-        log.info("working on partitions %s of %s", sorted(partitions), topic.name)
+        log.info("working on partitions %s of %s", sorted(p.number for p in partitions), topic.name)
 
-    def _resolve_start_offsets(self, topic: topics.Topic, partitions: set[int]) -> Progress:
+    def _resolve_start_offsets(self, topic: Topic, partitions: set[Partition]) -> Progress:
         """Return the group's progress in those of the partitions that it has begun to read.
 
         Offsets that the group has lost are recovered and committed again.
         """
-        cluster, stored = self._cluster, Progress().advanced(*self._member.committed(partitions))
-        ends = topics.ends(cluster, topic) if partitions - stored.offsets.keys() else {}
+        broker, stored = self._broker, Progress().advanced(*self._member.committed(partitions))
+        ends = broker.ends(topic) if partitions - stored.offsets.keys() else {}
         recovered = Progress()
         if missing := {p for p in partitions - stored.offsets.keys() if ends[p]}:
             recovered = self._lost_offsets.recover(missing)
         resumed = stored.followed_by(recovered)
-        require_offsets(cluster, topic, resumed.offsets)
-        require_same_history(cluster, topic, resumed.offsets, resumed.epochs)
+        require_retained(broker, topic.name, resumed.offsets)
+        broker.require_same_history(topic, resumed.offsets, resumed.epochs)
         if recovered.offsets:
-            action = f"commit the offsets of the group {self._settings.resource_name('combine')}"
-            self._transactions.commit(action, lambda _: None, self._group_offsets(recovered))
+            action = f"commit the offsets of the group {self._group}"
+            self._writer.commit(action, lambda _: None, self._group_offsets(recovered))
         return resumed
 
     def _group_offsets(self, progress: Progress) -> GroupOffsets:
         partitions = [
-            TopicPartition(self._topic.name, p, offset, leader_epoch=progress.epochs.get(p, -1))
+            TopicPartition(*p, offset, leader_epoch=progress.epochs.get(p, -1))
             for p, offset in progress.offsets.items()
         ]
         return GroupOffsets(self._group_metadata, partitions)
 
-    def _on_revoked(self, partitions: set[int]) -> None:
+    def _on_revoked(self, partitions: set[Partition]) -> None:
         self._commit()
-        self._reader_stack.close()
+        self._source_stack.close()
         self._feed = None
         self._start_partial({})
 
-    def _on_lost(self, partitions: set[int]) -> None:
+    def _on_lost(self, partitions: set[Partition]) -> None:
         raise Fenced("the group has given this worker's partitions to others")
 
     def _commit(self) -> None:
@@ -183,8 +179,8 @@ class WorkerSession:
 
         with metrics.checkpoint_seconds.time():
             offsets = self._group_offsets(covered)
-            self._transactions.commit(f"commit a partial kernel to {name}", write, offsets)
-        metrics.last_checkpoint_timestamp_seconds.set_to_current_time()
+            self._writer.commit(f"commit a partial kernel to {name}", write, offsets)
+        self._status.record_checkpoint()
         self._rejects.clear()
         self._start_partial(progress.offsets)
         if (window := self._job.kernel.window) and partial.kernel.window:

@@ -20,7 +20,7 @@ from consumer.sources.files.block_batches import BlockConverter, in_small_batche
 from consumer.sources.files.set_blocks import SetBlock
 from consumer.sources.files.source import Chunk, Source
 from consumer.stages import through_stage
-from consumer.state.checkpoint import Progress
+from consumer.state.progress import Progress
 
 
 class FileDecoder:

@@ -1,10 +1,11 @@
 """This module tracks writes that have begun but not succeeded, for the probes and the metrics."""
 
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+
+from consumer.clock import Clock
 
 
 @dataclass
@@ -28,8 +29,8 @@ class PendingWrites:
     on all its tries, including those made through clients that have since been replaced.
     """
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._lock = clock, threading.Lock()
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._lock = clock.monotonic, threading.Lock()
         self._writes: dict[str, _Write] = {}
 
     @contextmanager
