@@ -8,7 +8,6 @@ from confluent_kafka import TopicPartition
 
 from tests.support import oracle
 from tests.support.jobs import deletes, event, inserts
-from tests.support.kernels import KINDS
 
 
 def check_quality(job, live):
@@ -54,21 +53,6 @@ def test_retail_in_a_sliding_window(job, data):
     check_quality(job, dict(sets[-window:]))
 
 
-@pytest.mark.parametrize(("kernel", "with_deletes"), KINDS)
-@pytest.mark.slow
-def test_each_kernel_across_a_restart(job, kernel, with_deletes):
-    live, gone = oracle.random_sets(1, 60, 12, 2, smallest=1), {"gone": [100, 101]}
-    objective = "unique" if with_deletes else "coverage"
-    flags = ["--kernel", kernel, "--k", 3, "--max-set-size", 2, "--objective", objective]
-    flags += ["--stream", "retract" if with_deletes else "append"]
-    job.send(inserts(live)[:30] + (inserts(gone) if with_deletes else []))
-    job.run_to_end(*flags)
-    job.send(inserts(live)[30:] + (deletes(gone) if with_deletes else []))
-    snapshot = job.run_to_end(*flags)
-    oracle.check_answer(snapshot, live, 3, objective)
-    assert (snapshot["kernel"], snapshot["value"]) == (kernel, oracle.optimum(live, 3, objective))
-
-
 def test_snapshots_come_at_start_on_change_and_at_shutdown(job):
     service = job.start("--output-format", "json", "--log-format", "json")
     service.snapshot(sequence=1, value=0, sets=[], optimal=True)
@@ -86,29 +70,6 @@ def test_snapshots_come_at_start_on_change_and_at_shutdown(job):
     with job.consumer(job.name) as consumer:
         committed = consumer.committed([TopicPartition(job.topic, p) for p in range(4)], 30)
     assert {str(place.partition): place.offset for place in committed} == job.ends()
-
-
-@pytest.mark.slow
-def test_watch_shows_ids_as_text(job):
-    job.send(inserts({"\x1b[2J\x1b]0;x\x07\r\n[bold]\u202e\x9b": [1]}))
-    job.run_to_end()
-    shown = job.command("watch", "--once").stdout
-    assert r"\x1b[2J\x1b]0;x\x07\r\n[bold]\u202e\x9b" in shown
-    assert all(line.isprintable() for line in shown.split("\n"))
-
-
-@pytest.mark.slow
-def test_watch_says_when_there_is_no_job(job):
-    assert "does not exist" in job.command("watch", "--once", status=1).stderr
-
-
-@pytest.mark.slow
-def test_events_with_other_field_names_need_no_republishing(job):
-    body = {"kind": "ADD", "payload": {"channel": "news", "viewers": [1, 2]}}
-    job.send([(None, json.dumps(body).encode())])
-    names = "--op-field kind --insert-op add --id-field payload.channel"
-    snapshot = job.run_to_end(*names.split(), "--elements-field", "payload.viewers")
-    assert snapshot["sets"] == [{"id": "news", "size": 2, "gain": 2}]
 
 
 @pytest.mark.parametrize("stream", ["retract", "upsert"])

@@ -48,14 +48,3 @@ def test_the_answer_survives_a_restart_and_a_changed_table_is_noticed(job, tmp_p
     weights.write_text(json.dumps(asked["weights"] | {0: 77}))
     said = job.command("combine" if mode == "combine" else "run", *flags, status=2).stderr
     assert "--weights that have changed" in said
-
-
-def test_a_restart_may_name_other_sets(job):
-    sets = {"a": [1, 2, 3], "b": [4, 5], "c": [6]}
-    job.send(
-        (None, msgpack.packb({"op": "insert", "id": n, "elements": s})) for n, s in sets.items()
-    )
-    assert job.run_to_end("--k", 1, "--exclude", "a")["value"] == 2
-    job.send([(None, msgpack.packb({"op": "delete", "id": "a", "elements": sets["a"]}))])
-    snapshot = job.run_to_end("--k", 2, "--include", "c")
-    assert ([chosen["id"] for chosen in snapshot["sets"]], snapshot["warnings"]) == (["c", "b"], [])

@@ -1,43 +1,40 @@
-"""The feed on a backlog of records, which a list supplies in place of a topic."""
+"""The feed on a backlog of records."""
 
 import pytest
-from confluent_kafka import Message
 
 from consumer.errors import Failure, StopAfterSaving
+from consumer.events.decoder import Decoder
 from consumer.job_config import JobConfig
+from consumer.records import Partition, Record
 from consumer.service.event_feed import EventFeed
 from consumer.service.job_state import JobState
-from consumer.service.metrics import Metrics
 from consumer.service.rejects import RejectedRecords
+from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
-from consumer.sources.kafka import decode_messages
+from consumer.sources.memory import MemoryLog, MemorySource
 from consumer.stages.base import Stage
+from tests.support.clock import FakeClock
 from tests.support.jobs import event
 
-TOTAL, RECORDS_IN_A_READ = 1000, 4
+TOTAL, PARTITION = 1000, Partition("sets", 0)
 
 
-class ListReader:
+class ListSource(MemorySource):
     """Reads one partition. Its records are junk at the offsets in `invalid`, and else inserts."""
 
-    def __init__(self, invalid=(), unreadable_from=TOTAL + 1):
-        self.positions, self.epochs, self.has_backlog = {0: 0}, {}, False
-        self._invalid, self._unreadable_from = invalid, unreadable_from
+    batch_records = 4
 
-    @property
-    def at_end(self):
-        return self.positions[0] == TOTAL
+    def __init__(self, invalid=(), unreadable_from=TOTAL + 1):
+        values = (b"junk" if n in invalid else event("insert", n, [n])[1] for n in range(TOTAL))
+        log = MemoryLog([Record(PARTITION, *each) for each in enumerate(values)])
+        super().__init__({PARTITION: log}, {PARTITION: TOTAL}, require_offsets=None)
+        self.assign({PARTITION: 0})
+        self._unreadable_from = unreadable_from
 
     def read(self):
-        offsets = range(TOTAL)[self.positions[0] :][:RECORDS_IN_A_READ]
-        if offsets.start >= self._unreadable_from:
+        if self.offsets[PARTITION] >= self._unreadable_from:
             raise Failure("cannot read")
-        self.positions[0], self.has_backlog = offsets.stop, len(offsets) == RECORDS_IN_A_READ
-        return list(map(self._record, offsets))
-
-    def _record(self, offset):
-        value = b"junk" if offset in self._invalid else event("insert", offset, [offset])[1]
-        return Message(topic="sets", partition=0, offset=offset, value=value)
+        return super().read()
 
 
 class PausingStage(Stage):
@@ -45,22 +42,28 @@ class PausingStage(Stage):
 
 
 class Fed:
-    def __init__(self, reader, rejects_invalid=True):
-        config, self.metrics = JobConfig.of(Settings(stream="append")), Metrics()
-        self.rejects = RejectedRecords("rejected", self.metrics) if rejects_invalid else None
+    def __init__(self, source, on_invalid="reject"):
+        settings = Settings(job="job", stream="append", on_invalid=on_invalid)
+        config, status = JobConfig.of(settings), Status(settings, clock=FakeClock())
+        self.metrics = status.metrics
+        self.rejects = RejectedRecords("rejected", None, self.metrics)
         self.job = JobState(config.new_kernel(), stage=PausingStage())
-        self.feed = EventFeed(reader, config, self.rejects, self.metrics)
+        self.feed = EventFeed(source, config, self.rejects, status)
+
+    @property
+    def offset(self):
+        return self.job.progress.offsets.get(PARTITION, 0)
 
     def steps(self):
         """Yield the job's offset after each call of the feed."""
         while not self.feed.finished(self.job):
             self.feed.apply_available(self.job)
-            yield self.job.progress.offsets.get(0, 0)
+            yield self.offset
 
 
 def test_rejects_and_counts_never_run_ahead_of_the_offsets():
     invalid = range(0, TOTAL, 7)
-    fed = Fed(ListReader(invalid))
+    fed = Fed(ListSource(invalid))
     for step, offset in enumerate(fed.steps()):
         fed.job.stage.is_committing = step in (2, 3)
         rejected = sum(place < offset for place in invalid)
@@ -74,30 +77,30 @@ def test_rejects_and_counts_never_run_ahead_of_the_offsets():
 
 @pytest.mark.parametrize("invalid", [0, 127, 128, 129, 600, TOTAL - 1])
 def test_a_stop_at_an_invalid_record_comes_after_every_earlier_record(invalid):
-    fed = Fed(ListReader([invalid]), rejects_invalid=False)
+    fed = Fed(ListSource([invalid]), on_invalid="stop")
     with pytest.raises(StopAfterSaving, match=f"offset {invalid}:"):
         list(fed.steps())
-    assert fed.job.progress.offsets[0] == fed.job.kernel.live_sets == invalid
+    assert fed.offset == fed.job.kernel.live_sets == invalid
 
 
 @pytest.mark.parametrize("committing", [False, True])
 @pytest.mark.parametrize("refused", [0, 100, 128, 600, 996])
 def test_a_refused_registry_login_comes_after_every_earlier_read(monkeypatch, refused, committing):
-    def decode_until_refused(decoder, messages):
-        if messages[0].offset() == refused:
+    def decode_until_refused(decoder, records, decode=Decoder.decode):
+        if records.offsets[0] == refused:
             raise StopAfterSaving("the schema registry refuses the login")
-        return decode_messages(decoder, messages)
+        return decode(decoder, records)
 
-    monkeypatch.setattr("consumer.service.event_feed.decode_messages", decode_until_refused)
-    fed = Fed(ListReader())
+    monkeypatch.setattr(Decoder, "decode", decode_until_refused)
+    fed = Fed(ListSource())
     fed.job.stage.is_committing = committing
     with pytest.raises(StopAfterSaving, match="refuses the login"):
         list(fed.steps())
-    assert fed.job.progress.offsets.get(0, 0) == fed.job.kernel.live_sets == refused
+    assert fed.offset == fed.job.kernel.live_sets == refused
 
 
 def test_a_failure_to_read_reaches_the_loop_and_leaves_the_job_at_its_offset():
-    fed = Fed(ListReader(unreadable_from=600))
+    fed = Fed(ListSource(unreadable_from=600))
     with pytest.raises(Failure, match="cannot read"):
         list(fed.steps())
-    assert 0 < fed.job.progress.offsets[0] == fed.job.kernel.live_sets <= 600
+    assert 0 < fed.offset == fed.job.kernel.live_sets <= 600

@@ -1,0 +1,136 @@
+"""Memory and Apache Kafka keep one contract, so what a job does on one it does on the other."""
+
+from contextlib import closing
+
+import pytest
+
+from consumer.brokers.history import last_records, records_between
+from consumer.errors import Failure, Fenced
+from consumer.pending_writes import PendingWrites
+from consumer.records import Partition
+from tests.support.memory_jobs import MemoryJob
+from tests.support.processes import until
+
+VALUES = [b"%d" % number for number in range(2500)]
+
+
+@pytest.fixture(params=["memory", "kafka"])
+def job(request):
+    if request.param == "memory":
+        return MemoryJob(partitions=2)
+    return request.getfixturevalue("new_job")(partitions=2)
+
+
+@pytest.fixture
+def broker(job):
+    return job.connected()
+
+
+@pytest.fixture
+def topic(job, broker):
+    return broker.find(job.topic)
+
+
+def send(job, values, partition=0):
+    job.send([(None, value) for value in values], partition=partition)
+
+
+def test_a_record_comes_whole_as_a_row_and_in_columns(job, broker, topic):
+    headers = [("trace", b"\xff"), ("trace", None)]
+    job.send([(b"key", b"value"), (b"gone", None), (None, b"")], partition=1, headers=headers)
+    found = list(records_between(broker, topic, broker.starts(topic), broker.ends(topic)))
+    assert [record[:5] for record in found] == [
+        (Partition(job.topic, 1), offset, value, key, headers)
+        for offset, (key, value) in enumerate([(b"key", b"value"), (b"gone", None), (None, b"")])
+    ]
+    assert found[2].place == f"{job.topic} partition 1 offset 2" and found[2].timestamp > 0
+    with broker.source(job.topic) as source:
+        source.assign(broker.starts(topic))
+        batch = until(source.read)
+    columns = batch.partition_numbers, batch.offsets, batch.values, batch.keys, batch.headers
+    rows = [(record.partition.number, *record[1:]) for record in found[: len(batch)]]
+    assert list(zip(*columns, batch.timestamps, strict=True)) == rows
+    assert list(batch.take([0, 0])) == [found[0]] * 2
+
+
+def test_a_source_resumes_from_its_offsets_with_no_record_lost_or_repeated(job, broker, topic):
+    send(job, VALUES, 0)
+    send(job, VALUES[:70], 1)
+    offsets, epochs, ends, found = broker.starts(topic), {}, broker.ends(topic), []
+    while offsets != ends:
+        with broker.source(job.topic, ends) as source:
+            source.assign(offsets, epochs)
+            found += next(source.batches())
+            offsets, epochs = source.offsets, source.epochs
+    for partition, values in zip(topic.partitions, [VALUES, VALUES[:70]], strict=True):
+        assert [record.value for record in found if record.partition == partition] == values
+
+
+def test_it_stops_at_its_ends_and_an_offset_never_falls(job, broker, topic):
+    send(job, VALUES[:10])
+    with broker.source(job.topic, {topic.first: 4}) as source:
+        source.assign({topic.first: 1})
+        assert [record.offset for batch in source.batches() for record in batch] == [1, 2, 3]
+        assert source.offsets == {topic.first: 4} and source.at_end
+    with broker.source(job.topic, {topic.first: 4}) as source:
+        source.assign({topic.first: 6})
+        assert (list(source.read()), source.offsets) == ([], {topic.first: 6})
+
+
+def test_without_ends_it_reads_what_comes_later_and_takes_more_partitions(job, broker, topic):
+    with broker.source(job.topic) as source:
+        for partition in topic.partitions:
+            source.assign({partition: 0})
+            assert not source.read() and not source.at_end
+            send(job, [b"late"], partition.number)
+            assert [record.partition for record in until(source.read)] == [partition]
+
+
+def test_records_that_retention_has_removed_are_never_passed_in_silence(job, broker, topic):
+    send(job, VALUES[:10])
+    job.trim(0, 8)
+    assert broker.starts(topic)[topic.first] == 8
+    with broker.source(job.topic) as source, pytest.raises(Failure, match="offsets 3 to 7 before"):
+        source.assign({topic.first: 3})
+        until(source.read)
+
+
+def test_the_last_wanted_record_is_found_however_far_back(job, broker, topic):
+    send(job, VALUES[:200])
+    found = last_records(broker, topic, broker.ends(topic), lambda record: len(record.value) == 1)
+    assert {partition: record.value for partition, record in found.items()} == {topic.first: b"9"}
+
+
+def test_a_later_writer_fences_an_earlier_one_and_a_commit_is_whole(job, broker, topic):
+    def commit(writer, *values):
+        def write(transaction):
+            for value in values:
+                transaction.send(job.topic, value, None, partition=0)
+
+        writer.commit("write", write)
+
+    def writer():
+        return closing(broker.writer(job.name, [job.topic], PendingWrites(broker.clock)))
+
+    with writer() as earlier:
+        commit(earlier, b"a", b"b")
+        with writer() as later:
+            with pytest.raises(Fenced):
+                commit(earlier, b"zombie", b"zombie")
+            commit(later, b"c")
+    ends = broker.ends(topic, committed=False)
+    found = records_between(broker, topic, broker.starts(topic), ends)
+    assert [record.value for record in found] == [b"a", b"b", b"c"]
+
+
+def test_a_watcher_follows_the_ends_and_notices_a_recreated_topic(job, broker, topic):
+    with broker.watch(topic) as watcher:
+        job.add_partitions(3)
+        send(job, VALUES[:5], 2)
+        until(lambda: watcher.ends.get(Partition(job.topic, 2)) == 5)
+        assert watcher.is_answered and watcher.problem() is None
+        job.drop(job.topic)
+        assert "has been deleted" in until(watcher.problem) and broker.find(job.topic) is None
+        job.create(job.topic)
+        with pytest.raises(Failure, match="deleted and recreated"):
+            until(lambda: not watcher.problem())
