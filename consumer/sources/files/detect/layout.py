@@ -41,6 +41,8 @@ class TableLayout:
     elements: tuple[int, ...] = ()
     value: int | None = None
     """This is the column that --at-least and --at-most test."""
+    is_spaced: bool = False
+    """This is true for the format `lines`, in which white space divides a set's elements."""
 
 
 def detect_layout(file: OpenedFile) -> TableLayout:

@@ -6,7 +6,8 @@ a remedy.
 """
 
 from consumer.sources.files.detect.layout import detect_layout
-from consumer.sources.files.detect.matrix_layout import detect_matrix
+from consumer.sources.files.detect.line_layout import detect_lines
+from consumer.sources.files.detect.matrix_layout import MatrixLayout, detect_matrix
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.formats import (
     dimacs,
@@ -18,7 +19,6 @@ from consumer.sources.files.formats import (
     orlib,
 )
 from consumer.sources.files.formats.baskets import BasketReader
-from consumer.sources.files.formats.lines import read_lines
 from consumer.sources.files.formats.matrix import MatrixReader
 from consumer.sources.files.formats.pairs import PairReader
 from consumer.sources.files.records import ParsedFile
@@ -32,7 +32,6 @@ _FORMATS = (
     edge_lists.read_edge_list,
     gmt.read_gmt,
     orlib.read_orlib,
-    read_lines,
 )
 """The first reader to accept a file reads it, so binary formats come before text formats."""
 
@@ -42,7 +41,7 @@ def parse(file: OpenedFile) -> ParsedFile:
     for read in [edge_lists.read_edge_list] if file.container else _FORMATS:
         if parsed := read(file):
             return parsed
-    if matrix := detect_matrix(file):
-        return MatrixReader(file, matrix).read()
-    layout = detect_layout(file)
+    layout = detect_lines(file) or detect_matrix(file) or detect_layout(file)
+    if isinstance(layout, MatrixLayout):
+        return MatrixReader(file, layout).read()
     return (PairReader if layout.elements else BasketReader)(file, layout).read()

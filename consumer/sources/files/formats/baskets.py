@@ -26,17 +26,17 @@ _OPENS_LIST = re.compile(r"[\[{]|c\(")
 
 
 class BasketReader(TableReader):
-    def __init__(self, file: OpenedFile, layout: TableLayout, kind: str = "baskets") -> None:
-        """`kind` is "lines" for elements that white space divides, and otherwise "baskets"."""
+    def __init__(self, file: OpenedFile, layout: TableLayout) -> None:
         super().__init__(file, layout.sample)
         sample, settings = layout.sample, file.settings
-        self._ids, self._kind = layout.ids, kind
+        self._ids, self._is_spaced = layout.ids, layout.is_spaced
         self._columns = [at for at in {*self._sides.columns.all, self._ids} if at is not None]
         self._taken = sorted({*self._columns, *layout.index}, reverse=True)
         rows = list(map(self._element_cells, sample.rows))
         self._joins_cells = _holds_unquoted_lists(rows) and settings.list_separator != "none"
         self._style = self._list_style(rows, settings.list_separator)
         cells = [cell for row in self._lists_of([(0, row) for row in sample.rows]) for cell in row]
+        kind = "lines" if layout.is_spaced else "baskets"
         self._elements = NameReader(sample.name, cells, settings, self._notes, kind)
         as_ids = replace(settings, missing=settings.missing or "none")
         self._id_names = NameReader(
@@ -46,7 +46,7 @@ class BasketReader(TableReader):
     def read(self) -> ParsedFile:
         sample = self._sample
         text = f"baskets with {sample.heading_text()}, ids from {sample.label(self._ids)}"
-        if self._kind == "lines":
+        if self._is_spaced:
             text = "a set a line" if self._ids is None else "an id and its set on each line"
         blocks = self._blocks()
         if self._ids is not None or sample.names:
@@ -59,7 +59,7 @@ class BasketReader(TableReader):
             return None
         if self._joins_cells or self._table.list_columns:
             return ListStyle(separator, True)
-        if not separator and (self._kind == "lines" or any(len(row) > 1 for row in rows)):
+        if not separator and (self._is_spaced or any(len(row) > 1 for row in rows)):
             return None
         cells = [cell for row in rows for cell in row]
         return ListEvidence(self._sample.name, cells, True, True).style(separator)
@@ -77,7 +77,7 @@ class BasketReader(TableReader):
             return cells
         try:
             if self._joins_cells and len(cells) > 1:
-                if self._kind != "lines" and '"' in "".join(cells):
+                if not self._is_spaced and '"' in "".join(cells):
                     raise BadList(
                         "a list spans several cells; put it in quotes, or save it as JSON"
                     )
@@ -117,7 +117,7 @@ class BasketReader(TableReader):
             ids = Column.of_numbers(block.lines)
         else:
             cells = block.columns[self._ids]
-            if self._kind == "lines":
+            if self._is_spaced:
                 cells = cells.map(lambda name: name.removesuffix(":"))
             ids = self._id_names.read(cells).with_numbers_for_blanks(block.lines)
         return self._sides.add_to(SetBlock.of(block.lines, ids, elements, lengths_of(lists)), block)

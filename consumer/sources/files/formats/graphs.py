@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from algorithms.arrays.compiled import Ints
+from consumer.errors import BadInput
+from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.grouping import grouped
 from consumer.sources.files.io.columns import Column
-from consumer.sources.files.notes import Notes
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
 
@@ -33,8 +34,17 @@ class Edges(NamedTuple):
     """These are the ids for --graph edges, if a line may hold several edges."""
 
 
-def numbered_edges(edges: Iterator[tuple[int, int, int]], with_ids: bool) -> Iterator[Edges]:
-    """Collect triples of a line and two vertices. `with_ids` names each edge after its ends."""
+NumberedEdge: TypeAlias = tuple[int, int, int]
+"""This holds a line and two vertices."""
+
+
+def loops(line: int, vertices: int) -> Iterator[NumberedEdge]:
+    """Yield a loop at each vertex, since one without edges is in the graph too."""
+    return ((line, vertex, vertex) for vertex in range(1, vertices + 1))
+
+
+def numbered_edges(edges: Iterator[NumberedEdge], with_ids: bool = False) -> Iterator[Edges]:
+    """Collect edges into blocks. `with_ids` names each edge after its ends."""
     while some := list(islice(edges, _BLOCK_EDGES)):
         table = np.array(some, np.int64)
         vertices, codes = np.unique(table[:, 1:].ravel(), return_inverse=True)
@@ -42,18 +52,29 @@ def numbered_edges(edges: Iterator[tuple[int, int, int]], with_ids: bool) -> Ite
         yield Edges(table[:, 0], Column(codes, list(map(str, vertices.tolist()))), ids)
 
 
-def graph_file(
-    kind: str, edges: Iterable[Edges], graph: str | None, place: Callable[[int], str], notes: Notes
-) -> ParsedFile:
-    """Return the sets that --graph asks for. `kind` names the format, with {} for the sets."""
-    if graph == "incident":
-        sets: Iterable[SetBlock] = grouped(map(_incident, edges), place)
-    elif graph == "neighbours":
-        sets = grouped(map(_neighbours, edges), place)
-    else:
-        sets = map(_two_ends, edges)
-    described = kind.replace("{}", f"where a set is {_SET_DESCRIPTIONS[graph or 'edges']}", 1)
-    return ParsedFile.of_blocks(described, sets, notes=notes)
+def graph_file(file: OpenedFile, kind: str, edges: Iterable[Edges]) -> ParsedFile:
+    """Return a file whose format is only for graphs. Raises BadInput if no flag was given."""
+    if not (graph := file.settings.graph) and not file.format:
+        raise BadInput(
+            f"{file.name} is ambiguous: it is a {kind} graph, in which a set may be a vertex with "
+            "its neighbours, a vertex's edges, or an edge; settle it with --graph neighbours, "
+            "--graph incident or --graph edges"
+        )
+    sets = sets_of_graph(edges, graph, file.text.place)
+    return ParsedFile.of_blocks(f"a {kind} graph, {describe_sets(graph)}", sets)
+
+
+def describe_sets(graph: str | None) -> str:
+    return f"where a set is {_SET_DESCRIPTIONS[graph or 'edges']}"
+
+
+def sets_of_graph(
+    edges: Iterable[Edges], graph: str | None, place: Callable[[int], str]
+) -> Iterator[SetBlock]:
+    """Return the sets that --graph asks for."""
+    if graph in (None, "edges"):
+        return map(_two_ends, edges)
+    return grouped(map(_incident if graph == "incident" else _neighbours, edges), place)
 
 
 def _two_ends(edges: Edges) -> SetBlock:

@@ -4,27 +4,21 @@ from collections.abc import Iterable, Iterator
 
 from consumer.errors import BadInput
 from consumer.sources.files.detect.opened_file import OpenedFile
-from consumer.sources.files.formats.dimacs import require_graph_flag
-from consumer.sources.files.formats.graphs import graph_file, numbered_edges
-from consumer.sources.files.notes import Notes
+from consumer.sources.files.formats.graphs import NumberedEdge, graph_file, numbered_edges
+from consumer.sources.files.io.numbers import is_count
+from consumer.sources.files.io.text import CutShort
 from consumer.sources.files.records import ParsedFile
 
 _LEAST_EDGES_TO_DETECT = 3
-
-
-class _EndOfFile(BadInput):
-    """The file has fewer vertices or edges than it announces."""
 
 
 def read_metis(file: OpenedFile) -> ParsedFile | None:
     if file.format != "metis" and not (file.format in (None, "graph") and _looks_like_metis(file)):
         return None
     file.require_no_column_flag("a METIS graph")
-    require_graph_flag(file, "METIS")
-    graph = file.settings.graph
-    arcs = _arcs(file.name, file.text.lines())
-    edges = numbered_edges((arc for arc in arcs if arc[1] <= arc[2]), graph in (None, "edges"))
-    return graph_file("a METIS graph, {}", edges, graph, lambda n: f"{file.name} line {n}", Notes())
+    edges = (arc for arc in _arcs(file.name, file.text.lines()) if arc[1] <= arc[2])
+    with_ids = file.settings.graph in (None, "edges")
+    return graph_file(file, "METIS", numbered_edges(edges, with_ids))
 
 
 def _looks_like_metis(file: OpenedFile) -> bool:
@@ -35,7 +29,7 @@ def _looks_like_metis(file: OpenedFile) -> bool:
     try:
         for _, last_vertex, neighbour in _arcs(file.name, file.text.sample):
             arcs.add((last_vertex, neighbour))
-    except _EndOfFile:
+    except CutShort:
         if file.text.sample_is_whole and file.suffix != ".graph" and last_vertex < 20:
             return False
     except BadInput:
@@ -46,7 +40,7 @@ def _looks_like_metis(file: OpenedFile) -> bool:
     return bool(arcs) and all((b, a) in arcs for a, b in seen)
 
 
-def _arcs(name: str, lines: Iterable[str]) -> Iterator[tuple[int, int, int]]:
+def _arcs(name: str, lines: Iterable[str]) -> Iterator[NumberedEdge]:
     """Yield a line, a vertex and a neighbour. Each vertex also comes as its own neighbour."""
     rows = _rows(name, lines)
     line, counts = next((row for row in rows if row[1]), (1, []))
@@ -73,7 +67,7 @@ def _arcs(name: str, lines: Iterable[str]) -> Iterator[tuple[int, int, int]]:
             balance += hash((vertex, other)) - hash((other, vertex))
             yield line, vertex, other
     if vertex < vertices - 1 or arcs != 2 * edges or balance:
-        raise _EndOfFile(
+        raise CutShort(
             f"{name} ends on line {line} without listing each of its {edges:,} edges at both ends, "
             f"for {vertices:,} vertices; fetch it again, or check --format"
         )
@@ -86,6 +80,6 @@ def _rows(name: str, lines: Iterable[str]) -> Iterator[tuple[int, list[int]]]:
         if line.lstrip().startswith("%"):
             continue
         words = line.split()
-        if not all(word.isdecimal() and len(word) < 19 for word in words):
+        if not all(map(is_count, words)):
             raise BadInput(f"{name} line {number} is not all whole numbers; check --format")
         yield number, list(map(int, words))

@@ -9,14 +9,12 @@ from itertools import islice
 
 from consumer.errors import BadInput
 from consumer.sources.files.detect.opened_file import OpenedFile
+from consumer.sources.files.io.numbers import is_count
+from consumer.sources.files.io.text import CutShort
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record
 
 _LEAST_ROWS_TO_DETECT = 3
-
-
-class _EndOfFile(BadInput):
-    """The file ends before its last row."""
 
 
 def read_orlib(file: OpenedFile) -> ParsedFile | None:
@@ -38,7 +36,7 @@ def _looks_like_orlib(file: OpenedFile) -> bool:
     try:
         for _ in _Parser(file.name, lines).rows():
             rows += 1
-    except _EndOfFile:
+    except CutShort:
         return not file.text.sample_is_whole and rows >= 20
     except BadInput:
         return False
@@ -81,11 +79,11 @@ class _Parser:
     def _take(self, count: int) -> list[int]:
         numbers = []
         for word in islice(self._words, count):
-            if not (word.isascii() and word.isdecimal() and len(word) < 16):
+            if not (word.isascii() and is_count(word, 15)):
                 raise self._error(f"{word[:20]!r} is not a whole number")
             numbers.append(int(word))
         if len(numbers) < count:
-            raise _EndOfFile(
+            raise CutShort(
                 f"{self._name} ends before its last row; fetch it again, or check --format"
             )
         return numbers

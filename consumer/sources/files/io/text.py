@@ -24,6 +24,10 @@ _CODE_FENCE = re.compile(r"(?:^|(?<=\r))```\w*[ \t]*(?=\r|$)", re.MULTILINE)
 """A code fence surrounds text that was copied from Markdown. It is read as a blank line."""
 
 
+class CutShort(BadInput):
+    """The text ends before all that it has announced, as its sample may."""
+
+
 class TextBlock(NamedTuple):
     """Holds whole lines in UTF-8. Each ends in LF or CRLF, except perhaps the file's last."""
 

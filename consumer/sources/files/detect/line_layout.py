@@ -1,22 +1,20 @@
-"""Reads files that hold one set on each line, with white space between its elements."""
+"""Decides whether a file holds one set on each line, with white space between its elements."""
 
 from consumer.sources.files.detect.column_names import is_usual_name
 from consumer.sources.files.detect.layout import TableLayout
-from consumer.sources.files.detect.matrix_layout import detect_matrix
+from consumer.sources.files.detect.matrix_layout import MatrixLayout, detect_matrix
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.possible_matrices import refuse_possible_matrix
 from consumer.sources.files.detect.sample import Sample
-from consumer.sources.files.formats.baskets import BasketReader
-from consumer.sources.files.formats.matrix import MatrixReader
 from consumer.sources.files.io.numbers import is_numeral
 from consumer.sources.files.io.spellings import patterns_of
-from consumer.sources.files.records import ParsedFile
 
 _LEAST_ROWS_TO_DOUBT = 3
 
 
-def read_lines(file: OpenedFile) -> ParsedFile | None:
-    if file.format not in (None, "lines") or file.delimiter != " ":
+def detect_lines(file: OpenedFile) -> TableLayout | MatrixLayout | None:
+    """Return the layout, or None for a table with columns. Raises BadInput if that is unclear."""
+    if file.container or file.format not in (None, "lines") or file.delimiter != " ":
         return None
     if file.format is None and file.column_flag:
         return None
@@ -28,9 +26,9 @@ def read_lines(file: OpenedFile) -> ParsedFile | None:
             return None
         if len(sample.rows) >= _LEAST_ROWS_TO_DOUBT:
             if matrix := detect_matrix(file):
-                return MatrixReader(file, matrix).read()
+                return matrix
             _refuse_possible_table(sample)
-    return BasketReader(file, TableLayout(sample, 0 if has_ids else None, []), "lines").read()
+    return TableLayout(sample, 0 if has_ids else None, [], is_spaced=True)
 
 
 def _starts_with_id(cells: list[str]) -> bool:
