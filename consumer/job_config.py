@@ -21,7 +21,7 @@ from consumer.events.registry import create_converter
 from consumer.events.remedies import Origin, Remedies
 from consumer.logs import log
 from consumer.settings.catalogue import Settings, flag_of
-from consumer.sources.files.number_tables import Spelling, read_costs, read_weights
+from consumer.sources.files.number_tables import read_costs, read_weights
 from consumer.stream_mode import StreamMode, Subject
 
 _MEMORY_FOR_DEFAULT_BUDGET = 128 * 2**20
@@ -238,16 +238,10 @@ def _require_fit_for_rows(settings: Settings, combined: bool) -> None:
         )
 
 
-def _spelling(settings: Settings) -> Spelling:
-    return Spelling(settings.fold, settings.encoding, settings.delimiter)
-
-
 def _weights(settings: Settings) -> Weights | None:
     if not settings.weights:
         return None
-    return read_weights(
-        settings.weights, settings.default_weight, settings.seed, _spelling(settings)
-    )
+    return read_weights(settings.weights, settings.default_weight, settings.seed, settings)
 
 
 def _costs(settings: Settings, holds_costs: bool) -> Costs | None:
@@ -256,7 +250,7 @@ def _costs(settings: Settings, holds_costs: bool) -> Costs | None:
         flag = "--cost-field" if settings.cost_field else "--cost-column"
         raise BadInput(f"--costs and {flag} both give the sets' costs; leave one of them out")
     if settings.costs:
-        return read_costs(settings.costs, _spelling(settings))
+        return read_costs(settings.costs, settings)
     return IN_EVENTS if in_events or holds_costs else None
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from consumer.errors import BadInput
 from consumer.sources.files import grouping
-from consumer.sources.files.io import arrow_csv, text, text_table, workbook_archive
+from consumer.sources.files.io import arrow_csv, table, text, text_table, workbook_archive
 from tests.support.saved_files import SETS, frame_of, pairs, text_of, workbook_of
 
 ODD_ROWS = [
@@ -59,7 +59,7 @@ def test_sets_are_gathered_on_disk_as_in_memory(sets_of, monkeypatch):
     for name, element in rows:
         sets.setdefault(name, set()).add(element)
     monkeypatch.setattr(grouping, "HELD_BYTES", 5000)
-    monkeypatch.setattr(text_table, "_LIST_CELLS", 8000)
+    monkeypatch.setattr(table, "_LIST_CELLS", 8000)
     assert sets_of(text_of([("id", "item"), *rows])) == sets
 
 

@@ -29,15 +29,13 @@ class Census:
 
     def text(self, notes: Notes) -> str:
         """Return words such as "4 sets (such as 'plum') of 9 elements (such as 'ann')"."""
-        found = (
-            f"{_count_text(self._sets, 'set')}{_such_as(self._set_example)} of "
-            f"{_count_text(self._elements, 'element')}{_such_as(notes.element_example)}"
-        )
-        return f"{found}, and leaves out {notes.left_out_text() or 'nothing'}"
+        sets = _described(self._sets, "set", self._set_example)
+        elements = _described(self._elements, "element", notes.element_example)
+        return f"{sets} of {elements}, and leaves out {notes.left_out_text() or 'nothing'}"
 
     def doubt(self) -> str | None:
         """Say why the reading seems to make no sense, if it does."""
-        sets, elements = _count(self._sets), _count(self._elements)
+        sets, elements = self._sets.count(), self._elements.count()
         if sets and not elements:
             return "every set is empty; check --element-column, and any threshold"
         if sets >= _MANY_SETS and elements <= _FEW_ELEMENTS:
@@ -48,18 +46,8 @@ class Census:
         return None
 
 
-def _count(names: DistinctNames) -> int:
-    kept, scale = names.sample()
-    return len(kept) * scale
-
-
-def _count_text(names: DistinctNames, noun: str) -> str:
-    kept, scale = names.sample()
-    count = len(kept) * scale
-    if scale == 1:
-        return counted(count, noun)
-    return f"about {counted(round(count, 3 - len(str(count))), noun)}"
-
-
-def _such_as(example: str | None) -> str:
-    return "" if example is None else f" (such as {quoted(example)})"
+def _described(names: DistinctNames, noun: str, example: str | None) -> str:
+    count = names.count()
+    rounded = round(count, 3 - len(str(count)))
+    text = counted(count, noun) if names.sample()[1] == 1 else f"about {counted(rounded, noun)}"
+    return text if example is None else f"{text} (such as {quoted(example)})"

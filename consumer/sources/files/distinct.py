@@ -31,6 +31,10 @@ class DistinctNames:
             kept = kept[(last >= span[0]) & (first < span[1])]
         return kept, 2**self._halvings
 
+    def count(self) -> int:
+        kept, scale = self.sample()
+        return len(kept) * scale
+
     def _merge(self) -> None:
         names, times = np.concatenate(self._parts), None
         if self._times:

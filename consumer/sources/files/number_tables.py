@@ -1,11 +1,13 @@
-"""Reads a table that gives each element a weight, or each set a cost."""
+"""Reads a table that gives each element a weight, or each set a cost.
+
+Such a table shares --fold with the file of sets, and perhaps --encoding and --delimiter.
+"""
 
 import codecs
 import json
 import re
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from algorithms.model.tables import Costs, Weights, fault_of, first_conflict
 from consumer.encodings import WINDOWS, encoding_of
 from consumer.errors import BadInput
 from consumer.logs import log
+from consumer.settings.catalogue import FileSettings
 from consumer.sources.files.detect.number_layout import (
     COSTS,
     WEIGHTS,
@@ -27,50 +30,41 @@ from consumer.sources.files.detect.number_layout import (
 )
 from consumer.sources.files.io.numbers import NumberReader, is_fraction
 from consumer.sources.files.io.opening import Input, opened
+from consumer.sources.files.io.progress import progress_lines
 from consumer.sources.files.io.rows import Row, cell_at, delimiter_of
 from consumer.sources.files.io.spellings import folded_name, whole_number
 from consumer.sources.files.io.text import Text
 from consumer.sources.files.io.text_table import TextTable
-from consumer.sources.files.io.typed_tables import container_of, open_typed_table
+from consumer.sources.files.io.typed_tables import open_typed_table
 
 _SAMPLE_ROWS = 5000
 _CHUNK_ROWS = 20_000
 _GROUPED = re.compile(r"\D?[1-9]\d{0,2},\d{3}(\.\d+)?")
-
-
-class Spelling(NamedTuple):
-    """Holds the flags that describe the file of sets, and that a table may share with it."""
-
-    fold: bool = False
-    encoding: str | None = None
-    delimiter: str | None = None
-
-
-_DETECTED = Spelling()
+_DETECTED = FileSettings()
 
 
 def read_weights(
-    path: str, default: float | None, seed: int, spelling: Spelling = _DETECTED
+    path: str, default: float | None, seed: int, settings: FileSettings = _DETECTED
 ) -> Weights:
     """Read the file. Raises BadInput, with the line and the remedy, for anything wrong in it."""
     default = checked_default_weight(default)
-    keys, weights = _read(path, WEIGHTS, lambda texts: fingerprints_of(texts, seed), spelling)
+    keys, weights = _read(path, WEIGHTS, lambda texts: fingerprints_of(texts, seed), settings)
     return Weights.of(keys, weights, default, seed)
 
 
-def read_costs(path: str, spelling: Spelling = _DETECTED) -> Costs:
-    return Costs.of(*_read(path, COSTS, Costs.keys_of, spelling))
+def read_costs(path: str, settings: FileSettings = _DETECTED) -> Costs:
+    return Costs.of(*_read(path, COSTS, Costs.keys_of, settings))
 
 
 def _read(
-    path: str, kind: Kind, keys_of: Callable[[Ragged], Words], spelling: Spelling
+    path: str, kind: Kind, keys_of: Callable[[Ragged], Words], settings: FileSettings
 ) -> tuple[Words, Floats]:
     keys, numbers, lines = [], [], []
     # The file of sets may be open, and a terminal has room for one bar.
-    with opened(path, path, progress=True, has_bar=False) as source:
-        entries = _entries(source, kind, spelling)
+    with opened(path, path, progress_lines) as source:
+        entries = _entries(source, kind, settings)
         while chunk := list(islice(entries, _CHUNK_ROWS)):
-            names = [folded_name(key) if spelling.fold else key for _, key, _ in chunk]
+            names = [folded_name(key) if settings.fold else key for _, key, _ in chunk]
             keys.append(keys_of(Ragged.of_bytes([name.encode() for name in names])))
             numbers.append(np.array([number for _, _, number in chunk]))
             lines.append(np.array([line for line, _, _ in chunk]))
@@ -88,9 +82,9 @@ def _read(
     return all_keys[distinct], column[distinct]
 
 
-def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[int, str, float]]:
+def _entries(source: Input, kind: Kind, settings: FileSettings) -> Iterator[tuple[int, str, float]]:
     """Yield each row's line, key and number."""
-    name, (delimiter, table) = source.name, _rows_of(source, kind, spelling)
+    name, (delimiter, table) = source.name, _rows_of(source, kind, settings)
     sample = list(islice(table, _SAMPLE_ROWS))
     start = first_data_row(name, sample, kind)
     header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
@@ -100,7 +94,7 @@ def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[in
     keeps_points = any(is_fraction(cell_at(cells, key_at)) for cells in data)
     width = max(len(header), key_at + 1, number_at + 1)
     has_spare_column = number_at + 1 not in (key_at, width) and is_sparse(data, number_at + 1)
-    may_spill = has_spare_column and delimiter == "," and not container_of(source)
+    may_spill = has_spare_column and delimiter == "," and not source.container
     for line, cells in chain(sample[start:], table):
         if cells == header:  # Concatenated files repeat their header.
             continue
@@ -124,16 +118,16 @@ def _entries(source: Input, kind: Kind, spelling: Spelling) -> Iterator[tuple[in
         yield line, key if keeps_points else whole_number(key), number
 
 
-def _rows_of(source: Input, kind: Kind, spelling: Spelling) -> tuple[str, Iterator[Row]]:
+def _rows_of(source: Input, kind: Kind, settings: FileSettings) -> tuple[str, Iterator[Row]]:
     """Return the delimiter, which hints at the decimal mark, and the rows."""
-    if container_of(source):
+    if source.container:
         return ",", chain.from_iterable(open_typed_table(source).row_lists())
-    text = Text(source, spelling.encoding if _may_share(spelling.encoding, source.head) else None)
+    text = Text(source, settings.encoding if _may_share(settings.encoding, source.head) else None)
     if "".join(text.sample[:5]).lstrip().startswith("{"):
         return ",", _json_rows(text, kind)
     data = [re.sub(r'"[^"]*"', '""', line) for line in text.sample if line.strip()]
     # A decimal comma must not be taken for the delimiter.
-    others = "\t;|" + (spelling.delimiter or "").strip(", ")
+    others = "\t;|" + (settings.delimiter or "").strip(", ")
     by_other = [char for char in others if sum(char in line for line in data) > len(data) / 2]
     delimiter = (by_other[0] if by_other else delimiter_of(text.name, text.sample)) or " "
     table = TextTable(text, delimiter, has_quotes=any('"' in line for line in data))

@@ -15,6 +15,7 @@ from consumer.sources.files.census import Census
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.formats import parse
 from consumer.sources.files.io.opening import opened
+from consumer.sources.files.io.progress import no_progress, progress_bar
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record, SetBlock
 
@@ -100,7 +101,7 @@ def open_source(
     """Open a file, or standard input for -. With `announce`, log how it was read, at the end."""
     source, name = None, name or name_of(path)
     try:
-        with opened(path, name, progress) as file:
+        with opened(path, name, progress_bar if progress else no_progress) as file:
             yield (source := Source(name, _with_example(parse(OpenedFile(file, settings)))))
     finally:
         if source and announce:

@@ -12,7 +12,7 @@ from consumer.sources.files.io.opening import Input
 from consumer.sources.files.io.table import Table
 from consumer.sources.files.io.text import Text
 from consumer.sources.files.io.text_table import TextTable
-from consumer.sources.files.io.typed_tables import container_of, open_typed_table
+from consumer.sources.files.io.typed_tables import open_typed_table
 
 GRAPH_FORMATS = "edges", "dimacs", "metis"
 _LAYOUTS = "baskets", "pairs", "matrix"
@@ -39,7 +39,7 @@ class OpenedFile:
 
     def __init__(self, source: Input, settings: Settings) -> None:
         self.name, self.head, self.stream = source.name, source.head, source.stream
-        self._source, self.container = source, container_of(source)
+        self._source, self.container = source, source.container
         self.suffix = PurePath(self.name.lower().removesuffix(".gz")).suffix
         self.settings = self._without_container(settings)
         self.format = _format_from_flags(self.settings)

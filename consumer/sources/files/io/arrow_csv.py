@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow
 import pyarrow.csv
 
+from algorithms.arrays.compiled import Ints
 from consumer.sources.files.io import rows
 from consumer.sources.files.io.columns import Column, RowBlock
 from consumer.sources.files.io.text import TextBlock
@@ -67,16 +68,13 @@ def parse(
     return RowBlock(lines, {at: read[at] for at in columns})
 
 
-def codes_of(encoded: Any) -> Any:
-    """Return the codes of a dictionary array without nulls. `to_numpy` would import pandas."""
-    indices = encoded.indices
-    return np.frombuffer(indices.buffers()[1], np.int32, len(indices), 4 * indices.offset).astype(
-        np.int64
-    )
+def numbers_in(array: Any) -> Ints:
+    """Return an array of whole numbers without nulls. `to_numpy` would import pandas."""
+    return np.from_dlpack(array).astype(np.int64)
 
 
 def _column_of(encoded: Any) -> Column:
-    return Column(codes_of(encoded), list(map(str.strip, encoded.dictionary.to_pylist())))
+    return Column(numbers_in(encoded.indices), list(map(str.strip, encoded.dictionary.to_pylist())))
 
 
 def _has_plain_quotes(data: bytearray, delimiter: str) -> bool:

@@ -8,14 +8,14 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import IO, Any
 
 from consumer.errors import BadInput
-from consumer.sources.files.io.progress import Advance, progress_bar, progress_lines
+from consumer.sources.files.io.progress import Advance, Display
 
 HEAD_BYTES = 256 * 1024
 """A file's encoding and format are detected from this many bytes at its start."""
@@ -78,8 +78,16 @@ class Input:
     """The stream starts with the bytes of `head`."""
     _plain_file: IO[bytes] | None
     _closing: ExitStack
-    _byte_progress: ExitStack | None
-    _show_progress: Callable[[str, float | None], AbstractContextManager[Advance]]
+    _bar: ExitStack
+    _display: Display
+
+    @cached_property
+    def container(self) -> str | None:
+        """Return "parquet" or "xlsx" for a file of typed cells, or None for any other."""
+        head = self.head
+        if head.startswith(b"PAR1"):  # Text may start so too, with the name of a gene.
+            return None if b" " <= head[4:5] < b"\x80" and 0 not in head else "parquet"
+        return "xlsx" if head.startswith(b"PK\x03\x04") else None
 
     @cached_property
     def seekable(self) -> IO[bytes]:
@@ -92,15 +100,13 @@ class Input:
 
     def progress_by_rows(self, total: int | None) -> Advance:
         """Replace the bar of bytes by a bar of rows, and return the function that moves it."""
-        if self._byte_progress is None:
-            return lambda _: None
-        self._byte_progress.close()
-        return self._byte_progress.enter_context(self._show_progress(self.name, total))
+        self._bar.close()
+        return self._bar.enter_context(self._display(self.name, total))
 
 
 @contextmanager
-def opened(path: str, name: str, progress: bool, has_bar: bool = True) -> Iterator[Input]:
-    """Open a file, or standard input for -. Without `has_bar`, any progress is told in lines.
+def opened(path: str, name: str, display: Display) -> Iterator[Input]:
+    """Open a file, or standard input for -.
 
     Raises BadInput if it cannot be opened, has an unsupported format, or is a damaged gzip file.
     """
@@ -111,9 +117,8 @@ def opened(path: str, name: str, progress: bool, has_bar: bool = True) -> Iterat
             raise BadInput(f"cannot read {name}: {error.strerror}; check the path") from None
         file_status = os.fstat(file.fileno())
         total = file_status.st_size if stat.S_ISREG(file_status.st_mode) else None
-        bar = closing.enter_context(ExitStack()) if progress else None
-        show = progress_bar if has_bar else progress_lines
-        advance = bar.enter_context(show(name, total)) if bar else None
+        bar = closing.enter_context(ExitStack())
+        advance = bar.enter_context(display(name, total))
         magic, stream = _peek(file, 2, advance)
         unzipped: Any = gzip.open(stream) if magic == _GZIP else stream  # noqa: SIM115
         try:
@@ -121,10 +126,10 @@ def opened(path: str, name: str, progress: bool, has_bar: bool = True) -> Iterat
             for starts, kind in _UNSUPPORTED_FORMATS.items():
                 if head.startswith(starts):
                     raise BadInput(f"{name} is {kind}")
-            if bar and len(head) < HEAD_BYTES:  # All of it has been read.
+            if len(head) < HEAD_BYTES:  # All of it has been read.
                 bar.close()
             plain_file = file if total and magic != _GZIP else None
-            yield Input(name, head, whole, plain_file, closing, bar, show)
+            yield Input(name, head, whole, plain_file, closing, bar, display)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise BadInput(
                 f"{name} is a damaged gzip file, after {unzipped.tell():,} bytes of its content: "

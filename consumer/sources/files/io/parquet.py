@@ -32,8 +32,8 @@ class ParquetTable(Table):
         with self._explaining_damage():
             self._open(source)
             schema = self._file.schema_arrow
-            self._range_name, self._range = _range_index_of(schema)
-            self._fields = [self._range_name] * bool(self._range) + _with_index_first(schema)
+            range_name, self._range = _range_index_of(schema)
+            self._fields = ([range_name] if self._range else []) + _with_index_first(schema)
             if len(set(self._fields)) < len(self._fields):
                 raise BadInput(f"{self.name} has two columns of one name; rename one of them")
             lists = {field.name for field in schema if _is_list(field.type)}

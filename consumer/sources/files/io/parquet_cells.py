@@ -13,9 +13,9 @@ from pyarrow import types
 
 from algorithms.arrays.compiled import Flags, Floats, Ints
 from algorithms.arrays.ragged import offsets_of
-from consumer.sources.files.io.arrow_csv import codes_of
+from consumer.sources.files.io.arrow_csv import numbers_in
 from consumer.sources.files.io.columns import Column, without_unused
-from consumer.sources.files.io.typed_cells import cell_text
+from consumer.sources.files.io.spellings import cell_text
 
 _ZERO_FRACTION = re.compile(r"\.0+$")
 _ITEM_CHARACTERS = 4
@@ -73,7 +73,8 @@ def _plain(array: Any) -> Cells:
             codes = [code_of.setdefault(value, len(code_of)) for value in values]
             return Cells.of_plain(np.array(codes, np.int64), list(code_of))
     indices = array.indices.cast("int32").dictionary_encode(null_encoding="encode")
-    return Cells.of_plain(codes_of(indices), array.dictionary.take(indices.dictionary).to_pylist())
+    used = array.dictionary.take(indices.dictionary).to_pylist()
+    return Cells.of_plain(numbers_in(indices.indices), used)
 
 
 def _times(array: Any, is_item: bool) -> Cells:
@@ -147,13 +148,11 @@ def _distinct(items: Ints, offsets: Ints, nulls: Flags) -> tuple[Ints, dict[int,
 
 
 def _numbers(array: Any) -> Ints:
-    """Return whole numbers, with 0 for a null. `to_numpy` would import pandas."""
-    if not len(array):
-        return np.zeros(0, np.int64)
-    whole = array.cast("int64")
-    numbers = np.frombuffer(whole.buffers()[1], np.int64, len(whole), 8 * whole.offset)
-    return np.where(_nulls(array), 0, numbers) if array.null_count else numbers
+    """Return whole numbers, with 0 for a null."""
+    numbers = np.zeros(len(array), np.int64)
+    numbers[~_nulls(array)] = numbers_in(array.drop_null().cast("int64"))
+    return numbers
 
 
 def _nulls(array: Any) -> Flags:
-    return _numbers(array.is_null()).astype(bool)
+    return numbers_in(array.is_null().cast("int8")).astype(bool)

@@ -2,21 +2,27 @@
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias
 
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.logs import log
 from consumer.text import printable
 
 Advance: TypeAlias = Callable[[int], object]
 """This function moves the progress on by a number of bytes, rows or records."""
+Display: TypeAlias = Callable[[str, float | None], AbstractContextManager[Advance]]
+"""A display shows the progress of some work, given its label and any total."""
 _SECONDS_BETWEEN_LINES = 5
 
 
+def no_progress(label: str, total: float | None) -> AbstractContextManager[Advance]:
+    return nullcontext(lambda count: None)
+
+
 @contextmanager
-def progress_bar(label: str, total: float | None) -> Iterator[Advance]:
+def progress_bar(label: str, total: float | None, clock: Clock = SYSTEM_CLOCK) -> Iterator[Advance]:
     """Yield a function that advances a bar, or `progress_lines` if no bar can be drawn."""
     if sys.stderr.isatty():
         from rich import progress
@@ -34,14 +40,16 @@ def progress_bar(label: str, total: float | None) -> Iterator[Advance]:
                 task = bar.add_task(label, total=total)
                 yield lambda count: bar.advance(task, count)
             return
-    with progress_lines(label, total) as advance:
+    with progress_lines(label, total, clock) as advance:
         yield advance
 
 
 @contextmanager
-def progress_lines(label: str, total: float | None) -> Iterator[Advance]:
+def progress_lines(
+    label: str, total: float | None, clock: Clock = SYSTEM_CLOCK
+) -> Iterator[Advance]:
     """Log a line every few seconds, from a thread, so that no step of a reader can delay it."""
-    done, start, finished = 0, time.monotonic(), threading.Event()
+    done, start, finished = 0, clock.monotonic(), threading.Event()
 
     def advance(count: int) -> None:
         nonlocal done
@@ -52,7 +60,7 @@ def progress_lines(label: str, total: float | None) -> Iterator[Advance]:
         while not finished.wait(_SECONDS_BETWEEN_LINES):
             if total or not done or done > reported:  # A pipe that has gone idle is not reported.
                 share = f", at {min(1, done / total):.0%}" if total else ""
-                log.info("%s: still reading after %d s%s", label, time.monotonic() - start, share)
+                log.info("%s: still reading after %d s%s", label, clock.monotonic() - start, share)
             reported = done
 
     (reporter := threading.Thread(target=report, name="progress", daemon=True)).start()

@@ -1,8 +1,10 @@
-"""Brings different spellings of one name together."""
+"""Brings different spellings of one value together."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import date, time
 from decimal import Decimal
 
 _WHOLE_FLOAT = re.compile(r"(-?(?:0|[1-9]\d*))(?:\.0*|,0{1,2})", re.ASCII)
@@ -10,6 +12,31 @@ _EXPONENT = re.compile(r"-?\d(\.\d+)?[eE]\+\d\d?", re.ASCII)
 _ERROR_VALUE = re.compile(
     r"#[¡¿]?[^\W\da-z][^\Wa-z]*([/ .][^\Wa-z]+)*[!?]|#(N/[ABD]|NV|Н/Д|GETTING_DATA|##+)|Err:\d{3}"  # noqa: RUF001
 )
+_FALSE_ESCAPE = re.compile(rb"\\(?=x(5c|[89a-f][0-9a-f]))")
+"""This backslash must be escaped itself, or two different byte strings would get one text."""
+
+
+def cell_text(value: object) -> str:
+    """Write a typed cell as a CSV file would hold it. A null is blank, and a list is JSON."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 2**63:
+            return str(int(value))
+        return "" if value != value else repr(value)
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Decimal):
+        return str(int(value)) if value == int(value) else f"{value:f}".rstrip("0")
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, bytes):
+        return _FALSE_ESCAPE.sub(rb"\\x5c", value).decode(errors="backslashreplace")
+    if isinstance(value, list | tuple):
+        return json.dumps(list(map(cell_text, value)), ensure_ascii=False)
+    return str(value)
 
 
 def whole_number(text: str) -> str:

@@ -14,6 +14,7 @@ MAX_COLUMNS = 200_000
 LEAST_BLOCK_ROWS = 32
 """Each column of a block has a fixed cost, which this many rows of a wide table share."""
 _SAMPLE_CELLS = 200_000
+_LIST_CELLS = 2**18
 _HELD_CHARACTERS = 2**25
 
 
@@ -75,6 +76,18 @@ def sample_of(rows: Iterable[Row]) -> list[Row]:
         if characters > _HELD_CHARACTERS and len(sample) >= 5:
             break
     return sample
+
+
+def in_lists(source: Iterable[Row]) -> Iterator[list[Row]]:
+    held, cells = [], 0
+    for row in source:
+        held.append(row)
+        cells += len(row[1])
+        if cells > _LIST_CELLS and (len(held) >= LEAST_BLOCK_ROWS or len(row[1]) > MAX_COLUMNS):
+            yield held
+            held, cells = [], 0
+    if held:
+        yield held
 
 
 def require_few_columns(name: str, count: int) -> None:

@@ -12,13 +12,12 @@ from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.sources.files.io import rows
 from consumer.sources.files.io.columns import RowBlock
 from consumer.sources.files.io.rows import OpenQuote, Row
-from consumer.sources.files.io.table import LEAST_BLOCK_ROWS, MAX_COLUMNS, Table, sample_of
+from consumer.sources.files.io.table import Table, in_lists, sample_of
 from consumer.sources.files.io.text import Text, TextBlock
 
 ARROW_BYTES = 2**18
 """A smaller block is left to Python, so that a small file never waits for Arrow to load."""
 _PARSING_THREADS = 2
-_LIST_CELLS = 2**18
 _QUOTED_WORDS = re.compile(r'"[^"]*"( "[^"]*")+\s*')
 """R's write.table starts a file with such a line."""
 
@@ -40,24 +39,24 @@ class TextTable(Table):
         self._open_row: list[str] = []
         """These are the lines of a row whose quoted cell goes on in the next block."""
         self._open_line, self._last_block = 0, TextBlock(1, 0, bytearray())
-        self._sampled: list[Iterator[Row]] = []
+        self._unsampled: Iterator[Row] = iter(())
         self.sample = sample_of(self._rows_for_sample())
         self._name_the_row_names()
 
     def row_lists(self) -> Iterator[list[Row]]:
         later = chain.from_iterable(map(self._parse, self._blocks))
-        yield from _in_lists(chain(self.sample, *self._sampled, later))
+        yield from in_lists(chain(self.sample, self._unsampled, later))
         self._require_closed_quotes()
 
     def blocks(self, columns: Collection[int], width: int = 0) -> Iterator[RowBlock]:
-        pending: Iterator[Row] = chain(self.sample, *self._sampled)
+        pending: Iterator[Row] = chain(self.sample, self._unsampled)
         for text, parsed in self._tried_by_arrow(columns, width):
-            yield from (self._block_of(part, columns, width) for part in _in_lists(pending))
+            yield from (self._block_of(part, columns, width) for part in in_lists(pending))
             if parsed is None or self._open_row:
                 pending = self._parse(text)
             else:
                 yield parsed
-        yield from (self._block_of(part, columns, width) for part in _in_lists(pending))
+        yield from (self._block_of(part, columns, width) for part in in_lists(pending))
         self._require_closed_quotes()
         self._require_whole_last_row(width)
 
@@ -82,10 +81,10 @@ class TextTable(Table):
             yield from ((text, parsing.result()) for text, parsing in ahead)
 
     def _rows_for_sample(self) -> Iterator[Row]:
-        """Yield rows, and keep what remains of their block in `_sampled`."""
+        """Yield rows, and keep what remains of their block in `_unsampled`."""
         for text in self._blocks:
-            self._sampled = [parsing := self._parse(text)]
-            while row := next(parsing, None):  # `yield from` would close the parser too soon.
+            self._unsampled = self._parse(text)
+            while row := next(self._unsampled, None):  # `yield from` would close it too soon.
                 yield row
         self._require_closed_quotes()
 
@@ -134,15 +133,3 @@ class TextTable(Table):
             widths = {len(cells) for _, cells in self.sample[1:]}
             if widths == {len(names) + 1} and not any(map(str.isdecimal, names)):
                 self.sample[0] = line, ["", *names]
-
-
-def _in_lists(source: Iterator[Row]) -> Iterator[list[Row]]:
-    held, cells = [], 0
-    for row in source:
-        held.append(row)
-        cells += len(row[1])
-        if cells > _LIST_CELLS and (len(held) >= LEAST_BLOCK_ROWS or len(row[1]) > MAX_COLUMNS):
-            yield held
-            held, cells = [], 0
-    if held:
-        yield held

@@ -11,11 +11,10 @@ from consumer.logs import log
 from consumer.sources.files.io.opening import Input
 from consumer.sources.files.io.rows import Row, trimmed
 from consumer.sources.files.io.sheet_markup import Place, SheetMarkup, cell_name
-from consumer.sources.files.io.table import Table, sample_of
-from consumer.sources.files.io.typed_cells import cell_text
+from consumer.sources.files.io.spellings import cell_text
+from consumer.sources.files.io.table import Table, in_lists, sample_of
 from consumer.sources.files.io.workbook_archive import WorkbookArchive
-
-_LIST_CELLS = 2**18
+from consumer.sources.files.notes import counted
 
 
 class WorkbookTable(Table):
@@ -42,13 +41,12 @@ class WorkbookTable(Table):
         if not sheet.height:
             raise BadInput(f"the sheet {sheet.name!r} of {self.name} is empty; check --sheet")
         self.description = f"in the sheet {sheet.name!r}{_hidden_text(markup)}"
-        self._advance, self._width = source.progress_by_rows(sheet.height), max(1, sheet.width)
+        self._advance = source.progress_by_rows(sheet.height)
         self._rows = self._rows_of(sheet, markup.errors)
         self.sample = sample_of(self._rows)
 
     def row_lists(self) -> Iterator[list[Row]]:
-        rows = chain(self.sample, self._rows)
-        while some := list(islice(rows, _LIST_CELLS // self._width + 1)):
+        for some in in_lists(chain(self.sample, self._rows)):
             yield some
             self._advance(len(some))
 
@@ -148,5 +146,5 @@ def _listed(names: list[str]) -> str:
 
 def _hidden_text(markup: SheetMarkup) -> str:
     counts = {"hidden or filtered row": markup.hidden_rows, "hidden column": markup.hidden_columns}
-    hidden = " and ".join(f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+    hidden = " and ".join(counted(n, noun) for noun, n in counts.items() if n)
     return hidden and f", with its {hidden} read as if shown"
