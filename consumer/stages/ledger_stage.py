@@ -2,6 +2,7 @@
 
 import sqlite3
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from consumer.stages import ledger_files
 from consumer.stages.base import Stage
 from consumer.stages.ledger_database import LedgerDatabase
 from consumer.stages.ledger_keys import LAST_VERSION_WITHOUT_IDENTITIES, UNMATCHED_KEYS, StoredKeys
+from consumer.stages.set_table import SetTable
 from consumer.state.directory_store import DirectoryStore
 
 _EVENTS_PER_COMMIT = 1_500_000
@@ -23,7 +25,7 @@ _EVENTS_PER_COMMIT = 1_500_000
 
 class LedgerStage(Stage, ABC):
     stores_events = True
-    _keys: ClassVar[StoredKeys]
+    _table: ClassVar[SetTable]
 
     def __init__(
         self, store: DirectoryStore | None, with_costs: bool = False, decodes_keys: bool = False
@@ -32,18 +34,37 @@ class LedgerStage(Stage, ABC):
         self._decodes_keys, self._saw_undecoded_keys = decodes_keys, False
         self._store, self._with_costs = store, with_costs
         """With costs, the first word of each stored list of elements is the set's cost."""
-        self._uncommitted_events = 0
+        self._uncommitted_events, self._keys = 0, StoredKeys(self._table.name)
         self.place = f"the ledger {ledger_files.current_path(store)}" if store else "the ledger"
         with explaining_state_errors(self.place):
             self.database = ledger_files.open_ledger(store) if store else LedgerDatabase()
             with self.database.connection() as db:
                 if self.database.opened_version <= LAST_VERSION_WITHOUT_IDENTITIES:
-                    self._migrate_keys(db)
+                    for rowid, key in self._keys.without_identities(db):
+                        self._migrate_key(db, rowid, key)
                 self._has_mixed_keys = decodes_keys and self._keys.are_mixed(db)
+                self._load(db)
 
     @abstractmethod
-    def _migrate_keys(self, db: sqlite3.Connection) -> None:
-        """Replace each stored key by its identity."""
+    def _migrate_key(self, db: sqlite3.Connection, rowid: int, key: bytes) -> None:
+        """Give a row its key's identity."""
+
+    @abstractmethod
+    def _load(self, db: sqlite3.Connection) -> None:
+        """Read what the stage keeps in memory."""
+
+    @abstractmethod
+    def _record(self, events: Batch) -> Batch:
+        """Store the events, and return their net effect as deletes and inserts."""
+
+    def apply(self, events: Batch) -> Batch:
+        self._uncommitted_events += len(events)
+        effects = self._record(self._as_stored(events))
+        self._check_for_mixed_keys(events)
+        return self._as_events(effects)
+
+    def live_sets(self) -> Iterator[Batch]:
+        return map(self._as_events, self._table.all_sets(self.database))
 
     def correctness_warnings(self) -> dict[str, str]:
         return {"unknown_keys": UNMATCHED_KEYS} if self._has_mixed_keys else {}

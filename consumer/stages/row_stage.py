@@ -9,7 +9,6 @@ needed is never removed, because the connector may repeat both halves.
 
 import hashlib
 import sqlite3
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,13 +19,10 @@ from algorithms.arrays.ragged import Ragged, lengths_of
 from algorithms.kernels.members.rows import LONG_LIST
 from algorithms.model.batch import NO_SET, Batch, RowNote, fingerprints_of
 from algorithms.model.row_keys import Keys, earlier_spellings, identities
-from consumer.library_errors import explaining_state_errors
-from consumer.stages.ledger_keys import UNMATCHED_KEYS, StoredKeys
+from consumer.stages.ledger_keys import UNMATCHED_KEYS
 from consumer.stages.ledger_stage import LedgerStage
 from consumer.stages.set_table import MAX_KEY_BYTES, SetTable, batch_of_rows
-from consumer.state.directory_store import DirectoryStore
 
-_ROWS = SetTable("rows", key_column="key", cleared_column="awaits")
 _NOTHING = b""
 """A row awaits this if its elements are unknown, and no parked list will supply them."""
 _CONFIRMATION = b"?"
@@ -50,41 +46,37 @@ class _Row(NamedTuple):
 
 
 class RowStage(LedgerStage):
-    _keys = StoredKeys("rows")
+    _table = SetTable("rows", key_column="key", cleared_column="awaits")
 
-    def __init__(
-        self, store: DirectoryStore | None, with_costs: bool = False, decodes_keys: bool = False
-    ) -> None:
-        super().__init__(store, with_costs, decodes_keys)
-        self._unknown_rows = 0
-        with explaining_state_errors(self.place):
-            self._count_unknown_rows()
-            with self.database.connection() as db:
-                query = "SELECT 1 FROM rows WHERE key = ?"
-                self._has_twins = bool(db.execute(query, [_STORED_TWICE]).fetchone())
+    def _load(self, db: sqlite3.Connection) -> None:
+        self._unknown_rows = _count_unknown_rows(db)
+        query = "SELECT 1 FROM rows WHERE key = ?"
+        self._has_twins = bool(db.execute(query, [_STORED_TWICE]).fetchone())
 
-    def _migrate_keys(self, db: sqlite3.Connection) -> None:
-        for rowid, key in self._keys.without_identities(db):
-            rename = "UPDATE OR IGNORE rows SET key = ? WHERE rowid = ?"
-            if not db.execute(rename, [_stored_key(key), rowid]).rowcount:
-                mark = "INSERT OR IGNORE INTO rows VALUES (?, ?, x'', NULL)"
-                db.execute(mark, [_STORED_TWICE, NO_SET])
+    def _migrate_key(self, db: sqlite3.Connection, rowid: int, key: bytes) -> None:
+        rename = "UPDATE OR IGNORE rows SET key = ? WHERE rowid = ?"
+        if not db.execute(rename, [_stored_key(key), rowid]).rowcount:
+            mark = "INSERT OR IGNORE INTO rows VALUES (?, ?, x'', NULL)"
+            db.execute(mark, [_STORED_TWICE, NO_SET])
 
-    def apply(self, events: Batch) -> Batch:
+    def _record(self, events: Batch) -> Batch:
         assert events.record_keys is not None
-        self._uncommitted_events += len(events)
         given, notes = events.record_keys.keys, events.record_keys.notes
         keys = Ragged.of_bytes(list(map(_stored_key, identities(given))))
         moves = self._move_to_identities(given, keys)
-        effects = self._apply_by_key(
-            keys, self._as_stored(replace(events, record_keys=None)), notes
-        )
+        effects = self._apply_by_key(keys, replace(events, record_keys=None), notes)
         if notes or self._unknown_rows:
-            self._count_unknown_rows()
-        self._check_for_mixed_keys(events)
-        return self._as_events(
-            _only_sets(Batch.concat([moves, effects]) if len(moves) else effects)
-        )
+            with self.database.connection() as db:
+                self._unknown_rows = _count_unknown_rows(db)
+        return Batch.concat([moves, effects]) if len(moves) else effects
+
+    def _as_events(self, stored: Batch) -> Batch:
+        """Leave out the rows that are stored without being sets."""
+        marks = np.flatnonzero(stored.ids.data == NO_SET[0])
+        if len(marks):
+            hidden = np.searchsorted(stored.ids.offsets, marks, "right") - 1
+            stored = stored.take(np.delete(np.arange(len(stored)), hidden))
+        return super()._as_events(stored)
 
     def _move_to_identities(self, given: Keys, keys: Ragged) -> Batch:
         """Move the rows that are stored under a key's frame, or a hash of one of its spellings."""
@@ -101,12 +93,12 @@ class RowStage(LedgerStage):
 
     def _apply_by_key(self, keys: Ragged, events: Batch, notes: dict[int, RowNote]) -> Batch:
         if not notes:
-            return _ROWS.apply(self.database, keys, events)
+            return self._table.apply(self.database, keys, events)
         # All the events of a key that has a note are applied one at a time.
         fingerprints = fingerprints_of(keys, seed=0)
         noted = last_index(fingerprints[list(notes)], fingerprints) >= 0
         plain = np.flatnonzero(~noted)
-        effects = _ROWS.apply(self.database, keys.take(plain), events.take(plain))
+        effects = self._table.apply(self.database, keys.take(plain), events.take(plain))
         with self.database.connection() as db:
             changes = _Changes(db, cost_bytes=8 * self._with_costs)
             for row in np.flatnonzero(noted).tolist():
@@ -117,9 +109,6 @@ class RowStage(LedgerStage):
         with self.database.connection() as db:
             db.execute("DELETE FROM rows")
         self._unknown_rows, self._has_twins, self._has_mixed_keys = 0, False, False
-
-    def live_sets(self) -> Iterator[Batch]:
-        return map(self._as_events, map(_only_sets, _ROWS.all_sets(self.database)))
 
     def correctness_warnings(self) -> dict[str, str]:
         keys = (
@@ -133,15 +122,13 @@ class RowStage(LedgerStage):
             "to come, give the table REPLICA IDENTITY FULL, and take a new snapshot"
         }
 
-    def _count_unknown_rows(self) -> None:
-        with self.database.connection() as db:
-            query = (
-                "SELECT count(*) FROM rows WHERE awaits IS NOT NULL AND id != ? "
-                "AND (awaits != ? OR NOT EXISTS (SELECT 1 FROM rows WHERE key = ?))"
-            )
-            self._unknown_rows = db.execute(query, [NO_SET, _CONFIRMATION, _CONFIRMED]).fetchone()[
-                0
-            ]
+
+def _count_unknown_rows(db: sqlite3.Connection) -> int:
+    query = (
+        "SELECT count(*) FROM rows WHERE awaits IS NOT NULL AND id != ? "
+        "AND (awaits != ? OR NOT EXISTS (SELECT 1 FROM rows WHERE key = ?))"
+    )
+    return int(db.execute(query, [NO_SET, _CONFIRMATION, _CONFIRMED]).fetchone()[0])
 
 
 class _Changes:
@@ -217,12 +204,3 @@ def _stored_key(key: bytes) -> bytes:
 
 def _hashed(text: bytes) -> bytes:
     return hashlib.sha256(text).digest()
-
-
-def _only_sets(rows: Batch) -> Batch:
-    """Leave out the rows that are stored without being sets."""
-    marks = np.flatnonzero(rows.ids.data == NO_SET[0])
-    if not len(marks):
-        return rows
-    hidden = np.searchsorted(rows.ids.offsets, marks, "right") - 1
-    return rows.take(np.delete(np.arange(len(rows)), hidden))

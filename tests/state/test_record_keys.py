@@ -11,8 +11,7 @@ from algorithms import Spec
 from consumer.job_config import JobConfig
 from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
-from consumer.stages.ledger import Ledger
-from consumer.stages.ledger_database import LedgerDatabase
+from consumer.stages.upsert_stage import UpsertStage
 from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
 from tests.support.stored import BEST, CROWD, FIXTURES, key_of, upsert_state_manager
 
@@ -58,8 +57,7 @@ def live_ids(ledger):
     ],
 )
 def test_what_a_tombstone_deletes(records, live, batch_size):
-    with closing(LedgerDatabase()) as database:
-        ledger = Ledger(database)
+    with closing(UpsertStage(None)) as ledger:
         for start in range(0, len(records), batch_size):
             apply(ledger, records[start : start + batch_size])
         assert live_ids(ledger) == set(live)
@@ -92,8 +90,7 @@ def test_any_mix_of_keys_agrees_with_the_rule(seed):
         forms = {"insert": insert(key, name, elements), "delete": delete(key, name)}
         records.append(forms.get(op, (key, None)))
     kernel, size = empty_kernel(SPEC), draw.choice([1, 4, 30])
-    with closing(LedgerDatabase()) as database:
-        ledger = Ledger(database)
+    with closing(UpsertStage(None)) as ledger:
         for end in range(size, 61, size):
             kernel.update(apply(ledger, records[end - size : end]))
             assert contents(kernel) == contents(
@@ -109,8 +106,7 @@ def restored(directory, version=None):
 
 
 def test_a_stored_ledger_keeps_its_keys(tmp_path):
-    with closing(restored(tmp_path, 2)[1].stage) as stage:
-        ledger = stage.ledger
+    with closing(restored(tmp_path, 2)[1].stage) as ledger:
         apply(ledger, [(key_of(name), None) for name in BEST])
         assert live_ids(ledger) == set(CROWD) and not ledger.unknown_keys.warning()
 
@@ -129,11 +125,10 @@ def test_a_stored_ledger_keeps_its_keys(tmp_path):
 )
 def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, warns):
     state_manager, job = restored(tmp_path, 1)
-    apply(job.stage.ledger, records)
+    apply(job.stage, records)
     state_manager.commit_stage(job)
     job.stage.close()
-    with closing(restored(tmp_path)[1].stage) as stage:
-        ledger = stage.ledger
+    with closing(restored(tmp_path)[1].stage) as ledger:
         unknown = ledger.unknown_keys
         assert bool(unknown.warning()) == warns
         apply(ledger, [insert(key_of(name), name, [1]) for name in BEST])
@@ -143,7 +138,7 @@ def test_a_migrated_ledger_warns_when_unknown_keys_matter(tmp_path, records, war
 
 def test_a_migration_that_is_cut_short_leaves_the_old_file_whole(tmp_path):
     _, job = restored(tmp_path, 1)
-    apply(job.stage.ledger, [(b"7", None)])
+    apply(job.stage, [(b"7", None)])
     job.stage.close()
     name = "job.ledger-1.sqlite"
     assert (tmp_path / name).read_bytes() == (FIXTURES / "ledger-1" / name).read_bytes()

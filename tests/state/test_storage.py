@@ -9,8 +9,8 @@ from algorithms import Spec
 from algorithms.model.batch import Batch, make_event
 from consumer.errors import Fenced
 from consumer.records import Partition, Record
-from consumer.stages.ledger import Ledger
 from consumer.stages.ledger_database import LedgerDatabase
+from consumer.stages.upsert_stage import UpsertStage
 from consumer.state import partials
 from consumer.state.directory_store import DirectoryStore
 from tests.support.kernels import contents, empty_kernel, events_of, kernel_of
@@ -48,7 +48,7 @@ def test_a_locked_ledger_is_copied_without_what_was_not_committed(tmp_path):
     with pytest.raises(Fenced):
         old_manager.commit_stage(old)
     old.stage.close()
-    assert sum(map(len, new.stage.ledger.live_sets())) == new.kernel.live_sets == 2
+    assert sum(map(len, new.stage.live_sets())) == new.kernel.live_sets == 2
     new.stage.close()
 
 
@@ -60,11 +60,11 @@ def test_the_ledger_agrees_with_a_dict(batch_size):
         sign = draw.choice([1, 1, -1])
         events.append(make_event(sign, name, members))
         live.update({name: members}) if sign > 0 else live.pop(name, None)
-    spec, ledger = Spec(kernel="all"), Ledger(LedgerDatabase())
+    spec, ledger = Spec(kernel="all"), UpsertStage(None)
     kernel = empty_kernel(spec)
     for start in range(0, len(events), batch_size):
         kernel.update(ledger.apply(Batch.of(events[start : start + batch_size], spec.seed)))
-    ledger.database.close()
+    ledger.close()
     assert contents(kernel) == contents(kernel_of(spec, events_of(live)))
 
 
