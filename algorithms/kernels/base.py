@@ -3,10 +3,8 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-from algorithms.arrays.compiled import Ints
 from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.serial import expect, reporting_damage
 from algorithms.errors import MessagePart, Parameter, SpecError, StateMismatchError
@@ -14,10 +12,7 @@ from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantees
 from algorithms.model.profile import Profile
 from algorithms.model.shape import KernelShape
-from algorithms.time.parsing import EARLIEST
-from algorithms.time.timeline import StepCounts, Timeline
-from algorithms.time.warnings import window_warnings
-from algorithms.time.window import WindowPosition, latest_of
+from algorithms.time.window import WindowPosition
 
 
 class Kernel(ABC):
@@ -26,7 +21,8 @@ class Kernel(ABC):
     Only one thread at a time may use a kernel, because even reading it may rearrange its storage.
     Give any other thread a `copy`.
 
-    A subclass extends `merge`, `state` and `load`, whose versions here check and store the shape.
+    A kernel's rule is written as a subclass of `SetKernel` or of `WindowedKernel`. Those keep their
+    own books in the public methods, and leave the rule's part to the private ones.
     """
 
     shape_fields: ClassVar[tuple[str, ...]] = ()
@@ -34,10 +30,11 @@ class Kernel(ABC):
     can_merge: ClassVar[bool] = True
     """This says whether the kernel supports `merge`."""
 
+    window: WindowPosition | None = None
+    """This says where the kernel's window stands, if it has one."""
+
     def __init__(self, shape: KernelShape) -> None:
         self.shape = shape
-        self.window = WindowPosition(shape.window) if shape.window else None
-        self.timeline = Timeline()
 
     @property
     def known_live_sets(self) -> int | None:
@@ -59,58 +56,11 @@ class Kernel(ABC):
         events that would move it by more than `max_jump` milliseconds are held back. So are a few
         first events if the kernel `is_partial`, since the whole's window may be anywhere.
         """
-        if not (position := self.window):
-            self.update(batch)
-            return 0
-        position.set_clock(now)
-        if not (self.timeline.counts.steps[-1:] > position.clock).any():
-            self.rewind(now)  # This changes the time of no event.
-        position.follow_clock(follow_clock)
-        reached = latest_of(
-            position.reached, now if follow_clock else None, EARLIEST if is_partial else None
-        )
-        self.timeline, due = self.timeline.noting(batch).holding(batch, reached, max_jump)
-        kept = position.admit(due)
-        self.update(kept)
-        return self._count_events(position, due, kept) if len(due) else 0
+        self.update(batch)
+        return 0
 
-    def _count_events(self, position: WindowPosition, due: Batch, kept: Batch) -> int:
-        """Add the events that were due to the timeline, and return how many were too late."""
-        assert due.times is not None and kept.times is not None
-        window = position.window
-        on_time = position.not_hidden(window.step_of(kept.times))
-        counts = StepCounts.of(on_time)
-        if late := len(due) - len(on_time):
-            counts = StepCounts.of(window.step_of(due.times)).with_on_time(counts)
-        self.timeline = self.timeline.counting(counts, position.kept_start, window)
-        return late
-
-    def rewind(self, now: int) -> None:
+    def rewind(self, now: int) -> None:  # noqa: B027 (a kernel without a window has nothing to do)
         """If the window lies ahead of the clock, bring it back, and date later events `now`."""
-        if position := self.window:
-            position.set_clock(now)
-        if position and position.is_ahead_of_clock:
-            self.redate(position.clock)
-            self.timeline = self.timeline.rewound(now, position.kept_start, position.window)
-            position.rewind()
-
-    def stored_steps(self) -> Ints:
-        """Return the steps of stored events, expired or not. A windowed kernel overrides this."""
-        raise TypeError(f"{type(self).__name__} has no window")
-
-    def redate(self, step: int) -> None:
-        """Move what is stored of later steps to this step, with which the window is about to end.
-
-        A kernel with a window must override this.
-        """
-        raise TypeError(f"{type(self).__name__} has no window")
-
-    def _in_window(self, found: Candidates) -> Candidates:
-        """Add to the candidates where any window stands, and how far its events can be trusted."""
-        if not self.window:
-            return found
-        warnings = {**window_warnings(self.window, self.timeline), **found.warnings}
-        return replace(found, window=self.window.times, warnings=warnings)
 
     @abstractmethod
     def update(self, batch: Batch) -> None:
@@ -147,10 +97,6 @@ class Kernel(ABC):
         """
         self.require_merging()
         self.require_compatible_shape(other.shape)
-        if self.window and other.window:
-            self.window.merge(other.window)
-            start, window = self.window.kept_start, self.window.window
-            self.timeline = self.timeline.merged(other.timeline, start, window)
 
     def require_merging(self) -> None:
         """Raise SpecError unless this kernel supports `merge`."""
@@ -176,8 +122,8 @@ class Kernel(ABC):
         return {
             "spec": self.shape.state(),
             "seed_fingerprint": int(salt_of(self.shape.seed)),
-            "window": self.window and self.window.state(),
-            "timeline": self.window and self.timeline.state(),
+            "window": None,
+            "timeline": None,
         }
 
     def load(self, state: Any) -> None:
@@ -188,18 +134,6 @@ class Kernel(ABC):
         with reporting_damage():
             self.require_compatible_shape(KernelShape.stored_as(state["spec"]))
             expect(state["seed_fingerprint"] == int(salt_of(self.shape.seed)), "seed fingerprint")
-            if self.window:
-                self.window.load(state["window"])
-
-    def _load_timeline(self, state: Any) -> None:
-        """Call this last in `load`. State from before format 7 shows only its stored steps."""
-        if not self.window:
-            return
-        with reporting_damage():
-            if "timeline" in state:
-                self.timeline = Timeline.from_state(state["timeline"], self.window.window)
-            else:
-                self.timeline = Timeline.of_stored_steps(self.stored_steps(), self.window.window)
 
     def require_compatible_shape(self, other: KernelShape, also: Sequence[str] = ()) -> None:
         """Raise StateMismatchError unless state made with the shape `other` fits this kernel.
@@ -216,6 +150,24 @@ class Kernel(ABC):
                 parts += ["; " if parts else "", *_describe_difference(name, stored, wanted)]
         if parts:
             raise StateMismatchError("the state was made with other kernel settings: ", *parts)
+
+    def _merge(self, other: Self) -> None:
+        """Add what the other's rule has kept. A kernel that `can_merge` must override this."""
+        raise TypeError(f"{type(self).__name__} does not merge")
+
+    @abstractmethod
+    def _extract(self) -> Candidates:
+        """Return the kept sets, and what the rule itself knows of the others."""
+
+    @abstractmethod
+    def _nbytes(self) -> int: ...
+
+    @abstractmethod
+    def _state(self) -> Any: ...
+
+    @abstractmethod
+    def _load(self, state: Any) -> None:
+        """Load what `_state` returned. The caller reports a malformed tree as damage."""
 
 
 def _describe_difference(name: str, stored: object, wanted: object) -> list[MessagePart]:

@@ -19,8 +19,9 @@ import numpy as np
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged, join
-from algorithms.arrays.serial import expect_count, reporting_damage
+from algorithms.arrays.serial import expect_count
 from algorithms.kernels.base import Kernel
+from algorithms.kernels.windowed import WindowedKernel
 from algorithms.model.batch import Batch, fingerprints_of
 from algorithms.model.candidates import Candidates, Census, Claims
 from algorithms.model.profile import Profile
@@ -31,12 +32,14 @@ from algorithms.model.units import LARGEST_NUMBER
 
 _ASIDE = 2000
 """This numbers the part that is set aside. Any other part n has costs from 2^(n−1) to 2^n."""
+_CLASS_NUMBERS = -1100, 51
+"""These are the lowest and the highest n that a cost can lead to."""
 _BYTE_LIMIT_DIVISOR = 4
 _PLACEHOLDER = np.zeros(1, np.uint64)
 """A set that is set aside gets this further element, because kernels keep no empty set."""
 
 
-class Partitioned(Kernel):
+class Partitioned(WindowedKernel):
     def __init__(self, shape: KernelShape, create: Callable[[KernelShape], Kernel]) -> None:
         super().__init__(shape)
         self._create, self._parts = create, dict[int, Kernel]()
@@ -48,8 +51,7 @@ class Partitioned(Kernel):
     def known_live_sets(self) -> int:
         return sum(part.known_live_sets or 0 for part in self._parts.values())
 
-    @property
-    def nbytes(self) -> int:
+    def _nbytes(self) -> int:
         return sum(part.nbytes for part in self._parts.values())
 
     def predict_bytes(self, profile: Profile) -> int:
@@ -67,12 +69,9 @@ class Partitioned(Kernel):
         batch = replace(batch, record_keys=None, costs=costs)
         # Every part is updated, even with no event, so that its window moves on.
         for number in {*self._parts, *np.unique(numbers).tolist()}:
-            rows = np.flatnonzero(numbers == number)
-            events = batch if len(rows) == len(batch) else batch.take(rows)
-            self._part(number).update(self._as_stored(events, number))
+            self._part(number).update(self._as_stored(batch.select(numbers == number), number))
 
-    def merge(self, other: Self) -> None:
-        super().merge(other)
+    def _merge(self, other: Self) -> None:
         for number, part in other._parts.items():
             self._part(number).merge(part)
 
@@ -80,14 +79,13 @@ class Partitioned(Kernel):
         super().require_compatible_shape(other, (*also, *self._model.shape_fields))
 
     def copy_for_solving(self) -> Self:
+        if self.window:  # The parts must go on sharing it.
+            return self.copy()
         twin = copy.copy(self)
-        twin.window = copy.copy(self.window)
         twin._parts = {number: part.copy_for_solving() for number, part in self._parts.items()}
-        for part in twin._parts.values():
-            part.window = twin.window
         return twin
 
-    def candidates(self) -> Candidates:
+    def _extract(self) -> Candidates:
         found = {number: self._candidates_of(number) for number in sorted(self._parts)}
         main = found.get(0) if not self.shape.costs else None
         main = main or Candidates(sets=Sets.concat(), complete=True)
@@ -99,7 +97,7 @@ class Partitioned(Kernel):
         costs = [part.costs for part in parts if part.costs is not None]
         dropping = {n: part.dropped.size for n, part in found.items() if part.dropped.size}
         own_samples = main.sampling.own_samples
-        whole = Candidates(
+        return Candidates(
             sets=Sets.concat(sets),
             complete=all(part.complete for part in parts),
             weights=self.shape.weights,
@@ -120,26 +118,25 @@ class Partitioned(Kernel):
             ),
             claims=Claims(declared_multiplicity=self.shape.max_multiplicity),
         )
-        return self._in_window(whole)
 
     def stored_steps(self) -> Ints:
-        return join([part.stored_steps() for part in self._parts.values()], np.int64)
+        return join([part.stored_steps() for part in self._windowed_parts()], np.int64)
 
     def redate(self, step: int) -> None:
-        for part in self._parts.values():
+        for part in self._windowed_parts():
             part.redate(step)
 
-    def state(self) -> dict[str, Any]:
-        return super().state() | {"parts": {n: part.state() for n, part in self._parts.items()}}
+    def _windowed_parts(self) -> list[WindowedKernel]:
+        return [part for part in self._parts.values() if isinstance(part, WindowedKernel)]
 
-    def load(self, state: Any) -> None:
-        with reporting_damage():
-            self.require_compatible_shape(KernelShape.stored_as(state["spec"]))
-            for number, part in state["parts"].items():
-                most = _ASIDE if number == _ASIDE else 51 * bool(self.shape.costs)
-                self._part(expect_count(number, -1100 * bool(self.shape.costs), most)).load(part)
-        super().load(state)
-        self._load_timeline(state)
+    def _state(self) -> dict[str, Any]:
+        return {"parts": {n: part.state() for n, part in self._parts.items()}}
+
+    def _load(self, state: Any) -> None:
+        for number, part in state["parts"].items():
+            if number != _ASIDE:
+                expect_count(number, *(_CLASS_NUMBERS if self.shape.costs else (0, 0)))
+            self._part(number).load(part)
 
     def _costs_of(self, batch: Batch) -> Floats:
         if batch.costs is not None and self.shape.costs:

@@ -108,22 +108,5 @@ class SetKernel(Kernel):
     def _update(self, batch: Batch) -> None:
         """Apply a batch that is not empty to the subclass's own state."""
 
-    def _merge(self, other: Self) -> None:
-        """Add the other kernel's sets. A subclass whose `can_merge` is true must override this."""
-        raise TypeError(f"{type(self).__name__} does not merge")
-
-    @abstractmethod
-    def _extract(self) -> Candidates:
-        """Return the kept sets. `candidates` adds the guarantees and the common counts."""
-
-    @abstractmethod
-    def _nbytes(self) -> int: ...
-
     @abstractmethod
     def _predict_bytes(self, profile: Profile) -> float: ...
-
-    @abstractmethod
-    def _state(self) -> Any: ...
-
-    @abstractmethod
-    def _load(self, state: Any) -> None: ...

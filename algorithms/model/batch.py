@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from algorithms.arguments import as_integer, short_repr
-from algorithms.arrays.compiled import Bytes, Floats, Ints, Word, Words, compiled
+from algorithms.arrays.compiled import Bytes, Flags, Floats, Ints, Word, Words, compiled
 from algorithms.arrays.hashing import hash_text, salt_of
 from algorithms.arrays.ragged import Ragged, join, offsets_of
 from algorithms.arrays.serial import expect, expect_array
@@ -216,12 +216,20 @@ class Batch:
     def __len__(self) -> int:
         return len(self.signs)
 
+    @property
+    def nbytes(self) -> int:
+        columns = self.signs, self.ids, self.elements, self.times, self.costs
+        return sum(column.nbytes for column in columns if column is not None)
+
     def take(self, rows: Ints) -> "Batch":
         keys = self.record_keys and self.record_keys.take(rows)
         times = None if self.times is None else self.times[rows]
         costs = None if self.costs is None else self.costs[rows]
         ids, elements = self.ids.take(rows), self.elements.take(rows)
         return Batch(self.signs[rows], ids, elements, keys, times, costs, self.time_notes)
+
+    def select(self, keep: Flags) -> "Batch":
+        return self if keep.all() else self.take(np.flatnonzero(keep))
 
     def with_places(self, place_of_row: Callable[[int], str]) -> "Batch":
         """Note where the latest event's record is, so that a warning can point to it."""
@@ -236,8 +244,7 @@ class Batch:
 
         This takes no sorting or hashing, but a row that stays may have fewer distinct elements.
         """
-        rows = np.flatnonzero(self.elements.lengths >= size)
-        return self if len(rows) == len(self) else self.take(rows)
+        return self.select(self.elements.lengths >= size)
 
     @cached_property
     def sets(self) -> Sets:

@@ -150,6 +150,11 @@ class KernelShape:
         return min(self.max_set_size or MAX_SET_SIZE, MAX_SET_SIZE)
 
     @property
+    def largest_worth(self) -> int:
+        """Return a bound on `worths`."""
+        return 2**62 if self.weights else self.size_limit
+
+    @property
     def guaranteed_capacity(self) -> int | None:
         """Return ⌈rk/ε⌉, the capacity that the paper's guarantee needs, or None without an r."""
         if self.max_multiplicity is None:

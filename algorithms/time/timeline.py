@@ -11,9 +11,8 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.arrays.serial import expect, expect_array, expect_count
-from algorithms.model.batch import ID_SEPARATOR, Batch
 from algorithms.time.parsing import EARLIEST, LATEST
-from algorithms.time.window import Window, earliest_of, latest_of
+from algorithms.time.window import Window, WindowPosition, earliest_of, latest_of
 
 FEW_EVENTS = 100
 """It takes this many events to move a window by more than the largest jump that is allowed."""
@@ -35,20 +34,17 @@ class StepCounts(NamedTuple):
     """This many of a step's events were already too old for the window when they came."""
 
     @classmethod
-    def of(cls, steps: Ints) -> "StepCounts":
-        """Count events that came on time, given the step of each."""
+    def of(cls, steps: Ints, on_time: Ints | None = None) -> "StepCounts":
+        """Count events, given the step of each, and of those that came on time if some did not."""
         if len(steps) and steps.max() - (first := steps.min()) < len(steps):  # This needs no sort.
             counts = np.bincount(steps - first)
             distinct, counts = first + np.flatnonzero(counts), counts[counts > 0]
         else:
             distinct, counts = np.unique(steps, return_counts=True)
-        return cls(distinct, counts, np.zeros_like(counts))
-
-    def with_on_time(self, on_time: "StepCounts") -> "StepCounts":
-        """Count all the events as late, except for this part of them."""
-        late = self.events.copy()
-        late[np.searchsorted(self.steps, on_time.steps)] -= on_time.events
-        return self._replace(late=late)
+        if on_time is None or len(on_time) == len(steps):
+            return cls(distinct, counts, np.zeros_like(counts))
+        timely = np.bincount(np.searchsorted(distinct, on_time), minlength=len(distinct))
+        return cls(distinct, counts, counts - timely)
 
     def plus(self, other: "StepCounts") -> "StepCounts":
         steps, events, late = map(np.concatenate, zip(self, other, strict=True))
@@ -63,7 +59,6 @@ class StepCounts(NamedTuple):
 
 
 _NO_COUNTS = StepCounts.of(np.empty(0, np.int64))
-_NO_EVENTS = Batch.concat([])
 
 
 @dataclass(frozen=True)
@@ -77,10 +72,6 @@ class Timeline:
     """This is the time of the latest event that a filter left out."""
     counts: StepCounts = _NO_COUNTS
     """These reach back over the window, and over as many earlier steps that have events."""
-    held: Batch = _NO_EVENTS
-    """These events would move the window too far, and wait for it or for more like them."""
-    held_by: int | None = None
-    """This is the limit that holds them. It stays in force unless another is given."""
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -94,74 +85,33 @@ class Timeline:
         first, last = (window.start_of(int(step)) for step in counts.steps[[0, -1]])
         return cls(earliest=first, latest=NamedEvent(last, "", ""), counts=counts)
 
-    def noting(self, batch: Batch) -> Self:
-        """Take in the first and the last time of a batch, and of the events left out of it."""
-        notes = batch.time_notes
-        first, last = notes.skipped or (None, None)
-        seen = replace(
+    def spanning(self, other: "Timeline") -> Self:
+        """Take in the other's first and last times, but not its counts."""
+        return replace(
             self,
-            earliest=earliest_of(self.earliest, first),
-            latest_skipped=latest_of(self.latest_skipped, last),
-        )
-        if batch.times is None or not len(batch):
-            return seen
-        row = int(batch.times.argmax())
-        time, set_id = int(batch.times[row]), bytes(batch.ids[row]).split(bytes([ID_SEPARATOR]))[0]
-        place = notes.latest[1] if notes.latest and notes.latest[0] == time else ""
-        event = NamedEvent(time, set_id.decode(errors="replace"), place)
-        return replace(
-            seen,
-            earliest=earliest_of(seen.earliest, int(batch.times.min())),
-            latest=max(event, self.latest or event),
-        )
-
-    def holding(
-        self, batch: Batch, reached: int | None, max_jump: int | None
-    ) -> tuple[Self, Batch]:
-        """Hold back the events that a few would carry too far, and return the others.
-
-        `reached` is the time that the window has come to. Held events that are now due lead the
-        returned batch, so that none of them is late.
-        """
-        batch = Batch.concat([self.held, batch]) if len(self.held) else batch
-        max_jump = self.held_by if max_jump is None else max_jump
-        if max_jump is not None and batch.times is not None and len(batch):
-            strays = _strays(batch.times, reached, max_jump)
-            if strays.any():
-                held = batch.take(np.flatnonzero(strays))
-                return replace(self, held=held, held_by=max_jump), batch.take(
-                    np.flatnonzero(~strays)
-                )
-        return replace(self, held=_NO_EVENTS, held_by=None), batch
-
-    def counting(self, counts: StepCounts, kept_start: int, window: Window) -> Self:
-        return replace(self, counts=self.counts.plus(counts).from_step(kept_start, window.steps))
-
-    def merged(self, other: "Timeline", kept_start: int, window: Window) -> Self:
-        return replace(
-            self.counting(other.counts, kept_start, window),
             earliest=earliest_of(self.earliest, other.earliest),
             latest=max(filter(None, [self.latest, other.latest]), default=None),
             latest_skipped=latest_of(self.latest_skipped, other.latest_skipped),
-            held=Batch.concat([self.held, other.held]),
-            held_by=earliest_of(self.held_by, other.held_by),
         )
 
-    def rewound(self, now: int, kept_start: int, window: Window) -> Self:
+    def counting(self, counts: StepCounts, position: WindowPosition) -> Self:
+        counts = self.counts.plus(counts).from_step(position.kept_start, position.window.steps)
+        return replace(self, counts=counts)
+
+    def rewound(self, now: int, position: WindowPosition) -> Self:
         """Date every later event `now`, and forget the steps that the kernel has dropped."""
-        counts, held = self.counts.from_step(kept_start), self.held
-        counts = counts._replace(steps=np.minimum(counts.steps, window.step_of(now)))
+        start, counts = position.kept_start, self.counts.from_step(position.kept_start)
+        counts = counts._replace(steps=np.minimum(counts.steps, position.clock))
         return replace(
             self,
-            earliest=min(now, max(window.start_of(kept_start), self.earliest or EARLIEST)),
+            earliest=min(now, max(position.window.start_of(start), self.earliest or EARLIEST)),
             latest=self.latest and self.latest._replace(time=min(now, self.latest.time)),
             latest_skipped=None,
             counts=_NO_COUNTS.plus(counts),
-            held=held if held.times is None else replace(held, times=np.minimum(held.times, now)),
         )
 
     def state(self) -> dict[str, Any]:
-        return vars(self) | {"held": self.held.state() if len(self.held) else None}
+        return dict(vars(self))
 
     @classmethod
     def from_state(cls, state: Any, window: Window) -> Self:
@@ -181,12 +131,10 @@ class Timeline:
             latest=latest or None,
             latest_skipped=time(state["latest_skipped"]),
             counts=counts,
-            held=Batch.from_state(state["held"]) if state["held"] else _NO_EVENTS,
-            held_by=None if state["held_by"] is None else expect_count(state["held_by"]),
         )
 
 
-def _strays(times: Ints, reached: int | None, max_jump: int) -> Flags:
+def strays(times: Ints, reached: int | None, max_jump: int) -> Flags:
     """Flag the times past a gap of over `max_jump`, if they are few. The median starts a stream."""
     if reached is None:
         reached = int(np.sort(times)[(len(times) - 1) // 2])

@@ -1,6 +1,7 @@
 """Finds the reasons why an answer may not be of the whole window that its user has in mind."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -13,12 +14,18 @@ _OUTNUMBERED = 10
 """Events that came on time count as left behind if they are this many times those that moved on."""
 
 
-def window_warnings(position: WindowPosition, timeline: Timeline) -> dict[str, str]:
-    """Return a message for each warning's code."""
+def window_warnings(position: WindowPosition, timeline: Timeline, held: int) -> dict[str, str]:
+    """Return a message for each warning's code. `held` events wait for the window."""
     if position.end is None:
         return {}
-    finders = _of_clock, _of_jump, _of_held_events, _of_span, _of_skipped_events
-    return {code: text for find in finders for code, text in find(position, timeline)}
+    found = chain(
+        _of_clock(position, timeline),
+        _of_jump(position, timeline),
+        _of_held_events(held, timeline),
+        _of_span(position, timeline),
+        _of_skipped_events(position, timeline),
+    )
+    return dict(found)
 
 
 def _of_clock(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
@@ -72,8 +79,8 @@ def _of_jump(position: WindowPosition, timeline: Timeline) -> Iterator[tuple[str
             return
 
 
-def _of_held_events(_: WindowPosition, timeline: Timeline) -> Iterator[tuple[str, str]]:
-    if count := len(timeline.held):
+def _of_held_events(count: int, timeline: Timeline) -> Iterator[tuple[str, str]]:
+    if count:
         yield (
             "events_held",
             f"the answer leaves out {_events(count)} far past the window's end, until the window "
@@ -121,7 +128,7 @@ def _named(event: NamedEvent | None) -> str:
 
 
 def _events(count: int) -> str:
-    return f"{count:,} event{'s' * (count != 1)}"
+    return "1 event" if count == 1 else f"{count:,} events"
 
 
 def _time_text(milliseconds: int) -> str:

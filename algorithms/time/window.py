@@ -11,10 +11,9 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from algorithms.arguments import real_number, short_repr
-from algorithms.arrays.compiled import Ints
+from algorithms.arrays.compiled import Flags, Ints
 from algorithms.arrays.serial import expect_count
 from algorithms.errors import Parameter, SpecError
-from algorithms.model.batch import Batch
 from algorithms.time.durations import duration_text, seconds_in
 
 DEFAULT_STEPS = 60
@@ -162,20 +161,19 @@ class WindowPosition:
         self._abandon_end()
         self.kept_end, self._latest = self.clock + 1, self.clock
 
-    def admit(self, batch: Batch) -> Batch:
-        """Move the window over the batch, and return the events that must be stored.
+    def admit(self, steps: Ints) -> Flags:
+        """Move the window over events of these steps, and flag those that must be stored.
 
         An event is left out if it is older than the stored steps as earlier events have left them.
+        There must be at least one event.
         """
-        if not len(batch):
-            return batch
-        assert batch.times is not None
-        steps, start = self.window.step_of(batch.times), self.kept_start
+        start = self.kept_start
         self._move(int(steps.max()))
         if steps.min() >= self.kept_start:
-            return batch
+            return np.ones(len(steps), bool)
         ends = np.minimum(np.maximum.accumulate(steps), self.clock) + 1
-        return batch.take(np.flatnonzero(steps >= np.maximum(start, ends - self.window.steps)))
+        stored: Flags = steps >= np.maximum(start, ends - self.window.steps)
+        return stored
 
     def not_hidden(self, steps: Ints) -> Ints:
         """Return those of the steps that the clock has not left behind."""

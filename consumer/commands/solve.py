@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from algorithms.kernels import Kernel
+from algorithms.kernels.windowed import WindowedKernel
 from algorithms.solvers.solver import Solver
 from algorithms.time import times
 from consumer import display
@@ -46,6 +47,6 @@ def main(settings: Settings, path: str) -> None:
 
 def _count_outside(kernel: Kernel, events: int) -> int:
     """Return how many of the valid events lie outside the window, whenever they came."""
-    if not kernel.window:
+    if not (isinstance(kernel, WindowedKernel) and kernel.window):
         return 0
     return events - int(kernel.timeline.counts.from_step(kernel.window.start).events.sum())

@@ -52,7 +52,8 @@ def test_windows_that_cannot_work(length, step, cause):
 def test_the_end_is_the_first_multiple_after_the_latest_time_and_the_start_counts():
     position = WindowPosition(WINDOW)
     assert position.times is None
-    assert position.admit(dated(5, 20_000, 11_999, 12_000)).times.tolist() == [5, 20_000, 12_000]
+    times = np.array([5, 20_000, 11_999, 12_000])
+    assert times[position.admit(WINDOW.step_of(times))].tolist() == [5, 20_000, 12_000]
     assert position.times == (12_000, 22_000)
 
 

@@ -87,8 +87,7 @@ class Largest(SetKernel):
         wanted = worths >= max(1, -self._cut[0])
         if self._dropped and not wanted.all():
             wanted |= self._dropped.may_change_for(batch.elements, worths)
-        batch = batch if wanted.all() else batch.take(np.flatnonzero(wanted))
-        self._offer(bottom_k.sketch(batch.sets, self.shape.sample_size))
+        self._offer(bottom_k.sketch(batch.select(wanted).sets, self.shape.sample_size))
 
     def _merge(self, other: Self) -> None:
         self._shares_slots |= other._shares_slots
@@ -196,10 +195,7 @@ class Largest(SetKernel):
 
     def _load(self, state: Any) -> None:
         """Load state of any limit. Before format 5, it had only `kept` and `dropped_size`."""
-        most, kept = (
-            2**62 if self.shape.weights else self.shape.size_limit,
-            Sets.from_state(state["kept"]),
-        )
+        most, kept = self.shape.largest_worth, Sets.from_state(state["kept"])
         self._shares_slots = bool(state.get("shares_slots", kept.counts.sum() != self.live_sets))
         size = expect_count(state["dropped_size"], most=most)
         digest = expect_count(state.get("dropped_digest", 2**64 - 1), most=2**64 - 1)

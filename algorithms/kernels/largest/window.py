@@ -17,13 +17,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Flags, Ints
-from algorithms.arrays.serial import expect_count, reporting_damage
-from algorithms.kernels.base import Kernel
+from algorithms.arrays.compiled import Ints
+from algorithms.arrays.serial import expect_count
 from algorithms.kernels.largest.dated_sets import DatedSets
 from algorithms.kernels.largest.inserts import Largest, largest_guarantees
 from algorithms.kernels.largest.pane import Pane
 from algorithms.kernels.largest.window_counts import LATEST_STEP, WindowCounts, steps_in_a_run
+from algorithms.kernels.windowed import WindowedKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Guarantees
 from algorithms.model.profile import Profile
@@ -40,7 +40,7 @@ _MOST_BUSY_STEPS = 4
 _MOST_PARTS = 32
 
 
-class LargestInWindow(Kernel):
+class LargestInWindow(WindowedKernel):
     """This is the `largest` kernel for a window, which takes inserts only."""
 
     shape_fields = Largest.shape_fields
@@ -63,8 +63,7 @@ class LargestInWindow(Kernel):
     def guarantees(self) -> Guarantees:
         return largest_guarantees(self.shape)
 
-    @property
-    def nbytes(self) -> int:
+    def _nbytes(self) -> int:
         return self._set_bytes + self._counts.nbytes
 
     def predict_bytes(self, profile: Profile) -> int:
@@ -84,18 +83,17 @@ class LargestInWindow(Kernel):
             for step in busy:
                 if step not in self._panes:
                     self._panes[step] = self._new_pane()
-                self._panes[step].update(_selected(batch, steps == step))
+                self._panes[step].update(batch.select(steps == step))
             if (others := ~np.isin(steps, busy) & (batch.elements.lengths > 0)).any():
-                sets = bottom_k.sketch(_selected(batch, others).sets, self.shape.sample_size)
+                sets = bottom_k.sketch(batch.select(others).sets, self.shape.sample_size)
                 self._parts.append(DatedSets(sets, steps[others]))
         self._tidy(busy)
 
-    def merge(self, other: Self) -> None:
-        super().merge(other)
+    def _merge(self, other: Self) -> None:
         self._take_over(other.shape, other._counts, other._stored_since(self.window.kept_start))
         self._tidy()
 
-    def candidates(self) -> Candidates:
+    def _extract(self) -> Candidates:
         start, pane = self.window.start, self._new_pane()
         self._stored_since(start).fill(pane, self.window.window)
         pane.live_sets = self._counts.sets(start)
@@ -103,7 +101,7 @@ class LargestInWindow(Kernel):
         universe = None if self.shape.weights else elements
         found = pane.candidates()
         census = replace(found.census, universe=universe, multiplicity=multiplicity)
-        return self._in_window(replace(found, census=census))
+        return replace(found, census=census)
 
     def stored_steps(self) -> Ints:
         return self._counts.steps(self.window.kept_start)
@@ -112,23 +110,19 @@ class LargestInWindow(Kernel):
         self._counts.redate(self.window.kept_start, step)
         self._parts, self._panes = [self._stored_since(self.window.kept_start).redated(step)], {}
 
-    def state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         dated = self._stored_since(self.window.kept_start)
-        return super().state() | {"counts": self._counts.state(), "dated": dated.state()}
+        return {"counts": self._counts.state(), "dated": dated.state()}
 
-    def load(self, state: Any) -> None:
-        super().load(state)
-        with reporting_damage():
-            if "panes" in state:
-                self._load_panes(state["panes"])
-            else:
-                largest = 2**62 if self.shape.weights else self.shape.size_limit
-                self._take_over(
-                    KernelShape.stored_as(state["spec"]),
-                    WindowCounts.from_state(self.window.window, state["counts"]),
-                    DatedSets.from_state(state["dated"], largest),
-                )
-        self._load_timeline(state)
+    def _load(self, state: Any) -> None:
+        if "panes" in state:
+            self._load_panes(state["panes"])
+        else:
+            self._take_over(
+                KernelShape.stored_as(state["spec"]),
+                WindowCounts.from_state(self.window.window, state["counts"]),
+                DatedSets.from_state(state["dated"], self.shape.largest_worth),
+            )
 
     def _load_panes(self, panes: Any) -> None:
         """Load state from before format 7, which has a pane for each step."""
@@ -187,7 +181,3 @@ def _busy_steps(batch: Batch, steps: Ints) -> list[int]:
     elements = np.bincount(numbers, batch.elements.lengths)
     busiest = np.argsort(-elements)[:_MOST_BUSY_STEPS]
     return [int(distinct[at]) for at in busiest if elements[at] >= _BUSY_ELEMENTS]
-
-
-def _selected(batch: Batch, keep: Flags) -> Batch:
-    return batch if keep.all() else batch.take(np.flatnonzero(keep))

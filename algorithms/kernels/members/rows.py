@@ -15,7 +15,7 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Words
 from algorithms.arrays.lookup import last_index, last_of_each
 from algorithms.arrays.ragged import Ragged, join
-from algorithms.arrays.serial import expect_array, reporting_damage
+from algorithms.arrays.serial import expect_array
 from algorithms.kernels.members.earlier_keys import EarlierKeys
 from algorithms.kernels.members.pairs import REMOVAL, Fold, Pairs
 from algorithms.kernels.members.sample import Sample
@@ -44,9 +44,8 @@ class RowSample(Sample):
     def _fold_for(shape: KernelShape) -> Fold:
         return Fold.ROWS
 
-    @property
-    def nbytes(self) -> int:
-        return super().nbytes + self._earlier.fingerprints.nbytes + self._doubted.nbytes
+    def _nbytes(self) -> int:
+        return super()._nbytes() + self._earlier.fingerprints.nbytes + self._doubted.nbytes
 
     def update(self, batch: Batch) -> None:
         if not len(batch):
@@ -56,7 +55,7 @@ class RowSample(Sample):
         self._doubted = self._doubted[last_index(keys, self._doubted) < 0]
         if (doubted := self._doubted_nulls(batch, keys)).any():
             self._doubted = np.union1d(self._doubted, keys[doubted])
-            batch, keys = batch.take(np.flatnonzero(~doubted)), keys[~doubted]
+            batch, keys = batch.select(~doubted), keys[~doubted]
         if not len(batch):
             return
         last = last_of_each(keys)
@@ -111,8 +110,8 @@ class RowSample(Sample):
                 doubted[row] = len(np.unique(of_row.elements)) >= least_members
         return doubted
 
-    def candidates(self) -> Candidates:
-        candidates, doubts = super().candidates(), {}
+    def _extract(self) -> Candidates:
+        candidates, doubts = super()._extract(), {}
         if len(self._doubted):
             doubts["unknown_elements"] = (
                 f"{len(self._doubted):,} rows have kept a long list although an update made it "
@@ -129,15 +128,14 @@ class RowSample(Sample):
             return candidates
         return replace(candidates.without_guarantees(), warnings={**candidates.warnings, **doubts})
 
-    def state(self) -> dict[str, Any]:
-        return super().state() | {"earlier_keys": self._earlier.state(), "doubted": self._doubted}
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"earlier_keys": self._earlier.state(), "doubted": self._doubted}
 
-    def load(self, state: Any) -> None:
-        super().load(state)
-        with reporting_damage():
-            if "earlier_keys" in state:
-                self._earlier = EarlierKeys.from_state(state["earlier_keys"])
-                self._doubted = expect_array(state["doubted"], np.uint64, (None,))
-            else:
-                stored = self._current_sample(0).pairs.values.view(np.uint64)
-                self._earlier = EarlierKeys(np.unique(stored))
+    def _load(self, state: Any) -> None:
+        super()._load(state)
+        if "earlier_keys" in state:
+            self._earlier = EarlierKeys.from_state(state["earlier_keys"])
+            self._doubted = expect_array(state["doubted"], np.uint64, (None,))
+        else:
+            stored = self._current_sample(0).pairs.values.view(np.uint64)
+            self._earlier = EarlierKeys(np.unique(stored))

@@ -21,9 +21,8 @@ import numpy as np
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.hashing import salt_of
 from algorithms.arrays.ragged import Ragged, offsets_of
-from algorithms.arrays.serial import expect, reporting_damage
+from algorithms.arrays.serial import expect
 from algorithms.errors import Parameter, SpecError
-from algorithms.kernels.base import Kernel
 from algorithms.kernels.members.heavy_members import pairs_per_member
 from algorithms.kernels.members.id_table import BYTES_PER_ID, IdTable
 from algorithms.kernels.members.pair_sample import PairSample
@@ -36,6 +35,7 @@ from algorithms.kernels.members.pairs import (
     pairs_of_events,
 )
 from algorithms.kernels.members.thresholds import WHOLE, rate_of
+from algorithms.kernels.windowed import WindowedKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import Candidates, Census, Claims, Guarantee, Sampling
 from algorithms.model.objectives import OBJECTIVES
@@ -51,7 +51,7 @@ _PAIRS_AT_ONCE = 2**16
 _THIN_SHARE = 0.25
 
 
-class Sample(Kernel):
+class Sample(WindowedKernel):
     """This is the `sample` kernel, for every stream mode, with or without a window."""
 
     shape_fields = ("last_event_wins", "keyed_rows", "kept_pairs")
@@ -84,8 +84,7 @@ class Sample(Kernel):
             return Fold.LARGEST
         return Fold.LAST if shape.last_event_wins else Fold.SUM
 
-    @property
-    def nbytes(self) -> int:
+    def _nbytes(self) -> int:
         return self._sample.nbytes + BYTES_PER_PAIR * self._waiting_count + self._ids.nbytes
 
     def predict_bytes(self, profile: Profile) -> int:
@@ -206,9 +205,8 @@ class Sample(Kernel):
         self._sample = self._sample.redated(step + 1 - self.shape.window.steps, step)
         self._find_stale_step()
 
-    def merge(self, other: Self) -> None:
-        """Merge as `Kernel.merge` does. Where the last event wins, the other's events are later."""
-        super().merge(other)
+    def _merge(self, other: Self) -> None:
+        """Where the last event wins, the other's events count as the later ones."""
         theirs = other._current_sample(other._first_step).from_step(self._first_step)
         if theirs.tombstone_threshold != WHOLE:
             self._fold()
@@ -221,7 +219,7 @@ class Sample(Kernel):
         if len(self._ids) > 2 * (len(self._sample.pairs) + self._waiting_count) + _LEAST_WAITING:
             self._forget_unused_ids()
 
-    def candidates(self) -> Candidates:
+    def _extract(self) -> Candidates:
         has_end = self.window and self.window.end is not None
         sample = self._current_sample(self.window.start if self.window and has_end else 0)
         pairs, rate = sample.live_pairs(), rate_of(sample.thresholds.first)
@@ -237,7 +235,7 @@ class Sample(Kernel):
         )
         capped = sample.capped_members()
         exact = dict.fromkeys(OBJECTIVES.values(), Guarantee("exact", 1))
-        found = Candidates(
+        return Candidates(
             sets=sets,
             weights=self.shape.weights,
             costs=costs.of_ids(sets.ids) if costs else None,
@@ -253,7 +251,6 @@ class Sample(Kernel):
                 sample, len(sample.pairs if self.shape.keyed_rows else pairs), capped
             ),
         )
-        return self._in_window(found)
 
     def _estimated_sizes(self, elements: Ragged, rate: float) -> Ints:
         sizes: Floats = elements.lengths / rate
@@ -284,22 +281,19 @@ class Sample(Kernel):
             )
         return warnings
 
-    def state(self) -> dict[str, Any]:
-        return super().state() | {
+    def _state(self) -> dict[str, Any]:
+        return {
             "ids": self._ids.ids.state(),
             "sample": self._sample.state(),
             "waiting": Pairs.concat(self._waiting).state(),
         }
 
-    def load(self, state: Any) -> None:
-        super().load(state)
-        with reporting_damage():
-            self._ids = IdTable.from_state(salt_of(self.shape.seed), state["ids"])
-            self._sample = self._sample.loaded(state["sample"], len(self._ids))
-            self._wait(Pairs.from_state(state["waiting"], len(self._ids)))
-            self._require_possible_values()
+    def _load(self, state: Any) -> None:
+        self._ids = IdTable.from_state(salt_of(self.shape.seed), state["ids"])
+        self._sample = self._sample.loaded(state["sample"], len(self._ids))
+        self._wait(Pairs.from_state(state["waiting"], len(self._ids)))
+        self._require_possible_values()
         self._find_stale_step()
-        self._load_timeline(state)
 
     def _require_possible_values(self) -> None:
         """Raise StateError for a stored value that a later fold could not handle."""
