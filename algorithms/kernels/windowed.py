@@ -105,7 +105,7 @@ class WindowedKernel(Kernel):
 
     @property
     def nbytes(self) -> int:
-        return self._nbytes()
+        return self._nbytes() + (self._held.nbytes if len(self._held) else 0)
 
     def merge(self, other: Self) -> None:
         super().merge(other)

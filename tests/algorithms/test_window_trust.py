@@ -136,6 +136,15 @@ def test_a_few_events_wait_until_the_window_reaches_them(feed):
     assert (feed.counted, feed.warnings) == (23 + 1, {})
 
 
+def test_held_events_count_in_the_size_of_the_state(feed):
+    feed.send(spread(50, NOW - 3 * DAY, NOW - 2 * DAY), max_jump=HOUR)
+    before = feed.kernel.nbytes
+    large = Batch.of([make_event(1, "far", range(100_000))], feed.kernel.shape.seed)
+    feed.kernel.update_at(NOW, replace(large, times=np.array([NOW])), max_jump=HOUR)
+    assert "events_held" in feed.warnings
+    assert feed.kernel.nbytes >= before + 8 * 100_000
+
+
 def test_events_stay_held_when_the_limit_is_dropped_and_not_when_it_is_raised(feed):
     feed.send([*spread(50, NOW - 3 * DAY, NOW - 2 * DAY), NOW], max_jump=HOUR)
     feed.restart()
