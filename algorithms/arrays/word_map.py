@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, i64, inlined, prefetch, u64
-from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, i64, inlined, prefetch
+from algorithms.arrays.lookup import first_slot, next_slot
 
 _KEY, _VALUE = range(2)
 _PREFETCH_AHEAD = 16
@@ -35,15 +35,10 @@ class WordMap:
 
 
 @inlined
-def _first_slot(slots: Words, key: Word) -> Word:
-    return (key * GOLDEN >> u64(32)) * u64(len(slots)) >> u64(32)
-
-
-@inlined
 def _slot_of(slots: Words, key: Word) -> Word:
-    slot = _first_slot(slots, key)
+    slot = first_slot(key, len(slots))
     while slots[slot, _KEY] != key and slots[slot, _VALUE]:
-        slot = slot + u64(1) if slot + u64(1) < u64(len(slots)) else u64(0)
+        slot = next_slot(slot, len(slots))
     return slot
 
 
@@ -58,6 +53,6 @@ def _fill(slots: Words, keys: Words, values: Ints) -> None:
 def _look_up(slots: Words, keys: Words, default: Int, values: Ints) -> None:
     for at in range(len(keys)):
         upcoming = keys[min(at + _PREFETCH_AHEAD, len(keys) - 1)]
-        prefetch(slots, 2 * i64(_first_slot(slots, upcoming)))
+        prefetch(slots, 2 * i64(first_slot(upcoming, len(slots))))
         stored = i64(slots[_slot_of(slots, keys[at]), _VALUE])
         values[at] = stored - 1 if stored else default

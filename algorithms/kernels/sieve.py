@@ -17,8 +17,17 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Flags, Int, Ints, Word, Words, compiled, inlined, u64
-from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.compiled import (
+    Flags,
+    Indices,
+    Int,
+    Ints,
+    Word,
+    Words,
+    compiled,
+    inlined,
+)
+from algorithms.arrays.lookup import fill_index, slot_of
 from algorithms.arrays.ragged import Rows, row_of
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.kernels.guesses import Subsampled
@@ -28,9 +37,6 @@ from algorithms.model.profile import Profile
 from algorithms.model.sets import MAX_SET_SIZE, Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import subsampling
-
-_FREE = u64(2**64 - 1)
-"""This marks a free place in a hash table. No fingerprint is so large."""
 
 
 def sieve_count(shape: KernelShape) -> int:
@@ -76,18 +82,18 @@ class _OneSieve:
         """Return how many new elements a set must cover to be picked next."""
         return int(_needed_gain(self._target, len(self.covered), self._k - len(self.picks)))
 
-    def offer(self, sets: Sets, scratch: Words) -> None:
-        """Pick sets by the rule. `scratch` must be twice as long as all their elements together."""
+    def offer(self, sets: Sets, gained: Words, slots: Indices) -> None:
+        """Pick sets by the rule. The scratch arrays must hold all their elements, `slots` twice."""
         picks_left, rows = self._k - len(self.picks), sets.elements.rows
         if picks_left <= 0:
             return
-        # The hash table gets two places for each element that this batch's picks could hold.
-        # Clearing a larger one would be slow.
-        room = 2 * min(len(sets.elements.data), picks_left * int(sets.elements.lengths.max()))
-        new_elements, taken = scratch[:room], np.zeros(len(sets), bool)
-        if _flag_picks(rows, self.covered, new_elements, self._target, picks_left, taken):
+        # The index gets two slots for each element that this batch's picks could hold. Clearing a
+        # larger one would be slow.
+        slots = slots[: 2 * picks_left * int(sets.elements.lengths.max())]
+        taken = np.zeros(len(sets), bool)
+        if count := _flag_picks(rows, self.covered, gained, slots, self._target, picks_left, taken):
             self.picks = Sets.concat([self.picks, sets.select(taken)])
-            added = np.sort(new_elements[new_elements != _FREE])
+            added = np.sort(gained[:count])
             self.covered = np.insert(self.covered, np.searchsorted(self.covered, added), added)
 
 
@@ -123,9 +129,10 @@ class _Sieves:
             exponent: self._sieves.get(exponent) or self._new_sieve(exponent)
             for exponent in self._target_exponents()
         }
-        scratch = np.empty(2 * len(sets.elements.data), np.uint64)
+        gained = np.empty_like(sets.elements.data)
+        slots = np.empty(2 * len(gained), np.int32)
         for sieve in self._sieves.values():
-            sieve.offer(sets, scratch)
+            sieve.offer(sets, gained, slots)
 
     def _target_exponents(self) -> range:
         largest = int(self._top_sizes[0])
@@ -175,15 +182,6 @@ def _contains(ordered: Words, word: Word) -> bool:
     return bool(low < len(ordered) and ordered[low] == word)
 
 
-@inlined
-def _probe(table: Words, word: Word) -> Word:
-    """Return the word's place in an open-addressed table, or the free place where it belongs."""
-    place = ((word * GOLDEN) >> u64(32)) * u64(len(table)) >> u64(32)
-    while table[place] != word and table[place] != _FREE:
-        place = place + u64(1) if place + u64(1) < u64(len(table)) else u64(0)
-    return place
-
-
 @compiled
 def _needed_gain(target: float, coverage: Int, picks_left: Int) -> Int:
     """Return the gain that the rule demands. With no picks left, it is more than any set has."""
@@ -194,14 +192,20 @@ def _needed_gain(target: float, coverage: Int, picks_left: Int) -> Int:
 
 @compiled
 def _flag_picks(
-    rows: Rows, covered: Words, new_elements: Words, target: float, picks_left: Int, taken: Flags
-) -> Bool:
-    """Flag in `taken` the rows that a sieve picks, and tell whether it picked any.
+    rows: Rows,
+    covered: Words,
+    gained: Words,
+    slots: Indices,
+    target: float,
+    left: Int,
+    taken: Flags,
+) -> Int:
+    """Flag in `taken` the rows that a sieve picks, when it has `left` picks to make.
 
-    If it did, `new_elements` is a hash table of the elements that those rows add to `covered`.
+    Write the elements that they add to `covered` to `gained`, and return how many those are.
     """
     added = 0
-    needed = _needed_gain(target, len(covered), picks_left)
+    needed = _needed_gain(target, len(covered), left)
     for row in range(len(taken)):
         members = row_of(rows, row)
         surplus = len(members) - needed
@@ -209,15 +213,16 @@ def _flag_picks(
             if surplus < 0:
                 break
             surplus -= _contains(covered, element) or (
-                added > 0 and new_elements[_probe(new_elements, element)] != _FREE
+                added > 0 and slots[slot_of(element, gained, slots)] > 0
             )
         if surplus < 0:
             continue
-        for place in range(0 if added else len(new_elements)):
-            new_elements[place] = _FREE
+        if not added:
+            fill_index(gained[:0], slots)
         for element in members:
-            if not _contains(covered, element):
-                new_elements[_probe(new_elements, element)] = element
-        taken[row], added, picks_left = True, added + needed + surplus, picks_left - 1
-        needed = _needed_gain(target, len(covered) + added, picks_left)
-    return added > 0
+            slot = slot_of(element, gained, slots)
+            if not (slots[slot] or _contains(covered, element)):
+                gained[added], slots[slot], added = element, added + 1, added + 1
+        taken[row], left = True, left - 1
+        needed = _needed_gain(target, len(covered) + added, left)
+    return added

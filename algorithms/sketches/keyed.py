@@ -4,8 +4,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Indices, Int, Ints, Word, Words, compiled, inlined, u64
-from algorithms.arrays.hashing import GOLDEN
+from algorithms.arrays.compiled import Indices, Int, Ints, Word, Words, compiled, inlined
+from algorithms.arrays.lookup import fill_index, index_of, slot_of
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.sketches.field import add_into, is_zero
@@ -22,7 +22,7 @@ class Table(NamedTuple):
     cells: Words
     """This matrix has a row of words for each key."""
     slots: Indices
-    """This is an open-addressed index of the rows, in which -1 marks a free place."""
+    """This is an index of the keys, as in `arrays/lookup.py`."""
     used: Ints
     """The one item of this array is the number of rows in use."""
 
@@ -35,7 +35,7 @@ class KeyedCells:
     """
 
     def __init__(self, width: int = 1) -> None:
-        self.table: Table = _empty_table(1, width)
+        self.table = _table_of(np.empty(0, np.uint64), np.empty((0, 0), np.uint64), 1, width)
 
     @classmethod
     def from_state(cls, state: Any, least_width: int = 1) -> Self:
@@ -44,7 +44,7 @@ class KeyedCells:
         expect(cells.shape[1] >= least_width and len(np.unique(keys)) == len(keys), "table")
         restored = cls(least_width)
         if len(keys):
-            restored._rebuild(keys, cells, len(keys), cells.shape[1])
+            restored.table = _table_of(keys, cells, len(keys), cells.shape[1])
         return restored
 
     def state(self) -> dict[str, Any]:
@@ -81,7 +81,7 @@ class KeyedCells:
         past `most` rows.
         """
         if width > self.width:
-            self._rebuild(*self.items(), self.room, width)
+            self.table = _table_of(*self.items(), self.room, width)
         while (start := _add_rows(self.table, keys, cells.data, cells.offsets, start, end)) < end:
             if self.room >= most:
                 break
@@ -95,70 +95,48 @@ class KeyedCells:
     def grow(self, extra: int = 1, most: int = 2**31) -> None:
         """Enlarge the table by a fixed factor plus `extra` rows, but to no more than `most`."""
         room = min(most, int(self.room * _GROWTH) + extra)
-        self._rebuild(*self.items(), room, self.width)
+        self.table = _table_of(*self.items(), room, self.width)
 
     def shrink(self) -> None:
         """Give back the room of the rows that sum to zero, if they are most of the table."""
         keys, cells = self.items()
         if 2 * len(keys) < self.room:
-            self._rebuild(keys, cells, len(keys) + 1, self.width)
-
-    def _rebuild(self, keys: Words, cells: Words, room: int, width: int) -> None:
-        table = _empty_table(room, width)
-        table.keys[: len(keys)] = keys
-        table.cells[: len(keys), : cells.shape[1]] = cells
-        table.used[0] = len(keys)
-        _rebuild_index(table)
-        self.table = table
+            self.table = _table_of(keys, cells, len(keys) + 1, self.width)
 
 
-def _empty_table(room: int, width: int) -> Table:
-    return Table(
+def _table_of(keys: Words, cells: Words, room: int, width: int) -> Table:
+    table = Table(
         keys=np.zeros(room, np.uint64),
         cells=np.zeros((room, width), np.uint64),
-        slots=np.full(2 * room, -1, np.int32),
-        used=np.zeros(1, int),
+        slots=index_of(keys, 2 * room),
+        used=np.array([len(keys)]),
     )
-
-
-@inlined
-def _probe(keys: Words, index: Indices, key: Word) -> Word:
-    """Return the key's place in the index, or the free place where it belongs."""
-    place = ((key * GOLDEN) >> u64(32)) * u64(len(index)) >> u64(32)
-    while index[place] >= 0 and keys[u64(index[place])] != key:
-        place = place + u64(1) if place + u64(1) < u64(len(index)) else u64(0)
-    return place
+    table.keys[: len(keys)] = keys
+    table.cells[: len(keys), : cells.shape[1]] = cells
+    return table
 
 
 @inlined
 def find(table: Table, key: Word) -> Int:
     """Return the key's row, or -1 if the key is absent."""
-    return table.slots[_probe(table.keys, table.slots, key)]
+    return table.slots[slot_of(key, table.keys, table.slots)] - 1
 
 
 @inlined
 def find_or_add(table: Table, key: Word) -> Int:
     """Return the key's row, and allocate one if the key is new. Return -1 if no row is free."""
-    keys, index, used = table.keys, table.slots, table.used
-    place = _probe(keys, index, key)
-    if index[place] < 0 and used[0] < len(keys):
-        index[place], keys[used[0]] = used[0], key
+    keys, slots, used = table.keys, table.slots, table.used
+    slot = slot_of(key, keys, slots)
+    if not slots[slot] and used[0] < len(keys):
+        keys[used[0]] = key
         used[0] += 1
-    return index[place]
+        slots[slot] = used[0]
+    return slots[slot] - 1
 
 
 @inlined
 def free_rows(table: Table) -> Int:
     return len(table.keys) - table.used[0]
-
-
-@compiled
-def _rebuild_index(table: Table) -> None:
-    keys, index, used = table.keys, table.slots, table.used
-    for place in range(len(index)):
-        index[place] = -1
-    for row in range(used[0]):
-        index[_probe(keys, index, keys[row])] = row
 
 
 @compiled
@@ -176,7 +154,7 @@ def _compact(table: Table) -> Int:
         kept += 1
     if kept < used[0]:
         used[0] = kept
-        _rebuild_index(table)
+        fill_index(keys[:kept], table.slots)
     return kept
 
 

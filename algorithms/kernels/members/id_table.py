@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from algorithms.arrays.compiled import Bytes, Indices, Int, Ints, Word, Words, compiled, u64
 from algorithms.arrays.hashing import hash_bytes
+from algorithms.arrays.lookup import index_of, slot_of
 from algorithms.arrays.ragged import Ragged, Rows
 from algorithms.arrays.serial import expect
 from algorithms.model.sets import MAX_ID_BYTES
@@ -22,7 +23,7 @@ class _Arrays(NamedTuple):
     text: Bytes
     offsets: Ints
     slots: Indices
-    """This is a hash table with linear probing. A slot holds an id's number plus one, or 0."""
+    """This is an index of the keys, as in `arrays/lookup.py`."""
 
 
 class IdTable:
@@ -81,8 +82,7 @@ class IdTable:
     def _reserve(self, count: int, text_bytes: int) -> None:
         keys, text, offsets, slots = self._arrays
         if 3 * count > 2 * (len(slots) - 1):
-            slots = np.zeros(2 * count + 1, np.int32)
-            _fill_slots(self.keys, slots)
+            slots = index_of(self.keys, 2 * count + 1)
         self._arrays = _Arrays(
             _grown(keys, count), _grown(text, text_bytes), _grown(offsets, count + 1), slots
         )
@@ -97,25 +97,13 @@ def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
 
 
 @compiled
-def _fill_slots(keys: Words, slots: Indices) -> None:
-    size = u64(len(slots))
-    for number in range(len(keys)):
-        slot = (keys[number] >> u64(32)) * size >> u64(32)
-        while slots[slot]:
-            slot = slot + u64(1) if slot + u64(1) < size else u64(0)
-        slots[slot] = number + 1
-
-
-@compiled
 def _number_ids(table: _Arrays, count: Int, ids: Rows, salt: Word, out: Indices) -> Int:
     """Write each id's number to `out`, and return how many ids the table then holds."""
-    slots, size = table.slots, u64(len(table.slots))
+    slots = table.slots
     for row in range(len(out)):
         start, end = ids.offsets[row], ids.offsets[row + 1]
         key = hash_bytes(ids.data, start, end, salt)
-        slot = (key >> u64(32)) * size >> u64(32)
-        while slots[slot] and table.keys[slots[slot] - 1] != key:
-            slot = slot + u64(1) if slot + u64(1) < size else u64(0)
+        slot = slot_of(key, table.keys, slots)
         if not slots[slot]:
             first = table.offsets[count]
             for place in range(end - start):
