@@ -1,6 +1,10 @@
-"""This package implements each of the paper's algorithms in its own file, as a `Kernel`."""
+"""This package implements each of the paper's algorithms as a `Kernel`, and registers them here.
 
-from typing import Literal, TypeAlias, get_args
+The docstring of a kernel's module gives its rule, its guarantee, its space, and where it departs
+from the paper. To add a kernel, give it a `KernelName` and a line in `_KERNELS`.
+"""
+
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from algorithms.errors import MessagePart, Parameter, SpecError
 from algorithms.kernels.all_sets import AllSets
@@ -8,7 +12,6 @@ from algorithms.kernels.base import Kernel
 from algorithms.kernels.exact.deletes import ExactWithDeletes
 from algorithms.kernels.exact.inserts import Exact
 from algorithms.kernels.largest.deletes import LargestWithDeletes
-from algorithms.kernels.largest.fixed_capacity import LargestSketch
 from algorithms.kernels.largest.inserts import Largest
 from algorithms.kernels.largest.window import LargestInWindow
 from algorithms.kernels.matching import Matching
@@ -18,49 +21,44 @@ from algorithms.kernels.partitioned import Partitioned
 from algorithms.kernels.sieve import Sieve
 from algorithms.model.shape import KernelShape
 
-__all__ = [
-    "KERNEL_NAMES",
-    "Kernel",
-    "KernelName",
-    "create_kernel",
-    "kernel_class",
-    "require_general_kernel",
-    "takes_deletes",
-    "takes_members",
-]
+__all__ = ["KERNEL_NAMES", "Kernel", "KernelName", "create_kernel"]
 
 KernelName: TypeAlias = Literal["largest", "exact", "matching", "sieve", "all", "sample"]
 KERNEL_NAMES: tuple[KernelName, ...] = get_args(KernelName)
 
-_FOR_INSERTS_ONLY: dict[str, type[Kernel]] = {
-    "largest": Largest,
-    "exact": Exact,
-    "matching": Matching,
-    "sieve": Sieve,
-    "all": AllSets,
-    "sample": Sample,
+
+class _Classes(NamedTuple):
+    """Names the class that implements a kernel for each kind of stream that it takes."""
+
+    inserts: type[Kernel]
+    deletes: type[Kernel] | None = None
+    window: type[Kernel] | None = None
+    general: bool = False
+    """If this is true, the rule holds for any question, and not only the one it was made for."""
+
+
+_KERNELS = {
+    "largest": _Classes(Largest, LargestWithDeletes, LargestInWindow, general=True),
+    "exact": _Classes(Exact, ExactWithDeletes),
+    "matching": _Classes(Matching),
+    "sieve": _Classes(Sieve),
+    "all": _Classes(AllSets, AllSets, general=True),
+    "sample": _Classes(Sample, Sample, Sample, general=True),
 }
-_FOR_DELETES: dict[str, type[Kernel]] = {
-    "largest": LargestSketch,
-    "exact": ExactWithDeletes,
-    "all": AllSets,
-    "sample": Sample,
-}
-_FOR_WINDOWS: dict[str, type[Kernel]] = {"largest": LargestInWindow, "sample": Sample}
 
 
 def takes_members(name: str) -> bool:
     """Return whether the kernel treats an event's elements as joining or leaving its set."""
-    return name == "sample"
+    return name in _KERNELS and issubclass(_KERNELS[name].inserts, Sample)
 
 
 def takes_deletes(name: str) -> bool:
-    return name in _FOR_DELETES
+    return name in _KERNELS and _KERNELS[name].deletes is not None
 
 
 def require_general_kernel(name: str, *condition: MessagePart) -> None:
     """Raise SpecError if the kernel's rule holds only for the question that it was made for."""
-    if name not in ("largest", "all", "sample"):
+    if not _KERNELS[name].general:
         raise SpecError(
             f"the {name} kernel drops sets that could matter with ",
             *condition,
@@ -83,16 +81,15 @@ def kernel_class(shape: KernelShape) -> type[Kernel]:
         return _class_for_window(shape)
     if shape.keyed_rows:
         return RowSample
-    if shape.deletes and not takes_deletes(shape.kernel):
+    classes = _KERNELS[shape.kernel]
+    if not (found := classes.deletes if shape.deletes else classes.inserts):
         raise SpecError(
             f"the {shape.kernel} kernel cannot take deletes; use ",
             Parameter("deletes", False, "an append stream (deletes=False)"),
             ", or ",
             Parameter("kernel", "largest", "the largest kernel"),
         )
-    if shape.deletes and shape.byte_limit:
-        return LargestWithDeletes
-    return (_FOR_DELETES if shape.deletes else _FOR_INSERTS_ONLY)[shape.kernel]
+    return found
 
 
 def _class_for_window(shape: KernelShape) -> type[Kernel]:
@@ -103,7 +100,7 @@ def _class_for_window(shape: KernelShape) -> type[Kernel]:
             ", or leave out ",
             Parameter("window"),
         )
-    if shape.kernel not in _FOR_WINDOWS:
+    if not (found := _KERNELS[shape.kernel].window):
         raise SpecError(
             f"the {shape.kernel} kernel has no window; use ",
             Parameter("kernel", "largest"),
@@ -111,7 +108,7 @@ def _class_for_window(shape: KernelShape) -> type[Kernel]:
             Parameter("kernel", "sample"),
             " for members",
         )
-    return _FOR_WINDOWS[shape.kernel]
+    return found
 
 
 def create_kernel(shape: KernelShape) -> Kernel:

@@ -10,7 +10,7 @@ from typing import Any
 from algorithms.arrays.serial import reporting_damage
 from algorithms.errors import Parameter, StateMismatchError
 from algorithms.kernels import Kernel, create_kernel
-from algorithms.kernels.largest.linear import LinearLargest
+from algorithms.kernels.largest.deletes import LargestWithDeletes
 from algorithms.model.shape import KernelShape
 
 
@@ -31,7 +31,7 @@ def restored(empty: Kernel, state: Any, *, convert: bool = True, insist: bool = 
     ):
         # Earlier events have gone to the kernel or been set aside, so later ones must do the same.
         empty = create_kernel(replace(empty.shape, set_aside=stored.set_aside))
-    if not isinstance(empty, LinearLargest) or limit == empty.shape.byte_limit:
+    if not isinstance(empty, LargestWithDeletes) or limit == empty.shape.byte_limit:
         empty.load(state)
         return empty
     kernel = _empty_with_limit(empty.shape, limit)
@@ -51,8 +51,8 @@ def merged(kernel: Kernel, other: Kernel, *, smaller_limit: bool = False) -> Ker
     the smaller one. Raises as `Kernel.merge` does, and then leaves `kernel` as it was.
     """
     if (
-        isinstance(kernel, LinearLargest)
-        and isinstance(other, LinearLargest)
+        isinstance(kernel, LargestWithDeletes)
+        and isinstance(other, LargestWithDeletes)
         and kernel.shape.byte_limit != other.shape.byte_limit
     ):
         kernel, other = _with_one_limit(kernel, other, smaller_limit)
@@ -61,7 +61,7 @@ def merged(kernel: Kernel, other: Kernel, *, smaller_limit: bool = False) -> Ker
 
 
 def _with_one_limit(
-    kernel: LinearLargest, other: LinearLargest, smaller: bool
+    kernel: LargestWithDeletes, other: LargestWithDeletes, smaller: bool
 ) -> tuple[Kernel, Kernel]:
     tries = [(kernel, other), (other, kernel)]
     if smaller and other.shape.byte_limit < kernel.shape.byte_limit:
@@ -78,7 +78,7 @@ def _with_one_limit(
     )
 
 
-def _empty_with_limit(shape: KernelShape, limit: int) -> LinearLargest:
+def _empty_with_limit(shape: KernelShape, limit: int) -> LargestWithDeletes:
     kernel = create_kernel(shape.with_byte_limit(limit))
-    assert isinstance(kernel, LinearLargest)
+    assert isinstance(kernel, LargestWithDeletes)
     return kernel

@@ -86,7 +86,7 @@ class SetKernel(Kernel):
             self.require_same_sample_size(KernelShape.from_state(state["spec"]), longest)
             self._longest = longest
             self.live_sets = expect_count(state["live_sets"], least=-(2**62))
-            self._elements = ElementCounts.from_state(self.shape.deletes, state["elements"])
+            self._elements.load(state["elements"])
             self._load(state["sets"])
 
     def _copy_counts_from(self, other: "SetKernel") -> None:

@@ -10,6 +10,7 @@ number of stored fingerprints and the length of the id. Eight bytes of an id are
 prime, because UTF-8 has no byte 0xFF.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +28,14 @@ from algorithms.arrays.compiled import (
     inlined,
     u64,
 )
-from algorithms.arrays.hashing import hash_bytes
+from algorithms.arrays.hashing import PRIME, hash_bytes, mix
 from algorithms.arrays.ragged import Ragged, Rows, offsets_of, row_of
 from algorithms.model.sets import MAX_SET_SIZE, Sets, digest
 from algorithms.sketches.field import from_signed, invert, scale, to_signed_array
 
 COUNT, KEY, SHAPE, HEADER = 0, 1, 2, 3
+CHECKSUM = SHAPE
+"""A chunk of `chunks.py` has a tag in place of the key, and here the tag's checksum."""
 ID_SCRATCH = 4096
 """A buffer of this many bytes holds any id whose length fits in the shape word."""
 _SIZE_SHIFT, _STORED_SHIFT = u64(38), u64(12)
@@ -45,6 +48,11 @@ class _SetColumns(NamedTuple):
     keys: Words
     ids: Rows
     elements: Rows
+
+
+def overhead(id_bytes: float) -> int:
+    """Return how many words a cell has besides its fingerprints."""
+    return HEADER + math.ceil(id_bytes / 8)
 
 
 def widths_of(sets: Sets) -> Ints:
@@ -64,7 +72,7 @@ def pack(sets: Sets, keys: Words, order: Ints) -> Ragged:
 
 
 def unpack(cells: Ragged) -> Sets:
-    """Return the sets in cells that `decode_single` has accepted and written out."""
+    """Return the sets in cells that `decode` has accepted and written out."""
     starts = cells.offsets[:-1]
     sizes, stored, id_bytes = np.array(_split_shape(cells.data[starts + SHAPE]), np.int64)
     elements = Ragged(np.empty(stored.sum(), np.uint64), offsets_of(stored))
@@ -73,10 +81,11 @@ def unpack(cells: Ragged) -> Sets:
     return Sets(to_signed_array(cells.data[starts + COUNT]), sizes, ids, elements)
 
 
-def decode_singles(cells: Words) -> Ragged:
-    """Return the rows of a matrix of cells that hold a single set, in the form for `unpack`."""
+def decode_rows(cells: Words, chunked: bool = False) -> Ragged:
+    """Return what `decode` writes out for the rows of a matrix of cells that it accepts."""
     out = np.empty_like(cells)
-    return Ragged.of_matrix(out[: _decode_singles(cells, out, np.empty(ID_SCRATCH, np.uint8))])
+    found = _decode_rows(cells, out, chunked, np.empty(ID_SCRATCH, np.uint8))
+    return Ragged.of_matrix(out[:found])
 
 
 def _split_shape(shape: Word) -> tuple[Word, Word, Word]:
@@ -132,12 +141,17 @@ def _unpack(
         _read_id(body[len(members) :], ids[id_offsets[row] : id_offsets[row + 1]])
 
 
-@compiled
-def decode_single(cell: Words, out: Words, scratch: Bytes) -> Bool:
-    """Tell whether the cell holds copies of a single set and nothing else.
+@inlined
+def tag_checksum(tag: Word) -> Word:
+    return min(mix(tag), PRIME - u64(1))
 
-    If it does, `out` holds the set's count, followed by the words of one copy. Otherwise `out` may
-    hold anything. `scratch` must have `ID_SCRATCH` bytes.
+
+@compiled
+def decode(cell: Words, out: Words, chunked: Bool, scratch: Bytes) -> Bool:
+    """Tell whether the cell holds copies of a single set, or of one chunk, and nothing else.
+
+    If it does, `out` holds the count, followed by the words of one copy. Otherwise `out` may hold
+    anything. `scratch` must have `ID_SCRATCH` bytes.
     """
     if not cell[COUNT]:
         return False
@@ -145,18 +159,26 @@ def decode_single(cell: Words, out: Words, scratch: Bytes) -> Bool:
     for at in range(len(cell)):
         out[at] = cell[at]
     scale(out[KEY:HEADER], inverse)
-    if not 0 < width_for_shape(out[SHAPE]) <= len(out):
+    if chunked and tag_checksum(out[KEY]) != out[CHECKSUM]:
         return False
-    size, stored, id_bytes = _split_shape_inlined(out[SHAPE])
-    end = HEADER + i64(stored)
+    if not chunked and not 0 < width_for_shape(out[SHAPE]) <= len(out):
+        return False
     scale(out[HEADER:], inverse)
-    _read_id(out[end:], scratch[: i64(id_bytes)])
-    return hash_bytes(scratch, 0, i64(id_bytes), digest(out[HEADER:end], size)) == out[KEY]
+    return chunked or _key_of(out, scratch) == out[KEY]
+
+
+@inlined
+def _key_of(cell: Words, scratch: Bytes) -> Word:
+    """Hash the id and the contents that a cell of one copy holds."""
+    size, stored, id_bytes = _split_shape_inlined(cell[SHAPE])
+    end = HEADER + i64(stored)
+    _read_id(cell[end:], scratch[: i64(id_bytes)])
+    return hash_bytes(scratch, 0, i64(id_bytes), digest(cell[HEADER:end], size))
 
 
 @compiled
-def _decode_singles(cells: Words, out: Words, scratch: Bytes) -> Int:
+def _decode_rows(cells: Words, out: Words, chunked: Bool, scratch: Bytes) -> Int:
     found = 0
     for row in range(len(cells)):
-        found += decode_single(cells[row], out[found], scratch)
+        found += decode(cells[row], out[found], chunked, scratch)
     return found

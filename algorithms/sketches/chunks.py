@@ -13,25 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import (
-    Bool,
-    Int,
-    Ints,
-    Word,
-    Words,
-    compiled,
-    compiled_without_gil,
-    inlined,
-    u64,
-)
-from algorithms.arrays.hashing import PRIME, mix
+from algorithms.arrays.compiled import Int, Ints, Words, compiled, compiled_without_gil, u64
 from algorithms.arrays.ragged import Ragged, Rows, offsets_of, row_of
 from algorithms.model.sets import Sets
 from algorithms.sketches import cells
-from algorithms.sketches.cells import COUNT, HEADER, KEY, SHAPE
-from algorithms.sketches.field import add, invert, scale
-
-_CHECKSUM = 2
+from algorithms.sketches.cells import CHECKSUM, COUNT, HEADER, KEY, SHAPE
+from algorithms.sketches.field import add, scale
 
 
 class Chunks(NamedTuple):
@@ -57,7 +44,7 @@ def split(packed: Ragged, keys: Words, width: int) -> Chunks:
 
 
 def join(decoded: Ragged, width: int) -> tuple[Sets, Words]:
-    """Return the sets and their keys, given chunks that `decode_chunk` has written out.
+    """Return the sets and their keys, given chunks that `cells.decode` has written out.
 
     Chunks that make no whole set, which only damaged state has, are left out.
     """
@@ -66,11 +53,6 @@ def join(decoded: Ragged, width: int) -> tuple[Sets, Words]:
     offsets = np.zeros(len(decoded) + 1, np.int64)
     count = _join(decoded.rows, order, width - HEADER, Rows(words, offsets))
     return cells.unpack(Ragged(words, offsets[: count + 1])), words[offsets[:count] + KEY]
-
-
-@inlined
-def _checksum(tag: Word) -> Word:
-    return min(mix(tag), PRIME - u64(1))
 
 
 @compiled_without_gil
@@ -82,27 +64,12 @@ def _split(packed: Rows, keys: Words, payload: Int, tags: Words, out: Rows) -> N
             source = cell[start : start + payload]
             out.offsets[number + 1] = out.offsets[number] + HEADER + len(source)
             chunk = row_of(out, number)
-            chunk[COUNT], chunk[KEY], chunk[_CHECKSUM] = 1, tag, _checksum(tag)
+            chunk[COUNT], chunk[KEY], chunk[CHECKSUM] = 1, tag, cells.tag_checksum(tag)
             scale(chunk[:HEADER], cell[COUNT])
             body = chunk[HEADER:]
             for at in range(len(source)):
                 body[at] = source[at]
             tags[number], tag, number = tag, add(tag, u64(1)), number + 1
-
-
-@compiled
-def decode_chunk(cell: Words, out: Words) -> Bool:
-    """Do for a sum of chunks what `cells.decode_single` does for a sum of cells."""
-    if not cell[COUNT]:
-        return False
-    inverse = invert(cell[COUNT])
-    for at in range(len(cell)):
-        out[at] = cell[at]
-    scale(out[KEY:HEADER], inverse)
-    if _checksum(out[KEY]) != out[_CHECKSUM]:
-        return False
-    scale(out[HEADER:], inverse)
-    return True
 
 
 @compiled

@@ -8,7 +8,7 @@ result depends only on the live sets, and not on their order or on merging.
 """
 
 import math
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from algorithms.arrays.serial import expect_array
 from algorithms.model.batch import Batch
 from algorithms.model.profile import TABLE_SLACK, Profile
 from algorithms.sketches import element_table
+from algorithms.sketches.field import add_matrix_into, aligned_zeros
 from algorithms.sketches.tallies import Tally
 
 FEW_ELEMENTS = 4096
@@ -32,17 +33,15 @@ class ElementCounts:
         """This is the plain tally, the invertible table, or None once the counts are given up.
         State in format 1 may have given them up even with deletes."""
 
-    @classmethod
-    def from_state(cls, deletes: bool, state: Any) -> Self:
-        restored = cls(deletes)
+    def load(self, state: Any) -> None:
         if state is None:
-            restored._store = None
+            self._store = None
         elif "table" in state:
             table = expect_array(state["table"], np.uint64, element_table.SHAPE)
-            element_table.add_table(restored._convert_to_table(), table)
+            add_matrix_into(self._convert_to_table(), table)
         else:
-            restored._store = Tally.from_state(state)
-        return restored
+            self._store = Tally()
+            self._store.load(state)
 
     def state(self) -> dict[str, Any] | None:
         if isinstance(self._store, Tally):
@@ -54,9 +53,7 @@ class ElementCounts:
         return 0 if self._store is None else self._store.nbytes
 
     def predict_bytes(self, profile: Profile) -> float:
-        elements = profile.universe or sum(
-            size * count for size, count in profile.sizes_descending()
-        )
+        elements = profile.universe or profile.pairs
         if elements <= FEW_ELEMENTS:
             return 32 * TABLE_SLACK * elements
         return 8 * math.prod(element_table.SHAPE) if self._deletes else 0
@@ -66,10 +63,12 @@ class ElementCounts:
             return
         sets, done = batch.sets, 0
         if isinstance(self._store, Tally):
-            done = self._store.add_up_to(sets.elements, sets.counts, batch.set_keys, FEW_ELEMENTS)
+            done = self._store.add(sets.elements, sets.counts, batch.set_keys, FEW_ELEMENTS)
             self._leave_plain_form_if_full()
         if isinstance(self._store, np.ndarray):
-            element_table.add_sets(self._store, sets.elements, sets.counts, batch.set_keys, done)
+            element_table.add_sets(
+                self._store, sets.elements.rows, sets.counts, batch.set_keys, done
+            )
 
     def merge(self, other: "ElementCounts") -> None:
         if self._store is None or other._store is None:
@@ -78,7 +77,7 @@ class ElementCounts:
             self._store.merge(other._store)
             self._leave_plain_form_if_full()
         else:
-            element_table.add_table(self._convert_to_table(), other._as_table())
+            add_matrix_into(self._convert_to_table(), other._as_table())
 
     def counts(self) -> Ints | None:
         """Return how many live sets hold each element, or None if that is not known.
@@ -97,7 +96,7 @@ class ElementCounts:
         return self._store.items()[0] if isinstance(self._store, Tally) else None
 
     def _leave_plain_form_if_full(self) -> None:
-        if isinstance(self._store, Tally) and len(self._store.raw_items()[0]) > FEW_ELEMENTS:
+        if isinstance(self._store, Tally) and len(self._store.entries()[0]) > FEW_ELEMENTS:
             self._store = self._as_table() if self._deletes else None
 
     def _convert_to_table(self) -> Words:
@@ -108,7 +107,7 @@ class ElementCounts:
         """Return the store if it is a table, and otherwise a new table with the same counts."""
         if isinstance(self._store, np.ndarray):
             return self._store
-        table = element_table.empty_table()
+        table = aligned_zeros(*element_table.SHAPE)
         if self._store is not None:
-            element_table.add_tallied(table, *self._store.raw_items())
+            element_table.add_tallied(table, *self._store.entries())
         return table

@@ -28,15 +28,8 @@ from algorithms.arrays.compiled import (
     u64,
 )
 from algorithms.arrays.hashing import PRIME
-from algorithms.arrays.ragged import Ragged, Rows
-from algorithms.sketches.field import (
-    add_into,
-    from_signed,
-    invert,
-    multiply,
-    subtract,
-    to_signed_array,
-)
+from algorithms.arrays.ragged import Rows
+from algorithms.sketches.field import from_signed, invert, multiply, subtract, to_signed_array
 from algorithms.sketches.vectors import LANES, subtract_vector
 
 _PARTS, _PART_BITS = 3, 11
@@ -44,28 +37,6 @@ SHAPE = (_PARTS << _PART_BITS, LANES)
 """Peeling needs 1.23 cells for each element. The table has 1.5 cells for each of the
 `element_counts.FEW_ELEMENTS` elements that it must decode."""
 _COUNT, _ELEMENT, _CHECK, _KEY = range(4)
-
-
-def empty_table() -> Words:
-    """Return a table whose cells do not straddle cache lines."""
-    words = np.zeros(SHAPE[0] * SHAPE[1] + 4, np.uint64)
-    start = -words.ctypes.data % 32 // 8
-    return words[start : start - 4].reshape(SHAPE)
-
-
-def add_sets(table: Words, elements: Ragged, counts: Ints, keys: Words, start: int) -> None:
-    """Add the sets' elements to the table, skipping those before `start` in `elements.data`."""
-    _add_sets(table, elements.rows, counts, keys, start)
-
-
-def add_tallied(table: Words, elements: Words, sums: Words) -> None:
-    """Add elements to the table. Each row of `sums` holds a count and a sum of set keys."""
-    _add_tallied(table, elements, sums)
-
-
-def add_table(table: Words, other: Words) -> None:
-    """Add `other` to `table` in place."""
-    _add_words(table.reshape(-1), other.reshape(-1))
 
 
 def decode_counts(table: Words, most: int) -> Ints | None:
@@ -91,12 +62,6 @@ def _checksum(element: Word) -> Word:
 
 
 @inlined
-def _subtract_element(table: Words, element: Word, cell: tuple[Word, Word, Word, Word]) -> None:
-    for part in range(_PARTS):
-        subtract_vector(table, _cell_index(element, part) * LANES, cell)
-
-
-@inlined
 def _multiply_unreduced(word: Word, factor: Word) -> Word:
     """Multiply in the field, with shortcuts for the usual factors 1 and −1.
 
@@ -115,11 +80,13 @@ def _subtract_copies(table: Words, element: Word, count: Word, key_sum: Word) ->
         _multiply_unreduced(_checksum(element), count),
         key_sum,
     )
-    _subtract_element(table, element, cell)
+    for part in range(_PARTS):
+        subtract_vector(table, _cell_index(element, part) * LANES, cell)
 
 
 @compiled_without_gil
-def _add_sets(table: Words, rows: Rows, counts: Ints, keys: Words, start: Int) -> None:
+def add_sets(table: Words, rows: Rows, counts: Ints, keys: Words, start: Int) -> None:
+    """Add the sets' elements to the table, skipping those before `start` in `rows.data`."""
     elements, offsets = rows.data, rows.offsets
     for row in range(len(counts)):
         negated = from_signed(-counts[row])
@@ -129,15 +96,11 @@ def _add_sets(table: Words, rows: Rows, counts: Ints, keys: Words, start: Int) -
 
 
 @compiled
-def _add_tallied(table: Words, elements: Words, sums: Words) -> None:
+def add_tallied(table: Words, elements: Words, sums: Words) -> None:
+    """Add elements to the table. Each row of `sums` holds a count and a sum of set keys."""
     for at in range(len(elements)):
         count, key_sum = subtract(u64(0), sums[at, 0]), subtract(u64(0), sums[at, 1])
         _subtract_copies(table, elements[at], count, key_sum)
-
-
-@compiled
-def _add_words(words: Words, others: Words) -> None:
-    add_into(words, others)
 
 
 @inlined

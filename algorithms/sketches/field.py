@@ -33,6 +33,13 @@ def _type_high_product(context: Any, left: Any, right: Any) -> Any:
 _high_product = intrinsic(_type_high_product)
 
 
+def aligned_zeros(rows: int, width: int) -> Words:
+    """Return a matrix that starts at a pair of cache lines, which processors load together."""
+    words = np.zeros(rows * width + 16, np.uint64)
+    start = -words.ctypes.data % 128 // 8
+    return words[start : start - 16].reshape(rows, width)
+
+
 @inlined
 def subtract(left: Word, right: Word) -> Word:
     return left - right + (PRIME if left < right else u64(0))
@@ -91,6 +98,13 @@ def add_into(target: Words, source: Words) -> None:
         add_vector(target, source, at)
     for at in range(whole, len(source)):
         target[u64(at)] = add(target[u64(at)], source[u64(at)])
+
+
+@compiled
+def add_matrix_into(target: Words, source: Words) -> None:
+    """Add each row of `source` to the start of the same row of `target`."""
+    for row in range(len(target)):
+        add_into(target[row], source[row])
 
 
 @inlined

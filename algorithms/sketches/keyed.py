@@ -32,23 +32,23 @@ class KeyedCells:
 
     Its rows are stored densely and allocated on first use. A row that sums to zero is reclaimed.
     Growing or widening replaces `table`, so callers must not keep the old one.
+
+    A sketch that is such a sum is a subclass, and so can be stored, merged and shrunk.
     """
 
     def __init__(self, width: int = 1) -> None:
         self.table = _table_of(np.empty(0, np.uint64), np.empty((0, 0), np.uint64), 1, width)
 
-    @classmethod
-    def from_state(cls, state: Any, least_width: int = 1) -> Self:
+    def load(self, state: Any) -> None:
+        """Fill an empty table from `state`, whose rows may be wider than its own."""
         keys = expect_array(state["keys"], np.uint64, (None,))
         cells = expect_array(state["cells"], np.uint64, (len(keys), None))
-        expect(cells.shape[1] >= least_width and len(np.unique(keys)) == len(keys), "table")
-        restored = cls(least_width)
+        expect(cells.shape[1] >= self.width and len(np.unique(keys)) == len(keys), "table")
         if len(keys):
-            restored.table = _table_of(keys, cells, len(keys), cells.shape[1])
-        return restored
+            self.table = _table_of(keys, cells, len(keys), cells.shape[1])
 
     def state(self) -> dict[str, Any]:
-        keys, cells = self.items()
+        keys, cells = self.entries()
         return {"keys": keys, "cells": cells}
 
     @property
@@ -64,7 +64,7 @@ class KeyedCells:
     def nbytes(self) -> int:
         return self.table.keys.nbytes + self.table.cells.nbytes + self.table.slots.nbytes
 
-    def items(self) -> tuple[Words, Words]:
+    def entries(self) -> tuple[Words, Words]:
         """Drop the rows that sum to zero, and return the keys and cells of the others.
 
         Both arrays are views, which are valid until the table changes.
@@ -72,7 +72,7 @@ class KeyedCells:
         used = _compact(self.table)
         return self.table.keys[:used], self.table.cells[:used]
 
-    def add(
+    def add_rows(
         self, keys: Words, cells: Ragged, start: int, end: int, width: int, most: int = 2**31
     ) -> int:
         """Add `cells[start:end]` under their keys. No cell may be wider than `width` words.
@@ -81,25 +81,28 @@ class KeyedCells:
         past `most` rows.
         """
         if width > self.width:
-            self.table = _table_of(*self.items(), self.room, width)
+            self.table = _table_of(*self.entries(), self.room, width)
         while (start := _add_rows(self.table, keys, cells.data, cells.offsets, start, end)) < end:
             if self.room >= most:
                 break
             self.grow(most=most)
         return start
 
-    def add_all(self, keys: Words, cells: Words) -> None:
+    def add_matrix(self, keys: Words, cells: Words) -> None:
         """Add each row of the matrix `cells` under its key."""
-        self.add(keys, Ragged.of_matrix(cells), 0, len(keys), cells.shape[1])
+        self.add_rows(keys, Ragged.of_matrix(cells), 0, len(keys), cells.shape[1])
+
+    def merge(self, other: Self) -> None:
+        self.add_matrix(*other.entries())
 
     def grow(self, extra: int = 1, most: int = 2**31) -> None:
         """Enlarge the table by a fixed factor plus `extra` rows, but to no more than `most`."""
         room = min(most, int(self.room * _GROWTH) + extra)
-        self.table = _table_of(*self.items(), room, self.width)
+        self.table = _table_of(*self.entries(), room, self.width)
 
     def shrink(self) -> None:
         """Give back the room of the rows that sum to zero, if they are most of the table."""
-        keys, cells = self.items()
+        keys, cells = self.entries()
         if 2 * len(keys) < self.room:
             self.table = _table_of(keys, cells, len(keys) + 1, self.width)
 

@@ -5,8 +5,6 @@ that sums its sets, and a cell that holds a single set can be decoded. Some leve
 with probability at least 2/3. The worst case is a sampler with two sets.
 """
 
-from typing import Any, Self
-
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Word, Words, compiled, u64
@@ -20,28 +18,16 @@ from algorithms.sketches.keyed import KeyedCells
 SAMPLER_FAILURE = 1 / 3
 
 
-class L0Samplers:
+class L0Samplers(KeyedCells):
     """This class holds any number of samplers, each named by a 64-bit word.
 
-    A sampler's level is allocated when a set first reaches it.
+    A sampler's level is allocated when a set first reaches it. Only families of samplers that have
+    the same salt can be merged.
     """
 
     def __init__(self, salt: Word) -> None:
+        super().__init__(cells.HEADER)
         self._salt = salt
-        self._levels = KeyedCells(cells.HEADER)
-
-    @classmethod
-    def from_state(cls, salt: Word, state: Any) -> Self:
-        restored = cls(salt)
-        restored._levels = KeyedCells.from_state(state, cells.HEADER)
-        return restored
-
-    def state(self) -> dict[str, Any]:
-        return self._levels.state()
-
-    @property
-    def nbytes(self) -> int:
-        return self._levels.nbytes
 
     def add(self, samplers: Words, keys: Words, packed: Ragged) -> None:
         """Add each set to its sampler.
@@ -51,28 +37,24 @@ class L0Samplers:
         """
         level_keys = np.empty_like(keys)
         _compute_level_keys(samplers, keys, self._salt, level_keys)
-        self._levels.add(level_keys, packed, 0, len(keys), int(packed.lengths.max(initial=0)))
-
-    def merge(self, other: "L0Samplers") -> None:
-        """Add the other samplers' sets to these samplers. Both must have the same salt."""
-        self._levels.add_all(*other._levels.items())
+        self.add_rows(level_keys, packed, 0, len(keys), int(packed.lengths.max(initial=0)))
 
     def counts(self) -> Ints:
         """Return the number of inserts minus deletes for each level in use."""
-        return to_signed_array(self._levels.items()[1][:, cells.COUNT])
+        return to_signed_array(self.entries()[1][:, cells.COUNT])
 
     def holds_only(self, sets: Sets) -> bool:
         """Tell whether the samplers hold exactly these sets, and every other set has the count 0.
 
         The counts of different sets can cancel, so this compares sums of set keys.
         """
-        keys = self._levels.items()[1][:, cells.KEY].copy()
+        keys = self.entries()[1][:, cells.KEY].copy()
         held = weighted_sum(keys, np.ones(len(keys), np.int64))
         return bool(held == weighted_sum(sets.keys(), sets.counts))
 
     def samples(self) -> Sets:
         """Decode every level that holds a single set. One sampler may yield several sets."""
-        return cells.unpack(cells.decode_singles(self._levels.items()[1]))
+        return cells.unpack(cells.decode_rows(self.entries()[1]))
 
 
 @compiled

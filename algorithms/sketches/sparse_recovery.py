@@ -7,8 +7,9 @@ decode exactly when at most `capacity` distinct sets have a count other than zer
 depends only on the live sets.
 """
 
+import copy
 import math
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -30,10 +31,11 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.hashing import GOLDEN, mix
 from algorithms.arrays.ragged import Ragged
 from algorithms.arrays.serial import expect, expect_array
-from algorithms.sketches.cells import COUNT, HEADER, ID_SCRATCH, KEY, decode_single
-from algorithms.sketches.chunks import decode_chunk
+from algorithms.sketches.cells import COUNT, HEADER, ID_SCRATCH, KEY, decode, decode_rows
 from algorithms.sketches.field import (
     add_into,
+    add_matrix_into,
+    aligned_zeros,
     invert,
     is_zero,
     multiply,
@@ -78,11 +80,11 @@ def table_cells(capacity: int, chunked: bool = False) -> int:
     return parts * math.ceil(max(for_peeling, for_collisions))
 
 
-def _empty_table(cell_count: int, width: int) -> Words:
-    """Return a table that starts at a pair of cache lines, which processors load together."""
-    words = np.zeros(cell_count * width + 16, np.uint64)
-    start = -words.ctypes.data % 128 // 8
-    return words[start : start - 16].reshape(cell_count, width)
+class Recovery(NamedTuple):
+    rows: Ragged | None
+    """These are the cells for `cells.unpack`, or None if the sets cannot be recovered."""
+    failed: bool = False
+    """This is true if decoding failed although the sketch appears to be within its capacity."""
 
 
 class SparseRecovery:
@@ -91,23 +93,18 @@ class SparseRecovery:
     def __init__(self, capacity: int, chunked: bool = False) -> None:
         """If `chunked` is true, what this class calls sets are the chunks of `chunks.py`."""
         self._capacity, self._chunked = capacity, chunked
-        self._parts, self._cell_count = (
-            part_count(capacity, chunked),
-            table_cells(capacity, chunked),
-        )
+        self._parts = part_count(capacity, chunked)
+        self._cell_count = table_cells(capacity, chunked)
         self._store: KeyedCells | Words = KeyedCells(HEADER)
-        """This holds a plain row for each set at first, and the invertible table after
-        conversion."""
+        """This holds a plain row for each set at first, and later the invertible table."""
 
-    @classmethod
-    def from_state(cls, capacity: int, state: Any, chunked: bool = False) -> Self:
-        restored = cls(capacity, chunked)
+    def load(self, state: Any) -> None:
         if "table" in state:
-            restored._store = expect_array(state["table"], np.uint64, (restored._cell_count, None))
-            expect(restored._store.shape[1] >= HEADER, "table width")
+            self._store = expect_array(state["table"], np.uint64, (self._cell_count, None))
+            expect(self._store.shape[1] >= HEADER, "table width")
         else:
-            restored._store = KeyedCells.from_state(state, HEADER)
-        return restored
+            self._store = KeyedCells(HEADER)
+            self._store.load(state)
 
     def state(self) -> dict[str, Any]:
         store = self._store
@@ -126,13 +123,13 @@ class SparseRecovery:
     def mostly_empty(self) -> bool:
         """Tell whether the sketch appears to hold less than half its capacity."""
         if isinstance(self._store, KeyedCells):
-            return 2 * len(self._store.items()[0]) < self._capacity
+            return 2 * len(self._store.entries()[0]) < self._capacity
         return _empty_share(self._store) > 0.33
 
     @property
     def is_empty(self) -> bool:
         """Tell whether the sketch is in its plain form, and holds nothing."""
-        return isinstance(self._store, KeyedCells) and not len(self._store.items()[0])
+        return isinstance(self._store, KeyedCells) and not len(self._store.entries()[0])
 
     @property
     def nbytes(self) -> int:
@@ -145,7 +142,7 @@ class SparseRecovery:
             words = max(width, store.width)
             # A plain row takes two more words than a cell, for its key and its index slots.
             break_even = self._cell_count * words // (words + 2)
-            start = store.add(keys, cells, start, end, width, most=break_even)
+            start = store.add_rows(keys, cells, start, end, width, most=break_even)
             if start == end:
                 return
         add = _add_many_to_cells if end - start > _MANY_SETS else _add_to_cells
@@ -154,56 +151,56 @@ class SparseRecovery:
     def merge(self, other: "SparseRecovery") -> None:
         """Add the other sketch's sets to this sketch. Both must have the same capacity."""
         if isinstance(other._store, KeyedCells):
-            keys, cells = other._store.items()
+            keys, cells = other._store.entries()
             self.add(keys, Ragged.of_matrix(cells), 0, len(keys), cells.shape[1])
         else:
-            _add_table(self._ensure_table(other._store.shape[1]), other._store)
+            add_matrix_into(self._ensure_table(other._store.shape[1]), other._store)
 
-    def recover(self) -> tuple[Ragged | None, bool]:
-        """Decode the sketch without changing its contents.
-
-        Return the cells for `cells.unpack`, or None if the sets cannot be recovered. The second
-        value is True if decoding failed although the sketch appears to be within its capacity.
-        """
+    def recover(self) -> Recovery:
+        """Decode the sketch without changing its contents."""
         store = self._store
         if isinstance(store, KeyedCells):
-            _, cells = store.items()
-            if len(cells) > self._capacity:
-                return None, False
-            out = np.empty_like(cells)
-            found = _decode_rows(cells, out, self._chunked, np.empty(ID_SCRATCH, np.uint8))
-            return Ragged.of_matrix(out[:found]), False
+            _, cells = store.entries()
+            fits = len(cells) <= self._capacity
+            return Recovery(decode_rows(cells, self._chunked) if fits else None)
         if self.overfull:
-            return None, False
+            return Recovery(None)
         out = np.empty((self._capacity + 1, store.shape[1]), np.uint64)
         table, changed = np.empty_like(store), np.empty(len(store), bool)
         found = _peel(
             store, self._parts, out, table, changed, self._chunked, np.empty(ID_SCRATCH, np.uint8)
         )
         if found >= 0:
-            return Ragged.of_matrix(out[:found]), False
+            return Recovery(Ragged.of_matrix(out[:found]))
         counts = to_signed_array(store[:, COUNT])
         # Deletes without an insert lower the counts, and make an overfull table look half empty.
         within_capacity = counts.min() >= 0 and counts.sum() <= self._parts * self._capacity
-        return None, bool(found == _STUCK and within_capacity)
+        return Recovery(None, failed=bool(found == _STUCK and within_capacity))
+
+    def view_for_solving(self) -> Self:
+        """Return a view that recovers the same. Of an overfull table, it has just what shows so."""
+        view = copy.copy(self)
+        if isinstance(self._store, np.ndarray) and self.overfull:
+            view._store = self._store[:_SAMPLED_CELLS]
+        return view
 
     def shrink(self) -> None:
         """Give back the memory that deletes have freed. This does not change the contents."""
         if isinstance(self._store, KeyedCells):
             self._store.shrink()
-        elif self.mostly_empty and (rows := self.recover()[0]) is not None:
+        elif self.mostly_empty and (rows := self.recover().rows) is not None:
             cells = rows.data.reshape(-1, self._store.shape[1])
             keys, self._store = cells[:, KEY].copy(), KeyedCells(HEADER)
             _multiply_by_counts(cells)
-            self._store.add_all(keys, cells)
+            self._store.add_matrix(keys, cells)
 
     def _ensure_table(self, width: int) -> Words:
         """Convert the store to a table at least `width` words wide, if need be, and return it."""
         store = self._store
         if isinstance(store, KeyedCells):
-            keys, cells = store.items()
+            keys, cells = store.entries()
             rows = Ragged.of_matrix(cells)
-            store = _empty_table(self._cell_count, max(width, store.width))
+            store = aligned_zeros(self._cell_count, max(width, store.width))
             _add_to_cells(store, self._parts, keys, rows.data, rows.offsets, 0, len(keys))
         elif store.shape[1] < width:
             store = np.pad(store, ((0, 0), (0, width - store.shape[1])))
@@ -242,12 +239,6 @@ def _add_many_to_cells(
 
 
 @compiled
-def _add_table(table: Words, other: Words) -> None:
-    for row in range(len(table)):
-        add_into(table[row], other[row])
-
-
-@compiled
 def _empty_share(table: Words) -> float:
     """Return the share of empty cells among the first few."""
     rows, empty = min(len(table), _SAMPLED_CELLS), 0
@@ -261,19 +252,6 @@ def _multiply_by_counts(cells: Words) -> None:
     """Undo the division that decoding has made."""
     for row in range(len(cells)):
         scale(cells[row][KEY:], cells[row, COUNT])
-
-
-@inlined
-def _decode(cell: Words, out: Words, chunked: Bool, scratch: Bytes) -> Bool:
-    return decode_chunk(cell, out) if chunked else decode_single(cell, out, scratch)
-
-
-@compiled
-def _decode_rows(cells: Words, out: Words, chunked: Bool, scratch: Bytes) -> Int:
-    found = 0
-    for row in range(len(cells)):
-        found += _decode(cells[row], out[found], chunked, scratch)
-    return found
 
 
 @inlined
@@ -321,7 +299,7 @@ def _peel(
             if (
                 worth_trying
                 and _could_be_alone(table, parts, row)
-                and _decode(table[row], out[found], chunked, scratch)
+                and decode(table[row], out[found], chunked, scratch)
             ):
                 _remove(table, parts, row, out[found, KEY], changed)
                 found += 1

@@ -98,8 +98,8 @@ def _of_sets(batches: Iterator[Batch]) -> Profile:
         net = np.bincount(sets.sizes, sets.counts)
         sizes.update({int(size): int(net[size]) for size in np.flatnonzero(net)})
         if counted:
-            elements.add_up_to(sets.elements, sets.counts, batch.set_keys, _MAX_ELEMENTS)
-            counted = len(elements.raw_items()[0]) <= _MAX_ELEMENTS
+            elements.add(sets.elements, sets.counts, batch.set_keys, _MAX_ELEMENTS)
+            counted = len(elements.entries()[0]) <= _MAX_ELEMENTS
         id_bytes, events = id_bytes + len(sets.ids.data), events + len(sets)
     counts = elements.items()[1]
     return Profile(

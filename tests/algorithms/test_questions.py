@@ -18,8 +18,7 @@ from algorithms import (
     StreamError,
     max_coverage,
 )
-from algorithms.kernels.largest import deletes as budgeted_sketch
-from algorithms.kernels.largest import fixed_capacity as largest_sketch
+from algorithms.kernels.largest import byte_limited, fixed_capacity
 from algorithms.solvers import steps as search
 from algorithms.solvers.solver import Solver
 from tests.support import members, oracle
@@ -67,7 +66,7 @@ def test_the_bounds_and_the_integer_program_agree_with_brute_force(objective, mo
 
 @pytest.mark.parametrize("deletes", [False, True])
 def test_with_a_tiny_capacity_the_conditions_are_met_and_the_bound_holds(deletes, monkeypatch):
-    for module in largest_sketch, budgeted_sketch:  # A level's margin would hold all these sets.
+    for module in fixed_capacity, byte_limited:  # A level's margin would hold all these sets.
         monkeypatch.setattr(module, "level_capacity", int)
     dropped = 0
     for seed in range(100):

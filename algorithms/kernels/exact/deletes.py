@@ -70,7 +70,7 @@ def sketch_bytes(shape: KernelShape, sets: int, id_bytes: float) -> float:
     A sampler that receives n sets uses about log2(n) levels.
     """
     levels = min(sets, sampler_count(shape) * math.log2(1 + 1.26 * sets / sampler_count(shape)))
-    words = cells.HEADER + shape.size_limit + math.ceil(id_bytes / 8) + 2
+    words = cells.overhead(id_bytes) + shape.size_limit + 2
     return 1.2 * repetitions(shape) * levels * words * 8
 
 
@@ -159,7 +159,9 @@ class ExactWithDeletes(SetKernel):
 
     def _load(self, state: Any) -> None:
         expect(len(state["samplers"]) in (0, len(self._salts)), "number of colourings")
-        self._samplers = list(map(L0Samplers.from_state, self._salts, state["samplers"]))
+        for salt, stored in zip(self._salts, state["samplers"], strict=False):
+            self._samplers.append(L0Samplers(salt))
+            self._samplers[-1].load(stored)
         self._add(Sets.from_state(state["plain"]))
 
 

@@ -1,120 +1,161 @@
-"""This is the default `largest` kernel for a stream with deletes, which has a byte limit.
+"""This kernel keeps large sets of a stream with deletes. It is the paper's extension of (B2).
 
-Rule: keep the small sets and the large sets apart, each in a `byte_limited.py`. Either
-kind is recovered whole while it fits the limit. Past that, it yields a uniform sample of the sets
-of every size class, and of a large set only its smallest fingerprints.
-Guarantee: it is exact within the limit. Beyond it, the solver's bounds say what was lost.
-Space: each kind takes 1.3 times the limit, and each level of a size class about a twentieth of it
-at most. The number of levels grows with log m.
-Departures: the paper keeps as many sets of each class as its guarantee needs, whatever their bytes
-(`fixed_capacity.py`). Witnesses cannot be kept, because a delete could call back any dropped set.
-The sample of every size class takes their place, as a spot of another density has other sizes.
+The state is a sum over the events, so a delete cancels its insert in any order.
+
+Rule: split the sets into size classes of ratio 1+ε, and recover all of a small class and a uniform
+sample of a large one (`size_levels.py`). In the fixed-capacity mode, that sample has at least
+`capacity` sets (`fixed_capacity.py`). With a byte limit, the small sets and the large sets are kept
+apart, and either kind is recovered whole while it fits the limit. Past that, it yields the samples
+of its classes, and of a large set only its smallest fingerprints (`byte_limited.py`).
+Guarantee: it is exact within a byte limit. Otherwise, the factors of `largest` without deletes hold
+if ⌈rk/ε⌉ candidates are as large as any dropped set. There may be fewer such candidates, because a
+class mixes sizes, and deletes without an insert use up its capacity. The guarantee is then given
+only if the solver's bound proves it, and never for sets that a byte limit has cut to samples.
+Space: the fixed-capacity mode takes Õ(k²r/ε³) for each of the log(d)/ε classes. With a byte limit,
+each kind takes 1.3 times the limit, and each level of a class about a twentieth of it at most. In
+both modes, the number of levels grows with log m.
+Departures: the paper recovers sets from a CountMin sketch over all 2^B possible sets, which cannot
+be decoded in feasible time. This kernel uses invertible tables, which can be. The paper's size
+thresholds run the wrong way, and go up to m rather than d. This kernel extracts every class, not
+only the top ones. That costs no memory, and saves the answer when near-copies flood the top class.
+The paper keeps as many sets of each class as its guarantee needs, whatever their bytes. Witnesses
+cannot be kept, because a delete could call back any dropped set. The sample of every size class
+takes their place, as a spot of another density has other sizes.
 """
 
 import copy
 import math
-from dataclasses import replace
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any, Self, cast
 
 import numpy as np
 
 from algorithms.arrays.compiled import Words
-from algorithms.kernels.largest.byte_limited import ByteLimitedSets, Layout
-from algorithms.kernels.largest.linear import LinearLargest
-from algorithms.kernels.largest.size_levels import level_capacity
-from algorithms.model.candidates import Candidates
+from algorithms.kernels.largest.byte_limited import ByteLimitedSets
+from algorithms.kernels.largest.fixed_capacity import FixedCapacitySets
+from algorithms.kernels.largest.inserts import largest_guarantees
+from algorithms.kernels.set_kernel import SetKernel
+from algorithms.model.batch import Batch
+from algorithms.model.candidates import (
+    Candidates,
+    Census,
+    Claims,
+    DroppedSets,
+    Guarantees,
+    Sampling,
+)
 from algorithms.model.profile import Profile
-from algorithms.model.sets import MAX_SET_SIZE, Sets
-from algorithms.model.shape import DEFAULT_CANDIDATE_BYTES, KernelShape
-
-_DEFAULT_SAMPLE_SIZE = 512
-_SMALL_WIDTH, _LARGE_WIDTH = 16, 64
+from algorithms.model.sets import Sets
+from algorithms.model.shape import KernelShape
+from algorithms.sketches import bottom_k
 
 
-def sample_size(shape: KernelShape) -> int:
-    """Return the size above which a set counts as large, and may be cut to a sample."""
-    scale = math.sqrt(shape.byte_limit / DEFAULT_CANDIDATE_BYTES)
-    return max(2, round(_DEFAULT_SAMPLE_SIZE * scale))
+class LargestWithDeletes(SetKernel):
+    """This is the `largest` kernel with deletes, with a byte limit or a fixed capacity."""
 
+    shape_fields = ("kept_sets", "epsilon", "byte_limit")
 
-def _layout(shape: KernelShape, width: int) -> Layout:
-    sets = math.ceil(shape.kept_sets * shape.byte_limit / DEFAULT_CANDIDATE_BYTES)
-    return Layout(
-        shape=shape,
-        width=width,
-        level_capacity=level_capacity(sets),
-        sample_size=MAX_SET_SIZE if shape.keeps_sets_whole else sample_size(shape),
-    )
-
-
-class LargestWithDeletes(LinearLargest):
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
-        self._small = ByteLimitedSets(_layout(shape, _SMALL_WIDTH))
-        self._large = ByteLimitedSets(_layout(shape, _LARGE_WIDTH))
+        self._sums: Sequence[ByteLimitedSets | FixedCapacitySets] = (
+            [ByteLimitedSets(shape, large=False), ByteLimitedSets(shape, large=True)]
+            if shape.byte_limit
+            else [FixedCapacitySets(shape)]
+        )
+        """Each sums the sets that are its own, and has its own keys in the stored state."""
+        self._deleted_sets = self._deleted_elements = 0
+        """These count the deletes since memory was last given back."""
+
+    def guarantees(self) -> Guarantees:
+        return largest_guarantees(self.shape)
 
     @property
     def samples_large_sets(self) -> bool:
-        return False  # Its samples do not depend on k and ε.
-
-    def convert_to_sketch(self) -> None:
-        """Leave the plain form, which otherwise happens when the sets pass the limit."""
-        self._small.convert_to_sketches()
-        self._large.convert_to_sketches()
-
-    def copy_for_solving(self) -> Self:
-        part = copy.copy(self)
-        part._small, part._large = self._small.view_for_solving(), self._large.view_for_solving()
-        return part.copy()
+        return not self.shape.byte_limit  # A byte limit's samples do not depend on k and ε.
 
     def candidates(self) -> Candidates:
         found = super().candidates()
-        return found.without_guarantees() if found.estimated else found
+        return found.without_guarantees() if self.shape.byte_limit and found.estimated else found
+
+    def copy_for_solving(self) -> Self:
+        view = copy.copy(self)
+        view._sums = [part.view_for_solving() for part in self._sums]
+        return view.copy()
+
+    def convert_to_sketch(self) -> None:
+        """Leave the plain form, which otherwise happens when the sets pass a byte limit."""
+        for part in self._sums:
+            if isinstance(part, ByteLimitedSets):
+                part.convert_to_sketch()
+
+    def converted_to(self, empty: Self) -> Self | None:
+        """Fill an empty kernel of other sizes with this one's sets, and return it.
+
+        Return None if some set is missing, or is known only by a sample.
+        """
+        whole = [sets for part in self._sums if (sets := part.all_sets()) is not None]
+        if len(whole) < len(self._sums):
+            return None
+        empty._copy_counts_from(self)
+        empty._add(sets := Sets.concat(whole), sets.keys())
+        return empty
 
     def _predict_bytes(self, profile: Profile) -> float:
-        limit, sizes = sample_size(self.shape), profile.sizes.items()
-        small = replace(profile, sizes={size: count for size, count in sizes if size <= limit})
-        large = replace(profile, sizes={size: count for size, count in sizes if size > limit})
-        return self._small.predict_bytes(small) + self._large.predict_bytes(large)
+        return sum(part.predict_bytes(profile) for part in self._sums)
+
+    def _update(self, batch: Batch) -> None:
+        nonempty = batch.without_rows_shorter_than(1)
+        self._add(nonempty.sets, nonempty.set_keys)
+        if (deletes := batch.signs < 0).any():
+            self._deleted_sets += int(deletes.sum())
+            self._deleted_elements += int(batch.elements.lengths[deletes].sum())
+            # Shrinking reads much of the state, so it waits for deletes of a similar size.
+            if 8 * self._deleted_sets > self.live_sets or 16 * self._deleted_elements > self.nbytes:
+                self._deleted_sets = self._deleted_elements = 0
+                self._shrink()
 
     def _add(self, sets: Sets, keys: Words) -> None:
-        large = sets.sizes > sample_size(self.shape)
-        if large.any():
-            self._large.add(sets.select(large), keys[large])
-            sets, keys = sets.select(~large), keys[~large]
-        self._small.add(sets, keys)
+        for part in self._sums if len(sets) else ():
+            part.add(sets, keys)
 
     def _merge(self, other: Self) -> None:
-        self._small.merge(other._small)
-        self._large.merge(other._large)
+        for mine, theirs in zip(self._sums, other._sums, strict=True):
+            mine.merge(cast(Any, theirs))  # Compatible shapes have the same mode.
+        self._shrink()
 
     def _shrink(self) -> None:
-        self._small.shrink()
-        self._large.shrink()
-
-    def _all_sets(self) -> Sets | None:
-        small, large = self._small.all_sets(), self._large.all_sets()
-        return None if small is None or large is None else Sets.concat([small, large])
+        for part in self._sums:
+            part.shrink()
 
     def _extract(self) -> Candidates:
-        small, large = self._small.recover(), self._large.recover()
-        sets = Sets.concat([small.sets, large.sets])
-        dropped_size = int(np.append(small.other_sizes, large.other_sizes).max(initial=0))
-        counts = np.append(small.other_counts, large.other_counts)
-        found = self._candidates_of(sets, counts, dropped_size)
-        own_samples = sets.select(sets.counts > 0) if found.estimated else None
-        return replace(
-            found,
-            sampling=replace(found.sampling, own_samples=own_samples),
-            dropped=replace(found.dropped, recovery_failed=small.failed or large.failed),
+        parts = [part.recover() for part in self._sums]
+        recovered = Sets.concat([part.sets for part in parts])
+        live = recovered.select(recovered.counts > 0)
+        dropped_size = max(part.dropped_size for part in parts)
+        others = np.concatenate([part.other_counts for part in parts])
+        # If a size remains with the count 0, a live set and an unmatched delete have cancelled each
+        # other there. Count one of each.
+        cancelled = np.tile([1, -1], int((others == 0).sum()))
+        sets, rate = bottom_k.to_common_sample(live)
+        # The paper's argument needs ⌈rk/ε⌉ candidates that are as large as every dropped set.
+        too_few = (live.sizes >= dropped_size).sum() < (self.shape.guaranteed_capacity or 0)
+        has_own_samples = self.shape.byte_limit and rate < 1
+        failed = any(part.failed for part in parts)
+        return Candidates(
+            sets=sets,
+            complete=dropped_size == 0,
+            sampling=Sampling(rate=rate, own_samples=live if has_own_samples else None),
+            dropped=DroppedSets(size=math.ceil(dropped_size * rate), recovery_failed=failed),
+            census=Census().with_net_counts(np.concatenate([recovered.counts, others, cancelled])),
+            claims=Claims(needs_proof=bool(dropped_size and too_few)),
         )
 
     def _nbytes(self) -> int:
-        return self._small.nbytes + self._large.nbytes
+        return sum(part.nbytes for part in self._sums)
 
     def _state(self) -> Any:
-        return {"small": self._small.state(), "large": self._large.state()}
+        return {key: value for part in self._sums for key, value in part.state().items()}
 
     def _load(self, state: Any) -> None:
-        self._small.load(state["small"])
-        self._large.load(state["large"])
+        for part in self._sums:
+            part.load(state)

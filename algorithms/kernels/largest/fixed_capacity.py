@@ -1,41 +1,27 @@
-"""This kernel keeps the largest sets of a stream with deletes. It is the paper's extension of (B2).
+"""This sketch yields `capacity` sets of each size class, or all of a class that has fewer.
 
-Rule: split the sets into size classes of ratio 1+ε, and recover all of a small class and a uniform
-sample of at least `capacity` sets from a large one (`size_levels.py`).
-Guarantee: the factors of `largest` without deletes hold if ⌈rk/ε⌉ candidates are as large as any
-dropped set. There may be fewer such candidates, because a class mixes sizes, and deletes without an
-insert use up its capacity. The guarantee is then given only if the solver's bound proves it.
-Space: it takes Õ(k²r/ε³) for each of the log(d)/ε classes, and grows with log m.
-Departures: the paper recovers sets from a CountMin sketch over all 2^B possible sets, which cannot
-be decoded in feasible time. This kernel uses invertible tables, which can be. The paper's size
-thresholds run the wrong way, and go up to m rather than d. This kernel extracts every class, not
-only the top ones. That costs no memory, and saves the answer when near-copies flood the top class.
+It is the state of `largest` with deletes in the fixed-capacity mode (`deletes.py`).
 """
 
 import copy
-import math
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Ints, Words
-from algorithms.kernels.largest.linear import LinearLargest
+from algorithms.arrays.compiled import Words
 from algorithms.kernels.largest.lookalikes import Lookalikes
 from algorithms.kernels.largest.size_levels import (
+    Recovered,
     SizeLevels,
     expected_levels,
     level_capacity,
-    place,
 )
-from algorithms.model.candidates import Candidates
 from algorithms.model.profile import TABLE_SLACK, Profile
 from algorithms.model.sets import Sets
 from algorithms.model.shape import KernelShape
 from algorithms.sketches import bottom_k, cells
 from algorithms.sketches.sparse_recovery import table_cells
-from algorithms.sketches.tallies import Tally, size_labels
 
 SHORTFALL = 2e-3
 """At a capacity of 1,024 or more, a large class yields too few candidates with at most this
@@ -48,82 +34,62 @@ def _capacity_of(shape: KernelShape, level_number: int) -> int:
     return level_capacity(shape.kept_sets)
 
 
-class LargestSketch(LinearLargest):
-    """This is the `largest` kernel with deletes, in the fixed-capacity mode."""
-
+class FixedCapacitySets:
     def __init__(self, shape: KernelShape) -> None:
-        super().__init__(shape)
-        self._levels = SizeLevels(partial(_capacity_of, shape))
-        self._sizes = Tally()
-        """This counts the live sets of each size, which shows the largest size that was dropped."""
+        self._shape = shape
+        self._levels = SizeLevels(shape, partial(_capacity_of, shape))
         self._lookalikes = Lookalikes()
 
-    def copy_for_solving(self) -> Self:
-        part = copy.copy(self)
-        part._levels = self._levels.without_overfull_levels()
-        return part.copy()
+    @property
+    def nbytes(self) -> int:
+        return self._levels.nbytes + self._lookalikes.nbytes
 
-    def _predict_bytes(self, profile: Profile) -> float:
-        rows, total = table_cells(level_capacity(self.shape.kept_sets)), 0.0
-        header = cells.HEADER + math.ceil(profile.id_bytes / 8)
-        for _, widest, sets in expected_levels(profile, self.shape.epsilon):
-            words = header + min(widest, self.shape.sample_size)
+    def predict_bytes(self, profile: Profile) -> float:
+        rows, total = table_cells(level_capacity(self._shape.kept_sets)), 0.0
+        for _, widest, sets in expected_levels(profile, self._shape.epsilon):
+            words = cells.overhead(profile.id_bytes) + min(widest, self._shape.sample_size)
             total += 8 * min(rows * words, TABLE_SLACK * sets * (words + 2))
         return total
 
-    def _add(self, sets: Sets, keys: Words) -> None:
-        if not len(sets):
-            return
-        if (samples := bottom_k.sketch(sets, self.shape.sample_size)) is not sets:
+    def add(self, sets: Sets, keys: Words) -> None:
+        """Add at least one whole set. None of them may be empty."""
+        if (samples := bottom_k.sketch(sets, self._shape.sample_size)) is not sets:
             self._lookalikes.add(sets, samples)
             keys = samples.keys()
-        labels = size_labels(samples, self.shape)
-        self._sizes.add_sizes(labels, samples.counts, keys)
-        order, numbers, borders = place(labels, keys, self.shape.epsilon)
-        self._levels.add(keys[order], cells.pack(samples, keys, order), numbers, borders)
+        self._levels.add(samples, keys)
 
-    def _merge(self, other: Self) -> None:
-        self._sizes.merge(other._sizes)
-        self._lookalikes.merge(other._lookalikes)
+    def merge(self, other: Self) -> None:
         self._levels.merge(other._levels)
+        self._lookalikes.merge(other._lookalikes)
 
-    def _shrink(self) -> None:
+    def shrink(self) -> None:
         self._levels.shrink()
         self._lookalikes.shrink()
 
-    def _recover(self) -> tuple[Sets, Words, Ints, bool]:
-        """Return the recovered sets, the others' sizes and counts, and whether a level failed."""
-        rows, failed = self._levels.recover()
-        sets = cells.unpack(rows)
-        labels = size_labels(sets, self.shape)
-        return sets, *self._sizes.sizes_without(labels, sets.counts, sets.keys()), failed
+    def view_for_solving(self) -> Self:
+        view = copy.copy(self)
+        view._levels = self._levels.view_for_solving()
+        return view
 
-    def _all_sets(self) -> Sets | None:
-        sets, other_sizes, _, _ = self._recover()
-        hidden, _ = self._lookalikes.cancelled_sets(sets)
-        sampled = (sets.elements.lengths < sets.sizes).any()
-        return None if len(other_sizes) or len(hidden) or sampled else sets
+    def all_sets(self) -> Sets | None:
+        """Return every set with a net count other than zero, whole, or None if one is missing."""
+        found = self._levels.recover()
+        hidden, _ = self._lookalikes.cancelled_sets(found.sets)
+        sampled = (found.sets.elements.lengths < found.sets.sizes).any()
+        return None if len(found.other_counts) or len(hidden) or sampled else found.sets
 
-    def _extract(self) -> Candidates:
-        sets, sizes, counts, failed = self._recover()
-        hidden, hidden_live = self._lookalikes.cancelled_sets(sets.select(sets.counts > 0))
-        dropped_size = max(int(sizes.max(initial=0)), int(hidden.max(initial=0)))
-        found = self._candidates_of(sets, np.pad(counts, (0, hidden_live)), dropped_size)
-        return replace(found, dropped=replace(found.dropped, recovery_failed=failed))
+    def recover(self) -> Recovered:
+        found = self._levels.recover()
+        hidden, live = self._lookalikes.cancelled_sets(found.sets.select(found.sets.counts > 0))
+        return found._replace(
+            dropped_size=int(hidden.max(initial=found.dropped_size)),
+            other_counts=np.pad(found.other_counts, (0, live)),
+        )
 
-    def _nbytes(self) -> int:
-        return self._sizes.nbytes + self._lookalikes.nbytes + self._levels.nbytes
+    def state(self) -> dict[str, Any]:
+        return self._levels.state() | {"lookalikes": self._lookalikes.state()}
 
-    def _state(self) -> Any:
-        return {
-            "sizes": self._sizes.state(),
-            "lookalikes": self._lookalikes.state(),
-            "levels": self._levels.state(),
-        }
-
-    def _load(self, state: Any) -> None:
-        self._sizes = Tally.from_state(state["sizes"])
-        self._sizes.require_sizes(self.shape)
+    def load(self, state: Any) -> None:
+        self._levels.load(state)
         if "lookalikes" in state:  # State in format 1 has no lookalikes.
-            self._lookalikes = Lookalikes.from_state(state["lookalikes"])
-        self._levels.load(state["levels"])
+            self._lookalikes.load(state["lookalikes"])

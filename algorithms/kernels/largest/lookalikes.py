@@ -7,7 +7,7 @@ of several different sets almost surely do not have that form. The table needs t
 set of which the kernel stores a whole sample.
 """
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -20,25 +20,15 @@ from algorithms.sketches.keyed import KeyedCells
 _SIZE_MASK = u64(2 ** MAX_SET_SIZE.bit_length() - 1)
 
 
-class Lookalikes:
+class Lookalikes(KeyedCells):
     """This table shows which samples are shared by several sets whose counts are not zero."""
 
     def __init__(self) -> None:
-        self._sums = KeyedCells(3)
+        super().__init__(3)
 
-    @classmethod
-    def from_state(cls, state: Any) -> Self:
-        restored = cls()
-        restored._sums = KeyedCells.from_state(state, 3)
-        expect(restored._sums.width == 3, "sums of sampled sets")
-        return restored
-
-    def state(self) -> dict[str, Any]:
-        return self._sums.state()
-
-    @property
-    def nbytes(self) -> int:
-        return self._sums.nbytes
+    def load(self, state: Any) -> None:
+        super().load(state)
+        expect(self.width == 3, "sums of sampled sets")
 
     def add(self, whole: Sets, sampled: Sets) -> None:
         """Count the sets that were cut to a sample. `whole` and `sampled` have matching rows."""
@@ -46,13 +36,7 @@ class Lookalikes:
         if cut.any():
             sums = np.empty((int(cut.sum()), 3), np.uint64)
             _write_key_powers(whole.keys()[cut], whole.counts[cut], sums)
-            self._sums.add_all(_labels(sampled)[cut], sums)
-
-    def merge(self, other: "Lookalikes") -> None:
-        self._sums.add_all(*other._sums.items())
-
-    def shrink(self) -> None:
-        self._sums.shrink()
+            self.add_matrix(_labels(sampled)[cut], sums)
 
     def cancelled_sets(self, candidates: Sets) -> tuple[Ints, int]:
         """Find the sets that the delete of a lookalike may have cancelled, outside `candidates`.
@@ -60,7 +44,7 @@ class Lookalikes:
         Return their sizes, and how many of them are surely live. A sample whose count is below −1
         is not surely live, because that count may come from deletes alone.
         """
-        labels, sums = self._sums.items()
+        labels, sums = self.entries()
         mixed, counts = np.empty(len(labels), bool), to_signed_array(sums[:, 0])
         _flag_mixed(sums, mixed)
         hidden = mixed & (counts <= 0) & ~np.isin(labels, _labels(candidates))

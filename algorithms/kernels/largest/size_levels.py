@@ -3,7 +3,8 @@
 The sets are split into size classes of ratio 1+ε. A hash of id and contents splits each class into
 levels that get a half, a quarter, an eighth ... of its sets. Each level is a sparse recovery
 sketch, and yields its sets while they are within its capacity. So a small class is recovered whole,
-and a large one yields a uniform sample of about as many sets as a level holds.
+and a large one yields a uniform sample of about as many sets as a level holds. An exact count of
+the sets of each size shows the sizes of those that were not recovered.
 """
 
 import copy
@@ -18,12 +19,17 @@ import numpy as np
 from algorithms.arrays.compiled import Ints, Words, compiled
 from algorithms.arrays.hashing import geometric_level, mix
 from algorithms.arrays.ragged import Ragged
-from algorithms.arrays.serial import expect_count
+from algorithms.arrays.serial import expect, expect_count
 from algorithms.model.profile import Profile
-from algorithms.model.sets import MAX_SET_SIZE
+from algorithms.model.sets import MAX_SET_SIZE, Sets
+from algorithms.model.shape import KernelShape
+from algorithms.sketches import cells, chunks
 from algorithms.sketches.sparse_recovery import SparseRecovery
+from algorithms.sketches.tallies import Tally
 
 LEVELS = 64
+CHUNK_WIDTH = 64
+"""If the levels hold chunks, each has at most this many words."""
 _HEAVIEST = 2**61
 
 
@@ -57,18 +63,114 @@ def expected_levels(profile: Profile, epsilon: float) -> Iterator[tuple[int, int
             yield size_class * LEVELS + level, widest, count / 2 ** (level + 1)
 
 
-class Placement(NamedTuple):
-    """Says to which levels a batch of sets goes. A level's number is its class × 64 + its depth."""
+class Recovered(NamedTuple):
+    """Holds what can be read back from a sum of sets."""
 
-    order: Ints
-    """This sorts the sets by their levels."""
-    numbers: Ints
-    borders: Ints
-    """In that order, level `numbers[i]` gets the sets from `borders[i]` up to `borders[i + 1]`."""
+    sets: Sets
+    """Their counts are net counts, which may be negative."""
+    dropped_size: int = 0
+    """No set that was not recovered is larger than this."""
+    other_counts: Ints = np.empty(0, np.int64)
+    """This holds the net count of each size that those sets have."""
+    failed: bool = False
+    """This is true if a level within its capacity did not decode."""
 
 
-def place(sizes: Ints, keys: Words, epsilon: float) -> Placement:
-    """Place sets by their sizes, or by their weights."""
+class SizeLevels:
+    def __init__(
+        self, shape: KernelShape, capacity_of: Callable[[int], int], chunked: bool = False
+    ) -> None:
+        """`capacity_of` gives a level's capacity from its number: its class × 64 + its depth."""
+        self._shape, self._capacity_of, self._chunked = shape, capacity_of, chunked
+        self._sizes = Tally()
+        self._levels: dict[int, SparseRecovery] = {}
+        """A level is created on first use."""
+
+    @property
+    def nbytes(self) -> int:
+        return self._sizes.nbytes + sum(level.nbytes for level in self._levels.values())
+
+    def add(self, sets: Sets, keys: Words) -> tuple[Ragged, Ints]:
+        """Add at least one set. Return the sets' cells, and the row of `sets` that each holds."""
+        sizes = self._count_sizes(self._sizes, sets, sets.counts, keys)
+        order, numbers, borders = _place(sizes, keys, self._shape.epsilon)
+        rows = packed = cells.pack(sets, keys, order)
+        keys = keys[order]
+        if self._chunked:
+            keys, rows, starts = chunks.split(packed, keys, CHUNK_WIDTH)
+            borders = starts[borders]
+        widths = np.maximum.reduceat(rows.lengths, borders[:-1]).tolist()
+        spans = pairwise(borders.tolist())
+        for number, span, width in zip(numbers.tolist(), spans, widths, strict=True):
+            self._level(number).add(keys, rows, *span, width)
+        return packed, order
+
+    def merge(self, other: Self) -> None:
+        self._sizes.merge(other._sizes)
+        for number, level in other._levels.items():
+            self._level(number).merge(level)
+
+    def shrink(self) -> None:
+        """Give back the memory that deletes have freed."""
+        for level in self._levels.values():
+            level.shrink()
+        self._levels = {n: level for n, level in self._levels.items() if not level.is_empty}
+
+    def view_for_solving(self) -> Self:
+        """Return a view that recovers the same sets. The levels left out are most of the state."""
+        view = copy.copy(self)
+        view._levels = {n: level for n, level in self._levels.items() if not level.overfull}
+        return view
+
+    def recover(self) -> Recovered:
+        """Return the sets of every level that is within its capacity."""
+        results = [level.recover() for level in self._levels.values()]
+        rows = Ragged.concat([each.rows for each in results if each.rows is not None], np.uint64)
+        if self._chunked:
+            sets, keys = chunks.join(rows, CHUNK_WIDTH)
+        else:
+            keys = (sets := cells.unpack(rows)).keys()
+        others = Tally()
+        others.merge(self._sizes)
+        self._count_sizes(others, sets, -sets.counts, keys)
+        sizes, counts = others.items()
+        failed = any(each.failed for each in results)
+        return Recovered(sets, int(sizes.max(initial=0)), counts, failed)
+
+    def state(self) -> dict[str, Any]:
+        levels = {number: level.state() for number, level in self._levels.items()}
+        return {"sizes": self._sizes.state(), "levels": levels}
+
+    def load(self, state: Any) -> None:
+        self._sizes.load(state["sizes"])
+        most = 2**62 if self._shape.weights else MAX_SET_SIZE
+        expect(self._sizes.items()[0].max(initial=0) <= most, "set sizes")
+        for number, level in state["levels"].items():
+            self._level(expect_count(number)).load(level)
+
+    def _level(self, number: int) -> SparseRecovery:
+        if number not in self._levels:
+            self._levels[number] = SparseRecovery(self._capacity_of(number), self._chunked)
+        return self._levels[number]
+
+    def _count_sizes(self, tally: Tally, sets: Sets, counts: Ints, keys: Words) -> Ints:
+        """Count the sets by size, and return the sizes.
+
+        With weights, a size is a weight, rounded up to 8 bits to keep the sizes few.
+        """
+        sizes = self._shape.worths(sets.elements, sets.sizes)
+        if self._shape.weights:
+            shifts = np.maximum(0, np.frexp(sizes)[1] - 8)
+            sizes = ((sizes - 1 >> shifts) + 1) << shifts
+        tally.add(Ragged.of_matrix(sizes.view(np.uint64)[:, None]), counts, keys)
+        return sizes
+
+
+def _place(sizes: Ints, keys: Words, epsilon: float) -> tuple[Ints, Ints, Ints]:
+    """Return the order that sorts sets by their levels, the levels' numbers, and their borders.
+
+    In that order, level `numbers[i]` gets the sets from `borders[i]` up to `borders[i + 1]`.
+    """
     floors, largest = class_floors(epsilon, _HEAVIEST), int(sizes.max())
     if largest < len(sizes):
         classes = np.searchsorted(floors, np.arange(largest + 1), "right")[sizes]
@@ -77,61 +179,7 @@ def place(sizes: Ints, keys: Words, epsilon: float) -> Placement:
     order, ends = np.empty_like(sizes), np.zeros((classes.max() + 1) * LEVELS + 1, np.int64)
     _counting_sort(keys, classes, ends, np.empty_like(sizes), order)
     numbers = np.flatnonzero(np.diff(ends[:-1], prepend=0))
-    return Placement(order, numbers, np.concatenate(([0], ends[numbers])))
-
-
-class SizeLevels:
-    def __init__(self, capacity_of: Callable[[int], int], chunked: bool = False) -> None:
-        """`capacity_of` gives the capacity of the level with a number."""
-        self._capacity_of, self._chunked = capacity_of, chunked
-        self._levels: dict[int, SparseRecovery] = {}
-        """A level is created on first use."""
-
-    @property
-    def nbytes(self) -> int:
-        return sum(level.nbytes for level in self._levels.values())
-
-    def add(self, keys: Words, rows: Ragged, numbers: Ints, borders: Ints) -> None:
-        """Add packed sets or chunks, which are sorted and divided as a `Placement` says."""
-        widths = np.maximum.reduceat(rows.lengths, borders[:-1]).tolist()
-        spans = pairwise(borders.tolist())
-        for number, span, width in zip(numbers.tolist(), spans, widths, strict=True):
-            self._get_or_create(number).add(keys, rows, *span, width)
-
-    def merge(self, other: "SizeLevels") -> None:
-        for number, level in other._levels.items():
-            self._get_or_create(number).merge(level)
-
-    def shrink(self) -> None:
-        """Give back the memory that deletes have freed."""
-        for level in self._levels.values():
-            level.shrink()
-        self._levels = {n: level for n, level in self._levels.items() if not level.is_empty}
-
-    def without_overfull_levels(self) -> Self:
-        """Return a view that recovers the same sets. The levels left out are most of the state."""
-        view = copy.copy(self)
-        view._levels = {n: level for n, level in self._levels.items() if not level.overfull}
-        return view
-
-    def recover(self) -> tuple[Ragged, bool]:
-        """Return the decoded rows of every level within its capacity, and whether any failed."""
-        results = [level.recover() for level in self._levels.values()]
-        found = Ragged.concat([rows for rows, _ in results if rows is not None], np.uint64)
-        return found, any(failed for _, failed in results)
-
-    def state(self) -> dict[int, Any]:
-        return {number: level.state() for number, level in self._levels.items()}
-
-    def load(self, state: Any) -> None:
-        for number, level in state.items():
-            capacity = self._capacity_of(expect_count(number))
-            self._levels[number] = SparseRecovery.from_state(capacity, level, self._chunked)
-
-    def _get_or_create(self, number: int) -> SparseRecovery:
-        if number not in self._levels:
-            self._levels[number] = SparseRecovery(self._capacity_of(number), self._chunked)
-        return self._levels[number]
+    return order, numbers, np.concatenate(([0], ends[numbers]))
 
 
 @compiled

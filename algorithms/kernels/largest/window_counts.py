@@ -52,7 +52,7 @@ class WindowCounts:
         restored._last_seen = LargestSizes.from_state(FEW_ELEMENTS, state["last_seen"])
         for run, counts in state["runs"].items():
             number = expect_count(run, -LATEST_STEP, LATEST_STEP)
-            restored._runs[number] = ElementCounts.from_state(False, counts)
+            restored._counts_of(number).load(counts)
         return restored
 
     def state(self) -> dict[str, Any]:
