@@ -8,15 +8,14 @@ outside the process are validated before they reach compiled code.
 import re
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 from numpy.typing import NDArray
 
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -33,6 +32,9 @@ Int: TypeAlias = Any
 Bool: TypeAlias = Any
 u64: Any = np.uint64
 i64: Any = np.int64
+
+ARRAY, CONTIGUOUS = object(), object()
+"""These stand for the type of an array among the parameters of an `intrinsic`."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -95,60 +97,69 @@ def compiled_without_gil(function: _Function) -> _Function:
     return _compile(function, nogil=True)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, bits: int) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(bits).as_pointer())
+def intrinsic(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Define a function of these Numba types by its instructions. Only compiled code can call it.
+
+    The decorated function gets LLVM's builder and then the arguments, an array as its address.
+    """
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = list(arguments)
+            for at, kind in enumerate(signature.args):
+                if isinstance(kind, types.Array):
+                    values[at] = context.make_array(kind)(context, builder, values[at]).data
+            return emit(builder, *values)
+
+        @wraps(emit)
+        def type_call(context: Any, *given: Any) -> Any:
+            pairs = list(zip(parameters, given, strict=True))
+            if any(wanted is CONTIGUOUS and kind.layout != "C" for wanted, kind in pairs):
+                return None
+            kinds = (kind if wanted in (ARRAY, CONTIGUOUS) else wanted for wanted, kind in pairs)
+            return result(*kinds), generate
+
+        return extending.intrinsic(type_call)
+
+    return define
 
 
-def _type_big_endian_word(context: Any, data: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, 64)
-        return builder.bswap(builder.load(address, align=1))
-
-    return types.uint64(data, types.int64), emit
+def address(builder: Any, array: Any, index: Any, item_type: Any) -> Any:
+    """Return, within an `intrinsic`, a pointer of that LLVM type to array[index]."""
+    return builder.bitcast(builder.gep(array, [index]), item_type.as_pointer())
 
 
-def _type_load_word(context: Any, data: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, 64), align=1)
-
-    return types.uint64(data, types.int64), emit
-
-
-def _type_store_word(context: Any, data: Any, index: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, 64), align=1)
-
-    return types.void(data, types.int64, types.uint64), emit
+@intrinsic(types.uint64, types.uint64)
+def trailing_zeros(builder: Any, word: Word) -> Word:
+    """Count a word's trailing zero bits without a branch."""
+    return builder.cttz(word, ir.IntType(1)(0))
 
 
-def _type_prefetch(context: Any, data: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, int32 = _address(context, builder, signature, arguments, 8), ir.IntType(32)
-        function_type = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
-        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=function_type)
-        builder.call(function, [address, int32(0), int32(3), int32(1)])
+@intrinsic(types.uint64, ARRAY, types.int64)
+def big_endian_word(builder: Any, data: Bytes, index: Int) -> Word:
+    """Read data[index:index + 8] as one big-endian word.
 
-    return types.void(data, types.int64), emit
-
-
-def _type_trailing_zeros(context: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return types.uint64(types.uint64), emit
+    All eight bytes must exist, and the machine must be little-endian.
+    """
+    return builder.bswap(builder.load(address(builder, data, index, ir.IntType(64)), align=1))
 
 
-trailing_zeros = intrinsic(_type_trailing_zeros)
-"""Count a word's trailing zero bits without a branch. Only compiled code can call this."""
-big_endian_word = intrinsic(_type_big_endian_word)
-"""Read data[index:index + 8] as one big-endian word. Only compiled code can call this.
+@intrinsic(types.uint64, ARRAY, types.int64)
+def load_word(builder: Any, data: Bytes, index: Int) -> Word:
+    """Read data[index:index + 8] as one little-endian word, on the same conditions."""
+    return builder.load(address(builder, data, index, ir.IntType(64)), align=1)
 
-All eight bytes must exist, and the machine must be little-endian.
-"""
-load_word = intrinsic(_type_load_word)
-"""Read data[index:index + 8] as one little-endian word, on the same conditions."""
-store_word = intrinsic(_type_store_word)
-"""Write a little-endian word to data[index:index + 8], on the same conditions."""
-prefetch = intrinsic(_type_prefetch)
-"""Start loading data[index], which need not exist, into the cache. It is for compiled code only."""
+
+@intrinsic(types.void, ARRAY, types.int64, types.uint64)
+def store_word(builder: Any, data: Bytes, index: Int, word: Word) -> None:
+    """Write a little-endian word to data[index:index + 8], on the same conditions."""
+    builder.store(word, address(builder, data, index, ir.IntType(64)), align=1)
+
+
+@intrinsic(types.void, ARRAY, types.int64)
+def prefetch(builder: Any, data: NDArray[Any], index: Int) -> None:
+    """Start loading data[index], which need not exist, into the cache."""
+    pointer, int32 = address(builder, data, index, ir.IntType(8)), ir.IntType(32)
+    function_type = ir.FunctionType(ir.VoidType(), [pointer.type, int32, int32, int32])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=function_type)
+    builder.call(function, [pointer, int32(0), int32(3), int32(1)])

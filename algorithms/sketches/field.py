@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, inlined, u64
+from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, inlined, intrinsic, u64
 from algorithms.arrays.hashing import PRIME
 from algorithms.sketches.vectors import LANES, add_vector
 
@@ -19,18 +18,12 @@ _EXCESS = u64(59)  # This is 2^64 modulo the prime.
 _HALF = u64(int(PRIME) // 2)
 
 
-def _type_high_product(context: Any, left: Any, right: Any) -> Any:
-    """Define a Numba intrinsic that returns the high 64 bits of a 128-bit product."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return types.uint64(types.uint64, types.uint64), emit
-
-
-_high_product = intrinsic(_type_high_product)
+@intrinsic(types.uint64, types.uint64, types.uint64)
+def _high_product(builder: Any, left: Word, right: Word) -> Word:
+    """Return the high 64 bits of a 128-bit product."""
+    wide = ir.IntType(128)
+    product = builder.mul(builder.zext(left, wide), builder.zext(right, wide))
+    return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
 
 
 def aligned_zeros(rows: int, width: int) -> Words:
