@@ -44,9 +44,13 @@ def mix(word: Word) -> Word:
 
 def salt_of(seed: int) -> Word:
     """Spread a seed over a word, so that neighbouring seeds give unrelated hashes."""
-    words = np.array([(seed + int(GOLDEN)) % 2**64], np.uint64)
-    mix_all(words, u64(0), words)
-    return words[0]
+    return mixed(np.array([(seed + int(GOLDEN)) % 2**64], np.uint64))[0]
+
+
+def mixed(words: Words) -> Words:
+    out = np.empty_like(words)
+    mix_all(words, u64(0), out)
+    return out
 
 
 @inlined

@@ -134,8 +134,12 @@ class Ragged:
     def where(self, keep: Flags) -> "Ragged":
         """Keep every row, but only the items flagged in `keep`."""
         # A running sum of the flags would be twice as large as the data.
-        offsets = np.searchsorted(np.flatnonzero(keep), self.offsets)
-        return Ragged(self.data[keep], offsets)
+        places = np.flatnonzero(keep)
+        return Ragged(self.data[places], np.searchsorted(places, self.offsets))
+
+    def row_numbers(self) -> Ints:
+        """Return the row that holds each item of `data`."""
+        return np.repeat(np.arange(len(self)), self.lengths)
 
 
 @compiled

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from algorithms.arrays.compiled import Ints, Words
-from algorithms.arrays.hashing import mix_all
+from algorithms.arrays.hashing import mixed
 from algorithms.arrays.lookup import last_index
 from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect, expect_array, expect_count
@@ -62,10 +62,8 @@ class DatedSets:
     @classmethod
     def from_state(cls, state: Any, largest: int) -> Self:
         """Rebuild from `state`. Raises StateError if it is damaged. `largest` caps a size."""
-        sets, sizes = (
-            Sets.from_state(state["sets"]),
-            expect_array(state["sizes"], np.int64, (None, 3)),
-        )
+        sets = Sets.from_state(state["sets"])
+        sizes = expect_array(state["sizes"], np.int64, (None, 3))
         expect(((sizes[:, _SIZE] > 0) & (sizes[:, _SIZE] <= largest)).all(), "set sizes")
         expect_steps(sizes[:, _STEP])
         limits = {
@@ -187,9 +185,8 @@ def _record_sizes(
     recorded: LargestSizes, elements: Ragged, worths: Ints, steps: Ints, earlier: Ints
 ) -> Ints:
     """Return the sizes, of these sets or among `earlier`, that no later step has reached."""
-    elements = Ragged.concat(
-        [elements, Ragged.of_matrix(_elements_of(earlier)[:, None])], np.uint64
-    )
+    singles = Ragged.of_matrix(_elements_of(earlier)[:, None])
+    elements = Ragged.concat([elements, singles], np.uint64)
     worths, steps = np.append(worths, earlier[:, _SIZE]), np.append(steps, earlier[:, _STEP])
     order = np.flatnonzero(recorded.exceeded_by(elements, worths))
     order = order[np.lexsort((-worths[order], -steps[order]))]
@@ -206,7 +203,7 @@ def _without_copies(sets: Sets, steps: Ints, pane: Pane, window: Window) -> tupl
     So copies take little room however many the steps are, and a live one stays while any is live.
     """
     slots = pane.slots_of(sets)
-    in_runs = _hashed_with(slots, steps // steps_in_a_run(window))
+    in_runs = slots ^ mixed((steps // steps_in_a_run(window)).view(np.uint64))
     groups = last_index(in_runs, in_runs)
     if (groups == np.arange(len(groups))).all():
         return sets, steps
@@ -216,14 +213,8 @@ def _without_copies(sets: Sets, steps: Ints, pane: Pane, window: Window) -> tupl
         np.maximum.at(latest, groups[~stays], steps[~stays])
         stays |= steps == latest[groups]
     sets, steps = sets.select(stays), steps[stays]
-    rows, counts = sets.one_of_each(_hashed_with(slots[stays], steps))
+    rows, counts = sets.one_of_each(slots[stays] ^ mixed(steps.view(np.uint64)))
     return sets.take(rows).with_counts(counts), steps[rows]
-
-
-def _hashed_with(words: Words, numbers: Ints) -> Words:
-    hashes = numbers.astype(np.uint64)
-    mix_all(hashes, np.uint64(0), hashes)
-    return hashes ^ words
 
 
 def _by_step(pairs: Sequence[tuple[int, Limits]]) -> dict[int, Limits]:

@@ -107,7 +107,7 @@ class Largest(SetKernel):
             self._dropped.add_unseen(unseen_size)
 
     def _offer(self, sets: Sets) -> None:
-        past = self._are_past_the_cut(sets)
+        past = self.drops(sets)
         if self._dropped and past.any():
             self._dropped.add(sets.select(past))
         self._unranked.append(sets.select(~past))
@@ -115,7 +115,8 @@ class Largest(SetKernel):
         if self._unranked.nbytes > max(kept // 8, 3 * limit // 2 - kept):
             self._rank_and_trim()
 
-    def _are_past_the_cut(self, sets: Sets) -> Flags:
+    def drops(self, sets: Sets) -> Flags:
+        """Flag the sets past the cut, which can have no slot here or with any further sets."""
         size, digest = -self._cut[0], np.uint64(self._cut[1])
         worths = self.shape.worths(sets.elements, sets.sizes)
         past, ties = worths < size, np.flatnonzero(worths == size)
@@ -133,7 +134,7 @@ class Largest(SetKernel):
         sets = Sets.concat([self._kept, *self._unranked.parts])
         self._kept, self._unranked = Sets.concat(), SetLog()  # Free them before the next copy.
         rows, counts = self._rank(sets)
-        count = int((~self._are_past_the_cut(sets)[rows]).sum())
+        count = int((~self.drops(sets)[rows]).sum())
         if self._dropped and count < len(rows):
             self._dropped.add(sets.take(rows[count:]).with_counts(counts[count:]))
         self._kept = sets.take(rows[:count]).with_counts(counts[:count])

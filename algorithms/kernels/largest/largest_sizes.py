@@ -5,7 +5,7 @@ smallest sizes, and remembers only a floor that none of them exceeds. The floor 
 leaves few enough elements, so the contents do not depend on the order of the sets.
 """
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -38,19 +38,18 @@ def slot_count(elements: float) -> int:
 
 class LargestSizes:
     def __init__(self, room: int) -> None:
-        self._room, self._floor, self._used = room, 0, 0
+        self._room, self._used = room, 0
+        self.floor = 0
+        """Sets of up to this size are not recorded. `contents` may raise it."""
         self._slots = np.zeros((slot_count(0), 2), np.uint64)
         """This is an open-addressed table of elements and sizes. A free slot has the size 0."""
 
-    @classmethod
-    def from_state(cls, room: int, state: Any) -> Self:
-        restored = cls(room)
+    def load(self, state: Any) -> None:
         elements = expect_array(state["elements"], np.uint64, (None,))
         sizes = expect_array(state["sizes"], np.int64, (len(elements),))
         expect(((sizes > 0) & (sizes <= 2**62)).all(), "set sizes")
-        restored.raise_floor(expect_count(state["floor"]))
-        restored.add_pairs(elements, sizes)
-        return restored
+        self.raise_floor(expect_count(state["floor"]))
+        self.add_pairs(elements, sizes)
 
     def state(self) -> dict[str, Any]:
         return dict(zip(("elements", "sizes", "floor"), self.contents(), strict=True))
@@ -62,16 +61,16 @@ class LargestSizes:
     def contents(self) -> tuple[Words, Ints, int]:
         """Return the elements, their sizes, and the floor."""
         # This is several times as fast as indexing the rows with flags.
-        entries = self._slots.take(np.flatnonzero(self._slots[:, _SIZE] > self._floor), axis=0)
+        entries = self._slots.take(np.flatnonzero(self._slots[:, _SIZE] > self.floor), axis=0)
         sizes = entries[:, _SIZE].astype(np.int64)
         if (excess := len(sizes) - self._room) > 0:
-            self._floor = int(np.partition(sizes, excess - 1)[excess - 1])
-        above = np.flatnonzero(sizes > self._floor)
-        return entries[:, _ELEMENT][above], sizes[above], self._floor
+            self.floor = int(np.partition(sizes, excess - 1)[excess - 1])
+        above = np.flatnonzero(sizes > self.floor)
+        return entries[:, _ELEMENT][above], sizes[above], self.floor
 
     def raise_floor(self, size: int) -> None:
         """Record that any element may be in a set of this size."""
-        self._floor = max(self._floor, size)
+        self.floor = max(self.floor, size)
 
     def add(self, elements: Ragged, sizes: Ints, raised: Flags = _NO_FLAGS) -> None:
         """Record that the elements of each row are in a set of the row's size.
@@ -82,7 +81,7 @@ class LargestSizes:
         while done < len(elements.data):
             progress[0] = free = int(_MAX_LOAD * len(self._slots)) - self._used
             done = _raise_sizes(
-                self._slots, elements.rows, sizes, self._floor, done, progress, raised
+                self._slots, elements.rows, sizes, self.floor, done, progress, raised
             )
             self._used += free - int(progress[0])
             if done < len(elements.data):
@@ -101,19 +100,14 @@ class LargestSizes:
 
         Also flag those that equal the size recorded for a fingerprint below `ties_below`.
         """
-        above = np.flatnonzero(sizes > self._floor)
+        above = np.flatnonzero(sizes > self.floor)
         if 2 * len(above) < len(sizes):
             flags = np.zeros(len(sizes), bool)
             flags[above] = self.exceeded_by(elements.take(above), sizes[above], ties_below)
             return flags
         flags = np.empty(len(sizes), bool)
         _flag_rows(self._slots, elements.rows, sizes, u64(ties_below), flags)
-        return flags & (sizes > self._floor)
-
-    @property
-    def floor(self) -> int:
-        """Return a size up to which sets are not recorded. `contents` may give a higher one."""
-        return self._floor
+        return flags & (sizes > self.floor)
 
     def _rebuild(self, elements: Words, sizes: Ints) -> None:
         self._slots, self._used = np.zeros((slot_count(len(elements)), 2), np.uint64), 0

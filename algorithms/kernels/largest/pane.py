@@ -63,7 +63,7 @@ class Pane(Largest):
         """Add sets, and the size of a further dropped set at each of these elements."""
         self._offer(sets)
         if self._dropped:
-            self._dropped.add_sizes(elements, sizes)
+            self._dropped.sizes.add_pairs(elements, sizes)
 
     def restrict(self, limits: Limits) -> None:
         self._shares_slots |= limits.shares_slots
@@ -89,14 +89,10 @@ class Pane(Largest):
         witnesses, known = self._dropped.extract()
         return Sets.concat([self._kept, witnesses]), known.fingerprints, known.sizes
 
-    def drops(self, sets: Sets) -> Flags:
-        """Flag the sets that can have no slot, here or in a pane that holds more sets."""
-        return self._are_past_the_cut(sets)
-
     def would_be_witnesses(self, dropped: Sets) -> Flags:
         if not self._dropped:
             return np.zeros(len(dropped), bool)
-        return self._dropped.would_be_witnesses(dropped)
+        return self._dropped.witnesses.would_choose(dropped)
 
     def slots_of(self, sets: Sets) -> Words:
         """Hash each set, so that of those with one hash, this pane would show only one."""

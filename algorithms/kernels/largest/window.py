@@ -91,6 +91,7 @@ class LargestInWindow(WindowedKernel):
 
     def _merge(self, other: Self) -> None:
         self._take_over(other.shape, other._counts, other._stored_since(self.window.kept_start))
+        self._counts.merge(other._counts)
         self._tidy()
 
     def _extract(self) -> Candidates:
@@ -117,12 +118,10 @@ class LargestInWindow(WindowedKernel):
     def _load(self, state: Any) -> None:
         if "panes" in state:
             self._load_panes(state["panes"])
-        else:
-            self._take_over(
-                KernelShape.stored_as(state["spec"]),
-                WindowCounts.from_state(self.window.window, state["counts"]),
-                DatedSets.from_state(state["dated"], self.shape.largest_worth),
-            )
+            return
+        self._counts.load(state["counts"])
+        dated = DatedSets.from_state(state["dated"], self.shape.largest_worth)
+        self._take_over(KernelShape.stored_as(state["spec"]), self._counts, dated)
 
     def _load_panes(self, panes: Any) -> None:
         """Load state from before format 7, which has a pane for each step."""
@@ -135,11 +134,10 @@ class LargestInWindow(WindowedKernel):
         self._parts = [DatedSets.concat(parts)]
 
     def _take_over(self, shape: KernelShape, counts: WindowCounts, dated: DatedSets) -> None:
-        """Add what a kernel of that shape has stored."""
+        """Add the sets that a kernel of that shape, with those counts, has stored."""
         self._new_pane().require_same_sample_size(
             replace(shape, window=None), counts.longest(self.window.kept_start)
         )
-        self._counts.merge(counts)
         alike = bool(shape.byte_limit) == bool(self.shape.byte_limit)
         self._parts.append(dated if alike else dated.without_summary())
 

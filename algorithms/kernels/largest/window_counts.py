@@ -1,6 +1,6 @@
 """This module counts a window's sets, and their elements while they are few, from any start on."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -43,17 +43,14 @@ class WindowCounts:
         """This holds each element's last step. From the floor's step on, they are too many."""
         self._runs: dict[int, ElementCounts] = {}
 
-    @classmethod
-    def from_state(cls, window: Window, state: Any) -> Self:
-        restored, totals = cls(window), expect_array(state["totals"], np.int64, (None, 3))
+    def load(self, state: Any) -> None:
+        totals = expect_array(state["totals"], np.int64, (None, 3))
         expect(((totals[:, _SETS:] >= 0) & (totals[:, _SETS:] < 2**48)).all(), "counts of sets")
         expect_steps(totals[:, _STEP])
-        restored._add_totals(totals)
-        restored._last_seen = LargestSizes.from_state(FEW_ELEMENTS, state["last_seen"])
+        self._add_totals(totals)
+        self._last_seen.load(state["last_seen"])
         for run, counts in state["runs"].items():
-            number = expect_count(run, -LATEST_STEP, LATEST_STEP)
-            restored._counts_of(number).load(counts)
-        return restored
+            self._counts_of(expect_count(run, -LATEST_STEP, LATEST_STEP)).load(counts)
 
     def state(self) -> dict[str, Any]:
         runs = {run: counts.state() for run, counts in self._runs.items()}
@@ -86,9 +83,8 @@ class WindowCounts:
             if run * self._run >= start:
                 whole_runs.merge(counts)
         sharing = whole_runs.counts()
-        return int((last_steps >= first).sum()), 0 if sharing is None else int(
-            sharing.max(initial=0)
-        )
+        multiplicity = 0 if sharing is None else int(sharing.max(initial=0))
+        return int((last_steps >= first).sum()), multiplicity
 
     def add(self, batch: Batch, steps: Ints) -> None:
         self._add_totals(np.column_stack([steps, batch.signs, batch.elements.lengths]))

@@ -19,7 +19,7 @@ from algorithms.arrays.compiled import (
     u64,
 )
 from algorithms.arrays.lookup import last_index
-from algorithms.arrays.ragged import Ragged, join, offsets_of
+from algorithms.arrays.ragged import Ragged, join
 from algorithms.arrays.serial import expect, expect_array
 from algorithms.kernels.members.id_table import IdTable
 from algorithms.model.batch import ID_SEPARATOR
@@ -157,9 +157,7 @@ def pairs_of_events(ids: Ragged, members: Ragged, values: Ints, table: IdTable) 
     if separators.any():
         # Each id becomes an event of its own, with a copy of the members.
         starts = np.concatenate((ids.offsets, np.flatnonzero(separators) + 1))
-        events = np.concatenate(
-            (np.arange(len(ids) + 1), np.repeat(np.arange(len(ids)), ids.lengths)[separators])
-        )
+        events = np.concatenate((np.arange(len(ids) + 1), ids.row_numbers()[separators]))
         order = np.lexsort((starts, events))
         ids = Ragged(ids.data, starts[order]).where(~separators)
         members, values = members.take(events[order[:-1]]), values[events[order[:-1]]]
@@ -174,8 +172,7 @@ def pair_counts(ids: Ragged, members: Ragged) -> Ints:
     separators = ids.data == ID_SEPARATOR
     if not separators.any():
         return members.lengths
-    id_counts: Ints = 1 + np.diff(offsets_of(separators.astype(np.int64))[ids.offsets])
-    return members.lengths * id_counts
+    return members.lengths * (1 + ids.sums(separators.astype(np.int64)))
 
 
 @compiled_without_gil
@@ -209,10 +206,8 @@ def _merge(
             first = count
             while read < len(stored.elements) and stored.elements[u64(read)] <= element:
                 source, target = u64(read), u64(count)
-                out.elements[target], out.sets[target] = (
-                    stored.elements[source],
-                    stored.sets[source],
-                )
+                out.elements[target] = stored.elements[source]
+                out.sets[target] = stored.sets[source]
                 out.values[target] = stored.values[source]
                 places[u64(stored.sets[source])] = count
                 read, count = read + 1, count + 1
