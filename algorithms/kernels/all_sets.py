@@ -41,17 +41,12 @@ class AllSets(SetKernel):
         return not self.shape.deletes
 
     def _predict_bytes(self, profile: Profile) -> float:
-        return profile.plain_bytes(
-            1
-            if self.shape.deletes
-            else subsampling.surviving_rates(self.shape, profile.max_set_size)[0]
-        )
+        rate = subsampling.surviving_rates(self.shape, profile.max_set_size)[0]
+        return profile.plain_bytes(rate if self.samples_large_sets else 1)
 
     def _update(self, batch: Batch) -> None:
-        sets, bound = batch.sets, subsampling.size_bound(self.shape)
-        self._add(
-            sets, subsampling.first_level_within(sets, bound) if self.samples_large_sets else 0
-        )
+        level = subsampling.first_level_within(batch.sets, subsampling.size_bound(self.shape))
+        self._add(batch.sets, level if self.samples_large_sets else 0)
 
     def _merge(self, other: Self) -> None:
         self._add(other._sets.merge_parts(), other._level)
@@ -59,10 +54,8 @@ class AllSets(SetKernel):
     def _add(self, sets: Sets, level: int) -> None:
         """Store the sets, after thinning the stored sample to `level` if that level is higher."""
         if level > self._level:
-            self._level, self._sets = (
-                level,
-                NettedLog(subsampling.sample(self._sets.merge_parts(), level)),
-            )
+            self._level = level
+            self._sets = NettedLog(subsampling.sample(self._sets.merge_parts(), level))
         self._sets.append(subsampling.sample(sets, self._level))
 
     def _extract(self) -> Candidates:

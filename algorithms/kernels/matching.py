@@ -45,8 +45,7 @@ class Matching(Subsampled):
 
     def _predict_bytes(self, profile: Profile) -> float:
         limit, total = full_matching_size(self.shape), 0.0
-        entries = sum(size * count for size, count in profile.sizes_descending())
-        universe = profile.universe or entries / (profile.multiplicity or 1)
+        universe = profile.universe or profile.pairs / (profile.multiplicity or 1)
         for rate in subsampling.surviving_rates(self.shape, profile.max_set_size):
             for size, count in profile.sizes_descending():
                 # In a universe of n elements, a set is disjoint from j other sets with a

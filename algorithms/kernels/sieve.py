@@ -54,9 +54,7 @@ class Sieve(Subsampled):
         }
 
     def _predict_bytes(self, profile: Profile) -> float:
-        mean = sum(size * count for size, count in profile.sizes_descending()) / max(
-            1, profile.sets
-        )
+        mean = profile.pairs / max(1, profile.sets)
         picks = min(self.shape.k, profile.sets) * sieve_count(self.shape)
         # Sieves with high targets take sets that are larger than the mean.
         typical = min(profile.max_set_size, 1.5 * mean)

@@ -76,10 +76,8 @@ class Weights:
         elements = expect_array(state["elements"], np.uint64, (None,))
         whole = expect_array(state["units"], np.int64, (len(elements),))
         expect((whole >= 0).all() and whole.sum(dtype=float) <= 2**61, "weights")
-        default, places = (
-            expect_count(state["default"], 0, 2**41),
-            expect_count(state["places"], 0, 300),
-        )
+        default = expect_count(state["default"], 0, 2**41)
+        places = expect_count(state["places"], 0, 300)
         return cls._of_units(elements, whole, default, bool(state["given"]), places, seed)
 
     def state(self) -> dict[str, Any]:
@@ -129,10 +127,8 @@ class WeightedSampling:
         return float((self._distinct / probabilities)[probabilities < 1].max(initial=0))
 
     def _halvings(self, weights: Ints) -> Words:
-        exponents: Words = np.clip(np.frexp(weights / self._lightest)[1] - 1, 0, 48).astype(
-            np.uint64
-        )
-        return exponents
+        exponents: Ints = np.frexp(weights / self._lightest)[1] - 1
+        return np.clip(exponents, 0, 48).astype(np.uint64)
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from algorithms.arrays.compiled import Int, Ints, Word, Words, compiled, u64
+from algorithms.arrays.compiled import Int, Word, Words, compiled, u64
 from algorithms.arrays.hashing import mix, salt_of
+from algorithms.arrays.ragged import Rows, row_of
 from algorithms.arrays.serial import expect
-from algorithms.kernels.exact.inserts import has_small_sets, require_feasible
+from algorithms.kernels.exact.inserts import require_feasible
 from algorithms.kernels.set_kernel import SetKernel
 from algorithms.model.batch import Batch
 from algorithms.model.candidates import (
@@ -81,7 +82,7 @@ class ExactWithDeletes(SetKernel):
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
-        require_feasible(shape, sampler_count(shape) if has_small_sets(shape) else None)
+        require_feasible(shape, lambda: sampler_count(shape))
         base_seed = int(salt_of(shape.seed))
         self._salts = [salt_of(base_seed + repetition) for repetition in range(repetitions(shape))]
         self._plain = NettedLog()
@@ -122,9 +123,7 @@ class ExactWithDeletes(SetKernel):
         packed = cells.pack(sets, keys, np.arange(len(sets)))
         sampler_names = np.empty_like(keys)
         for family, salt in zip(families, self._salts, strict=True):
-            _assign_samplers(
-                sets.elements.data, sets.elements.offsets, colours(self.shape), salt, sampler_names
-            )
+            _assign_samplers(sets.elements.rows, colours(self.shape), salt, sampler_names)
             family.add(sampler_names, keys, packed)
             yield family
 
@@ -166,12 +165,10 @@ class ExactWithDeletes(SetKernel):
 
 
 @compiled
-def _assign_samplers(
-    elements: Words, offsets: Ints, colour_count: Int, salt: Word, sampler_names: Words
-) -> None:
+def _assign_samplers(rows: Rows, colour_count: Int, salt: Word, sampler_names: Words) -> None:
     """Write the name of each set's sampler, which is a hash of its colours in any order."""
     for row in range(len(sampler_names)):
         name = u64(0)
-        for element in elements[offsets[row] : offsets[row + 1]]:
+        for element in row_of(rows, row):
             name += mix(mix(element ^ salt) % u64(colour_count) + salt)
         sampler_names[row] = name

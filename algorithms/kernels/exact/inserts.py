@@ -11,7 +11,8 @@ Departures: the paper's rule has the exponent d − |T|, but its lemma needs onl
 exponent keeps fewer sets, and drops duplicates.
 """
 
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,11 +34,11 @@ _MAX_FEASIBLE_SET_SIZE = 12
 _MAX_ENTRIES = 10**12
 
 
-def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
+def require_feasible(shape: KernelShape, worst_case: Callable[[], int]) -> None:
     """Raise SpecError if the shape has no `max_set_size`, or its kernel could grow too large.
 
-    `worst_case` is the most entries that the kernel could hold, or None if they are too many to
-    count.
+    `worst_case` counts the most entries that the kernel could hold. It is called only if the sets
+    are small.
     """
     size = Parameter("max_set_size")
     remedy = (
@@ -47,17 +48,12 @@ def require_feasible(shape: KernelShape, worst_case: int | None) -> None:
     )
     if shape.max_set_size is None:
         raise SpecError("the exact kernel needs ", size, ", such as 2 or 3; ", *remedy)
-    if worst_case is None or worst_case > _MAX_ENTRIES:
+    if shape.size_limit > _MAX_FEASIBLE_SET_SIZE or worst_case() > _MAX_ENTRIES:
         raise SpecError(
             *("the exact kernel cannot work with ", size, f" {shape.max_set_size} and "),
             *(Parameter("k"), f" {shape.k}, because a set of d elements takes 2^d steps and the "),
             *("kernel may keep (dk)^d sets; lower these settings, ", *remedy),
         )
-
-
-def has_small_sets(shape: KernelShape) -> bool:
-    """Tell whether the shape's sets are small enough for an exact kernel to be considered."""
-    return shape.size_limit <= _MAX_FEASIBLE_SET_SIZE
 
 
 def max_kept_sets(shape: KernelShape, size: int) -> int:
@@ -72,9 +68,7 @@ class Exact(SetKernel):
 
     def __init__(self, shape: KernelShape) -> None:
         super().__init__(shape)
-        require_feasible(
-            shape, max_kept_sets(shape, shape.size_limit) if has_small_sets(shape) else None
-        )
+        require_feasible(shape, lambda: max_kept_sets(shape, shape.size_limit))
         self._limits = np.array(
             [max_kept_sets(shape, missing) for missing in range(shape.size_limit + 1)]
         )
@@ -103,14 +97,12 @@ class Exact(SetKernel):
         expect(sets.sizes.max(initial=0) <= self.shape.size_limit, "set size")
         subsets = 2**self.shape.size_limit
         rows = sets.elements.rows
-        scratch = _SubsetScratch(np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64))
-        keep, done = np.zeros(len(sets), bool), 0
+        sums, missing = np.zeros(subsets, np.uint64), np.zeros(subsets, np.int64)
+        counts, keep, done = self._superset_counts, np.zeros(len(sets), bool), 0
         while (
-            done := _flag_kept_sets(
-                self._superset_counts.table, rows, self._limits, scratch, keep, done
-            )
+            done := _flag_kept(counts.table, rows, self._limits, sums, missing, keep, done)
         ) < len(sets):
-            self._superset_counts.grow(extra=subsets)
+            counts.grow(extra=subsets)
         self._kept.append(sets.select(keep))
 
     def _extract(self) -> Candidates:
@@ -126,13 +118,6 @@ class Exact(SetKernel):
     def _load(self, state: Any) -> None:
         # The sets are offered in their original order, so the rule keeps them all again.
         self._offer(Sets.from_state(state))
-
-
-class _SubsetScratch(NamedTuple):
-    """`_list_subsets` fills these arrays, which have an item for each subset of one set."""
-
-    sums: Words
-    missing: Ints
 
 
 @inlined
@@ -160,21 +145,17 @@ def _has_saturated_subset(table: Table, sums: Words, missing: Ints, limits: Ints
 
 
 @compiled
-def _flag_kept_sets(
-    table: Table,
-    rows: Rows,
-    limits: Ints,
-    scratch: _SubsetScratch,
-    keep: Flags,
-    start: Int,
+def _flag_kept(
+    table: Table, rows: Rows, limits: Ints, scratch: Words, missing: Ints, keep: Flags, start: Int
 ) -> Int:
     """Apply the rule to the rows from `start` on. Flag the kept rows, and count their subsets.
 
     Return the row at which the table must grow, or the number of rows if all were handled.
+    `scratch` and `missing` have an item for each subset of one set.
     """
     for row in range(start, len(keep)):
         members = row_of(rows, row)
-        sums, missing = scratch.sums[: 1 << len(members)], scratch.missing
+        sums = scratch[: 1 << len(members)]
         _list_subsets(members, sums, missing)
         if _has_saturated_subset(table, sums, missing, limits):
             continue

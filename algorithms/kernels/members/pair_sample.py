@@ -104,16 +104,9 @@ class PairSample:
         if self.fold is not Fold.LAST:
             return self
         pairs, is_tombstone = self.pairs, self.pairs.values == 0
-        threshold = (
-            Thresholds.uniform(self.tombstone_threshold)
-            .fitted(
-                pairs.elements,
-                np.where(is_tombstone, 0, -1),
-                np.zeros(len(pairs), bool),
-                self.capacity,
-            )
-            .first
-        )
+        steps, no_surplus = np.where(is_tombstone, 0, -1), np.zeros(len(pairs), bool)
+        so_far = Thresholds.uniform(self.tombstone_threshold)
+        threshold = so_far.fitted(pairs.elements, steps, no_surplus, self.capacity).first
         kept = pairs.select(~is_tombstone | (pairs.elements < np.uint64(threshold)))
         return replace(self, pairs=kept, tombstone_threshold=threshold)
 

@@ -4,7 +4,9 @@ Rule: store with each sampled pair a fingerprint of its row's key. An event for 
 pairs with that key, whether or not its own member is sampled, and then adds its own. A pair is live
 while any row holds it. A null that may stand for a long list which did not change leaves its row as
 it was, and is warned of.
+Guarantee: it is that of `sample.py`, and is withheld while a row may be out of date.
 Space: the capacity counts a pair once for each row that holds it.
+Departures: in the paper, a delete repeats what it deletes.
 """
 
 from dataclasses import replace
