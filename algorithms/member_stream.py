@@ -7,24 +7,21 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecError, StreamError
-from algorithms.kernels import Kernel
-from algorithms.model.batch import Batch, Element, Event, encode_id, encode_value
+from algorithms.model.batch import Element, encode_id, encode_value
 from algorithms.model.member_columns import batch_of_columns
 from algorithms.model.shape import DEFAULT_PAIRS, KernelShape
 from algorithms.model.table_arguments import Numbers
 from algorithms.model.tables import Costs, Weights
 from algorithms.spec import DEFAULT_SEED, Spec
 from algorithms.stream_base import Stream
-from algorithms.time import times as clock
+from algorithms.time.times import TimeReader, as_datetime, iso_text, now
 from algorithms.time.window import MAX_LEAD, Window
 
 Duration: TypeAlias = float | str | timedelta
 Time: TypeAlias = float | str | date | np.datetime64
 
-_BATCH_EVENTS = 8192
-_TIME_READER = clock.TimeReader()
+_TIME_READER = TimeReader()
 
 
 class MemberStream(Stream):
@@ -37,6 +34,7 @@ class MemberStream(Stream):
     """
 
     _stored_name = "MemberStream"
+    _batch_events = 8192
 
     def __init__(
         self,
@@ -77,8 +75,6 @@ class MemberStream(Stream):
             window=None if removes else Window.of(window, window_step),
         )
         super().__init__(spec, shape)
-        self._pending_events: list[Event] = []
-        self._pending_times: list[int] = []
 
     @classmethod
     def _empty_like(cls, spec: Spec, shape: KernelShape) -> Self:
@@ -95,13 +91,12 @@ class MemberStream(Stream):
         Raises StreamError for an invalid argument, or a time more than an hour ahead of the clock.
         """
         event = 1, encode_id(set_id), [encode_value(member, "member")]
-        if self._shape.costs:
-            self._shape.costs.require(Ragged.of_bytes([event[1]]))
+        self._require_cost(event[1])
         if self._kernel.window:
-            milliseconds = clock.now() if time is None else _TIME_READER.read(time)
+            milliseconds = now() if time is None else _TIME_READER.read(time)
             _require_not_ahead(milliseconds)
-            self._pending_times.append(milliseconds)
-        self._buffer_event(event)
+            self._times.append(milliseconds)
+        self._buffer(event)
 
     def remove(self, set_id: str | int, member: Element) -> None:
         """Take a member out of a set, however often it was added. If it is absent, do nothing.
@@ -114,7 +109,7 @@ class MemberStream(Stream):
                 Parameter("window"),
                 ", where pairs leave by their age; make the stream without one",
             )
-        self._buffer_event((-1, encode_id(set_id), [encode_value(member, "member")]))
+        self._buffer((-1, encode_id(set_id), [encode_value(member, "member")]))
 
     def add_many(
         self,
@@ -130,27 +125,14 @@ class MemberStream(Stream):
         if batch.times is not None:
             _require_not_ahead(int(batch.times.max(initial=0)))
         elif windowed:
-            batch = replace(batch, times=np.full(len(batch), clock.now()))
+            batch = replace(batch, times=np.full(len(batch), now()))
         self._flush()
-        self._kernel.update_at(clock.now(), batch)
-
-    def _buffer_event(self, event: Event) -> None:
-        self._pending_events.append(event)
-        if len(self._pending_events) >= _BATCH_EVENTS:
-            self._flush()
-
-    def _flush(self) -> Kernel:
-        batch = Batch.of(self._pending_events, self._kernel.shape.seed)
-        if self._kernel.window:
-            batch = replace(batch, times=np.array(self._pending_times, np.int64))
-        self._kernel.update_at(clock.now(), batch)
-        self._pending_events, self._pending_times = [], []
-        return self._kernel
+        self._kernel.update_at(now(), batch)
 
 
 def _require_not_ahead(milliseconds: int) -> None:
-    if milliseconds > clock.now() + MAX_LEAD:
+    if milliseconds > now() + MAX_LEAD:
         raise StreamError(
-            f"the time {clock.iso_text(clock.as_datetime(milliseconds))} is more than an hour "
+            f"the time {iso_text(as_datetime(milliseconds))} is more than an hour "
             "ahead of the clock; correct it, and give its zone if that is not UTC"
         )

@@ -4,16 +4,11 @@ from collections.abc import Iterable
 from typing import Self
 
 from algorithms.arguments import short_repr
-from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, SpecTypeError, StreamError
-from algorithms.kernels import Kernel
-from algorithms.model.batch import Batch, Element, Event, make_event
+from algorithms.model.batch import Element, Event, make_event
 from algorithms.model.shape import KernelShape
 from algorithms.spec import Spec
 from algorithms.stream_base import Stream
-
-_BATCH_EVENTS = 4096
-_BATCH_ELEMENTS = 200_000
 
 
 class SetStream(Stream):
@@ -23,6 +18,7 @@ class SetStream(Stream):
     """
 
     _stored_name = "SetStream"
+    _batch_events = 4096
 
     def __init__(self, spec: Spec | None = None) -> None:
         if spec is not None and not isinstance(spec, Spec):
@@ -31,8 +27,6 @@ class SetStream(Stream):
             )
         spec = spec or Spec()
         super().__init__(spec, spec.shape)
-        self._pending_events: list[Event] = []
-        self._pending_elements = 0
 
     @classmethod
     def _empty_like(cls, spec: Spec, shape: KernelShape) -> Self:
@@ -44,7 +38,7 @@ class SetStream(Stream):
 
     def insert(self, set_id: str | int, elements: Iterable[Element]) -> None:
         """Add a set. Raises StreamError if the id or the elements are invalid or above a limit."""
-        self._buffer_event(make_event(1, set_id, elements))
+        self._add(make_event(1, set_id, elements))
 
     def delete(self, set_id: str | int, elements: Iterable[Element]) -> None:
         """Cancel one insert of this id and these elements. That insert may also come later.
@@ -57,9 +51,9 @@ class SetStream(Stream):
                 Parameter("deletes", False, "deletes=False"),
                 "; make the stream with deletes=True",
             )
-        self._buffer_event(make_event(-1, set_id, elements))
+        self._add(make_event(-1, set_id, elements))
 
-    def _buffer_event(self, event: Event) -> None:
+    def _add(self, event: Event) -> None:
         (_, id_bytes, elements), limit = event, self._kernel.shape.size_limit
         if len(elements) > limit and len(set(elements)) > limit:
             raise StreamError(
@@ -67,14 +61,5 @@ class SetStream(Stream):
                 Parameter("max_set_size"),
                 f" {limit}; raise that limit, or leave the set out",
             )
-        if self._shape.costs:
-            self._shape.costs.require(Ragged.of_bytes([id_bytes]))
-        self._pending_events.append(event)
-        self._pending_elements += len(elements)
-        if len(self._pending_events) >= _BATCH_EVENTS or self._pending_elements >= _BATCH_ELEMENTS:
-            self._flush()
-
-    def _flush(self) -> Kernel:
-        self._kernel.update(Batch.of(self._pending_events, self._spec.seed))
-        self._pending_events, self._pending_elements = [], 0
-        return self._kernel
+        self._require_cost(id_bytes)
+        self._buffer(event)

@@ -1,20 +1,27 @@
-"""Holds what `SetStream` and `MemberStream` share: solving, merging, copying and storing."""
+"""Holds what `SetStream` and `MemberStream` share: buffering, solving, merging and storing."""
 
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import fields, replace
 from typing import Any, Self
 
+import numpy as np
+
 from algorithms.arguments import short_repr, solver_seconds
 from algorithms.arrays import serial
+from algorithms.arrays.ragged import Ragged
 from algorithms.errors import Parameter, StateMismatchError, StateTypeError
 from algorithms.kernels import Kernel, create_kernel
 from algorithms.kernels.conversion import merged, restored
+from algorithms.model.batch import Batch, Event
 from algorithms.model.shape import KernelShape
 from algorithms.model.tables import Costs, Weights
 from algorithms.solution import Solution
 from algorithms.solvers.solver import Solver
 from algorithms.spec import QUESTION_FIELDS, Spec
+from algorithms.time import times
+
+_BATCH_ELEMENTS = 200_000
 
 
 class Stream(ABC):
@@ -22,10 +29,15 @@ class Stream(ABC):
 
     _stored_name: str
     """Stored bytes hold this name, so that each class opens only its own."""
+    _batch_events: int
+    """Events wait until they are this many, or hold `_BATCH_ELEMENTS` elements."""
 
     def __init__(self, spec: Spec, shape: KernelShape) -> None:
         self._spec, self._shape = spec, shape
         self._kernel, self._solver = create_kernel(shape), Solver(spec.question)
+        self._events: list[Event] = []
+        self._times: list[int] = []
+        self._elements = 0
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -104,9 +116,25 @@ class Stream(ABC):
     def _empty_like(cls, spec: Spec, shape: KernelShape) -> Self:
         """Return an empty stream with the parameters that `to_bytes` stored."""
 
-    @abstractmethod
+    def _require_cost(self, id_bytes: bytes) -> None:
+        if self._shape.costs:
+            self._shape.costs.require(Ragged.of_bytes([id_bytes]))
+
+    def _buffer(self, event: Event) -> None:
+        """Add a valid event. With a window, its time must already be in `_times`."""
+        self._events.append(event)
+        self._elements += len(event[2])
+        if len(self._events) >= self._batch_events or self._elements >= _BATCH_ELEMENTS:
+            self._flush()
+
     def _flush(self) -> Kernel:
         """Apply the buffered events to the kernel, and return the kernel."""
+        batch = Batch.of(self._events, self._shape.seed)
+        if self._shape.window:
+            batch = replace(batch, times=np.array(self._times, np.int64))
+        self._kernel.update_at(times.now(), batch)
+        self._events, self._times, self._elements = [], [], 0
+        return self._kernel
 
 
 def _stored_spec(state: Any) -> tuple[Spec, KernelShape]:
