@@ -19,10 +19,16 @@ HOSTILE = "<img src=x onerror=\"document.title='broken'\">", "</td><script>alert
 expect.set_options(timeout=1000 * PATIENCE)
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="module")
+def browser():
     with chromium() as browser:
-        yield browser.new_page()
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_page() as page:
+        yield page
 
 
 def test_it_follows_a_job_and_shows_ids_as_text(page, job):
