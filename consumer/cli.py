@@ -81,24 +81,28 @@ def _ignored_by(command: Command) -> list[str]:
     return [name for name in COMMANDS["run"].settings if name not in command.settings]
 
 
+def _warn_of_unused_flags(name: str, given: dict[str, Any]) -> None:
+    for setting in filter(given.get, TAKEN_ONCE):
+        *earlier, last = given[setting]
+        if dropped := ", ".join(repr(value) for value in dict.fromkeys(earlier) if value != last):
+            message = "%s takes one value, so %r is used and %s is dropped"
+            log.warning(message, flag_of(setting), last, dropped)
+    if unused := [flag_of(each) for each in _ignored_by(COMMANDS[name]) if each in given]:
+        log.warning("`%s` has no use for %s", name, ", ".join(unused))
+
+
 def _invoke(name: str, /, **flags: Any) -> None:
-    """Gather the command's settings, warn of the flags that have no effect, and run it."""
+    """Gather the command's settings, and run it."""
     command = COMMANDS[name]
     if is_service := name in ("run", "combine"):
         # Until the service has loaded and set its own handler, it has nothing to save.
         signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     given = {setting: value for setting, value in flags.items() if value not in (None, ())}
     logs.configure(given.get("log_format", "text"), timed=is_service)
-    repeated = {setting: given[setting] for setting in TAKEN_ONCE if setting in given}
-    given |= {setting: values[-1] for setting, values in repeated.items()}
-    settings = load_settings(given, command.settings, os.environ, command.defaults)
+    last_values = {setting: given[setting][-1] for setting in TAKEN_ONCE if setting in given}
+    settings = load_settings(given | last_values, command.settings, os.environ, command.defaults)
     logs.configure(settings.log_format, settings.log_level, timed=is_service)
-    for setting, (*earlier, last) in repeated.items():
-        if dropped := ", ".join(repr(value) for value in dict.fromkeys(earlier) if value != last):
-            message = "%s takes one value, so %r is used and %s is dropped"
-            log.warning(message, flag_of(setting), last, dropped)
-    if unused := [flag_of(setting) for setting in _ignored_by(command) if setting in given]:
-        log.warning("`%s` has no use for %s", name, ", ".join(unused))
+    _warn_of_unused_flags(name, given)
     path = [flags["file"]] if command.file else []
     _import_command(name).main(_with_folded_ids(settings), *path)
 

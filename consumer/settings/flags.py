@@ -1,11 +1,18 @@
 """Makes a command's flags from the catalogue, and lists them under headings in its help."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any
 
 import click
 
-from consumer.settings.catalogue import CATALOGUE, HEADINGS, LogSettings, flag_of, names_in
+from consumer.settings.catalogue import (
+    CATALOGUE,
+    HEADINGS,
+    BrokerSettings,
+    LogSettings,
+    flag_of,
+    names_in,
+)
 
 TAKEN_ONCE = "input_topic", "id_field", "member_field"
 """A user may expect several of these to add up, so each is gathered, to warn of those dropped."""
@@ -47,18 +54,18 @@ def flags_by_heading(
     names: Collection[str], common: list[str], defaults: dict[str, Any]
 ) -> dict[str, list[click.Option]]:
     """Return the flags of `names`: first the common ones, and then the others of each group."""
-
-    def flags(listed: list[str]) -> Iterator[click.Option]:
-        for name in listed:
-            yield flag(name, defaults.get(name))
-            if name == "bootstrap_servers":
-                text = "Any librdkafka property. KEY.file=PATH reads the value from a file."
-                yield click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=text)
-
-    headings = {"Common options": list(flags(common))}
-    for group, heading in HEADINGS.items():
-        others = [name for name in names_in(group) if name in names and name not in common]
-        headings[heading] = list(flags(others))
+    listed = {"Common options": common} | {
+        heading: [name for name in names_in(group) if name in names and name not in common]
+        for group, heading in HEADINGS.items()
+    }
+    flags = {
+        heading: [flag(name, defaults.get(name)) for name in group]
+        for heading, group in listed.items()
+    }
+    if "bootstrap_servers" in names:
+        text = "Any librdkafka property, as in kcat. KEY.file=PATH reads the value from a file."
+        properties = click.Option(["-X", "kafka"], multiple=True, metavar="KEY=VALUE", help=text)
+        flags[HEADINGS[BrokerSettings]].append(properties)
     config = click.Option(["--config"], metavar="FILE", help="A TOML file of settings.")
-    headings[HEADINGS[LogSettings]].append(config)
-    return {heading: listed for heading, listed in headings.items() if listed}
+    flags[HEADINGS[LogSettings]].append(config)
+    return {heading: group for heading, group in flags.items() if group}
