@@ -12,6 +12,7 @@ from consumer.logs import RateLimitedLog, log
 from consumer.settings.catalogue import CATALOGUE, flag_of
 from consumer.settings.sources import load_settings
 from tests.support import processes
+from tests.support.clock import FakeClock
 from tests.support.in_process import coverstream
 
 
@@ -143,9 +144,9 @@ def test_help_loads_no_compiler():
 
 
 def test_warnings_are_rate_limited_and_say_how_many_were_held(monkeypatch):
-    now, lines = [0], []
+    clock, lines = FakeClock(), []
     monkeypatch.setattr(log, "warning", lambda form, *parts: lines.append(form % parts))
-    limited = RateLimitedLog(burst=2, period=10, clock=lambda: now[0])
-    for now[0] in 0, 1, 2, 3, 10:
+    limited = RateLimitedLog(burst=2, period=10, clock=clock)
+    for clock.seconds in 0, 1, 2, 3, 10:
         limited.warn("bad")
     assert lines == ["bad", "bad", "bad (2 more like this were not logged)"]

@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import json
 import tempfile
+from unittest import mock
 
 import click
 from click.testing import CliRunner
@@ -89,7 +90,7 @@ def _results():
 
 def _metrics():
     metrics = Metrics()
-    metrics.lag = {0: 0}
+    metrics.lag = {mock.Mock(): 0}  # Releases differ in how they name a partition.
     for family in metrics.registry.collect():
         if family.name.startswith("coverstream"):
             labels = {label for sample in family.samples for label in sample.labels}
