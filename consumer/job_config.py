@@ -1,6 +1,7 @@
 """Builds a job's kernel, decoder and stream mode from its settings."""
 
 from dataclasses import dataclass, fields, replace
+from itertools import chain
 from typing import Self, TypedDict
 
 from algorithms.kernels import Kernel, create_kernel, kernel_class, takes_deletes, takes_members
@@ -12,20 +13,18 @@ from algorithms.time.times import TimeReader
 from algorithms.time.window import Window
 from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.errors import BadInput
-from consumer.events.conditions import RecordFilter, conditions_of
+from consumer.events.conditions import conditions_of
 from consumer.events.decoder import Decoder
-from consumer.events.envelopes import create_envelope, holds_rows
-from consumer.events.envelopes.base import Envelope
+from consumer.events.envelopes import holds_rows
 from consumer.events.field_names import FieldNames
-from consumer.events.registry import create_converter
-from consumer.events.remedies import Origin, Remedies
+from consumer.events.rules import EventRules, Origin
 from consumer.logs import log
-from consumer.settings.catalogue import Settings, flag_of
+from consumer.settings.catalogue import CATALOGUE, Settings, flag_of
 from consumer.sources.files.number_tables import read_costs, read_weights
 from consumer.stream_mode import StreamMode, Subject
 
-_MEMORY_FOR_DEFAULT_BUDGET = 128 * 2**20
-"""Under a lower --memory-limit, the default budget could stop a job that fits without one."""
+_MEMORY_FOR_DEFAULT_LIMIT = 128 * 2**20
+"""Under a lower --memory-limit, the default byte limit could stop a job that fits without one."""
 FIXED_CAPACITY_COST = (
     "which keeps only the largest sets, so where those overlap, the answer can be far worse than "
     "by default, although its bound holds"
@@ -78,12 +77,16 @@ class JobConfig:
         given |= {"kernel": kernel, "weights": _weights(settings)}
         given["costs"] = _costs(settings, holds_costs)
         config = cls(settings, Spec(deletes=mode.accepts_deletes, **given), mode, window, combined)
-        kernel_class(config.shape)
-        config.question  # noqa: B018 (This checks the alternatives and the curve.)
-        TimeReader(settings.time_format)
-        if settings.memory_limit < _MEMORY_FOR_DEFAULT_BUDGET and not settings.candidate_bytes:
+        config._validate()
+        if settings.memory_limit < _MEMORY_FOR_DEFAULT_LIMIT and not settings.candidate_bytes:
             return config.with_byte_budget(0)
         return config
+
+    def _validate(self) -> None:
+        """Build the parts that check their own settings, each of which may raise SpecError."""
+        kernel_class(self.shape)
+        _question(self.spec, self.settings)
+        TimeReader(self.settings.time_format)
 
     def with_byte_budget(self, budget: int) -> Self:
         shape = self.shape.with_byte_limit(budget)
@@ -100,13 +103,7 @@ class JobConfig:
 
     @property
     def question(self) -> Question:
-        settings = self.settings
-        return replace(
-            self.spec.question,
-            alternatives=settings.alternatives,
-            curve=settings.curve,
-            population=settings.population,
-        )
+        return _question(self.spec, self.settings)
 
     @property
     def costs_are_in_events(self) -> bool:
@@ -154,8 +151,8 @@ class JobConfig:
             return None
         given = (name for name in ("capacity", "max_multiplicity") if getattr(settings, name))
         remedies = {flag_of(name): f"leave out {flag_of(name)}" for name in given}
-        if settings.memory_limit < _MEMORY_FOR_DEFAULT_BUDGET:
-            least = f"{_MEMORY_FOR_DEFAULT_BUDGET // 2**20}MiB"
+        if settings.memory_limit < _MEMORY_FOR_DEFAULT_LIMIT:
+            least = f"{_MEMORY_FOR_DEFAULT_LIMIT // 2**20}MiB"
             remedies[f"a --memory-limit under {least}"] = f"raise --memory-limit to {least}"
         return (
             f"{' with '.join(remedies)} selects the fixed-capacity mode, {FIXED_CAPACITY_COST}; "
@@ -166,49 +163,21 @@ class JobConfig:
     @property
     def conditions_text(self) -> str:
         """Return the conditions of --where as text that does not depend on their order."""
-        return " ".join(repr("=".join(pair)) for pair in sorted(set(self.settings.where)))
+        conditions = chain.from_iterable(conditions_of(self.settings.where).values())
+        return " ".join(repr(str(condition)) for condition in conditions)
 
     def new_kernel(self) -> Kernel:
         return create_kernel(self.shape)
 
+    def event_rules(self, clock: Clock = SYSTEM_CLOCK) -> EventRules:
+        origin = Origin.WORKERS if self.combined else Origin.TOPIC
+        return EventRules(
+            self.settings, _given(self.settings), self.shape, self.mode, origin, clock
+        )
+
     def new_decoder(self, clock: Clock = SYSTEM_CLOCK) -> Decoder:
         """Return a decoder for the records of the input topic."""
-        settings = self.settings
-        names = FieldNames.of(settings if self.window else replace(settings, time_field=""))
-        envelope = self._new_envelope(settings.envelope, names)
-        conditions = conditions_of((envelope.row_prefix + p, value) for p, value in settings.where)
-        return Decoder(
-            self.shape,
-            envelope,
-            TimeReader(settings.time_format) if self.window else None,
-            RecordFilter(conditions) if conditions else None,
-            create_converter(settings, envelope),
-            hints=True,
-            remedies=Remedies(
-                settings, self.shape, Origin.WORKERS if self.combined else Origin.TOPIC
-            ),
-            clock=clock,
-        )
-
-    def _new_envelope(self, name: str, fields: FieldNames) -> Envelope:
-        return create_envelope(name, fields, self.mode, members=self.members, seed=self.spec.seed)
-
-    def new_standard_decoder(
-        self, *, single_members: bool = False, times: TimeReader | None = None, hints: bool = False
-    ) -> Decoder:
-        """Return a decoder for records that coverstream makes itself, such as from a file.
-
-        Their fields are `op`, `id`, either `member` or `elements`, and with `times` also `time`.
-        If costs are in the events, they also have `cost`.
-        """
-        names = FieldNames(
-            member_field="member" * single_members,
-            time_field="time" * bool(times),
-            cost_field="cost" * self.costs_are_in_events,
-        )
-        envelope = self._new_envelope(Settings.envelope, names)
-        remedies = Remedies(self.settings, self.shape, Origin.FILE)
-        return Decoder(self.shape, envelope, times, hints=hints, remedies=remedies)
+        return Decoder.for_topic(self.event_rules(clock))
 
     def warn_of_weak_settings(self) -> None:
         """Log the settings that have no effect, or that lower the quality of answers."""
@@ -220,16 +189,25 @@ class JobConfig:
             log.warning("there is no --window, so every event counts and %s is ignored", given[0])
 
 
+def _given(settings: Settings) -> frozenset[str]:
+    """Return the names of the settings that differ from their defaults."""
+    return frozenset(n for n in CATALOGUE if getattr(settings, n) != getattr(Settings, n))
+
+
+def _question(spec: Spec, settings: Settings) -> Question:
+    extras = {name: getattr(settings, name) for name in ("alternatives", "curve", "population")}
+    return replace(spec.question, **extras)
+
+
 def _require_fit_for_rows(settings: Settings, combined: bool) -> None:
     """Raise BadInput for a flag that cannot work when a record replaces its key's last one."""
     ops = ("op_field", "insert_op", "delete_op") if settings.envelope == "debezium" else ()
+    stream = StreamMode(settings.stream or StreamMode.UPSERT)
     conflicts = {
-        f"--stream {settings.stream}": not StreamMode(
-            settings.stream or StreamMode.UPSERT
-        ).last_event_wins,
+        f"--stream {settings.stream}": not stream.last_event_wins,
         "--window": settings.window,
         "workers or --combined": combined,
-        **{flag_of(name): getattr(settings, name) != getattr(Settings, name) for name in ops},
+        **{flag_of(name): name in _given(settings) for name in ops},
     }
     if conflict := next(filter(conflicts.get, conflicts), None):
         raise BadInput(

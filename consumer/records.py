@@ -4,8 +4,9 @@ This module does not import Numba, so `watch` reads records without loading the 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,28 @@ class Record(NamedTuple):
         """Return the size of the value, the key and the headers."""
         headers = sum(len(name) + len(value or b"") for name, value in self.headers or ())
         return len(self.value or b"") + len(self.key or b"") + headers
+
+
+class Buffer(Sequence[bytes | None]):
+    """Holds payloads end to end in one array, and makes an object only for one that is asked for.
+
+    A null has the length -1. A batch may hold a buffer in place of a list of values.
+    """
+
+    def __init__(self, data: NDArray[np.uint8], lengths: _Ints) -> None:
+        self.data, self.lengths = data, lengths
+
+    @cached_property
+    def _items(self) -> tuple[memoryview, list[int], list[int]]:
+        ends = np.maximum(self.lengths, 0).cumsum()
+        return self.data.data, ends.tolist(), self.lengths.tolist()
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def __getitem__(self, row: int) -> bytes | None:  # type: ignore[override]
+        data, ends, lengths = self._items
+        return None if lengths[row] < 0 else bytes(data[ends[row] - lengths[row] : ends[row]])
 
 
 class RecordBatch:
@@ -92,6 +115,12 @@ class RecordBatch:
         return Record(
             partition, offset, self.values[row], self.keys[row], self.headers[row], timestamp
         )
+
+    def replaced(self, **columns: Any) -> Self:
+        """Return the same records with some other columns. The rest are still fetched on demand."""
+        changed = copy(self)
+        vars(changed).update(columns)
+        return changed
 
     def take(self, rows: Sequence[int]) -> "RecordBatch":
         return RecordBatch.of([self.record(row) for row in rows])

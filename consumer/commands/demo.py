@@ -21,13 +21,13 @@ from consumer.demo import scripts, views
 from consumer.demo.embedded_service import EmbeddedService
 from consumer.errors import Stopped
 from consumer.events.field_names import FieldNames
+from consumer.inputs.file import FileInput
 from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.file_decoder import FileDecoder
+from consumer.sources.files.data_file import DataFile, open_file
 from consumer.sources.files.outgoing import for_topic
-from consumer.sources.files.source import Source, open_source
 from consumer.tasks import run_until_signal
 from consumer.text import size_text
 from consumer.web.server import serving
@@ -45,9 +45,9 @@ def main(settings: Settings, path: str | None, clock: Clock = SYSTEM_CLOCK) -> N
     with ExitStack() as resources:
         source = None
         if path:
-            opening = open_source(path, settings, progress=False, announce=False)
+            opening = open_file(path, settings, progress=False, announce=False)
             (opened := resources.enter_context(opening)).announce()
-            source = for_topic(opened, members=False)
+            source = for_topic(opened)
         job_settings = _job_settings(settings, source)
         config, forever = JobConfig.of(job_settings), settings.keep_running
         directory = Path(resources.enter_context(tempfile.TemporaryDirectory()))
@@ -56,9 +56,8 @@ def main(settings: Settings, path: str | None, clock: Clock = SYSTEM_CLOCK) -> N
         resources.enter_context(serving(settings.metrics_address, status))
         if source:
             deletes = config.spec.deletes and not source.parsed.holds_members
-            file_decoder = FileDecoder(source, config, "reject")
             steps = scripts.file_steps(
-                source, file_decoder, lambda: _chosen_ids(status), deletes, forever
+                FileInput(source, config, "reject"), lambda: _chosen_ids(status), deletes, forever
             )
         elif job_settings.member_field:
             window = duration_text(job_settings.window or 0)
@@ -76,7 +75,7 @@ def main(settings: Settings, path: str | None, clock: Clock = SYSTEM_CLOCK) -> N
         run_until_signal(play, embedded.service.stop, lambda: None)
 
 
-def _job_settings(settings: Settings, source: Source | None) -> Settings:
+def _job_settings(settings: Settings, source: DataFile | None) -> Settings:
     """Return the settings of a job that reads the records which the demo sends."""
     fields: dict[str, Any] = vars(FieldNames()) | {
         "where": (),

@@ -17,11 +17,10 @@ from algorithms.sketches.tallies import Tally
 from consumer import display
 from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.errors import BadInput
+from consumer.inputs import open_input
 from consumer.job_config import JobConfig
 from consumer.library_errors import message_with_flags
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.file_decoder import FileDecoder
-from consumer.sources.files.source import open_source
 from consumer.text import size_text
 
 _MAX_ELEMENTS = 4_000_000
@@ -34,9 +33,8 @@ def main(settings: Settings, path: str | None, clock: Clock = SYSTEM_CLOCK) -> N
     # Every kernel is estimated, so a named one matters only if it changes what an event means.
     neutral = settings if takes_members(settings.kernel) else replace(settings, kernel="")
     if path:
-        with open_source(path, neutral) as source:
-            config = source.job_config(neutral)
-            batches = FileDecoder(source, config, settings.on_invalid).batches()
+        with open_input(neutral, path) as source:
+            config, batches = source.config, source.batches()
             measured = _of_members(batches, config, clock) if config.members else _of_sets(batches)
         profile = _scaled(measured, settings.sets or measured.sets)
     else:

@@ -1,60 +1,53 @@
 """Implements `coverstream send`, which produces a file's records to the input topic."""
 
-from collections.abc import Iterator
-
 from confluent_kafka import KafkaException
 
 from consumer import display
 from consumer.brokers import configs
 from consumer.brokers.kafka import KafkaBroker
+from consumer.inputs.file import FileInput, config_for
 from consumer.kafka.sender import Sender
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.file_decoder import FileDecoder
-from consumer.sources.files.outgoing import for_topic
-from consumer.sources.files.source import Chunk, Source, open_source
+from consumer.sources.files.data_file import open_file
+from consumer.sources.files.outgoing import for_topic, keyed
 from consumer.stream_mode import StreamMode
 
 
 def main(settings: Settings, path: str) -> None:
     topic, broker = settings.required_input_topic, KafkaBroker(settings)
-    with open_source(path, settings) as opened:
-        source = for_topic(opened, members=settings.members)
+    with open_file(path, settings) as opened:
+        as_json, op = settings.output_format == "json", "delete" if settings.delete else None
+        file = for_topic(opened, members=settings.members, as_json=as_json, op=op)
         broker.connect()
         broker.create_missing({topic: configs.DEFAULTS}, settings.partitions or -1)
         # The job's stream mode is unknown here, so records are checked by the most permissive one.
-        config = source.job_config(Settings(stream=StreamMode.UPSERT.value))
-        file_decoder = FileDecoder(source, config, settings.on_invalid, checks_times=True)
-        op = "delete" if settings.delete else None
-        chunks = source.chunks(as_json=settings.output_format == "json", op=op)
-        sender = broker.sender(topic, {"linger.ms": 20})
-        _send(sender, topic, source, file_decoder, chunks)
-    result = {"topic": topic, "sent": file_decoder.records, "invalid": file_decoder.rejected}
+        config = config_for(file, Settings(stream=StreamMode.UPSERT.value))
+        source = FileInput(file, config, settings.on_invalid, checks_times=True)
+        _send(broker.sender(topic, {"linger.ms": 20}), topic, source)
+    counts = source.counts
+    result = {"topic": topic, "sent": counts.events + counts.rejected, "invalid": counts.rejected}
+    invalid = f", of which the job will reject {counts.rejected:,}" if counts.rejected else ""
+    text = f"Sent {result['sent']:,} records to {topic}{invalid}."
     if settings.where:
-        result["skipped"] = file_decoder.progress.skipped
-    invalid = (
-        f", of which the job will reject {file_decoder.rejected:,}" if file_decoder.rejected else ""
-    )
-    text = f"Sent {file_decoder.records:,} records to {topic}{invalid}."
-    if settings.where:
-        text += f" --where left out {result['skipped']:,}."
-    flags = ["--member-field member"] * source.parsed.holds_members
-    flags += ["--time-field time --window DURATION"] * (source.parsed.time_format is not None)
-    flags += ["--cost-field cost"] * source.parsed.holds_costs
-    if flags:
-        text += f" A job reads them with {' '.join(flags)}."
+        result["skipped"] = counts.skipped
+        text += f" --where left out {counts.skipped:,}."
+    needed_flags = {
+        "--member-field member": file.parsed.holds_members,
+        "--time-field time --window DURATION": file.parsed.time_format is not None,
+        "--cost-field cost": file.parsed.holds_costs,
+    }
+    if flags := " ".join(filter(needed_flags.get, needed_flags)):
+        text += f" A job reads them with {flags}."
     display.show(result, lambda: display.plain(text), settings.json)
 
 
-def _send(
-    sender: Sender, topic: str, source: Source, file_decoder: FileDecoder, chunks: Iterator[Chunk]
-) -> None:
+def _send(sender: Sender, topic: str, source: FileInput) -> None:
     """Send and flush every record, valid or not. On a failure, log how many were delivered."""
     try:
         try:
-            for chunk in chunks:
-                for value, key in zip(chunk.values, file_decoder.decode_keys(chunk), strict=True):
-                    sender.send(topic, value, key)
+            for key, value in keyed(source.reads()):
+                sender.send(topic, value, key)
         finally:
             sender.flush()
     except BaseException as error:

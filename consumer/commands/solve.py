@@ -5,31 +5,32 @@ from dataclasses import replace
 from algorithms.kernels import Kernel
 from algorithms.kernels.windowed import WindowedKernel
 from algorithms.solvers.solver import Solver
-from algorithms.time import times
 from consumer import display
+from consumer.clock import SYSTEM_CLOCK
+from consumer.inputs import open_input
 from consumer.memory_limit import MemoryLimit
 from consumer.service.heap import release_freed_memory
 from consumer.settings.catalogue import Settings
 from consumer.snapshot_builder import JobFacts, make_snapshot, require_within_budget
-from consumer.sources.files.file_decoder import FileDecoder
-from consumer.sources.files.source import open_source
+from consumer.state.progress import Progress
 
 
 def main(settings: Settings, path: str) -> None:
     memory = MemoryLimit(settings.memory_limit)
-    with open_source(path, settings) as source:
-        config = source.job_config(settings)
+    with open_input(settings, path) as source:
+        config = source.config
         config.warn_of_weak_settings()
-        kernel, file_decoder = config.new_kernel(), FileDecoder(source, config, settings.on_invalid)
-        for batch in file_decoder.batches():
-            kernel.update_at(times.now(), batch, **config.window_moves)
+        kernel = config.new_kernel()
+        for batch in source.batches():
+            kernel.update_at(SYSTEM_CLOCK.now(), batch, **config.window_moves)
             memory.check(kernel.nbytes)
-        outside = _count_outside(kernel, file_decoder.records - file_decoder.rejected)
-        source.parsed.notes.leave_out(outside, "event", "outside the window")
+        counts = source.counts
+        outside = _count_outside(kernel, counts.events)
+        source.leave_out(outside, "event", "outside the window")
     release_freed_memory()
     solution = Solver(config.question).solve(kernel.candidates(), settings.solve_time)
     window = kernel.window.times if kernel.window else None
-    if not settings.population and (listed := file_decoder.population(window)):
+    if not settings.population and (listed := source.population(window)):
         # An estimate, or a set that is dated by its latest row, may hold more than is listed.
         least = solution.value if solution.estimated else solution.total or 0
         solution = replace(solution, population=max(listed, least))
@@ -38,7 +39,12 @@ def main(settings: Settings, path: str) -> None:
         job="solve",
         sequence=1,
         state_bytes=kernel.nbytes,
-        progress=file_decoder.progress.with_accepted(0, skipped=outside),
+        progress=Progress(
+            rejected=counts.rejected,
+            causes=counts.causes,
+            accepted=counts.events + counts.skipped,
+            skipped=counts.skipped + outside,
+        ),
         rejects_place="standard error",
     )
     snapshot = make_snapshot(config, solution, facts)

@@ -8,11 +8,9 @@ from itertools import chain
 
 import msgpack
 
-from consumer.sources.files.file_decoder import FileDecoder
-from consumer.sources.files.source import Source
+from consumer.inputs.base import FiniteInput
+from consumer.sources.files.outgoing import KeyedRecord, keyed
 
-KeyedRecord = tuple[bytes | None, bytes]
-"""This holds a record's key and value."""
 PEOPLE = 50_000
 _SMALL_CHANNELS = 400_000
 _MAX_KEPT_BYTES = 200 * 2**20
@@ -91,11 +89,7 @@ def channel_steps(deletes: bool, forever: bool) -> Iterator[DemoStep]:
 
 
 def file_steps(
-    source: Source,
-    file_decoder: FileDecoder,
-    chosen: Callable[[], list[str]],
-    deletes: bool,
-    forever: bool,
+    source: FiniteInput, chosen: Callable[[], list[str]], deletes: bool, forever: bool
 ) -> Iterator[DemoStep]:
     """Yield the steps that insert a file's sets and, with `deletes`, delete the chosen ones.
 
@@ -106,11 +100,10 @@ def file_steps(
 
     def read_and_remember() -> Iterator[KeyedRecord]:
         kept_bytes = 0
-        for chunk in source.chunks():
-            for key, value in zip(file_decoder.decode_keys(chunk), chunk.values, strict=True):
-                if (kept_bytes := kept_bytes + len(value) + 150) < _MAX_KEPT_BYTES:
-                    sent[key] = value
-                yield key, value
+        for key, value in keyed(source.reads()):
+            if (kept_bytes := kept_bytes + len(value) + 150) < _MAX_KEPT_BYTES:
+                sent[key] = value
+            yield key, value
 
     def with_op(op: str, keys: list[bytes]) -> list[KeyedRecord]:
         return [(key, _with_op(sent[key], op)) for key in keys]

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import msgpack
 
 from consumer.clock import Clock
-from consumer.demo.scripts import AUDIENCES, PEOPLE, DemoStep, KeyedRecord
+from consumer.demo.scripts import AUDIENCES, PEOPLE, DemoStep
+from consumer.sources.files.outgoing import KeyedRecord
 
 FIELDS = {"id_field": "channel", "member_field": "viewer", "time_field": "time"}
 DAY = 86_400

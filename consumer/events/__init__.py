@@ -1,5 +1,6 @@
-"""Decodes records into batches of events.
+"""Turns records, and the rows of tables, into batches of events.
 
-`framing` splits a record's bytes into tokens. `scanner` collects the op, id and elements into
-columns. An envelope decides what those fields mean, and `decoder` runs these steps in order.
+`framing` splits a record's bytes into tokens, and `scanner` collects its fields into `columns`.
+There a table's rows join them. `conditions` holds --where, an envelope decides what the fields
+mean, and `validation` checks them. `decoder` runs these steps in order.
 """

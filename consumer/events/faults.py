@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
-from consumer.events.field_names import FieldNames
-from consumer.events.framing.tokens import KIND_NAMES
-from consumer.events.remedies import Remedies
 
 MAX_RECORD_BYTES = 16 * 2**20
 MAX_DEPTH = 32
@@ -58,11 +55,12 @@ MAX_DEPTH = 32
     APICURIO_FRAME,
     GLUE_FRAME,
     IDS_LEFT_OUT,
-) = range(47)
+    UNUSUAL,
+) = range(48)
 """Checkpoints store these numbers, so a new fault goes at the end.
 
-Two of them do not reject their record. FILTERED_OUT marks one that is skipped, and TRUNCATE one
-that empties the table.
+Three of them do not reject their record. FILTERED_OUT marks one that is skipped, TRUNCATE one that
+empties the table, and UNUSUAL one that a wary scanner leaves to the looser rules of files.
 """
 
 _SEND_MAP = "send a MessagePack map or a JSON object"
@@ -146,7 +144,7 @@ _MESSAGES: dict[str, dict[int, str]] = {
 }
 REASONS = tuple(_MESSAGES)
 """A reason is a group of faults. It appears in metrics and in a rejected record's headers."""
-_BY_FAULT = {
+REASON_AND_MESSAGE = {
     fault: (reason, text) for reason, group in _MESSAGES.items() for fault, text in group.items()
 }
 
@@ -160,43 +158,3 @@ class Rejection:
     fault: int
     reason: str
     message: str
-
-
-class FaultExplainer:
-    """Writes the messages for faults, with the user's field names and the job's remedies.
-
-    `names` are the fields that were scanned, and `ops` is given if an envelope has its own op. A
-    file's fields have been renamed by then, so its messages take their names from the settings.
-    """
-
-    def __init__(
-        self, remedies: Remedies, names: FieldNames | None = None, ops: FieldNames | None = None
-    ) -> None:
-        settings = remedies.settings
-        names = FieldNames.of(settings) if remedies.origin.is_file or not names else names
-        ops = ops or names
-        words = [ops.insert_op, ops.delete_op] if remedies.shape.deletes else [ops.insert_op]
-        self._names = remedies.by_name() | {
-            "op_field": ops.op_field,
-            "ops": " or ".join(repr(each.split(",")[0].strip()) for each in words),
-            "op_flags": "--op-field, " * (ops.op_field != names.op_field)
-            + "--insert-op and --delete-op",
-            "id_field": settings.id_column or names.id_path,
-            "and_no_key": "" if remedies.origin.is_file else " and no key",
-            "elements_field": names.elements_field,
-            "member_field": names.member_field or "member",
-            "time_field": names.time_field or settings.time_column or "time",
-            "cost_field": names.cost_field or settings.cost_column or "cost",
-        }
-
-    def explain(self, index: int, fault: int, number: int, place: int, text: str = "") -> Rejection:
-        """Return the rejection for the record at `index`.
-
-        `number` is a token kind, a size or a byte position, as the fault's message needs. `place`
-        is the number of a bad element, and `text` is an unknown op or says what is wrong with a
-        time or a cost.
-        """
-        reason, template = _BY_FAULT[fault]
-        kind = KIND_NAMES[number] if "{kind}" in template else ""
-        details = {"number": number, "kind": kind, "place": place, "text": text}
-        return Rejection(index, fault, reason, template.format(**details, **self._names))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 from consumer.errors import BadInput
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import EventSettings
 
 UNSEEN_OP = "no event so far has the field %r, so each counts as an insert; check --op-field"
 
@@ -30,7 +30,7 @@ class FieldNames:
     cost_field: str = ""
 
     @classmethod
-    def of(cls, settings: Settings) -> Self:
+    def of(cls, settings: EventSettings) -> Self:
         return cls(**{item.name: getattr(settings, item.name) for item in fields(cls)})
 
     def __post_init__(self) -> None:
@@ -48,8 +48,7 @@ class FieldNames:
                 raise BadInput(
                     f"the field {'.'.join(path)!r} is empty, or overlaps another field; give the "
                     "op, the id, the elements or member, the time and the cost separate paths, "
-                    "such as "
-                    "--id-field payload.id"
+                    "such as --id-field payload.id"
                 )
         if set(_words(self.insert_op)) & set(_words(self.delete_op)):
             raise BadInput("--insert-op and --delete-op share a word; give each its own")

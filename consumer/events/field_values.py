@@ -1,57 +1,63 @@
-"""Reads the fields that may hold more than one simple value: elements, ids, times and costs."""
+"""Reads the value of each field of an event: its op, ids, elements, time and cost."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from algorithms.arrays.compiled import (
     Bool,
     Bytes,
     Int,
-    Ints,
     Word,
+    Words,
     compiled,
     i64,
     inlined,
+    load_word,
+    store_word,
     u64,
 )
 from algorithms.arrays.hashing import hash_integer, hash_text
 from algorithms.model.batch import ID_SEPARATOR
-from algorithms.model.sets import MAX_SET_SIZE
+from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from algorithms.time.parsing import UNREAD, time_of_number, time_of_text
 from consumer.events import faults, fields, framing
 from consumer.events.faults import MALFORMED, VALID
-from consumer.events.fields import (
-    COST_END,
-    COST_KIND,
-    COST_START,
-    ID_BYTES,
-    ID_COUNT,
-    IS_NULL,
-    NO_TIME,
-    SIZE,
-    TIME_END,
-    TIME_START,
-    TIME_VALUE,
-    Event,
-    Names,
-    record_fault,
-)
-from consumer.events.framing.tokens import (
-    ARRAY,
-    BINARY,
-    BROKEN,
-    FLOAT,
-    HUGE,
-    MAP,
-    NEGATIVE,
-    NULL,
-    OTHER,
-    POSITIVE,
-    TEXT,
-    Token,
-)
+from consumer.events.fields import Names
+from consumer.events.framing import tokens
+from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, POSITIVE, TEXT, Token, is_utf8
 
+Found: TypeAlias = Any
+"""This is one row of the type FOUND, whose fields compiled code reads as attributes."""
+FOUND = np.dtype(
+    [
+        ("sign", np.int64),
+        ("id_bytes", np.int64),  # This is the id's length, or ABSENT or IS_NULL.
+        ("id_count", np.int64),  # This is the number of ids in a list of them.
+        ("element_count", np.int64),  # This too may be ABSENT or IS_NULL.
+        ("fault", np.int64),
+        ("number", np.int64),  # These two describe the fault, as in `Columns`.
+        ("place", np.int64),
+        ("time", np.int64),
+        ("time_start", np.int64),  # A time or a cost lies from its start to its end in the buffer.
+        ("time_end", np.int64),  # The end is negated if the bytes are MessagePack instead of text.
+        ("cost_kind", np.int64),  # This is the kind of the cost's token, or NULL.
+        ("cost_start", np.int64),  # A whole number takes the place of its start.
+        ("cost_end", np.int64),
+    ]
+)
+ABSENT, IS_NULL = -1, -2
+NO_TIME = UNREAD + 1
 _LONG_LIST = 64
 """In a list that declares at least this many items, runs of integers are read in bulk."""
+
+
+class Event(NamedTuple):
+    """Holds the places into which the current record's fields are written."""
+
+    found: Found
+    id: Bytes
+    elements: Words
 
 
 class Rules(NamedTuple):
@@ -66,6 +72,66 @@ class Rules(NamedTuple):
 
 
 @inlined
+def record_fault(found: Found, fault: Int, number: Int) -> Int:
+    """Store the number that the fault's message needs, and return the fault."""
+    found.number = number
+    return fault
+
+
+@inlined
+def take_op(found: Found, names: Names, data: Bytes, kind: Int, start: Int, length: Int) -> Int:
+    """Store the sign of an op's token in `found`. Return a fault, or VALID."""
+    if names.is_wary and kind != TEXT:
+        return faults.UNUSUAL
+    if kind == NULL:
+        return VALID
+    if kind == tokens.BOOLEAN:
+        found.sign = names.boolean_signs[u64(length)]
+        return VALID if found.sign else record_fault(found, faults.OP_TYPE, kind)
+    if kind != TEXT and kind != BINARY:
+        return record_fault(found, faults.OP_TYPE, kind)
+    found.sign = fields.sign_of(names, data, start, length)
+    if found.sign:
+        return VALID
+    found.place = start
+    return record_fault(found, faults.UNKNOWN_OP, length)
+
+
+@inlined
+def take_id(event: Event, data: Bytes, kind: Int, start: Int, number: Word, at: Int) -> Int:
+    """Write an id's token to event.id[at:], an integer in decimal. Return a fault, or VALID."""
+    length = i64(number)
+    if kind == NULL:
+        length = IS_NULL
+    elif kind <= NEGATIVE:
+        length = _write_decimal(event.id[at:], number, kind == NEGATIVE)
+    elif kind > BINARY:
+        return record_fault(event.found, faults.ID_TYPE, kind)
+    elif length > MAX_ID_BYTES:
+        return record_fault(event.found, faults.ID_TOO_LONG, length)
+    elif kind == BINARY and not is_utf8(data, start, start + length):
+        return faults.ID_NOT_TEXT
+    else:
+        for place in range(0, max(16, length), 8):  # Both buffers have room for the excess.
+            store_word(event.id, at + place, load_word(data, start + place))
+    event.found.id_bytes = at + length
+    return VALID
+
+
+@inlined
+def _write_decimal(out: Bytes, magnitude: Word, negative: Bool) -> Int:
+    """Write an integer as decimal text, and return the text's length."""
+    length, rest = 1 + i64(negative), magnitude
+    while rest >= u64(10):
+        length, rest = length + 1, rest // u64(10)
+    for at in range(length - 1, -1, -1):
+        out[at], magnitude = u64(0x30) + magnitude % u64(10), magnitude // u64(10)
+    if negative:
+        out[0] = 0x2D
+    return length
+
+
+@inlined
 def take_elements(
     event: Event, data: Bytes, at: Int, end: Int, framed_as: Int, items: Int, salt: Word
 ) -> tuple[Int, Int]:
@@ -76,7 +142,7 @@ def take_elements(
     while size + nulls <= MAX_SET_SIZE:
         more, at = framing.next_item(framed_as, data, at, end, False, size + nulls, items)
         if more <= 0:
-            event.found[SIZE] = size
+            event.found.element_count = size
             return record_fault(event.found, MALFORMED if more else VALID, at), at
         last = at
         kind, at, start, number = framing.token(framed_as, data, at, end)
@@ -92,10 +158,10 @@ def take_elements(
             event.elements[size] = hash_text(data, start, start + i64(number), salt)
         elif kind == NULL:
             size, nulls = size - 1, nulls + 1
-        elif kind == BROKEN:
+        elif kind == tokens.BROKEN:
             return record_fault(event.found, MALFORMED, at), at
         else:
-            event.found[fields.PLACE] = size + nulls + 1
+            event.found.place = size + nulls + 1
             return record_fault(event.found, faults.ELEMENT_TYPE, kind), at
         size += 1
     return faults.TOO_MANY_ELEMENTS, at
@@ -106,7 +172,7 @@ def take_single(
     event: Event, data: Bytes, kind: Int, start: Int, number: Word, rules: Rules
 ) -> Int:
     """Take a value that is no list from the field of the elements. Return a fault, or VALID."""
-    event.found[SIZE] = IS_NULL
+    event.found.element_count = IS_NULL
     if kind == NULL:
         return VALID
     if not rules.members or kind > BINARY:
@@ -116,7 +182,7 @@ def take_single(
         event.elements[0] = hash_integer(number, kind == NEGATIVE, rules.salt)
     else:
         event.elements[0] = hash_text(data, start, start + i64(number), rules.salt)
-    event.found[SIZE] = 1
+    event.found.element_count = 1
     return VALID
 
 
@@ -126,20 +192,20 @@ def take_id_list(
 ) -> tuple[Int, Int]:
     """Store a list's ids with separators. Return a fault or VALID, and the position after it."""
     found, count, seen = event.found, i64(0), i64(0)
-    found[ID_BYTES] = 0
+    found.id_bytes = 0
     while True:
         more, at = framing.next_item(framed_as, data, at, end, False, seen, items)
         if more <= 0:
-            found[ID_COUNT] = count
+            found.id_count = count
             return record_fault(found, MALFORMED if more else VALID, at), at
         kind, at, start, number = framing.token(framed_as, data, at, end)
-        if kind == BROKEN:
+        if kind == tokens.BROKEN:
             return record_fault(found, MALFORMED, at), at
         seen += 1
         if kind == NULL:
             continue
-        event.id[found[ID_BYTES]] = ID_SEPARATOR
-        fault = fields.take_id(event, data, kind, start, number, found[ID_BYTES] + (count > 0))
+        event.id[found.id_bytes] = ID_SEPARATOR
+        fault = take_id(event, data, kind, start, number, found.id_bytes + (count > 0))
         if fault:
             return fault, at
         count += 1
@@ -147,43 +213,44 @@ def take_id_list(
 
 @compiled
 def take_time(
-    found: Ints, data: Bytes, before: Int, token: Token, framed_as: Int, per_second: Int
+    found: Found, data: Bytes, before: Int, token: Token, framed_as: Int, per_second: Int
 ) -> Int:
     """Store the time of the token that was read at `before`. Return a fault, or VALID."""
     kind, after, start, number = token
     if kind == NULL:
-        found[TIME_VALUE] = NO_TIME
+        found.time = NO_TIME
         return VALID
-    is_text = kind == TEXT or (framed_as == framing.JSON and kind in (NEGATIVE, FLOAT, HUGE))
-    if not (is_text or kind <= NEGATIVE or kind in (FLOAT, OTHER)):
+    is_json = framed_as == framing.JSON
+    is_text = kind == TEXT or (is_json and kind in (NEGATIVE, tokens.FLOAT, tokens.HUGE))
+    if not (is_text or kind <= NEGATIVE or kind in (tokens.FLOAT, tokens.OTHER)):
         return record_fault(found, faults.TIME_TYPE, kind)
-    if is_text or framed_as == framing.JSON:
+    if is_text or is_json:
         end = start + i64(number) if kind == TEXT else after
-        found[TIME_START], found[TIME_END] = start, end
+        found.time_start, found.time_end = start, end
     else:
-        found[TIME_START], found[TIME_END] = before, -after
-    if kind == OTHER or (kind == FLOAT and not is_text and per_second >= 0):
-        found[TIME_VALUE] = framing.binary_time(data, before, after, per_second)
+        found.time_start, found.time_end = before, -after
+    if kind == tokens.OTHER or (kind == tokens.FLOAT and not is_text and per_second >= 0):
+        found.time = framing.binary_time(data, before, after, per_second)
     elif per_second >= 0 and is_text:
-        found[TIME_VALUE] = time_of_text(data, start, found[TIME_END], per_second)
+        found.time = time_of_text(data, start, found.time_end, per_second)
     elif per_second >= 0 and kind == POSITIVE:
-        found[TIME_VALUE] = time_of_number(number, i64(0), per_second)
+        found.time = time_of_number(number, i64(0), per_second)
     else:
-        found[TIME_VALUE] = UNREAD
+        found.time = UNREAD
     return VALID
 
 
 @inlined
-def take_cost(found: Ints, before: Int, token: Token, framed_as: Int) -> Int:
+def take_cost(found: Found, before: Int, token: Token, framed_as: Int) -> Int:
     """Store a cost that is a whole number, or else where it lies. Return a fault, or VALID."""
     kind, after, start, number = token
-    if kind == MAP or kind == ARRAY:  # noqa: SIM109
+    if kind == tokens.MAP or kind == tokens.ARRAY:
         return record_fault(found, faults.COST_TYPE, kind)
-    found[COST_KIND], found[COST_START], found[COST_END] = kind, before, -after
+    found.cost_kind, found.cost_start, found.cost_end = kind, before, -after
     if kind == POSITIVE:
-        found[COST_START] = i64(min(number, u64(2**62)))
+        found.cost_start = i64(min(number, u64(2**62)))
     elif kind == TEXT:
-        found[COST_START], found[COST_END] = start, start + i64(number)
+        found.cost_start, found.cost_end = start, start + i64(number)
     elif framed_as == framing.JSON:
-        found[COST_END] = after
+        found.cost_end = after
     return VALID

@@ -2,14 +2,16 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from consumer.events import faults
+from consumer.events.envelopes.base import Envelope
 from consumer.events.field_names import FieldNames
 from consumer.events.remedies import Remedies
 from consumer.events.wrappers import parsed
+from consumer.records import Headers
 from consumer.settings.catalogue import flag_of
 
 FAULTS_WITH_HINTS = {
@@ -35,7 +37,7 @@ _TIMES = re.compile(r"(^|[._-])(ts|at|when)$|time|date")
 _OPS = re.compile(r"(^|\.)(op|operation|action|type|event|kind|event_?type)$")
 
 
-def fault_of_frame(value: bytes | None, headers: Sequence[tuple[str, object]] | None) -> int:
+def fault_of_frame(value: bytes | None, headers: Headers | None) -> int:
     """Return the fault that names the registry for which a record is framed, or else VALID."""
     value, names = value or b"", dict(headers or ())
     if "__value_schema_id" in names:
@@ -48,14 +50,12 @@ def fault_of_frame(value: bytes | None, headers: Sequence[tuple[str, object]] | 
     return faults.NEEDS_REGISTRY if len(value) >= 5 and value[0] == 0 else faults.VALID
 
 
-def hint_for(
-    value: bytes | None, names: FieldNames, remedies: Remedies, row_prefix: str, rows: bool
-) -> str:
+def hint_for(value: bytes | None, envelope: Envelope, remedies: Remedies) -> str:
     """Return text to append to a message, or "" if the record's fields cannot be listed.
 
-    The text names the fields but shows none of their values. `rows` says that the record is a
-    table's row, which has no op.
+    The text names the fields but shows none of their values.
     """
+    names, row_prefix = envelope.field_names, envelope.row_prefix
     record = parsed(value) if value and len(value) <= _MAX_BYTES else None
     if not isinstance(record, dict):
         return ""
@@ -70,8 +70,8 @@ def hint_for(
     flags = " ".join(
         f"{flag_of(name)} {shlex.quote(path)}"
         for name, path in _fitting_fields(found, names).items()
-        if not (rows and name == "op_field")
-        and path != (getattr(FieldNames, name) or "id" * (name == "id_field"))
+        if not (envelope.holds_rows and name == "op_field")  # A table's row has no op.
+        and path != ("id" if name == "id_field" else getattr(FieldNames, name))
     )
     return f". The record has the fields {', '.join(map(repr, found))}" + (
         flags and f", for which these flags would fit: {flags}"

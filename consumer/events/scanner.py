@@ -1,198 +1,172 @@
-"""Scans the bytes of many records straight into columns of ops, ids, fingerprints and times.
+"""Scans records' values into `Columns`, and flags those that fail --where.
 
 The scanner extracts the fields that an envelope names. The envelope decides what they mean.
-
-A library decoder makes a Python object for each element, which alone costs more than updating the
-kernel. The compiled scan allocates nothing, so a record cannot make it use more memory than the
-record's own size allows.
 """
 
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import reduce
+
+import msgpack
 import numpy as np
 
-from algorithms.arrays.compiled import (
-    Bytes,
-    Int,
-    Ints,
-    compiled,
-    compiled_without_gil,
-    i64,
-    inlined,
-    u64,
-)
+from algorithms.arrays.compiled import Bytes, Flags, Floats
 from algorithms.arrays.hashing import salt_of
-from algorithms.model.sets import MAX_SET_SIZE
-from algorithms.time.parsing import UNREAD
+from algorithms.arrays.ragged import Ragged, Rows
+from algorithms.errors import StreamError
+from algorithms.model.sets import MAX_ID_BYTES
 from algorithms.time.times import TimeReader
-from consumer.events import faults, field_values, fields, framing, walk
-from consumer.events.columns import Buffer, Columns, Payloads
-from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
+from consumer.events import faults, fields, walk
+from consumer.events.buffers import padded_copy
+from consumer.events.cells import cells_of_records
+from consumer.events.columns import Columns, SideField
+from consumer.events.conditions import Conditions, passing
 from consumer.events.field_names import FieldNames
-from consumer.events.field_values import Rules
-from consumer.events.fields import (
-    ABSENT,
-    FOUND_LENGTH,
-    ID_BYTES,
-    ID_COUNT,
-    IS_NULL,
-    NO_TIME,
-    SIGN,
-    SIZE,
-    TIME_END,
-    TIME_START,
-    TIME_VALUE,
-    Event,
-    record_fault,
-)
-from consumer.events.framing.tokens import (
-    ARRAY,
-    BINARY,
-    BROKEN,
-    MAP,
-    NULL,
-)
+from consumer.events.field_values import FOUND, IS_NULL, Found, Rules
+from consumer.events.framing import PADDING
+from consumer.events.framing.tokens import FLOAT, NULL, POSITIVE
+from consumer.events.scan_loop import scan_values
+from consumer.records import Buffer, Payloads
 
 
 class Scanner:
-    """Extracts fields from records' values. Only one thread may use a scanner at a time."""
+    """Extracts fields from records' values. Only one thread may use a scanner at a time.
 
-    def __init__(self, field_names: FieldNames, seed: int, times: TimeReader) -> None:
+    A wary scanner reads a file. It takes a bare list for a set's elements, and gives a fault to
+    every record that the looser rules of files might read in another way than it would.
+    """
+
+    def __init__(
+        self,
+        names: FieldNames,
+        seed: int,
+        times: TimeReader | None,
+        conditions: Conditions,
+        *,
+        is_wary: bool = False,
+    ) -> None:
+        self.tested_paths = [path.split(".") for path in conditions]
+        self._names, self._conditions, self._is_wary = names, conditions, is_wary
+        self._tested_names = fields.names_of(self.tested_paths, {})
         self._rules = Rules(
-            fields.names_of(field_names.paths, field_names.signs),
+            fields.names_of(
+                names.paths, names.signs, is_wary, self.tested_paths if is_wary else ()
+            ),
             salt_of(seed),
-            bool(field_names.member_field),
-            -1 if times.pattern else times.per_second,
+            bool(names.member_field),
+            times.per_second if times and not times.pattern else -1,
         )
-        self._elements, self._reads_costs = np.empty(0, np.uint64), bool(field_names.cost_field)
+        self._elements = np.empty(0, np.uint64)
 
-    def scan(self, values: Buffer) -> Columns:
-        """Return a row for each value. The columns are valid only until the next scan.
+    def scan(self, values: Payloads) -> Columns:
+        """Return a row for each value. A row with a fault has no id and no elements."""
+        buffer = padded_copy(values)
+        skipped, doubtful = self._test(buffer)
+        rows, ids, elements = self._read(buffer)
+        id_bytes, element_counts = rows["id_bytes"].copy(), rows["element_count"].copy()
+        scanned = _Scanned(buffer.data, rows)
+        found = Columns(
+            signs=rows["sign"].copy(),
+            ids=ids,
+            has_id=id_bytes >= 0,
+            null_id=id_bytes == IS_NULL,
+            elements=elements,
+            has_elements=element_counts >= 0,
+            null_elements=element_counts == IS_NULL,
+            times=rows["time"].copy() if self._names.time_field else None,
+            costs=scanned.costs(~skipped) if self._names.cost_field else None,
+            written=scanned.written,
+            skipped=skipped,
+            faults=rows["fault"].copy(),
+            fault_numbers=rows["number"],
+            fault_places=rows["place"],
+            nbytes=len(buffer.data) - PADDING,
+        )
+        for flags in doubtful:
+            found.reject(flags, faults.UNUSUAL)
+        return found
 
-        JSON escapes are decoded in place, so the scan may change `values.data`.
+    def _test(self, buffer: Buffer) -> tuple[Flags, list[Flags]]:
+        """Flag the well-formed maps that fail a condition.
+
+        A wary scanner also flags each path's floats, since 0.50 equals 0.5 in a file.
         """
-        if len(self._elements) < len(values.data):  # An element takes at least one byte.
-            self._elements = np.empty(2 * len(values.data), np.uint64)
-        # A list of ids becomes at most four times as long when its integers are written as text.
-        spare_id_bytes = 4 * len(values.data) if self._rules.members else 0
-        out = Columns.empty(len(values.lengths), self._elements, spare_id_bytes, self._reads_costs)
-        _scan_values(values, self._rules, out, np.zeros(FOUND_LENGTH, np.int64), walk.new_stack())
-        return out
-
-
-def scan_ids(texts: Payloads) -> Columns:
-    """Read each whole byte string as an id, and return a row for each. A null gets NO_ID."""
-    out = Columns.empty(len(texts), np.empty(0, np.uint64))
-    _scan_ids(Buffer.of(texts), out, np.zeros(FOUND_LENGTH, np.int64))
-    return out
-
-
-@inlined
-def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules: Rules) -> Int:
-    """Walk a record's whole value, and store its fields in `event`. Return a fault, or VALID."""
-    framed_as, at = framing.detect(data, at, end)
-    depth, node, fault = i64(0), i64(fields.ROOT), i64(VALID)
-    while True:
-        before, token = at, framing.token(framed_as, data, at, end)
-        kind, at, start, number = token
-        if kind == BROKEN:
-            return record_fault(event.found, MALFORMED, at)
-        if depth == MAX_DEPTH and (kind == MAP or kind == ARRAY):  # noqa: SIM109
-            return faults.TOO_DEEP
-        if node == fields.ROOT and kind != MAP:
-            return record_fault(event.found, faults.NOT_A_MAP, kind)
-        if node == fields.OP:
-            if kind != NULL:
-                fault = fields.take_op(event.found, rules.names, data, kind, start, i64(number))
-        elif node == fields.ID and kind == ARRAY and rules.members:
-            fault, at = field_values.take_id_list(event, data, at, end, framed_as, i64(number))
-        elif node == fields.ID:
-            event.found[ID_COUNT] = 1
-            fault = fields.take_id(event, data, kind, start, number, i64(0))
-        elif node == fields.ELEMENTS and kind == ARRAY:
-            fault, at = field_values.take_elements(
-                event, data, at, end, framed_as, i64(number), rules.salt
-            )
-        elif node == fields.ELEMENTS:
-            fault = field_values.take_single(event, data, kind, start, number, rules)
-        elif node == fields.TIME:
-            fault = field_values.take_time(
-                event.found, data, before, token, framed_as, rules.per_second
-            )
-        elif node == fields.COST:
-            fault = field_values.take_cost(event.found, before, token, framed_as)
-        elif kind == MAP or kind == ARRAY:  # noqa: SIM109
-            depth = walk.enter(stack, depth, kind, node, i64(number))
-        if fault:
-            return fault
-        at, depth, node = walk.next_value(data, at, end, framed_as, stack, depth, rules.names)
-        if depth <= 0:
-            at = framing.after_value(framed_as, data, at, end)
-            return record_fault(event.found, MALFORMED if depth or at < end else VALID, at)
-
-
-@inlined
-def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, rules: Rules) -> Int:
-    """Check a record's length, and read its value. Return a fault, or VALID."""
-    if length < 0:
-        return faults.NULL_VALUE
-    if length == 0:
-        return faults.EMPTY_VALUE
-    if length > faults.MAX_RECORD_BYTES:
-        return record_fault(event.found, faults.RECORD_TOO_LARGE, length)
-    fault = _read_value(event, data, at, at + length, stack, rules)
-    if fault == MALFORMED:
-        event.found[fields.NUMBER] -= at  # The message counts bytes from the record's start.
-    if not fault and event.found[ID_COUNT] * event.found[SIZE] > MAX_SET_SIZE:
-        return faults.TOO_MANY_PAIRS
-    if not event.found[ID_COUNT]:  # An empty list of ids makes no pair.
-        event.found[SIZE] = min(0, event.found[SIZE])
-    return fault
-
-
-@inlined
-def _start_row(found: Ints) -> None:
-    found[SIGN], found[ID_BYTES], found[SIZE] = 0, ABSENT, ABSENT
-    found[ID_COUNT], found[TIME_VALUE], found[fields.COST_KIND] = 1, NO_TIME, NULL
-
-
-@inlined
-def _finish_row(out: Columns, row: Int, found: Ints, fault: Int) -> None:
-    id_bytes, size = (ABSENT, ABSENT) if fault else (found[ID_BYTES], found[SIZE])
-    out.signs[row], out.has_id[row], out.has_elements[row] = found[SIGN], id_bytes >= 0, size >= 0
-    out.null_id[row], out.null_elements[row] = id_bytes == IS_NULL, size == IS_NULL
-    out.id_offsets[row + 1] = out.id_offsets[row] + max(0, id_bytes)
-    out.element_offsets[row + 1] = out.element_offsets[row] + max(0, size)
-    out.faults[row], out.times[row] = fault, found[TIME_VALUE]
-    if found[TIME_VALUE] == UNREAD:
-        out.time_spans[row, 0], out.time_spans[row, 1] = found[TIME_START], found[TIME_END]
-    if len(out.costs):
-        for place in range(3):
-            out.costs[row, place] = found[fields.COST_KIND + place]
-    if fault:
-        out.fault_numbers[row], out.fault_places[row] = found[fields.NUMBER], found[fields.PLACE]
-
-
-@compiled_without_gil
-def _scan_values(values: Buffer, rules: Rules, out: Columns, found: Ints, stack: Ints) -> None:
-    """Fill a row of `out` for each value. `found` and `stack` are scratch space."""
-    at = i64(0)  # With a plain 0, Numba would compile each callee twice.
-    for row in range(len(values.lengths)):
-        _start_row(found)
-        event = Event(
-            found, out.ids[out.id_offsets[row] :], out.elements[out.element_offsets[row] :]
+        if not self._conditions:
+            return np.zeros(len(buffer), bool), []
+        unshared = buffer.data.copy()  # Reading decodes escapes in place.
+        columns, are_maps = cells_of_records(
+            unshared, buffer.lengths, self._tested_names, len(self._conditions)
         )
-        fault = _read_record(event, values.data, at, values.lengths[row], stack, rules)
-        _finish_row(out, row, found, fault)
-        at += max(0, values.lengths[row])
+        passes = reduce(np.logical_and, map(passing, columns, self._conditions.values()))
+        floats = [cells.tokens["kind"] == FLOAT for cells in columns if self._is_wary]
+        return are_maps & ~passes, floats
+
+    def _read(self, buffer: Buffer) -> tuple[Found, Ragged, Ragged]:
+        count, size = len(buffer), len(buffer.data)
+        if len(self._elements) < size:  # An element takes at least one byte.
+            self._elements = np.empty(2 * size, np.uint64)
+        # A list of ids becomes at most four times as long when its integers are written as text.
+        id_bytes = count * MAX_ID_BYTES + PADDING + (4 * size if self._rules.members else 0)
+        ids = Rows(np.empty(id_bytes, np.uint8), np.zeros(count + 1, np.int64))
+        elements, rows = Rows(self._elements, np.zeros(count + 1, np.int64)), np.empty(count, FOUND)
+        scan_values(buffer.data, buffer.lengths, self._rules, walk.new_stack(), rows, ids, elements)
+        return rows, _used_part(ids), _used_part(elements)
 
 
-@compiled
-def _scan_ids(texts: Buffer, out: Columns, found: Ints) -> None:
-    at = i64(0)
-    for row in range(len(texts.lengths)):
-        _start_row(found)
-        event, fault = Event(found, out.ids[out.id_offsets[row] :], out.elements), i64(faults.NO_ID)
-        length = texts.lengths[row]
-        if length >= 0:
-            fault = fields.take_id(event, texts.data, i64(BINARY), at, u64(length), i64(0))
-        _finish_row(out, row, found, fault)
-        at += max(0, length)
+def _used_part(rows: Rows) -> Ragged:
+    return Ragged(rows.data[: rows.offsets[-1]].copy(), rows.offsets)
+
+
+@dataclass(frozen=True)
+class _Scanned:
+    """Reads, from where the scan has found them, the values that compiled code leaves to Python."""
+
+    data: Bytes
+    rows: Found
+
+    def costs(self, wanted: Flags) -> Floats:
+        kinds = self.rows["cost_kind"]
+        costs = np.where(kinds == POSITIVE, self.rows["cost_start"], math.nan)
+        others = np.flatnonzero(wanted & (kinds != POSITIVE) & (kinds != NULL))
+        spans = self.rows[["cost_start", "cost_end"]][others].tolist()
+        costs[others] = [_number(self._cost_at(*span)) for span in spans]
+        return costs
+
+    def written(self, name: SideField, row: int) -> object:
+        found = self.rows[row]
+        if name == "op":
+            start, length = found["place"], min(found["number"], 40)
+            return self.data[start : start + length].tobytes().decode(errors="replace")
+        if name == "time":
+            return self._time_at(found["time_start"], found["time_end"])
+        if found["cost_kind"] == POSITIVE:
+            return float(found["cost_start"])
+        is_absent = found["cost_kind"] == NULL
+        return None if is_absent else self._cost_at(found["cost_start"], found["cost_end"])
+
+    def _time_at(self, start: int, end: int) -> object:
+        raw = self.data[start : abs(end)].tobytes()
+        if end >= 0:
+            return raw.decode()
+        with suppress(OverflowError, ValueError):
+            if not isinstance(value := msgpack.unpackb(raw, timestamp=3), msgpack.ExtType):
+                return value
+        raise StreamError("the time is an extension value, but no valid timestamp; send one")
+
+    def _cost_at(self, start: int, end: int) -> object:
+        raw = self.data[start : abs(end)].tobytes()
+        if end >= 0:
+            return raw.decode(errors="replace").strip()
+        with suppress(OverflowError, ValueError):
+            return msgpack.unpackb(raw)
+        return raw
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float) or "_" in str(value):
+        return math.nan
+    try:
+        return float(value)
+    except ValueError:
+        return math.nan

@@ -5,7 +5,7 @@ import numpy as np
 from algorithms.arrays.compiled import Bytes, Int, Ints, i64, inlined
 from consumer.events import fields, framing
 from consumer.events.faults import MAX_DEPTH
-from consumer.events.fields import IGNORED, Names
+from consumer.events.fields import IGNORED, LOOKALIKE, Names
 from consumer.events.framing.tokens import BINARY, MAP, TEXT
 
 _KIND, _NODE, _ITEMS, _SEEN = range(4)
@@ -54,7 +54,18 @@ def next_value(
         after = framing.after_key(framed_as, data, at, end, kind)
         if after < 0:
             return at, -1, IGNORED
-        if kind != TEXT and kind != BINARY:
-            return after, depth, IGNORED
-        return after, depth, fields.child_node(names, top[_NODE], data, start, i64(number))
+        return after, depth, _node_of_key(names, top[_NODE], data, kind, start, i64(number))
     return at, depth, IGNORED
+
+
+@inlined
+def _node_of_key(names: Names, parent: Int, data: Bytes, kind: Int, start: Int, length: Int) -> Int:
+    if parent == IGNORED:
+        return IGNORED
+    if kind != TEXT and (kind != BINARY or names.is_wary):
+        return LOOKALIKE if names.is_wary else IGNORED
+    node = fields.child_node(names, parent, data, start, length)
+    is_doubted = node == IGNORED and names.is_wary
+    if is_doubted and fields.may_name_a_child(names, parent, data, start, length):
+        return LOOKALIKE
+    return node

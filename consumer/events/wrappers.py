@@ -11,8 +11,9 @@ import msgpack
 import numpy as np
 
 from consumer.events import faults
-from consumer.events.columns import Columns, Payloads
+from consumer.events.columns import Columns
 from consumer.events.framing.tokens import TEXT
+from consumer.records import Payloads
 
 UNAVAILABLE = "__debezium_unavailable_value"
 """Debezium writes this for a large value that an update left alone."""

@@ -9,8 +9,7 @@ from algorithms.model.tables import IN_EVENTS
 from algorithms.solvers.solver import Solver
 from algorithms.time.times import TimeReader
 from consumer.errors import BadInput
-from consumer.events.columns import Buffer
-from consumer.events.conditions import RecordFilter, conditions_of
+from consumer.events.decoder import Decoder
 from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.memory_limit import warn_of_worst_case
@@ -58,11 +57,12 @@ def warm_up(config: JobConfig) -> None:
     toy = replace(config, spec=spec)
     event = {"op": "insert", "time": 0, "cost": 1}
     values = [msgpack.packb(event | {"id": n, "elements": [n]}) for n in range(6000)]
-    kernel, decoder = toy.new_kernel(), toy.new_standard_decoder(times=TimeReader())
+    kernel = toy.new_kernel()
+    decoder = Decoder.for_standard_events(toy.event_rules(), times=TimeReader())
     keys = RecordKeys([b"%d" % n for n in range(len(values))], [False] * len(values))
     batch = replace(decoder.decode(RecordBatch(values)).batch, record_keys=keys)
     for staged in through_stage(toy, [batch]):
         kernel.update_at(0, staged)
     if config.settings.where:
-        RecordFilter(conditions_of(config.settings.where)).left_out(Buffer.of(values))
+        config.new_decoder().decode(RecordBatch([]))
     Solver(toy.spec.question).solve(kernel.candidates(), 0)

@@ -8,13 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from algorithms import Spec
 from consumer.errors import BadInput
-from consumer.events.decoder import Decoder
-from consumer.events.envelopes.plain import PlainEnvelope
 from consumer.events.field_names import FieldNames
+from consumer.job_config import JobConfig
 from consumer.records import RecordBatch
-from consumer.stream_mode import StreamMode
+from consumer.settings.catalogue import Settings
 from tests.support.reference import assert_agrees, rows_from, rows_of
 
 GOOD = msgpack.packb({"op": "insert", "id": "good", "elements": [1, "two"]})
@@ -60,10 +58,9 @@ def damaged(draw):
     return bytes(value)
 
 
-def decode(values, keys=None, stream="retract", field_names=None, **spec):
-    decoder = Decoder(
-        Spec(**spec).shape, PlainEnvelope(field_names or FieldNames(), StreamMode(stream))
-    )
+def decode(values, keys=None, stream="retract", field_names=None, **settings):
+    settings |= vars(field_names or FieldNames())
+    decoder = JobConfig.of(Settings(stream=stream, **settings)).new_decoder()
     return decoder.decode(RecordBatch(values, keys=keys or [None] * len(values)))
 
 

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 from datetime import date
 from decimal import Decimal
 
@@ -12,11 +11,13 @@ from confluent_kafka.serialization import SerializationContext
 
 from algorithms import Spec
 from consumer.errors import BadInput, StopAfterSaving, Unavailable
-from consumer.events.columns import Records
-from consumer.events.registry import create_converter
+from consumer.events.registry.converter import RegistryConverter
+from consumer.events.registry.schemas import Schemas
 from consumer.job_config import JobConfig
+from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
 from tests.support.changes import applied, decode
+from tests.support.clock import FakeClock
 from tests.support.kernels import contents, events_of, kernel_of
 from tests.support.reference import rows_from, rows_of
 from tests.support.registry import FORMATS, Registry, record_of, row_writer
@@ -136,11 +137,10 @@ def test_settings_that_cannot_work(registry, monkeypatch):
         decoder_for(registry)
 
 
-def test_time_spent_between_values_and_keys_does_not_count_against_the_registry(
-    registry, monkeypatch
-):
+def test_time_spent_between_values_and_keys_does_not_count_against_the_registry(registry):
     key, value, _ = row_writer(registry, "avro", FIELDS, False)(1, {"name": "a", "viewers": [1]})
-    convert = create_converter(Settings(schema_registry_url=registry.url))
-    converted, _ = convert(Records([value], lambda: [key], list, lambda: [None]))
-    monkeypatch.setattr(time, "monotonic", lambda now=time.monotonic: now() + 60)
-    assert converted.keys() == [b'{"id":1}']
+    clock, records = FakeClock(), RecordBatch([value], keys=[key])
+    converter = RegistryConverter(Schemas(registry.url, {}, clock), [])
+    converter.values(records)
+    clock.sleep(60)
+    assert converter.keys(records).payloads == [b'{"id":1}']

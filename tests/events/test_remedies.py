@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 
 from consumer.errors import BadInput
+from consumer.inputs import open_input
 from consumer.records import RecordBatch
 from consumer.service.preparation import checked_config
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.file_decoder import FileDecoder
-from consumer.sources.files.source import open_source
 from tests.support.changes import UNCHANGED, change, encoded
 
 MEMBERS, WINDOW = {"member_field": "member"}, {"window": 3600, "time_field": "time"}
@@ -61,13 +60,12 @@ class Job:
             )
             return next((each.message for each in found.rejections), None)
         self.path.write_bytes(text + b"\n")
-        with open_source(str(self.path), self.settings) as source:
-            decoder = FileDecoder(source, source.job_config(self.settings), "reject", quiet=True)
+        with open_input(self.settings, str(self.path)) as source:
             try:
-                list(decoder.batches())
+                list(source.batches())
             except BadInput:
-                assert decoder.causes
-            return next((cause.example for cause in decoder.causes.values()), None)
+                assert source.counts.causes
+            return next((cause.example for cause in source.counts.causes.values()), None)
 
     def changed(self, **settings):
         job = Job(self.origin, self.path)

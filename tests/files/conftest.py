@@ -2,7 +2,7 @@ import pytest
 
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.source import open_source
+from consumer.sources.files.data_file import open_file
 
 
 @pytest.fixture
@@ -11,7 +11,7 @@ def read(tmp_path):
 
     def events(content, name="sets", **settings):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_source(str(tmp_path / name), Settings(**settings)) as source:
+        with open_file(str(tmp_path / name), Settings(**settings)) as source:
             return [event for _, event in source.parsed.records]
 
     return events

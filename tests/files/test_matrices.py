@@ -4,7 +4,7 @@ import pytest
 
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.source import open_source
+from consumer.sources.files.data_file import open_file
 from tests.support.saved_files import SETS, matrix, text_of
 
 PLUM_AND_FIG = {"plum": {"r1", "r2"}, "fig": {"r2", "r3"}}
@@ -150,5 +150,5 @@ def test_an_odd_first_row_does_not_become_the_header(read, content, settings):
 
 def test_a_further_header_row_is_counted_as_left_out(tmp_path):
     (tmp_path / "sets").write_text(EXPORTS["three headers"])
-    with open_source(str(tmp_path / "sets"), Settings()) as source:
+    with open_file(str(tmp_path / "sets"), Settings()) as source:
         assert "2 rows taken for further headers" in source.parsed.notes.left_out_text()

@@ -8,7 +8,7 @@ import pytest
 
 from consumer.errors import BadInput
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.source import open_source
+from consumer.sources.files.data_file import open_file
 from tests.support.saved_files import SETS, pairs, workbook_from_xml, workbook_of
 
 
@@ -63,7 +63,7 @@ def test_formulas_that_a_program_saved_as_zero_are_warned_of(read, warnings):
 def test_hidden_rows_and_columns_count_and_the_summary_says_so(tmp_path, sets_of):
     def described(content):
         assert sets_of(content) == SETS
-        with open_source(str(tmp_path / "sets"), Settings()) as source:
+        with open_file(str(tmp_path / "sets"), Settings()) as source:
             return source.parsed.description
 
     book = openpyxl.load_workbook(io.BytesIO(plain := workbook_of(Data=pairs(SETS))))

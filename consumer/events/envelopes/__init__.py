@@ -1,12 +1,13 @@
 """Chooses the envelope for a topic. `base.py` states what an envelope does."""
 
+from algorithms.kernels import takes_members
 from consumer.events.envelopes.base import Envelope
 from consumer.events.envelopes.debezium import DebeziumEnvelope
 from consumer.events.envelopes.members import MemberEnvelope
 from consumer.events.envelopes.plain import PlainEnvelope
 from consumer.events.envelopes.table import TableEnvelope
 from consumer.events.field_names import FieldNames
-from consumer.stream_mode import StreamMode
+from consumer.events.rules import EventRules
 
 _FOR_ROWS = {"table": TableEnvelope, "debezium": DebeziumEnvelope}
 
@@ -16,10 +17,9 @@ def holds_rows(name: str) -> bool:
     return name in _FOR_ROWS
 
 
-def create_envelope(
-    name: str, fields: FieldNames, mode: StreamMode, *, members: bool, seed: int
-) -> Envelope:
+def create_envelope(name: str, fields: FieldNames, rules: EventRules) -> Envelope:
     """Return the envelope of this name, for events that hold members or else whole sets."""
+    members = takes_members(rules.shape.kernel)
     if holds_rows(name):
-        return _FOR_ROWS[name](fields, mode, members=members, seed=seed)
-    return (MemberEnvelope if members else PlainEnvelope)(fields, mode)
+        return _FOR_ROWS[name](fields, rules.mode, members=members, seed=rules.shape.seed)
+    return (MemberEnvelope if members else PlainEnvelope)(fields, rules.mode)

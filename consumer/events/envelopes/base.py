@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from algorithms.model.batch import Batch
-from consumer.events.columns import Columns, Payloads, Records
+from consumer.events.columns import Columns
 from consumer.events.field_names import FieldNames
+from consumer.records import Payloads, RecordBatch
 from consumer.stream_mode import StreamMode
 
 
 class Envelope(ABC):
-    """Turns the scanner's columns into events.
+    """Turns columns into events.
 
     An envelope works on whole columns, and never raises because of an invalid record. Earlier calls
     affect its result only for the nulls that `long_lists.py` describes.
@@ -28,9 +29,13 @@ class Envelope(ABC):
         """Return the fields that the scanner must extract from each value."""
         return self.field_names
 
-    def unwrap(self, records: Records) -> Records:
-        """Return the records as the scanner and `interpret` should see them."""
-        return records
+    def unwrap(self, values: Payloads) -> Payloads:
+        """Return the values as the scanner and `interpret` should see them."""
+        return values
+
+    def needs_keys(self, found: Columns) -> bool:
+        """Return whether `interpret` will look at the keys, which may be costly to decode."""
+        return True
 
     def simplified(
         self, values: Payloads, found: Columns, tested: list[list[str]]
@@ -42,7 +47,7 @@ class Envelope(ABC):
         return None
 
     @abstractmethod
-    def interpret(self, found: Columns, records: Records) -> Batch:
+    def interpret(self, found: Columns, records: RecordBatch) -> Batch:
         """Return an event for every record, and set the fault of each invalid record in `found`.
 
         The decoder then drops the events of records with any fault. A null value arrives with the

@@ -15,10 +15,11 @@ import msgpack
 import numpy as np
 
 from consumer.events import faults
-from consumer.events.columns import Columns, Payloads
+from consumer.events.columns import Columns
 from consumer.events.decimals import plain_number, scaled
 from consumer.events.framing.tokens import MAP
 from consumer.events.wrappers import parsed
+from consumer.records import Payloads
 
 _WRONG_TYPES = faults.ID_TYPE, faults.MEMBER_TYPE, faults.ELEMENT_TYPE, faults.COST_TYPE
 _EXTENDED_JSON: dict[str, Any] = {

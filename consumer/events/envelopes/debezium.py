@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from algorithms.arrays.compiled import Flags
-from algorithms.arrays.ragged import Ragged
 from consumer.events import faults
-from consumer.events.columns import Columns, Records
+from consumer.events.columns import Columns
 from consumer.events.envelopes.table import TableEnvelope
 from consumer.events.field_names import FieldNames
 from consumer.events.wrappers import parsed
+from consumer.records import RecordBatch
 
 _KEY_CHANGE_HEADERS = {"__debezium.newkey", "__debezium.oldkey"}
 _HEARTBEAT_FIELDS = {"ts_ms", "ts_us", "ts_ns"}
@@ -34,20 +34,20 @@ class DebeziumEnvelope(TableEnvelope):
         paths["cost_field"] = names.cost_field and prefix + names.cost_field
         return replace(names, insert_op="c,r,u", delete_op="d", **paths)
 
-    def _read_ops(self, found: Columns, records: Records) -> None:
-        without_op = (found.signs == 0) & (found.faults == faults.VALID)
+    def _read_ops(self, found: Columns, records: RecordBatch) -> None:
+        without_op = (found.signs == 0) & found.is_valid
         other_op = (found.faults == faults.UNKNOWN_OP) | (found.faults == faults.OP_TYPE)
         for row in np.flatnonzero(without_op | other_op).tolist():
             found.faults[row] = _fault_of_other_message(_fields(records, row))
 
-    def _unchanged(self, found: Columns, records: Records, elements: Ragged) -> Flags:
-        flags = super()._unchanged(found, records, elements)
-        absent = ~(found.has_elements | found.null_elements) & (found.faults == faults.VALID)
-        for row in np.flatnonzero(absent & (found.signs > 0)).tolist():
+    def _unchanged(self, found: Columns, records: RecordBatch) -> Flags:
+        flags = super()._unchanged(found, records)
+        absent = ~(found.has_elements | found.null_elements)
+        for row in found.valid_among(absent & (found.signs > 0)):
             flags[row] = _fields(records, row).get("op") == "u"
         return flags
 
-    def _doubtful_nulls(self, nulls: Flags, records: Records) -> list[int]:
+    def _doubtful_nulls(self, nulls: Flags, records: RecordBatch) -> list[int]:
         """Debezium has no placeholder for arrays of some types, and writes null instead.
 
         An event with the whole old row is safe, because Debezium then copies the array from it.
@@ -55,10 +55,10 @@ class DebeziumEnvelope(TableEnvelope):
         rows = np.flatnonzero(nulls).tolist()
         return [row for row in rows if _may_leave_out_columns(_fields(records, row))]
 
-    def _key_changes(self, records: Records) -> dict[int, bytes]:
+    def _key_changes(self, records: RecordBatch) -> dict[int, bytes]:
         """Name each change by its place in the database's log, which both of its records carry."""
         changes = {}
-        for row, headers in enumerate(records.headers()):
+        for row, headers in enumerate(records.headers):
             if headers and not _KEY_CHANGE_HEADERS.isdisjoint(dict(headers)):
                 source = _fields(records, row).get("source")
                 if isinstance(source, dict) and (source.get("lsn") or source.get("scn")):
@@ -67,7 +67,7 @@ class DebeziumEnvelope(TableEnvelope):
         return changes
 
 
-def _fields(records: Records, row: int) -> dict[Any, Any]:
+def _fields(records: RecordBatch, row: int) -> dict[Any, Any]:
     value = parsed(records.values[row])
     return value if isinstance(value, dict) else {}
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from algorithms.kernels.members.rows import LONG_LIST
 from algorithms.model.batch import ID_SEPARATOR, Batch
-from consumer.events.columns import Columns, Payloads
-from consumer.events.faults import VALID
+from consumer.events.columns import Columns
+from consumer.records import Payloads
 
 _MOST_ROWS = 100_000
 _IDS, _MEMBERS = 1, 2
@@ -44,7 +44,7 @@ class LongLists:
             return []
         null = (_IDS * found.null_id + _MEMBERS * found.null_elements).tolist()
         doubtful, left_out = set(nulls), []
-        for row in np.flatnonzero(found.faults == VALID).tolist():
+        for row in np.flatnonzero(found.is_valid).tolist():
             before = self._latest.get(keys[row], self._long.get(keys[row], 0))
             if row in doubtful and null[row] & (self._ever_long if row in moved else before):
                 left_out.append(row)

@@ -4,31 +4,28 @@ A record without an id uses its key as the id. In a stream mode where the last e
 value is a delete.
 """
 
-import numpy as np
-
-from algorithms.arrays.compiled import Flags
-from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import Batch, RecordKeys
 from consumer.events import faults
-from consumer.events.columns import Columns, Payloads, Records
+from consumer.events.columns import Columns
 from consumer.events.envelopes.base import Envelope
-from consumer.events.scanner import scan_ids
+from consumer.events.envelopes.key_ids import take_missing_ids_from_keys
+from consumer.records import RecordBatch
 
 
 class PlainEnvelope(Envelope):
-    def interpret(self, found: Columns, records: Records) -> Batch:
+    def needs_keys(self, found: Columns) -> bool:
+        return self.mode.last_event_wins or not found.has_id.all()
+
+    def interpret(self, found: Columns, records: RecordBatch) -> Batch:
         found.drop_skipped()
         nulls, record_keys = found.faults == faults.NULL_VALUE, None
         if self.mode.last_event_wins:
             found.signs[nulls], found.faults[nulls] = -1, faults.VALID
-            record_keys = RecordKeys(list(records.keys()), nulls.tolist())
+            record_keys = RecordKeys(list(records.keys), nulls.tolist())
         self._reject_what_the_mode_forbids(found)
-        ids = found.copy_ids()
         if not found.has_id.all():
-            ids = with_keys_for_missing_ids(
-                ids, found, record_keys.keys if record_keys else records.keys(), nulls
-            )
-        return Batch(found.signs, ids, found.copy_elements(), record_keys)
+            take_missing_ids_from_keys(found, records.keys, nulls)
+        return Batch(found.signs, found.ids, found.elements, record_keys)
 
     def _reject_what_the_mode_forbids(self, found: Columns) -> None:
         if not self.field_names.needs_op:
@@ -43,24 +40,3 @@ class PlainEnvelope(Envelope):
                 found.reject(
                     ~found.has_elements & (found.signs < 0), faults.DELETE_WITHOUT_ELEMENTS
                 )
-
-
-def with_keys_for_missing_ids(ids: Ragged, found: Columns, keys: Payloads, nulls: Flags) -> Ragged:
-    """Return the ids, with the record's key in place of each missing id.
-
-    A record whose key cannot serve gets a fault in `found`.
-    """
-    missing = ~found.has_id & (found.faults == faults.VALID)
-    if not missing.any():
-        return ids
-    key_columns = scan_ids(keys)
-    # A tombstone needs a key, but the ledger can look up a key that is not a valid id.
-    refused = missing & (~nulls | (key_columns.faults == faults.NO_ID))
-    found.faults[refused], found.fault_numbers[refused] = (
-        key_columns.faults[refused],
-        key_columns.fault_numbers[refused],
-    )
-    if missing.all():
-        return key_columns.copy_ids()
-    both = Ragged.concat([ids, key_columns.copy_ids()], np.uint8)
-    return both.take(np.arange(len(ids)) + missing * len(ids))

@@ -15,13 +15,14 @@ from algorithms.arrays.compiled import Flags
 from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import ID_SEPARATOR, NO_SET, Batch, RecordKeys, RowNote, fingerprints_of
 from consumer.events import faults
-from consumer.events.columns import Columns, Payloads, Records
+from consumer.events.columns import Columns
 from consumer.events.envelopes.base import Envelope
 from consumer.events.envelopes.column_values import simplified
 from consumer.events.envelopes.long_lists import LongLists
 from consumer.events.field_names import FieldNames
 from consumer.events.framing.tokens import NULL
 from consumer.events.wrappers import UNAVAILABLE, ConnectWrapper
+from consumer.records import Payloads, RecordBatch
 from consumer.stream_mode import StreamMode
 
 _UNAVAILABLE = UNAVAILABLE.encode()
@@ -64,12 +65,8 @@ class TableEnvelope(Envelope):
             return self.field_names
         return replace(self.field_names, op_field="__deleted", insert_op="false", delete_op="true")
 
-    def unwrap(self, records: Records) -> Records:
-        return replace(
-            records,
-            values=self._value_wrapper.payloads(records.values),
-            keys=lambda: self._key_wrapper.payloads(records.keys()),
-        )
+    def unwrap(self, values: Payloads) -> Payloads:
+        return self._value_wrapper.payloads(values)
 
     def simplified(
         self, values: Payloads, found: Columns, tested: list[list[str]]
@@ -77,8 +74,8 @@ class TableEnvelope(Envelope):
         row_field = self.row_prefix.removesuffix(".")
         return simplified(values, found, row_field, self.scanned_names.paths, tested)
 
-    def interpret(self, found: Columns, records: Records) -> Batch:
-        keys, signs = list(records.keys()), found.signs
+    def interpret(self, found: Columns, records: RecordBatch) -> Batch:
+        keys, signs = list(self._key_wrapper.payloads(records.keys)), found.signs
         nulls = found.faults == faults.NULL_VALUE
         nulls |= (found.faults == faults.NOT_A_MAP) & (found.fault_numbers == NULL)
         signs[nulls], found.faults[nulls] = -1, faults.VALID
@@ -88,27 +85,26 @@ class TableEnvelope(Envelope):
             found.faults == faults.FILTERED_OUT
         )
 
-        elements = found.copy_elements()
-        unchanged = (signs > 0) & self._unchanged(found, records, elements)
+        elements = found.elements
+        unchanged = (signs > 0) & self._unchanged(found, records)
         has_elements = found.has_elements | found.null_elements | unchanged
         # A row that fails --where need not be valid. If it is not, there is nothing to store.
-        invalid = (found.faults != faults.VALID) | ~has_elements
+        invalid = ~found.is_valid | ~has_elements
         emptied = found.skipped & is_row & (invalid | self._members)
         signs[emptied], found.faults[emptied] = -1, faults.VALID
         self._reject_incomplete_rows(found, keys, has_elements)
 
-        ids, is_no_set = found.copy_ids(), found.skipped | found.null_id
-        unchanged_ids = (signs > 0) & _are_placeholders(ids)
+        is_no_set = found.skipped | found.null_id
+        unchanged_ids = (signs > 0) & _are_placeholders(found.ids)
         found.reject(unchanged_ids, faults.IDS_LEFT_OUT)
         if self._members:
             found.reject(unchanged & (signs > 0), faults.MEMBERS_LEFT_OUT)
             self._ids_have_placeholder |= bool(unchanged_ids.any())
             self._members_have_placeholder |= bool((unchanged & found.has_elements).any())
-            batch = Batch(signs, ids, elements, RecordKeys(keys, nulls.tolist()))
+            batch = Batch(signs, found.ids, elements, RecordKeys(keys, nulls.tolist()))
             return self._memberships(batch, found, records)
         if is_no_set.any():
-            with_none = Ragged.concat([ids, Ragged.of_bytes([NO_SET])], np.uint8)
-            ids = with_none.take(np.where(is_no_set, len(ids), np.arange(len(ids))))
+            found.replace_ids(is_no_set, Ragged.of_bytes([NO_SET] * len(keys)))
         notes = {row: RowNote(key_change=name) for row, name in self._key_changes(records).items()}
         for row in self._doubtful_nulls(found.null_elements & (signs > 0), records):
             notes[row] = notes.get(row, RowNote())._replace(doubtful_null=True)
@@ -116,9 +112,9 @@ class TableEnvelope(Envelope):
             elements = elements.where(np.repeat(~unchanged, elements.lengths))
             for row in np.flatnonzero(unchanged).tolist():
                 notes[row] = notes.get(row, RowNote())._replace(keeps_elements=True)
-        return Batch(signs, ids, elements, RecordKeys(keys, nulls.tolist(), notes))
+        return Batch(signs, found.ids, elements, RecordKeys(keys, nulls.tolist(), notes))
 
-    def _memberships(self, batch: Batch, found: Columns, records: Records) -> Batch:
+    def _memberships(self, batch: Batch, found: Columns, records: RecordBatch) -> Batch:
         """Reject the nulls that may stand for a long list, and note those that cannot be judged."""
         assert batch.record_keys is not None
         null_ids = found.null_id & (not self._ids_have_placeholder)
@@ -142,24 +138,24 @@ class TableEnvelope(Envelope):
         if not all(keys) or b"null" in keys:
             found.reject(np.array([not key or key == b"null" for key in keys]), faults.NO_KEY)
 
-    def _read_ops(self, found: Columns, records: Records) -> None:
+    def _read_ops(self, found: Columns, records: RecordBatch) -> None:
         """Give every row a sign, and a fault to each record that is not a row."""
         found.signs[found.signs == 0] = 1
 
-    def _unchanged(self, found: Columns, records: Records, elements: Ragged) -> Flags:
+    def _unchanged(self, found: Columns, records: RecordBatch) -> Flags:
         """Flag the rows whose elements were left out because they did not change."""
-        flags = np.zeros(len(elements), bool)
+        elements, flags = found.elements, np.zeros(len(records), bool)
         for placeholder in self._placeholders:
             rows = np.flatnonzero(elements.lengths == len(placeholder))
             cells = elements.data[elements.offsets[rows, None] + np.arange(len(placeholder))]
             flags[rows[(cells == placeholder).all(axis=1)]] = True
         return flags
 
-    def _key_changes(self, records: Records) -> dict[int, bytes]:
+    def _key_changes(self, records: RecordBatch) -> dict[int, bytes]:
         """Name, by row, the change of primary key that a record is half of."""
         return {}
 
-    def _doubtful_nulls(self, nulls: Flags, records: Records) -> list[int]:
+    def _doubtful_nulls(self, nulls: Flags, records: RecordBatch) -> list[int]:
         """Return the flagged rows whose null may only mean that a list did not change."""
         return []
 

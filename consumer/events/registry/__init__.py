@@ -1,12 +1,19 @@
 """Reads records that are framed for a schema registry. Its libraries are an optional extra."""
 
+from typing import TYPE_CHECKING
+
+from consumer.clock import Clock
 from consumer.errors import BadInput
-from consumer.events.decoder import Converter
 from consumer.events.envelopes.base import Envelope
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import EventSettings
+
+if TYPE_CHECKING:
+    from consumer.events.registry.converter import RegistryConverter
 
 
-def create_converter(settings: Settings, envelope: Envelope | None = None) -> Converter | None:
+def create_converter(
+    settings: EventSettings, envelope: Envelope, clock: Clock
+) -> "RegistryConverter | None":
     """Return the converter for the job's registry, or None if it has none. Contact nobody.
 
     Raises BadInput if the settings cannot work, or the extra is not installed.
@@ -25,6 +32,6 @@ def create_converter(settings: Settings, envelope: Envelope | None = None) -> Co
             f"--schema-registry-url needs libraries that are not installed ({error}); "
             "run: pip install 'coverstream[registry]'"
         ) from None
-    schemas = Schemas(settings.schema_registry_url, dict(settings.schema_registry_option))
-    columns = envelope.scanned_names.paths[1:3] if envelope and envelope.holds_rows else []
+    schemas = Schemas(settings.schema_registry_url, dict(settings.schema_registry_option), clock)
+    columns = envelope.scanned_names.paths[1:3] if envelope.holds_rows else []
     return RegistryConverter(schemas, columns)

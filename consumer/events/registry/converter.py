@@ -3,19 +3,19 @@
 A record that names no schema is left as it is.
 """
 
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
 import msgpack
 
-from consumer.events.columns import Payloads, Records
 from consumer.events.decimals import plain_number
-from consumer.events.registry.frames import framed_rows, named_in
+from consumer.events.registry.frames import Converted, framed_rows, named_in
 from consumer.events.registry.keys import KeyReader
 from consumer.events.registry.purposes import UNSET_ZERO, Purpose
 from consumer.events.registry.schemas import Schemas, UnreadableRecord
+from consumer.logs import log
+from consumer.records import RecordBatch
 
 _FEWEST_ZEROS, _SHARE_OF_ZEROS = 10, 0.05
 
@@ -31,33 +31,12 @@ class RegistryConverter:
         self._purpose = Purpose.ROW if columns else Purpose.EVENT
         self._pack = msgpack.Packer(default=_plain).pack
         self._rows, self._zeros = 0, dict.fromkeys(map(tuple, columns), 0)
+        self._has_warned = False
 
-    def __call__(self, records: Records) -> tuple[Records, dict[int, str]]:
-        values, failures = self._values(records)
-        key_failures: dict[int, str] = {}
-
-        def keys() -> Payloads:
-            names = named_in(records.headers(), "__key_schema_id")
-            converted, failed = self._keys.read(records.keys(), names)
-            key_failures.update(failed)
-            return converted
-
-        return replace(records, values=values, keys=keys, key_failures=key_failures), failures
-
-    def warnings(self) -> dict[str, str]:
-        for path, zeros in self._zeros.items():
-            if zeros >= max(_FEWEST_ZEROS, _SHARE_OF_ZEROS * self._rows):
-                return {
-                    "many_zeros": f"many rows have 0 for {path[-1]!r}, which their Protobuf schema "
-                    "cannot tell from NULL; if NULL is meant, give the converter "
-                    "optional.for.nullables=true, and take a new snapshot"
-                }
-        return {}
-
-    def _values(self, records: Records) -> tuple[Payloads, dict[int, str]]:
+    def values(self, records: RecordBatch) -> Converted:
         self._schemas.start_batch()
         converted, failures, reader_for = list(records.values), {}, self._schemas.reader_for
-        names = named_in(records.headers(), "__value_schema_id")
+        names = named_in(records.headers, "__value_schema_id")
         for row, name, payload in framed_rows(records.values, names):
             try:
                 if read := reader_for(name):
@@ -69,7 +48,25 @@ class RegistryConverter:
                 failures[row] = str(error)
             except (OverflowError, TypeError, ValueError):
                 failures[row] = "the value is nested too deeply, or cannot be written; flatten it"
-        return converted, failures
+        return Converted(converted, failures)
+
+    def keys(self, records: RecordBatch) -> Converted:
+        return self._keys.read(records.keys, named_in(records.headers, "__key_schema_id"))
+
+    def warnings(self) -> dict[str, str]:
+        """Return, by warning code, what looks wrong in the records so far, and log it once."""
+        for path, zeros in self._zeros.items():
+            if zeros >= max(_FEWEST_ZEROS, _SHARE_OF_ZEROS * self._rows):
+                text = (
+                    f"many rows have 0 for {path[-1]!r}, which their Protobuf schema cannot tell "
+                    "from NULL; if NULL is meant, give the converter optional.for.nullables=true, "
+                    "and take a new snapshot"
+                )
+                if not self._has_warned:
+                    log.warning("%s", text)
+                self._has_warned = True
+                return {"many_zeros": text}
+        return {}
 
     def _count_zeros(self, row: Any) -> None:
         self._rows += 1

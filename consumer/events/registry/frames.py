@@ -4,16 +4,23 @@ A record names its schema in a header, or else at its start, with a zero byte an
 bytes. A header may instead hold a one and a GUID of sixteen.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from consumer.events.columns import Headers, Payloads
 from consumer.events.faults import MAX_RECORD_BYTES
+from consumer.records import Headers, Payloads
 
 NAME_BYTES = {0: 5, 1: 17}
 """This maps a frame's first byte to the length of the part that names the schema."""
 
 
-def named_in(headers: Headers, header: str) -> dict[int, bytes]:
+class Converted(NamedTuple):
+    payloads: Payloads
+    failures: dict[int, str]
+    """This says, by row, why a payload could not be read."""
+
+
+def named_in(headers: Sequence[Headers | None], header: str) -> dict[int, bytes]:
     """Return, by row, the value of the header that names the schema."""
     found = ((row, dict(each).get(header)) for row, each in enumerate(headers) if each)
     return {row: name for row, name in found if name}

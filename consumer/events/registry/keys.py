@@ -13,11 +13,11 @@ from collections import defaultdict
 from typing import Any
 
 from algorithms.model.row_keys import NUMBER_BYTES, DecodedKey, UndecodedKey, identity
-from consumer.events.columns import Payloads
-from consumer.events.registry.frames import NAME_BYTES, framed_rows
+from consumer.events.registry.frames import NAME_BYTES, Converted, framed_rows
 from consumer.events.registry.purposes import Purpose
 from consumer.events.registry.schemas import Forbidden, Misfit, Schemas, UnreadableRecord
 from consumer.logs import RateLimitedLog
+from consumer.records import Payloads
 
 _MOST_SCHEMAS = 8
 """If doubtful keys of one length start in this many ways, their starts do not name schemas."""
@@ -37,7 +37,7 @@ class KeyReader:
         self._binary_lengths: set[int] = set()
         """Some key of each of these lengths is neither text nor framed."""
 
-    def read(self, keys: Payloads, names: dict[int, bytes]) -> tuple[Payloads, dict[int, str]]:
+    def read(self, keys: Payloads, names: dict[int, bytes]) -> Converted:
         """Return the keys with text for those that are framed, and by row why some are invalid."""
         self._schemas.start_batch()
         if len(self._is_schema) > _MOST_NAMES:
@@ -63,7 +63,7 @@ class KeyReader:
         }
         for row in doubtful:
             converted[row] = self._read_doubtful(keys[row] or b"", scattered)
-        return converted, failures
+        return Converted(converted, failures)
 
     def _inspect(self, key: bytes) -> None:
         """Note what a key shows about the others that start as it does, or have its length."""

@@ -1,6 +1,5 @@
 """Fetches schemas with confluent-kafka's registry client, and tells an outage from a bad record."""
 
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from cachetools import LRUCache, TTLCache
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient, SchemaRegistryError
 
+from consumer.clock import Clock, Timer
 from consumer.errors import BadInput, StopAfterSaving, Unavailable
 from consumer.events.registry import avro, protobuf
 from consumer.events.registry.purposes import Purpose, Reader
@@ -44,7 +44,7 @@ class Forbidden(StopAfterSaving):
 class Schemas:
     """Holds a reader for each schema that has been met. The constructor may raise BadInput."""
 
-    def __init__(self, url: str, options: dict[str, str]) -> None:
+    def __init__(self, url: str, options: dict[str, str], clock: Clock) -> None:
         try:
             given = {name: _typed(name, value) for name, value in options.items()}
             self._client = SchemaRegistryClient(_DEFAULTS | given | {"url": url})
@@ -54,12 +54,12 @@ class Schemas:
                 "correct --schema-registry-option or --schema-registry-url"
             ) from None
         self._readers: LRUCache[bytes, Reader | None] = LRUCache(1000)
-        self._refusals: TTLCache[bytes, str] = TTLCache(100_000, ttl=60)
+        self._refusals: TTLCache[bytes, str] = TTLCache(100_000, ttl=60, timer=clock.monotonic)
         self._latest: tuple[bytes, Reader | None] = b"", None
-        self._deadline = 0.0
+        self._batch_timer = Timer(clock, _BATCH_SECONDS)
 
     def start_batch(self) -> None:
-        self._deadline = time.monotonic() + _BATCH_SECONDS
+        self._batch_timer.restart()
 
     def reader_for(self, name: bytes) -> Reader | None:
         """Return the reader for the schema that a frame names, or None if its records are JSON.
@@ -143,7 +143,7 @@ class Schemas:
 
     def _ask(self, request: Callable[[], Schema], key: object) -> Schema:
         """Make a request. `key` is the schema's id or GUID, or text that names a reference."""
-        if not isinstance(key, str) and time.monotonic() > self._deadline:
+        if not isinstance(key, str) and self._batch_timer.is_due:
             raise Unavailable("the records name more schemas than the registry gives at once")
         try:
             schema = request()

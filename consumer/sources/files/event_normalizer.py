@@ -1,27 +1,36 @@
-"""Turns the parsed values of a file of events into records with the standard field names."""
+"""States the rules by which a file's events are read, which are looser than a topic's.
+
+A missing op means insert, a whole set without an id takes the record's number, a bare list is a
+set, and letter case in field names is ignored. This module applies them in Python, to give events
+with the standard names. `send` needs that for every record, and the other commands only for those
+which the scanner cannot read from their own bytes.
+"""
 
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple, TypeAlias
 
-from algorithms.errors import StreamError
-from algorithms.model.batch import TimeNotes
-from algorithms.time.times import TimeReader, now
-from algorithms.time.window import MAX_LEAD
-from consumer.errors import BadInput
-from consumer.events.conditions import conditions_of, passes
+import numpy as np
+
+from algorithms.arrays.compiled import Flags
+from algorithms.arrays.ragged import Ragged
+from consumer.events.cells import Cells
+from consumer.events.conditions import conditions_of, passing
 from consumer.events.field_names import UNSEEN_OP, FieldNames
 from consumer.logs import log
-from consumer.settings.catalogue import Settings
+from consumer.records import RecordBatch
+from consumer.settings.catalogue import FileSettings
 from consumer.sources.files.io.names import missing_words
 from consumer.sources.files.io.spellings import folded_name
 from consumer.sources.files.notes import Notes, quoted
-from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record
 
+Parser: TypeAlias = Callable[[Iterable[tuple[int, Any]]], Iterator[Record]]
+"""A parser takes numbered bytes to numbered values. It leaves out those that are no record."""
 _ABSENT = object()
+_TESTED_TOGETHER = 512
 
 
 class Malformed(NamedTuple):
@@ -30,107 +39,104 @@ class Malformed(NamedTuple):
     text: bytes
 
 
-def normalized(raw: ParsedFile, name: str, settings: Settings) -> ParsedFile:
-    """Return the file with its records filtered and renamed. In `raw`, they hold parsed values."""
-    names = FieldNames.of(
-        replace(
-            settings,
-            time_field=settings.time_field or settings.time_column or "",
-            cost_field=settings.cost_field or settings.cost_column or "",
-        )
-    )
-    if settings.window and not names.time_field:
-        raise BadInput(f"--window needs a time for each event of {name}; add --time-field")
-    normalizer = _EventNormalizer(names, settings)
-    return replace(
-        raw,
-        records=with_usual_names(normalizer.records(raw.records), settings, normalizer.notes),
-        may_delete=names.has_op,
-        holds_costs=bool(names.cost_field),
-        holds_members=bool(names.member_field),
-        time_format=settings.time_format if names.time_field else None,
-        keeps_own_fields=normalizer.keeps_own_fields,
-        notes=normalizer.notes,
-        skipped_times=normalizer.skipped_times,
-    )
+class LeftOut(dict[str, Any]):
+    """Stands for an event that fails --where, and holds only its time."""
 
 
-def with_usual_names(
-    records: Iterable[Record], settings: Settings, notes: Notes
-) -> Iterable[Record]:
-    """Apply --fold and --missing to events. JSON has its own null, so no word is one by default."""
-    missing = frozenset() if settings.missing is None else missing_words(settings) - {""}
+class UsualNames:
+    """Applies --fold and --missing. JSON has its own null, so no word is one by default."""
 
-    def usual(value: Any) -> Any:
-        if isinstance(value, str) and value in missing:
-            notes.leave_out(1, "missing value", f"written {quoted(value)}")
-            return None
-        return folded_name(value) if settings.fold and isinstance(value, str) else value
+    def __init__(self, settings: FileSettings, notes: Notes) -> None:
+        self._folds, self._notes = settings.fold, notes
+        self._missing = frozenset() if settings.missing is None else missing_words(settings) - {""}
+        self.changes_any = bool(self._folds or self._missing)
 
-    def changed(record: Record) -> Record:
-        event = record[1]
-        for name in event.keys() & {"id", "elements", "member"} if isinstance(event, dict) else ():
-            value = event[name]
+    def applied_to(self, event: dict[Any, Any]) -> dict[Any, Any]:
+        for name in event.keys() & {"id", "elements", "member"} if self.changes_any else ():
+            value, usual = event[name], self._usual
             event[name] = list(map(usual, value)) if isinstance(value, list) else usual(value)
-        return record
+        return event
 
-    return map(changed, records) if missing or settings.fold else records
+    def _usual(self, value: Any) -> Any:
+        if isinstance(value, str) and value in self._missing:
+            self._notes.leave_out(1, "missing value", f"written {quoted(value)}")
+            return None
+        return folded_name(value) if self._folds and isinstance(value, str) else value
 
 
-class _EventNormalizer:
-    """Renames the fields of events, by rules that are looser than a topic's.
+class FileEvents:
+    """Holds the records of a file of events as their own bytes, and gives them their meaning."""
 
-    A missing op means insert, a whole set without an id takes the record's number, a bare list is a
-    set, and letter case in field names is ignored.
-    """
-
-    def __init__(self, names: FieldNames, settings: Settings) -> None:
+    def __init__(
+        self, batches: Iterable[RecordBatch], parse: Parser, settings: FileSettings
+    ) -> None:
+        time = settings.time_field or settings.time_column or ""
+        cost = settings.cost_field or settings.cost_column or ""
+        self.names = names = FieldNames.of(replace(settings, time_field=time, cost_field=cost))
+        self.conditions, self.notes = conditions_of(settings.where), Notes()
+        self.usual_names = UsualNames(settings, self.notes)
+        self.keeps_own_fields = names == FieldNames()
+        self.has_seen_op = False
+        self._batches, self._parse, self._ops = batches, parse, names.standard_ops
         standard = "op", "id", "member" if names.member_field else "elements", "time", "cost"
         self._paths = {name: path for name, path in zip(standard, names.paths, strict=True) if path}
-        self._members = bool(names.member_field)
-        self._ops = names.standard_ops
-        self._conditions = [
-            (path.split("."), values) for path, values in conditions_of(settings.where).items()
-        ]
-        self.keeps_own_fields = names == FieldNames()
-        self.notes, self.skipped_times = Notes(), list[TimeNotes]()
-        self._times = TimeReader(settings.time_format) if settings.window else None
-        self._unseen_op = names.op_field if names.names_an_op else ""
 
-    def records(self, parsed: Iterable[Record]) -> Iterator[Record]:
-        for number, value in parsed:
-            if isinstance(value, Malformed):
-                yield number, value.text
-            elif isinstance(value, list):
-                yield number, {"op": "insert", "id": number, "elements": value}
-            elif not isinstance(value, dict):
-                yield number, json.dumps(value, default=repr).encode()
-            elif all(passes(_value_at_path(value, p), values) for p, values in self._conditions):
-                yield number, self._renamed(number, value)
-            else:
-                self.notes.skipped += 1
-                self._note_skipped_time(value)
-        if self._unseen_op:
-            log.warning(UNSEEN_OP, self._unseen_op)
+    def batches(self) -> Iterator[RecordBatch]:
+        """Yield the records as they are. At the end, warn if none had the op that was named."""
+        yield from self._batches
+        if self.names.names_an_op and not self.has_seen_op:
+            log.warning(UNSEEN_OP, self.names.op_field)
 
-    def _note_skipped_time(self, value: dict[Any, Any]) -> None:
-        if not self._times:
-            return
-        with suppress(StreamError):
-            time = self._times.read(_value_at_path(value, self._paths["time"]))
-            if time <= now() + MAX_LEAD:
-                notes = [*self.skipped_times, TimeNotes(skipped=(time, time))]
-                self.skipped_times[:] = [TimeNotes.concat(notes)]
+    def records(self) -> Iterator[Record]:
+        """Yield the standard form of every event that passes --where, and count the others."""
+        for batch in self.batches():
+            for line, event in self.standard(
+                zip(batch.offsets.tolist(), batch.values, strict=True)
+            ):
+                if isinstance(event, LeftOut):
+                    self.notes.skipped += 1
+                else:
+                    yield line, event
+
+    def standard(self, records: Iterable[tuple[int, Any]]) -> Iterator[Record]:
+        """Yield each event with the standard names, or as bytes if it is none, or as `LeftOut`."""
+        parsed = self._parse(records)
+        while group := list(islice(parsed, _TESTED_TOGETHER)):
+            passes = self._passing([value for _, value in group]).tolist()
+            for (number, value), is_kept in zip(group, passes, strict=True):
+                yield number, self._standard_event(number, value, is_kept)
+
+    def _passing(self, values: list[Any]) -> Flags:
+        passes = np.ones(len(values), bool)
+        for name, conditions in self.conditions.items():
+            path = name.split(".")
+            texts = [_as_text(_value_at_path(value, path)) for value in values]
+            absent = np.array([text is None for text in texts])
+            column = Ragged.of_bytes([text or b"" for text in texts])
+            passes &= passing(Cells.of_texts(column, are_typed=True, absent=absent), conditions)
+        return passes
+
+    def _standard_event(self, number: int, value: Any, is_kept: bool) -> Any:
+        if isinstance(value, dict):
+            if is_kept:
+                return self.usual_names.applied_to(self._renamed(number, value))
+            time = _value_at_path(value, self._paths["time"]) if "time" in self._paths else None
+            return LeftOut(time=None if time is _ABSENT else time)
+        if isinstance(value, list):
+            return self.usual_names.applied_to({"op": "insert", "id": number, "elements": value})
+        if isinstance(value, Malformed):
+            return value.text
+        return json.dumps(value, default=repr).encode()
 
     def _renamed(self, number: int, value: dict[Any, Any]) -> dict[Any, Any]:
         found = ((name, _value_at_path(value, path)) for name, path in self._paths.items())
         event = {name: item for name, item in found if item is not _ABSENT}
         event = value | event if self.keeps_own_fields else event
-        self._unseen_op = "" if "op" in event else self._unseen_op
+        self.has_seen_op |= "op" in event
         op = event.setdefault("op", "insert")
         if isinstance(op, str):
             event["op"] = self._ops.get(op.strip().lower(), op)
-        if event.get("id") is None and event["op"] == "insert" and not self._members:
+        if event.get("id") is None and event["op"] == "insert" and not self.names.member_field:
             event["id"] = number
         return event
 
@@ -145,3 +151,14 @@ def _value_at_path(value: Any, path: list[str]) -> Any:
             name = next((key for key in value if str(key).strip().casefold() == wanted), name)
         value = value.get(name, _ABSENT)
     return value
+
+
+def _as_text(value: object) -> bytes | None:
+    """Return the text that --where tests. A map or a list has none."""
+    if isinstance(value, str):
+        return value.encode(errors="surrogatepass")
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, int | float | None):
+        return json.dumps(value).encode()
+    return value if isinstance(value, bytes) else None

@@ -1,125 +1,124 @@
-"""Turns a file's rows or records into batches, by the same rules as a topic's."""
+"""Turns a file's rows or records into events, by the same steps as a topic's."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from algorithms.arrays.compiled import Ints
+from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import Batch, TimeNotes
-from algorithms.model.tables import weight_of
 from algorithms.time.times import TimeReader
-from consumer.errors import BadInput
-from consumer.events.causes import Causes, causes_of, merge_causes
-from consumer.events.decoder import Decoded
-from consumer.events.faults import Rejection
-from consumer.job_config import JobConfig
-from consumer.logs import RateLimitedLog, log
-from consumer.records import RecordBatch
-from consumer.sources.files.block_batches import BlockConverter, in_small_batches
+from consumer.events import faults
+from consumer.events.columns import Columns
+from consumer.events.decoder import Decoded, Decoder, Read
+from consumer.events.rules import EventRules, Origin
+from consumer.events.scanner import Scanner
+from consumer.records import Buffer, RecordBatch
+from consumer.sources.files.event_normalizer import FileEvents, LeftOut
+from consumer.sources.files.packing import batches_of, noting_example, packed
+from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
-from consumer.sources.files.source import Chunk, Source
-from consumer.stages import through_stage
-from consumer.state.progress import Progress
 
 
-class FileDecoder:
-    """Decodes and counts the records of one file, and logs the invalid ones unless `quiet`."""
+def decode_file(parsed: ParsedFile, rules: EventRules, checks_times: bool) -> Iterator[Read]:
+    """Decode all of a file. Times are read if the job has a window, or with `checks_times`."""
+    time_format = parsed.time_format if rules.shape.window or checks_times else None
+    times = None if time_format is None else TimeReader(time_format)
+    decoder = Decoder.for_standard_events(
+        replace(rules, origin=Origin.FILE if parsed.blocks is None else Origin.TABLE),
+        single_members=parsed.holds_members,
+        times=times,
+        hints=parsed.keeps_own_fields,
+    )
+    if parsed.blocks is not None:
+        yield from _decode_blocks(parsed.blocks, parsed, decoder, rules.shape.seed)
+    elif parsed.events:
+        yield from _EventDecoder(parsed.events, decoder, rules.shape.seed, times).reads()
+    else:
+        events = noting_example(parsed.records, parsed.notes)
+        for records in batches_of((line, packed(event)) for line, event in events):
+            yield Read(records, decoder.decode(records))
+
+
+def _decode_blocks(
+    blocks: Iterable[SetBlock], parsed: ParsedFile, decoder: Decoder, seed: int
+) -> Iterator[Read]:
+    for block in blocks:
+        if parsed.notes.element_example is None and len(block.elements.codes):
+            parsed.notes.element_example = block.elements.text(0)
+        nulls = Buffer(np.empty(0, np.uint8), np.full(len(block), -1))
+        rows = RecordBatch(nulls, keys=nulls, offsets=block.lines)
+        yield Read(rows, decoder.validate(block.columns(seed, parsed.holds_members), rows))
+    if parsed.skipped_times:
+        only_notes = replace(Batch.concat([]), time_notes=TimeNotes.concat(parsed.skipped_times))
+        yield Read(RecordBatch([]), Decoded(only_notes, [], 0, np.arange(0)))
+
+
+class _EventDecoder:
+    """Scans a file's records as they are. Those that get a fault are rewritten, and scanned again.
+
+    So `event_normalizer.py` alone decides what an unusual record means, and why one is invalid.
+    """
 
     def __init__(
-        self,
-        source: Source,
-        config: JobConfig,
-        on_invalid: str,
-        quiet: bool = False,
-        checks_times: bool = False,
+        self, events: FileEvents, standard: Decoder, seed: int, times: TimeReader | None
     ) -> None:
-        """Times are read if the job has a window, or with `checks_times`."""
-        self._source, self._stops, self._quiet = source, on_invalid == "stop", quiet
-        time_format = source.parsed.time_format if config.window or checks_times else None
-        self._decoder = config.new_standard_decoder(
-            single_members=source.parsed.holds_members,
-            times=None if time_format is None else TimeReader(time_format),
-            hints=source.parsed.keeps_own_fields,
-        )
-        self._config = config
-        self._log = RateLimitedLog()
-        self.records = self.rejected = 0
-        self.causes: Causes = {}
+        self._events, self._standard = events, standard
+        names = events.names if times else replace(events.names, time_field="")
+        self._scanner = Scanner(names, seed, times, events.conditions, is_wary=True)
 
-    @property
-    def progress(self) -> Progress:
-        """Return the counts so far of rejected, accepted and skipped records."""
-        counted = Progress(rejected=self.rejected, causes=self.causes)
-        skipped = self._source.parsed.notes.skipped
-        return counted.with_accepted(self.records - self.rejected + skipped, skipped)
+    def reads(self) -> Iterator[Read]:
+        for records in self._events.batches():
+            decoded = self._decode(records)
+            self._events.notes.skipped += decoded.skipped
+            yield Read(records, decoded)
 
-    def population(self, window: tuple[int, int] | None = None) -> float | None:
-        """Return the population that is given, or else that of a file which lists it, or None.
+    def _decode(self, records: RecordBatch) -> Decoded:
+        if self._events.usual_names.changes_any:
+            return self._rewritten(records, np.arange(len(records)))
+        found = self._scanner.scan(records.values)
+        self._fill_in_defaults(found, records.offsets)
+        plain = Decoded.of_valid(self._standard.validator.events(found, records), found)
+        unusual = np.flatnonzero(found.is_rejected)
+        return _merged(plain, self._rewritten(records, unusual)) if len(unusual) else plain
 
-        Call this once the file has been read. With a window, only its rows count.
-        """
-        config, listed = self._config, self._source.parsed.population
-        if config.question.population or listed is None:
-            return config.question.population
-        elements, scale = listed.sample(window)
-        return weight_of(elements, config.shape.weights) * scale or None
+    def _fill_in_defaults(self, found: Columns, lines: Ints) -> None:
+        found.skipped &= found.is_valid
+        kept = found.is_valid & ~found.skipped
+        if self._events.notes.element_example is None:  # The scan keeps no element's text.
+            found.faults[np.flatnonzero(kept & (found.elements.lengths > 0))[:1]] = faults.UNUSUAL
+        self._events.has_seen_op |= bool(found.signs[kept].any())
+        found.signs[found.signs == 0] = 1
+        numbered = kept & ~found.has_id & (found.signs > 0)
+        if numbered.any() and not self._events.names.member_field:
+            found.replace_ids(numbered, Ragged.of_bytes([b"%d" % line for line in lines.tolist()]))
+            found.has_id |= numbered
 
-    def decode(self, chunk: Chunk) -> Decoded:
-        """Decode a chunk, and add it to `records`, `rejected` and `causes`.
+    def _rewritten(self, records: RecordBatch, rows: Ints) -> Decoded:
+        """Decode the standard form of these rows. The result's positions are those in `records`."""
+        lines, values = records.offsets, records.values
+        own = zip(lines[rows].tolist(), map(values.__getitem__, rows.tolist()), strict=True)
+        kept_lines, rewritten, left_out = list[int](), list[bytes](), list[bool]()
+        for line, event in noting_example(self._events.standard(own), self._events.notes):
+            kept_lines.append(line)
+            rewritten.append(packed(event))
+            left_out.append(isinstance(event, LeftOut))
+        decoded = self._standard.decode(RecordBatch(rewritten), np.array(left_out, bool))
+        positions = np.searchsorted(lines, kept_lines)
+        rejections = [replace(r, index=int(positions[r.index])) for r in decoded.rejections]
+        return replace(decoded, rows=positions[decoded.rows], rejections=rejections)
 
-        With --on-invalid stop, an invalid record raises BadInput.
-        """
-        decoded = self._decoder.decode(RecordBatch(chunk.values))
-        self._count(chunk.lines, decoded.batch, decoded.rejections)
-        lines = np.array(chunk.lines)[decoded.rows]
-        return replace(decoded, batch=self._with_places(decoded.batch, lines))
 
-    def decode_keys(self, chunk: Chunk) -> list[bytes | None]:
-        """Decode and count a chunk, and return each record's id, or None for an invalid record."""
-        decoded = self.decode(chunk)
-        ids, invalid = iter(decoded.batch.ids.to_bytes()), {r.index for r in decoded.rejections}
-        return [None if index in invalid else next(ids) for index in range(len(chunk.values))]
-
-    def batches(self) -> Iterator[Batch]:
-        """Yield inserts and deletes for a kernel. Raises BadInput if every record is invalid."""
-        if (blocks := self._source.parsed.blocks) is None:
-            events: Iterator[Batch] = (self.decode(c).batch for c in self._source.chunks())
-        else:
-            events = self._batches_of(blocks)
-        yield from through_stage(self._config, events)
-        if skipped_times := self._source.parsed.skipped_times:
-            yield replace(Batch.concat([]), time_notes=TimeNotes.concat(skipped_times))
-        if self.rejected == self.records > 0:
-            raise BadInput(
-                f"no record of {self._source.name} is valid, for the reasons above; "
-                "correct the records, or check --format"
-            )
-        self._source.census.is_complete = True
-        if self.progress.skipped and not self.records:
-            log.warning("--where has left out all of %s; check its value", self._source.name)
-
-    def _batches_of(self, blocks: Iterable[SetBlock]) -> Iterator[Batch]:
-        converter = BlockConverter(self._source.parsed, self._config)
-        for block in blocks:
-            batch, rejections = converter.convert(block)
-            self._count(block.lines, batch, rejections)
-            lines = np.delete(block.lines, [rejection.index for rejection in rejections])
-            yield from in_small_batches(self._with_places(batch, lines))
-
-    def _with_places(self, batch: Batch, lines: Ints) -> Batch:
-        return batch.with_places(lambda row: self._source.place(lines[row]))
-
-    def _count(self, lines: Sequence[int] | Ints, valid: Batch, rejected: list[Rejection]) -> None:
-        for rejection in rejected:
-            problem = f"{self._source.place(lines[rejection.index])}: {rejection.message}"
-            if self._stops:
-                raise BadInput(f"{problem}. To go on without it, use --on-invalid reject")
-            if not self._quiet:
-                self._log.warn(f"rejected {problem}")
-        self.records += len(lines)
-        self.rejected += len(rejected)
-        self.causes = merge_causes(self.causes, causes_of(rejected))
-        if not self._quiet:
-            self._source.census.add(valid)
-            self._source.parsed.notes.leave_out(len(rejected), "invalid record", "as logged above")
+def _merged(plain: Decoded, rewritten: Decoded) -> Decoded:
+    """Put the events of both parts of a batch back into the order of their records."""
+    rows = np.concatenate([plain.rows, rewritten.rows])
+    order = np.argsort(rows, kind="stable")
+    return replace(
+        plain,
+        batch=Batch.concat([plain.batch, rewritten.batch]).take(order),
+        rejections=rewritten.rejections,
+        rows=rows[order],
+        skipped=plain.skipped + rewritten.skipped,
+        accepted=plain.accepted + rewritten.accepted,
+    )

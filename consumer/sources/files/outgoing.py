@@ -2,27 +2,49 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TypeAlias
 
 import msgpack
 
 from algorithms.errors import StreamError
 from algorithms.time.times import TimeReader, as_datetime, iso_text
+from consumer.events.decoder import Read
+from consumer.sources.files.data_file import DataFile
+from consumer.sources.files.packing import noting_example, packed
 from consumer.sources.files.set_blocks import Record
-from consumer.sources.files.source import Source
+
+KeyedRecord: TypeAlias = tuple[bytes | None, bytes]
+"""This holds a record's key and value."""
 
 
-def for_topic(source: Source, *, members: bool) -> Source:
-    """Return the source with its times in ISO 8601, and with `members`, a record for each pair."""
-    parsed = source.parsed
+def for_topic(
+    file: DataFile, *, members: bool = False, as_json: bool = False, op: str | None = None
+) -> DataFile:
+    """Return the file with its records encoded, and any times in ISO 8601.
+
+    With `members`, there is a record for each pair. `op` replaces each event's op.
+    """
+    parsed = file.parsed
+    records: Iterable[Record] = noting_example(parsed.records, parsed.notes)
     if parsed.time_format is not None:
-        records = parsed.records
         if parsed.blocks is None:  # The records of a table have such times already.
             records = _with_iso_times(records, TimeReader(parsed.time_format))
-        parsed = replace(parsed, records=records, time_format="")
+        parsed = replace(parsed, time_format="")
     if members or parsed.holds_members:
-        records = _one_pair_each(parsed.records, "member" if parsed.holds_members else "elements")
-        parsed = replace(parsed, records=records, holds_members=True, keeps_own_fields=False)
-    return replace(source, parsed=parsed)
+        records = _one_pair_each(records, "member" if parsed.holds_members else "elements")
+        parsed = replace(parsed, holds_members=True, keeps_own_fields=False)
+    encoded = (
+        (line, packed(event | {"op": op} if op and isinstance(event, dict) else event, as_json))
+        for line, event in records
+    )
+    return replace(file, parsed=replace(parsed, records=encoded, blocks=None, events=None))
+
+
+def keyed(reads: Iterable[Read]) -> Iterator[KeyedRecord]:
+    """Yield every record with its id as its key. An invalid record has no key."""
+    for records, decoded in reads:
+        ids = dict(zip(decoded.rows.tolist(), decoded.batch.ids.to_bytes(), strict=True))
+        yield from ((ids.get(row), value or b"") for row, value in enumerate(records.values))
 
 
 def _with_iso_times(records: Iterable[Record], reader: TimeReader) -> Iterator[Record]:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from algorithms.model.batch import TimeNotes
 from consumer.sources.files.distinct import DistinctNames
+from consumer.sources.files.event_normalizer import FileEvents
 from consumer.sources.files.notes import Notes
 from consumer.sources.files.set_blocks import Record, SetBlock, records_of
 
@@ -19,6 +20,8 @@ class ParsedFile:
     records: Iterable[Record]
     blocks: Iterable[SetBlock] | None = None
     """A table or a graph offers the same contents as blocks. Only one of the two may be read."""
+    events: FileEvents | None = None
+    """A file of events offers them as its records' own bytes, on the same condition."""
     may_delete: bool = False
     """This is true if the file's format can express a delete."""
     unit: str = "line"
@@ -35,7 +38,7 @@ class ParsedFile:
     population: DistinctNames | None = None
     """If the file also lists elements that are in no set, this collects all its elements."""
     skipped_times: Sequence[TimeNotes] = ()
-    """With a window, this collects the times of the events that --where leaves out."""
+    """With a window, this collects the times of a table's rows that --where leaves out."""
 
     @classmethod
     def of_blocks(cls, description: str, blocks: Iterable[SetBlock], **facts: Any) -> Self:

@@ -10,8 +10,12 @@ import numpy as np
 
 from algorithms.arrays.compiled import Flags, Floats, Ints
 from algorithms.arrays.ragged import Ragged, lengths_of, offsets_of
+from algorithms.model.batch import fingerprints_of
+from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
 from algorithms.time.parsing import UNREAD
 from algorithms.time.times import as_datetime, iso_text
+from consumer.events import faults
+from consumer.events.columns import Columns, SideField
 from consumer.sources.files.io.columns import Column, without_unused
 
 Record: TypeAlias = tuple[int, Any]
@@ -86,6 +90,38 @@ class SetBlock:
         """Estimate the size, with room for a time and a cost."""
         texts = self.ids.texts.nbytes + self.elements.texts.nbytes
         return 40 * len(self) + self.elements.codes.nbytes + texts
+
+    def columns(self, seed: int, are_members: bool) -> Columns:
+        """Return the rows as the scanner would give them. A member event has no blank cell."""
+        count, ids = len(self), self.ids.texts.take(self.ids.codes)
+        fingerprints = fingerprints_of(self.elements.texts, seed)[self.elements.codes]
+        id_lengths, sizes = ids.lengths, self.sizes
+        found = Columns(
+            signs=np.ones(count, np.int64) if self.signs is None else self.signs,
+            ids=ids,
+            has_id=id_lengths > 0 if are_members else np.ones(count, bool),
+            null_id=np.zeros(count, bool),
+            elements=Ragged(fingerprints, self.offsets),
+            has_elements=sizes > 0 if are_members else np.ones(count, bool),
+            null_elements=np.zeros(count, bool),
+            times=self.times,
+            costs=self.costs,
+            written=self._written,
+            skipped=np.zeros(count, bool),
+            faults=np.zeros(count, np.int64),
+            fault_numbers=np.zeros(count, np.int64),
+            fault_places=np.zeros(count, np.int64),
+        )
+        found.reject(found.signs == 0, faults.UNKNOWN_OP)
+        found.reject(id_lengths > MAX_ID_BYTES, faults.ID_TOO_LONG, id_lengths)
+        found.reject(sizes > MAX_SET_SIZE, faults.TOO_MANY_ELEMENTS)
+        return found
+
+    def _written(self, name: SideField, row: int) -> str | None:
+        cell = self.unreadable.get((int(self.lines[row]), name))
+        if cell is None and name == "cost" and self.costs is not None:
+            return _cost_field(float(self.costs[row]), None)
+        return cell
 
     def take(self, rows: Ints) -> "SetBlock":
         members = Ragged(self.elements.codes, self.offsets).take(rows)

@@ -2,18 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
-from typing import IO
+from typing import IO, Any
 
 import msgpack
 
 from consumer.errors import BadInput
 from consumer.events.faults import MAX_RECORD_BYTES
+from consumer.records import RecordBatch
 from consumer.sources.files.detect.opened_file import OpenedFile
-from consumer.sources.files.event_normalizer import Malformed, normalized
+from consumer.sources.files.event_normalizer import FileEvents, Malformed, Parser
 from consumer.sources.files.io.text import Text
+from consumer.sources.files.packing import batches_of, batches_of_lines
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record
 
@@ -43,8 +46,8 @@ def _is_json(text: Text) -> bool:
 def read_msgpack(file: OpenedFile) -> ParsedFile | None:
     if file.format not in (None, "events") or not _is_msgpack(file.head):
         return None
-    raw = ParsedFile("MessagePack events", _read_packed(file.name, file.stream), unit="event")
-    return normalized(raw, file.name, file.settings)
+    batches, parse = batches_of(_split_packed(file.name, file.stream)), partial(_unpack, file.name)
+    return _of_events(file, "MessagePack events", "event", batches, parse)
 
 
 def read_json(file: OpenedFile) -> ParsedFile | None:
@@ -59,13 +62,33 @@ def read_json(file: OpenedFile) -> ParsedFile | None:
     text = file.text
     first, second = [*_first_lines(text), "", ""][:2]
     if first.startswith("[") and not (second.startswith("[") and _parses(first)):
-        kind, records, unit = "a JSON array of events", _read_items(text, True), "item"
+        kind, unit, batches = "a JSON array of events", "item", batches_of(_split_items(text, True))
     elif first == "{" or (second.startswith('"') and not _parses(first)):
-        kind, records, unit = "JSON events", _read_items(text, False), "item"
+        kind, unit, batches = "JSON events", "item", batches_of(_split_items(text, False))
     else:
-        kind, records, unit = "JSON Lines events", _read_lines(text), "line"
-    raw = ParsedFile(f"{kind}, in {text.encoding}", records, unit=unit)
-    return normalized(raw, file.name, file.settings)
+        kind, unit, batches = "JSON Lines events", "line", batches_of_lines(text.blocks())
+    return _of_events(file, f"{kind}, in {text.encoding}", unit, batches, _parse_json)
+
+
+def _of_events(
+    file: OpenedFile, description: str, unit: str, batches: Iterable[RecordBatch], parse: Parser
+) -> ParsedFile:
+    events = FileEvents(batches, parse, file.settings)
+    names = events.names
+    if file.settings.window and not names.time_field:
+        raise BadInput(f"--window needs a time for each event of {file.name}; add --time-field")
+    return ParsedFile(
+        description,
+        events.records(),
+        events=events,
+        unit=unit,
+        may_delete=names.has_op,
+        holds_costs=bool(names.cost_field),
+        holds_members=bool(names.member_field),
+        time_format=file.settings.time_format if names.time_field else None,
+        keeps_own_fields=events.keeps_own_fields,
+        notes=events.notes,
+    )
 
 
 def _starts_with_object(text: Text) -> bool:
@@ -86,17 +109,19 @@ def _parses(text: str) -> bool:
     return True
 
 
-def _read_lines(text: Text) -> Iterator[Record]:
-    for number, line in enumerate(text.lines(), 1):
-        if (line := line.strip()) and not line.startswith(_COMMENTS):
+def _parse_json(records: Iterable[tuple[int, Any]]) -> Iterator[Record]:
+    for number, value in records:
+        if (line := value.decode(errors="surrogatepass").strip()) and not line.startswith(
+            _COMMENTS
+        ):
             try:
                 yield number, json.loads(line)
             except (RecursionError, ValueError):
                 yield number, Malformed(line.encode())
 
 
-def _read_items(text: Text, in_array: bool) -> Iterator[Record]:
-    """Yield the items of an array, or consecutive JSON values, parsing one at a time."""
+def _split_items(text: Text, in_array: bool) -> Iterator[tuple[int, bytes]]:
+    """Yield the items of an array, or consecutive JSON values. Only parsing finds their ends."""
     decode, buffer, at, number = json.JSONDecoder().raw_decode, "", 0, 0
     expect_open, expect_close = in_array, in_array
     while True:
@@ -105,13 +130,13 @@ def _read_items(text: Text, in_array: bool) -> Iterator[Record]:
             at, expect_open, expect_close = at + 1, False, expect_open
             continue
         try:
-            value, end = decode(buffer, at)
+            end = decode(buffer, at)[1]
             cause = "the file ends too soon" if end == len(buffer) and expect_close else None
         except (RecursionError, ValueError) as error:
             cause = getattr(error, "msg", "it is nested too deeply, or a number is too long")
         if cause is None:
-            at, number = end, number + 1
-            yield number, value
+            yield (number := number + 1), buffer[at:end].encode(errors="surrogatepass")
+            at = end
         elif len(buffer) - at <= MAX_RECORD_BYTES and (
             more := text.read(max(_CHUNK, len(buffer) - at))
         ):
@@ -125,21 +150,37 @@ def _read_items(text: Text, in_array: bool) -> Iterator[Record]:
             )
 
 
-def _read_packed(name: str, stream: IO[bytes]) -> Iterator[Record]:
+def _split_packed(name: str, stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
     """Yield consecutive MessagePack values. Raises BadInput unless they fill the whole stream."""
-    unpacker = msgpack.Unpacker(strict_map_key=False, max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
-    number = fed_bytes = parsed_bytes = 0
+    unpacker = msgpack.Unpacker(max_buffer_size=MAX_RECORD_BYTES + _CHUNK)
+    unsplit, number, start = bytearray(), 0, 0
     try:
         while chunk := stream.read(_CHUNK):
             unpacker.feed(chunk)
-            fed_bytes += len(chunk)
-            for value in unpacker:
-                number, parsed_bytes = number + 1, unpacker.tell()
-                yield number, value
-    except (TypeError, ValueError, msgpack.UnpackException):
-        parsed_bytes = -1
-    if parsed_bytes != fed_bytes:
-        raise BadInput(
-            f"{name} event {number + 1} is cut short, above 16 MiB, or not MessagePack; "
-            "write the file again"
-        )
+            unsplit += chunk
+            with suppress(msgpack.OutOfData):
+                while True:
+                    unpacker.skip()
+                    length = unpacker.tell() - start
+                    yield (number := number + 1), bytes(unsplit[:length])
+                    del unsplit[:length]
+                    start += length
+    except (ValueError, msgpack.UnpackException):
+        raise _not_packed(name, number + 1) from None
+    if unsplit:
+        raise _not_packed(name, number + 1)
+
+
+def _unpack(name: str, records: Iterable[tuple[int, Any]]) -> Iterator[Record]:
+    for number, value in records:
+        try:
+            yield number, msgpack.unpackb(value, strict_map_key=False)
+        except (TypeError, ValueError):
+            raise _not_packed(name, number) from None
+
+
+def _not_packed(name: str, number: int) -> BadInput:
+    return BadInput(
+        f"{name} event {number} is cut short, above 16 MiB, or not MessagePack; "
+        "write the file again"
+    )

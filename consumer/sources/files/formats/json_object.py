@@ -12,7 +12,7 @@ from consumer.events.faults import MAX_RECORD_BYTES
 from consumer.events.field_names import FieldNames
 from consumer.sources.files.detect.column_names import is_usual_name
 from consumer.sources.files.detect.opened_file import OpenedFile
-from consumer.sources.files.event_normalizer import with_usual_names
+from consumer.sources.files.event_normalizer import UsualNames
 from consumer.sources.files.notes import Notes, quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import Record
@@ -31,7 +31,8 @@ def read_json_object(file: OpenedFile) -> ParsedFile | None:
         return None
     file.require_no_column_flag("an object of lists")
     notes = Notes()
-    records = with_usual_names(_entries(file), file.settings, notes)
+    usual_names = UsualNames(file.settings, notes)
+    records = ((number, usual_names.applied_to(event)) for number, event in _entries(file))
     described = f"a JSON object of lists, in {file.text.encoding}"
     return ParsedFile(described, records, unit="entry", notes=notes)
 

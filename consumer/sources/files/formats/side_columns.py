@@ -11,10 +11,13 @@ from algorithms.arrays.compiled import Flags, Ints
 from algorithms.errors import StreamError
 from algorithms.model.batch import TimeNotes, fingerprints_of
 from algorithms.time.parsing import EARLIEST, LATEST, UNREAD, read_texts
-from algorithms.time.times import TimeReader, now
-from algorithms.time.window import MAX_LEAD
-from consumer.events.conditions import conditions_of
+from algorithms.time.times import TimeReader
+from consumer.clock import SYSTEM_CLOCK, Clock
+from consumer.events.cells import Cells
+from consumer.events.conditions import Condition, conditions_of, passing
 from consumer.events.field_names import FieldNames
+from consumer.events.validation import notes_of_skipped
+from consumer.library_errors import message_with_flags
 from consumer.settings.catalogue import Settings
 from consumer.sources.files.detect.column_names import folded
 from consumer.sources.files.detect.sample import Sample
@@ -45,8 +48,8 @@ class SideColumns:
     op: int | None
     time: int | None
     cost: int | None
-    conditions: dict[int, frozenset[str]]
-    """This maps each column that --where tests to the values that pass."""
+    conditions: dict[int, list[Condition]]
+    """This maps each column that --where tests to its conditions."""
 
     @classmethod
     def find(cls, sample: Sample, settings: Settings) -> Self:
@@ -58,10 +61,10 @@ class SideColumns:
         time = sample.find_column(time_flag, "--time-column")
         if settings.window and time is None:
             raise sample.no_time_error()
-        tested: dict[int, frozenset[str]] = {}
-        for flag, values in conditions_of(settings.where).items():
-            column = sample.require_column(flag, "--where")
-            tested[column] = tested.get(column, frozenset()) | set(map(_as_tested, values))
+        tested: dict[int, list[Condition]] = {}
+        for flag, conditions in conditions_of(settings.where).items():
+            of_column = tested.setdefault(sample.require_column(flag, "--where"), [])
+            of_column += (each._replace(value=_as_tested(each.value)) for each in conditions)
         return cls(op, time, sample.find_column(cost_flag, "--cost-column"), tested)
 
     @property
@@ -75,15 +78,19 @@ class SideColumns:
 
     def failing_rows(self, block: RowBlock) -> Flags:
         failing = np.zeros(len(block), bool)
-        for at, wanted in self.conditions.items():
-            failing |= ~block.columns[at].map(_as_tested).is_in(wanted)
+        for at, conditions in self.conditions.items():
+            column = block.columns[at].map(_as_tested)
+            cells = Cells.of_texts(column.encoded_values(), are_typed=False)
+            failing |= ~passing(cells, conditions)[column.codes]
         return failing
 
 
 class SideReader:
     """Applies --where to a table's rows, and reads the ops, times and costs of those that pass."""
 
-    def __init__(self, sample: Sample, delimiter: str, settings: Settings) -> None:
+    def __init__(
+        self, sample: Sample, delimiter: str, settings: Settings, clock: Clock = SYSTEM_CLOCK
+    ) -> None:
         sides = SideColumns.find(sample, settings)
         self.columns, self._sample, self.notes = sides, sample, Notes()
         self.time_format = None if sides.time is None else settings.time_format
@@ -91,7 +98,7 @@ class SideReader:
         self._missing = missing_words(settings)
         costs = [] if sides.cost is None else sample.values(sides.cost)
         self._numbers = NumberReader(sample.name, costs, delimiter)
-        self._seed, self._has_window = settings.seed, bool(settings.window)
+        self._seed, self._has_window, self._clock = settings.seed, bool(settings.window), clock
         self.population, self.skipped_times = DistinctNames(_EXACT_POPULATION), list[TimeNotes]()
         self._skipped_cells: list[Column] = []
         """These times of rows that fail --where wait until `time_format` is known."""
@@ -99,14 +106,12 @@ class SideReader:
 
     def start(self, blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
         """Return the rows that pass. This reads ahead, if it must work out `time_format`."""
-        passing = map(self._passing, blocks) if self.columns.conditions else iter(blocks)
+        kept = map(self._passing, blocks) if self.columns.conditions else iter(blocks)
         if self.columns.time is not None and not self.time_format:
-            self.time_format, passing = detect_time_format(
-                self._sample.name, passing, self.columns.time
-            )
+            self.time_format, kept = detect_time_format(self._sample.name, kept, self.columns.time)
         self._knows_time_format = True
         self._note_skipped_times()
-        return passing
+        return kept
 
     def count_in_population(
         self, elements: Column, block: RowBlock | None = None, rows: Ints | None = None
@@ -164,7 +169,7 @@ class SideReader:
         while self._knows_time_format and self._skipped_cells:
             column = self._skipped_cells.pop()
             found = self._read_times(column)[0][column.codes]
-            self.skipped_times.append(TimeNotes.of_skipped(found, now() + MAX_LEAD))
+            self.skipped_times.append(notes_of_skipped(found, self._clock))
 
     def _read_ops(self, column: Column) -> tuple[Ints, Flags]:
         signs = np.array([self._signs.get(word.lower(), 0) for word in column.values], np.int64)
@@ -183,6 +188,15 @@ class SideReader:
     def _read_costs(self, column: Column) -> tuple[Any, Flags]:
         costs = self._numbers.read_all(column.values)
         return costs, np.isnan(costs)
+
+
+def time_fault(reader: TimeReader, cell: str) -> str:
+    """Say why a cell is not a time."""
+    try:
+        reader.read(cell)
+    except StreamError as error:
+        return message_with_flags(error)
+    raise AssertionError(cell)
 
 
 def _as_tested(value: str) -> str:

@@ -1,0 +1,21 @@
+"""Opens what a command reads to its end: a file or a topic. `base.py` states what an input does."""
+
+from contextlib import AbstractContextManager, nullcontext
+
+from consumer.errors import BadInput
+from consumer.inputs.base import FiniteInput
+from consumer.inputs.file import open_file_input, open_repeatable_file
+from consumer.settings.catalogue import Settings
+
+
+def open_input(
+    settings: Settings, path: str | None, *, repeatable: bool = False
+) -> AbstractContextManager[FiniteInput]:
+    """Open the file, or without one the input topic. A `repeatable` input takes several passes."""
+    if path is not None:
+        return (open_repeatable_file if repeatable else open_file_input)(settings, path)
+    if not settings.input_topic:
+        raise BadInput("there is nothing to read; give a FILE or --input-topic")
+    from consumer.inputs.topic import TopicInput  # A file does not need Kafka, which loads slowly.
+
+    return nullcontext(TopicInput(settings))

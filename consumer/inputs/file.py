@@ -1,0 +1,110 @@
+"""Reads a file as a command's input."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+from algorithms.model.batch import Batch
+from algorithms.model.tables import weight_of
+from consumer.errors import BadInput
+from consumer.events.decoder import Read
+from consumer.inputs.base import FiniteInput
+from consumer.job_config import JobConfig
+from consumer.logs import log
+from consumer.records import RecordBatch
+from consumer.settings.catalogue import Settings
+from consumer.sources.files.data_file import DataFile, name_of, open_file
+from consumer.sources.files.file_decoder import decode_file
+
+
+def config_for(file: DataFile, settings: Settings) -> JobConfig:
+    """Resolve the settings, with the kernel and the stream mode that suit this file."""
+    parsed = file.parsed
+    return JobConfig.of(
+        settings,
+        may_delete=parsed.may_delete,
+        holds_members=parsed.holds_members,
+        holds_costs=parsed.holds_costs,
+    )
+
+
+class FileInput(FiniteInput):
+    """Makes one pass over an open file. With `checks_times`, times are read without a window."""
+
+    stopping_error = BadInput
+
+    def __init__(
+        self, file: DataFile, config: JobConfig, on_invalid: str, *, checks_times: bool = False
+    ) -> None:
+        super().__init__(file.name, config, on_invalid)
+        self._file, self._checks_times = file, checks_times
+
+    def _decode(self, purpose: str) -> Iterator[Read]:
+        parsed, census = self._file.parsed, self._file.census
+        for read in decode_file(parsed, self.config.event_rules(), self._checks_times):
+            yield read
+            if self._is_first_pass:
+                census.add(read.decoded.batch)
+                self.leave_out(len(read.decoded.rejections), "invalid record", "as logged above")
+        # A table's rows are tested as they are read, so only the notes count all that fail.
+        self.counts = replace(self.counts, skipped=parsed.notes.skipped)
+        census.is_complete = True
+
+    def batches(self, purpose: str = "") -> Iterator[Batch]:
+        yield from super().batches(purpose)
+        if self.counts.skipped and not self.counts.events:
+            log.warning("--where has left out all of %s; check its value", self.name)
+
+    def place(self, records: RecordBatch, row: int) -> str:
+        return f"{self.name} {self._file.parsed.unit} {records.offsets[row]}"
+
+    def population(self, window: tuple[int, int] | None = None) -> float | None:
+        if (listed := self._file.parsed.population) is None:
+            return None
+        elements, scale = listed.sample(window)
+        return weight_of(elements, self.config.shape.weights) * scale or None
+
+    def leave_out(self, count: int, noun: str, detail: str) -> None:
+        self._file.parsed.notes.leave_out(count, noun, detail)
+
+    def _why_none_is_valid(self) -> str:
+        return ", for the reasons above; correct the records, or check --format"
+
+
+class _RepeatableFile(FileInput):
+    """Opens the file anew for each pass."""
+
+    def __init__(self, settings: Settings, path: str, name: str) -> None:
+        with open_file(path, settings, name=name, announce=False) as file:
+            super().__init__(file, config_for(file, settings), settings.on_invalid)
+        self._path = path
+
+    def _decode(self, purpose: str) -> Iterator[Read]:
+        settings, announce = self.config.settings, self._is_first_pass
+        with open_file(self._path, settings, name=self.name, announce=announce) as self._file:
+            yield from super()._decode(purpose)
+
+
+@contextmanager
+def open_file_input(settings: Settings, path: str) -> Iterator[FileInput]:
+    with open_file(path, settings) as file:
+        yield FileInput(file, config_for(file, settings), settings.on_invalid)
+
+
+@contextmanager
+def open_repeatable_file(settings: Settings, path: str) -> Iterator[FileInput]:
+    """A pipe can be read only once, so it is first copied to a temporary file."""
+    name = name_of(path)
+    is_pipe = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    with ExitStack() as resources:
+        if path == "-" or is_pipe:
+            spool = resources.enter_context(tempfile.NamedTemporaryFile())
+            with sys.stdin.buffer if path == "-" else open(path, "rb") as pipe:
+                shutil.copyfileobj(pipe, spool)
+            spool.flush()
+            path = spool.name
+        yield _RepeatableFile(settings, path, name)
