@@ -13,15 +13,19 @@ import numpy as np
 
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.ragged import Ragged
-from algorithms.solvers.bounds.lagrangian import compute_scores, with_tolerance
+from algorithms.solvers.bounds.subgradient import (
+    Knapsack,
+    descend,
+    scores_at,
+    start_descent,
+    tolerance,
+)
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.search.greedy import greedy
 from algorithms.solvers.search.highs import Constraints, maximize
 from algorithms.solvers.search.selection import select
 from algorithms.solvers.time_limit import TimeLimit
 
-_MAX_STEPS = 2000
-_PATIENCE = 25
 _STEPS_PER_COVER = 10
 _ENTRIES_PER_SECOND = 25_000
 
@@ -37,57 +41,48 @@ class CheapCover:
 
 def whole_bound(bound: float) -> int:
     """Round a lower bound on a whole number up, with a margin for rounding error."""
-    return max(0, -math.floor(float(with_tolerance(-bound))))
+    return max(0, math.ceil(bound - tolerance(bound)))
 
 
 def cheapest_cover(instance: Instance, k: int | None, time: TimeLimit) -> CheapCover:
     """Cover every element at a low total of `instance.costs`, with at most k sets if it can."""
     instance = instance._replace(budget=2**62, k=len(instance.costs))
-    cover, value = _ascend(instance, time.share(0.4))
+    cover = _ascend(instance, time.share(0.4))
+    reduced = instance.costs - scores_at(instance, cover.prices)
+    bound = cover.prices.sum() + np.minimum(0, reduced).sum()
+    cover.lower_bound = whole_bound(bound)
     fits = k is None or len(cover.sets) <= k
     if cover.lower_bound < cover.cost or not fits:
-        reduced = instance.costs - _scores(instance, cover.prices)
         rows = np.argsort(reduced, kind="stable")
         if fits:
-            rows = rows[reduced[rows] <= with_tolerance(cover.cost - value)]
+            rows = rows[reduced[rows] <= cover.cost - bound + tolerance(cover.cost)]
         _search_exactly(instance, rows, k, cover, time)
     return cover
 
 
-def _scores(instance: Instance, prices: Floats) -> Floats:
-    scores = np.empty(len(instance.costs))
-    compute_scores(instance, prices, scores)
-    return scores
+def _ascend(instance: Instance, time: TimeLimit) -> CheapCover:
+    """Return the best cover and prices that the steps find.
+
+    They lower the negative of the bound, with a knapsack that has room for every set. No price
+    gains from being above the cost of the cheapest set that holds its element.
+    """
+    costs, firsts = instance.costs, instance.owner_offsets[:-1]
+    caps = np.minimum.reduceat(costs[instance.owners], firsts)
+    prices = np.minimum.reduceat((costs / instance.sizes)[instance.owners], firsts)
+    capped, knapsack = _weighted(instance, caps), Knapsack(costs, 2**62, 1.0, -float(caps.sum()))
+    descent = start_descent(capped, knapsack, caps.astype(float), prices)
+    best, goes_on = _completed(instance, [], None), True
+    while goes_on:
+        cheap = np.flatnonzero(scores_at(instance, descent.prices) > costs).tolist()
+        best = min(best, _completed(instance, cheap, descent.prices), key=lambda s: costs[s].sum())
+        cost = int(costs[best].sum())
+        goes_on = descend(capped, descent, -cost, _STEPS_PER_COVER) and not time.is_spent()
+    return CheapCover(best, cost, 0, descent.best_prices)
 
 
-def _ascend(instance: Instance, time: TimeLimit) -> tuple[CheapCover, float]:
-    """Return the best cover and prices that the steps find, and the bound before it is rounded."""
-    costs, sets = instance.costs, Ragged(instance.members, instance.offsets)
-    prices = np.minimum.reduceat(
-        (costs / instance.sizes)[instance.owners], instance.owner_offsets[:-1]
-    )
-    first = _completed(instance, [], None)
-    cover = CheapCover(first, int(costs[first].sum()), 0, prices)
-    best, step_size, stalled, direction = -math.inf, 1.0, 0, np.zeros(len(prices))
-    for step in range(_MAX_STEPS):
-        reduced = costs - _scores(instance, prices)
-        taken = np.flatnonzero(reduced < 0)
-        value, stalled = prices.sum() + reduced[taken].sum(), stalled + 1
-        if value > best:
-            best, stalled, cover.prices, cover.lower_bound = value, 0, prices, whole_bound(value)
-        if step % _STEPS_PER_COVER == 0:
-            found = _completed(instance, taken.tolist(), prices)
-            if costs[found].sum() < cover.cost:
-                cover.sets, cover.cost = found, int(costs[found].sum())
-        if cover.lower_bound >= cover.cost or step_size < 1e-3 or time.is_spent():
-            break
-        if stalled >= _PATIENCE:
-            step_size, stalled = step_size / 2, 0
-        covers = np.bincount(sets.take(taken).data, minlength=len(prices))
-        direction = 0.7 * direction + 0.3 * (1 - covers)
-        norm = 1e-9 + (direction**2)[(direction > 0) | (prices > 0)].sum()
-        prices = np.maximum(0, prices + step_size * (cover.cost - value) / norm * direction)
-    return cover, best
+def _weighted(instance: Instance, weights: Ints) -> Instance:
+    worths = Ragged(instance.members, instance.offsets).sums(weights[instance.members])
+    return instance._replace(weights=weights, worths=worths)
 
 
 def _completed(instance: Instance, start: list[int], prices: Floats | None) -> list[int]:
@@ -95,8 +90,7 @@ def _completed(instance: Instance, start: list[int], prices: Floats | None) -> l
     instance = instance._replace(id_ranks=np.arange(len(instance.costs)))
     if prices is not None:
         weights = np.round(1 + 1000 * prices / (prices.mean() or 1)).astype(np.int64)
-        worths = Ragged(instance.members, instance.offsets).sums(weights[instance.members])
-        instance = instance._replace(weights=weights, worths=worths)
+        instance = _weighted(instance, weights)
     selection = select(instance, start)
     greedy(instance, selection, by_ratio=True)
     return selection.sets

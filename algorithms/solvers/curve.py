@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from algorithms.solvers.dropped import DroppedLimits
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.problem import DroppedLimits
 from algorithms.solvers.search.greedy import in_order_of_gain
 from algorithms.solvers.steps import Search
 from algorithms.solvers.time_limit import TimeLimit

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,41 +11,16 @@ from algorithms.arrays.lookup import last_index, last_of_each
 from algorithms.arrays.ragged import Ragged
 from algorithms.model import units
 from algorithms.model.batch import fingerprints_of
-from algorithms.model.candidates import Candidates, DroppedElements
+from algorithms.model.candidates import Candidates
 from algorithms.model.question import Question, over_budget_error
 from algorithms.model.sets import Sets
+from algorithms.solvers.dropped import DroppedLimits, StandIn, crowding_of
 from algorithms.solvers.estimates import Estimates
-from algorithms.solvers.instance import Instance, Weigh, build_instance, unit_weights
+from algorithms.solvers.instance import Instance, build_instance
 from algorithms.solvers.search.greedy import in_order_of_gain
 
 _ANY_NUMBER = 2**30
 _UNAFFORDABLE = 2**62
-
-
-class StandIn(NamedTuple):
-    """Stands for dropped sets, none of which adds more or costs less."""
-
-    worth: int
-    cost: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class DroppedLimits:
-    """Says what the sets that are not in an instance could add to a solution."""
-
-    k: int
-    """This is the instance's k, before it was capped at the number of its sets."""
-    stand_ins: tuple[StandIn, ...] = ()
-    elements: DroppedElements | None = None
-    weigh: Weigh = unit_weights
-    ceiling: int = 2**62
-    """No solution has a higher value."""
-    can_be_replaced: bool = True
-    """This is false if repeated ids may keep the candidates from replacing a dropped set."""
-
-    @property
-    def worth(self) -> int:
-        return max((each.worth for each in self.stand_ins), default=0)
 
 
 class Problem:
@@ -241,11 +215,15 @@ class Problem:
             limits.append(found.census.universe - len(self._covered))
         if found.complete:
             limits.append(int(instance.fresh_weights.sum()))
+        crowding = None
+        if found.dropped.elements and not self._hides_copies:
+            crowding = crowding_of(instance, found.dropped.elements, self._weigh)
+            if not crowding.floor:
+                limits.append(int(crowding.weights.sum()))
         dropped = DroppedLimits(
             k=k,
             stand_ins=stand_ins,
-            elements=None if self._hides_copies else found.dropped.elements,
-            weigh=self._weigh,
+            crowding=crowding,
             can_be_replaced=found.complete or not has_repeated_ids(instance),
         )
         return replace(

@@ -15,8 +15,9 @@ from algorithms.model.question import LONGEST_CURVE, Question
 from algorithms.model.sets import Sets
 from algorithms.solution import Alternative, ChosenSet, CurvePoint, Solution
 from algorithms.solvers import estimates
-from algorithms.solvers.bounds.lagrangian import upper_bound
+from algorithms.solvers.bounds.lagrangian import CountBound
 from algorithms.solvers.curve import Point, trace_curve
+from algorithms.solvers.dropped import DroppedLimits
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.problem import Problem, with_ids
 from algorithms.solvers.search.annealing import anneal
@@ -127,7 +128,7 @@ def _with_alternatives(
     if not enumeration.solutions:
         return best, []
     (value, sets), *others = enumeration.solutions
-    is_proved = finished and problem.dropped.can_be_replaced and not problem.dropped.stand_ins
+    is_proved = finished and problem.dropped.add_nothing
     return Point(value, sets, value if is_proved else best.bound), [sets for _, sets in others]
 
 
@@ -246,7 +247,7 @@ def _load_compiled_loops() -> None:
     swap_search(instance, selection, budget)
     tabu_search(instance, selection, 1, 1, budget)
     anneal(instance, selection, 1, budget)
-    upper_bound(instance, 1, 0, 1, budget)
+    CountBound(instance, DroppedLimits(1)).compute(1, budget)
     round_to_unique(instance, selection.sets)
     last_index(instance.fingerprints, instance.fingerprints)
     in_order_of_gain(instance, selection.sets)

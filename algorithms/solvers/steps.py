@@ -11,11 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from algorithms.arrays.compiled import Ints
-from algorithms.solvers.bounds.crowded import CrowdedBound
-from algorithms.solvers.bounds.knapsack import budget_bound
-from algorithms.solvers.bounds.lagrangian import Bound, upper_bound
+from algorithms.solvers.bounds.lagrangian import Bound, CountBound, budget_bound
+from algorithms.solvers.dropped import DroppedLimits, StandIn
 from algorithms.solvers.instance import Instance, restricted_to
-from algorithms.solvers.problem import DroppedLimits, StandIn
 from algorithms.solvers.search import annealing
 from algorithms.solvers.search.enumeration import Enumeration
 from algorithms.solvers.search.greedy import greedy, swap_search
@@ -48,11 +46,8 @@ class Search:
 
     def __init__(self, instance: Instance, dropped: DroppedLimits, budget: TimeLimit) -> None:
         self._instance, self._dropped, self._k, self._budget = instance, dropped, dropped.k, budget
-        self._crowded = CrowdedBound(instance, dropped.elements, dropped.worth, dropped.weigh)
+        self._crowded = CountBound(instance, dropped)
         self.bound = dropped.ceiling if dropped.k else 0
-        if dropped.elements and not dropped.elements.floor:
-            all_elements = int(instance.fresh_weights.sum()) + self._crowded.other_weight
-            self.bound = min(self.bound, all_elements)
         self.best = self._greedy_and_swap_from([])
         if instance.budget:  # Greedy by gain for cost can miss one expensive set that is better.
             self._keep_if_better(_greedy_from(instance, [], by_ratio=False).sets)
@@ -86,11 +81,10 @@ class Search:
         if not self._k:
             return None
         if not instance.budget:
-            bound = self._crowded.compute(self._k, incumbent, time)
+            bound = self._crowded.compute(incumbent, time)
         else:
-            ratio = max((each.worth / each.cost for each in self._dropped.stand_ins), default=0.0)
-            bound = budget_bound(instance, ratio, incumbent, time.share(0.5))
-            self.bound = min(self.bound, self._crowded.compute(self._k, incumbent, time).rounded)
+            bound = budget_bound(instance, self._dropped, incumbent, time.share(0.5))
+            self.bound = min(self.bound, self._crowded.compute(incumbent, time).rounded)
         self.bound = min(self.bound, bound.rounded)
         return bound
 
@@ -115,7 +109,7 @@ class Search:
         return bool(self._instance.sizes[doubtful].sum() > _ENTRIES_PER_SECOND)
 
     def _anneal(self, bound: Bound) -> None:
-        favoured = np.argsort(-bound.scores, kind="stable")[: _ANNEALED_SETS_PER_K * self._k]
+        favoured = bound.favoured_sets()[: _ANNEALED_SETS_PER_K * self._k]
         rows, part, initial = self._among(favoured)
         work = _ANNEALING_SHARE * self._budget.seconds * annealing.WORK_PER_SECOND
         self._keep_if_better(rows[annealing.anneal(part, initial, work, self._budget)].tolist())
@@ -135,7 +129,7 @@ class Search:
         finished = enumeration.run(self.best.sets)
         for _, sets in enumeration.solutions:
             self._keep_if_better(sets)
-        if finished and self._dropped.can_be_replaced and not self._dropped.stand_ins:
+        if finished and self._dropped.add_nothing:
             self.bound = self.best.value
 
     def _search_ever_wider(self, bound: Bound, share: float) -> None:
@@ -148,7 +142,7 @@ class Search:
         if len(chosen) == self._k and not instance.budget:
             as_good = (instance.worths >= -self.best.flip_gain[chosen].max()).sum()
             useful = min(useful, max(_LEAST_SEARCHED, int(as_good)))
-        favoured = np.argsort(-bound.scores, kind="stable")
+        favoured = bound.favoured_sets()
         sizes = [] if instance.unique else [n * max(10, count) for n in _CORE_SETS_PER_K]
         cores = [*(favoured[:size] for size in sizes if size < useful), np.arange(useful)]
         work = share * self._budget.seconds * WORK_PER_SECOND / len(cores)
@@ -178,7 +172,8 @@ class Search:
 
     def _solve_among_candidates(self) -> None:
         """Use the remaining time to search without stand-ins, since an answer cannot hold them."""
-        bound = upper_bound(self._instance, self._k, 0, self.best.value, self._budget.share(0.5))
+        alone = CountBound(self._instance, DroppedLimits(self._k))
+        bound = alone.compute(self.best.value, self._budget.share(0.5))
         if bound.rounded > self.best.value and self._has_gap():
             self._run_program(bound.sets_that_could_improve(self.best.value), ())
 

@@ -23,8 +23,8 @@ import numpy as np
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.arrays.hashing import GOLDEN, mix_all
 from algorithms.arrays.ragged import Ragged
+from algorithms.solvers.dropped import StandIn
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.problem import StandIn
 from algorithms.solvers.search.highs import Constraints, maximize
 from algorithms.solvers.time_limit import TimeLimit
 
