@@ -19,14 +19,23 @@ class Objective(NamedTuple):
     """This is 1 or more."""
     most: int = ANY_NUMBER
 
-    def counts(self, holders: Any) -> Any:
-        """Tell whether an element with that many holders counts. It also takes an array."""
-        return (self.least <= holders) & (holders <= self.most)
+    def value(self, holders: Any) -> Any:
+        """Return 1 if an element with that many holders counts, or else 0. It takes arrays too."""
+        return 1 * ((self.least <= holders) & (holders <= self.most))
+
+    def gain(self, holders: Any) -> Any:
+        """Return what one more holder adds to the `value`."""
+        return self.value(holders + 1) - self.value(holders)
 
     @property
     def is_monotone(self) -> bool:
         """Return whether one more set can never lower the value."""
         return self.most == ANY_NUMBER
+
+    @property
+    def settled_at(self) -> int:
+        """Return the number of holders from which on more of them change nothing."""
+        return self.least if self.is_monotone else self.most + 1
 
     @property
     def wording(self) -> str:

@@ -23,8 +23,8 @@ from algorithms.model.sets import Sets
 from algorithms.model.tables import Costs, ids_with_costs, split_off_costs
 from algorithms.set_covers.cover import Cover, Passes, require_distinct_ids
 from algorithms.set_covers.pricing import cheapest_cover, whole_bound
+from algorithms.solvers.included import with_ids
 from algorithms.solvers.instance import build_instance
-from algorithms.solvers.problem import with_ids
 from algorithms.solvers.time_limit import TimeLimit
 
 HELD_BYTES = 64 * 2**20
@@ -145,7 +145,7 @@ class CheapestCoverSearch:
         left = sets.elements.where(last_index(covered, sets.elements.data) < 0)
         allowed = np.flatnonzero(~with_ids(sets, question.exclude) & (left.lengths > 0))
         free = replace(sets, elements=left).take(allowed)
-        instance, order = build_instance(free, len(free), False, costs=whole_costs[allowed])
+        instance, order = build_instance(free, len(free), costs=whole_costs[allowed])
         reachable = len(np.unique(covered)) + instance.element_count
         cost = bound = int(whole_costs[included].sum())
         if reachable < len(universe):

@@ -1,24 +1,18 @@
 """Finds the best solution for each smaller k, which shows where further sets stop paying."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 from algorithms.solvers.dropped import DroppedLimits
+from algorithms.solvers.evaluation import evaluate
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.search.greedy import in_order_of_gain
-from algorithms.solvers.steps import Search
+from algorithms.solvers.steps import Found, Search
 from algorithms.solvers.time_limit import TimeLimit
 
 
-class Point(NamedTuple):
-    value: int
-    sets: list[int]
-    bound: int
-
-
 def trace_curve(
-    instance: Instance, dropped: DroppedLimits, best: Point, last_k: int, time: TimeLimit
-) -> list[Point]:
+    instance: Instance, dropped: DroppedLimits, best: Found, last_k: int, time: TimeLimit
+) -> list[Found]:
     """Return a point for each k from 0 to `last_k`, where `best` is the one for `last_k`.
 
     Neither values nor bounds fall as k rises. If time runs out, the remaining points are the first
@@ -26,17 +20,16 @@ def trace_curve(
     """
     points = [best]
     for k in range(last_k - 1, -1, -1):
-        ordered = in_order_of_gain(instance, points[-1].sets)[:k]
-        sets, value = [row for row, _ in ordered], sum(gain for _, gain in ordered)
+        sets = in_order_of_gain(instance, points[-1].sets)[:k]
         worths = instance.worths[:k].clip(dropped.worth).tolist()
         bound = min(points[-1].bound, sum(worths) + (k - len(worths)) * dropped.worth)
-        if value < bound and not time.is_spent():
-            share = TimeLimit(min(time.left(), time.seconds / last_k), time.cancelled)
+        point = Found(sets, sum(evaluate(instance, sets)), bound)
+        if point.value < bound and not time.is_spent():
+            share = time.share(1).lasting(min(time.left(), time.seconds / last_k))
             limits = replace(dropped, k=min(k, dropped.k), ceiling=bound)
             search = Search(instance._replace(k=min(k, instance.k)), limits, share)
-            search.run(sets, [], enumerate_few=True)
-            value, sets, bound = search.best.value, search.best.sets, search.bound
-        points.append(Point(value, sets, bound))
+            point = search.run(sets, [], enumerate_few=True)
+        points.append(point)
     points.reverse()
     for k in range(1, len(points)):
         if points[k].value < points[k - 1].value:

@@ -56,9 +56,9 @@ def crowding_of(instance: Instance, elements: DroppedElements, weigh: Weigh) -> 
     numbers = last_index(instance.fingerprints, elements.fingerprints)
     sizes, is_other = np.zeros(instance.element_count, np.int64), numbers < 0
     sizes[numbers[~is_other]] = elements.sizes[~is_other]
-    weights, base = weigh(elements.fingerprints[is_other])
+    other_weights = weigh(elements.fingerprints[is_other]).fresh(instance.objective)
     return Crowding(
         np.append(sizes, elements.sizes[is_other]),
-        np.append(instance.fresh_weights, np.where(base, 0, weights)),
+        np.append(instance.fresh_weights, other_weights),
         elements.floor,
     )

@@ -12,6 +12,7 @@ import numpy as np
 from algorithms.arrays.compiled import Floats, Ints, Words
 from algorithms.arrays.lookup import last_index
 from algorithms.model.candidates import Candidates
+from algorithms.model.objectives import COVERAGE, Objective
 from algorithms.model.sets import Sets
 from algorithms.model.shape import ASSUMED_SET_COUNT, SAMPLING_FAILURE
 from algorithms.model.units import from_units
@@ -25,19 +26,18 @@ _RANK_CLASSES = ASSUMED_SET_COUNT.bit_length()
 class Estimates:
     """Gives the search its weights, and turns its results into the stream's own units."""
 
-    def __init__(self, candidates: Candidates) -> None:
+    def __init__(self, candidates: Candidates, objective: Objective) -> None:
+        self._rate, self._is_coverage = candidates.sampling.rate, objective == COVERAGE
         self._found, self._weights = candidates, candidates.weights
         self._sampling, self._subunits, self._step = None, 1.0, 1.0
         """A weighted sample counts in subunits. No uncertain element counts for over a step."""
         if self._weights and candidates.sampling.sizes_are_estimates:
             self._sampling = self._weights.for_sampling
             self._weights = self._sampling.by_key
-        if self._sampling and candidates.sampling.rate < 1:
+        if self._sampling and self._rate < 1:
             total = self._scaled_up(candidates.sets.elements.data).sum()
             self._subunits = min(256, 2**58 / max(1, total))
-            self._step = 1 + self._subunits * self._sampling.largest_uncertain_estimate(
-                candidates.sampling.rate
-            )
+            self._step = 1 + self._subunits * self._sampling.largest_uncertain_estimate(self._rate)
         self._capped = candidates.sampling.capped_elements
         """The elements that may be in sets that do not show them weigh at most this."""
         if self._capped and self._weights:
@@ -47,14 +47,14 @@ class Estimates:
     def weights_of(self, fingerprints: Words) -> Ints:
         if not self._weights:
             return np.ones(len(fingerprints), np.int64)
-        if self._found.sampling.rate == 1:
+        if self._rate == 1:
             return self._weights.of_elements(fingerprints)
         return np.ceil(self._scaled_up(fingerprints) * self._subunits).astype(np.int64)
 
     def _scaled_up(self, keys: Words) -> Floats:
         assert self._weights and self._sampling
         weights = self._weights.of_elements(keys)
-        return weights / self._sampling.probabilities(weights, self._found.sampling.rate)
+        return weights / self._sampling.probabilities(weights, self._rate)
 
     def number(self, whole: int) -> float:
         """Return a result of the other methods as the user's weights write it."""
@@ -67,13 +67,13 @@ class Estimates:
         √(2μL) with probability at most e^−L. Solving for μ gives `mean`.
         """
         found, sampled = self._found, sampled + self._capped
-        if found.sampling.rate == 1:
+        if self._rate == 1:
             return sampled
         seen = sampled / self._step
         mean = seen + _EXPONENT + math.sqrt(_EXPONENT**2 + 2 * seen * _EXPONENT)
         if self._weights:
             return math.ceil(mean * self._step / self._subunits)
-        return min(math.ceil(mean / found.sampling.rate), found.census.universe or 2**62)
+        return min(math.ceil(mean / self._rate), found.census.universe or 2**62)
 
     def gains(self, sampled: list[int], chosen: Sets, bound: int) -> list[int]:
         """Estimate that each set adds the same share of its true size as it adds of its sample.
@@ -81,54 +81,54 @@ class Estimates:
         So no gain is above its set's size, and a set that overlaps no other counts for exactly its
         size. If nothing is sampled, the gains stay as they are.
         """
-        if self._found.sampling.rate == 1:
+        if self._rate == 1:
             return sampled
         if self._weights:
             return whole_gains([gain / self._subunits for gain in sampled], bound)
         shares = np.array(sampled, np.int64) / np.maximum(1, chosen.elements.lengths)
         return whole_gains((shares * chosen.sizes).tolist(), bound)
 
-    def lower_bound(self, sampled_gains: list[int], chosen: Sets, unique: bool) -> int:
+    def lower_bound(self, sampled_gains: list[int], chosen: Sets) -> int:
         """Return a value that the chosen sets truly reach.
 
         The sets were chosen on the sample, which flatters them. So the bound must hold for every
         choice that could have been made. Coverage only grows with more sets, so the bound of the
         first few chosen sets also holds, and may be higher because there are fewer such choices.
         """
-        found, covered = self._found, list(accumulate(sampled_gains))
-        if not covered:
+        if not sampled_gains:
             return 0
-        certain = last = max(0, covered[-1] - unique * self._capped)
-        if found.sampling.rate == 1:
-            return certain
-        if not (unique or found.sampling.sizes_are_estimates):
-            certain = max(certain, int(chosen.sizes.max()))
+        seen_by_count = dict(enumerate(accumulate(sampled_gains), 1))
+        if not self._is_coverage:  # A set that does not show a capped element may spoil it.
+            seen_by_count = {len(chosen): max(0, sum(sampled_gains) - self._capped)}
+        if self._rate == 1:
+            return seen_by_count[len(chosen)]
         smallest = np.minimum.accumulate(chosen.elements.lengths).tolist()
-        all_sizes, best = np.sort(found.sets.elements.lengths), 0.0
-        for count in [len(covered)] if unique else range(1, len(covered) + 1):
-            rivals = _rivals(smallest[count - 1], all_sizes, found)
+        all_sizes, best = np.sort(self._found.sets.elements.lengths), 0.0
+        for count, seen in seen_by_count.items():
+            rivals = _rivals(smallest[count - 1], all_sizes, self._found)
             choices = math.lgamma(rivals + count) - math.lgamma(rivals) - math.lgamma(count + 1)
             # The failure probability is shared among the counts and the numbers of rivals.
             exponent = _EXPONENT + choices + math.log(3 * count * (count + 1) * _RANK_CLASSES)
-            seen = last if unique else covered[count - 1]
             if self._weights:
-                sure = self._weight_of(chosen, 1) if count == len(covered) and not unique else 0
+                is_whole = self._is_coverage and count == len(chosen)
+                sure = self._weight_of(chosen, 1) if is_whole else 0
                 best = max(best, self._least_weight(seen, sure, chosen, exponent))
             else:
-                best = max(
-                    best, _least_mean(seen, exponent, found.sampling.rate) / found.sampling.rate
-                )
+                best = max(best, _least_mean(seen, exponent, self._rate) / self._rate)
+        return max(self._certain(seen_by_count[len(chosen)], chosen), math.floor(best))
+
+    def _certain(self, seen: int, chosen: Sets) -> int:
+        """Return a value that the sets reach whatever the sample has missed."""
         if self._weights:
-            certain = 0 if unique else self._weight_of(chosen, 0)
-        return max(certain, math.floor(best))
+            return self._weight_of(chosen, 0) if self._is_coverage else 0
+        knows_sizes = self._is_coverage and not self._found.sampling.sizes_are_estimates
+        return max(seen, int(chosen.sizes.max())) if knows_sizes else seen
 
     def _weight_of(self, sets: Sets, least_probability: float) -> int:
         """Return the true weight of the sets' elements that had at least that probability."""
         assert self._weights and self._sampling
         weights = self._weights.of_elements(np.unique(sets.elements.data))
-        likely = (
-            self._sampling.probabilities(weights, self._found.sampling.rate) >= least_probability
-        )
+        likely = self._sampling.probabilities(weights, self._rate) >= least_probability
         return int(weights[likely].sum())
 
     def _least_weight(self, seen: int, sure: int, chosen: Sets, exponent: float) -> float:
@@ -141,12 +141,10 @@ class Estimates:
         """Return the weight of all live elements, given the candidates', or None if unknown."""
         found, dropped = self._found, self._found.dropped.elements
         held = int(self.weights_of(fingerprints).sum())
-        if found.complete and found.sampling.rate == 1:
+        if found.complete and self._rate == 1:
             return held
         if found.complete and found.sampling.sizes_are_estimates:
-            return max(
-                value, round(held / (self._subunits if self._weights else found.sampling.rate))
-            )
+            return max(value, round(held / (self._subunits if self._weights else self._rate)))
         if dropped and not dropped.floor:
             others = dropped.fingerprints[last_index(fingerprints, dropped.fingerprints) < 0]
             return held + int(self.weights_of(others).sum())
@@ -156,12 +154,6 @@ class Estimates:
             if len(sample) >= _LEAST_SAMPLE_FOR_TOTAL:
                 return max(held, round(len(sample) * 2**64 / limit))
         return None if found.census.unmatched_deletes else found.census.universe
-
-
-def sum_of_largest_sizes(sets: Sets, dropped_size: int, k: int) -> int:
-    """Bound the value of any k sets by their true sizes."""
-    larger = np.sort(sets.sizes[sets.sizes > dropped_size])[::-1][:k]
-    return int(larger.sum()) + (k - len(larger)) * dropped_size
 
 
 def whole_gains(gains: list[float], bound: int) -> list[int]:

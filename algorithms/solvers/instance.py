@@ -11,12 +11,17 @@ from algorithms.arrays.compiled import (
     Ints,
     Words,
     compiled_without_gil,
+    inlined,
     inlined_before_typing,
     u64,
 )
 from algorithms.arrays.hashing import GOLDEN
 from algorithms.arrays.ragged import Ragged, offsets_of
+from algorithms.model.objectives import COVERAGE, Objective
 from algorithms.model.sets import Sets
+
+element_value = inlined(Objective.value)
+"""Compiled code calls this in place of the objective's method."""
 
 
 class Instance(NamedTuple):
@@ -39,59 +44,93 @@ class Instance(NamedTuple):
     weights: Ints
     """This holds each element's weight, or 0 if no choice can change whether it counts."""
     base: Indices
-    """This is 1 for an element that one included set covers, and that a second would spoil."""
+    """This counts, for each element that has a weight, the included sets that hold it."""
     worths: Ints
-    """A set's worth is the weight of its elements that no included set covers."""
-    penalties: Ints
-    """A set's penalty is the weight of the elements that it would spoil."""
+    """A set's worth is the most that it can add: the sum of its elements' `fresh_weights`."""
+    first_gains: Ints
+    """Each set adds this much if it is the only one chosen."""
     costs: Ints
     budget: int
     """A solution costs at most this. Without a budget, it and all the costs are 0."""
     k: int
     """A solution holds at most this many sets. It is the question's k, capped at the set count."""
-    unique: bool
-    """This is true if the objective is unique coverage."""
+    objective: Objective
+
+    @property
+    def elements(self) -> Ragged:
+        return Ragged(self.members, self.offsets)
 
     @property
     def sizes(self) -> Ints:
         return np.diff(self.offsets)
 
     @property
+    def set_count(self) -> int:
+        return len(self.worths)
+
+    @property
     def element_count(self) -> int:
-        return len(self.owner_offsets) - 1
+        return len(self.weights)
+
+    @property
+    def has_repeated_ids(self) -> bool:
+        return int(self.id_ranks.max(initial=-1)) + 1 < self.set_count
 
     @property
     def fresh_weights(self) -> Ints:
-        """Return what covering each element adds, if no chosen set covers it yet."""
-        return np.where(self.base, 0, self.weights)
+        return Weighing(self.weights, self.base).fresh(self.objective)
+
+    def as_coverage(self, weights: Ints | None = None) -> "Instance":
+        """Return the instance of plain coverage with these weights, or else the fresh ones."""
+        worths = self.worths if weights is None else self.elements.sums(weights[self.members])
+        return self._replace(
+            weights=self.fresh_weights if weights is None else weights,
+            base=np.zeros_like(self.base),
+            worths=worths,
+            first_gains=worths,
+            objective=COVERAGE,
+        )
 
 
-Weigh: TypeAlias = Callable[[Words], tuple[Ints, Indices]]
-"""Such a function returns the `weights` and the `base` for some fingerprints."""
+class Weighing(NamedTuple):
+    """Holds an instance's `weights` and `base` for some elements."""
+
+    weights: Ints
+    base: Indices
+
+    def fresh(self, objective: Objective) -> Ints:
+        """Return the most that further sets can add for each element."""
+        return np.where(self.base < objective.least, self.weights, 0)
+
+
+Weigh: TypeAlias = Callable[[Words], Weighing]
 
 
 def build_instance(
     sets: Sets,
     k: int,
-    unique: bool,
+    objective: Objective = COVERAGE,
     weigh: Weigh | None = None,
     costs: Ints | None = None,
     budget: int = 0,
 ) -> tuple[Instance, Ints]:
     """Return the instance, and an array that maps each of its sets to a row of `sets`."""
     id_ranks, sizes = sets.id_ranks(), sets.elements.lengths
-    worths, penalties = sizes, np.zeros_like(sizes)
+    worths, first_gains = sizes, sizes * objective.gain(0)
     if weigh:
-        weights, base = weigh(sets.elements.data)
-        penalties = sets.elements.sums(weights * base)
-        worths = sets.elements.sums(weights) - penalties
+        entries = weigh(sets.elements.data)
+        gains = objective.gain(np.arange(entries.base.max(initial=0) + 1))[entries.base]
+        worths = sets.elements.sums(entries.fresh(objective))
+        first_gains = sets.elements.sums(entries.weights * gains)
     order = np.lexsort((sets.digests(), id_ranks, -sizes, -worths))
     elements = sets.elements.take(order)
     members = np.empty(len(elements.data), np.int32)
     count = _number_elements(elements.data, members, np.zeros(2 * len(members), np.int32))
     fingerprints = np.empty(count, np.uint64)
     fingerprints[members] = elements.data
-    weights, base = (weigh or unit_weights)(fingerprints)
+    weights, base = np.ones(count, np.int64), np.zeros(count, np.int32)
+    if weigh:
+        weights, base = weigh(fingerprints)
     owner_offsets, owners = _index_owners(elements.offsets, members)
     instance = Instance(
         offsets=elements.offsets,
@@ -103,24 +142,20 @@ def build_instance(
         weights=weights,
         base=base,
         worths=worths[order],
-        penalties=penalties[order],
+        first_gains=first_gains[order],
         costs=np.zeros_like(sizes) if costs is None else costs[order],
         budget=budget,
         k=min(k, len(sets)),
-        unique=unique,
+        objective=objective,
     )
     return instance, order
 
 
-def unit_weights(fingerprints: Words) -> tuple[Ints, Indices]:
-    return np.ones(len(fingerprints), np.int64), np.zeros(len(fingerprints), np.int32)
-
-
 def restricted_to(instance: Instance, rows: Ints) -> Instance:
     """Return the instance of only these sets, which must be in rising order."""
-    if len(rows) == len(instance.id_ranks):
+    if len(rows) == instance.set_count:
         return instance
-    sets = Ragged(instance.members, instance.offsets).take(rows)
+    sets = instance.elements.take(rows)
     held = np.bincount(sets.data) > 0
     elements, members = np.flatnonzero(held), (np.cumsum(held) - 1).astype(np.int32)[sets.data]
     owner_offsets, owners = _index_owners(sets.offsets, members)
@@ -134,7 +169,7 @@ def restricted_to(instance: Instance, rows: Ints) -> Instance:
         weights=instance.weights[elements],
         base=instance.base[elements],
         worths=instance.worths[rows],
-        penalties=instance.penalties[rows],
+        first_gains=instance.first_gains[rows],
         costs=instance.costs[rows],
         k=min(instance.k, len(rows)),
     )

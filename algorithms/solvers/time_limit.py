@@ -1,28 +1,42 @@
 """Limits the time that the solver and each of its steps may take."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from copy import copy
+from time import monotonic
+from typing import TypeAlias
+
+ReadClock: TypeAlias = Callable[[], float]
+"""Such a function returns seconds from an arbitrary start, and never goes back."""
 
 
 def never_cancelled() -> bool:
     return False
 
 
-@dataclass(frozen=True)
 class TimeLimit:
-    """Allows `seconds` from `started`. No time is left while `cancelled` returns true."""
+    """Allows `seconds` from now. No time is left while `cancelled` returns true."""
 
-    seconds: float
-    cancelled: Callable[[], bool] = never_cancelled
-    started: float = field(default_factory=time.monotonic)
+    def __init__(
+        self,
+        seconds: float,
+        cancelled: Callable[[], bool] = never_cancelled,
+        clock: ReadClock = monotonic,
+    ) -> None:
+        self.seconds, self._cancelled, self._clock = seconds, cancelled, clock
+        self._started = clock()
 
     def left(self) -> float:
-        return 0 if self.cancelled() else max(0, self.started + self.seconds - time.monotonic())
+        return 0 if self._cancelled() else max(0, self._started + self.seconds - self._clock())
 
     def is_spent(self) -> bool:
         return self.left() <= 0
 
     def share(self, fraction: float) -> "TimeLimit":
-        """Return a new budget that starts at once and lasts for that fraction of the time left."""
-        return TimeLimit(self.left() * fraction, self.cancelled)
+        """Return a limit that starts now, and lasts for that fraction of the time left."""
+        return TimeLimit(self.left() * fraction, self._cancelled, self._clock)
+
+    def lasting(self, seconds: float) -> "TimeLimit":
+        """Return a limit that started with this one, but allows these seconds."""
+        limit = copy(self)
+        limit.seconds = seconds
+        return limit

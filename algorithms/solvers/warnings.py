@@ -3,20 +3,26 @@
 import numpy as np
 
 from algorithms.arrays.compiled import Words
-from algorithms.solvers.problem import Problem, has_repeated_ids
+from algorithms.solvers.problem import Problem
 from algorithms.time.times import may_be_dates
 
 
-def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
-    """Return a message for each warning's code. `elements` are those of all the candidates."""
+def collect_warnings(problem: Problem, elements: Words, certain: float) -> dict[str, str]:
+    """Return a message for each warning's code.
+
+    `elements` are those of all the candidates, and the live sets hold at least `certain`.
+    """
     candidates, instance = problem.candidates, problem.instance
-    warnings, copies = {**candidates.warnings, **problem.warnings}, problem.copies
+    warnings, copies = (
+        {**candidates.warnings, **problem.warnings},
+        candidates.sets.counts[problem.rows],
+    )
     if unmatched := candidates.census.unmatched_deletes:
         warnings["unmatched_deletes"] = (
             f"at least {unmatched:,} deletes match no insert so far; a delete "
             "must repeat its set's id and elements, or use the upsert stream to delete by id"
         )
-    if has_repeated_ids(instance) or (copies > 1).any():
+    if instance.has_repeated_ids or (copies > 1).any():
         warnings["repeated_ids"] = (
             "an id was inserted again while it was live, which makes a second set with that id; "
             "use the upsert stream to replace sets"
@@ -35,10 +41,8 @@ def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
             "as numbers"
         )
     if weights := candidates.weights:
-        listed = (
-            weights.for_sampling.by_key if candidates.sampling.sizes_are_estimates else weights
-        ).listed
-        unlisted = int((listed.get(elements, -1) < 0).sum())
+        table = weights.for_sampling.by_key if candidates.sampling.sizes_are_estimates else weights
+        unlisted = int((table.listed.get(elements, -1) < 0).sum())
         if unlisted and not weights.default_is_given:
             warnings["unlisted_elements"] = (
                 f"{unlisted:,} of the candidates' {len(elements):,} elements have no weight, and "
@@ -53,5 +57,10 @@ def collect_warnings(problem: Problem, elements: Words) -> dict[str, str]:
         warnings["recovery_failed"] = (
             "a sketch did not decode, so some sets are missing from the candidates; the bound "
             "accounts for them, and further events usually clear this warning"
+        )
+    if (population := problem.question.population) and population < certain:
+        warnings["population_too_small"] = (
+            f"the population is given as {population:,}, but the sets hold at least {certain:,}, "
+            "so reach is overstated; correct it, or leave it out"
         )
     return warnings

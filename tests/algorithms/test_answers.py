@@ -11,11 +11,13 @@ import pytest
 
 from algorithms import SetStream, Spec, StateError, StreamError, set_cover
 from algorithms.model.batch import Batch
+from algorithms.model.objectives import OBJECTIVES
+from algorithms.solvers.evaluation import evaluate
 from algorithms.solvers.instance import build_instance
 from algorithms.solvers.search.annealing import anneal
+from algorithms.solvers.search.heuristic import Effort
 from algorithms.solvers.search.rounding import round_to_unique
 from algorithms.solvers.search.selection import flip, select
-from algorithms.solvers.time_limit import TimeLimit
 from tests.support import oracle
 from tests.support.kernels import KINDS, events_of
 
@@ -137,15 +139,15 @@ def test_the_papers_lower_bound_construction(kernel, deletes, objective, yes, k)
     assert solution.value <= best <= solution.upper_bound
 
 
-def instance_of(sets, k, unique):
+def instance_of(sets, k, objective):
     found = Batch.of(events_of(sets), 0).sets
-    instance, rows = build_instance(found, k, unique)
+    instance, rows = build_instance(found, k, OBJECTIVES[objective])
     return instance, [sets[found.id(row)] for row in rows]
 
 
 @pytest.mark.parametrize("objective", ["coverage", "unique"])
 def test_the_bookkeeping_of_moves_matches_a_recomputation(objective):
-    instance, members = instance_of(oracle.random_sets(0, 12, 15, 8, 1), 12, objective == "unique")
+    instance, members = instance_of(oracle.random_sets(0, 12, 15, 8, 1), 12, objective)
     selection, chosen, draw = select(instance), set(), random.Random(0)
     for _ in range(100):
         target = draw.randrange(12)
@@ -155,13 +157,14 @@ def test_the_bookkeeping_of_moves_matches_a_recomputation(objective):
             oracle.value_of([members[s] for s in chosen ^ {row}], objective) for row in range(12)
         ]
         assert selection.value == oracle.value_of([members[s] for s in chosen], objective)
+        assert selection.value == sum(evaluate(instance, list(chosen)))
         assert (selection.flip_gain + selection.value).tolist() == values
 
 
 def test_rounding_alone_meets_its_factor():
     for seed in range(50):
         sets = oracle.random_sets(seed, 16, 60, 50, smallest=20)
-        instance, members = instance_of(sets, 16, True)
+        instance, members = instance_of(sets, 16, "unique")
         kept = [members[row] for row in round_to_unique(instance, list(range(16)))]
         floor = oracle.value_of(members) / (math.e**2 * 5)
         assert oracle.value_of(kept, "unique") >= floor > oracle.value_of(members, "unique") - 3
@@ -252,8 +255,8 @@ def test_small_sets_beside_a_sampled_one_gain_no_more_than_their_size(kernel, de
 def test_annealing_packs_sites_on_a_line():
     """Twenty sites of 21 blocks tile the line exactly."""
     sets = {f"s{n}": range(n, n + 21) for n in range(400)}
-    found = Batch.of(events_of(sets), 0).sets
-    instance, _ = build_instance(found, 20, False)
-    start = select(instance, range(0, 400, 13))
-    best = select(instance, anneal(instance, start, 3e7, TimeLimit(60)))
-    assert start.value < 300 and best.value >= 0.98 * 420
+    instance, members = instance_of(sets, 20, "coverage")
+    start = list(range(0, 260, 13))
+    best = anneal(instance, start, Effort(work_seconds=0.12))
+    assert oracle.value_of(members[row] for row in start) < 300
+    assert oracle.value_of(members[row] for row in best) >= 0.98 * 420

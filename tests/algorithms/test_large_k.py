@@ -8,8 +8,10 @@ import pytest
 
 from algorithms import Spec
 from algorithms.model.batch import Batch
+from algorithms.model.objectives import OBJECTIVES
 from algorithms.solvers import instance
 from algorithms.solvers.search import greedy, selection
+from algorithms.solvers.search.heuristic import Effort
 from algorithms.solvers.time_limit import TimeLimit
 from tests.support import oracle
 from tests.support.kernels import empty_kernel, events_of, factor, kernel_of, solve
@@ -20,7 +22,7 @@ both_objectives = pytest.mark.parametrize("objective", ["coverage", "unique"])
 def overlapping(k, size, objective):
     """Return an instance of 1.5 k sets of one size, in which few sets are free of the others."""
     sets = oracle.random_sets(0, 3 * k // 2, k * size, size, smallest=size)
-    return instance.build_instance(Batch.of(events_of(sets), 0).sets, k, objective == "unique")[0]
+    return instance.build_instance(Batch.of(events_of(sets), 0).sets, k, OBJECTIVES[objective])[0]
 
 
 def lines_run(function, *arguments):
@@ -52,9 +54,7 @@ def interpret_the_solver(monkeypatch):
 @both_objectives
 def test_the_steps_that_no_deadline_stops_are_not_quadratic_in_k(objective, monkeypatch):
     def choose_and_order(sets):
-        chosen = selection.select(sets)
-        greedy.greedy(sets, chosen)
-        assert len(greedy.in_order_of_gain(sets, chosen.sets)) > sets.k / 2
+        assert len(greedy.in_order_of_gain(sets, greedy.greedy(sets, []))) > sets.k / 2
 
     small, large = (overlapping(k, 8, objective) for k in (50, 400))
     interpret_the_solver(monkeypatch)
@@ -62,7 +62,7 @@ def test_the_steps_that_no_deadline_stops_are_not_quadratic_in_k(objective, monk
     assert 8 / 2 < growth < 8 * 2
 
 
-def test_swaps_look_at_the_clock_within_a_round():
+def test_swaps_look_at_the_clock_within_a_round(monkeypatch):
     sets = overlapping(10_000, 100, "coverage")
     chosen, looks = selection.select(sets, range(10_000)), []
 
@@ -70,7 +70,8 @@ def test_swaps_look_at_the_clock_within_a_round():
         looks.append(int(chosen.totals[selection.WORK]))
         return len(looks) > 1
 
-    greedy.swap_search(sets, chosen, TimeLimit(math.inf, cancelled))
+    monkeypatch.setattr(greedy, "select", lambda *_: chosen)
+    greedy.greedy_and_swaps(sets, chosen.sets, Effort(TimeLimit(math.inf, cancelled)))
     assert 0 < looks[-1] - looks[0] < 10_000_000
 
 

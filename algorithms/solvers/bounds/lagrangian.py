@@ -25,7 +25,7 @@ import numpy as np
 from algorithms.arrays.compiled import Floats, Ints
 from algorithms.solvers.bounds import subgradient
 from algorithms.solvers.bounds.subgradient import Descent, Knapsack, start_descent, tolerance
-from algorithms.solvers.dropped import DroppedLimits
+from algorithms.solvers.dropped import Crowding, DroppedLimits
 from algorithms.solvers.instance import Instance
 from algorithms.solvers.time_limit import TimeLimit
 
@@ -73,11 +73,8 @@ class CountBound:
 
     def __init__(self, instance: Instance, dropped: DroppedLimits) -> None:
         self._instance, self._k, self._tau = instance, dropped.k, dropped.worth
-        self._sizes, self._weights, floor = dropped.crowding or (
-            np.zeros(instance.element_count, np.int64),
-            instance.fresh_weights,
-            self._tau,
-        )
+        unknown = Crowding(np.zeros_like(instance.weights), instance.fresh_weights, self._tau)
+        self._sizes, self._weights, floor = dropped.crowding or unknown
         self._floor = min(floor, self._tau)
         self._best: tuple[float, Bound] | None = None
 

@@ -2,7 +2,7 @@
 
 Where sets are catchment areas, such a swap moves a site a little, and many small moves pack the
 sites better than tabu search does. A trial reads only the two sets, so it is far cheaper than a
-step of that search. As there, the randomness is fixed and the effort is counted as work.
+step of that search.
 """
 
 from typing import NamedTuple
@@ -20,14 +20,13 @@ from algorithms.arrays.compiled import (
     u64,
 )
 from algorithms.solvers.instance import Instance, members_of
-from algorithms.solvers.search.selection import Selection
-from algorithms.solvers.search.tabu import random_below
-from algorithms.solvers.time_limit import TimeLimit
+from algorithms.solvers.search.heuristic import Effort, random_below
+from algorithms.solvers.search.selection import select
 
 _HOT, _COLD = 0.025, 0.003
 """The temperature falls between these shares of what a chosen set adds on average."""
 _STAGES, _TRIALS = 40, 12
-WORK_PER_SECOND = 250_000_000
+_WORK_PER_SECOND = 250_000_000
 _VALUE, _BEST_VALUE, _STEP = range(3)
 
 
@@ -39,15 +38,16 @@ class _State(NamedTuple):
     counters: Ints
 
 
-def anneal(instance: Instance, start: Selection, work: float, budget: TimeLimit) -> list[int]:
-    """Return the best sets found from `start`. It serves only coverage, and no budget."""
-    picks, counters = np.array(start.sets, np.int64), np.array([start.value, start.value, 0])
-    state = _State(start.covers.copy(), start.id_taken.copy(), picks, picks.copy(), counters)
-    for share in np.geomspace(_HOT, _COLD, _STAGES).tolist() if len(picks) else ():
-        if not budget.is_spent():
-            _walk(instance, state, share * start.value / len(picks), int(work / _STAGES))
-    best: list[int] = state.best.tolist()
-    return sorted(best)
+def anneal(instance: Instance, start: list[int], effort: Effort) -> list[int]:
+    """Return the best sets found. It needs coverage, no budget, and a finite amount of work."""
+    selection, picks = select(instance, start), np.array(start, np.int64)
+    counters = np.array([selection.value, selection.value, 0])
+    state = _State(selection.covers, selection.id_taken, picks, picks.copy(), counters)
+    work = int(effort.work_seconds * _WORK_PER_SECOND / _STAGES)
+    for share in np.geomspace(_HOT, _COLD, _STAGES).tolist():
+        if start and not effort.time.is_spent():
+            _walk(instance, state, share * selection.value / len(picks), work)
+    return sorted(state.best.tolist())
 
 
 @inlined

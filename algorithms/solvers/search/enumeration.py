@@ -21,9 +21,15 @@ class Enumeration:
         self._instance, self._count, self._time = instance, count, time
         self._may_be_empty = may_be_empty
         self._selection = select(instance)
-        self._for_coverage = instance._replace(unique=False)
-        self._coverage = select(self._for_coverage) if instance.unique else self._selection
-        """No set can ever add more to the value than it adds to this selection's."""
+        self._tracked = [(instance, self._selection)]
+        self._potential = self._selection.flip_gain
+        """No set can add more than this, whichever others are added too."""
+        if instance.objective.least > 1:
+            self._potential = instance.worths
+        elif not instance.objective.is_monotone:
+            coverage = select(relaxed := instance.as_coverage())
+            self._tracked.append((relaxed, coverage))
+            self._potential = coverage.flip_gain
         self._found: dict[frozenset[int], tuple[int, list[int]]] = {}
         """This maps the ids of each of the best solutions to its value and its sets, best first."""
         self._threshold = -(2**62)
@@ -45,7 +51,7 @@ class Enumeration:
             expanded.append(sets)
             self._try_neighbours(sets)
         self._record()
-        return self._branch(np.arange(len(self._instance.id_ranks)))
+        return self._branch(np.arange(self._instance.set_count))
 
     @contextmanager
     def _flipped(self, *rows: int) -> Iterator[None]:
@@ -54,10 +60,9 @@ class Enumeration:
         self._flip(rows)
 
     def _flip(self, rows: tuple[int, ...]) -> None:
-        for row in rows:
-            flip(self._instance, self._selection, row)
-            if self._coverage is not self._selection:
-                flip(self._for_coverage, self._coverage, row)
+        for instance, selection in self._tracked:
+            for row in rows:
+                flip(instance, selection, row)
 
     def _record(self) -> None:
         selection = self._selection
@@ -80,7 +85,7 @@ class Enumeration:
             return rows[:0]
         affordable = instance.costs[rows] <= instance.budget - selection.totals[COST]
         free = ~selection.id_taken[instance.id_ranks[rows]]
-        addable: Ints = rows[affordable & free & (self._coverage.flip_gain[rows] > 0)]
+        addable: Ints = rows[affordable & free & (self._potential[rows] > 0)]
         return addable
 
     def _try_additions(self, rows: Ints) -> None:
@@ -95,7 +100,7 @@ class Enumeration:
                 return
 
     def _try_neighbours(self, sets: list[int]) -> None:
-        everything = np.arange(len(self._instance.id_ranks))
+        everything = np.arange(self._instance.set_count)
         with self._flipped(*sets):
             for row in sorted(sets, key=lambda row: -self._selection.flip_gain[row]):
                 with self._flipped(row):
@@ -111,14 +116,12 @@ class Enumeration:
         if slots == 1:
             self._try_additions(rows)
             return not self._time.is_spent()
-        gains = self._coverage.flip_gain[rows]
+        gains = self._potential[rows]
         order = np.argsort(-gains, kind="stable")
         rows, gains = rows[order], gains[order]
         for place, row in enumerate(rows.tolist()):
-            if (
-                selection.value + self._most_added(rows[place:], gains[place:], slots)
-                <= self._threshold
-            ):
+            most = selection.value + self._most_added(rows[place:], gains[place:], slots)
+            if most <= self._threshold:
                 break
             if self._time.is_spent() or selection.totals[PICKED] == _DEEPEST:
                 return False

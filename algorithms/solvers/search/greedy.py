@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from algorithms.arrays.compiled import Int, Ints, compiled_without_gil, i64
+from algorithms.arrays.compiled import Int, compiled_without_gil, i64
 from algorithms.solvers.instance import Instance, restricted_to
+from algorithms.solvers.search.heuristic import UNLIMITED, WORK_SLICE, Effort
 from algorithms.solvers.search.moves import (
     ANY_GAIN,
     Moves,
@@ -13,38 +14,44 @@ from algorithms.solvers.search.moves import (
     useless_set,
 )
 from algorithms.solvers.search.selection import PICKED, WORK, Selection, select
-from algorithms.solvers.time_limit import TimeLimit
-
-_WORK_SLICE = 5_000_000
-"""Swap search adds about this much to `totals[WORK]` between checks of the clock."""
 
 
-def greedy(instance: Instance, selection: Selection, by_ratio: bool = False) -> None:
-    """Improve `selection` in place.
+def greedy(
+    instance: Instance, start: list[int], effort: Effort = UNLIMITED, by_ratio: bool = True
+) -> list[int]:
+    """Drop the sets that add nothing, and add the best set while one fits and raises the value.
 
-    Drop the sets that add nothing, and add the best set while fewer than k are chosen and that set
-    raises the value. With `by_ratio`, the best set is the one that gains most for its cost.
+    It always runs to its end. With a budget and `by_ratio`, the best set gains most for its cost.
     """
-    _drop_and_add(instance, selection, rank_moves(instance, selection, by_ratio))
+    return _greedy_selection(instance, start, by_ratio).sets
 
 
-def swap_search(instance: Instance, selection: Selection, budget: TimeLimit) -> None:
-    """Swap sets of `selection` for better ones, one at a time, until none helps or time is up."""
+def greedy_and_swaps(instance: Instance, start: list[int], effort: Effort) -> list[int]:
+    """Run greedy, and swap sets for better ones, one at a time, until none helps or time is up."""
+    selection = _greedy_selection(instance, start, by_ratio=True)
     moves, previous_value = rank_moves(instance, selection), -1
     while selection.value > previous_value:
         previous_value, row = selection.value, 0
-        while row < len(instance.id_ranks) and not budget.is_spent():
-            row = _swap_from(instance, selection, moves, row, selection.totals[WORK] + _WORK_SLICE)
+        while row < instance.set_count and not effort.time.is_spent():
+            row = _swap_from(instance, selection, moves, row, selection.totals[WORK] + WORK_SLICE)
         _drop_and_add(instance, selection, moves)
+    return selection.sets
 
 
-def in_order_of_gain(instance: Instance, sets: list[int]) -> list[tuple[int, int]]:
-    """Return (set, gain) pairs, ordered so that each set adds the most to those before it."""
+def in_order_of_gain(instance: Instance, sets: list[int]) -> list[int]:
+    """Order the sets so that each adds the most to those before it."""
     rows = np.array(sorted(sets), np.int64)
     part = restricted_to(instance, rows)._replace(k=len(rows))
-    selection, gains = select(part), np.zeros(len(rows), np.int64)
-    _add_in_order(part, selection, rank_moves(part, selection), gains)
-    return list(zip(rows[selection.picks[: len(rows)]].tolist(), gains.tolist(), strict=True))
+    selection = select(part)
+    _add_all_in_order(part, selection, rank_moves(part, selection))
+    return list(rows[selection.picks[: len(rows)]].tolist())
+
+
+def _greedy_selection(instance: Instance, start: list[int], by_ratio: bool) -> Selection:
+    selection = select(instance, start)
+    moves = rank_moves(instance, selection, by_ratio and instance.budget > 0)
+    _drop_and_add(instance, selection, moves)
+    return selection
 
 
 @compiled_without_gil
@@ -75,8 +82,6 @@ def _swap_from(
 
 
 @compiled_without_gil
-def _add_in_order(instance: Instance, selection: Selection, moves: Moves, gains: Ints) -> None:
-    for position in range(len(gains)):
-        row = best_addition(instance, selection, moves, i64(ANY_GAIN))
-        gains[position] = selection.flip_gain[row]
-        move(instance, selection, moves, row)
+def _add_all_in_order(instance: Instance, selection: Selection, moves: Moves) -> None:
+    for _ in range(instance.k):
+        move(instance, selection, moves, best_addition(instance, selection, moves, i64(ANY_GAIN)))

@@ -10,17 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import (
-    Bool,
-    Int,
-    Ints,
-    compiled,
-    compiled_without_gil,
-    i64,
-    inlined,
-)
+from algorithms.arrays.compiled import Bool, Int, Ints, compiled, compiled_without_gil, i64, inlined
 from algorithms.solvers.instance import Instance, members_of
-from algorithms.solvers.search.selection import Selection, fits, flip
+from algorithms.solvers.search.selection import Selection, fits, flip, gain_change
 
 ANY_GAIN = -(2**62)
 """Every set gains more than this."""
@@ -49,12 +41,10 @@ def rank_moves(instance: Instance, selection: Selection, by_ratio: bool = False)
 
     With a budget, dropping a set does not raise the ranks of the sets that it makes affordable.
     """
-    count = len(instance.id_ranks)
+    count, scale = instance.set_count, 0.0
     trees = np.full((2, 2 << max(0, count - 1).bit_length()), _NO_MOVE)
-    scale = 0.0
     if by_ratio:
-        most = (instance.worths + instance.penalties) / instance.costs
-        scale = _RATIO_BITS / most.max(initial=1e-30)
+        scale = _RATIO_BITS / (instance.worths / instance.costs).max(initial=1e-30)
     moves = Moves(trees[0], trees[1], np.arange(count), float(scale))
     _rank_all(instance, selection, moves, np.full(count, -1))
     return moves
@@ -102,10 +92,12 @@ def move(instance: Instance, selection: Selection, moves: Moves, target: Int) ->
     flip(instance, selection, target)
     added = selection.chosen[target]
     for element in members_of(instance, target):
-        covers = selection.covers[element]
-        # Another set's rank can rise only if this element's count of chosen sets rises to 2 or
-        # falls to 0. For unique coverage, the rank can also rise if the count falls to 1 or 2.
-        if covers == 2 if added else covers <= (2 if instance.unique else 0):
+        new = i64(selection.covers[element])
+        old = new - 1 if added else new + 1
+        if (
+            gain_change(instance, old, new, i64(1)) > 0
+            or gain_change(instance, old, new, i64(-1)) > 0
+        ):
             start, end = instance.owner_offsets[element], instance.owner_offsets[element + 1]
             for owner in instance.owners[start:end]:
                 _raise_rank(instance, selection, moves, i64(owner))

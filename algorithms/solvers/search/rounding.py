@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from algorithms.arrays.compiled import Flags, Floats, Ints, compiled_without_gil
-from algorithms.arrays.ragged import Ragged
 from algorithms.solvers.instance import Instance, members_of
+from algorithms.solvers.search.heuristic import UNLIMITED, Effort
 
 
 class _RoundingState(NamedTuple):
@@ -32,25 +32,20 @@ class _RoundingState(NamedTuple):
     """Entry n is the probability that exactly one of n undecided sets is kept."""
 
 
-def round_to_unique(instance: Instance, sets: list[int]) -> list[int]:
-    """Return a subset of `sets` whose unique coverage meets the bound in the module's docstring."""
-    if not sets:
+def round_to_unique(instance: Instance, start: list[int], effort: Effort = UNLIMITED) -> list[int]:
+    """Return a subset of `start` whose unique coverage meets the module's bound."""
+    if not start:
         return []
-    rows = np.array(sets, np.int64)
-    undecided = np.bincount(Ragged(instance.members, instance.offsets).take(rows).data)
+    rows = np.array(start, np.int64)
+    undecided = np.bincount(instance.elements.take(rows).data)
     largest_class = np.bincount(np.log2(undecided[undecided > 0]).astype(int)).argmax()
     keep_chance, other_sets = 0.5 ** int(largest_class), np.arange(undecided.max())
     none_kept = (1 - keep_chance) ** other_sets
     one_kept = other_sets * keep_chance * (1 - keep_chance) ** np.maximum(other_sets - 1, 0)
+    state = _RoundingState(np.zeros_like(undecided), undecided, none_kept, one_kept)
     keep = np.zeros(len(rows), bool)
-    _decide_sets(
-        instance,
-        rows,
-        _RoundingState(np.zeros_like(undecided), undecided, none_kept, one_kept),
-        keep,
-    )
-    kept: list[int] = rows[keep].tolist()
-    return kept
+    _decide_sets(instance, rows, state, keep)
+    return list(rows[keep].tolist())
 
 
 @compiled_without_gil
@@ -60,13 +55,11 @@ def _decide_sets(instance: Instance, rows: Ints, state: _RoundingState, keep: Fl
         advantage = 0.0
         for element in members_of(instance, rows[position]):
             state.undecided[element] -= 1
+            others = state.undecided[element]
             if state.kept[element] == 0:
-                advantage += (
-                    state.none_kept[state.undecided[element]]
-                    - state.one_kept[state.undecided[element]]
-                )
+                advantage += state.none_kept[others] - state.one_kept[others]
             elif state.kept[element] == 1:
-                advantage -= state.none_kept[state.undecided[element]]
+                advantage -= state.none_kept[others]
         keep[position] = advantage > 0
         for element in members_of(instance, rows[position]):
             state.kept[element] += keep[position]

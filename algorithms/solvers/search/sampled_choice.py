@@ -14,7 +14,6 @@ import heapq
 import numpy as np
 
 from algorithms.arrays.compiled import Flags, Floats, Ints, Word, Words, compiled_without_gil, u64
-from algorithms.arrays.ragged import Ragged
 from algorithms.model.sets import Sets
 from algorithms.solvers.instance import Instance, build_instance, members_of
 from algorithms.solvers.time_limit import TimeLimit
@@ -27,7 +26,7 @@ class _Estimator:
     """Estimates what each set adds to the chosen ones."""
 
     def __init__(self, samples: Sets, k: int) -> None:
-        self.instance, self.rows = build_instance(samples, k, False)
+        self.instance, self.rows = build_instance(samples, k)
         self.sizes, instance = samples.sizes[self.rows], self.instance
         last = instance.fingerprints[instance.members[instance.offsets[1:] - 1]]
         self._limits = np.where(instance.sizes < self.sizes, last, _WHOLE)
@@ -51,7 +50,7 @@ class _Estimator:
         return shares * self.sizes[rows]
 
     def add(self, row: int) -> None:
-        members = Ragged(self.instance.members, self.instance.offsets)[row]
+        members = self.instance.elements[row]
         self._covered[members] = True
         self._cover_limits[members] = np.minimum(self._cover_limits[members], self._limits[row])
         self._lowest_limit, self._usual_share = min(self._lowest_limit, self._limits[row]), None
@@ -90,13 +89,13 @@ class _Estimator:
         return int(rivals[np.argmax(self.gains(rivals))])
 
 
-def choose_by_samples(samples: Sets, k: int, budget: TimeLimit) -> tuple[Ints, list[float]]:
+def choose_by_samples(samples: Sets, k: int, time: TimeLimit) -> tuple[Ints, list[float]]:
     """Return the rows of the chosen sets, and what each is estimated to add to those before it."""
     estimator = _Estimator(samples, k)
     chosen = list(estimator.greedy(np.arange(len(samples))))
     for _ in range(_SWAP_ROUNDS):
         for place in range(len(chosen)):
-            if not budget.is_spent():
+            if not time.is_spent():
                 others = chosen[:place] + chosen[place + 1 :]
                 chosen[place] = estimator.best_in_place_of(chosen[place], others)
     gains = estimator.greedy(np.array(chosen, np.int64))

@@ -13,10 +13,11 @@ from algorithms.arrays.compiled import (
     Ints,
     compiled,
     compiled_without_gil,
+    i64,
     inlined,
     u64,
 )
-from algorithms.solvers.instance import Instance, members_of
+from algorithms.solvers.instance import Instance, element_value, members_of
 
 VALUE, PICKED, WORK, COST = range(4)
 
@@ -50,12 +51,11 @@ class Selection(NamedTuple):
 
 def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
     """Return a new selection of the given sets, skipping any that do not fit."""
-    count = len(instance.id_ranks)
     selection = Selection(
         instance.base.copy(),
-        instance.worths - instance.penalties * instance.unique,
-        np.zeros(count, bool),
-        np.zeros(count, bool),
+        instance.first_gains.copy(),
+        np.zeros(instance.set_count, bool),
+        np.zeros(instance.set_count, bool),
         np.zeros(instance.k + 1, np.int64),
         np.zeros(4, np.int64),
     )
@@ -64,9 +64,11 @@ def select(instance: Instance, sets: Iterable[int] = ()) -> Selection:
 
 
 @inlined
-def element_value(covers: Int, unique: Bool) -> Int:
-    """Return what an element adds to the value when `covers` chosen sets hold it."""
-    return 1 if covers == 1 or (covers > 1 and not unique) else 0
+def gain_change(instance: Instance, old: Int, new: Int, step: Int) -> Int:
+    """Return how an element's gain from `step` more holders changes with its number of them."""
+    objective = instance.objective
+    old_gain = element_value(objective, old + step) - element_value(objective, old)
+    return element_value(objective, new + step) - element_value(objective, new) - old_gain
 
 
 @inlined
@@ -84,13 +86,12 @@ def flip(instance: Instance, selection: Selection, target: Int) -> None:
     """
     covers, flip_gain, chosen = selection.covers, selection.flip_gain, selection.chosen
     id_taken, picks, totals = selection.id_taken, selection.picks, selection.totals
-    step, gained, unique = -1 if chosen[target] else 1, flip_gain[target], instance.unique
+    step, gained = -1 if chosen[target] else 1, flip_gain[target]
     for element in members_of(instance, target):
         old, new = covers[element], covers[element] + step
         covers[element] = new
-        value_lost = element_value(old, unique) - element_value(new, unique)
-        delta_if_out = element_value(new + 1, unique) - element_value(old + 1, unique) + value_lost
-        delta_if_in = element_value(new - 1, unique) - element_value(old - 1, unique) + value_lost
+        delta_if_out = gain_change(instance, old, new, i64(1))
+        delta_if_in = gain_change(instance, old, new, i64(-1))
         if delta_if_out or delta_if_in:
             delta_if_out *= instance.weights[element]
             delta_if_in *= instance.weights[element]

@@ -1,27 +1,34 @@
 """Runs tabu search, which escapes a local optimum by forbidding recent moves to be undone.
 
 Each step adds or drops the set that is best for the value, so a full selection alternates a drop
-and an add, which together make a swap. Unique coverage is not monotone, so for that objective a
-drop competes with the adds even when fewer than k sets are chosen. With a budget,
-sets are judged by gain for cost, and the search adds them until it has passed the budget.
-Randomness comes from a fixed sequence and effort is counted as work and not as time, so the search
-is the same on every run.
+and an add, which together make a swap. Unless the objective is monotone, a drop competes with the
+adds even when fewer than k sets are chosen. With a budget, sets are judged by gain for cost, and
+the search adds them until it has passed the budget.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.arrays.compiled import Int, Ints, Word, compiled_without_gil, i64, inlined, u64
-from algorithms.arrays.hashing import GOLDEN, mix
+from algorithms.arrays.compiled import Int, Ints, compiled_without_gil, i64, inlined
+from algorithms.model.objectives import ANY_NUMBER, COVERAGE
 from algorithms.solvers.instance import Instance
-from algorithms.solvers.search.selection import COST, PICKED, VALUE, WORK, Selection, fits, flip
-from algorithms.solvers.time_limit import TimeLimit
+from algorithms.solvers.search.heuristic import WORK_SLICE, Effort, random_below
+from algorithms.solvers.search.selection import (
+    COST,
+    PICKED,
+    VALUE,
+    WORK,
+    Selection,
+    fits,
+    flip,
+    select,
+)
 
-WORK_PER_SECOND = 400_000_000
-"""A slow core does about this much work a second, so the work limit, not the clock, ends a run."""
-_WORK_SLICE = 5_000_000
-"""The search does about this much work between checks of the clock."""
+_WORK_PER_SECOND = 400_000_000
+_CORE_SETS_PER_K = 6, 12
+_LEAST_SEARCHED = 1024
+"""The widest search takes this many sets, or all that are as large as a chosen set's gain."""
 _STEP, _BEST_VALUE, _BEST_PICKED, _BEST_STEP = range(4)
 _WORST_SCORE = -1e300
 
@@ -35,41 +42,33 @@ class _TabuState(NamedTuple):
     """This holds, for each set, the first step at which the set may be flipped again."""
 
 
-def tabu_search(
-    instance: Instance, selection: Selection, target: int, work: float, budget: TimeLimit
-) -> list[int]:
-    """Search from `selection`, which is changed in place, and return the best sets found.
-
-    The search ends when it reaches the value `target`, stalls, adds `work` to `totals[WORK]`, or
-    runs out of time.
-    """
-    best = selection.picks.copy()
+def tabu_search(instance: Instance, start: list[int], effort: Effort) -> list[int]:
+    """Return the best sets found before the search stalls, or its effort ends."""
+    selection = select(instance, start)
     counters = np.array([0, selection.value, selection.totals[PICKED], 0], np.int64)
-    state = _TabuState(counters, best, tabu_until=np.zeros(len(instance.id_ranks), np.int64))
-    max_stalled_steps = (
-        20
-        * len(instance.id_ranks)
-        * max(len(selection.sets) if instance.budget else instance.k, 5)
-        * _patience(instance)
-    )
-    end = selection.totals[WORK] + work
-    while selection.totals[WORK] < end and not budget.is_spent():
-        work_limit = int(min(end, selection.totals[WORK] + _WORK_SLICE)) + 1
-        if not _walk(instance, selection, state, target, max_stalled_steps, work_limit):
+    state = _TabuState(counters, selection.picks.copy(), np.zeros(instance.set_count, np.int64))
+    patience = 20 * instance.set_count * max(len(start) if instance.budget else instance.k, 5)
+    if instance.budget or instance.weights.max(initial=0) > 1:
+        patience *= 20  # Most solutions then differ in value, so a better one takes longer to find.
+    end = selection.totals[WORK] + effort.work_seconds * _WORK_PER_SECOND
+    while selection.totals[WORK] < end and not effort.time.is_spent():
+        work_limit = int(min(end, selection.totals[WORK] + WORK_SLICE)) + 1
+        if not _walk(instance, selection, state, effort.target, patience, work_limit):
             break
-    return sorted(best[: counters[_BEST_PICKED]].tolist())
+    return sorted(state.best[: counters[_BEST_PICKED]].tolist())
 
 
-def _patience(instance: Instance) -> int:
-    """Weights make most solutions differ in value, so a better one takes longer to find."""
-    return 20 if instance.budget or instance.weights.max(initial=0) > 1 else 1
+def ever_wider_cores(instance: Instance, favoured: Ints, best: list[int], k: int) -> list[Ints]:
+    """Return the sets to search among: a few of the favoured ones, and then more and more.
 
-
-@inlined
-def random_below(step: Int, stream: Int, below: Int) -> Int:
-    """Return a pseudorandom integer from 0 to `below` - 1, which the arguments determine."""
-    word: Word = mix(u64(step) * GOLDEN + u64(stream))
-    return i64((word >> u64(32)) * u64(below) >> u64(32))
+    A step costs less among few sets, and the best solutions mostly lie among those.
+    """
+    useful, count = instance.set_count, len(best) if instance.budget else k
+    if len(best) == k and not instance.budget:
+        least_gain = -select(instance, best).flip_gain[best].max()
+        useful = min(useful, max(_LEAST_SEARCHED, int((instance.worths >= least_gain).sum())))
+    sizes = [n * max(10, count) for n in _CORE_SETS_PER_K if instance.objective == COVERAGE]
+    return [*(favoured[:size] for size in sizes if size < useful), np.arange(useful)]
 
 
 @inlined
@@ -101,7 +100,7 @@ def _best_add(
     best, top_score, least_gain, row = -1, _WORST_SCORE, -(2**62), 0
     for row in range(len(instance.id_ranks)):
         if selection.flip_gain[row] < least_gain:
-            if row % 64 == 0 and instance.worths[row] + instance.penalties[row] < least_gain:
+            if row % 64 == 0 and instance.worths[row] < least_gain:
                 break
         elif tabu_until[row] <= step and fits(instance, selection, row):
             score = _move_score(selection, row, step)
@@ -138,7 +137,7 @@ def _next_move(instance: Instance, selection: Selection, state: _TabuState, step
             by_ratio = _best_for_cost(instance, selection, tabu_until, step)
             if by_ratio >= 0:
                 return by_ratio
-    if add >= 0 and not instance.unique:
+    if add >= 0 and instance.objective.most == ANY_NUMBER:
         return add
     if picked and random_below(step, -1, 100) == 0:
         return selection.picks[random_below(step, -2, picked)]
@@ -164,16 +163,13 @@ def _walk(
     selection: Selection,
     state: _TabuState,
     target: Int,
-    max_stalled_steps: Int,
+    patience: Int,
     work_limit: Int,
 ) -> bool:
     """Take steps until the work reaches `work_limit`, and return whether to go on."""
     counters, tabu_until, totals = state.counters, state.tabu_until, selection.totals
     while totals[WORK] < work_limit:
-        if (
-            counters[_BEST_VALUE] >= target
-            or counters[_STEP] - counters[_BEST_STEP] > max_stalled_steps
-        ):
+        if counters[_BEST_VALUE] >= target or counters[_STEP] - counters[_BEST_STEP] > patience:
             return False
         step = counters[_STEP] = counters[_STEP] + 1
         row = _next_move(instance, selection, state, step)

@@ -1,0 +1,112 @@
+"""Finds the sets that a question includes, and what they leave for the other sets to add."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from algorithms.arrays.compiled import Flags, Ints, Words
+from algorithms.arrays.lookup import last_index
+from algorithms.arrays.ragged import Ragged
+from algorithms.model.batch import fingerprints_of
+from algorithms.model.candidates import Candidates
+from algorithms.model.question import Question
+from algorithms.model.sets import Sets
+from algorithms.solvers.estimates import Estimates
+from algorithms.solvers.evaluation import evaluate
+from algorithms.solvers.instance import Weighing, build_instance
+from algorithms.solvers.search.greedy import in_order_of_gain
+
+
+class Included:
+    """Holds the `rows` of the included sets, and the `gains` that they have in that order."""
+
+    def __init__(
+        self, candidates: Candidates, question: Question, estimates: Estimates, relaxed: bool
+    ) -> None:
+        """With `relaxed`, the sets of `doubtful` are not included, so that a bound holds anyhow."""
+        self._candidates, self._estimates = candidates, estimates
+        self._objective = question.counting
+        self.sets, self.costs = candidates.sets, candidates.costs
+        """These are the candidates, and an empty set for each id that a sample may have missed."""
+        self.warnings: dict[str, str] = {}
+        self.doubtful: list[str] = []
+        """These ids are included, although that may not be the best way to meet the question."""
+        self._covered, self._holders = np.empty(0, np.uint64), np.empty(0, np.int64)
+        self.rows, self.gains = self._find(question.include, relaxed), list[int]()
+        if count := len(self.rows):
+            sets = self.sets.take(self.rows)
+            instance, order = build_instance(sets, count, self._objective, self.weigh)
+            ordered = in_order_of_gain(instance, list(range(count)))
+            self.rows, self.gains = self.rows[order[ordered]], evaluate(instance, ordered)
+            self._covered, self._holders = np.unique(sets.elements.data, return_counts=True)
+        self.value = sum(self.gains)
+        self.used_up = int((self._holders >= self._objective.least).sum())
+        """No other set can add anything for this many elements."""
+
+    def weigh(self, fingerprints: Words) -> Weighing:
+        weights = self._estimates.weights_of(fingerprints)
+        base = np.append(self._holders, 0).astype(np.int32)[last_index(self._covered, fingerprints)]
+        is_settled = base >= self._objective.settled_at
+        weights[is_settled], base[is_settled] = 0, 0
+        return Weighing(weights, base)
+
+    def _find(self, ids: Sequence[str], relaxed: bool) -> Ints:
+        """Return a row for each included id that is found, and warn of the others."""
+        found: dict[str, list[int]] = {}
+        for row in np.flatnonzero(with_ids(self.sets, ids)).tolist():
+            found.setdefault(self.sets.id(row), []).append(row)
+        self.doubtful = [name for name, rows in found.items() if len(rows) > 1]
+        if unsampled := self._warn_of_missing([name for name in ids if name not in found]):
+            self.doubtful += unsampled
+            found |= {name: [len(self.sets) + at] for at, name in enumerate(unsampled)}
+            self._add_empty_sets(unsampled)
+        kept = (rows for name, rows in found.items() if not (relaxed and name in self.doubtful))
+        return np.array([max(rows, key=self.sets.sizes.__getitem__) for rows in kept], np.int64)
+
+    def _warn_of_missing(self, ids: list[str]) -> list[str]:
+        """Return those that a sample of members may have missed, which are still included."""
+        found, unsure = self._candidates, []
+        if found.estimated or found.dropped.size or found.dropped.copies:
+            unsure = [name for name in ids if name not in found.dropped.tracked_ids]
+        if found.cost_table:
+            unsure = [name for name in unsure if found.cost_table.of_ids(_as_ids([name]))[0]]
+        if absent := [name for name in ids if name not in unsure]:
+            self.warnings["included_not_live"] = (
+                f"no live set has the included id {_listed(absent)}, so the answer does without "
+                "it; check the spelling"
+            )
+        if unsure and found.sampling.sizes_are_estimates:
+            self.warnings["included_unsampled"] = (
+                f"the sample holds no member of the included set {_listed(unsure)}, so it is small "
+                "or not live; it is listed with the size 0"
+            )
+            return unsure
+        if unsure:
+            self.warnings["included_unknown"] = (
+                f"the included set {_listed(unsure)} is not live, or was dropped because it was "
+                "not included when the job began; start a new job that includes it"
+            )
+        return []
+
+    def _add_empty_sets(self, names: list[str]) -> None:
+        ids, zeros = _as_ids(names), np.zeros(len(names), np.int64)
+        elements = Ragged(np.empty(0, np.uint64), np.append(zeros, 0))
+        self.sets = Sets.concat([self.sets, Sets(zeros + 1, zeros, ids, elements)])
+        if self._candidates.cost_table and self.costs is not None:
+            self.costs = np.append(self.costs, self._candidates.cost_table.of_ids(ids))
+
+
+def with_ids(sets: Sets, ids: Sequence[str]) -> Flags:
+    """Flag the sets that have one of the ids."""
+    if not ids:
+        return np.zeros(len(sets), bool)
+    wanted = fingerprints_of([name.encode() for name in ids], seed=0)
+    return last_index(wanted, fingerprints_of(sets.ids, seed=0)) >= 0
+
+
+def _as_ids(names: list[str]) -> Ragged:
+    return Ragged.of_bytes([name.encode() for name in names])
+
+
+def _listed(ids: list[str]) -> str:
+    return repr(ids[0]) + (f" (or {len(ids) - 1:,} more)" if len(ids) > 1 else "")
