@@ -9,10 +9,11 @@ Departures: the paper has no costs.
 
 import math
 from dataclasses import replace
+from time import monotonic
 
 import numpy as np
 
-from algorithms.arrays.compiled import Floats, Words
+from algorithms.arrays.compiled import Floats
 from algorithms.arrays.lookup import last_index
 from algorithms.errors import StreamError
 from algorithms.model import units
@@ -21,11 +22,11 @@ from algorithms.model.question import Question
 from algorithms.model.set_log import NettedLog
 from algorithms.model.sets import Sets
 from algorithms.model.tables import Costs, ids_with_costs, split_off_costs
-from algorithms.set_covers.cover import Cover, Passes, require_distinct_ids
+from algorithms.set_covers.cover import CountedPasses, Cover, Passes, unmatched_deletes_error
 from algorithms.set_covers.pricing import cheapest_cover, whole_bound
 from algorithms.solvers.included import with_ids
 from algorithms.solvers.instance import build_instance
-from algorithms.solvers.time_limit import TimeLimit
+from algorithms.solvers.time_limit import ReadClock, TimeLimit
 
 HELD_BYTES = 64 * 2**20
 _SETS_PER_ELEMENT = 5
@@ -45,12 +46,13 @@ class CheapestCoverSearch:
         exclude: tuple[str, ...] = (),
         deletes: bool,
         seconds: float,
+        clock: ReadClock = monotonic,
     ) -> None:
         self._question = Question(
             k=k or 2**39, objective="coverage", include=include, exclude=exclude
         )
-        self._source, self._costs, self._k = passes, costs, k
-        self._deletes, self._seconds, self._pass_count = deletes, seconds, 0
+        self._passes, self._costs, self._k = CountedPasses(passes), costs, k
+        self._deletes, self._seconds, self._clock = deletes, seconds, clock
         self._is_whole, self._places = True, 0
         self._priced, self._prices = np.empty(0, np.uint64), np.empty(0)
         self._priced_bound = 0.0
@@ -64,7 +66,7 @@ class CheapestCoverSearch:
         rounds = 1 if self._is_whole else _PRICING_PASSES
         best: Cover | None = None
         for _ in range(rounds):
-            cover = self._solve(held, TimeLimit(self._seconds / rounds))
+            cover = self._solve(held, TimeLimit(self._seconds / rounds, clock=self._clock))
             if self._is_whole or cover.outcome == "impossible":
                 return cover
             best = min(best or cover, cover, key=self._rank)
@@ -72,17 +74,16 @@ class CheapestCoverSearch:
             lower_bound = max(lower_bound, self._priced_bound)
         assert best is not None
         bound = units.from_units(whole_bound(lower_bound * 10.0**self._places), self._places)
-        return replace(best, passes=self._pass_count, lower_bound=min(bound, best.cost or 0))
+        return replace(best, passes=self._passes.count, lower_bound=min(bound, best.cost or 0))
 
     def _rank(self, cover: Cover) -> tuple[bool, float]:
         return len(cover.sets) > (self._k or math.inf), cover.cost or 0
 
     def _read(self, held: Sets, purpose: str) -> Sets:
         """Make a pass, and return the sets to hold. Each id starts with the set's cost."""
-        self._pass_count += 1
         log, limit = NettedLog(held), max(HELD_BYTES, 2 * held.nbytes)
         self._priced_bound = float(self._prices.sum())
-        for batch in self._source(f"pass {self._pass_count}: {purpose}"):
+        for batch in self._passes.start(purpose):
             sets, costs = batch.sets, self._costs_of(batch)
             if not self._deletes:
                 self._account_for(sets, costs)
@@ -91,10 +92,7 @@ class CheapestCoverSearch:
                 log, self._is_whole = NettedLog(self._core(log.cancel_deletes())), False
                 limit = max(limit, 2 * log.nbytes)
         if ((sets := log.cancel_deletes()).counts < 0).any():
-            raise StreamError(
-                "some deletes match no insert, so the universe is not known; a delete must repeat "
-                "its set's id, elements and cost, or use the upsert stream to delete by id"
-            )
+            raise unmatched_deletes_error("id, elements and cost")
         return sets if self._is_whole else self._core(sets)
 
     def _costs_of(self, batch: Batch) -> Floats:
@@ -137,7 +135,7 @@ class CheapestCoverSearch:
         places, included = units.decimal_places(costs), with_ids(sets, question.include)
         if units.is_too_coarse(costs, places):
             raise StreamError("the costs", units.TOO_COARSE, ", or exclude its set")
-        whole_costs, universe = units.to_units(costs, places), np.unique(sets.elements.data)
+        whole_costs, universe = units.to_units(costs, places), len(np.unique(sets.elements.data))
         names = [sets.id(row) for row in np.flatnonzero(included).tolist()]
         if missing := [name for name in question.include if name not in names]:
             raise StreamError(f"no live set has the included id {missing[0]!r}; check the spelling")
@@ -148,24 +146,17 @@ class CheapestCoverSearch:
         instance, order = build_instance(free, len(free), costs=whole_costs[allowed])
         reachable = len(np.unique(covered)) + instance.element_count
         cost = bound = int(whole_costs[included].sum())
-        if reachable < len(universe):
-            return self._impossible(universe, reachable)
+        if reachable < universe:
+            return self._passes.impossible(universe, universe, reachable)
         if instance.element_count:
             found = cheapest_cover(instance, self._k and self._k - len(names), time)
             if found.lower_bound == math.inf and self._is_whole:
-                return self._impossible(universe, len(universe) - 1)
+                return self._passes.impossible(universe, universe, universe - 1)
             names += [free.id(row) for row in order[found.sets].tolist()]
             cost, bound = cost + found.cost, bound + int(min(found.lower_bound, found.cost))
             self._priced, self._prices = instance.fingerprints, found.prices / 10.0**places
-        return Cover(
-            outcome="cover",
-            sets=require_distinct_ids(names),
-            passes=self._pass_count,
-            universe=len(universe),
+        return replace(
+            self._passes.cover(names, universe),
             cost=units.from_units(cost, places),
             lower_bound=units.from_units(bound, places),
         )
-
-    def _impossible(self, universe: Words, most: int) -> Cover:
-        counts = {"universe": len(universe), "remaining": len(universe), "upper_bound": most}
-        return Cover(outcome="impossible", sets=(), passes=self._pass_count, **counts)

@@ -1,4 +1,4 @@
-"""Defines the input and the result of Set Cover."""
+"""Defines the input and the result of Set Cover, and what its two searches share."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -41,13 +41,35 @@ class Cover:
         return replace(self, population=whole, uncoverable=max(0, whole - self.universe))
 
 
-def require_distinct_ids(kept_ids: list[str]) -> tuple[str, ...]:
-    """Return a cover's ids in order. Raises StreamError if it has one id twice."""
-    set_id, copies = [*Counter(kept_ids).most_common(1), ("", 0)][0]
-    if copies > 1:
-        raise StreamError(
-            f"the cover that was found needs {copies:,} different sets with the id {set_id!r}, "
-            "but a cover may hold only one set with each id; give each set its own id, or use "
-            "the upsert stream to replace sets"
-        )
-    return tuple(sorted(kept_ids, key=lambda set_id: (len(set_id), set_id)))
+class CountedPasses:
+    """Makes the passes of one search, and the result that says how many they were."""
+
+    def __init__(self, passes: Passes) -> None:
+        self._passes, self.count = passes, 0
+
+    def start(self, purpose: str) -> Iterable[Batch]:
+        self.count += 1
+        return self._passes(f"pass {self.count}: {purpose}")
+
+    def cover(self, ids: list[str], universe: int) -> Cover:
+        """Return the cover of these sets. Raises StreamError if it has one id twice."""
+        set_id, copies = [*Counter(ids).most_common(1), ("", 0)][0]
+        if copies > 1:
+            raise StreamError(
+                f"the cover that was found needs {copies:,} different sets with the id {set_id!r}, "
+                "but a cover may hold only one set with each id; give each set its own id, or use "
+                "the upsert stream to replace sets"
+            )
+        sets = tuple(sorted(ids, key=lambda set_id: (len(set_id), set_id)))
+        return Cover(outcome="cover", sets=sets, passes=self.count, universe=universe)
+
+    def impossible(self, universe: int, remaining: int, upper_bound: int) -> Cover:
+        none = Cover(outcome="impossible", sets=(), passes=self.count, universe=universe)
+        return replace(none, remaining=remaining, upper_bound=upper_bound)
+
+
+def unmatched_deletes_error(repeated: str) -> StreamError:
+    return StreamError(
+        "some deletes match no insert, so the universe is not known; a delete must repeat "
+        f"its set's {repeated}, or use the upsert stream to delete by id"
+    )

@@ -13,7 +13,9 @@ cover and drops redundant sets.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -27,9 +29,10 @@ from algorithms.model.batch import Batch, Element, Event, make_event
 from algorithms.model.sets import Sets
 from algorithms.model.table_arguments import Numbers, costs_from
 from algorithms.set_covers.cheapest import CheapestCoverSearch
-from algorithms.set_covers.cover import Cover, Passes, require_distinct_ids
+from algorithms.set_covers.cover import CountedPasses, Cover, Passes, unmatched_deletes_error
 from algorithms.sketches.tallies import Tally
 from algorithms.solvers.solver import Solver
+from algorithms.solvers.time_limit import ReadClock
 from algorithms.spec import DEFAULT_SEED, Spec
 
 _HELD_ENTRIES_PER_ELEMENT = 32
@@ -40,17 +43,27 @@ class CoverSearch:
     """Runs Set Cover once. The constructor raises SpecError for a parameter that cannot work."""
 
     def __init__(
-        self, passes: Passes, *, k: int, delta: float, deletes: bool, seed: int, seconds: float
+        self,
+        passes: Passes,
+        *,
+        k: int,
+        delta: float,
+        deletes: bool,
+        seed: int,
+        seconds: float,
+        clock: ReadClock = monotonic,
     ) -> None:
         self._delta = real_number("delta", delta, "above 0 and at most 1")
         if not 0 < self._delta <= 1:
             raise SpecError(
                 Parameter("delta"), f" is {delta!r}; use a number above 0 and at most 1"
             )
-        checked = Spec(k=k, seed=seed)
-        self._source, self._pass_count = passes, 0
-        self._k, self._seed, self._deletes = positive_count("k", k), checked.seed, deletes
-        self._seconds = solver_seconds(seconds)
+        self._spec, self._k = Spec(k=k, deletes=deletes, seed=seed), positive_count("k", k)
+        self._passes, self._seconds, self._clock = (
+            CountedPasses(passes),
+            solver_seconds(seconds),
+            clock,
+        )
 
     def run(self) -> Cover:
         """Make passes until there is a cover or a proof that k sets are too few.
@@ -59,38 +72,24 @@ class CoverSearch:
         passes, or that the cover needs two sets with one id.
         """
         universe, multiplicity = self._find_universe()
-        spec = Spec(
-            k=self._k,
-            deletes=self._deletes,
-            epsilon=min(0.999, max(0.001, max(1, len(universe)) ** (-self._delta / 3))),
-            max_multiplicity=multiplicity,
-            seed=self._seed,
-        )
+        epsilon = min(0.999, max(0.001, max(1, len(universe)) ** (-self._delta / 3)))
+        spec = replace(self._spec, epsilon=epsilon, max_multiplicity=multiplicity)
         uncovered, chosen = universe, np.empty(0, np.uint64)
         while len(uncovered):
             picked, bound = self._cover_one_round(spec, uncovered)
             if bound < len(uncovered):
-                return Cover(
-                    outcome="impossible",
-                    sets=(),
-                    passes=self._pass_count,
-                    universe=len(universe),
-                    remaining=len(uncovered),
-                    upper_bound=bound,
-                )
+                return self._passes.impossible(len(universe), len(uncovered), bound)
             keys = picked.ids.data.view(np.uint64)
-            chosen = np.append(chosen, keys)
-            unsampled = (picked.elements.lengths == picked.sizes).all()
+            chosen, is_whole = np.append(chosen, keys), picked.elements.lengths == picked.sizes
             for sets in (
-                [picked] if unsampled else self._fetch_sets(keys, "reading the chosen sets")
+                [picked] if is_whole.all() else self._fetch(keys, "reading the chosen sets")
             ):
                 uncovered = np.setdiff1d(uncovered, sets.elements.data)
-        names = self._check_and_prune(chosen, universe) if len(chosen) else ()
-        return Cover(outcome="cover", sets=names, passes=self._pass_count, universe=len(universe))
+        ids = self._check_and_prune(chosen, universe) if len(chosen) else []
+        return self._passes.cover(ids, len(universe))
 
     def _start_pass(self, purpose: str) -> Iterator[Sets]:
-        self._pass_count += 1
-        return (batch.sets for batch in self._source(f"pass {self._pass_count}: {purpose}"))
+        return (batch.sets for batch in self._passes.start(purpose))
 
     def _find_universe(self) -> tuple[Words, int]:
         """Return the live sets' elements, sorted, and r, the most sets that share an element."""
@@ -99,10 +98,7 @@ class CoverSearch:
             tally.add(sets.elements, sets.counts, sets.keys())
         elements, counts = tally.items()
         if (counts <= 0).any():
-            raise StreamError(
-                "some deletes match no insert, so the universe is not known; a delete must repeat "
-                "its set's id and elements, or use the upsert stream to delete by id"
-            )
+            raise unmatched_deletes_error("id and elements")
         return np.sort(elements), int(counts.max(initial=1))
 
     def _cover_one_round(self, spec: Spec, uncovered: Words) -> tuple[Sets, int]:
@@ -118,7 +114,7 @@ class CoverSearch:
             keys = Ragged.of_matrix(sets.keys().view(np.uint8).reshape(-1, 8))
             kernel.update(Batch(sets.counts, keys, elements))
             largest_size = int(elements.lengths.max(initial=largest_size))
-        solver = Solver(spec.question)
+        solver = Solver(spec.question, self._clock)
         solution = solver.solve(kernel.candidates(), self._seconds)
         if not solution.sets:
             raise StreamError(
@@ -126,21 +122,20 @@ class CoverSearch:
                 "gives the same sets and that every delete has an insert, or try another seed"
             )
         # An estimated bound holds only with high probability, and "impossible" must be certain.
-        return solver.chosen, self._k * largest_size if solution.estimated else int(
-            solution.upper_bound
-        )
+        bound = self._k * largest_size if solution.estimated else int(solution.upper_bound)
+        return solver.chosen, bound
 
-    def _fetch_sets(self, keys: Words, purpose: str) -> Iterator[Sets]:
+    def _fetch(self, keys: Words, purpose: str) -> Iterator[Sets]:
         """Make a pass, and yield each set with one of these keys once, with all its elements."""
         for sets in self._start_pass(purpose):
             found = sets.select(np.isin(sets.keys(), keys)).distinct()
             keys = np.setdiff1d(keys, found.keys())
             yield found
 
-    def _check_and_prune(self, keys: Words, universe: Words) -> tuple[str, ...]:
+    def _check_and_prune(self, keys: Words, universe: Words) -> list[str]:
         """Check that these sets cover the universe, drop redundant ones, and return the ids."""
         cover_counts, held, entries = np.zeros(len(universe), np.int64), [], 0
-        for sets in self._fetch_sets(keys, "checking the cover"):
+        for sets in self._fetch(keys, "checking the cover"):
             np.add.at(cover_counts, _positions_in(universe, sets.elements.data), 1)
             entries += len(sets.elements.data)
             if entries <= _HELD_ENTRIES_PER_ELEMENT * len(universe):
@@ -150,17 +145,16 @@ class CoverSearch:
                 "the input changed between passes; run again on input that does not change"
             )
         all_held = entries <= _HELD_ENTRIES_PER_ELEMENT * len(universe)
+        parts = [Sets.concat(held)] if all_held else self._fetch(keys, "dropping redundant sets")
         kept_ids = []
-        for sets in (
-            [Sets.concat(held)] if all_held else self._fetch_sets(keys, "dropping redundant sets")
-        ):
+        for sets in parts:
             for row in np.argsort(sets.sizes, kind="stable").tolist():
                 positions = _positions_in(universe, sets.elements[row])
                 if cover_counts[positions].min() > 1:
                     cover_counts[positions] -= 1
                 else:
                     kept_ids.append(sets.id(row))
-        return require_distinct_ids(kept_ids)
+        return kept_ids
 
 
 def _positions_in(ordered: Words, words: Words) -> Ints:

@@ -10,6 +10,7 @@ from algorithms.set_covers.cover import Cover, Passes
 from algorithms.set_covers.passes import CoverSearch
 from algorithms.spec import DEFAULT_K
 from consumer import display
+from consumer.clock import SYSTEM_CLOCK
 from consumer.errors import BadInput
 from consumer.events.envelopes import holds_rows
 from consumer.inputs import open_input
@@ -64,6 +65,7 @@ def _search(config: JobConfig, passes: Passes) -> CoverSearch | CheapestCoverSea
     if costs and settings.fewest:
         raise BadInput("the sets have costs, so the cheapest cover is sought; leave out --fewest")
     options: dict[str, Any] = {"deletes": config.spec.deletes, "seconds": settings.solve_time}
+    options["clock"] = SYSTEM_CLOCK.monotonic
     if costs or settings.fewest or settings.include or settings.exclude:
         options.update(include=settings.include, exclude=settings.exclude)
         return CheapestCoverSearch(passes, costs, k=settings.k, **options)

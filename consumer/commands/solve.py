@@ -28,7 +28,8 @@ def main(settings: Settings, path: str) -> None:
         outside = _count_outside(kernel, counts.events)
         source.leave_out(outside, "event", "outside the window")
     release_freed_memory()
-    solution = Solver(config.question).solve(kernel.candidates(), settings.solve_time)
+    solver = Solver(config.question, SYSTEM_CLOCK.monotonic)
+    solution = solver.solve(kernel.candidates(), settings.solve_time)
     window = kernel.window.times if kernel.window else None
     if not settings.population and (listed := source.population(window)):
         # An estimate, or a set that is dated by its latest row, may hold more than is listed.

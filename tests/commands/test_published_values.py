@@ -1,17 +1,18 @@
 """Public data sets against their known optima."""
 
-from functools import partial
-
 import pytest
 
-from tests.support import oracle, processes
+from tests.support import oracle
+from tests.support.in_process import result
+from tests.support.unhurried import stop_the_clock
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiled")]
+pytestmark = pytest.mark.slow
 WHOLE = "--capacity 10000"
-UNHURRIED = processes.patched(
-    "from tests.support import unhurried; unhurried.stop_the_clock(integer_programs=False)"
-)
-result = partial(processes.result, command=UNHURRIED)
+
+
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    stop_the_clock(monkeypatch)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from consumer.cli import cli
 from consumer.errors import BadInput
 from consumer.sources.files.number_tables import read_costs, read_weights
 from tests.support import oracle
-from tests.support.unhurried import stop_the_clock
 
 WEIGHTS = {"Zürich": 1250.5, "7": 3, "old town": 0}
 SETS = "id,element\na,x\na,y\nb,z\n"
@@ -267,7 +266,6 @@ def test_the_library_takes_costs_for_a_cover():
 
 
 @pytest.mark.parametrize(("name", "optimum"), [("scp41.txt", 429), ("scpa1.txt", 253)])
-def test_published_cheapest_covers(data, name, optimum, monkeypatch):
-    stop_the_clock(monkeypatch.setattr, integer_programs=True)
-    cover = run("set-cover", str(data / name), "--solve-time", "10")
+def test_published_cheapest_covers(data, name, optimum):
+    cover = run("set-cover", str(data / name), "--solve-time", "1000000")
     assert 0.97 * optimum <= cover["lower_bound"] <= optimum <= cover["cost"] <= 1.02 * optimum
