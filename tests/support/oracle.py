@@ -4,26 +4,39 @@ import gzip
 import heapq
 import random
 from collections import Counter
-from itertools import combinations
+from itertools import chain
+
+COUNTS = {
+    "coverage": lambda holders: holders >= 1,
+    "unique": lambda holders: holders == 1,
+    "twice": lambda holders: holders >= 2,
+    "two-or-three": lambda holders: holders in (2, 3),
+}
+"""Each tells whether an element counts. The last two objectives exist only in tests."""
 
 
 def value_of(sets, objective="coverage"):
-    covers = Counter(element for members in sets for element in set(members))
-    return sum(objective == "coverage" or count == 1 for count in covers.values())
+    if objective == "coverage":
+        return len(set().union(*sets))
+    covers = Counter(chain.from_iterable(map(set, sets)))
+    return sum(map(COUNTS[objective], covers.values()))
 
 
 def optimum(sets, k, objective="coverage"):
     """Return the best value of at most k sets. `sets` maps ids to elements."""
     bits = {}
-    masks = {sum(1 << bits.setdefault(e, len(bits)) for e in set(s)) for s in sets.values()}
-    best = 0
-    for size in range(1, k + 1):
-        for choice in combinations(masks, size):
-            once = twice = 0
-            for mask in choice:
-                once, twice = once | mask, twice | once & mask
-            best = max(best, (once if objective == "coverage" else once & ~twice).bit_count())
-    return best
+    masks = list({sum(1 << bits.setdefault(e, len(bits)) for e in set(s)) for s in sets.values()})
+    unique = {"coverage": False, "unique": True}[objective]
+
+    def best(first, left, once, twice):
+        """The masks hold the elements that are covered at least once, and that are spoilt."""
+        value = (once & ~twice).bit_count()
+        for place, mask in enumerate(masks[first:] if left else (), first + 1):
+            spoilt = twice | once & mask if unique else 0
+            value = max(value, best(place, left - 1, once | mask, spoilt))
+        return value
+
+    return best(0, k, 0, 0)
 
 
 def lazy_greedy(sets, k):

@@ -1,9 +1,9 @@
-"""Draws small random questions, and answers them by brute force with exact fractions."""
+"""Draws small random questions, and answers them by brute force with exact decimals."""
 
 import random
 from collections import Counter
-from fractions import Fraction
-from itertools import combinations, pairwise
+from decimal import Decimal
+from itertools import chain, combinations, pairwise
 
 import pytest
 
@@ -28,7 +28,7 @@ def draw_question(seed, most_sets=9):
         asked["costs"] = {name: draw.choice(numbers) for name in live}
         if draw.random() < 0.8:
             spare = [*map(asked["costs"].get, asked["include"]), *draw.choices(numbers, k=2)]
-            asked["budget"] = float(sum(Fraction(str(cost)) for cost in spare))
+            asked["budget"] = float(sum(Decimal(str(cost)) for cost in spare))
             asked["k"] = draw.choice([None, asked["k"]])
     return live, asked
 
@@ -37,6 +37,9 @@ class BruteForce:
     def __init__(self, live, asked):
         self.live, self.asked = live, asked
         self.included = set(asked["include"])
+        listed, default = asked.get("weights", {}), asked.get("default_weight", 1)
+        self.weights = {e: Decimal(str(listed.get(e, default))) for e in chain(*live.values())}
+        self.costs = {name: Decimal(str(asked.get("costs", {}).get(name, 0))) for name in live}
         free = sorted(live.keys() - self.included - set(asked["exclude"]))
         choices = (
             frozenset(more) | self.included
@@ -44,21 +47,17 @@ class BruteForce:
             for more in combinations(free, size)
             if size + len(self.included) <= (asked["k"] or len(live))
         )
-        budget = Fraction(str(asked.get("budget", 10**9)))
+        budget = Decimal(str(asked.get("budget", 10**9)))
         self.values = {ids: self.value(ids) for ids in choices if self.cost(ids) <= budget}
         """This holds the value of every choice of sets that meets the conditions."""
 
-    def weight(self, element):
-        listed = self.asked.get("weights", {})
-        return Fraction(str(listed.get(element, self.asked.get("default_weight", 1))))
-
     def cost(self, ids):
-        return sum(Fraction(str(self.asked.get("costs", {}).get(name, 0))) for name in ids)
+        return sum(map(self.costs.get, ids))
 
     def value(self, ids):
-        covers = Counter(element for name in ids for element in set(self.live[name]))
-        unique = self.asked.get("objective") == "unique"
-        return sum(self.weight(e) for e, count in covers.items() if count == 1 or not unique)
+        covers = Counter(chain.from_iterable(set(self.live[name]) for name in ids))
+        counts = oracle.COUNTS[self.asked.get("objective", "coverage")]
+        return sum(self.weights[e] for e, holders in covers.items() if counts(holders))
 
     def optimum(self, k=10**9):
         return max(value for ids, value in self.values.items() if len(ids) <= k)
@@ -92,10 +91,7 @@ class BruteForce:
         assert all(map(self.is_lean, [frozenset(names), *listed]))
         for each in *solution.alternatives, *solution.curve:
             assert each.value == float(self.values[frozenset(each.sets)])
-        assert solution.total in (
-            None,
-            float(sum(map(self.weight, set().union(*self.live.values())))),
-        )
+        assert solution.total in (None, float(sum(self.weights.values())))
 
     def _check_optimality(self, solution, ids):
         assert solution.optimal and solution.total is not None
