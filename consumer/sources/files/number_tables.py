@@ -25,14 +25,15 @@ from consumer.sources.files.detect.number_layout import (
     WEIGHTS,
     Kind,
     find_columns,
-    first_data_row,
-    is_sparse,
+    heading_length,
 )
-from consumer.sources.files.io.numbers import NumberReader, is_fraction
+from consumer.sources.files.detect.sample import Sample
+from consumer.sources.files.io.numbers import NumberReader, is_fraction, is_number
 from consumer.sources.files.io.opening import Input, opened
 from consumer.sources.files.io.progress import progress_lines
 from consumer.sources.files.io.rows import Row, cell_at, delimiter_of
 from consumer.sources.files.io.spellings import folded_name, whole_number
+from consumer.sources.files.io.table import Table, in_lists
 from consumer.sources.files.io.text import Text
 from consumer.sources.files.io.text_table import TextTable
 from consumer.sources.files.io.typed_tables import open_typed_table
@@ -62,7 +63,7 @@ def _read(
     keys, numbers, lines = [], [], []
     # The file of sets may be open, and a terminal has room for one bar.
     with opened(path, path, progress_lines) as source:
-        entries = _entries(source, kind, settings)
+        entries = _entries(_open_table(source, kind, settings), kind)
         while chunk := list(islice(entries, _CHUNK_ROWS)):
             names = [folded_name(key) if settings.fold else key for _, key, _ in chunk]
             keys.append(keys_of(Ragged.of_bytes([name.encode() for name in names])))
@@ -82,20 +83,21 @@ def _read(
     return all_keys[distinct], column[distinct]
 
 
-def _entries(source: Input, kind: Kind, settings: FileSettings) -> Iterator[tuple[int, str, float]]:
+def _entries(table: Table, kind: Kind) -> Iterator[tuple[int, str, float]]:
     """Yield each row's line, key and number."""
-    name, (delimiter, table) = source.name, _rows_of(source, kind, settings)
-    sample = list(islice(table, _SAMPLE_ROWS))
-    start = first_data_row(name, sample, kind)
-    header = sample[start - 1][1] if start and len(sample[start - 1][1]) > 1 else []
-    data = [cells for _, cells in sample[start:]]
-    key_at, number_at = find_columns(name, header, data, kind)
-    numbers = NumberReader(name, (cell_at(cells, number_at) for cells in data), delimiter)
-    keeps_points = any(is_fraction(cell_at(cells, key_at)) for cells in data)
-    width = max(len(header), key_at + 1, number_at + 1)
-    has_spare_column = number_at + 1 not in (key_at, width) and is_sparse(data, number_at + 1)
-    may_spill = has_spare_column and delimiter == "," and not source.container
-    for line, cells in chain(sample[start:], table):
+    name, rows = table.name, chain.from_iterable(table.row_lists())
+    first = list(islice(rows, _SAMPLE_ROWS))
+    start = heading_length(name, first, kind)
+    end, header = first[start - 1] if start and len(first[start - 1][1]) > 1 else (0, [])
+    sample = Sample(table, end, header, [cells for _, cells in first[start:]])
+    key_at, number_at = find_columns(sample, kind)
+    numbers = NumberReader(name, sample.cells(number_at), table.delimiter)
+    keeps_points = any(map(is_fraction, sample.cells(key_at)))
+    width, spare = max(len(header), 2), number_at + 1
+    is_sparse = 2 * sum(map(is_number, sample.cells(spare))) < len(sample.rows)
+    has_commas = table.delimiter == "," and not table.has_types
+    may_spill = has_commas and is_sparse and spare not in (key_at, width)
+    for line, cells in chain(first[start:], rows):
         if cells == header:  # Concatenated files repeat their header.
             continue
         key, number = cell_at(cells, key_at), numbers.read(cell_at(cells, number_at))
@@ -105,10 +107,10 @@ def _entries(source: Input, kind: Kind, settings: FileSettings) -> Iterator[tupl
                 f"{name} line {line} has {len(cells)} cells and not {width}; quote a cell that "
                 "holds the delimiter, or give every column a name"
             )
-        if may_spill and _GROUPED.fullmatch(joined := ",".join(cells[number_at : number_at + 2])):
+        if may_spill and _GROUPED.fullmatch(joined := ",".join(cells[number_at : spare + 1])):
             raise BadInput(
                 f"{name} line {line} is ambiguous: {joined} may be one number or two cells; quote "
-                f"it if it is one, or else remove the column {header[number_at + 1][:40]!r}"
+                f"it if it is one, or else remove the column {header[spare][:40]!r}"
             )
         if remedy:
             raise BadInput(
@@ -118,20 +120,18 @@ def _entries(source: Input, kind: Kind, settings: FileSettings) -> Iterator[tupl
         yield line, key if keeps_points else whole_number(key), number
 
 
-def _rows_of(source: Input, kind: Kind, settings: FileSettings) -> tuple[str, Iterator[Row]]:
-    """Return the delimiter, which hints at the decimal mark, and the rows."""
+def _open_table(source: Input, kind: Kind, settings: FileSettings) -> Table:
     if source.container:
-        return ",", chain.from_iterable(open_typed_table(source).row_lists())
+        return open_typed_table(source)
     text = Text(source, settings.encoding if _may_share(settings.encoding, source.head) else None)
     if "".join(text.sample[:5]).lstrip().startswith("{"):
-        return ",", _json_rows(text, kind)
+        return _JsonTable(text, kind)
     data = [re.sub(r'"[^"]*"', '""', line) for line in text.sample if line.strip()]
     # A decimal comma must not be taken for the delimiter.
     others = "\t;|" + (settings.delimiter or "").strip(", ")
     by_other = [char for char in others if sum(char in line for line in data) > len(data) / 2]
     delimiter = (by_other[0] if by_other else delimiter_of(text.name, text.sample)) or " "
-    table = TextTable(text, delimiter, has_quotes=any('"' in line for line in data))
-    return delimiter, chain.from_iterable(table.row_lists())
+    return TextTable(text, delimiter, has_quotes=any('"' in line for line in data))
 
 
 def _may_share(encoding: str | None, head: bytes) -> bool:
@@ -141,12 +141,17 @@ def _may_share(encoding: str | None, head: bytes) -> bool:
     return encoding_of(head) == WINDOWS or (head.isascii() and b"\0" not in head)
 
 
-def _json_rows(text: Text, kind: Kind) -> Iterator[Row]:
-    """Yield a header, and then the entries of a JSON object, numbered from 1."""
-    try:
-        filled = (block.data for block in text.blocks() if not block.data.isspace())
-        pairs = json.loads(b"".join(filled).decode(), object_pairs_hook=list)
-    except (RecursionError, ValueError) as error:
-        raise BadInput(f"{text.name} is not one JSON object: {error}; save it as CSV") from None
-    yield 0, [kind.key, kind.number]
-    yield from ((place, [key, str(value)]) for place, (key, value) in enumerate(pairs, 1))
+class _JsonTable(Table):
+    """Gives a header, and then the entries of a JSON object, numbered from 1."""
+
+    def __init__(self, text: Text, kind: Kind) -> None:
+        try:
+            filled = (block.data for block in text.blocks() if not block.data.isspace())
+            self._pairs = json.loads(b"".join(filled).decode(), object_pairs_hook=list)
+        except (RecursionError, ValueError) as error:
+            raise BadInput(f"{text.name} is not one JSON object: {error}; save it as CSV") from None
+        self.name, self.sample = text.name, [(0, [kind.key, kind.number])]
+
+    def row_lists(self) -> Iterator[list[Row]]:
+        entries = ((at, [key, str(value)]) for at, (key, value) in enumerate(self._pairs, 1))
+        return in_lists(chain(self.sample, entries))
