@@ -16,7 +16,6 @@ from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.pair_lists import evidence_of, find_list_column
 from consumer.sources.files.formats.table_reader import TableReader
 from consumer.sources.files.formats.thresholds import Threshold
-from consumer.sources.files.io.cell_lists import BadList
 from consumer.sources.files.io.columns import Column, RowBlock, combined
 from consumer.sources.files.io.marks import are_marks, mark_of
 from consumer.sources.files.io.names import NameReader
@@ -124,13 +123,9 @@ class PairReader(TableReader):
             evidence.refuse_late_lists(block.columns[at].values)
         if not self._lists:
             return None, block.columns
-        column = block.columns[self._lists.at]
-        try:
-            items, sizes = self._lists.style.split(column)
-        except BadList as error:
-            line = block.lines[column.is_in({error.cell}).argmax()]
-            raise BadInput(f"{self._table.place(line)}: {error}") from None
-        items, sizes = items.with_blanks_for_empty_lists(sizes)
+        items, sizes = self._lists.style.split(
+            block.columns[self._lists.at], lambda row: self._table.place(block.lines[row])
+        )
         rows = np.repeat(np.arange(len(block)), sizes)
         cells = {at: block.columns[at].take(rows) for at in self._names if at != self._lists.at}
         return rows, cells | {self._lists.at: items}

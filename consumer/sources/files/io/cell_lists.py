@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -10,6 +11,7 @@ import numpy as np
 
 from algorithms.arrays.compiled import Ints
 from algorithms.arrays.ragged import Ragged, lengths_of, offsets_of
+from consumer.errors import BadInput
 from consumer.sources.files.io.columns import Column
 
 _CALL = re.compile(
@@ -41,8 +43,6 @@ _IN_PARENTHESES = re.compile(r"(\([^()]*\))")
 class BadList(Exception):
     """A cell cannot be split. The message gives the cause and the remedy."""
 
-    cell = ""
-
 
 @dataclass(frozen=True)
 class ListStyle:
@@ -63,15 +63,17 @@ class ListStyle:
             return list(map(str, range(first, last + 1)))
         return [cell] if cell else []
 
-    def split(self, column: Column) -> tuple[Column, Ints]:
-        """Return the items of all the cells, end to end, and how many each cell has."""
+    def split(self, column: Column, place: Callable[[int], str]) -> tuple[Column, Ints]:
+        """Return the items of all the cells, end to end, and how many each cell has.
+
+        An empty list gets one blank item. Raises BadInput, with the `place` of a bad cell's row.
+        """
         lists = []
         for cell in column.values:
             try:
-                lists.append(self.items(cell))
+                lists.append(self.items(cell) or [""])
             except BadList as error:
-                error.cell = cell
-                raise
+                raise BadInput(f"{place(column.cells().index(cell))}: {error}") from None
         items = Column.of(list(chain.from_iterable(lists)))
         by_row = Ragged(items.codes, offsets_of(lengths_of(lists))).take(column.codes)
         return Column(by_row.data, items.values), np.diff(by_row.offsets)

@@ -71,13 +71,6 @@ class Column:
         cells = zip(self.cells(), numbers.tolist(), strict=True)
         return Column.of([cell or f"{prefix}{number}" for cell, number in cells])
 
-    def with_blanks_for_empty_lists(self, sizes: Ints) -> tuple["Column", Ints]:
-        """Take the cells as lists of these sizes, and give each empty list one blank item."""
-        if sizes.all():
-            return self, sizes
-        codes = np.insert(self.codes, np.cumsum(sizes)[sizes == 0], len(self.values))
-        return Column(codes, [*self.values, ""]), np.maximum(sizes, 1)
-
     def encoded_values(self) -> Ragged:
         """Return the values in UTF-8."""
         joined = np.frombuffer("\0".join(self.values).encode(errors="replace"), np.uint8)
