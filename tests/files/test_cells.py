@@ -54,6 +54,7 @@ def test_a_column_of_lists_from_a_database(sets_of, gather, saving):
         ("id|item\na|5\na|6\n(2 rows)\n", {}, {"a": "5 6"}),
         ("id,item\nTotal,5\na,6\nTotal,7\n", {}, {"Total": "5 7", "a": "6"}),
         ("id,item\na,5\na Total,1\nb,6\nb Total,1\n", {}, {"a": "5", "b": "6"}),
+        ("$5,items\ntea,5\njam,6\n", {}, {"tea": "5", "jam": "6"}),
         ("id,item\na,5\na,6\n,7\n", {}, {"a": "5 6"}),
         ('"id","item"\n"1","a",5\n"2","a",6\n', {}, {"a": "5 6"}),
         (

@@ -2,7 +2,6 @@
 
 import csv
 import gzip
-import io
 import json
 import random
 
@@ -10,7 +9,8 @@ import msgpack
 import pytest
 
 from consumer.errors import BadInput
-from tests.support.processes import result
+from tests.support.in_process import result
+from tests.support.saved_files import text_of
 
 ITEMS = [
     "whole milk",
@@ -62,12 +62,6 @@ TABLES = {
         [["Date", "Order", "Item", "Qty"]] + [["2026-03-01", *row, "1"] for row in pairs(b)]
     ),
 }
-
-
-def text_of(rows, **dialect):
-    out = io.StringIO()
-    csv.writer(out, **{"lineterminator": "\n"} | dialect).writerows(rows)
-    return out.getvalue()
 
 
 SAVINGS = {
@@ -166,7 +160,7 @@ def groceries(data):
 
 
 @pytest.mark.slow
-def test_groceries_in_every_form_are_the_sets_that_give_88(read, groceries, data, compiled):
+def test_groceries_in_every_form_are_the_sets_that_give_88(read, groceries, data):
     snapshot = result("solve", data / "groceries.csv", "--k", 5)
     assert (snapshot["value"], snapshot["live_sets"]) == (88, 9835)
     savings = list(SAVINGS.values())
@@ -174,8 +168,9 @@ def test_groceries_in_every_form_are_the_sets_that_give_88(read, groceries, data
     files += [save(groceries) for save in savings] + [
         make(groceries) for make in EVENT_FILES.values()
     ]
+    expected = contents(groceries)
     for content in files:
-        assert sets_in(read(content)) == contents(groceries), content[:100]
+        assert sets_in(read(content)) == expected, content[:100]
 
 
 def test_bread_basket_is_ambiguous_until_its_columns_are_named(read, data):

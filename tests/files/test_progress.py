@@ -8,8 +8,10 @@ from contextlib import suppress
 
 import pytest
 
-from consumer.sources.files.io import rows, text
-from tests.support.processes import COMMAND, environment, until
+from consumer.logs import log
+from consumer.sources.files.io import progress, rows, text
+from tests.support.clock import FakeClock
+from tests.support.processes import environment, patched, until
 
 
 @pytest.mark.slow
@@ -19,7 +21,10 @@ def test_a_read_without_a_bar_reports_in_lines(screen):
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": errors}
     env, said = environment({"TERM": "dumb"}), b""
     os.set_blocking(heard, False)
-    with subprocess.Popen([*COMMAND, "solve", "-"], env=env, bufsize=0, **options) as process:
+    command = patched(
+        "from consumer.sources.files.io import progress\nprogress._SECONDS_BETWEEN_LINES = 0.01"
+    )
+    with subprocess.Popen([*command, "solve", "-"], env=env, bufsize=0, **options) as process:
 
         def has_reported():
             nonlocal said
@@ -34,6 +39,16 @@ def test_a_read_without_a_bar_reports_in_lines(screen):
             process.kill()
             os.close(heard)
             os.close(errors)
+
+
+def test_a_line_gives_the_clocks_seconds_and_the_share_that_is_done(monkeypatch):
+    clock, said = FakeClock(), []
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.001)
+    monkeypatch.setattr(log, "info", lambda text, *values: said.append(text % values))
+    with progress.progress_lines("views.csv", 200, clock) as advance:
+        advance(50)
+        clock.sleep(90)
+        until(lambda: "views.csv: still reading after 90 s, at 25%" in said, pause=0.001)
 
 
 def test_a_long_run_of_blank_lines_is_counted_and_not_parsed(read, monkeypatch):

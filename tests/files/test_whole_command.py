@@ -8,10 +8,16 @@ import pandas
 import pytest
 
 from tests.support import oracle
-from tests.support.processes import COMMAND, coverstream, environment, result
-from tests.support.saved_files import SETS, frame_of, matrix, text_of, workbook_of
-
-pytestmark = pytest.mark.usefixtures("compiled")
+from tests.support.in_process import coverstream, result
+from tests.support.processes import COMMAND, environment
+from tests.support.saved_files import (
+    SETS,
+    frame_of,
+    large_workbook_of,
+    matrix,
+    text_of,
+    workbook_of,
+)
 
 
 def test_the_line_names_the_sets_the_elements_and_what_is_left_out():
@@ -52,7 +58,6 @@ def test_a_terminal_shows_progress(tmp_path):
     os.close(terminal)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("k", "reach"), [(1, 60), (2, 98), (3, 111), (4, 119)])
 def test_the_hams_reach_their_published_values(data, k, reach):
     snapshot = result("solve", data / "ham.csv", "--at-least", 7, "--k", k)
@@ -65,7 +70,7 @@ def test_online_retail_is_the_same_as_csv_parquet_and_xlsx(data, tmp_path):
     frame.to_parquet(tmp_path / "sales.parquet")
     rows = frame[["StockCode", "CustomerID"]].drop_duplicates()  # Writing a workbook is slow.
     cells = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
-    (tmp_path / "sales.xlsx").write_bytes(workbook_of(Sales=[list(rows), *cells]))
+    (tmp_path / "sales.xlsx").write_bytes(large_workbook_of([list(rows), *cells]))
     sets = rows.dropna().groupby("StockCode")["CustomerID"].agg(set).to_dict()
     flags = "--id-column", "StockCode", "--element-column", "CustomerID", "--k", 1
     for path in data / "onlineretail.csv.gz", tmp_path / "sales.parquet", tmp_path / "sales.xlsx":

@@ -10,7 +10,11 @@ import json
 import re
 import tempfile
 import zipfile
+from functools import cache
+from itertools import starmap
 from pathlib import Path
+from string import ascii_uppercase
+from xml.sax.saxutils import escape
 
 import duckdb
 import openpyxl
@@ -133,14 +137,35 @@ def workbook_from_xml(rows, columns="", shared=(), prefix=""):
     return out.getvalue()
 
 
+def large_workbook_of(rows):
+    """Return a workbook as Excel writes it, many times faster than `workbook_of`."""
+    shared = {}
+
+    def cell(place, value):
+        if isinstance(value, str):
+            return f'<c r="{place}" t="s"><v>{shared.setdefault(value, len(shared))}</v></c>'
+        return "" if value is None else f'<c r="{place}"><v>{value}</v></c>'
+
+    def row(number, values):
+        cells = (cell(f"{ascii_uppercase[at]}{number}", value) for at, value in enumerate(values))
+        return f'<row r="{number}">{"".join(cells)}</row>'
+
+    return workbook_from_xml("".join(starmap(row, enumerate(rows, 1))), shared=map(escape, shared))
+
+
 def parquet_of(columns, **options):
     pyarrow.parquet.write_table(pyarrow.table(columns), out := io.BytesIO(), **options)
     return out.getvalue()
 
 
+@cache
+def _database():
+    return duckdb.connect(config={"threads": 1})
+
+
 def from_database(query, options="", **tables):
     """Return what DuckDB's COPY writes for a query of these tables."""
-    with tempfile.TemporaryDirectory() as directory, duckdb.connect() as database:
+    with tempfile.TemporaryDirectory() as directory, _database().cursor() as database:
         for name, rows in tables.items():
             database.register(name, frame_of(rows))
         database.execute(f"COPY ({query}) TO '{directory}/out' (FORMAT {options or 'csv'})")
