@@ -14,10 +14,10 @@ from consumer.sources.files.detect.possible_matrices import (
     refuse_possible_matrix,
 )
 from consumer.sources.files.detect.sample import DATE_OR_TIME, Sample
-from consumer.sources.files.formats.side_columns import SideColumns, side_column_flags
 from consumer.sources.files.io.marks import are_marks
 from consumer.sources.files.io.numbers import has_digit, is_fraction, is_numeral
 from consumer.sources.files.io.spellings import patterns_of
+from consumer.sources.files.side_columns import SideColumns, side_column_flags
 
 _ENOUGH_ROWS = 20
 _TIME = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d{4}.*|([89]|1\d)\d{8}")

@@ -17,12 +17,12 @@ from consumer.sources.files.detect.footers import names_a_summary, surely_names_
 from consumer.sources.files.detect.matrix_marks import Marks
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.sample import DATE_OR_TIME, Sample
-from consumer.sources.files.formats.side_columns import SideColumns, side_column_flags
 from consumer.sources.files.io.marks import are_marks, family_of, mark_of
 from consumer.sources.files.io.names import USUALLY_MISSING, missing_words
 from consumer.sources.files.io.numbers import is_count, is_numeral
 from consumer.sources.files.io.spellings import is_error_value
 from consumer.sources.files.io.table import MAX_COLUMNS, Table, require_few_columns
+from consumer.sources.files.side_columns import SideColumns, side_column_flags
 
 _ENOUGH_ROWS = 30
 _ENOUGH_COLUMNS = 1000

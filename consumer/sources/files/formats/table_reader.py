@@ -10,11 +10,11 @@ from algorithms.time.times import TimeReader
 from consumer.errors import BadInput
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.sample import Sample
-from consumer.sources.files.formats.side_columns import SideReader, time_fault
 from consumer.sources.files.grouping import grouped
 from consumer.sources.files.notes import quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
+from consumer.sources.files.side_columns import SideReader, time_fault
 
 
 class TableReader:
