@@ -12,13 +12,13 @@ from algorithms.errors import StreamError
 from algorithms.model.batch import TimeNotes, fingerprints_of
 from algorithms.time.parsing import EARLIEST, LATEST, UNREAD, read_texts
 from algorithms.time.times import TimeReader
-from consumer.clock import SYSTEM_CLOCK, Clock
+from consumer.clock import Clock
 from consumer.events.cells import Cells
 from consumer.events.conditions import Condition, conditions_of, passing
 from consumer.events.field_names import FieldNames
 from consumer.events.validation import notes_of_skipped
 from consumer.library_errors import message_with_flags
-from consumer.settings.catalogue import Settings
+from consumer.settings.catalogue import FileSettings
 from consumer.sources.files.detect.column_names import folded
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.detect.time_formats import detect_time_format
@@ -34,7 +34,7 @@ _EXACT_POPULATION = 2**22
 """A larger population is counted from a sample."""
 
 
-def side_column_flags(settings: Settings) -> list[str | None]:
+def side_column_flags(settings: FileSettings) -> list[str | None]:
     """Return what names the columns of the time, the cost and each condition."""
     return [
         settings.time_column or settings.time_field or None,
@@ -52,7 +52,7 @@ class SideColumns:
     """This maps each column that --where tests to its conditions."""
 
     @classmethod
-    def find(cls, sample: Sample, settings: Settings) -> Self:
+    def find(cls, sample: Sample, settings: FileSettings) -> Self:
         fields, (time_flag, cost_flag, *_) = FieldNames.of(settings), side_column_flags(settings)
         if fields.op_field == FieldNames.op_field:
             op = next((at for at, name in enumerate(sample.names) if folded(name) == "op"), None)
@@ -88,17 +88,15 @@ class SideColumns:
 class SideReader:
     """Applies --where to a table's rows, and reads the ops, times and costs of those that pass."""
 
-    def __init__(
-        self, sample: Sample, delimiter: str, settings: Settings, clock: Clock = SYSTEM_CLOCK
-    ) -> None:
+    def __init__(self, sample: Sample, settings: FileSettings, seed: int, clock: Clock) -> None:
         sides = SideColumns.find(sample, settings)
         self.columns, self._sample, self.notes = sides, sample, Notes()
         self.time_format = None if sides.time is None else settings.time_format
         self._signs = {"": 1, "insert": 1, "delete": -1} | FieldNames.of(settings).signs
         self._missing = missing_words(settings)
         costs = [] if sides.cost is None else sample.values(sides.cost)
-        self._numbers = NumberReader(sample.name, costs, delimiter)
-        self._seed, self._has_window, self._clock = settings.seed, bool(settings.window), clock
+        self._numbers = NumberReader(sample.name, costs, sample.table.delimiter)
+        self._seed, self._has_window, self._clock = seed, bool(settings.window), clock
         self.population, self.skipped_times = DistinctNames(_EXACT_POPULATION), list[TimeNotes]()
         self._skipped_cells: list[Column] = []
         """These times of rows that fail --where wait until `time_format` is known."""

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
+from typing import NamedTuple
 
 from algorithms.kernels import takes_members
+from consumer.clock import Clock
 from consumer.errors import BadInput
-from consumer.settings.catalogue import Settings, flag_of
+from consumer.settings.catalogue import FileSettings, flag_of
 from consumer.sources.files.io import rows
 from consumer.sources.files.io.opening import Input
 from consumer.sources.files.io.table import Table
@@ -30,6 +32,15 @@ _FORMATS_OF_FLAGS = {
 _COLUMN_FLAGS = "member_field time_column time_field where window cost_column cost_field"
 
 
+class Purpose(NamedTuple):
+    """Holds the few flags beyond the file's own that bear on how it is read."""
+
+    kernel: str
+    members: bool
+    seed: int
+    population: float | None
+
+
 class OpenedFile:
     """Holds an open file, and detects its encoding and delimiter when they are first needed.
 
@@ -37,7 +48,10 @@ class OpenedFile:
     it on as a table, may consume the stream or open `table`.
     """
 
-    def __init__(self, source: Input, settings: Settings) -> None:
+    def __init__(
+        self, source: Input, settings: FileSettings, purpose: Purpose, clock: Clock
+    ) -> None:
+        self.purpose, self.clock = purpose, clock
         self.name, self.head, self.stream = source.name, source.head, source.stream
         self._source, self.container = source, source.container
         self.suffix = PurePath(self.name.lower().removesuffix(".gz")).suffix
@@ -46,12 +60,12 @@ class OpenedFile:
         """This is the format that the flags give or imply, or None if it must be detected."""
         # The flags for member events name columns too, so one command fits a topic and its export.
         member = (settings.member_field,) if settings.member_field else ()
-        is_for_members = member or takes_members(settings.kernel) or settings.window
+        is_for_members = member or takes_members(purpose.kernel) or settings.window
         self.id_flag = settings.id_column or (settings.id_field if is_for_members else "")
         self.element_flags = settings.element_columns or member
-        asks_for_members = bool(settings.members or member or settings.window)
-        self.wants_members = takes_members(settings.kernel) if settings.kernel else asks_for_members
-        """If this is true, pairs are streamed and not gathered into sets."""
+        asks_for_members = bool(purpose.members or member or settings.window)
+        self.wants_members = takes_members(purpose.kernel) if purpose.kernel else asks_for_members
+        """If this is true, pairs are streamed. A window implies that, unless --kernel is given."""
 
     @cached_property
     def text(self) -> Text:
@@ -88,7 +102,7 @@ class OpenedFile:
                 "it as a table with --id-column and --element-column, or leave that flag out"
             )
 
-    def _without_container(self, settings: Settings) -> Settings:
+    def _without_container(self, settings: FileSettings) -> FileSettings:
         """Check the flags against the container, and leave only the layout in `format`."""
         given, found = settings.format, self.container
         if given in ("parquet", "xlsx") and given != found:
@@ -102,7 +116,7 @@ class OpenedFile:
         return replace(settings, format=None) if found and given == found else settings
 
 
-def _format_from_flags(settings: Settings) -> str | None:
+def _format_from_flags(settings: FileSettings) -> str | None:
     """Return the format that the flags imply. That may be any "table" or any "graph".
 
     Raises BadInput if the flags contradict each other.

@@ -1,4 +1,4 @@
-"""Chooses the reader for a file. Each file format has a module in this package.
+"""Chooses the reader for a file. Each format, and each layout of a table, has a module here.
 
 A reader is a function that takes an `OpenedFile`. If the file is not in its format, the reader
 returns None and has consumed nothing. Otherwise it returns a `ParsedFile`, or raises BadInput with

@@ -32,6 +32,7 @@ class MatrixReader(TableReader):
         sample, settings = layout.sample, file.settings
         self._layout, self._missing = layout, missing_words(settings)
         self._sets_are_rows = settings.sets_in == "rows"
+        self._has_population = bool(file.purpose.population)
         self._notes.leave_out(layout.further_headers, "row", "taken for further headers")
         self._crosses = crosses_that_mean_no({c for at in layout.cells for c in sample.values(at)})
         self._threshold = (
@@ -71,7 +72,7 @@ class MatrixReader(TableReader):
         fullest = max(spare, key=lambda at: len(sample.values(at)), default=None)
         if fullest is not None and sample.values(fullest):
             return [fullest]
-        if not self._settings.population:
+        if not self._has_population:
             log.warning(
                 "%s: a row without any mark looks blank, so it is not in the population; give "
                 "--population, or add a column that names the rows",

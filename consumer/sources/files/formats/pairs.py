@@ -202,5 +202,5 @@ class PairReader(TableReader):
 def _is_grid(sets: SetBlock) -> bool:
     """Return whether every set has every element. Distances may lack each place's own row."""
     everything = len(sets.elements.texts)
-    least = everything - (len(sets) == everything > 4)
+    least = everything - 1 if len(sets) == everything > 4 else everything
     return len(sets) > 1 and everything > 2 and sets.signs is None and sets.sizes.min() >= least

@@ -23,7 +23,7 @@ class TableReader:
     def __init__(self, file: OpenedFile, sample: Sample) -> None:
         self._table, self._settings, self._sample = file.table, file.settings, sample
         self._wants_members = file.wants_members
-        self._sides = SideReader(sample, file.table.delimiter, file.settings)
+        self._sides = SideReader(sample, file.settings, file.purpose.seed, file.clock)
         self._notes = self._sides.notes
 
     def _file_of_sets(self, text: str, sets: Iterable[SetBlock]) -> ParsedFile:

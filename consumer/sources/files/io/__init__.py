@@ -1,1 +1,1 @@
-"""This package opens files, and splits them into rows. It knows nothing of what they mean."""
+"""Opens a file and gives its cells. This package knows nothing of a table's layout."""

@@ -40,8 +40,9 @@ class Leaf:
         """Estimate what a row takes once it is read as this Arrow type."""
         is_copied = self.physical_type == "BYTE_ARRAY" and not pyarrow.types.is_dictionary(kind)
         # No value is longer than its chunk, but each row may repeat it.
-        longest = min(self.chunk_bytes, block_bytes // _LEAST_ROWS_OF_UNKNOWN_SIZE) * is_copied
-        return max(self.bytes_per_row, self.items_per_row * max(self.fixed_bytes, longest))
+        longest = min(self.chunk_bytes, block_bytes // _LEAST_ROWS_OF_UNKNOWN_SIZE)
+        item_bytes = max(self.fixed_bytes, longest if is_copied else 0)
+        return max(self.bytes_per_row, self.items_per_row * item_bytes)
 
 
 def leaves_of(name: str, metadata: Any) -> list[Leaf]:
