@@ -265,6 +265,7 @@ def test_the_library_takes_costs_for_a_cover():
     assert (cover.sets, cover.cost, cover.lower_bound) == (("one", "two"), 2, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "optimum"), [("scp41.txt", 429), ("scpa1.txt", 253)])
 def test_published_cheapest_covers(data, name, optimum):
     cover = run("set-cover", str(data / name), "--solve-time", "1000000")
