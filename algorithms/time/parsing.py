@@ -148,9 +148,3 @@ def read_integers(numbers: Ints, out: Ints) -> None:
 def read_floats(numbers: Floats, out: Ints) -> None:
     for index in range(len(out)):
         out[index] = time_of_float(numbers[index], BY_SIZE)
-
-
-@compiled
-def read_texts(data: Bytes, offsets: Ints, per_second: Int, out: Ints) -> None:
-    for index in range(len(out)):
-        out[index] = time_of_text(data, offsets[index], offsets[index + 1], per_second)

@@ -1,53 +1,68 @@
-"""Defines `Cells`, the one form in which --where sees a field of records or a column of a table.
+"""Defines `Cells`, the one form of a field of records or a column of a table before it is read.
 
-A record's fields are found in a pass of their own, before it is scanned. So a record of another
-kind is skipped whatever its other fields hold, and a condition may test the op or the id too.
+Conditions test cells, and times and costs are read from them.
 """
 
+import math
+from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
+import msgpack
 import numpy as np
 
 from algorithms.arrays.compiled import (
-    Bool,
     Bytes,
     Flags,
+    Floats,
     Int,
     Ints,
     Word,
     Words,
     compiled,
-    compiled_without_gil,
     i64,
     inlined,
 )
 from algorithms.arrays.hashing import PRIME, hash_integer, hash_text
 from algorithms.arrays.ragged import Ragged
-from consumer.events import framing, walk
-from consumer.events.faults import MAX_DEPTH, MAX_RECORD_BYTES
-from consumer.events.fields import Names
-from consumer.events.framing.tokens import ARRAY, BINARY, BROKEN, MAP, NEGATIVE, TEXT
-
-_CELL = np.dtype(
-    [("kind", np.int64), ("start", np.int64), ("end", np.int64), ("number", np.uint64)]
+from algorithms.time.parsing import UNREAD, time_of_number, time_of_text
+from algorithms.time.times import TimeReader
+from consumer.events.framing import JSON, msgpack_tokens
+from consumer.events.framing.tokens import (
+    BINARY,
+    BROKEN,
+    FLOAT,
+    NEGATIVE,
+    NULL,
+    OTHER,
+    POSITIVE,
+    TEXT,
+    Token,
 )
+
+CELL = np.dtype(
+    [
+        ("kind", np.int64),  # This is the token's kind, or BROKEN if there is no simple value.
+        ("number", np.uint64),  # This is an integer's absolute value.
+        ("start", np.int64),  # A string's content, or any other value as it is written, lies here.
+        ("end", np.int64),
+        ("is_packed", np.int64),  # If this is 1, those bytes are a MessagePack value.
+    ]
+)
+NO_TIME = UNREAD + 1
 
 
 class Cells(NamedTuple):
-    """Holds a token for each row: its `kind`, and either an integer's `number` or its bytes.
-
-    The bytes are data[start:end]. They are the text of a string, and any other value as JSON or
-    MessagePack writes it. The kind is BROKEN if the field is absent, or is a map or a list.
-    """
-
     data: Bytes
     tokens: Any
-    are_typed: bool
+    """This holds a CELL for each row, whose positions are in `data`."""
+    are_typed: bool = True
     """If this is false, the cells are a table's, in which every value is only text."""
 
     @classmethod
-    def of_texts(cls, texts: Ragged, *, are_typed: bool, absent: Flags | bool = False) -> Self:
-        tokens = np.zeros(len(texts), _CELL)
+    def of_texts(
+        cls, texts: Ragged, *, are_typed: bool = False, absent: Flags | bool = False
+    ) -> Self:
+        tokens = np.zeros(len(texts), CELL)
         tokens["kind"] = np.where(absent, BROKEN, TEXT)
         tokens["start"], tokens["end"] = texts.offsets[:-1], texts.offsets[1:]
         return cls(texts.data, tokens, are_typed)
@@ -58,54 +73,51 @@ class Cells(NamedTuple):
         _fingerprint(self.data, self.tokens, salt, out)
         return out
 
+    def times(self, reader: TimeReader) -> Ints:
+        """Return each time in milliseconds, or NO_TIME, or UNREAD if only `reader` can read it."""
+        out = np.empty(len(self.tokens), np.int64)
+        _read_times(self.data, self.tokens, -1 if reader.pattern else reader.per_second, out)
+        return out
 
-def cells_of_records(
-    data: Bytes, lengths: Ints, names: Names, paths: int
-) -> tuple[list[Cells], Flags]:
-    """Return the cells at the tree's first `paths` nodes, and which records are well-formed maps.
+    def numbers(self, wanted: Flags) -> Floats:
+        """Return the numbers in the wanted rows, which may be written as text, or else NaN."""
+        kinds = self.tokens["kind"]
+        numbers = np.where(kinds == POSITIVE, self.tokens["number"], math.nan)
+        others = np.flatnonzero(wanted & (kinds != POSITIVE) & (kinds != BROKEN))
+        numbers[others] = [_number(self._value(*cell)) for cell in self.tokens[others].tolist()]
+        return numbers
 
-    JSON escapes are decoded in place, so this may change `data`.
-    """
-    tokens, are_maps = np.empty((paths, len(lengths)), _CELL), np.empty(len(lengths), bool)
-    _read_records(data, lengths, names, walk.new_stack(), tokens, are_maps)
-    return [Cells(data, each, are_typed=True) for each in tokens], are_maps
+    def value(self, row: int) -> object:
+        """Return a row's value, or None. A number in JSON stays text, so that it is not rounded."""
+        return self._value(*self.tokens[row].item())
+
+    def _value(self, kind: int, number: int, start: int, end: int, is_packed: int) -> object:
+        if kind in (BROKEN, NULL):
+            return None
+        raw = self.data[start:end].tobytes()
+        if is_packed:
+            with suppress(OverflowError, ValueError):
+                return msgpack.unpackb(raw)
+        return raw if is_packed or kind == BINARY else raw.decode(errors="replace")
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float) or "_" in str(value):
+        return math.nan
+    try:
+        return float(value)
+    except ValueError:
+        return math.nan
 
 
 @inlined
-def _read_record(data: Bytes, at: Int, end: Int, names: Names, stack: Ints, out: Any) -> Bool:
-    """Store a token for each path in `out`, and return whether the record is a well-formed map."""
-    framed_as, at = framing.detect(data, at, end)
-    depth, node = i64(0), i64(len(out))
-    while True:
-        before = at
-        kind, at, start, number = framing.token(framed_as, data, at, end)
-        is_container = MAP <= kind <= ARRAY
-        if kind == BROKEN or (is_container and depth == MAX_DEPTH) or (depth == 0 and kind != MAP):
-            return False
-        if is_container:
-            depth = walk.enter(stack, depth, kind, node, i64(number))
-        elif 0 <= node < len(out):
-            cell, is_string = out[node], TEXT <= kind <= BINARY
-            cell.kind, cell.number = kind, number
-            cell.start = start if is_string or framed_as == framing.JSON else before
-            cell.end = start + i64(number) if is_string else at
-        at, depth, node = walk.next_value(data, at, end, framed_as, stack, depth, names)
-        if depth <= 0:
-            return depth == 0 and framing.after_value(framed_as, data, at, end) == end
-
-
-@compiled_without_gil
-def _read_records(
-    data: Bytes, lengths: Ints, names: Names, stack: Ints, tokens: Any, are_maps: Flags
-) -> None:
-    at = i64(0)
-    for row in range(len(lengths)):
-        length, out = lengths[row], tokens[:, row]
-        for path in range(len(out)):
-            out[path].kind = BROKEN
-        is_readable = 0 < length <= MAX_RECORD_BYTES
-        are_maps[row] = is_readable and _read_record(data, at, at + length, names, stack, out)
-        at += max(0, length)
+def store_cell(cell: Any, before: Int, token: Token, framed_as: Int) -> None:
+    """Store the token that was read at `before`, which must not be a map or a list."""
+    kind, after, start, number = token
+    is_string = TEXT <= kind <= BINARY
+    cell.kind, cell.number, cell.is_packed = kind, number, not is_string and framed_as != JSON
+    cell.start = before if cell.is_packed else start
+    cell.end = start + i64(number) if is_string else after
 
 
 @compiled
@@ -118,3 +130,18 @@ def _fingerprint(data: Bytes, tokens: Any, salt: Word, out: Words) -> None:
             out[row] = hash_integer(cell.number, cell.kind == NEGATIVE, salt)
         else:
             out[row] = hash_text(data, cell.start, cell.end, salt)
+
+
+@compiled
+def _read_times(data: Bytes, tokens: Any, per_second: Int, out: Ints) -> None:
+    """`per_second` is the unit of a number, or -1 if only Python may read numbers and text."""
+    for row in range(len(out)):
+        cell, out[row] = tokens[row], UNREAD
+        if cell.kind in (BROKEN, NULL):
+            out[row] = NO_TIME
+        elif cell.kind == OTHER or (cell.kind == FLOAT and cell.is_packed and per_second >= 0):
+            out[row] = msgpack_tokens.time(data, cell.start, cell.end, per_second)
+        elif per_second >= 0 and cell.kind == POSITIVE:
+            out[row] = time_of_number(cell.number, i64(0), per_second)
+        elif per_second >= 0 and not cell.is_packed:
+            out[row] = time_of_text(data, cell.start, cell.end, per_second)

@@ -1,4 +1,4 @@
-"""Reads the value of each field of an event: its op, ids, elements, time and cost."""
+"""Reads the values of an event's op, ids and elements."""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,12 +20,11 @@ from algorithms.arrays.compiled import (
 from algorithms.arrays.hashing import hash_integer, hash_text
 from algorithms.model.batch import ID_SEPARATOR
 from algorithms.model.sets import MAX_ID_BYTES, MAX_SET_SIZE
-from algorithms.time.parsing import UNREAD, time_of_number, time_of_text
 from consumer.events import faults, fields, framing
 from consumer.events.faults import MALFORMED, VALID
 from consumer.events.fields import Names
 from consumer.events.framing import tokens
-from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, POSITIVE, TEXT, Token, is_utf8
+from consumer.events.framing.tokens import BINARY, NEGATIVE, NULL, TEXT, is_utf8
 
 Found: TypeAlias = Any
 """This is one row of the type FOUND, whose fields compiled code reads as attributes."""
@@ -38,16 +37,9 @@ FOUND = np.dtype(
         ("fault", np.int64),
         ("number", np.int64),  # These two describe the fault, as in `Columns`.
         ("place", np.int64),
-        ("time", np.int64),
-        ("time_start", np.int64),  # A time or a cost lies from its start to its end in the buffer.
-        ("time_end", np.int64),  # The end is negated if the bytes are MessagePack instead of text.
-        ("cost_kind", np.int64),  # This is the kind of the cost's token, or NULL.
-        ("cost_start", np.int64),  # A whole number takes the place of its start.
-        ("cost_end", np.int64),
     ]
 )
 ABSENT, IS_NULL = -1, -2
-NO_TIME = UNREAD + 1
 _LONG_LIST = 64
 """In a list that declares at least this many items, runs of integers are read in bulk."""
 
@@ -58,6 +50,9 @@ class Event(NamedTuple):
     found: Found
     id: Bytes
     elements: Words
+    time: Any
+    cost: Any
+    """Each of these two is a CELL."""
 
 
 class Rules(NamedTuple):
@@ -67,8 +62,6 @@ class Rules(NamedTuple):
     salt: Word
     members: Bool
     """If this is true, the id may be a list, and the elements may be a single value."""
-    per_second: Int
-    """This is the unit of a time that is a number, or -1 if only Python may read such times."""
 
 
 @inlined
@@ -209,48 +202,3 @@ def take_id_list(
         if fault:
             return fault, at
         count += 1
-
-
-@compiled
-def take_time(
-    found: Found, data: Bytes, before: Int, token: Token, framed_as: Int, per_second: Int
-) -> Int:
-    """Store the time of the token that was read at `before`. Return a fault, or VALID."""
-    kind, after, start, number = token
-    if kind == NULL:
-        found.time = NO_TIME
-        return VALID
-    is_json = framed_as == framing.JSON
-    is_text = kind == TEXT or (is_json and kind in (NEGATIVE, tokens.FLOAT, tokens.HUGE))
-    if not (is_text or kind <= NEGATIVE or kind in (tokens.FLOAT, tokens.OTHER)):
-        return record_fault(found, faults.TIME_TYPE, kind)
-    if is_text or is_json:
-        end = start + i64(number) if kind == TEXT else after
-        found.time_start, found.time_end = start, end
-    else:
-        found.time_start, found.time_end = before, -after
-    if kind == tokens.OTHER or (kind == tokens.FLOAT and not is_text and per_second >= 0):
-        found.time = framing.binary_time(data, before, after, per_second)
-    elif per_second >= 0 and is_text:
-        found.time = time_of_text(data, start, found.time_end, per_second)
-    elif per_second >= 0 and kind == POSITIVE:
-        found.time = time_of_number(number, i64(0), per_second)
-    else:
-        found.time = UNREAD
-    return VALID
-
-
-@inlined
-def take_cost(found: Found, before: Int, token: Token, framed_as: Int) -> Int:
-    """Store a cost that is a whole number, or else where it lies. Return a fault, or VALID."""
-    kind, after, start, number = token
-    if kind == tokens.MAP or kind == tokens.ARRAY:
-        return record_fault(found, faults.COST_TYPE, kind)
-    found.cost_kind, found.cost_start, found.cost_end = kind, before, -after
-    if kind == POSITIVE:
-        found.cost_start = i64(min(number, u64(2**62)))
-    elif kind == TEXT:
-        found.cost_start, found.cost_end = start, start + i64(number)
-    elif framed_as == framing.JSON:
-        found.cost_end = after
-    return VALID

@@ -48,14 +48,14 @@ class Names(NamedTuple):
 def names_of(
     leaves: Sequence[Sequence[str]],
     signs: Mapping[str, int],
-    is_wary: bool = False,
-    others: Sequence[Sequence[str]] = (),
+    wary_of: Sequence[Sequence[str]] | None = None,
 ) -> Names:
     """Build the tree whose first nodes have these paths. An empty path makes a node without a name.
 
-    The root is the node after them. The paths in `others` are not read, but a wary walk looks out
-    for other spellings of them too.
+    The root is the node after them. If `wary_of` is given, the tree is wary of other spellings of
+    its names, and of those paths too, although they are not read.
     """
+    is_wary, others = wary_of is not None, wary_of or ()
     nodes = [tuple(path) for path in leaves] + [()]
     inner = {tuple(path[:depth]) for path in [*leaves, *others] for depth in range(1, len(path))}
     nodes += sorted(inner.union(map(tuple, others)))

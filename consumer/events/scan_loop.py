@@ -5,13 +5,27 @@ kernel. This loop allocates nothing, so a record cannot make it use more memory 
 own size allows.
 """
 
+from typing import Any, NamedTuple
+
 from algorithms.arrays.compiled import Bytes, Int, Ints, compiled_without_gil, i64, inlined
 from algorithms.arrays.ragged import Rows
 from algorithms.model.sets import MAX_SET_SIZE
 from consumer.events import faults, field_values, fields, framing, walk
+from consumer.events.cells import store_cell
 from consumer.events.faults import MALFORMED, MAX_DEPTH, VALID
-from consumer.events.field_values import ABSENT, NO_TIME, Event, Found, Rules, record_fault
-from consumer.events.framing.tokens import ARRAY, BROKEN, MAP, NULL
+from consumer.events.field_values import ABSENT, Event, Found, Rules, record_fault
+from consumer.events.framing.tokens import ARRAY, BINARY, BOOLEAN, BROKEN, MAP
+
+
+class Scanned(NamedTuple):
+    """Holds the arrays that the loop fills, each with a row for every record."""
+
+    found: Found
+    ids: Rows
+    elements: Rows
+    times: Any
+    costs: Any
+    """Each of these two holds CELLs."""
 
 
 @inlined
@@ -43,12 +57,13 @@ def _read_value(event: Event, data: Bytes, at: Int, end: Int, stack: Ints, rules
             )
         elif node == fields.ELEMENTS:
             fault = field_values.take_single(event, data, kind, start, number, rules)
-        elif node == fields.TIME:
-            fault = field_values.take_time(
-                event.found, data, before, token, framed_as, rules.per_second
-            )
-        elif node == fields.COST:
-            fault = field_values.take_cost(event.found, before, token, framed_as)
+        elif node == fields.TIME and kind not in (BINARY, MAP, ARRAY, BOOLEAN):
+            store_cell(event.time, before, token, framed_as)
+        elif node == fields.COST and kind not in (MAP, ARRAY):
+            store_cell(event.cost, before, token, framed_as)
+        elif node in (fields.TIME, fields.COST):
+            wrong_type = faults.TIME_TYPE if node == fields.TIME else faults.COST_TYPE
+            fault = record_fault(event.found, wrong_type, kind)
         elif node == fields.LOOKALIKE:
             fault = faults.UNUSUAL
         elif kind == MAP or kind == ARRAY:  # noqa: SIM109
@@ -81,16 +96,15 @@ def _read_record(event: Event, data: Bytes, at: Int, length: Int, stack: Ints, r
 
 
 @compiled_without_gil
-def scan_values(
-    data: Bytes, lengths: Ints, rules: Rules, stack: Ints, out: Found, ids: Rows, elements: Rows
-) -> None:
-    """Fill a row of `out`, `ids` and `elements` for each value. `stack` is scratch space."""
-    at = i64(0)  # With a plain 0, Numba would compile each callee twice.
+def scan_values(data: Bytes, lengths: Ints, rules: Rules, stack: Ints, out: Scanned) -> None:
+    """Fill a row of `out` for each value. `stack` is scratch space."""
+    at, ids, elements = i64(0), out.ids, out.elements  # A plain 0 would compile each callee twice.
     for row in range(len(lengths)):
-        found, id_start, element_start = out[row], ids.offsets[row], elements.offsets[row]
-        found.sign, found.id_bytes, found.element_count = 0, ABSENT, ABSENT
-        found.id_count, found.time, found.cost_kind = 1, NO_TIME, NULL
-        event = Event(found, ids.data[id_start:], elements.data[element_start:])
+        found, id_start, element_start = out.found[row], ids.offsets[row], elements.offsets[row]
+        found.sign, found.id_count, found.id_bytes, found.element_count = 0, 1, ABSENT, ABSENT
+        time, cost = out.times[row], out.costs[row]
+        time.kind = cost.kind = BROKEN
+        event = Event(found, ids.data[id_start:], elements.data[element_start:], time, cost)
         found.fault = _read_record(event, data, at, lengths[row], stack, rules)
         if found.fault:
             found.id_bytes = found.element_count = ABSENT

@@ -19,9 +19,9 @@ from algorithms.time.times import TimeReader, as_datetime, iso_text
 from algorithms.time.window import MAX_LEAD
 from consumer.clock import Clock
 from consumer.events import faults
+from consumer.events.cells import NO_TIME
 from consumer.events.columns import Columns
 from consumer.events.envelopes.base import Envelope
-from consumer.events.field_values import NO_TIME
 from consumer.events.rules import EventRules
 from consumer.library_errors import message_with_flags
 from consumer.records import RecordBatch
@@ -86,7 +86,7 @@ class Validator:
         unread = np.flatnonzero(seen == UNREAD)
         step = 1 if self._rules.origin.is_file else len(unread) // _SLOW_SKIPPED_TIMES + 1
         for at in {*unread[::step], *unread[-1:]}:
-            with suppress(StreamError, UnicodeDecodeError):
+            with suppress(StreamError):
                 seen[at] = reader.read(found.written("time", rows[at]))
         return notes_of_skipped(seen, self._rules.clock)
 

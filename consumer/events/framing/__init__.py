@@ -70,9 +70,3 @@ def integer_run(
     if framing == MESSAGEPACK:
         return msgpack_tokens.integer_run(data, last, at, end, out)
     return i64(0), at
-
-
-@inlined
-def binary_time(data: Bytes, at: Int, end: Int, per_second: Int) -> Int:
-    """Read a time that is neither text nor an integer, which only MessagePack has, or UNREAD."""
-    return msgpack_tokens.time(data, at, end, per_second)

@@ -10,7 +10,7 @@ import numpy as np
 from algorithms.arrays.compiled import Flags, Ints
 from algorithms.errors import StreamError
 from algorithms.model.batch import TimeNotes, fingerprints_of
-from algorithms.time.parsing import EARLIEST, LATEST, UNREAD, read_texts
+from algorithms.time.parsing import EARLIEST, LATEST, UNREAD
 from algorithms.time.times import TimeReader
 from consumer.clock import Clock
 from consumer.events.cells import Cells
@@ -80,8 +80,7 @@ class SideColumns:
         failing = np.zeros(len(block), bool)
         for at, conditions in self.conditions.items():
             column = block.columns[at].map(_as_tested)
-            cells = Cells.of_texts(column.encoded_values(), are_typed=False)
-            failing |= ~passing(cells, conditions)[column.codes]
+            failing |= ~passing(Cells.of_texts(column.encoded_values()), conditions)[column.codes]
         return failing
 
 
@@ -174,10 +173,8 @@ class SideReader:
         return signs, signs == 0
 
     def _read_times(self, column: Column) -> tuple[Ints, Flags]:
-        reader, times = TimeReader(self.time_format or ""), np.full(len(column.values), UNREAD)
-        if not reader.pattern:
-            texts = column.encoded_values()
-            read_texts(texts.data, texts.offsets, reader.per_second, times)
+        reader = TimeReader(self.time_format or "")
+        times = Cells.of_texts(column.encoded_values()).times(reader)
         for at in np.flatnonzero(times == UNREAD).tolist():
             with suppress(StreamError):
                 times[at] = reader.read(column.values[at])
