@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.arrays.compiled import Bool, Bytes, Flags, Int, Ints, compiled_without_gil, i64, inlined
+from algorithms.arrays.compiled import (
+    Bool,
+    Bytes,
+    Flags,
+    Int,
+    Ints,
+    compiled_without_gil,
+    i64,
+    inlined,
+)
 from consumer.events import framing, walk
 from consumer.events.cells import CELL, Cells, store_cell
 from consumer.events.faults import MAX_DEPTH, MAX_RECORD_BYTES

@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 
 from consumer.errors import BadInput
 from consumer.inputs.base import FiniteInput
-from consumer.inputs.file import open_file_input, open_repeatable_file
+from consumer.inputs.file import open_file_input
 from consumer.settings.catalogue import Settings
 
 
@@ -13,7 +13,7 @@ def open_input(
 ) -> AbstractContextManager[FiniteInput]:
     """Open the file, or without one the input topic. A `repeatable` input takes several passes."""
     if path is not None:
-        return (open_repeatable_file if repeatable else open_file_input)(settings, path)
+        return open_file_input(settings, path, repeatable)
     if not settings.input_topic:
         raise BadInput("there is nothing to read; give a FILE or --input-topic")
     from consumer.inputs.topic import TopicInput  # A file does not need Kafka, which loads slowly.

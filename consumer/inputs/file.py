@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 
 from algorithms.model.batch import Batch
@@ -90,21 +90,17 @@ class _RepeatableFile(FileInput):
 
 
 @contextmanager
-def open_file_input(settings: Settings, path: str) -> Iterator[FileInput]:
-    with open_file(path, settings) as file:
-        yield FileInput(file, config_for(file, settings), settings.on_invalid)
-
-
-@contextmanager
-def open_repeatable_file(settings: Settings, path: str) -> Iterator[FileInput]:
-    """A pipe can be read only once, so it is first copied to a temporary file."""
-    name = name_of(path)
+def open_file_input(settings: Settings, path: str, repeatable: bool) -> Iterator[FileInput]:
+    """For several passes, a pipe is first copied to a temporary file."""
     is_pipe = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-    with ExitStack() as resources:
-        if path == "-" or is_pipe:
-            spool = resources.enter_context(tempfile.NamedTemporaryFile())
+    if not repeatable:
+        with open_file(path, settings) as file:
+            yield FileInput(file, config_for(file, settings), settings.on_invalid)
+    elif path == "-" or is_pipe:
+        with tempfile.NamedTemporaryFile() as spool:
             with sys.stdin.buffer if path == "-" else open(path, "rb") as pipe:
                 shutil.copyfileobj(pipe, spool)
             spool.flush()
-            path = spool.name
-        yield _RepeatableFile(settings, path, name)
+            yield _RepeatableFile(settings, spool.name, name_of(path))
+    else:
+        yield _RepeatableFile(settings, path, path)

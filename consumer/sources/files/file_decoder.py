@@ -33,8 +33,8 @@ def decode_file(parsed: ParsedFile, rules: EventRules, checks_times: bool) -> It
     )
     if parsed.blocks is not None:
         yield from _decode_blocks(parsed.blocks, parsed, decoder, rules.shape.seed)
-    elif parsed.events:
-        yield from _EventDecoder(parsed.events, decoder, rules.shape.seed, times).reads()
+    elif parsed.own_records:
+        yield from _EventDecoder(parsed.own_records, decoder, rules.shape.seed, times).reads()
     else:
         events = noting_example(parsed.records, parsed.notes)
         for records in batches_of((line, packed(event)) for line, event in events):

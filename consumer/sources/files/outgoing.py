@@ -37,7 +37,8 @@ def for_topic(
         (line, packed(event | {"op": op} if op and isinstance(event, dict) else event, as_json))
         for line, event in records
     )
-    return replace(file, parsed=replace(parsed, records=encoded, blocks=None, events=None))
+    parsed = replace(parsed, blocks=None, own_records=None, standard_records=encoded)
+    return replace(file, parsed=parsed)
 
 
 def keyed(reads: Iterable[Read]) -> Iterator[KeyedRecord]:

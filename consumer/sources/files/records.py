@@ -1,8 +1,7 @@
 """Defines what the reader of every file format returns."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, field
 
 from algorithms.model.batch import TimeNotes
 from consumer.sources.files.distinct import DistinctNames
@@ -17,11 +16,12 @@ class ParsedFile:
 
     description: str
     """This tells the user how the file is read, such as "JSON Lines events, in utf-8"."""
-    records: Iterable[Record]
     blocks: Iterable[SetBlock] | None = None
-    """A table or a graph offers the same contents as blocks. Only one of the two may be read."""
-    events: FileEvents | None = None
-    """A file of events offers them as its records' own bytes, on the same condition."""
+    """A table or a graph gives its contents as blocks."""
+    own_records: FileEvents | None = None
+    """A file of events gives them as its records' own bytes."""
+    standard_records: Iterable[Record] = ()
+    """Any other file gives them as events with the standard names."""
     may_delete: bool = False
     """This is true if the file's format can express a delete."""
     unit: str = "line"
@@ -40,10 +40,9 @@ class ParsedFile:
     skipped_times: Sequence[TimeNotes] = ()
     """With a window, this collects the times of a table's rows that --where leaves out."""
 
-    @classmethod
-    def of_blocks(cls, description: str, blocks: Iterable[SetBlock], **facts: Any) -> Self:
-        return cls(description, (), **facts).with_blocks(blocks)
-
-    def with_blocks(self, blocks: Iterable[SetBlock], holds_members: bool = False) -> Self:
-        records = records_of(blocks, holds_members)
-        return replace(self, records=records, blocks=blocks, holds_members=holds_members)
+    @property
+    def records(self) -> Iterable[Record]:
+        """Return the contents, whatever their form, as events with the standard names."""
+        if self.blocks is not None:
+            return records_of(self.blocks, self.holds_members)
+        return self.own_records.records() if self.own_records else self.standard_records

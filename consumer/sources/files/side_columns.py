@@ -17,7 +17,6 @@ from consumer.events.cells import Cells
 from consumer.events.conditions import Condition, conditions_of, passing
 from consumer.events.field_names import FieldNames
 from consumer.events.validation import notes_of_skipped
-from consumer.library_errors import message_with_flags
 from consumer.settings.catalogue import FileSettings
 from consumer.sources.files.detect.column_names import folded
 from consumer.sources.files.detect.sample import Sample
@@ -183,15 +182,6 @@ class SideReader:
     def _read_costs(self, column: Column) -> tuple[Any, Flags]:
         costs = self._numbers.read_all(column.values)
         return costs, np.isnan(costs)
-
-
-def time_fault(reader: TimeReader, cell: str) -> str:
-    """Say why a cell is not a time."""
-    try:
-        reader.read(cell)
-    except StreamError as error:
-        return message_with_flags(error)
-    raise AssertionError(cell)
 
 
 def _as_tested(value: str) -> str:

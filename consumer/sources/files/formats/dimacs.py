@@ -52,7 +52,7 @@ def read_dimacs(file: OpenedFile) -> ParsedFile | None:
     if kind != "hs":
         return graph_file(file, "DIMACS or PACE", numbered_edges(parser.edges()))
     sets = grouped(parser.hitting_parts(), file.text.place)
-    return ParsedFile.of_blocks("a PACE hitting set problem, where a set is a vertex", sets)
+    return ParsedFile("a PACE hitting set problem, where a set is a vertex", sets)
 
 
 class _Parser:

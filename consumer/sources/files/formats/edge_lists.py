@@ -53,7 +53,7 @@ class _EdgeReader:
             text += f" if {layout.sample.label(layout.value)} is {self._threshold.text}"
         sets = sets_of_graph(self._edges(), self._graph, table.place)
         text += f", {table.description}"
-        return ParsedFile.of_blocks(text, sets, unit=table.unit, notes=self._notes)
+        return ParsedFile(text, sets, unit=table.unit, notes=self._notes)
 
     def _edges(self) -> Iterator[Edges]:
         count, largest, count_row = 0, 0, self._layout.count_row

@@ -79,8 +79,7 @@ def _of_events(
         raise BadInput(f"--window needs a time for each event of {file.name}; add --time-field")
     return ParsedFile(
         description,
-        events.records(),
-        events=events,
+        own_records=events,
         unit=unit,
         may_delete=names.has_op,
         holds_costs=bool(names.cost_field),

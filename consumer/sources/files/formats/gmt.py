@@ -27,7 +27,7 @@ def read_gmt(file: OpenedFile) -> ParsedFile | None:
     notes, genes = Notes(), [gene for row in _first_rows(file) for gene in row[2:]]
     names = NameReader(file.name, genes, file.settings, notes, "baskets")
     blocks = blocks_of(_sets(file.name, file.text.lines(), delimiter, notes), names.read)
-    return ParsedFile.of_blocks(f"gene sets (GMT), in {file.text.encoding}", blocks, notes=notes)
+    return ParsedFile(f"gene sets (GMT), in {file.text.encoding}", blocks, notes=notes)
 
 
 def _first_rows(file: OpenedFile) -> list[list[str]]:

@@ -61,7 +61,7 @@ def graph_file(file: OpenedFile, kind: str, edges: Iterable[Edges]) -> ParsedFil
             "--graph incident or --graph edges"
         )
     sets = sets_of_graph(edges, graph, file.text.place)
-    return ParsedFile.of_blocks(f"a {kind} graph, {describe_sets(graph)}", sets)
+    return ParsedFile(f"a {kind} graph, {describe_sets(graph)}", sets)
 
 
 def describe_sets(graph: str | None) -> str:

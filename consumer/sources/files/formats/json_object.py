@@ -34,7 +34,7 @@ def read_json_object(file: OpenedFile) -> ParsedFile | None:
     usual_names = UsualNames(file.settings, notes)
     records = ((number, usual_names.applied_to(event)) for number, event in _entries(file))
     described = f"a JSON object of lists, in {file.text.encoding}"
-    return ParsedFile(described, records, unit="entry", notes=notes)
+    return ParsedFile(described, standard_records=records, unit="entry", notes=notes)
 
 
 def _looks_like_object_of_lists(file: OpenedFile) -> bool:

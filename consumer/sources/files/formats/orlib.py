@@ -23,7 +23,10 @@ def read_orlib(file: OpenedFile) -> ParsedFile | None:
     file.require_no_column_flag("an OR-Library problem")
     described = "an OR-Library problem, whose columns are sets with costs"
     return ParsedFile(
-        described, _sets(file.name, file.text.lines()), unit="column", holds_costs=True
+        described,
+        standard_records=_sets(file.name, file.text.lines()),
+        unit="column",
+        holds_costs=True,
     )
 
 

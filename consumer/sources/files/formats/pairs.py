@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -52,7 +53,7 @@ class PairReader(TableReader):
         parsed = self._file_of_parts(self._describe(), parts)
         if self._wants_members:
             return parsed
-        return parsed.with_blocks(self._unless_all_equal(parsed.blocks or (), spare))
+        return replace(parsed, blocks=self._unless_all_equal(parsed.blocks or (), spare))
 
     def _data_blocks(self) -> Iterator[RowBlock]:
         """Yield the rows of data. Raises BadInput for one with more cells than the table has."""

@@ -5,16 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from algorithms.errors import StreamError
 from algorithms.time.parsing import UNREAD
 from algorithms.time.times import TimeReader
 from consumer.errors import BadInput
+from consumer.library_errors import message_with_flags
 from consumer.sources.files.detect.opened_file import OpenedFile
 from consumer.sources.files.detect.sample import Sample
 from consumer.sources.files.grouping import grouped
 from consumer.sources.files.notes import quoted
 from consumer.sources.files.records import ParsedFile
 from consumer.sources.files.set_blocks import SetBlock
-from consumer.sources.files.side_columns import SideReader, time_fault
+from consumer.sources.files.side_columns import SideReader
 
 
 class TableReader:
@@ -29,7 +31,7 @@ class TableReader:
     def _file_of_sets(self, text: str, sets: Iterable[SetBlock]) -> ParsedFile:
         """Return a file whose rows are whole sets. `text` describes its layout."""
         sides = self._sides
-        return ParsedFile.of_blocks(
+        return ParsedFile(
             f"{text}{sides.describe()}, {self._table.description}",
             sets,
             unit=self._table.unit,
@@ -46,7 +48,7 @@ class TableReader:
         if self._wants_members:
             blocks = map(SetBlock.with_one_element_a_row, parts)
             parsed = self._file_of_sets(f"member events from {text}", blocks)
-            return parsed.with_blocks(blocks, holds_members=True)
+            return replace(parsed, holds_members=True)
         parsed = self._file_of_sets(text, self._gathered(parts))
         if self._sides.time_format is None:
             return parsed
@@ -71,9 +73,11 @@ class TableReader:
         """Raise BadInput for a bad time or cost, since it would spoil a whole set."""
         place = self._table.place
         if part.times is not None and (bad := part.lines[part.times == UNREAD][:1].tolist()):
-            cell = part.unreadable.get((bad[0], "time"), "")
-            cause = time_fault(TimeReader(self._sides.time_format or ""), cell)
-            raise BadInput(f"{place(bad[0])}: {cause}")
+            reader = TimeReader(self._sides.time_format or "")
+            try:
+                reader.read(part.unreadable.get((bad[0], "time"), ""))
+            except StreamError as error:
+                raise BadInput(f"{place(bad[0])}: {message_with_flags(error)}") from None
         for (line, name), cell in part.unreadable.items():
             if name == "cost":
                 raise BadInput(
