@@ -21,12 +21,12 @@ from consumer.demo import scripts, views
 from consumer.demo.embedded_service import EmbeddedService
 from consumer.errors import Stopped
 from consumer.events.field_names import FieldNames
-from consumer.inputs.file import FileInput
+from consumer.inputs.file import FileInput, open_file
 from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.service.status import Status
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.data_file import DataFile, open_file
+from consumer.sources.files.data_file import DataFile
 from consumer.sources.files.outgoing import for_topic
 from consumer.tasks import run_until_signal
 from consumer.text import size_text

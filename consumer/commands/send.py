@@ -5,11 +5,10 @@ from confluent_kafka import KafkaException
 from consumer import display
 from consumer.brokers import configs
 from consumer.brokers.kafka import KafkaBroker
-from consumer.inputs.file import FileInput, config_for
+from consumer.inputs.file import FileInput, config_for, open_file
 from consumer.kafka.sender import Sender
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.data_file import open_file
 from consumer.sources.files.outgoing import for_topic, keyed
 from consumer.stream_mode import StreamMode
 

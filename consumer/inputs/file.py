@@ -1,4 +1,4 @@
-"""Reads a file as a command's input."""
+"""Opens a file, and reads it as a command's input."""
 
 import os
 import shutil
@@ -7,9 +7,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from algorithms.model.batch import Batch
 from algorithms.model.tables import weight_of
+from consumer.clock import SYSTEM_CLOCK, Clock
 from consumer.errors import BadInput
 from consumer.events.decoder import Read
 from consumer.inputs.base import FiniteInput
@@ -17,8 +19,38 @@ from consumer.job_config import JobConfig
 from consumer.logs import log
 from consumer.records import RecordBatch
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.data_file import DataFile, name_of, open_file
+from consumer.sources.files.data_file import DataFile
+from consumer.sources.files.detect.opened_file import OpenedFile, Purpose
 from consumer.sources.files.file_decoder import decode_file
+from consumer.sources.files.formats import parse
+from consumer.sources.files.io.opening import opened
+from consumer.sources.files.io.progress import no_progress, progress_bar
+
+
+def _name_of(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+@contextmanager
+def open_file(
+    path: str,
+    settings: Settings,
+    *,
+    name: str = "",
+    progress: bool = True,
+    announce: bool = True,
+    clock: Clock = SYSTEM_CLOCK,
+) -> Iterator[DataFile]:
+    """Open a file, or standard input for -. With `announce`, log how it was read, at the end."""
+    file, name = None, name or _name_of(path)
+    purpose = Purpose(settings.kernel, settings.members, settings.seed, settings.population)
+    display = partial(progress_bar, clock=clock) if progress else no_progress
+    try:
+        with opened(path, name, display) as stream:
+            yield (file := DataFile(name, parse(OpenedFile(stream, settings, purpose, clock))))
+    finally:
+        if file and announce:
+            file.announce()
 
 
 def config_for(file: DataFile, settings: Settings) -> JobConfig:
@@ -101,6 +133,6 @@ def open_file_input(settings: Settings, path: str, repeatable: bool) -> Iterator
             with sys.stdin.buffer if path == "-" else open(path, "rb") as pipe:
                 shutil.copyfileobj(pipe, spool)
             spool.flush()
-            yield _RepeatableFile(settings, spool.name, name_of(path))
+            yield _RepeatableFile(settings, spool.name, _name_of(path))
     else:
         yield _RepeatableFile(settings, path, path)

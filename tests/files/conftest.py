@@ -1,8 +1,8 @@
 import pytest
 
+from consumer.inputs.file import open_file
 from consumer.logs import log
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.data_file import open_file
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 import pytest
 
 from consumer.errors import BadInput
+from consumer.inputs.file import open_file
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.data_file import open_file
 from tests.support.saved_files import SETS, matrix, text_of
 
 PLUM_AND_FIG = {"plum": {"r1", "r2"}, "fig": {"r2", "r3"}}

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from consumer.errors import BadInput
+from consumer.inputs.file import open_file
 from consumer.settings.catalogue import Settings
-from consumer.sources.files.data_file import open_file
 from tests.support.saved_files import SETS, pairs, workbook_from_xml, workbook_of
 
 
