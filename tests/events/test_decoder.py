@@ -64,16 +64,18 @@ def decode(values, keys=None, stream="retract", field_names=None, **settings):
     return decoder.decode(RecordBatch(values, keys=keys or [None] * len(values)))
 
 
-@settings(max_examples=400)
-@given(
-    st.lists(
-        st.tuples(encoded | damaged() | st.none(), st.none() | st.binary(max_size=3)), max_size=5
-    ),
-    st.sampled_from(["append", "retract", "upsert"]),
-)
-def test_it_agrees_with_the_libraries(records, stream):
-    values, keys = [value for value, _ in records], [key for _, key in records]
-    assert_agrees(decode(values, keys, stream), values, keys, stream)
+keyed_values = st.tuples(encoded | damaged() | st.none(), st.none() | st.binary(max_size=3))
+
+
+@pytest.mark.parametrize("examples", [80, pytest.param(400, marks=pytest.mark.slow)])
+def test_it_agrees_with_the_libraries(examples):
+    @settings(max_examples=examples)
+    @given(st.lists(keyed_values, max_size=5), st.sampled_from(["append", "retract", "upsert"]))
+    def agrees(records, stream):
+        values, keys = [value for value, _ in records], [key for _, key in records]
+        assert_agrees(decode(values, keys, stream), values, keys, stream)
+
+    agrees()
 
 
 runs_of_integers = st.lists(

@@ -72,7 +72,14 @@ def as_read(changes, seed):
     return read
 
 
-@pytest.mark.parametrize("seed", range(24))
+SEEDS = [
+    pytest.param(seed, marks=pytest.mark.slow) if seed != 3 and seed % 3 == 0 else seed
+    for seed in range(24)
+]
+"""Every third seed applies its thousand records one at a time, which takes a second."""
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_rows_that_are_sets_end_as_the_table_does(seed):
     changes, rows = history_of_sets(seed, wrapped=seed % 2)
     where = ON_AIR if seed % 4 > 1 else ()
