@@ -31,12 +31,17 @@ class _Estimator:
         last = instance.fingerprints[instance.members[instance.offsets[1:] - 1]]
         self._limits = np.where(instance.sizes < self.sizes, last, _WHOLE)
         """A set's sample holds all its elements up to its limit."""
-        self._covered = np.zeros(instance.element_count, bool)
-        self._cover_limits = np.full(instance.element_count, _WHOLE)
+        self.choose_only([])
+
+    def choose_only(self, rows: list[int]) -> None:
+        self._covered = np.zeros(self.instance.element_count, bool)
+        self._cover_limits = np.full(self.instance.element_count, _WHOLE)
         """This holds the lowest limit among the chosen sets that hold each element."""
         self._lowest_limit = _WHOLE
         self._usual_share: float | None = None
         """This share of all sets' sampled elements lies outside the large chosen sets."""
+        for row in rows:
+            self.add(row)
 
     def gains(self, rows: Ints) -> Floats:
         shares = np.empty(len(rows))
@@ -54,12 +59,6 @@ class _Estimator:
         self._covered[members] = True
         self._cover_limits[members] = np.minimum(self._cover_limits[members], self._limits[row])
         self._lowest_limit, self._usual_share = min(self._lowest_limit, self._limits[row]), None
-
-    def choose_only(self, rows: list[int]) -> None:
-        self._covered[:], self._cover_limits[:] = False, _WHOLE
-        self._lowest_limit, self._usual_share = _WHOLE, None
-        for row in rows:
-            self.add(row)
 
     def greedy(self, among: Ints) -> dict[int, float]:
         """Choose sets afresh, and return each one's gain, in the order of choice."""
