@@ -5,7 +5,6 @@ import math
 import random
 import tracemalloc
 from dataclasses import asdict
-from itertools import combinations
 
 import pytest
 
@@ -93,8 +92,7 @@ def test_the_bound_holds_when_ids_repeat(kernel, deletes, objective):
         stream = SetStream(Spec(k=3, max_set_size=2, capacity=3, **options))
         for name, members in sets:
             stream.insert(name, members)
-        choices = (dict(c) for size in (1, 2, 3) for c in combinations(sets, size))
-        best = max(oracle.value_of(choice.values(), objective) for choice in choices)
+        best = oracle.optimum_of_pairs(sets, 3, objective)
         solution = stream.solve()
         assert solution.value <= best <= solution.upper_bound
         assert len(set(ids(solution))) == len(solution.sets)
@@ -113,30 +111,34 @@ def test_the_bound_is_capped_by_a_small_universe():
     assert (solution.value, solution.upper_bound) == (30, 30)
 
 
-@pytest.mark.parametrize("k", [2, 3, 4])
-@pytest.mark.parametrize("yes", [True, False])
-@pytest.mark.parametrize("objective", ["coverage", "unique"])
-@pytest.mark.parametrize(("kernel", "deletes"), [kind for kind in KINDS if kind[0] != "exact"])
-def test_the_papers_lower_bound_construction(kernel, deletes, objective, yes, k):
+def partitions(k, yes):
     """Each index is a random partition into k parts, and each of k players holds some indices.
 
     With YES they all hold one index, whose parts cover everything exactly once. With NO no two
     share an index, and k random parts cover about (1 − 1/k)^(k−1) of the universe uniquely.
     """
-    draw, universe, sets = random.Random(k), 1200, {}
+    draw, sets = random.Random(k), {}
     for index in range(4 * k):
-        parts = [draw.randrange(k) for _ in range(universe)]
+        parts = [draw.randrange(k) for _ in range(1200)]
         for player in range(k) if yes and index == 0 else [index % k]:
             sets[f"{index}/{player}"] = [e for e, part in enumerate(parts) if part == player]
+    return sets
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+@pytest.mark.parametrize("yes", [True, False])
+@pytest.mark.parametrize("objective", ["coverage", "unique"])
+def test_the_papers_lower_bound_construction(objective, yes, k):
+    sets, universe = partitions(k, yes), 1200
     best = oracle.optimum(sets, k, objective)
     assert best == universe if yes else best < 0.85 * universe
     if objective == "unique" and not yes:
         assert best <= 1.2 * universe * (1 - 1 / k) ** (k - 1)
-    solution = answer(
-        sets, 0.1, k=k, objective=objective, kernel=kernel, deletes=deletes, capacity=2
-    )
-    oracle.check_answer(asdict(solution), sets, k, objective)
-    assert solution.value <= best <= solution.upper_bound
+    for kernel, deletes in (kind for kind in KINDS if kind[0] != "exact"):
+        options = {"objective": objective, "kernel": kernel, "deletes": deletes}
+        solution = answer(sets, 0.1, k=k, capacity=2, **options)
+        oracle.check_answer(asdict(solution), sets, k, objective)
+        assert solution.value <= best <= solution.upper_bound, options
 
 
 def instance_of(sets, k, objective):

@@ -3,26 +3,35 @@
 import math
 import random
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from algorithms import Spec
+from algorithms.arrays.ragged import Ragged
 from algorithms.model.batch import Batch
 from algorithms.model.objectives import OBJECTIVES
+from algorithms.model.sets import Sets
 from algorithms.solvers import instance
 from algorithms.solvers.search import greedy, selection
 from algorithms.solvers.search.heuristic import Effort
+from algorithms.solvers.solver import Solver
 from algorithms.solvers.time_limit import TimeLimit
 from tests.support import oracle
-from tests.support.kernels import empty_kernel, events_of, factor, kernel_of, solve
+from tests.support.kernels import empty_kernel, events_of, factor, kernel_of
 
 both_objectives = pytest.mark.parametrize("objective", ["coverage", "unique"])
 
 
 def overlapping(k, size, objective):
     """Return an instance of 1.5 k sets of one size, in which few sets are free of the others."""
-    sets = oracle.random_sets(0, 3 * k // 2, k * size, size, smallest=size)
-    return instance.build_instance(Batch.of(events_of(sets), 0).sets, k, OBJECTIVES[objective])[0]
+    count = 3 * k // 2
+    draws = np.random.default_rng(0).integers(k * size, size=(count, size))
+    elements = Ragged.of_matrix((np.sort(draws) + np.arange(size)).astype(np.uint64))
+    ids = Ragged.of_bytes([b"s%d" % number for number in range(count)])
+    sets = Sets(np.ones(count, np.int64), elements.lengths, ids, elements)
+    return instance.build_instance(sets, k, OBJECTIVES[objective])[0]
 
 
 def lines_run(function, *arguments):
@@ -88,18 +97,20 @@ def planted(k, order):
     return dict(draw.sample(sets, len(sets)) if order == "shuffled" else sets)
 
 
-@both_objectives
 @pytest.mark.parametrize("order", ["shuffled", "rising", "crowded"])
 @pytest.mark.parametrize("k", [200, 1000])
-def test_the_sieve_keeps_its_guarantee_against_a_planted_optimum(k, order, objective):
-    live, spec = planted(k, order), Spec(k=k, objective=objective, kernel="sieve", deletes=False)
-    best = oracle.value_of(live.values())
-    solution = solve(kernel_of(spec, events_of(live)), 0)
-    assert len({chosen.id for chosen in solution.sets}) == len(solution.sets) <= k
-    assert solution.value == oracle.value_of((live[c.id] for c in solution.sets), objective)
-    assert solution.guarantee == {"coverage": "2+ε", "unique": "O(log min(k, r))"}[objective]
-    assert solution.value * factor(spec, oracle.multiplicity(live)) >= best
-    assert solution.upper_bound >= best
+def test_the_sieve_keeps_its_guarantee_against_a_planted_optimum(k, order):
+    live, sieve = planted(k, order), Spec(k=k, kernel="sieve", deletes=False)
+    best, r = oracle.value_of(live.values()), oracle.multiplicity(live)
+    candidates = kernel_of(sieve, events_of(live)).candidates()
+    for objective, guarantee in ("coverage", "2+ε"), ("unique", "O(log min(k, r))"):
+        spec = replace(sieve, objective=objective)
+        solution = Solver(spec.question).solve(candidates, 0)
+        assert len({chosen.id for chosen in solution.sets}) == len(solution.sets) <= k
+        assert solution.value == oracle.value_of((live[c.id] for c in solution.sets), objective)
+        assert solution.guarantee == guarantee
+        assert solution.value * factor(spec, r) >= best
+        assert solution.upper_bound >= best
 
 
 def test_the_sieve_copies_its_picks_once_a_batch_and_not_once_a_pick():

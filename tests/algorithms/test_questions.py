@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from functools import cache
 from math import inf
 
 import numpy as np
@@ -40,16 +41,26 @@ def stream_of(live, spec, seed):
     return SetStream.from_bytes(first.to_bytes())
 
 
-@pytest.mark.parametrize("objective", ["coverage", "unique"])
+@cache
+def brute_force(seed, objective):
+    live, asked = draw_question(seed)
+    return BruteForce(live, asked | {"objective": objective})
+
+
 @pytest.mark.parametrize(
     ("kernel", "deletes"), [("largest", False), ("largest", True), ("all", True)]
 )
-def test_every_combination_equals_brute_force(kernel, deletes, objective):
+def test_every_combination_equals_brute_force(kernel, deletes):
+    """A kernel does not depend on the objective, so each stream is also asked for the other."""
     for seed in range(80):
         live, asked = draw_question(seed)
-        asked["objective"] = objective
-        stream = stream_of(live, Spec(kernel=kernel, deletes=deletes, **asked), seed)
-        BruteForce(live, asked).check(stream.solve(inf, alternatives=3, curve=True), exact=True)
+        own, other = ("coverage", "unique") if seed % 2 else ("unique", "coverage")
+        spec = Spec(kernel=kernel, deletes=deletes, objective=own, **asked)
+        stream = stream_of(live, spec, seed)
+        brute_force(seed, own).check(stream.solve(inf, alternatives=3, curve=True), exact=True)
+        question = replace(spec.question, objective=other, alternatives=3, curve=True)
+        solution = Solver(question).solve(stream._kernel.candidates(), inf)
+        brute_force(seed, other).check(solution, exact=True)
 
 
 @pytest.mark.parametrize("objective", ["coverage", "unique"])

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from algorithms import set_cover
 from algorithms.model.batch import Batch, fingerprints_of, make_event
 from algorithms.model.table_arguments import costs_from
-from algorithms.set_covers import cheapest as cheapest_cover
+from algorithms.set_covers import cheapest
 from consumer.cli import cli
 from consumer.errors import BadInput
 from consumer.sources.files.number_tables import read_costs, read_weights
@@ -215,8 +215,8 @@ def test_an_or_library_file_is_detected_and_brings_its_costs(saved):
 
 @pytest.mark.parametrize("held_bytes", [2**20, 0])
 def test_the_cheapest_cover_against_brute_force(held_bytes, monkeypatch):
-    monkeypatch.setattr(cheapest_cover, "HELD_BYTES", held_bytes)
-    monkeypatch.setattr(cheapest_cover, "_SETS_PER_ELEMENT", 1)
+    monkeypatch.setattr(cheapest, "HELD_BYTES", held_bytes)
+    monkeypatch.setattr(cheapest, "_SETS_PER_ELEMENT", 1)
     outcomes = set()
     for seed in range(60):
         draw, sets = random.Random(seed), oracle.random_sets(seed, 9, 8, 4)
@@ -237,7 +237,7 @@ def test_the_cheapest_cover_against_brute_force(held_bytes, monkeypatch):
         best = min((cost for ids, cost in covers.items() if len(ids) <= (k or 9)), default=None)
         batches = [Batch.of([make_event(1, *item)], 0) for item in sets.items()]
         options = {"include": include, "exclude": exclude, "deletes": False, "seconds": 1e6}
-        cover = cheapest_cover.CheapestCoverSearch(
+        cover = cheapest.CheapestCoverSearch(
             lambda _, batches=batches: batches, costs_from(costs), k=k, **options
         ).run()
         outcomes.add((cover.outcome, cover.passes))
