@@ -70,6 +70,7 @@ def test_a_sample_does_not_credit_the_sets_with_their_sizes():
     spec = Spec(k=2, objective="twice", deletes=False, epsilon=0.5)
     solution = solve(kernel_of(spec, events_of(live)))
     assert solution.estimated and 0 < solution.lower_bound <= 10_000 <= solution.upper_bound
+    assert solution.lower_bound < solution.value
 
 
 def test_the_command_line_offers_it_without_loading_numba_for_help(tmp_path):
