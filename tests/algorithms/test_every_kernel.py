@@ -7,7 +7,8 @@ import pkgutil
 import random
 from collections import Counter
 from dataclasses import asdict, replace
-from functools import reduce
+from functools import cache, reduce
+from itertools import product
 
 import pytest
 
@@ -34,7 +35,11 @@ def forms_where(condition):
 
 
 every_form = pytest.mark.parametrize("form", FORMS, ids=str)
-both_objectives = pytest.mark.parametrize("objective", ["coverage", "unique"])
+in_two_shares = pytest.mark.parametrize(
+    "share", ["first", pytest.param("further", marks=pytest.mark.slow)]
+)
+OBJECTIVES = "coverage", "unique"
+both_objectives = pytest.mark.parametrize("objective", OBJECTIVES)
 
 
 def needs_few_seeds(form):
@@ -42,11 +47,14 @@ def needs_few_seeds(form):
     return form.costs or form.keeps_everything or (form.stream == "window" and not form.members)
 
 
-def instances(form):
-    """Yield instances for a property that needs no brute force."""
-    seeds = range(0, 30, 5 if needs_few_seeds(form) else 1)
-    yield from (small_instance(form, seed) for seed in seeds)
-    yield from long_instances(form, capacities=[1, 300, 4500])
+def instances(form, share):
+    """Yield one share of the instances for a property that needs no brute force."""
+    first, further = range(0, 30, 5), [seed for seed in range(30) if seed % 5]
+    if needs_few_seeds(form):
+        first, further = range(0, 30, 10), range(5, 30, 10)
+    yield from (small_instance(form, seed) for seed in (first if share == "first" else further))
+    if share == "further" or form.sizing == "capacity":
+        yield from long_instances(form, capacities=[300] if share == "first" else [1, 4500])
 
 
 def merged(instance, *parts):
@@ -135,31 +143,51 @@ def paths_taken(form, instance, found, solution):
     return paths | {"tighter": tighter, "overflowed": floor > 0, "counted": counted}
 
 
+def seed_count(form):
+    if form.costs:
+        return 12
+    if form.members or needs_few_seeds(form):
+        return 40
+    return 250 if form.sizing == "bytes" else 120
+
+
+@cache
+def paths_of_answers(form, seed):
+    """Assert the promises of an instance's answers, and return the paths that each has taken."""
+    print("seed", seed)  # pytest shows the output only if the test fails.
+    instance = small_instance(form, seed)
+    found = instance.kernel_of(batch_size=1 + len(instance.events) // 3).candidates()
+    answers = {each: kept_promises(form, instance, found, each) for each in OBJECTIVES}
+    return {each: paths_taken(form, instance, found, answers[each]) for each in OBJECTIVES}
+
+
+@every_form
+def test_the_bounds_hold_and_the_answer_keeps_its_promises(form):
+    for seed in range(12):
+        paths_of_answers(form, seed)
+
+
+@pytest.mark.slow
 @every_form
 @both_objectives
-def test_the_bounds_hold_and_the_answer_keeps_its_promises_on_every_path(form, objective):
-    count = 40 if form.members else 250 if form.sizing == "bytes" else 120
-    paths, count = Counter(), 12 if form.costs else 40 if needs_few_seeds(form) else count
+def test_the_promises_are_kept_on_every_path(form, objective):
+    paths, count = Counter(), seed_count(form)
     for seed in range(count):
-        print("seed", seed)  # pytest shows the output only if the test fails.
-        instance = small_instance(form, seed)
-        found = instance.kernel_of(batch_size=1 + len(instance.events) // 3).candidates()
-        solution = kept_promises(form, instance, found, objective)
-        paths.update(paths_taken(form, instance, found, solution))
+        paths.update(paths_of_answers(form, seed)[objective])
     assert min(paths.values()) >= (1 if form.costs else 3), paths
     assert count < 120 or (paths["dropped"] >= 20 and paths["proved"] >= 30), paths
 
 
 @forms_where(lambda form: form.members and form.sizing == "capacity" and not form.costs)
-@both_objectives
-def test_the_bounds_of_a_long_stream_of_members_hold(form, objective):
-    for seed in range(3):
+@in_two_shares
+def test_the_bounds_of_a_long_stream_of_members_hold(form, share):
+    for seed in [0] if share == "first" else [1, 2]:
         for instance in long_instances(form, capacities=[5, 400, 3000], seed=seed):
             kernels = [instance.kernel_of()]
             if kernels[0].can_merge:
                 kernels.append(merged(instance, instance.events[:7000], instance.events[7000:]))
-            for kernel in kernels:
-                assert kept_promises(form, instance, kernel.candidates(), objective).estimated
+            for found, objective in product([each.candidates() for each in kernels], OBJECTIVES):
+                assert kept_promises(form, instance, found, objective).estimated
 
 
 @pytest.mark.parametrize("deletes", [False, True])
@@ -180,15 +208,23 @@ def test_largest_meets_its_factor_when_r_near_copies_crowd_out_the_optimum(delet
         assert solution.kernel_sets < len(live)
 
 
+@cache
+def large_sets(seed):
+    """Return the sets, their events, and the optimum of each objective."""
+    live = oracle.random_sets(seed, 7, 30_000, 12_000, smallest=6000)
+    return live, events_of(live), {each: oracle.optimum(live, 2, each) for each in OBJECTIVES}
+
+
 @pytest.mark.parametrize(("name", "deletes"), [k for k in KINDS if k[0] != "exact"])
 @both_objectives
-def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes, objective):
+@in_two_shares
+def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes, objective, share):
     spec = Spec(k=2, objective=objective, kernel=name, deletes=deletes, epsilon=0.5, capacity=9)
-    for seed in range(3):
-        live = oracle.random_sets(seed, 7, 30_000, 12_000, smallest=6000)
-        solution = solve(kernel_of(replace(spec, seed=seed), events_of(live)))
+    for seed in [0] if share == "first" else [1, 2]:
+        live, events, optima = large_sets(seed)
+        solution = solve(kernel_of(replace(spec, seed=seed), events))
         true = oracle.value_of([live[chosen.id] for chosen in solution.sets], objective)
-        best = oracle.optimum(live, 2, objective)
+        best = optima[objective]
         assert solution.estimated == (name != "all" or not deletes)
         assert not (solution.estimated and solution.optimal)
         assert abs(solution.value - true) <= 0.5 * true
@@ -198,8 +234,9 @@ def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes
 
 
 @forms_where(lambda form: form.ignores_batches)
-def test_batch_borders_do_not_matter(form):
-    for instance in instances(form):
+@in_two_shares
+def test_batch_borders_do_not_matter(form, share):
+    for instance in instances(form, share):
         sizes = (97, 10**6) if len(instance.events) > 500 else (7, 10**6)
         sizes += (1,) * (len(instance.events) <= 500 and instance.shape.seed % 3 == 0)
         first, *others = (all_contents(instance.kernel_of(batch_size=size)) for size in sizes)
@@ -207,8 +244,9 @@ def test_batch_borders_do_not_matter(form):
 
 
 @forms_where(lambda form: form.stream == "retract" and form.forgets_history)
-def test_an_insert_and_its_delete_cancel_in_either_order(form):
-    for instance in instances(form):
+@in_two_shares
+def test_an_insert_and_its_delete_cancel_in_either_order(form, share):
+    for instance in instances(form, share):
         only_live = [(1, name, list(elements), 0) for name, elements in instance.live.items()]
         expected, events = all_contents(instance.kernel_of(only_live)), instance.events
         for ordered in events, sorted(events, key=lambda event: event[0]):
@@ -218,8 +256,9 @@ def test_an_insert_and_its_delete_cancel_in_either_order(form):
 
 
 @forms_where(lambda form: not form.deletes and form.empty_kernel().can_merge)
-def test_the_order_of_inserts_does_not_matter(form):
-    for instance in instances(form):
+@in_two_shares
+def test_the_order_of_inserts_does_not_matter(form, share):
+    for instance in instances(form, share):
         by_time = sorted(instance.events, key=lambda event: event[3])
         for ordered in by_time, by_time[::-1]:
             assert_equals_streaming(form, instance, instance.kernel_of(ordered, 500))
@@ -236,8 +275,9 @@ def assert_equals_streaming(form, instance, kernel):
 
 
 @forms_where(lambda form: form.forgets_history and form.empty_kernel().can_merge)
-def test_merging_equals_streaming(form):
-    for instance in instances(form):
+@in_two_shares
+def test_merging_equals_streaming(form, share):
+    for instance in instances(form, share):
         events, third = instance.events, len(instance.events) // 3
         if form.stream == "window":  # The parts' windows then stand in different places.
             events = sorted(events, key=lambda event: event[3])
@@ -255,8 +295,9 @@ def test_a_kernel_that_cannot_merge_says_so(form):
 
 
 @every_form
-def test_a_restored_or_copied_kernel_goes_on_like_the_original(form):
-    for instance in instances(form):
+@in_two_shares
+def test_a_restored_or_copied_kernel_goes_on_like_the_original(form, share):
+    for instance in instances(form, share):
         half = len(instance.events) // 2
         kernel, rest = instance.kernel_of(instance.events[:half]), instance.events[half:]
         undisturbed = feed(instance.kernel_of(instance.events[:half]), rest)
@@ -289,8 +330,9 @@ def alone_in_its_window(instance):
 
 # A full sample of members may keep more pairs of a member who is in many sets.
 @forms_where(lambda form: form.stream == "window" and (form.keeps_everything or not form.members))
-def test_a_window_has_the_candidates_of_its_events_alone(form):
-    for instance in instances(form):
+@in_two_shares
+def test_a_window_has_the_candidates_of_its_events_alone(form, share):
+    for instance in instances(form, share):
         assert all_contents(instance.kernel_of()) == all_contents(alone_in_its_window(instance))
 
 

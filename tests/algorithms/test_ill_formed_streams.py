@@ -6,6 +6,8 @@ set of an id.
 
 import random
 from collections import Counter
+from dataclasses import replace
+from functools import cache
 from itertools import product
 from math import inf
 
@@ -14,11 +16,13 @@ import pytest
 from algorithms import SetStream, Spec, StreamError, set_cover
 from algorithms.model.batch import Batch, make_event
 from algorithms.set_covers.passes import CoverSearch
+from algorithms.solvers.solver import Solver
 from tests.support import oracle
 from tests.support.kernels import (
     KINDS,
-    contents,
+    contents_of,
     empty_kernel,
+    event_of,
     factor,
     feed,
     restored,
@@ -26,6 +30,7 @@ from tests.support.kernels import (
     solve,
 )
 
+OBJECTIVES = "coverage", "unique"
 CASES = [
     (name, deletes, fault)
     for name, deletes in KINDS
@@ -34,7 +39,7 @@ CASES = [
 ORDER_FREE = [case for case in CASES if case[1] or case[0] in ("largest", "all")]
 
 
-def draw_case(seed, name, deletes, fault, objective="coverage"):
+def draw_case(seed, name, deletes, fault):
     """Return a spec small enough that sets are dropped, and (sign, id, elements) events."""
     draw = random.Random(seed)
     k, d = draw.randint(1, 3), draw.randint(1, 2 if name in ("exact", "matching") else 4)
@@ -45,28 +50,32 @@ def draw_case(seed, name, deletes, fault, objective="coverage"):
         sizing = {"max_multiplicity": draw.choice([1, r])}
     if seed % 3 == 0 and d <= 2:  # Larger sets would be sampled within so small a budget.
         sizing["candidate_bytes"] = draw.choice([60, 300, 1000])
-    options = {"objective": objective, "kernel": name, "deletes": deletes, "max_set_size": d}
+    options = {"kernel": name, "deletes": deletes, "max_set_size": d}
     return Spec(k=k, epsilon=draw.choice([0.5, 0.9]), seed=seed, **options, **sizing), events
 
 
 def fed(kernel, events, batch_size=4096):
-    return feed(kernel, [make_event(*event) for event in events], batch_size)
+    return feed(kernel, [event_of(*event) for event in events], batch_size)
 
 
-def candidate_pairs(kernel, live):
+def candidate_pairs(found, live, seed):
     """Return the live pairs that the candidates stand for. Each must stand for one."""
-    keys = Batch.of([make_event(1, *pair) for pair in live], kernel.spec.seed).sets.keys()
+    keys = Batch.of([event_of(1, *pair) for pair in live], seed).sets.keys()
     by_key = dict(zip(keys.tolist(), live, strict=True))
-    return [by_key[key] for key in kernel.candidates().sets.keys().tolist()]
+    return [by_key[key] for key in found.sets.keys().tolist()]
 
 
 def check_labels(kernel, events):
     """Hold the kernel's answer to brute force, and return it."""
-    spec, live, solution = kernel.spec, oracle.live_pairs(events), solve(kernel)
+    return check_candidates(kernel.candidates(), kernel.spec, events)
+
+
+def check_candidates(found, spec, events):
+    live, solution = oracle.live_pairs(events), Solver(spec.question).solve(found, inf)
     best = oracle.optimum_of_pairs(live, spec.k, spec.objective)
     assert solution.value <= best <= solution.upper_bound, spec
     assert not solution.optimal or solution.value == best, spec
-    kept = candidate_pairs(kernel, live)
+    kept = candidate_pairs(found, live, spec.seed)
     names = [chosen.id for chosen in solution.sets]
     choices = product(*([members for name, members in kept if name == each] for each in names))
     assert len(set(names)) == len(names) <= spec.k
@@ -80,32 +89,55 @@ def check_labels(kernel, events):
     return solution
 
 
-@pytest.mark.parametrize("objective", ["coverage", "unique"])
+@cache
+def checked_answers(seed, name, deletes, fault):
+    """Hold both forms of a kernel to brute force, and return an answer for each objective."""
+    spec, events = draw_case(seed, name, deletes, fault)
+    for form in [empty_kernel, sketched] if deletes and name != "all" else [empty_kernel]:
+        found = fed(form(spec), events, 1 + len(events) // 2).candidates()
+        answers = {
+            objective: check_candidates(found, replace(spec, objective=objective), events)
+            for objective in OBJECTIVES
+        }
+    return answers
+
+
 @pytest.mark.parametrize(("name", "deletes", "fault"), CASES)
-def test_every_label_and_bound_holds_in_both_forms(name, deletes, fault, objective):
+def test_every_label_and_bound_holds_in_both_forms(name, deletes, fault):
+    for seed in range(12):
+        checked_answers(seed, name, deletes, fault)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize(("name", "deletes", "fault"), CASES)
+def test_labels_hold_on_many_seeds_and_are_often_given(name, deletes, fault, objective):
     labels = Counter()
     for seed in range(150 if fault == "repeated ids" else 40):
-        spec, events = draw_case(seed, name, deletes, fault, objective)
-        forms = [empty_kernel, sketched] if deletes and name != "all" else [empty_kernel]
-        for form in forms:
-            solution = check_labels(fed(form(spec), events, 1 + len(events) // 2), events)
+        solution = checked_answers(seed, name, deletes, fault)[objective]
         labels.update(optimal=solution.optimal, guaranteed=bool(solution.guarantee))
     assert min(labels.values()) >= 4, "the labels are withheld so often that nothing is checked"
 
 
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 25), marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "deletes", "fault"), ORDER_FREE)
-def test_merging_equals_streaming_in_any_order(name, deletes, fault):
-    for seed in range(25):
+def test_merging_equals_streaming_in_any_order(name, deletes, fault, seeds):
+    for seed in seeds:
         spec, events = draw_case(seed, name, deletes, fault)
-        whole = fed(empty_kernel(spec), events)
+        expected, solution = outcome(fed(empty_kernel(spec), events))
         random.Random(seed).shuffle(events)
         merged, *parts = (fed(empty_kernel(spec), events[start::3], 5) for start in range(3))
         for part in parts:
             merged.merge(restored(part))
-        assert (contents(merged), solve(merged)) == (contents(whole), solve(whole)), seed
+        assert outcome(merged) == (expected, solution), seed
         merged.merge(sketched(spec))
-        assert contents(merged)[:3] == contents(whole)[:3], seed
-        assert solve(merged).upper_bound == solve(whole).upper_bound, seed
+        found, other = outcome(merged)
+        assert (found[:3], other.upper_bound) == (expected[:3], solution.upper_bound), seed
+
+
+def outcome(kernel):
+    found = kernel.candidates()
+    return contents_of(found), Solver(kernel.spec.question).solve(found, inf)
 
 
 def answer(events, **options):

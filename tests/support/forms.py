@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations, cycle, product
 
 from algorithms import SpecError
@@ -29,7 +30,7 @@ class Form:
     costs: bool
 
     def __str__(self):
-        return f"{self.name}-{self.stream}-{self.sizing}{'-costs' * self.costs}"
+        return f"{self.name}-{self.stream}-{self.sizing}{'-costs' if self.costs else ''}"
 
     @property
     def members(self):
@@ -84,7 +85,10 @@ FORMS = [
 
 @dataclass(frozen=True)
 class Instance:
-    """Holds events as `members.feed` takes them, and the sets that they leave live."""
+    """Holds events as `members.feed` takes them, and the sets that they leave live.
+
+    Tests share an instance, so none may change it.
+    """
 
     shape: KernelShape
     events: list
@@ -123,6 +127,7 @@ def instance_of(form, events, **parameters):
     return Instance(shape, events, live, costs)
 
 
+@cache
 def small_instance(form, seed):
     """Return an instance for brute force, of which a kernel with a small size drops something."""
     draw = random.Random(seed)
@@ -143,11 +148,21 @@ def small_instance(form, seed):
 def long_instances(form, capacities, seed=0):
     """Yield streams of members that take several folds, with one member who is in many sets."""
     if form.members and not form.costs:
-        events = members.random_events(seed, form.stream, 14_000, sets=12, members=4000)
-        events += [(sign, f"b{member}", "bot", time) for sign, _, member, time in events[:900]]
-        random.Random(seed).shuffle(events)
         for capacity in capacities if form.sizing == "capacity" else [None]:
-            yield instance_of(form, events, k=3, capacity=capacity, seed=seed)
+            yield _long_instance(form, capacity, seed)
+
+
+@cache
+def _long_instance(form, capacity, seed):
+    return instance_of(form, _long_events(form.stream, seed), k=3, capacity=capacity, seed=seed)
+
+
+@cache
+def _long_events(stream, seed):
+    events = members.random_events(seed, stream, 14_000, sets=12, members=4000)
+    events += [(sign, f"b{member}", "bot", time) for sign, _, member, time in events[:900]]
+    random.Random(seed).shuffle(events)
+    return events
 
 
 def _scattered(form, seed, draw):

@@ -6,7 +6,7 @@ from functools import cache
 
 from algorithms.arrays import serial
 from algorithms.kernels import KERNEL_NAMES, create_kernel, takes_deletes, takes_members
-from algorithms.model.batch import Batch, make_event
+from algorithms.model.batch import Batch
 from algorithms.solvers.solver import Solver
 from tests.support import oracle
 
@@ -19,8 +19,14 @@ KINDS = [
 """These are the kernels of whole sets, without and with deletes."""
 
 
+def event_of(sign, name, members):
+    """Do as `make_event` does, several times as fast, for values that are known to be valid."""
+    texts = [each if type(each) is bytes else str(each).encode() for each in members]
+    return sign, str(name).encode(), texts
+
+
 def events_of(sets, sign=1):
-    return [make_event(sign, name, members) for name, members in sets.items()]
+    return [event_of(sign, name, members) for name, members in sets.items()]
 
 
 def empty_kernel(spec):
@@ -52,10 +58,10 @@ def restored(kernel, spec=None):
 
 def contents(kernel):
     """Return the kernel's candidates in a form that can be compared."""
-    return _contents_of(kernel.candidates())
+    return contents_of(kernel.candidates())
 
 
-def _contents_of(found):
+def contents_of(found):
     sets = found.sets
     rows = zip(sets.ids.to_bytes(), sets.counts.tolist(), sets.elements.to_bytes(), strict=True)
     return sorted(rows), found.dropped.size, found.sampling.rate, found.census.live_sets
@@ -65,9 +71,9 @@ def all_contents(kernel):
     """Return `contents`, and what the kernel knows of the elements that it does not show."""
     found = kernel.candidates()
     if not (dropped := found.dropped.elements):
-        return _contents_of(found), found.sampling.capped_elements
+        return contents_of(found), found.sampling.capped_elements
     sizes = sorted(zip(dropped.fingerprints.tolist(), dropped.sizes.tolist(), strict=True))
-    return _contents_of(found), sizes, dropped.floor, dropped.sample.tolist(), dropped.sample_limit
+    return contents_of(found), sizes, dropped.floor, dropped.sample.tolist(), dropped.sample_limit
 
 
 def candidate_ids(kernel):
@@ -95,7 +101,8 @@ def factor(spec, r):
 
 @cache
 def _crowd(size):
-    return {f"crowd{n}": [f"c{n % 50 + step}" for step in range(1 + n % size)] for n in range(2500)}
+    sets = {f"crowd{n}": [f"c{n % 50 + step}" for step in range(1 + n % size)] for n in range(2500)}
+    return events_of(sets)
 
 
 def keeping_tables(spec):
@@ -115,7 +122,7 @@ def sketched(spec):
         kernel.convert_to_sketch()
     elif (spec.kernel, spec.deletes) == ("largest", True):
         kernel = keeping_tables(spec)
-        crowd = Batch.of(events_of(_crowd(spec.max_set_size)), spec.seed)
+        crowd = Batch.of(_crowd(spec.max_set_size), spec.seed)
         kernel.update(crowd)
         kernel.update(replace(crowd, signs=-crowd.signs))
         if spec.shape.byte_limit:

@@ -10,10 +10,11 @@ import numpy as np
 from algorithms import Spec
 from algorithms.arrays import serial
 from algorithms.kernels import create_kernel
-from algorithms.model.batch import Batch, RecordKeys, make_event
+from algorithms.model.batch import Batch, RecordKeys
 from algorithms.model.question import Question
 from algorithms.solvers.solver import Solver
 from algorithms.time.window import Window
+from tests.support.kernels import event_of
 
 MODES = "append", "retract", "upsert", "window"
 _WITH_DELETES = "retract", "upsert", "rows"
@@ -69,7 +70,7 @@ def feed(kernel, events, batch_size=4096):
     """Apply events whose member is one value, or a list of them."""
     for start in range(0, len(events), batch_size):
         part = events[start : start + batch_size]
-        rows = [make_event(s, n, m if isinstance(m, list) else [m]) for s, n, m, _ in part]
+        rows = [event_of(s, n, m if isinstance(m, list) else [m]) for s, n, m, _ in part]
         batch = Batch.of(rows, kernel.shape.seed)
         if kernel.shape.keyed_rows:
             keys = RecordKeys([b"%d" % event[3] for event in part], [False] * len(part))
