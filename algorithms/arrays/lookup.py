@@ -13,7 +13,7 @@ from algorithms.arrays.hashing import GOLDEN
 def last_index(words: Words, wanted: Words) -> Ints:
     """Return where each wanted word last occurs in `words`, or -1 if it does not."""
     found = np.empty(len(wanted), np.int64)
-    _find_all(words, index_of(words, 4 * len(words) + 1), wanted, found)
+    _find_all(words, index_of(words, 6 * len(words) + 1), wanted, found)
     return found
 
 

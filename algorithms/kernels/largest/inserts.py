@@ -1,11 +1,11 @@
 """This kernel keeps the largest sets of an insert-only stream. It is the paper's result (B2).
 
 Rule: keep the `capacity` largest sets. Store a set that is larger than the sample size as an F0
-sketch (`sketches/bottom_k.py`). With a byte limit, keep further sets in order of size while
-they fit, and a summary of the rest that yields varied candidates (`drop_summary.py`).
+sketch (`sketches/bottom_k.py`). With a byte limit, keep further sets in order of size while they
+fit, and a summary of the rest that yields varied candidates (`drop_summary.py`).
 Guarantee: with a capacity of ⌈rk/ε⌉, some k of the kept sets are within 1+ε of the best coverage,
 and some k are within 2+ε of the best unique coverage.
-Space: it takes Õ(k²r/ε³), plus up to about three times the limit.
+Space: it takes Õ(k²r/ε³), plus up to about three times the byte limit.
 Departures: the kernel also runs without a declared r, since the solver's bound then says what was
 lost. Once not every set fits, those with equal contents share one slot, under the id that sorts
 first. Sets of equal size are ranked by a hash of their contents, so the kept sets do not depend on
