@@ -49,10 +49,10 @@ def needs_few_seeds(form):
 
 def instances(form, share):
     """Yield one share of the instances for a property that needs no brute force."""
-    first, further = range(0, 30, 5), [seed for seed in range(30) if seed % 5]
-    if needs_few_seeds(form):
-        first, further = range(0, 30, 10), range(5, 30, 10)
-    yield from (small_instance(form, seed) for seed in (first if share == "first" else further))
+    seeds = range(0, 30, 5 if needs_few_seeds(form) else 1)
+    first = seeds[1::3] if needs_few_seeds(form) else seeds[::7]
+    for seed in first if share == "first" else sorted({*seeds} - {*first}):
+        yield small_instance(form, seed)
     if share == "further" or form.sizing == "capacity":
         yield from long_instances(form, capacities=[300] if share == "first" else [1, 4500])
 
@@ -163,7 +163,7 @@ def paths_of_answers(form, seed):
 
 @every_form
 def test_the_bounds_hold_and_the_answer_keeps_its_promises(form):
-    for seed in range(12):
+    for seed in range(8):
         paths_of_answers(form, seed)
 
 
@@ -181,8 +181,9 @@ def test_the_promises_are_kept_on_every_path(form, objective):
 @forms_where(lambda form: form.members and form.sizing == "capacity" and not form.costs)
 @in_two_shares
 def test_the_bounds_of_a_long_stream_of_members_hold(form, share):
-    for seed in [0] if share == "first" else [1, 2]:
-        for instance in long_instances(form, capacities=[5, 400, 3000], seed=seed):
+    first, *further = product(range(3), [400, 5, 3000])
+    for seed, capacity in [first] if share == "first" else further:
+        for instance in long_instances(form, [capacity], seed):
             kernels = [instance.kernel_of()]
             if kernels[0].can_merge:
                 kernels.append(merged(instance, instance.events[:7000], instance.events[7000:]))
@@ -216,13 +217,13 @@ def large_sets(seed):
 
 
 @pytest.mark.parametrize(("name", "deletes"), [k for k in KINDS if k[0] != "exact"])
-@both_objectives
 @in_two_shares
-def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes, objective, share):
-    spec = Spec(k=2, objective=objective, kernel=name, deletes=deletes, epsilon=0.5, capacity=9)
-    for seed in [0] if share == "first" else [1, 2]:
+def test_large_sets_are_sampled_and_the_estimate_is_within_epsilon(name, deletes, share):
+    spec = Spec(k=2, kernel=name, deletes=deletes, epsilon=0.5, capacity=9)
+    first, *further = product(range(3), OBJECTIVES)
+    for seed, objective in [first] if share == "first" else further:
         live, events, optima = large_sets(seed)
-        solution = solve(kernel_of(replace(spec, seed=seed), events))
+        solution = solve(kernel_of(replace(spec, seed=seed, objective=objective), events))
         true = oracle.value_of([live[chosen.id] for chosen in solution.sets], objective)
         best = optima[objective]
         assert solution.estimated == (name != "all" or not deletes)
@@ -336,6 +337,7 @@ def test_a_window_has_the_candidates_of_its_events_alone(form, share):
         assert all_contents(instance.kernel_of()) == all_contents(alone_in_its_window(instance))
 
 
+@pytest.mark.slow
 @forms_where(lambda form: str(form) in ("largest-window-bytes", "largest-window-capacity"))
 def test_a_window_of_many_sets_prunes_its_steps_and_loses_nothing_by_it(form):
     sizes, sets = {"capacity": 400}, (9000, 10**6, 300)

@@ -78,7 +78,7 @@ def in_every_way(shape, events):
     return merged, resumed, kernel_of(shape, events, 333), restored(kernel_of(shape, ordered[::-1]))
 
 
-@pytest.mark.parametrize("steps", [60, LENGTH])
+@pytest.mark.parametrize("steps", [pytest.param(60, marks=pytest.mark.slow), LENGTH])
 @pytest.mark.parametrize(
     ("universe", "sizes", "given"),
     [
@@ -104,7 +104,7 @@ def test_any_last_steps_have_the_candidates_of_their_events_alone_however_they_c
             assert all_known(last_part(kernel, count * step)) == expected
 
 
-@pytest.mark.parametrize("steps", [60, LENGTH])
+@pytest.mark.parametrize("steps", [pytest.param(60, marks=pytest.mark.slow), LENGTH])
 def test_sets_of_equal_contents_take_little_room_and_a_live_one_stands_for_them(steps):
     events, step = dated_sets(0, 5000, 5, [2, 3]), LENGTH // steps
     shape = window_shape(steps, capacity=8, candidate_bytes=2400)

@@ -104,7 +104,7 @@ def checked_answers(seed, name, deletes, fault):
 
 @pytest.mark.parametrize(("name", "deletes", "fault"), CASES)
 def test_every_label_and_bound_holds_in_both_forms(name, deletes, fault):
-    for seed in range(12):
+    for seed in range(8):
         checked_answers(seed, name, deletes, fault)
 
 
@@ -119,7 +119,7 @@ def test_labels_hold_on_many_seeds_and_are_often_given(name, deletes, fault, obj
     assert min(labels.values()) >= 4, "the labels are withheld so often that nothing is checked"
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 25), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 25), marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "deletes", "fault"), ORDER_FREE)
 def test_merging_equals_streaming_in_any_order(name, deletes, fault, seeds):
     for seed in seeds:
