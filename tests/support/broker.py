@@ -19,7 +19,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-from tests.support.maven import jars_folder, jars_of
+from tests.support.maven import cached, jars_folder, jars_of
 from tests.support.processes import PATIENCE
 
 _POM = Path(__file__).with_name("pom.xml")
@@ -73,6 +73,26 @@ def kafka_jars():
     return jars_of(_POM, "kafka")
 
 
+def first_run():
+    """Return a folder with the classes that a broker loads, and the metadata of a new cluster.
+
+    With those, a node takes under half the processor time to start.
+    """
+
+    def run(folder):
+        node = Broker()
+        try:
+            node.write_settings()
+            node.tool("kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", node.properties)
+            shutil.copy(node.directory / "data" / "bootstrap.checkpoint", folder)
+            node.start(f"-XX:ArchiveClassesAtExit={folder / 'classes.jsa'}")
+            node.stop()
+        finally:
+            node.__exit__()
+
+    return cached(Path(f"{kafka_jars()}-first-run"), run)
+
+
 def is_free(port):
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -123,7 +143,7 @@ class Broker:
         port = port or free_port()
         self.address = f"127.0.0.1:{port}"
         self.directory = Path(tempfile.mkdtemp(prefix="kafka-"))
-        self._properties = self.directory / "server.properties"
+        self.properties = self.directory / "server.properties"
         self._process, self._classes = None, classes
         self._java_options = [] if optimized else [_QUICK_START]
         self.settings = node_config(port, free_port(), listeners)
@@ -152,8 +172,10 @@ class Broker:
         return self._process is not None and self._process.poll() is None
 
     def format(self):
-        self._write_settings()
-        self.tool("kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", self._properties)
+        (data := self.directory / "data").mkdir()
+        shutil.copy(first_run() / "bootstrap.checkpoint", data)
+        identity = f"version=1\ncluster.id={CLUSTER_ID}\nnode.id={self.id}\n"
+        (data / "meta.properties").write_text(identity)
 
     def tool(self, *arguments):
         """Run one of Kafka's own commands."""
@@ -161,11 +183,12 @@ class Broker:
         done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
         assert done.returncode == 0, done.stdout + done.stderr
 
-    def start(self):
-        self._write_settings()
+    def start(self, archive=None):
+        self.write_settings()
+        archive = archive or f"-XX:SharedArchiveFile={first_run() / 'classes.jsa'}"
         log = self.directory / "broker.log"
         with log.open("a") as out:
-            command = self._java(*self._java_options, "kafka.Kafka", self._properties)
+            command = self._java(*self._java_options, archive, "kafka.Kafka", self.properties)
             self._process = subprocess.Popen(
                 command, stdout=out, stderr=out, start_new_session=True
             )
@@ -185,9 +208,9 @@ class Broker:
         for key in "listeners", "advertised.listeners":
             self.settings[key] = self.settings[key].replace(old, self.address)
 
-    def _write_settings(self):
+    def write_settings(self):
         lines = (f"{key}={value}\n" for key, value in self.settings.items())
-        self._properties.write_text("".join(lines))
+        self.properties.write_text("".join(lines))
 
     def _java(self, *arguments):
         options = ["-Xmx1g", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]

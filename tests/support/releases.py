@@ -1,13 +1,10 @@
 """Extracts the source of another commit, so that tests can run it beside this one."""
 
 import io
-import os
 import subprocess
 import tarfile
-import tempfile
-from contextlib import suppress
 
-from tests.support.maven import ROOT
+from tests.support.maven import ROOT, cached
 
 RELEASES = "cf52aff", "b389a3c"
 FIRST_RELEASE = RELEASES[0]
@@ -24,12 +21,10 @@ def source_of(commit):
     if named.returncode:
         return None
     commit = named.stdout.decode()[:12]
-    directory = ROOT / ".cache" / f"commit-{commit}"
-    directory.parent.mkdir(exist_ok=True)
-    if not directory.exists():
+
+    def extract(folder):
         files = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        with tempfile.TemporaryDirectory(dir=directory.parent) as work, suppress(OSError):
-            with tarfile.open(fileobj=io.BytesIO(files)) as archive:
-                archive.extractall(f"{work}/tree", filter="data")
-            os.rename(f"{work}/tree", directory)  # Another process may have been first.
-    return directory
+        with tarfile.open(fileobj=io.BytesIO(files)) as archive:
+            archive.extractall(folder, filter="data")
+
+    return cached(ROOT / ".cache" / f"commit-{commit}", extract)
