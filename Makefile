@@ -1,6 +1,8 @@
 PYTHON ?= python3
 PORT ?= 9092
 BROKERS ?= 1
+# The slow tests often wait for Kafka, so several of them share two cores well.
+WORKERS ?= 4
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest --dist worksteal
@@ -16,12 +18,11 @@ install: .venv/installed
 test: .venv/installed-dev
 	$(PYTEST) --numprocesses 2 -m 'not slow' $(TESTS)
 
-# The slow tests often wait for Kafka, so three of them share two cores well.
 test-slow: .venv/installed-dev
-	$(PYTEST) --numprocesses 3 -m slow $(TESTS)
+	$(PYTEST) --numprocesses $(WORKERS) -m slow $(TESTS)
 
 test-all: .venv/installed-dev
-	$(PYTEST) --numprocesses 3 $(TESTS)
+	$(PYTEST) --numprocesses $(WORKERS) $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
