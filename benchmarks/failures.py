@@ -90,7 +90,9 @@ def stated_factor(spec):
 def scaled(module, name, share, multiple=1):
     """Return a patch under which a function that sizes a sketch gives that share of its size."""
     size = getattr(module, name)
-    return patch.object(module, name, lambda given: int(size(given) * share / multiple) * multiple)
+    return patch.object(
+        module, name, lambda *given: int(size(*given) * share / multiple) * multiple
+    )
 
 
 def trials():
@@ -125,12 +127,14 @@ def trials():
         ("sieve", False, 32),
         ("all", False, 8),
     ):
+        # In the fixed-capacity mode, `largest` with deletes samples by k and ε like the others.
+        spec = Spec(epsilon=0.5, kernel=kernel, deletes=deletes, max_set_size=4000, capacity=1024)
         smaller = property(
             lambda spec, full=KernelShape.sample_size, by=divisor: full.fget(spec) // by
         )
         yield (
             f"`{kernel}`, {'retract' if deletes else 'append'}: sampling misses ε or the bound",
-            sampling_trial(Spec(epsilon=0.5, kernel=kernel, deletes=deletes, max_set_size=4000)),
+            sampling_trial(spec),
             SAMPLING_FAILURE,
             (f"1/{divisor} of the sample", patch.object(KernelShape, "sample_size", smaller)),
         )
