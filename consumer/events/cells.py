@@ -49,6 +49,8 @@ CELL = np.dtype(
     ]
 )
 NO_TIME = UNREAD + 1
+_MINUS, _DOT, _ZERO, _NINE = b"-.09"
+_EXACT_DIGITS = 15
 
 
 class Cells(NamedTuple):
@@ -79,12 +81,15 @@ class Cells(NamedTuple):
         _read_times(self.data, self.tokens, -1 if reader.pattern else reader.per_second, out)
         return out
 
-    def numbers(self, wanted: Flags) -> Floats:
-        """Return the numbers in the wanted rows, which may be written as text, or else NaN."""
-        kinds = self.tokens["kind"]
-        numbers = np.where(kinds == POSITIVE, self.tokens["number"], math.nan)
-        others = np.flatnonzero(wanted & (kinds != POSITIVE) & (kinds != BROKEN))
-        numbers[others] = [_number(self._value(*cell)) for cell in self.tokens[others].tolist()]
+    def numbers(self, wanted: Flags | bool = True) -> Floats:
+        """Return the numbers, which may be written as text. A row that has none gets NaN.
+
+        So may a row that is not `wanted`, if only Python could read its number.
+        """
+        numbers = np.empty(len(self.tokens))
+        _read_numbers(self.data, self.tokens, numbers, numbers.view(np.uint64))
+        rest = np.flatnonzero(np.isnan(numbers) & (self.tokens["kind"] != BROKEN) & wanted)
+        numbers[rest] = [_number(self._value(*cell)) for cell in self.tokens[rest].tolist()]
         return numbers
 
     def value(self, row: int) -> object:
@@ -145,3 +150,32 @@ def _read_times(data: Bytes, tokens: Any, per_second: Int, out: Ints) -> None:
             out[row] = time_of_number(cell.number, i64(0), per_second)
         elif per_second >= 0 and not cell.is_packed:
             out[row] = time_of_text(data, cell.start, cell.end, per_second)
+
+
+@compiled
+def _read_numbers(data: Bytes, tokens: Any, out: Floats, bits: Words) -> None:
+    """Read integers, doubles and short decimals, and give the rest NaN. `bits` is `out` again."""
+    for row in range(len(out)):
+        cell, out[row] = tokens[row], math.nan
+        if cell.kind <= NEGATIVE:
+            out[row] = -float(cell.number) if cell.kind == NEGATIVE else float(cell.number)
+        elif cell.kind == TEXT or (cell.kind == FLOAT and not cell.is_packed):
+            out[row] = _short_decimal(data, cell.start, cell.end)
+        elif cell.kind == FLOAT and cell.end - cell.start > 8:
+            bits[row] = cell.number
+
+
+@inlined
+def _short_decimal(data: Bytes, start: Int, end: Int) -> float:
+    """Read text such as -2.5, or return NaN. With so few digits, one division rounds correctly."""
+    is_negative = start < end and data[start] == _MINUS
+    value, scale, digits, has_dot = 0.0, 1.0, 0, False
+    for at in range(start + is_negative, end):
+        if data[at] == _DOT and not has_dot:
+            has_dot = True
+        elif _ZERO <= data[at] <= _NINE and digits < _EXACT_DIGITS:
+            value, digits = 10 * value + (data[at] - _ZERO), digits + 1
+            scale *= 10 if has_dot else 1
+        else:
+            return math.nan
+    return (-value if is_negative else value) / scale if digits else math.nan

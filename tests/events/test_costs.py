@@ -4,6 +4,8 @@ import json
 
 import msgpack
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from consumer.job_config import JobConfig
 from consumer.records import RecordBatch
@@ -74,3 +76,10 @@ def test_a_row_that_leaves_out_its_elements_takes_its_new_cost(batch_size):
     flags = {"envelope": "debezium", "id_field": "name", "elements_field": "viewers"}
     kernel, warnings = applied(records, batch_size, cost_field="rent", **flags)
     assert (costs_in(kernel), warnings) == ({"a": (50, 2), "moved": (7, 1)}, {})
+
+
+@given(st.from_regex(r"[0-9]{0,12}\.[0-9]{1,8}", fullmatch=True))
+def test_a_decimal_cost_is_rounded_as_python_rounds_it(text):
+    cost = float(text)
+    found = decoded([{"price": text}, {"price": cost}], cost_field="price")
+    assert found.batch.costs.tolist() == [cost] * len(found.batch) and len(found.batch) != 1
