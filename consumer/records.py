@@ -57,16 +57,16 @@ class Buffer(Sequence[bytes | None]):
         self.data, self.lengths = data, lengths
 
     @cached_property
-    def _items(self) -> tuple[memoryview, list[int], list[int]]:
+    def _items(self) -> tuple[bytes, list[int], list[int]]:
         ends = np.maximum(self.lengths, 0).cumsum()
-        return self.data.data, ends.tolist(), self.lengths.tolist()
+        return self.data.tobytes(), ends.tolist(), self.lengths.tolist()
 
     def __len__(self) -> int:
         return len(self.lengths)
 
     def __getitem__(self, row: int) -> bytes | None:  # type: ignore[override]
         data, ends, lengths = self._items
-        return None if lengths[row] < 0 else bytes(data[ends[row] - lengths[row] : ends[row]])
+        return None if lengths[row] < 0 else data[ends[row] - lengths[row] : ends[row]]
 
 
 class RecordBatch:

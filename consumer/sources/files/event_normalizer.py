@@ -9,6 +9,7 @@ which the scanner cannot read from their own bytes.
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
@@ -30,7 +31,7 @@ from consumer.sources.files.set_blocks import Record
 Parser: TypeAlias = Callable[[Iterable[tuple[int, Any]]], Iterator[Record]]
 """A parser takes numbered bytes to numbered values. It leaves out those that are no record."""
 _ABSENT = object()
-_TESTED_TOGETHER = 512
+_TESTED_TOGETHER = 256
 
 
 class Malformed(NamedTuple):
@@ -147,10 +148,14 @@ def _value_at_path(value: Any, path: list[str]) -> Any:
         if not isinstance(value, dict):
             return _ABSENT
         if name not in value:
-            wanted = name.casefold()
-            name = next((key for key in value if str(key).strip().casefold() == wanted), name)
+            name = _key_in_another_case(name, *value)
         value = value.get(name, _ABSENT)
     return value
+
+
+@lru_cache(16, typed=True)  # Most records have the same keys.
+def _key_in_another_case(name: str, *keys: Any) -> Any:
+    return next((key for key in keys if str(key).strip().casefold() == name.casefold()), name)
 
 
 def _as_text(value: object) -> bytes | None:
