@@ -52,7 +52,8 @@ class QuestionHandler:
                 raise Busy
             try:
                 seconds = min(self.config.settings.solve_time, _MOST_SECONDS)
-                solution = Solver(question).solve(self._candidates(question, given), seconds)
+                solver = Solver(question, self.facts.clock.monotonic)
+                solution = solver.solve(self._candidates(question, given), seconds)
             finally:
                 _BUSY.release()
         except LibraryError as error:

@@ -4,7 +4,6 @@
 """
 
 import io
-import os
 import signal
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from types import SimpleNamespace
@@ -23,8 +22,6 @@ from tests.support.clock import FakeClock
 from tests.support.jobs import kernel_and_progress
 from tests.support.processes import parse_metrics
 
-_DEFAULTS = {"COVERSTREAM_SOLVE_TIME": "600"}
-"""The solver has a real clock. A test whose sets are too many to solve to proof gives less time."""
 _BROKER_USERS = "commands.run", "commands.reset", "commands.watch", "brokers.kafka"
 _MOST_STEPS = 2000
 
@@ -116,7 +113,6 @@ class MemoryJob:
     def _in_memory(self, serve):
         with ExitStack() as patches:
             patches.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
-            patches.enter_context(mock.patch.dict(os.environ, _DEFAULTS | os.environ))
             replaced = {f"{module}.KafkaBroker": self._broker for module in _BROKER_USERS}
             replaced |= {"commands.run.serve": serve, "service.job.instance.warm_up": lambda _: 0}
             for name, replacement in replaced.items():

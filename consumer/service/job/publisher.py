@@ -57,7 +57,7 @@ class Publisher:
         self._config, self._settings, self._status = config, config.settings, status
         self._writer, self._rejects, self._lag_report = writer, rejects, lag_report
         self._numbering = numbering
-        self._solver, self.task = Solver(config.question), Task("solver")
+        self._solver, self.task = Solver(config.question, status.clock.monotonic), Task("solver")
         interval = self._settings.snapshot_interval
         self._trigger = Trigger(Timer(status.clock, interval, started=False))
         self._cancelled, self._last_lag = False, Lag()
