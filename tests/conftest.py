@@ -1,3 +1,4 @@
+import gc
 import os
 import uuid
 from contextlib import ExitStack
@@ -15,6 +16,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+# The tests make millions of small lists, and each full collection walks all of Numba.
+gc.set_threshold(200_000)
 
 
 @pytest.fixture(scope="session")
