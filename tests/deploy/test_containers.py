@@ -13,7 +13,7 @@ from tests.support.broker import CLUSTER_ID, free_port, node_config, wait_for_br
 from tests.support.jobs import KafkaJob, assert_never_backwards, deletes, inserts
 from tests.support.processes import PATIENCE, fetch, parse_metrics, until
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(3600)]  # This includes building the images.
 testcontainers_config.ryuk_disabled = True  # It is an image to pull, and listens beyond loopback.
 _START_KAFKA = f"""cd /tmp; export CLASSPATH='/opt/kafka/libs/*'
 echo "$PROPERTIES" > server.properties
