@@ -101,6 +101,7 @@ def test_the_last_wanted_record_is_found_however_far_back(job, broker, topic):
     assert {partition: record.value for partition, record in found.items()} == {topic.first: b"9"}
 
 
+@pytest.mark.filterwarnings("ignore:Producer abort_transaction failed")
 def test_a_later_writer_fences_an_earlier_one_and_a_commit_is_whole(job, broker, topic):
     def commit(writer, *values):
         def write(transaction):
