@@ -79,7 +79,7 @@ class JobConfig:
         config = cls(settings, Spec(deletes=mode.accepts_deletes, **given), mode, window, combined)
         config._validate()
         if settings.memory_limit < _MEMORY_FOR_DEFAULT_LIMIT and not settings.candidate_bytes:
-            return config.with_byte_budget(0)
+            return config.with_byte_limit(0)
         return config
 
     def _validate(self) -> None:
@@ -88,8 +88,8 @@ class JobConfig:
         _question(self.spec, self.settings)
         TimeReader(self.settings.time_format)
 
-    def with_byte_budget(self, budget: int) -> Self:
-        shape = self.shape.with_byte_limit(budget)
+    def with_byte_limit(self, limit: int) -> Self:
+        shape = self.shape.with_byte_limit(limit)
         spec = replace(self.spec, capacity=shape.capacity, candidate_bytes=shape.candidate_bytes)
         return replace(self, spec=spec)
 

@@ -51,9 +51,9 @@ def checked_config(settings: Settings, *, combined: bool) -> JobConfig:
 
 def warm_up(config: JobConfig) -> None:
     """Load or compile the hot loops on a toy stream, so that the first real batch does not wait."""
-    budget = 1024 if config.shape.byte_limit else None
+    byte_limit = 1024 if config.shape.byte_limit else None
     costs = IN_EVENTS if config.spec.costs and not config.members else None
-    spec = replace(config.spec, capacity=1, candidate_bytes=budget, costs=costs, budget=None)
+    spec = replace(config.spec, capacity=1, candidate_bytes=byte_limit, costs=costs, budget=None)
     toy = replace(config, spec=spec)
     event = {"op": "insert", "time": 0, "cost": 1}
     values = [msgpack.packb(event | {"id": n, "elements": [n]}) for n in range(6000)]

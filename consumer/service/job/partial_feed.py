@@ -89,7 +89,7 @@ class PartialFeed:
                     "the workers' offsets were changed or partial kernels were lost; "
                     f"{RESET_ADVICE}"
                 )
-        # Workers that have no budget will go on without one, so the job must too.
+        # Workers that have no byte limit will go on without one, so the job must too.
         job.kernel = merged(job.kernel, partial.kernel, smaller_limit=True)
         job.progress = job.progress.followed_by(covered)
         job.order = job.order.merged(partial.order)

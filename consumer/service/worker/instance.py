@@ -70,7 +70,7 @@ class Worker(Instance):
             last = last_records(broker, topic, broker.ends(topic)).get(topic.first)
             shape = self._shape_of_job() if last is None else partials.shape_of(last)
             if shape and config.spec.deletes and not config.spec.candidate_bytes:
-                self._config = config.with_byte_budget(shape.byte_limit)
+                self._config = config.with_byte_limit(shape.byte_limit)
             if shape and last is not None:
                 self._config.new_kernel().require_compatible_shape(shape)
 
