@@ -15,7 +15,7 @@ from tests.support.maven import ROOT
 from tests.support.processes import COMMAND, environment
 from tests.support.releases import source_of
 
-_COLUMNS = "--id-column", "StockCode", "--element-column", "CustomerID"
+COLUMNS = "--id-column", "StockCode", "--element-column", "CustomerID"
 
 
 def timed(*command, source=ROOT):
@@ -52,7 +52,7 @@ def compare_with_duckdb(path):
     columns = "Rows", "Customers", "`solve`", "A row", "Peak memory", "DuckDB", "`solve` takes"
     heading("Large files", *columns)
     contestants = {
-        "ours": partial(timed, *COMMAND, "solve", path, *_COLUMNS),
+        "ours": partial(timed, *COMMAND, "solve", path, *COLUMNS),
         "DuckDB": partial(timed, sys.executable, "-m", "benchmarks.peers.duckdb_lists", path),
     }
     for new_customers in False, True:

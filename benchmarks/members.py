@@ -15,7 +15,7 @@ from benchmarks.views import Audiences, Views
 
 _VIEWS, _BATCH, _K = 20_000_000, 32_000, 10
 _FLAGS = "--id-field", "channel", "--member-field", "viewer"
-_JOBS = {
+JOBS = {
     "members": _FLAGS,
     "a window, by a field": (*_FLAGS, "--window", "24h", "--time-field", "time"),
     "a window, by timestamp": (*_FLAGS, "--window", "24h"),
@@ -80,7 +80,7 @@ def bounds(seeds=1000):
 def speed(total=10_000_000):
     records = views.json_records(views.generated(total, days=2))
     with harness.bootstrap() as address, harness.filled(address, records) as job:
-        ours = {name: partial(harness.ours, job, total, *flags) for name, flags in _JOBS.items()}
+        ours = {name: partial(harness.ours, job, total, *flags) for name, flags in JOBS.items()}
         loops = {
             kind: partial(harness.script, "loops", kind, address, job.topic, 4, total)
             for kind in ("ceiling", "orjson", "Theta sketches")
@@ -103,7 +103,7 @@ def growth(totals=(2_000_000, _VIEWS)):
             for total in totals
         )
         with short as first, long as second:
-            for name, flags in [*_JOBS.items()][:2]:
+            for name, flags in [*JOBS.items()][:2]:
                 runs = zip(totals, (first, second), strict=True)
                 results = alternate({n: partial(harness.ours, job, n, *flags) for n, job in runs})
                 each = (f"{1e9 / median(rounds, 'rate'):.0f}" for rounds in results.values())
