@@ -79,3 +79,9 @@ def test_dates_in_a_list_may_lie_past_the_year_9999(sets_of):
 def test_text_is_read_in_the_delta_encodings(sets_of, encoding):
     options = {"use_dictionary": False, "column_encoding": encoding}
     assert sets_of(parquet_of(frame_of(pairs(SETS)), **options)) == SETS
+
+
+@pytest.mark.parametrize("name", ["", "__index_level_0__"])
+def test_a_parquet_file_whose_only_column_has_no_name(sets_of, name):
+    pyarrow.parquet.write_table(pyarrow.table({name: [["a", "b"], ["c"]]}), file := io.BytesIO())
+    assert list(sets_of(file.getvalue()).values()) == [{"a", "b"}, {"c"}]

@@ -41,7 +41,7 @@ class ParquetTable(Table):
             self._header = ["" if n.startswith("__index_level_") else n for n in self._fields]
             first = self._read(range(len(self._fields)), SAMPLE_ROWS)
             rows = chain.from_iterable(map(_rows_of, first))
-            self.sample = sample_of(chain([(0, trimmed(self._header))], rows))
+            self.sample = sample_of(chain([(0, trimmed(self._header) or [""])], rows))
         self._advance = source.progress_by_rows(self._file.metadata.num_rows)
 
     def row_lists(self) -> Iterator[list[Row]]:
