@@ -113,3 +113,10 @@ def test_a_buffer_is_decoded_as_a_list_is_and_stays_unchanged():
         expected.rejections,
     )
     assert (found.nbytes, list(buffer)) == (expected.nbytes, values)
+
+
+@pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
+def test_a_boolean_is_an_op_in_a_file_as_on_a_topic(read, write):
+    events = [{"live": live, "id": "a", "elements": [1]} for live in (True, False)]
+    batch, counts = read(write(events), op_field="live", insert_op="true", delete_op="false")
+    assert (batch.signs.tolist(), counts.rejected) == ([1, -1], 0)

@@ -135,8 +135,8 @@ class FileEvents:
         event = value | event if self.keeps_own_fields else event
         self.has_seen_op |= "op" in event
         op = event.setdefault("op", "insert")
-        if isinstance(op, str):
-            event["op"] = self._ops.get(op.strip().lower(), op)
+        if isinstance(op, str | bool):
+            event["op"] = self._ops.get(str(op).strip().lower(), op)
         if event.get("id") is None and event["op"] == "insert" and not self.names.member_field:
             event["id"] = number
         return event
