@@ -10,8 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from algorithms.model.objectives import COVERAGE, OBJECTIVES
-from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal
+from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal, value_label
 from consumer.text import number_text, printable, size_text
 
 _BAR_WIDTH = 24
@@ -37,10 +36,9 @@ def verdict(snapshot: Snapshot) -> str:
     """Say in words how much the snapshot's sets cover, and how close that is to the optimum."""
     value, bound = snapshot["value"], snapshot["upper_bound"]
     about = "about " if snapshot["estimated"] else ""
-    wording = OBJECTIVES.get(snapshot["objective"], COVERAGE).wording.capitalize()
     number = about + number_text(value)
     amount = f"a weight of {number}" if snapshot.get("weighted") else f"{number} elements"
-    covered = f"{wording}: {amount}."
+    covered = f"{value_label(snapshot)}: {amount}."
     if snapshot["optimal"]:
         return f"{covered} That is optimal{limit_of_optimal(snapshot)}."
     least = snapshot.get("lower_bound") or (0 if snapshot["estimated"] else value)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgpack
 
+from algorithms.model.objectives import COVERAGE, OBJECTIVES
 from consumer.records import Offsets, Partition
 
 Snapshot: TypeAlias = dict[str, Any]
@@ -32,6 +33,11 @@ class Lag(NamedTuple):
 
 def offsets_of(snapshot: Snapshot, topic: str) -> Offsets:
     return {Partition(topic, int(number)): at for number, at in snapshot["offsets"].items()}
+
+
+def value_label(snapshot: Snapshot) -> str:
+    """Say what the snapshot's value counts, such as "Covered exactly once"."""
+    return OBJECTIVES.get(snapshot["objective"], COVERAGE).wording.capitalize()
 
 
 def limit_of_optimal(snapshot: Snapshot) -> str:

@@ -10,7 +10,7 @@ from consumer.records import Offsets
 from consumer.service.metrics import Metrics
 from consumer.service.questions import QuestionHandler
 from consumer.settings.catalogue import Settings
-from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal
+from consumer.snapshots import Snapshot, leading_warning, limit_of_optimal, value_label
 
 _STUCK_SECONDS = 30
 _SLOW_WRITE_SECONDS = 10
@@ -120,6 +120,7 @@ class Status:
             "memory_limit": total("memory_limit_bytes"),
             "history": list(self._history),
             "snapshot": snapshot and self.as_of_now(snapshot),
+            "value_label": snapshot and value_label(snapshot),
             "leading_warning": snapshot and leading_warning(snapshot),
             "limit_of_optimal": snapshot and limit_of_optimal(snapshot),
         }

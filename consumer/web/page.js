@@ -112,10 +112,10 @@ function showReachAndWindow({ value, total, population, estimated, kernel, weigh
   setText("window", span ? `Window: from ${span.start} up to ${span.end}` : "");
 }
 
-function showSnapshot(snapshot, { leading_warning: leadsWithRejects, limit_of_optimal: limit }) {
+function showSnapshot(snapshot, { value_label: label, leading_warning: leadsWithRejects, limit_of_optimal: limit }) {
   const { value, upper_bound: bound } = snapshot;
   const share = Math.floor(1000 * snapshot.lower_bound / (bound || 1)) / 10;
-  setText("value-label", snapshot.objective === "unique" ? "Covered exactly once" : "Covered");
+  setText("value-label", label);
   setText("value", (snapshot.estimated ? "≈ " : "") + formatAmount(value));
   setText("bound", snapshot.optimal ? `proved optimal${limit}` : `${snapshot.estimated ? "at least " : ""}${share}% of the bound, ${formatAmount(bound)}`);
   setText("range", snapshot.estimated ? `between ${formatAmount(snapshot.lower_bound)} and ${formatAmount(bound)}` : "");
