@@ -43,7 +43,7 @@ class FiniteInput(ABC):
     """An input gives decoded records to their end, and says where each one lies.
 
     This class counts them, and logs the invalid ones of the first pass or stops at one. `counts`
-    is that of the current pass, and complete once it has ended.
+    is that of the current pass, and complete once it has ended. `topic.py` is a short example.
     """
 
     stopping_error: ClassVar[type[Failure]] = Failure
@@ -54,10 +54,13 @@ class FiniteInput(ABC):
 
     @abstractmethod
     def _decode(self, purpose: str) -> Iterator[Read]:
-        """Make one pass. `purpose` may label its progress."""
+        """Make one pass, and yield each `RecordBatch` with what a decoder has made of it.
+
+        `config.new_decoder()` reads JSON and MessagePack. `purpose` may label the progress.
+        """
 
     def place(self, records: RecordBatch, row: int) -> str:
-        """Return a record's place, for use in a message."""
+        """Return a record's place, for use in a message. Override this unless it is in a topic."""
         return records.record(row).place
 
     def population(self, window: tuple[int, int] | None = None) -> float | None:
