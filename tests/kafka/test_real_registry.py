@@ -43,8 +43,10 @@ def with_reference(client, kind, name, referred, referring):
 
 
 @pytest.mark.skipif(not Path("/proc/net/tcp").exists(), reason="only Linux lists sockets in /proc")
-def test_the_registry_listens_only_on_its_one_port_of_loopback(registry):
-    assert registry.listeners() == {("127.0.0.1", registry.port)}
+def test_the_registry_listens_only_on_loopback(registry):
+    listeners = registry.listeners()  # Its storage holds a second port, chosen at random.
+    assert {host for host, _ in listeners} == {"127.0.0.1"}
+    assert ("127.0.0.1", registry.port) in listeners
 
 
 @pytest.mark.parametrize("form", FORMATS)

@@ -47,6 +47,7 @@ class Apicurio:
         )
         try:
             self._server.logged("Listening on")
+            self._server.logged("Using In Memory")  # Its storage starts last.
         except BaseException:
             self.__exit__()
             raise
