@@ -47,7 +47,7 @@ class UpsertStage(LedgerStage):
             )
 
     def _migrate_key(self, db: sqlite3.Connection, rowid: int, key: bytes) -> None:
-        """Of two sets that then share a key, the later keeps it."""
+        """Give a set its key's identity. Of two sets that then share a key, the later keeps it."""
         row, holders = {"rowid": rowid, "key": key}, f"key = :key AND {HAS_KEY}"
         db.execute("UPDATE sets SET key = :key WHERE rowid = :rowid", row)
         latest = f"SELECT max(rowid) FROM sets WHERE {holders}"
