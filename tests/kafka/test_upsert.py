@@ -5,20 +5,10 @@ import shutil
 import pytest
 
 from tests.support import oracle
-from tests.support.jobs import event, inserts
 from tests.support.processes import until
+from tests.support.upserts import EVENTS, LIVE
 
 pytestmark = pytest.mark.slow
-
-EVENTS = [
-    *inserts({"replaced": [1, 2], "by id": [3, 4], "tombstone": [5, 6], "repeated": [7]}),
-    event("insert", "replaced", [8, 9]),
-    event("delete", "by id"),
-    event("delete", "never there"),
-    (b"tombstone", None),
-    event("insert", "repeated", [7]),
-]
-LIVE = {"replaced": [8, 9], "repeated": [7]}
 
 
 @pytest.fixture

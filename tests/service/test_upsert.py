@@ -5,17 +5,8 @@ import shutil
 import pytest
 
 from tests.support import oracle
-from tests.support.jobs import assert_never_backwards, event, inserts
-
-EVENTS = [
-    *inserts({"replaced": [1, 2], "by id": [3, 4], "tombstone": [5, 6], "repeated": [7]}),
-    event("insert", "replaced", [8, 9]),
-    event("delete", "by id"),
-    event("delete", "never there"),
-    (b"tombstone", None),
-    event("insert", "repeated", [7]),
-]
-LIVE = {"replaced": [8, 9], "repeated": [7]}
+from tests.support.jobs import assert_never_backwards, event
+from tests.support.upserts import EVENTS, LIVE
 
 
 @pytest.fixture
